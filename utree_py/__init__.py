@@ -1,0 +1,1 @@
+"""Unfairness trees."""

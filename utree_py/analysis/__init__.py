@@ -1,0 +1,1 @@
+"""What a grown tree is worth: validation, comparison and stability."""

@@ -1,0 +1,9 @@
+"""Limits that lie well above real use. Past them, input is refused before any long work."""
+
+MAX_RESAMPLES = 1_000_000
+MAX_LEVELS = 10_000
+MAX_DEPTH = 50
+MAX_DESIGN_COLUMNS = 2_000
+MAX_NODES = 100_000
+MAX_SAVED_BYTES = 100 * 2**20
+MAX_SAVED_NESTING = 16

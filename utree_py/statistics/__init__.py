@@ -1,0 +1,1 @@
+"""Metrics, pseudo-outcomes and resampling tests: arrays in, arrays out."""

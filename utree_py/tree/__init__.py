@@ -1,0 +1,1 @@
+"""Trees as plain data: growth, routing, rules and the saved format."""
