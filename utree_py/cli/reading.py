@@ -34,6 +34,20 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--header-row", metavar="N", type=int, help="row with the column names, counted from 1")
     add(
+        "--skip-row",
+        metavar="N",
+        type=int,
+        action="append",
+        default=[],
+        help="row to leave out, such as a row of units (repeatable)",
+    )
+    add(
+        "--keep-empty-rows",
+        action=argparse.BooleanOptionalAction,
+        default=False,
+        help="keep a row of empty cells as a row of missing values instead of skipping it",
+    )
+    add(
         "--footer-rows",
         metavar="N",
         type=int,
@@ -57,7 +71,7 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
         "--no-value-labels",
         dest="value_labels",
         action="store_false",
-        help="read the codes of a Stata, SPSS or R file instead of their labels",
+        help="read the codes of a SAS, SPSS, Stata or R file instead of their labels",
     )
 
 
@@ -74,6 +88,8 @@ def read(path: str, args: argparse.Namespace) -> pd.DataFrame:
         decimal=args.decimal,
         date_order=args.date_order,
         header_row=args.header_row,
+        skip_rows=args.skip_row,
+        keep_empty_rows=args.keep_empty_rows,
         footer_rows=args.footer_rows,
         na_values=args.na_value,
         as_text=args.as_text,

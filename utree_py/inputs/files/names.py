@@ -1,0 +1,95 @@
+"""Column names, and the columns that have none: empty ones and row numbers."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+import pandas as pd
+
+from utree_py.errors import InputError, counted, listing, suggestion, warn
+
+# What pandas, readr and Arrow call a column that came without a name.
+_PLACEHOLDER = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
+
+
+def clean_text(text: str) -> str:
+    """Text without outer spaces, and with one spelling of accents and of the space."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ").replace("\u200b", "")
+    return text.strip()
+
+
+def clean_name(name: str) -> str:
+    """A column's name on one line, without stray spaces.
+
+    >>> clean_name(" Systolic\\n BP ")
+    'Systolic BP'
+    """
+    return " ".join(clean_text(name).split())
+
+
+def positions_of(wanted: Sequence[str], names: Sequence[str]) -> set[int]:
+    """The positions of the columns that `as_text` names, in any letter case."""
+    positions = set()
+    for name in map(clean_name, wanted):
+        found = [at for at, other in enumerate(names) if other == name]
+        found = found or [at for at, other in enumerate(names) if other.lower() == name.lower()]
+        if not found:
+            raise InputError(f"as_text names no column {name!r}. {suggestion(name, names)}")
+        positions.update(found)
+    return positions
+
+
+def assemble(names: Sequence[str], columns: Sequence[pd.Series]) -> pd.DataFrame:
+    """A frame with distinct names, less the nameless columns that are empty or number the rows."""
+    names = [clean_name(name) for name in names]
+    for name, count in Counter(filter(None, names)).items():
+        if count > 1:
+            places = " and ".join([str(at + 1) for at, n in enumerate(names) if n == name][:5])
+            raise InputError(
+                f"the name {name!r} is a duplicate: it heads columns {places}. "
+                "Rename or remove all but one."
+            )
+    kept: dict[str, pd.Series] = {}
+    empty, numbered = [], False
+    for number, (name, column) in enumerate(zip(names, columns, strict=True), start=1):
+        # R's read.csv calls the row numbers X, and write.csv puts new ones before them.
+        is_nameless = _PLACEHOLDER.fullmatch(name) or (numbered and re.fullmatch(r"X(\.\d)?", name))
+        if not name and column.isna().all():
+            empty.append(number)
+        elif is_nameless and not kept and number < len(names) and _numbers_rows(column):
+            numbered = True
+            warn(
+                f"Skipped column {number}{f' ({name!r})' if name else ''}, which holds row "
+                "numbers. Give it a name of its own in the file to keep it."
+            )
+        elif name:
+            kept[name] = column
+        else:
+            name = f"column_{number}" if kept or not column.is_unique else "row_name"
+            while name in names or name in kept:
+                name += "_"
+            kept[name] = column
+            warn(
+                f"Column {number} has values ({listing(column.dropna()[:2])}) but no name, "
+                f"so it is called {name!r}."
+            )
+    if empty:
+        warn(
+            f"Skipped {counted(len(empty), 'empty column')} with no name "
+            f"(at position {', '.join(map(str, empty[:5]))}{', ...' * (len(empty) > 5)})."
+        )
+    if not kept:
+        raise InputError("it holds no columns. Check the export that made it.")
+    return pd.DataFrame(kept, copy=False)
+
+
+def _numbers_rows(column: pd.Series) -> bool:
+    """Row numbers survive subsetting and shuffling, and start again where tables were stacked."""
+    if column.dtype.kind not in "iuf":
+        return False
+    values = column.dropna()
+    if values.empty or not ((values >= 0) & (values % 1 == 0)).all():
+        return False
+    return values.is_unique or (values.diff() == 1).mean() > 0.8
