@@ -100,7 +100,6 @@ def _sniff(data: bytes) -> str:
 def _names(records: Records, header: int, rows: Indices) -> list[str]:
     """One name for each field of the data, once every row is known to have the same number."""
     names = [clean_name(name) for name in records.row(header)]
-    rows = rows[~records.empty[rows]] if len(names) == 1 else rows
     widths = records.widths[rows]
     width = int(widths[0]) if len(rows) else len(names)
     if (widths == width).all():

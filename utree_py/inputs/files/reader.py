@@ -53,7 +53,7 @@ def read_table(
     path : str or path
         The file, or "-" for standard input.
     sheet : str or int, optional
-        A workbook's sheet, by name or by number from 1. Default: the first with any content.
+        A workbook's sheet, by name or by number from 1. Default: the first that holds a table.
     table : str, optional
         The data frame to take from an R file that holds several.
     encoding : str, optional

@@ -1,6 +1,6 @@
 """Read SAS, SPSS and Stata files."""
 
-import io
+import re
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from utree_py.errors import InputError, warn
 from utree_py.inputs.files.labels import labelled
 from utree_py.inputs.files.names import assemble
 from utree_py.inputs.files.options import Options, spelled
+from utree_py.inputs.files.readstat_process import read_apart
 from utree_py.inputs.files.source import parsing, require
 
 PROGRAMS = {
@@ -25,26 +26,25 @@ PROGRAMS = {
 
 def read_statistical(data: bytes, kind: str, path: str, options: Options) -> pd.DataFrame:
     """Read a file of one of the `PROGRAMS`, with its value labels."""
-    pyreadstat = require("pyreadstat", f"{PROGRAMS[kind]} files")
-    settings: dict[str, Any] = {"output_format": "dict"}
-    if options.encoding:
-        settings["encoding"] = options.encoding
+    require("pyreadstat", f"{PROGRAMS[kind]} files")
     with parsing(PROGRAMS[kind]):
-        if kind == "xport":
-            _check_transport(data)
+        if kind == "xport" and data.count(b"HEADER RECORD*******MEMB") > 1:
+            raise InputError("it holds several data sets. Export the one that you need on its own.")
         try:
-            values, meta = getattr(pyreadstat, f"read_{kind}")(io.BytesIO(data), **settings)
-        except (UnicodeError, pyreadstat.ReadstatError) as error:
-            if isinstance(error, UnicodeError) or "encoding" in str(error):
+            values, meta = read_apart(kind, data, None if kind == "por" else options.encoding)
+        except ValueError as error:
+            if re.search("encoding|codec|character set", str(error)):
                 raise InputError(
                     "its text is not in the encoding that it declares, or it declares none. "
                     f"Name the encoding, as in {spelled('encoding', 'cp1252')}."
                 ) from error
             raise
-        labels = meta.variable_value_labels
+        if kind == "xport":
+            _check_ending(data, sum(meta["variable_storage_width"].values()))
+        labels = meta["variable_value_labels"]
         if kind == "sas7bdat" and options.value_labels and (catalog := _catalog(path)):
-            formats = pyreadstat.read_sas7bcat(str(catalog))[1].value_labels
-            labels = {n: formats[f] for n, f in meta.variable_to_label.items() if f in formats}
+            formats = _formats(catalog, options.encoding)
+            labels = {n: formats[f] for n, f in meta["variable_to_label"].items() if f in formats}
             if labels:
                 warn(f"Took the value labels from {catalog.name!r}, which lies beside the file.")
         columns = [
@@ -53,21 +53,20 @@ def read_statistical(data: bytes, kind: str, path: str, options: Options) -> pd.
                 _column(cells),
                 labels.get(name, {}),
                 options,
-                ordered=meta.variable_measure.get(name) == "ordinal",
+                ordered=meta["variable_measure"].get(name) == "ordinal",
             )
             for name, cells in values.items()
         ]
-        if any(meta.number_rows not in (None, len(column)) for column in columns):
-            raise ValueError(f"it should have {meta.number_rows:,} rows")
+        if any(meta["number_rows"] not in (None, len(column)) for column in columns):
+            raise ValueError(f"it should have {meta['number_rows']:,} rows")
         return assemble(list(values), columns)
 
 
-def _check_transport(data: bytes) -> None:
-    """A transport file records no row count, so damage would pass as fewer or extra rows."""
-    if len(data) % 80:
-        raise ValueError("its length is not a multiple of 80 bytes")
-    if data.count(b"HEADER RECORD*******MEMB") > 1:
-        raise InputError("it holds several data sets. Export the one that you need on its own.")
+def _check_ending(data: bytes, row_bytes: int) -> None:
+    """A transport file records no row count, so one cut short would pass as a smaller table."""
+    rows = data[data.index(b"HEADER RECORD*******OBS") + 80 :]
+    if len(data) % 80 or rows[len(rows) - len(rows) % row_bytes :].strip(b" \0"):
+        raise ValueError("it ends in the middle of a row")
 
 
 def _catalog(path: str) -> Path | None:
@@ -77,6 +76,14 @@ def _catalog(path: str) -> Path | None:
     file = Path(path).expanduser()
     candidates = (file.with_suffix(".sas7bcat"), file.with_name("formats.sas7bcat"))
     return next((candidate for candidate in candidates if candidate.is_file()), None)
+
+
+def _formats(catalog: Path, encoding: str | None) -> dict[str, Any]:
+    try:
+        return read_apart("sas7bcat", catalog.read_bytes(), encoding)[1]["value_labels"]
+    except (OSError, ValueError) as error:
+        warn(f"Kept the codes, because the labels in {catalog.name!r} cannot be read ({error}).")
+        return {}
 
 
 def _column(cells: Any) -> pd.Series:

@@ -1,8 +1,10 @@
 """Read one sheet of an xlsx workbook."""
 
 import io
+from collections.abc import Iterator
 from contextlib import closing
 from datetime import datetime
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -40,7 +42,7 @@ class Sheet:
 
 
 def read_workbook(data: bytes, options: Options) -> pd.DataFrame:
-    """Read the chosen sheet, or the first visible one that holds anything."""
+    """Read the chosen sheet, or the first visible one that holds a table."""
     with parsing("xlsx"):
         sheet = Sheet(_rows(data, options.sheet))
     header, rows = locate(sheet, options)
@@ -95,6 +97,15 @@ def _plain(value: object) -> object:
     return value if type(value) in (str, int, float, datetime) else str(value)
 
 
+def _widths(sheet: Any) -> Iterator[int]:
+    return (sum(cell.value is not None for cell in row) for row in _cells(sheet))
+
+
+def _holds_table(sheet: Any) -> bool:
+    """Whether two rows have several values, which those of a cover sheet rarely do."""
+    return len(list(islice((width for width in _widths(sheet) if width > 1), 2))) == 2
+
+
 def _choose(sheets: list[Any], wanted: str | int | None) -> str:
     titles = [sheet.title for sheet in sheets]
     if wanted is not None:
@@ -104,8 +115,9 @@ def _choose(sheets: list[Any], wanted: str | int | None) -> str:
         if (key := str(wanted).strip().casefold()) not in by_name:
             raise InputError(f"it has no sheet {wanted!r}. {suggestion(str(wanted), titles)}")
         return by_name[key]
-    used = [s for s in sheets if any(c.value is not None for row in _cells(s) for c in row)]
-    chosen = next((s for s in used if s.sheet_state == "visible"), (used or sheets)[0])
+    used = [s for s in sheets if any(_widths(s))]
+    visible = [s for s in used if s.sheet_state == "visible"] or used or sheets
+    chosen = next(filter(_holds_table, visible), visible[0])
     if others := [sheet.title for sheet in used if sheet is not chosen]:
         warn(
             f"Read sheet {chosen.title!r} and not {listing(others)}. "

@@ -1,0 +1,110 @@
+"""A small cohort, and ways to save it, for the tests of the file readers."""
+
+import ctypes
+import subprocess
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from utree_py.errors import UtreeWarning
+from utree_py.inputs.files import read_table
+
+CLEAN = """\
+id,name,age,cost,risk,admitted,smoker,pain,dead
+007,José Müller,54,1234.5,0.125,2024-01-25,true,None,0
+012,Ann,61,20500.25,0.5,2024-02-03,false,Mild,1
+103,"Lee, Bo",47,,0.0312,2023-12-14,true,Severe,0
+104,O'Neil,80,310,0.75,2023-05-06,false,None,1
+"""
+
+
+def cohort():
+    """What CLEAN holds."""
+    days = ["2024-01-25", "2024-02-03", "2023-12-14", "2023-05-06"]
+    return pd.DataFrame(
+        {
+            "id": ["007", "012", "103", "104"],
+            "name": ["José Müller", "Ann", "Lee, Bo", "O'Neil"],
+            "age": [54, 61, 47, 80],
+            "cost": [1234.5, 20500.25, np.nan, 310],
+            "risk": [0.125, 0.5, 0.0312, 0.75],
+            "admitted": np.array(days, "datetime64[us]"),
+            "smoker": [True, False, True, False],
+            "pain": ["None", "Mild", "Severe", "None"],
+            "dead": [0, 1, 0, 1],
+        }
+    )
+
+
+def read_noting(path, **options):
+    """The table and its notices. Any other warning is a failure."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        frame = read_table(path, **options)
+    assert [w.message for w in caught if w.category is not UtreeWarning] == []
+    return frame, "\n".join(str(w.message) for w in caught)
+
+
+def values(column):
+    return [None if pd.isna(value) else value for value in column]
+
+
+def run_r(code, folder):
+    subprocess.run(["Rscript", "--vanilla", "-e", code], cwd=folder, check=True)
+
+
+def write_sas(path, columns, formats=None, labels=None):
+    """Write a sas7bdat file, or with `labels` a catalog, by the ReadStat inside pyreadstat.
+
+    Only ReadStat's C interface can write these; pyreadstat does not wrap that part.
+    """
+    from pyreadstat import _readstat_writer
+
+    library = ctypes.CDLL(_readstat_writer.__file__)
+
+    def call(name, *arguments, returns=ctypes.c_int):
+        function = getattr(library, "readstat_" + name)
+        function.restype = returns
+        result = function(*arguments)
+        return ctypes.c_void_p(result) if returns is ctypes.c_void_p else result
+
+    written = bytearray()
+
+    @ctypes.CFUNCTYPE(ctypes.c_ssize_t, ctypes.c_void_p, ctypes.c_size_t, ctypes.c_void_p)
+    def collect(data, length, _):
+        written.extend(ctypes.string_at(data, length))
+        return length
+
+    text_type, double_type, pointer = 0, 5, ctypes.c_void_p
+    writer = call("writer_init", returns=pointer)
+    call("set_data_writer", writer, collect)
+    for name, pairs in (labels or {}).items():
+        group = call("add_label_set", writer, double_type, name.encode(), returns=pointer)
+        for code, label in pairs.items():
+            call("label_double_value", group, ctypes.c_double(code), label.encode())
+    variables = []
+    for name, cells in columns.items():
+        kind, size = (text_type, 24) if isinstance(cells[0], str) else (double_type, 8)
+        size = ctypes.c_size_t(size)
+        variables.append(call("add_variable", writer, name.encode(), kind, size, returns=pointer))
+        if name in (formats or {}):
+            call("variable_set_format", variables[-1], formats[name].encode())
+    rows = list(zip(*columns.values(), strict=True))
+    if labels:
+        assert call("begin_writing_sas7bcat", writer, None) == 0
+    else:
+        assert call("begin_writing_sas7bdat", writer, None, ctypes.c_long(len(rows))) == 0
+    for row in rows:
+        call("begin_row", writer)
+        for variable, cell in zip(variables, row, strict=True):
+            if cell is None:
+                call("insert_missing_value", writer, variable)
+            elif isinstance(cell, str):
+                call("insert_string_value", writer, variable, cell.encode())
+            else:
+                call("insert_double_value", writer, variable, ctypes.c_double(cell))
+        call("end_row", writer)
+    assert call("end_writing", writer) == 0
+    call("writer_free", writer, returns=None)
+    path.write_bytes(written)
