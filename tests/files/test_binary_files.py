@@ -186,6 +186,14 @@ def test_formulas_give_their_saved_results_and_a_wrong_size_loses_no_row(tmp_pat
     assert "1 formula with no saved result as missing ('B3')" in notices
 
 
+def test_a_stray_cell_far_from_the_table_is_refused_before_it_fills_memory(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD10000"] = "x", "stray"
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match="10,000 rows and 16,384 columns"):
+        read_table(tmp_path / "a.xlsx")
+
+
 def test_parquet_keeps_types_and_a_named_index(tmp_path):
     frame = cohort().assign(pain=pd.Categorical(cohort()["pain"], ["None", "Mild", "Severe"], True))
     frame.set_index("id").to_parquet(tmp_path / "a.parquet")

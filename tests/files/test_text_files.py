@@ -150,7 +150,7 @@ REFUSED = {
     "day or month": ("d,x\n01/02/2024,1\n", r"'01/02/2024' in row 1.*'dmy' \(--date-order dmy\)"),
     "1,234": ('n,x\n"1,234",1\n987,2\n', r"column 'n'.*1234.*1.234.*decimal='.' \(--decimal .\)"),
     "1.234": ("n;x\n1.234;1\n987;2\n", "column 'n' is ambiguous"),
-    "cyrillic": ("a,b\nИванов,1\n".encode("cp1251"), "line 2 is not UTF-8.*--encoding"),
+    "cyrillic": ("a,b\nШмидт,1\n".encode("cp1251"), "line 2 is not UTF-8.*--encoding"),
     "two encodings": ("a,b\né,1\n".encode() + b"\xe9,2\n", "line 3 is not UTF-8"),
     "cut gzip": (gzip.compress(CLEAN.encode())[:-9], "damaged, cut short"),
     "xls": (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xls.*Save the table as CSV"),
@@ -195,7 +195,7 @@ def test_a_file_that_cannot_be_trusted_is_refused(read, name):
         ("1,234", {"decimal": ","}, "n", [1.234, 987]),
         ("1.234", {"decimal": "."}, "n", [1.234, 987]),
         ("1.234", {"decimal": ","}, "n", [1234, 987]),
-        ("cyrillic", {"encoding": "cp1251"}, "a", ["Иванов"]),
+        ("cyrillic", {"encoding": "cp1251"}, "a", ["Шмидт"]),
     ],
 )
 def test_the_option_that_a_message_names_settles_it(read, name, options, column, expected):
@@ -241,6 +241,12 @@ def test_the_option_that_a_message_names_settles_it(read, name, options, column,
         ('x,y\n"1,2",0.5\n3,2\n', [1.2, 3], "lists or codes.*--as-text x"),
         ("x,y\n01/02/2024,13/02/2024\n", [datetime(2024, 2, 1)], "day first.*--date-order"),
         ("x,y\n31-Jan-95,1\n", [datetime(1995, 1, 31)], "two-digit years"),
+        ("x,y\n\nP1,unknown\nP2,54\nP3,61\n", ["P1", "P2", "P3"], "mostly numbers"),
+        ("x,,y\nP1,u,unknown\nP2,v,54\n", ["P1", "P2"], "column_2"),
+        ("x,\n1,5\n2,6\n", [1, 2], "column_2"),
+        ("x,y\nSt Mary,1\nSource Valley Clinic,\n", ["St Mary", "Source Valley Clinic"], ""),
+        ("x,y\n<1,1\n<1,1\n5,0\n", ["<1", "<1", "5"], "mostly numbers"),
+        ("x,y\n<50,1\n>=50,0\n", ["<50", ">=50"], ""),
         ("x,y\n1.2.10,1\n", ["1.2.10"], ""),
         ("x,y\n1,1\n2,1\n<0.01,1\n", ["1", "2", "<0.01"], "'x'.*'<0.01' in row 3 .*--na-value '<0"),
         ("x,y\n1,1\n2,1\nNone,1\n", ["1", "2", "None"], "mostly numbers"),
@@ -268,6 +274,14 @@ def test_floats_are_read_to_the_last_bit(read, style):
     frame["wide"] = rng.normal(size=2000) * 10.0 ** rng.integers(-300, 300, 2000)
     found, _ = read(frame.to_csv(index=False, **style))
     pd.testing.assert_frame_equal(found, frame, check_exact=True)
+
+
+@pytest.mark.parametrize("block", [1, 2, 7])
+def test_quotes_may_span_the_blocks_in_which_text_is_scanned(read, monkeypatch, block):
+    monkeypatch.setattr("utree_py.inputs.files.records._BLOCK", block)
+    frame, notices = read(rewritten(quoting=csv.QUOTE_ALL).replace("Ann", 'A,\n""nn'))
+    pd.testing.assert_frame_equal(frame, cohort().replace("Ann", 'A,\n"nn'), check_exact=True)
+    assert notices == ""
 
 
 def test_empty_rows_can_be_kept_in_place(read):

@@ -18,6 +18,7 @@ from utree_py.inputs.files.numerals import is_number, parse_number
 from utree_py.inputs.files.options import Options, spelled
 
 _ZERO_PADDED = re.compile(r"0\d")
+_SAME_EVERYWHERE = re.compile(r"\d{4}-|\d+$")
 _WITH_UNIT = re.compile(r"([$£€¥]?) ?[+-]?\d[\d.,]* ?([^\d.,+-]{0,12})")
 _MARK_NAMES = {".": "point", ",": "comma"}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first"}
@@ -58,6 +59,9 @@ class Column:
 
     def _read(self, conventions: Sequence[str], parse: Callable[[Any, str], Any]) -> bool:
         for convention in conventions:
+            if self.readings and all(map(_SAME_EVERYWHERE.match, self.texts)):
+                self.readings[convention] = self.readings[conventions[0]]
+                continue
             reading = []
             for value in self.values:
                 if (parsed := parse(value, convention)) is None:
@@ -217,10 +221,12 @@ def _words(column: Column, options: Options) -> pd.Series:
     counts = np.bincount(column.codes[column.codes >= 0])
     # Values in order of appearance: a long column of names or notes is dismissed by its start.
     for kind, fits, parse, conventions in (
-        ("numbers", is_number, _number, options.decimal or ".,"),
+        ("numbers", _is_measurement, _number, options.decimal or ".,"),
         ("dates", is_date, _date, [options.date_order] if options.date_order else ["dmy", "mdy"]),
     ):
-        if any(map(fits, words[:200])) and counts[list(map(fits, words))].sum() > counts.sum() / 2:
+        if not any(is_number(word) or is_date(word) for word in words[:200]):
+            continue
+        if counts[list(map(fits, words))].sum() > counts.sum() / 2:
             strays = (
                 [at for at, value in enumerate(column.values) if parse(value, convention) is None]
                 for convention in conventions
@@ -230,6 +236,11 @@ def _words(column: Column, options: Options) -> pd.Series:
     else:
         _warn_of_units(column, words)
     return column.spread(words)
+
+
+def _is_measurement(word: str) -> bool:
+    """A number, or a bound such as <0.01, which can be the commonest result of an assay."""
+    return is_number(word.lstrip("<>=≤≥ "))
 
 
 def _warn_of_strays(column: Column, kind: str, strays: list[int]) -> None:

@@ -42,7 +42,8 @@ def read_delimited(data: bytes, options: Options) -> pd.DataFrame:
     if decimal is None:
         as_text = set(range(len(names)))
 
-    text = records.joined(rows)
+    heading = records.delimiter.join(f"c{at}" for at in range(len(names))) + "\n"
+    text = records.joined(heading.encode(), rows)
     columns = _parse(text, records.delimiter, len(names), decimal or ".", as_text)
     if inexact := {at for at, column in enumerate(columns) if _is_inexact(column)} - as_text:
         columns = _parse(text, records.delimiter, len(names), decimal or ".", as_text | inexact)
@@ -149,11 +150,9 @@ def _fast_decimal(marks: set[str], delimiter: str) -> str | None:
 def _parse(
     text: bytes, delimiter: str, width: int, decimal: str, as_text: set[int]
 ) -> list[np.ndarray]:
-    """Columns of plain numbers as numbers, and all others as objects."""
-    # A first row of known width keeps pandas from inferring one from the data.
-    heading = delimiter.join(f"c{at}" for at in range(width)).encode()
+    """The columns c0, c1, ... of the text: plain numbers as numbers, and all else as objects."""
     frame = pd.read_csv(
-        io.BytesIO(heading + b"\n" + text),
+        io.BytesIO(text),
         sep=delimiter,
         decimal=decimal,
         dtype={f"c{at}": object for at in as_text},
@@ -169,7 +168,7 @@ def _parse(
 
 
 def _is_inexact(column: np.ndarray) -> bool:
-    """Whether pandas may have rounded long identifiers, or taken 12E345 for a number."""
+    """Whether pandas may have rounded long identifiers, or mixed numbers with text."""
     if column.dtype.kind == "f":
         return bool((np.abs(column) >= 2**53).any())
     if column.dtype.kind == "O":

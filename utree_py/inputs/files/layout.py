@@ -19,7 +19,7 @@ Indices = NDArray[np.intp]
 
 SAMPLE_ROWS = 100
 _TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|mean|average)\b ?(:|\(.*)?")
-_NOTE = re.compile(r"(?i)[#*(`]|(source|notes?|exported|generated|completion time)\b.")
+_NOTE = re.compile(r"(?i)[#*(`]|(source|notes?|completion time) ?:|(exported|generated) ")
 
 
 class Grid(Protocol):
@@ -161,15 +161,17 @@ def find_header(rows: Sequence[Row], gaps: Sequence[bool] = ()) -> int:
     # No row is a complete set of names: some are blank, or are numbers themselves.
     for at, row in enumerate(rows):
         if 2 * len(_filled(row)) > len(used) or (len(row) == width - 1 and not _values(row)):
+            if at and _values(row) == _filled(row) and len(rows[at - 1]) == width:
+                return at - 1
             return at
     return 0
 
 
 def _is_title_of(row: Row, below: Sequence[Row]) -> bool:
-    """Whether a row has a word over every value in the rows below it."""
+    """Whether a row has a word over every value below it. One such word may be a stray entry."""
     values = set().union(*map(_values, below))
     words = {at for at, cell in enumerate(row) if not is_missing(cell) and not is_value(cell)}
-    return bool(values - {0}) and values - {0} <= words and not _values(row)
+    return len(values) > 1 and values - {0} <= words and not _values(row)
 
 
 def _refuse_second_header(grid: Grid, sample: Indices) -> None:

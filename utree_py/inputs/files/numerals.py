@@ -26,6 +26,8 @@ def parse_number(text: str, decimal: str) -> Number | None:
     """
     if not text.isascii():
         text = text.translate(_TYPOGRAPHY)
+    elif text.isdigit() and len(text) < 400:
+        return int(text)
     match = _PATTERNS[decimal].fullmatch(text) if len(text) < 400 else None
     if match is None:
         return None

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from utree_py.errors import InputError, warn
 
 _QUOTE, _NEWLINE, _SPACE, _ZERO = b'"\n 0'
+_BLOCK = 2**18  # bytes examined at once, so that the masks stay in the processor's cache
 
 
 class Records:
@@ -25,25 +26,25 @@ class Records:
             data = _requote(data, delimiter)
         self.data = data
         self._bytes = text = np.frombuffer(data, np.uint8)
-        is_end, is_separator = text == _NEWLINE, text == ord(delimiter)
-        is_content = (text > _SPACE) & ~is_separator
-        line_ends = np.flatnonzero(is_end)
-        if b'"' in data:
-            is_quote = text == _QUOTE
-            outside = ~np.logical_xor.accumulate(is_quote)
-            is_content |= is_separator & ~outside
-            is_content &= ~is_quote
-            is_end &= outside
-            is_separator &= outside
-        self._ends = np.flatnonzero(is_end)
+        line_ends, self._ends, self._separators = _scan(text, ord(delimiter))
         self._starts = np.concatenate(([0], self._ends[:-1] + 1))
-        self._separators = np.flatnonzero(is_separator)
         self._first = np.searchsorted(self._separators, np.append(self._starts, len(data)))
         self.widths = np.diff(self._first) + 1
         self.numbers = np.searchsorted(line_ends, self._starts) + 1
         self._last_lines = np.searchsorted(line_ends, self._ends) + 1
-        self.empty = ~np.logical_or.reduceat(is_content, self._starts)
+        self.empty = self._find_empty()
         self.blank = self.empty & (self.widths == 1) & (text[self._starts] != _QUOTE)
+
+    def _find_empty(self) -> NDArray[np.bool_]:
+        first = self._bytes[self._starts]
+        second = self._bytes.take(self._starts + 1, mode="clip")
+        # Only a record that starts without content needs a closer look.
+        empty = (first <= _SPACE) | (first == ord(self.delimiter))
+        empty |= (first == _QUOTE) & ((second == _QUOTE) | (second <= _SPACE))
+        nothing = re.compile(rb'(?:[\0- %b]|"\s*+"(?!"))*+' % re.escape(self.delimiter.encode()))
+        spans = zip(self._starts[empty].tolist(), self._ends[empty].tolist(), strict=True)
+        empty[empty.copy()] = [nothing.fullmatch(self.data, a, b) is not None for a, b in spans]
+        return empty
 
     def raw(self, index: int) -> bytes:
         """A record as it is written, with its line end."""
@@ -63,20 +64,23 @@ class Records:
         alike = (lengths == lengths[index]) & (self._bytes[self._starts] == raw[0])
         return [i for i in np.flatnonzero(alike).tolist() if i > index and self.raw(i) == raw]
 
-    def joined(self, rows: NDArray[np.intp]) -> bytes:
-        """The text of some records, given in order."""
+    def joined(self, heading: bytes, rows: NDArray[np.intp]) -> bytes:
+        """A heading, followed by the text of some records that are given in order."""
         breaks = np.flatnonzero(np.diff(rows) > 1)
         starts = self._starts[rows[np.append(0, breaks + 1)]]
         ends = self._ends[rows[np.append(breaks, -1)]]
-        return b"".join(self.data[a : b + 1] for a, b in zip(starts, ends, strict=True))
+        view = memoryview(self.data)
+        return b"".join([heading, *(view[a : b + 1] for a, b in zip(starts, ends, strict=True))])
 
     def zero_padded(self, rows: NDArray[np.intp]) -> set[int]:
         """The columns in which one of these records may hold a value such as 007."""
-        text = self._bytes
-        opens = np.zeros(len(text) - 2, bool)
-        for byte in {ord(self.delimiter), _NEWLINE, _QUOTE, _SPACE, ord("\t")}:
-            opens |= text[:-2] == byte
-        found = np.flatnonzero(opens & (text[1:-1] == _ZERO) & (text[2:] - _ZERO < 10)) + 1
+        found = np.concatenate(
+            [
+                _padded(self._bytes, offsets[start : start + _BLOCK] + step, self.delimiter)
+                for offsets, step in ((self._starts, 0), (self._separators, 1))
+                for start in range(0, len(offsets), _BLOCK)
+            ]
+        )
         records = np.searchsorted(self._ends, found)
         columns = np.searchsorted(self._separators, found) - self._first[records]
         return set(np.unique(columns[np.isin(records, rows)]).tolist())
@@ -93,6 +97,34 @@ class Records:
                     'own. If they are separate rows, remove the stray quotes (").'
                 )
                 return
+
+
+def _scan(text: NDArray[np.uint8], delimiter: int) -> list[NDArray[np.intp]]:
+    """The offsets of all line ends, of those outside quotes, and of delimiters outside quotes."""
+    found, in_quotes = [], False
+    for start in range(0, len(text), _BLOCK):
+        block = text[start : start + _BLOCK]
+        ends = lines = np.flatnonzero(block == _NEWLINE)
+        is_separator, is_quote = block == delimiter, block == _QUOTE
+        if in_quotes or is_quote.any():
+            outside = np.logical_xor.accumulate(is_quote) == in_quotes
+            ends, is_separator = lines[outside[lines]], is_separator & outside
+            in_quotes = not outside[-1]
+        found.append((lines + start, ends + start, np.flatnonzero(is_separator) + start))
+    return [np.concatenate(offsets) for offsets in zip(*found, strict=True)]
+
+
+def _padded(text: NDArray[np.uint8], fields: NDArray[np.intp], delimiter: str) -> NDArray[np.intp]:
+    """Those offsets of fields where, after a quote or spaces, a zero and a digit may follow."""
+    is_padding = np.zeros(256, bool)
+    is_padding[[ord(byte) for byte in '" \t' if byte != delimiter]] = True
+    found = []
+    for skipped in range(32):
+        first = text[fields + skipped]
+        zeros = fields[first == _ZERO]
+        found.append(zeros[text[zeros + skipped + 1] - _ZERO < 10])
+        fields = fields[is_padding[first]]
+    return np.concatenate([*found, fields])
 
 
 def _quotes_are_regular(data: bytes, delimiter: int) -> bool:

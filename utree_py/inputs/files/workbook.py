@@ -17,6 +17,8 @@ from utree_py.inputs.files.names import clean_name
 from utree_py.inputs.files.options import Options, spelled
 from utree_py.inputs.files.source import parsing, require
 
+_MOST_CELLS = 100_000_000
+
 
 class Sheet:
     """The cells of a sheet as a grid: text, numbers and dates, with "" for an empty cell."""
@@ -24,7 +26,13 @@ class Sheet:
     unit = "row"
 
     def __init__(self, rows: list[list[Any]]) -> None:
-        self.cells = np.full((len(rows), max(map(len, rows), default=0)), "", object)
+        width = max(map(len, rows), default=0)
+        if len(rows) * width > _MOST_CELLS:
+            raise InputError(
+                f"the sheet spans {len(rows):,} rows and {width:,} columns, over the limit of "
+                f"{_MOST_CELLS:,} cells. Delete stray cells far from the table, or save it as CSV."
+            )
+        self.cells = np.full((len(rows), width), "", object)
         for cells, row in zip(self.cells, rows, strict=True):
             cells[: len(row)] = row
         self.numbers = np.arange(1, len(rows) + 1)

@@ -111,10 +111,19 @@ def _field(value: object) -> str:
     return text
 
 
+def _fields(values: list[Any]) -> Iterator[str]:
+    kinds = set(map(type, values))
+    if kinds <= {int, float, bool}:
+        return map(repr, values)
+    if kinds <= {str, type(None)}:
+        return map({value: _field(value) for value in set(values)}.__getitem__, values)
+    return map(_field, values)
+
+
 def _blocks(frame: pd.DataFrame, delimiter: str) -> Iterator[str]:
     yield delimiter.join(_field(str(name)) for name in frame.columns) + "\n"
     for columns in _rows(frame):
-        rows = zip(*(map(_field, column) for column in columns), strict=True)
+        rows = zip(*map(_fields, columns), strict=True)
         # A missing value alone in its row would be a blank line, which readers skip.
         yield "".join((delimiter.join(row) or '""') + "\n" for row in rows)
 
