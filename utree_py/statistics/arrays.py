@@ -1,0 +1,12 @@
+"""Array type names, and the tolerance shared by every comparison of statistics."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+
+# Statistics are differences of shares. Two that agree this closely are tied, whatever the order
+# in which their terms were added.
+TOLERANCE = 1e-10

@@ -1,0 +1,127 @@
+"""The compiled loops. They check nothing, allocate nothing and release the GIL.
+
+A walk adds up a resample's values in the order of one covariate. After each row whose `share` is
+not NaN it notes the gap between the two weighted distributions. An ordered covariate's statistic
+is the largest gap; an unordered one's is half the distance that the gap travels, back to zero.
+
+Indices are cast to unsigned so that numba emits no code for negative ones.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numpy import uint64
+
+from utree_py.statistics import lanes
+from utree_py.statistics.arrays import Floats, Ints
+from utree_py.statistics.lanes import add, larger, magnitude, multiply_add, store, subtract
+
+WIDE = 32  # stratified resamples in the registers at once
+NARROW = 16  # permutations in the registers at once; each needs a buffer of one double a row
+_TILE = 12  # rows whose windows are read together
+_AHEAD = 24  # rows between a prefetch and its use
+
+_load, _spread, _prefetch = lanes.loader(WIDE), lanes.spreader(WIDE), lanes.prefetcher(WIDE)
+_load_narrow, _spread_narrow = lanes.loader(NARROW), lanes.spreader(NARROW)
+_prefetch_narrow, _prefetch_one = lanes.prefetcher(NARROW), lanes.prefetcher(1)
+
+
+def _kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and cache the result if any cache folder can be written."""
+    options = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
+@_kernel
+def draw_below(key: uint64, first: int, bounds: Ints, out: Ints) -> None:
+    """Uniform whole numbers below `bounds`, from SplitMix64 at the counters from `first` on."""
+    for i in range(bounds.size):
+        z = key + uint64(first + i) * uint64(0x9E3779B97F4A7C15)
+        z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+        z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
+        z = z ^ (z >> uint64(31))
+        out[i] = np.int32(np.int64(z >> uint64(12)) * 2.0**-52 * bounds[i])
+
+
+@_kernel
+def shuffle(values: Floats, swaps: Ints, out: Floats) -> None:
+    """Fisher and Yates's shuffle of `values` into `out`, given 0 <= swaps[i] <= i."""
+    for i in range(values.size):
+        j = uint64(swaps[i])
+        out[i] = out[j]
+        out[j] = values[i]
+
+
+@_kernel
+def walk_windows(
+    table: Floats,
+    places: Floats,
+    rows: Ints,
+    share: Floats,
+    unordered: bool,
+    total: Floats,
+    state: Floats,
+) -> None:
+    """Walk as many stratified resamples as `total` has entries.
+
+    In resample l, row i has the value places[2i + 1] * table[places[2i] + l], and the gap is the
+    running sum less share * total[l]. `state` starts as zeros and holds three values for each
+    resample: all the running sums, then the largest gaps or the distances, then the last gaps.
+    """
+    n, count = rows.size, total.size
+    for begin in range(0, n, _TILE):
+        end = begin + _TILE if begin + _TILE < n else n
+        if end + _AHEAD < n:
+            for k in range(begin + _AHEAD, end + _AHEAD):
+                _prefetch_one(places, 2 * rows[uint64(k)])
+        for lane in range(0, count, WIDE):
+            whole = _load(total, lane)
+            running, best = _load(state, lane), _load(state, count + lane)
+            more = lane + WIDE < count or end + _TILE > n
+            skip, next_lane = (0, lane + WIDE) if more else (_TILE, 0)
+            for k in range(begin, end):
+                _prefetch(table, np.int64(places[uint64(2 * rows[uint64(k + skip)])]) + next_lane)
+                at = 2 * rows[uint64(k)]
+                draws = _load(table, np.int64(places[uint64(at)]) + lane)
+                running = multiply_add(draws, _spread(places[uint64(at + 1)]), running)
+                here = share[uint64(k)]
+                if here == here:
+                    gap = multiply_add(whole, _spread(-here), running)
+                    if unordered:
+                        best = add(best, magnitude(subtract(gap, _load(state, 2 * count + lane))))
+                        store(state, 2 * count + lane, gap)
+                    else:
+                        best = larger(best, magnitude(gap))
+            store(state, lane, running)
+            store(state, count + lane, best)
+
+
+@_kernel
+def interleave(columns: Floats, n: int, first_lane: int, table: Floats) -> None:
+    """Copy eight permutations, stored one after another, into adjacent lanes of `table`."""
+    for i in range(n):
+        for lane in range(8):
+            table[uint64(i * NARROW + first_lane + lane)] = columns[uint64(lane * n + i)]
+
+
+@_kernel
+def walk_permuted(table: Floats, rows: Ints, share: Floats, unordered: bool, state: Floats) -> None:
+    """Walk the permutations in `table`, whose gap is the running sum. `state` is as above."""
+    n = rows.size
+    running = best = last = _spread_narrow(0.0)
+    for k in range(n):
+        if k + _AHEAD < n:
+            _prefetch_narrow(table, NARROW * rows[uint64(k + _AHEAD)])
+        running = add(running, _load_narrow(table, NARROW * rows[k]))
+        if share[k] == share[k]:
+            if unordered:
+                best, last = add(best, magnitude(subtract(running, last))), running
+            else:
+                best = larger(best, magnitude(running))
+    store(state, NARROW, best)
+    store(state, 2 * NARROW, last)

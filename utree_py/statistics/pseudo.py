@@ -1,0 +1,200 @@
+"""Doubly robust pseudo-outcomes for the risk without treatment."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from utree_py.errors import InputError, counted
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.logistic import fit_logistic
+
+EXTREME_PROPENSITY = 0.95
+Model = Literal["propensity", "outcome"]
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """How well the untreated rows can stand in for everyone.
+
+    An untreated row has the weight 1 / (1 - propensity), and `effective_n` is (Σw)² / Σw².
+    """
+
+    n_treated: int
+    n_untreated: int
+    untreated_events: int
+    min_propensity: float
+    max_propensity: float
+    n_extreme: int
+    max_weight: float
+    effective_n: float
+    n_clipped: int
+    separation: tuple[Model, ...]
+
+
+@dataclass(frozen=True)
+class PseudoOutcomes:
+    values: Floats
+    propensity: Floats
+    untreated_risk: Floats
+    overlap: Overlap
+    notices: tuple[str, ...]
+
+
+def doubly_robust(
+    y: Floats,
+    treatment: Floats,
+    design: Floats,
+    *,
+    propensity: Any,
+    untreated_risk: Any,
+    cross_fit: int | None,
+    clip: float | None,
+    seed: int,
+) -> PseudoOutcomes:
+    """μ + (1 - D) / (1 - π) (Y - μ).
+
+    `propensity` and `untreated_risk` are each None for a logistic model, a scikit-learn classifier,
+    or an array of predictions.
+    """
+    untreated = treatment == 0
+    learner = _Learner(design, _folds(y, treatment, cross_fit, seed), seed)
+    pi = learner.predict("propensity", propensity, treatment, np.ones(y.size, bool))
+    mu = learner.predict("outcome", untreated_risk, y, untreated)
+    estimated = not isinstance(propensity, np.ndarray)
+    if estimated and pi[untreated].max() < 1e-3 and pi[~untreated].min() > 1 - 1e-3:
+        raise InputError(
+            "the confounders predict the treatment perfectly, so no untreated row resembles a "
+            "treated one. Remove the confounder that repeats the treatment or, for a flexible "
+            "propensity_model, use cross_fit=."
+        )
+    low, high = float(pi.min()), float(pi.max())
+    n_extreme = int((pi > EXTREME_PROPENSITY).sum())
+    n_clipped = 0 if clip is None else int((pi > clip).sum())
+    if clip is not None:
+        pi = np.minimum(pi, clip)
+    if (certain := untreated & (pi > 1 - 1e-12)).any():
+        raise InputError(
+            f"the propensity is 1 in {counted(int(certain.sum()), 'untreated row')}, whose weight "
+            "would be infinite. Use a smoother propensity model, or cap it with clip= (--clip)."
+        )
+    weights = 1 / (1 - pi[untreated])
+    values = mu.copy()
+    values[untreated] += weights * (y - mu)[untreated]
+    overlap = Overlap(
+        n_treated=int(y.size - weights.size),
+        n_untreated=int(weights.size),
+        untreated_events=int(y[untreated].sum()),
+        min_propensity=low,
+        max_propensity=high,
+        n_extreme=n_extreme,
+        max_weight=float(weights.max()),
+        effective_n=float(weights.sum() ** 2 / np.square(weights).sum()),
+        n_clipped=n_clipped,
+        separation=tuple(learner.separated),
+    )
+    notices = _notices(overlap, clip)
+    if cross_fit is None and learner.used_classifier:
+        notices.append(
+            "a classifier was fitted and used on the same rows, which biases pseudo-outcomes if it "
+            "is flexible. Use cross_fit=5."
+        )
+    return PseudoOutcomes(values, pi, mu, overlap, tuple(notices))
+
+
+def _notices(overlap: Overlap, clip: float | None) -> list[str]:
+    notices = []
+    if overlap.n_extreme:
+        notices.append(
+            f"weak overlap: the propensity is above {EXTREME_PROPENSITY} in "
+            f"{counted(overlap.n_extreme, 'row')}, and the {overlap.n_untreated:,} untreated rows "
+            f"count as {overlap.effective_n:,.0f}. Estimates for patients who are nearly always "
+            "treated rest on the outcome model."
+        )
+    if overlap.n_clipped:
+        notices.append(
+            f"the propensity was clipped to {clip:g} in {counted(overlap.n_clipped, 'row')}, which "
+            "trades some bias for less variance."
+        )
+    notices += [
+        f"separation in the {model} model: some combination of confounders, often a rare level, "
+        f"has only one {'treatment' if model == 'propensity' else 'untreated outcome'}. "
+        "Merge rare levels or use fewer confounders."
+        for model in overlap.separation
+    ]
+    return notices
+
+
+def _folds(y: Floats, treatment: Floats, count: int | None, seed: int) -> list[Flags]:
+    """Random folds, balanced on treatment and outcome."""
+    if count is None:
+        return []
+    cell = 2 * treatment + y
+    fewest = int(min((cell == 0).sum(), (cell == 1).sum(), treatment.sum()))
+    if fewest < count:
+        raise InputError(
+            f"cross_fit={count} needs at least {count} treated rows, and as many untreated rows "
+            f"with and without the event, but one of those groups has {fewest}. Use fewer folds."
+        )
+    order = np.lexsort((np.random.default_rng(seed).random(y.size), cell))
+    fold = np.empty(y.size, int)
+    fold[order] = np.arange(y.size) % count
+    return [fold == k for k in range(count)]
+
+
+class _Learner:
+    """Fits the nuisance models on one design, and notes what it met."""
+
+    def __init__(self, design: Floats, folds: list[Flags], seed: int) -> None:
+        self._design, self._folds, self._seed = design, folds, seed
+        self.separated: list[Model] = []
+        self.used_classifier = False
+
+    def predict(self, name: Model, model: Any, target: Floats, usable: Flags) -> Floats:
+        if isinstance(model, np.ndarray):
+            return model
+        if not self._folds:
+            return self._fit_predict(name, model, target, usable, slice(None))
+        result = np.empty(target.size)
+        for fold in self._folds:
+            result[fold] = self._fit_predict(name, model, target, usable & ~fold, fold)
+        return result
+
+    @cached_property
+    def _standardised(self) -> Floats:
+        """The design with an intercept, centred and scaled so that units do not matter."""
+        result = np.ones((len(self._design), self._design.shape[1] + 1), order="F")
+        for j, column in enumerate(self._design.T, start=1):
+            if (spread := np.ptp(column)) > 0:
+                result[:, j] = (column - column.mean()) / spread
+        return result
+
+    def _fit_predict(
+        self, name: Model, model: Any, target: Floats, train: Flags, test: Flags | slice
+    ) -> Floats:
+        if model is None or not self._design.shape[1]:
+            x = self._standardised
+            fitted = fit_logistic(x if train.all() else x.T.compress(train, 1).T, target[train])
+            if fitted.separated and name not in self.separated:
+                self.separated.append(name)
+            return fitted.predict(x[test])
+
+        from sklearn.base import clone
+
+        self.used_classifier = True
+        classifier = clone(model)
+        unseeded = [
+            key
+            for key, value in classifier.get_params().items()
+            if key.split("__")[-1] == "random_state" and value is None
+        ]
+        classifier.set_params(**dict.fromkeys(unseeded, self._seed % 2**32))
+        try:
+            classifier.fit(self._design[train], target[train].astype(int))
+        except ValueError as error:
+            raise InputError(
+                f"{name}_model could not be fitted: {error} It receives the confounders as a "
+                "numeric array, with factors as indicators."
+            ) from error
+        return np.asarray(classifier.predict_proba(self._design[test]), float)[:, 1]

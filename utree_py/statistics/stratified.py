@@ -1,0 +1,142 @@
+"""The default null: each row draws a residual from the rows about as noisy as itself.
+
+Each stratum's pool is laid out as a shuffled table. A row draws one random place in it, and the
+WINDOW entries from there on are its values in WINDOW resamples. Within a resample the rows' draws
+are independent and uniform, and a resample needs no memory of its own.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from utree_py.statistics import kernels
+from utree_py.statistics.arrays import Floats, Ints
+from utree_py.statistics.cuts import Candidate, Shares, Walk
+from utree_py.statistics.kernels import WIDE
+from utree_py.statistics.metrics import Weights
+from utree_py.statistics.null import Null, statistic_of
+from utree_py.statistics.workers import Workers
+
+MAX_STRATA = 20
+ROWS_PER_STRATUM = 25
+WINDOW = 512
+_MIN_TABLE = 8 * WINDOW  # keeps the correlation between two resamples near 1/64 or below
+_CHUNK = 2**14  # rows in one task; fixed, so that sums do not depend on the threads
+_NO_CUTS = np.full(_CHUNK, np.nan)
+
+
+class Stratified(Null):
+    def __init__(self, weights: Weights, seed: np.random.SeedSequence) -> None:
+        super().__init__(weights, seed)
+        drawn = (weights.a != 0) | (weights.b != 0)
+        self.shares = Shares(self._gap, self._b, None if drawn.all() else drawn, b_moves=False)
+        stratum = np.full(self._n, MAX_STRATA, np.int8)
+        stratum[drawn] = strata(weights.noise[drawn])
+        counts = np.bincount(stratum, minlength=MAX_STRATA + 1)
+        groups = np.split(np.argsort(stratum, kind="stable"), counts.cumsum())[:MAX_STRATA]
+        self._members = {k: rows for k, rows in enumerate(groups) if rows.size}
+
+        # A table is whole copies of a pool. Rows that draw nothing read zeros at the very start.
+        self._start, self._size = np.zeros(counts.size, np.int32), np.ones(counts.size, np.int32)
+        self._length = WINDOW
+        for k, rows in self._members.items():
+            pool = 2 * rows.size
+            self._start[k], self._size[k] = self._length, -(-_MIN_TABLE // pool) * pool
+            self._length += int(self._size[k]) + WINDOW
+        self._stratum = stratum
+
+        standardised = self._gap / weights.scale
+        residuals = (standardised.take(rows) for rows in self._members.values())
+        self._table = self._tabulate([np.append(e, e - 2 * e.mean()) for e in residuals])
+        self._places = np.repeat(weights.scale, 2)
+
+    def round_end(self, first: int, *, may_stop: bool) -> int:
+        return WINDOW // 4 if may_stop and first == 0 else (first // WINDOW + 1) * WINDOW
+
+    def statistics(
+        self, candidates: Sequence[Candidate], first: int, count: int, workers: Workers
+    ) -> Floats:
+        window, lane = divmod(first, WINDOW)
+        width = -(-count // WIDE) * WIDE
+        threads = workers.threads_for(self._n * width)
+
+        def run(walk: Walk, unordered: bool, lane: int, total: Floats) -> Floats:
+            state = np.zeros((3, total.size))
+            table = self._table[lane:]
+            kernels.walk_windows(table, self._places, *walk, unordered, total, state.ravel())
+            return state
+
+        def draw_and_sum(begin: int) -> Floats:
+            end = min(self._n, begin + _CHUNK)
+            self._places[2 * begin : 2 * end : 2] = self._windows(window, begin, end)
+            rows = np.arange(begin, end, dtype=np.int32)
+            return run(Walk(rows, _NO_CUTS), False, lane, np.zeros(width))[0]
+
+        total = np.sum(list(workers.map(draw_and_sum, range(0, self._n, _CHUNK), threads)), axis=0)
+
+        # One task for each candidate, longest first; with few candidates, for a part of the lanes.
+        parts = -(-threads // len(candidates))
+        step = -(-width // (parts * WIDE)) * WIDE
+        longest = sorted(range(len(candidates)), key=lambda j: -candidates[j].length)
+        tasks = [(j, at) for j in longest for at in range(0, width, step)]
+        result = np.empty((len(candidates), width))
+
+        def fill(task: tuple[int, int]) -> None:
+            j, at = task
+            unordered, part = candidates[j].unordered, total[at : at + step]
+            states = [run(walk, unordered, lane + at, part) for walk in candidates[j].walks]
+            result[j, at : at + step] = statistic_of(states, unordered)
+
+        list(workers.map(fill, tasks, threads))
+        return result[:, :count]
+
+    def donors(self, first: int, count: int) -> Ints:
+        pools = [np.append(rows + 1.0, -rows - 1.0) for rows in self._members.values()]
+        labels = self._tabulate(pools).astype(np.int32)
+        windows, lanes = np.divmod(np.arange(first, first + count), WINDOW)
+        return np.hstack(
+            [
+                labels[self._windows(int(window), 0, self._n)[:, None] + lanes[windows == window]]
+                for window in np.unique(windows)
+            ]
+        )
+
+    def _windows(self, window: int, begin: int, end: int) -> Ints:
+        """Where the windows of the rows from `begin` to `end` start in the table."""
+        stratum, offsets = self._stratum[begin:end], np.empty(end - begin, np.int32)
+        kernels.draw_below(self._key, window * self._n + begin, self._size.take(stratum), offsets)
+        return self._start.take(stratum) + offsets
+
+    def _tabulate(self, pools: list[Floats]) -> Floats:
+        """Shuffle each pool into its table, and repeat the table's start so that windows wrap."""
+        table = np.zeros(self._length)
+        bounds = np.arange(1, self._size.max() + 1, dtype=np.int32)
+        swaps = np.empty_like(bounds)
+        for k, pool in zip(self._members, pools, strict=True):
+            at, size = int(self._start[k]), int(self._size[k])
+            kernels.draw_below(self._second_key, at, bounds[:size], swaps)
+            kernels.shuffle(np.tile(pool, size // pool.size), swaps, table[at : at + size])
+            table[at + size : at + size + WINDOW] = table[at : at + WINDOW]
+        return table
+
+
+def strata(noise: Floats) -> NDArray[np.int8]:
+    """Stratum numbers in equal steps of the mean of the shares of rows and of noise.
+
+    Noise is first rounded to a billionth of its maximum, so that values which differ only by
+    rounding error stay together.
+    """
+    n, top = noise.size, noise.max()
+    count = min(MAX_STRATA, n // ROWS_PER_STRATUM)
+    if count <= 1 or top == noise.min():
+        return np.zeros(n, np.int8)
+    level = np.floor(noise / top * 1e9 + 0.5)
+    values, rows = np.unique(level, return_counts=True)
+    mass = values * rows
+    middle = ((rows.cumsum() - rows / 2) / n + (mass.cumsum() - mass / 2) / mass.sum()) / 2
+    firsts = np.searchsorted(np.floor(middle * count), np.arange(1, count))
+    stratum = np.zeros(n, np.int8)
+    for bound in values[firsts[firsts < values.size]]:
+        stratum += level >= bound
+    return stratum
