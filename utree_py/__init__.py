@@ -1,1 +1,49 @@
-"""Unfairness trees."""
+"""Unfairness trees: find the subgroups in which a risk prediction model fails.
+
+Start with `fit`. Names are imported on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from utree_py._version import __version__
+from utree_py.errors import InputError, UtreeWarning
+
+if TYPE_CHECKING:
+    from utree_py.api import UnfairnessTree, fit, load, pseudo_outcomes
+    from utree_py.inputs.files import read_table
+    from utree_py.simulation.generator import simulate
+    from utree_py.statistics.metrics import Metric
+
+__all__ = [
+    "InputError",
+    "Metric",
+    "UnfairnessTree",
+    "UtreeWarning",
+    "__version__",
+    "fit",
+    "load",
+    "pseudo_outcomes",
+    "read_table",
+    "simulate",
+]
+
+_HOMES = {
+    "Metric": "statistics.metrics",
+    "UnfairnessTree": "api",
+    "fit": "api",
+    "load": "api",
+    "pseudo_outcomes": "api",
+    "read_table": "inputs.files",
+    "simulate": "simulation.generator",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,38 @@
+"""The size of discrepancy that a tree's root test could have detected."""
+
+import math
+
+import numpy as np
+
+from utree_py.tree.nodes import Tree
+from utree_py.tree.options import fraction
+
+
+def detectable_gap(tree: Tree, share: float = 0.5, power: float = 0.8) -> float | None:
+    """The gap in Σa/Σb between a subgroup and the rest that the root would split on with `power`.
+
+    The subgroup is marked by a yes/no covariate, holds `share` of Σb, and is as noisy as the rest.
+    Its standardised statistic is then normal with mean gap Σb √(share (1 - share) / Σe²), and the
+    test rejects when fewer than alpha (B + 1) / m of the B resamples exceed it.
+    """
+    from scipy.optimize import brentq
+    from scipy.special import bdtr, ndtr
+
+    share, power = fraction(share, "share"), fraction(power, "power")
+    root = tree.nodes[0]
+    summary = root.summary
+    if not root.tests or summary.sum_e2 <= 0 or summary.sum_b <= 0:
+        return None
+    draws = max(test.n_draws for test in root.tests)
+    allowed = math.floor(tree.settings.alpha * (draws + 1) / len(root.tests) + 1e-9) - 1
+    noise = np.linspace(-7, 7, 281)
+    density = np.exp(-(noise**2) / 2) / np.exp(-(noise**2) / 2).sum()
+
+    def shortfall(shift: float) -> float:
+        return power - float(density @ bdtr(allowed, draws, 2 * ndtr(-np.abs(noise + shift))))
+
+    if allowed < 0 or not shortfall(0) > 0 > shortfall(20):
+        return None
+    return (
+        brentq(shortfall, 0, 20) * math.sqrt(summary.sum_e2 / (share * (1 - share))) / summary.sum_b
+    )

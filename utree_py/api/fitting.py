@@ -1,0 +1,174 @@
+"""Growing a tree, and the pseudo-outcomes behind it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from utree_py.api.tree import UnfairnessTree
+from utree_py.errors import InputError, warn
+from utree_py.inputs.frame import as_frame
+from utree_py.statistics.metrics import Metric
+from utree_py.tree.fitting import grow_tree
+from utree_py.tree.measuring import prepare
+from utree_py.tree.options import FitOptions
+
+Orders = Mapping[str, Sequence[Any]] | Sequence[str]
+
+
+def fit(
+    data: Any,
+    outcome: str,
+    score: str,
+    *,
+    covariates: Sequence[str] | None = None,
+    treatment: str | None = None,
+    confounders: Sequence[str] | None = None,
+    metric: str | Metric = "calibration",
+    threshold: float | None = None,
+    null: str = "stratified",
+    alpha: float = 0.05,
+    max_depth: int = 5,
+    min_leaf: int = 50,
+    n_resamples: int | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    early_stop: bool = True,
+    event: Any = None,
+    treated: Any = None,
+    categorical: Sequence[str] | None = None,
+    ordered: Orders | None = None,
+    drop_missing: bool = False,
+    propensity: Any = None,
+    untreated_risk: Any = None,
+    propensity_model: Any = None,
+    outcome_model: Any = None,
+    cross_fit: int | None = None,
+    clip: float | None = None,
+    progress: bool | None = None,
+) -> UnfairnessTree:
+    """Find the subgroups in which a risk model's performance differs.
+
+    A metric gives each row two weights, a and b. Each node tests every covariate with
+    T = max over cuts of |share of Σa on the left - share of Σb on the left|, and splits at the best
+    cut of the covariate with the smallest p-value, if that survives Bonferroni's adjustment.
+
+    Parameters
+    ----------
+    data
+        A pandas DataFrame, or a polars or Arrow table, with one row for each patient.
+    outcome, score
+        The columns of the binary outcome and of the model's predicted risk.
+    covariates
+        The columns that may define subgroups. By default every column without another role, except
+        those that look like identifiers or give away the outcome or treatment.
+    treatment
+        A binary column. With it, the score is judged against the outcome without treatment.
+    confounders
+        The columns of the two nuisance models; by default the covariates. May include the score.
+    metric
+        ``"calibration"``, ``"tpr"``, ``"fpr"``, ``"precision"``, ``"npv"``, ``"selection_rate"``,
+        or a `Metric`.
+    threshold
+        A patient is flagged when score > threshold. Required by all named metrics but calibration.
+    null
+        ``"stratified"`` keeps each row's noise level. ``"permutation"`` is the paper's, and splits
+        falsely too often when risk or propensity varies widely.
+    alpha
+        The chance of a false split that is allowed at each node.
+    max_depth, min_leaf
+        The most splits above a leaf, and the fewest rows in one.
+    n_resamples
+        By default max(999, 2m / alpha - 1) for m covariates.
+    seed, n_jobs
+        One seed gives one tree on any number of threads. By default every core is used.
+    early_stop
+        Below the root, stop resampling a covariate once it cannot be significant. The tree is the
+        same; large p-values are less precise.
+    event, treated
+        The value that means the event, or treatment, unless it is 1, true or yes.
+    categorical, ordered
+        Coded columns to treat as unordered, or as ordered: ``{"stage": ["I", "II", "III"]}``.
+    drop_missing
+        Drop and count the rows that lack the outcome, score or treatment, instead of refusing.
+    propensity, untreated_risk
+        Predictions of your own for P(treated) and P(event | untreated): a column name, one number,
+        or one value for each row.
+    propensity_model, outcome_model
+        scikit-learn classifiers to use instead of logistic regression.
+    cross_fit
+        A number of folds: each row's nuisance predictions come from the other folds.
+    clip
+        A cap on the propensity. Nothing is clipped by default.
+    progress
+        Show a progress line. By default it appears on a terminal.
+
+    Raises
+    ------
+    InputError
+        When the data or an option cannot be used.
+
+    Examples
+    --------
+    >>> import utree_py as ut
+    >>> cohort = ut.simulate(5000, severity=0.5)
+    >>> tree = ut.fit(cohort, outcome="y0", score="score", covariates=["z2", "z9"], max_depth=1)
+    >>> tree.leaves()["rule"].tolist()
+    ['z9 = 0', 'z9 = 1']
+    """
+    options = FitOptions(**{name: value for name, value in locals().items() if name != "data"})
+    tree = grow_tree(prepare(data, options), options)
+    for notice in tree.cohort.notices:
+        warn(notice)
+    return UnfairnessTree(tree, options)
+
+
+def pseudo_outcomes(
+    data: Any,
+    outcome: str,
+    treatment: str,
+    *,
+    confounders: Sequence[str] | None = None,
+    event: Any = None,
+    treated: Any = None,
+    categorical: Sequence[str] | None = None,
+    drop_missing: bool = False,
+    propensity: Any = None,
+    untreated_risk: Any = None,
+    propensity_model: Any = None,
+    outcome_model: Any = None,
+    cross_fit: int | None = None,
+    clip: float | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Each row's doubly robust stand-in for its outcome without treatment.
+
+    The pseudo-outcome is μ + (1 - D) / (1 - π) (Y - μ), where π is the propensity and μ the risk
+    among the untreated. It can fall outside 0 to 1, and is never clipped. The arguments are those
+    of `fit`; the confounders default to every column without another role.
+
+    Returns
+    -------
+    DataFrame
+        ``pseudo_outcome``, ``propensity`` and ``untreated_risk``, with the data's index. The
+        overlap diagnostics are in ``attrs["overlap"]``.
+    """
+    arguments = {name: value for name, value in locals().items() if name != "data"}
+    if treatment is None:
+        raise InputError("pseudo-outcomes need a treatment. Name its column with treatment=.")
+    options = FitOptions(score="", covariates=None if confounders is None else (), **arguments)
+    frame = as_frame(data)
+    prepared = prepare(frame, options, scores=())
+    for notice in prepared.notices:
+        warn(notice)
+    pseudo = prepared.pseudo
+    assert pseudo is not None
+    columns = {
+        "pseudo_outcome": pseudo.values,
+        "propensity": pseudo.propensity,
+        "untreated_risk": pseudo.untreated_risk,
+    }
+    result = pd.DataFrame(columns, index=frame.index[prepared.cohort.kept])
+    result.attrs["overlap"] = asdict(pseudo.overlap)
+    return result

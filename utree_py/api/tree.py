@@ -1,0 +1,166 @@
+"""The tree that users hold."""
+
+import pickle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from utree_py.analysis.power import detectable_gap
+from utree_py.display.text import tree_text
+from utree_py.errors import counted
+from utree_py.files import PathLike
+from utree_py.statistics.metrics import Metric
+from utree_py.statistics.pseudo import Overlap
+from utree_py.tree import routing, saved, sql, tables
+from utree_py.tree.nodes import Settings, Tree
+from utree_py.tree.options import FitOptions
+
+
+class UnfairnessTree:
+    """A fitted tree, from `fit` or `load`. It is immutable, picklable, and free of patient rows.
+
+    Nodes are numbered in preorder from 1, as in partykit. ``print(tree)`` gives the findings.
+    """
+
+    __slots__ = ("_tree", "_unsaved")
+    _tree: Tree
+    _unsaved: dict[str, Any]
+
+    def __init__(self, tree: Tree, options: FitOptions | None = None) -> None:
+        # What the saved format cannot hold, kept so that new data can be measured the same way.
+        unsaved = {}
+        if options is not None:
+            unsaved = {
+                "metric": options.metric if isinstance(options.metric, Metric) else None,
+                "propensity_model": options.propensity_model,
+                "outcome_model": options.outcome_model,
+            }
+        object.__setattr__(self, "_tree", tree)
+        object.__setattr__(self, "_unsaved", unsaved)
+
+    @property
+    def n_leaves(self) -> int:
+        """The number of subgroups; 1 when there is no split."""
+        return len(self._tree.leaves)
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows that grew the tree."""
+        return self._tree.cohort.overall.n
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows dropped under ``drop_missing=True``."""
+        return self._tree.cohort.n_input - self.n_rows
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The names of the candidate covariates."""
+        return tuple(covariate.name for covariate in self._tree.covariates)
+
+    @property
+    def settings(self) -> Settings:
+        """How the tree was grown. The attributes are those of ``settings`` in the saved format."""
+        return self._tree.settings
+
+    @property
+    def overlap(self) -> Overlap | None:
+        """With a treatment: extreme propensities, the effective sample size, and separation."""
+        return self._tree.cohort.overlap
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """The warnings given when the tree was grown."""
+        return self._tree.cohort.notices
+
+    def leaves(self) -> pd.DataFrame:
+        """One row for each subgroup: its rule, size, estimate and why it was not split."""
+        return tables.leaves_table(self._tree)
+
+    def splits(self) -> pd.DataFrame:
+        """One row for each split: its variable, exact cut, side for missing values, and test."""
+        return tables.splits_table(self._tree)
+
+    def tests(self, node: int = 1) -> pd.DataFrame:
+        """The test of each covariate at a node, with the number of draws behind its p-value."""
+        return tables.tests_table(self._tree, node)
+
+    def performance(self) -> pd.DataFrame:
+        """Model-wide AUC, calibration intercept and slope, with 95% intervals.
+
+        As in the paper, these use the observed outcomes even when there is a treatment.
+        """
+        return tables.performance_table(self._tree.cohort.performance)
+
+    def detectable(self, *, share: float = 0.5, power: float = 0.8) -> float:
+        """The smallest gap between a subgroup and the rest that the root test detects with `power`.
+
+        The subgroup is marked by a yes/no covariate and holds `share` of the cohort. The gap is in
+        observed/expected for calibration, and otherwise in the metric. NaN if nothing was tested.
+        """
+        return tables.or_nan(detectable_gap(self._tree, share, power))
+
+    def apply(self, data: Any) -> NDArray[np.int64]:
+        """The leaf of each row, in order. Only the columns that the tree splits on are needed."""
+        return routing.leaf_ids(self._tree, data)
+
+    def predict(self, data: Any) -> NDArray[np.float64]:
+        """The discovery estimate of each row's leaf."""
+        estimates = [tables.or_nan(self._tree.estimate(node.summary)) for node in self._tree.nodes]
+        return np.array(estimates)[self.apply(data) - 1]
+
+    def to_sql(self) -> str:
+        """A SQL CASE expression that gives the same leaf ids as `apply`."""
+        return sql.case_expression(self._tree)
+
+    def to_json(self) -> str:
+        """The document that `save` writes."""
+        return saved.to_json(self._tree)
+
+    def save(self, path: PathLike) -> None:
+        """Write the tree as JSON, atomically. `load` and R's ``read_utree`` open it."""
+        saved.write_tree(self._tree, path)
+
+    def __str__(self) -> str:
+        return tree_text(self._tree)
+
+    def __repr__(self) -> str:
+        leaves, rows = counted(self.n_leaves, "leaf", "leaves"), counted(self.n_rows, "row")
+        return (
+            f"<UnfairnessTree: {self.settings.metric} of {self.settings.score!r}, {leaves}, {rows}>"
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, UnfairnessTree) and self._tree == other._tree
+
+    def __hash__(self) -> int:
+        return hash(self._tree)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a fitted tree cannot be changed; fit a new one")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("a fitted tree cannot be changed; fit a new one")
+
+    def __getstate__(self) -> tuple[str, dict[str, Any]]:
+        """The saved format, so that pickles outlive releases. Lambdas are left behind."""
+        return self.to_json(), {k: v for k, v in self._unsaved.items() if _picklable(v)}
+
+    def __setstate__(self, state: tuple[str, dict[str, Any]]) -> None:
+        object.__setattr__(self, "_tree", saved.from_json(state[0]))
+        object.__setattr__(self, "_unsaved", state[1])
+
+
+def load(path: PathLike) -> UnfairnessTree:
+    """Open a tree saved from Python or R. A damaged or newer file raises `InputError`."""
+    return UnfairnessTree(saved.read_tree(path))
+
+
+def _picklable(value: object) -> bool:
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True

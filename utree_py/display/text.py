@@ -1,0 +1,84 @@
+"""A tree as plain text."""
+
+import textwrap
+from collections.abc import Iterator
+
+from utree_py.display import wording
+from utree_py.errors import counted
+from utree_py.tree import rules
+from utree_py.tree.nodes import Tree
+
+WIDTH = 100
+_MOST_LEVELS = 12
+
+
+def tree_text(tree: Tree) -> str:
+    blocks = [[wrap(line) for line in _heading(tree)]]
+    if len(tree.nodes) == 1:
+        blocks.append([wrap(wording.no_split_text(tree))])
+    else:
+        blocks += [list(_outline(tree)), list(_subgroups(tree))]
+    notes = [*wording.caveats(tree), wording.untested_text(tree), *tree.cohort.notices]
+    blocks.append([wrap(note[0].upper() + note[1:], "* ") for note in notes if note])
+    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+
+
+def wrap(text: str, lead: str = "") -> str:
+    return textwrap.fill(
+        text, WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
+    )
+
+
+def printable(text: str) -> str:
+    """Control characters in users' names, written out so that a terminal does not obey them."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def _heading(tree: Tree) -> Iterator[str]:
+    settings, cohort = tree.settings, tree.cohort
+    flag = "" if settings.threshold is None else f" at threshold {settings.threshold:g}"
+    yield (
+        f"Unfairness tree: {wording.metric_label(settings)}{flag} of {settings.score!r} "
+        f"against {settings.outcome!r}"
+    )
+    dropped = cohort.n_input - cohort.overall.n
+    draws = max((test.n_draws for test in tree.nodes[0].tests), default=0)
+    yield (
+        counted(cohort.overall.n, "row")
+        + (f" ({dropped:,} dropped)" if dropped else "")
+        + f", {counted(len(tree.covariates), 'covariate')}; {settings.null} null"
+        + (f", {draws:,} resamples" if draws else "")
+        + f", alpha {settings.alpha:g}, seed "
+        + ("set in R" if settings.seed is None else str(settings.seed))
+    )
+    if cohort.overlap is not None:
+        yield f'Adjusted for {settings.treatment!r}: "observed" estimates the untreated risk.'
+        yield f"Overlap: {wording.overlap_text(cohort.overlap)}"
+    yield f"Model-wide: {wording.risks(cohort.overall)}; {wording.direction(tree, cohort.overall)}"
+
+
+def _outline(tree: Tree) -> Iterator[str]:
+    yield "Splits, with Bonferroni-adjusted p-values:"
+    for node, _, path in tree.walk():
+        stem = "".join("|  " if step.side == "left" else "   " for step in path[:-1])
+        if path:
+            stem += "|- " if path[-1].side == "left" else "`- "
+        condition = rules.rule(tree, path[-1:], most_levels=_MOST_LEVELS)
+        line = f"{stem}[{node.id}] {condition} (n = {node.summary.n:,})"
+        if node.split is None:
+            yield f"{line}: {wording.risks(node.summary)}"
+        else:
+            test = node.chosen_test
+            yield f"{line}: split on {node.split.variable}" + (
+                f", {wording.p_text(test)}" if test else ""
+            )
+
+
+def _subgroups(tree: Tree) -> Iterator[str]:
+    yield f"{len(tree.leaves)} subgroups, worst first:"
+    paths = {node.id: path for node, _, path in tree.walk()}
+    width = len(str(len(tree.nodes))) + 3
+    for node in wording.worst_first(tree):
+        yield wrap(rules.rule(tree, paths[node.id]), f"[{node.id}]".ljust(width))
+        summary = node.summary
+        yield wrap(f"n = {summary.n:,}; {wording.direction(tree, summary)}", " " * (width + 2))

@@ -1,0 +1,188 @@
+"""The phrases and number formats that text, figures and the report share."""
+
+import math
+
+from utree_py.analysis.power import detectable_gap
+from utree_py.errors import counted, listing
+from utree_py.statistics.pseudo import EXTREME_PROPENSITY, Overlap
+from utree_py.tree.nodes import CovariateTest, Node, Settings, Summary, Tree
+
+METRIC_LABELS = {
+    "calibration": "calibration",
+    "tpr": "true-positive rate",
+    "fpr": "false-positive rate",
+    "precision": "precision",
+    "npv": "negative predictive value",
+    "selection_rate": "selection rate",
+}
+# What a value below, and above, the model-wide one means for patients.
+_MEANINGS = {
+    "tpr": ("misses more events", "misses fewer events"),
+    "fpr": ("raises fewer false alarms", "raises more false alarms"),
+    "precision": ("flags are wrong more often", "flags are right more often"),
+    "npv": ("all-clears are wrong more often", "all-clears are right more often"),
+    "selection_rate": ("flags fewer patients", "flags more patients"),
+    "custom": ("lower", "higher"),
+}
+STOP_REASONS = {
+    "not_significant": "no evidence of further differences",
+    "max_depth": "the depth limit was reached",
+    "too_small": "too few rows to divide",
+    "no_weight": "the metric has nothing to compare here",
+    "no_cut": "no covariate has an admissible cut",
+    "pruned": "pruned",
+    "imported": "a leaf of the imported tree",
+}
+
+
+def metric_label(settings: Settings) -> str:
+    return settings.metric_name or METRIC_LABELS.get(settings.metric, "custom metric")
+
+
+def percent(value: float | None) -> str:
+    """A proportion, with a second decimal when it is small."""
+    if value is None or math.isnan(value):
+        return "undefined"
+    return f"{100 * value:.{2 if 0 < abs(value) < 0.01 else 1}f}%"
+
+
+def points(difference: float) -> str:
+    """The size of a difference between proportions, in percentage points."""
+    return percent(abs(difference)).replace("%", " points")
+
+
+def metric_value(settings: Settings, value: float | None) -> str:
+    """A value of Σa/Σb: a percentage, except for a custom metric."""
+    return f"{value:.3g}" if settings.metric == "custom" and value is not None else percent(value)
+
+
+def p_text(test: CovariateTest) -> str:
+    """The adjusted p-value; a bound, rounded up, when no resample reached the statistic."""
+    if not test.at_floor:
+        return f"p = {test.p_adjusted:.{3 if 0.04 < test.p_adjusted < 0.06 else 2}g}"
+    unit = 10.0 ** (math.floor(math.log10(test.p_adjusted)) - 1)
+    return f"p <= {math.ceil(test.p_adjusted / unit - 1e-9) * unit:.2g}"
+
+
+def risks(summary: Summary) -> str:
+    return f"observed {percent(summary.observed)}, expected {percent(summary.expected)}"
+
+
+def direction(tree: Tree, summary: Summary) -> str:
+    """Which way the model errs in a set of rows."""
+    settings, estimate = tree.settings, tree.estimate(summary)
+    if estimate is None:
+        return f"{metric_label(settings)} undefined"
+    if settings.metric == "calibration":
+        if abs(estimate) < 5e-5:
+            return "matches the observed risk"
+        return f"{'under' if estimate > 0 else 'over'}-predicts risk by {points(estimate)}"
+    overall = tree.cohort.overall.ratio
+    text = f"{metric_label(settings)} {metric_value(settings, estimate)}"
+    if overall is None or summary == tree.cohort.overall:
+        return text
+    text += f" against {metric_value(settings, overall)} model-wide"
+    if math.isclose(estimate, overall, abs_tol=5e-5):
+        return text
+    return f"{text}: {_MEANINGS[settings.metric][estimate > overall]}"
+
+
+def worst_first(tree: Tree) -> list[Node]:
+    """The leaves by how badly the model does: by the size of the error where both ways are bad."""
+    sign = {"tpr": 1, "precision": 1, "npv": 1, "fpr": -1}.get(tree.settings.metric)
+
+    def rank(node: Node) -> float:
+        relative = tree.relative(node.summary)
+        if relative is None:
+            return math.inf
+        return -abs(relative) if sign is None else sign * relative
+
+    return sorted(tree.leaves, key=rank)
+
+
+def overlap_text(overlap: Overlap) -> str:
+    text = (
+        f"{overlap.n_treated:,} treated and {overlap.n_untreated:,} untreated, who count as "
+        f"{overlap.effective_n:,.0f} after weighting; propensity {overlap.min_propensity:.3f} to "
+        f"{overlap.max_propensity:.3f}"
+    )
+    if overlap.n_extreme:
+        text += f", above {EXTREME_PROPENSITY} in {counted(overlap.n_extreme, 'row')}"
+    return text + "."
+
+
+def no_split_text(tree: Tree) -> str:
+    """What a tree without a split does and does not show."""
+    root, label = tree.nodes[0], metric_label(tree.settings)
+    if root.stop_reason != "not_significant" or (best := root.chosen_test) is None:
+        verb = "No split is shown" if root.tests else "No subgroups were tested"
+        return f"{verb}: {STOP_REASONS[root.stop_reason or 'pruned']}."
+    text = (
+        f"No evidence of differential performance: {label} does not differ detectably over the "
+        f"{counted(len(root.tests), 'covariate')} tested (closest: {best.variable}, adjusted "
+        f"{p_text(best)}). This is not proof that the model does equally well for everyone."
+    )
+    return " ".join(filter(None, [text, detectable_text(tree)]))
+
+
+def detectable_text(tree: Tree) -> str | None:
+    half, tenth = detectable_gap(tree, 0.5), detectable_gap(tree, 0.1)
+    if half is None or tenth is None:
+        return None
+    overall, metric = tree.cohort.overall, tree.settings.metric
+    if metric == "calibration":
+        sizes = [
+            f"{gap:.2f} ({points(gap * overall.expected)} at the mean score)"
+            for gap in (half, tenth)
+        ]
+        what = "observed/expected"
+    else:
+        sizes = [f"{gap:.2g}" if metric == "custom" else points(gap) for gap in (half, tenth)]
+        what = metric_label(tree.settings)
+        if metric != "custom" and half >= 1:
+            return "The sample is too small to have detected even the largest possible gap."
+        if metric != "custom" and tenth >= 1:
+            sizes[1] = "no possible gap"
+    return (
+        f"With 80% power, this sample could have detected a gap in {what} of about {sizes[0]} "
+        f"between two halves of the cohort marked by a yes/no covariate, and {sizes[1]} between a "
+        "tenth and the rest."
+    )
+
+
+def untested_text(tree: Tree) -> str | None:
+    """The covariates that had no admissible cut even at the root."""
+    tested = {test.variable for test in tree.nodes[0].tests}
+    untested = [c.name for c in tree.covariates if c.name not in tested]
+    if not tested or not untested:
+        return None
+    return (
+        f"not tested, for lack of a cut with {counted(tree.settings.min_leaf, 'row')} and some "
+        f"weight on each side: {listing(untested, 20)}."
+    )
+
+
+def caveats(tree: Tree) -> list[str]:
+    """What readers of this tree are likely to misread."""
+    found = []
+    if len(tree.nodes) > 1:
+        found.append(
+            "These are discovery estimates, from the data that chose the subgroups, so they "
+            "overstate the differences. Confirm them on held-out data."
+        )
+    if tree.settings.metric == "calibration":
+        found.append(
+            "The test compares subgroups with one another. An error shared by everyone shows only "
+            "in the model-wide values."
+        )
+    elif tree.settings.metric != "custom":
+        found.append(
+            f"The {metric_label(tree.settings)} varies with a subgroup's risk even under a perfect "
+            "model, so splits on the model's own predictors are expected."
+        )
+    if tree.settings.null == "permutation":
+        found.append(
+            "The permutation null takes all rows to be equally noisy. Where risk or propensity "
+            "varies widely it splits falsely far more often than alpha."
+        )
+    return found

@@ -1,0 +1,84 @@
+"""Users' tables as pandas frames, and their columns by name."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from utree_py.errors import InputError, listing, suggestion
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A DataFrame with distinct text names. The caller's object is never changed."""
+    if isinstance(data, str | os.PathLike):
+        raise InputError(f"data must be a table, not the path {str(data)!r}. Use ut.read_table.")
+    if not isinstance(data, pd.DataFrame):
+        data = _convert(data)
+    names = [str(name) for name in data.columns]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise InputError(
+            f"the data has duplicate column names: {listing(repeated)}. "
+            "Rename or remove the copies, so that each name means one column."
+        )
+    return data if names == list(data.columns) else data.set_axis(names, axis=1)
+
+
+def _convert(data: Any) -> pd.DataFrame:
+    if type(data).__name__ == "LazyFrame":
+        data = data.collect()
+    try:
+        if hasattr(data, "to_pandas"):
+            return data.to_pandas()
+        if data is not None:
+            return pd.DataFrame(data)
+    except ImportError as error:
+        raise InputError(
+            f"converting a {type(data).__name__} needs pyarrow. Run `pip install pyarrow`."
+        ) from error
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"data of type {type(data).__name__} cannot be made a table: {error}. "
+            "Pass a pandas, polars or Arrow table."
+        ) from error
+    raise InputError("data is None. Pass a pandas, polars or Arrow table.")
+
+
+def find_name(frame: pd.DataFrame, name: str, role: str) -> str:
+    """The frame's spelling of `name`. Letter case and outer spaces matter only if they must."""
+    if name in frame.columns:
+        return name
+    alike = [own for own in frame.columns if own.strip().casefold() == name.strip().casefold()]
+    if len(alike) == 1:
+        return alike[0]
+    if alike:
+        raise InputError(f"{role} column {name!r} could be {listing(alike)}. Spell it exactly.")
+    advice = suggestion(name, frame.columns) if len(frame.columns) else "The table has no columns."
+    raise InputError(f"{role} column {name!r} is not in the data. {advice}")
+
+
+def column(frame: pd.DataFrame, name: str, role: str) -> pd.Series:
+    """A column, indexed by position."""
+    return frame[find_name(frame, name, role)].reset_index(drop=True)
+
+
+def one_name(value: object, argument: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(
+            f"{argument} must be a column name, but is a {type(value).__name__}. "
+            "Add the values to the data as a column, and pass its name."
+        )
+    return str(value)
+
+
+def name_list(value: object, argument: str) -> tuple[str, ...]:
+    """Column names from one name or several. Sets are sorted, as they have no order."""
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        value = [value]
+    names = [one_name(item, f"each item of {argument}") for item in value]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise InputError(f"{argument} names {listing(repeated)} twice. Give each column once.")
+    return tuple(sorted(names) if isinstance(value, set | frozenset) else names)

@@ -1,0 +1,78 @@
+"""Outcomes, treatments and probabilities as checked arrays, with NaN for missing values."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from utree_py.errors import InputError, listing
+from utree_py.inputs.values import as_labels, as_numbers, content, first_row, label, parse_numbers
+
+TRUTH = {"0": 0, "1": 1, "0.0": 0, "1.0": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
+_OPTION = {"outcome": ("event", "the event"), "treatment": ("treated", "treatment")}
+
+
+def binary(series: pd.Series, name: str, role: str, positive: str | None) -> NDArray[np.float64]:
+    """0 and 1 from 0/1, true/false or yes/no, or from any pair when `positive` names the 1."""
+    option, meaning = _OPTION[role]
+    subject = f"{role} column {name!r}"
+    if content(series) == "other":
+        raise InputError(f"{subject} holds {series.dtype} objects. Recode it as 0 and 1.")
+    codes, labels = as_labels(series)
+    used = np.bincount(codes + 1, minlength=len(labels) + 1)[1:] > 0
+    present = [text for text, seen in zip(labels, used, strict=True) if seen]
+    distinct = {_meaning(text) for text in present}
+    if len(distinct) > 2:
+        raise InputError(
+            f"{subject} must have two values, but has {len(distinct):,}: {listing(present)}. "
+            "Recode it as 0 and 1, or keep only the rows of the two values to compare."
+        )
+    if positive is None:
+        if not distinct <= {0, 1}:
+            raise InputError(
+                f"{subject} holds {listing(present)}, and it is not certain which means {meaning}. "
+                f"Name that value with {option}= (--{option}), or recode the column as 0 and 1."
+            )
+        positive = "1"
+    elif len(distinct) == 2 and _meaning(positive) not in distinct:
+        raise InputError(
+            f"{option}={positive!r} is not a value of {subject}, which holds {listing(present)}. "
+            "Name one of those."
+        )
+    return np.array([*(_meaning(text) == _meaning(positive) for text in labels), np.nan])[codes]
+
+
+def _meaning(text: str) -> int | str:
+    folded = text.strip().casefold()
+    return TRUTH.get(folded, folded)
+
+
+def probability(series: pd.Series, subject: str) -> NDArray[np.float64]:
+    """Numbers between 0 and 1. `subject` names the column in messages."""
+    held = content(series)
+    if held in ("text", "categories"):
+        codes, labels = as_labels(series)
+        bad = np.append(np.isnan(parse_numbers(labels)), False)[codes]
+        if bad.any():
+            raise InputError(
+                f"{subject} must hold numbers, but has {label(series[bad].iloc[0])!r} "
+                f"(row {first_row(series, bad)}). Replace such entries by probabilities."
+            )
+    elif held in ("dates", "other"):
+        raise InputError(
+            f"{subject} must hold numbers, but has {series.dtype}. Name another column."
+        )
+    values = as_numbers(series)
+    if (values > 1).any() or (values < 0).any():
+        low, high = np.nanmin(values), np.nanmax(values)
+        worst = low if low < 0 else high
+        if low < 0:
+            remedy = "If it holds log odds, apply the inverse logit."
+        elif high <= 100:
+            remedy = "If it holds percentages, divide by 100."
+        else:
+            remedy = "Convert it to probabilities, and any codes for 'unknown' to missing values."
+        raise InputError(
+            f"{subject} must lie between 0 and 1, but reaches {label(worst)} "
+            f"(row {first_row(series, values == worst)}). {remedy}"
+        )
+    return values

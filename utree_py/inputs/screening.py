@@ -1,0 +1,67 @@
+"""Reasons to set a column aside when the covariates are left to default."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from utree_py.inputs.covariates import Column, refuse_numbers_in_text
+from utree_py.inputs.values import as_labels, as_numbers, content, parse_numbers
+
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|mrn|uuid|ssn|key|index|subject|patient|record|encounter|no|number)$"
+    r"|^(u?subj|pat|patient|subject|record|row|case|person|p)id$|^id[\W_])|[a-z](ID|Id)$"
+)
+_MANY = 20
+_FEW = 10
+
+
+def reason_to_set_aside(series: pd.Series, name: str) -> str | None:
+    """Why a column cannot describe subgroups, if it cannot."""
+    held = content(series)
+    if held == "nothing":
+        return "it has no values"
+    if held == "other":
+        return "its values are not numbers, dates or text"
+    named_as_id = bool(_ID_NAME.search(name.strip()))
+    if held == "numbers":
+        return "it looks like an identifier" if _is_serial(series, named_as_id) else None
+    if held in ("text", "categories"):
+        codes, labels = as_labels(series)
+        distinct, present = np.unique(codes[codes >= 0]).size, int((codes >= 0).sum())
+        if distinct > _MANY and distinct > present / 2:
+            if held == "text" and not named_as_id and (parse_numbers(labels) % 1 > 0).any():
+                refuse_numbers_in_text(series, name, codes, labels)
+            return f"it looks like an identifier or free text, with {distinct:,} different values"
+    return None
+
+
+def _is_serial(series: pd.Series, named_as_id: bool) -> bool:
+    """Whole numbers that are nearly all distinct, and named, ordered or packed like serials."""
+    head = as_numbers(series.iloc[:1000])
+    head = head[np.isfinite(head)]
+    if (head % 1).any() or (not named_as_id and np.unique(head).size < head.size):
+        return False
+    values = as_numbers(series)
+    values = values[np.isfinite(values)]
+    distinct = np.unique(values).size
+    if distinct <= _MANY or (values % 1).any():
+        return False
+    if named_as_id:
+        return distinct > values.size / 2
+    low, high = values.min(), values.max()
+    same_width = low >= 1e5 and len(str(int(low))) == len(str(int(high)))
+    ascending = bool((np.diff(values) > 0).all())
+    return distinct == values.size and (ascending or same_width or high - low < 2 * distinct)
+
+
+def repeats(column: Column, flags: NDArray[np.float64], among: NDArray[np.bool_]) -> bool:
+    """Whether a column with few values gives away a 0/1 column in the rows `among`."""
+    if np.unique(column.values[:200]).size > _FEW:
+        return False
+    codes, values = pd.factorize(column.values[among], use_na_sentinel=False)
+    if not 2 <= len(values) <= min(_FEW, codes.size // _FEW):
+        return False
+    ones = np.bincount(codes, flags[among])
+    return bool(((ones == 0) | (ones == np.bincount(codes))).all())

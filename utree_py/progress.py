@@ -1,0 +1,27 @@
+"""A progress line for long work."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+class _Silent:
+    def update(self, count: int = 1) -> None:
+        """Nothing is shown."""
+
+    def set_description_str(self, text: str, refresh: bool = True) -> None:
+        """Nothing is shown."""
+
+
+@contextmanager
+def progress_bar(show: bool | None, total: int, text: str, unit: str) -> Iterator[Any]:
+    """A tqdm bar on standard error. By default it appears on a terminal, after half a second."""
+    if show is False or (show is None and not (sys.stderr and sys.stderr.isatty())):
+        yield _Silent()
+        return
+    from tqdm import tqdm
+
+    delay = 0 if show else 0.5
+    with tqdm(total=total, desc=text, unit=f" {unit}", delay=delay, leave=False, miniters=0) as bar:
+        yield bar

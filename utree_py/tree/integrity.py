@@ -1,0 +1,125 @@
+"""What must hold in a tree, beyond the types of its fields, before a loaded one is trusted."""
+
+import math
+from collections.abc import Iterator
+
+from utree_py import limits
+from utree_py.inputs.covariates import BOOLEAN_LEVELS, Covariate
+from utree_py.statistics.metrics import THRESHOLD_METRICS
+from utree_py.tree.nodes import Node, Split, Summary, Tree
+
+_LARGEST = 1e200  # leaves room for the ratios and squares that are computed from a summary
+_LAST_SECOND = 1e12
+
+
+def find_fault(tree: Tree) -> str | None:
+    """The first inconsistency, in words."""
+    return next(_faults(tree), None)
+
+
+def _faults(tree: Tree) -> Iterator[str]:
+    yield from _settings_faults(tree)
+    yield from _summary_faults(tree.cohort.overall, "the cohort")
+    if tree.cohort.n_input != tree.cohort.overall.n + sum(d.n for d in tree.cohort.dropped):
+        yield "the rows used and dropped do not add up to the rows given"
+    covariates = {covariate.name: covariate for covariate in tree.covariates}
+    if len(covariates) < len(tree.covariates):
+        yield "a covariate is listed twice"
+    for covariate in tree.covariates:
+        levels = covariate.levels
+        fixed = {"date": (), "boolean": BOOLEAN_LEVELS}.get(covariate.kind, levels)
+        if covariate.kind == "numeric" and len(levels) != 2:
+            fixed = ()
+        if levels != fixed or len(set(levels)) < len(levels) or len(levels) > limits.MAX_LEVELS:
+            yield f"the levels of {covariate.name!r} are repeated, too many, or wrong for its kind"
+    yield from _shape_faults(tree.nodes)
+    for node in tree.nodes:
+        yield from _node_faults(node, covariates)
+        if node.children:
+            parts = [tree.nodes[child - 1].summary for child in node.children]
+            if node.summary.n != sum(part.n for part in parts):
+                yield f"the rows of node {node.id} are not those of its children"
+            for key in ("observed", "expected"):
+                mean = sum(getattr(part, key) * part.n for part in parts) / node.summary.n
+                if not math.isclose(mean, getattr(node.summary, key), rel_tol=1e-6, abs_tol=1e-6):
+                    yield f"the {key} value of node {node.id} is not that of its children"
+
+
+def _settings_faults(tree: Tree) -> Iterator[str]:
+    settings, overlap = tree.settings, tree.cohort.overlap
+    ranges = {
+        "alpha": 0 < settings.alpha < 1,
+        "max_depth": 0 <= settings.max_depth <= limits.MAX_DEPTH,
+        "min_leaf": 1 <= settings.min_leaf <= 2**53,
+        "n_resamples": settings.n_resamples is None
+        or 1 <= settings.n_resamples <= limits.MAX_RESAMPLES,
+        "seed": 0 <= (settings.seed or 0) <= 2**53,
+        "threshold": (settings.threshold is not None) == (settings.metric in THRESHOLD_METRICS)
+        and 0 <= (settings.threshold or 0) <= 1,
+        "nuisance": (settings.treatment is None)
+        == (settings.nuisance is None)
+        == (overlap is None),
+    }
+    yield from (f"the setting {name!r} is not valid" for name, ok in ranges.items() if not ok)
+
+
+def _shape_faults(nodes: tuple[Node, ...]) -> Iterator[str]:
+    """The list must be one binary tree in preorder."""
+    pending, count = [(1, 0)], 0
+    while pending:
+        number, depth = pending.pop()
+        count += 1
+        if number != count or count > len(nodes) or nodes[count - 1].id != count:
+            yield f"node {count} is absent or out of order"
+        if depth > limits.MAX_DEPTH:
+            yield f"it is deeper than the limit of {limits.MAX_DEPTH}"
+        node = nodes[count - 1]
+        is_leaf = node.split is None
+        if len(node.children) != (0 if is_leaf else 2) or is_leaf == (node.stop_reason is None):
+            yield f"node {count} is neither a leaf nor a split in two"
+        pending += [(child, depth + 1) for child in reversed(node.children)]
+    if count < len(nodes):
+        yield f"node {count + 1} has no parent"
+
+
+def _summary_faults(summary: Summary, place: str) -> Iterator[str]:
+    sums = (summary.observed, summary.sum_a, summary.sum_b, summary.sum_e2)
+    if not (
+        1 <= summary.n <= 2**53
+        and 0 <= summary.expected <= 1 + 1e-9
+        and summary.sum_e2 >= 0
+        and all(abs(x) < _LARGEST for x in sums)
+        and abs(summary.ratio or 0) < _LARGEST
+    ):
+        yield f"the summary of {place} is out of range"
+
+
+def _node_faults(node: Node, covariates: dict[str, Covariate]) -> Iterator[str]:
+    yield from _summary_faults(node.summary, f"node {node.id}")
+    for test in node.tests:
+        if not (
+            test.variable in covariates
+            and 0 < test.p_value <= test.p_adjusted <= 1
+            and 1 <= test.n_draws <= limits.MAX_RESAMPLES
+        ):
+            yield f"the test of {test.variable!r} at node {node.id} is not valid"
+    if (split := node.split) is not None:
+        if split.variable not in covariates:
+            yield f"node {node.id} splits on {split.variable!r}, which is not a covariate"
+        elif not (
+            0 <= split.n_missing <= node.summary.n and _fits(split, covariates[split.variable])
+        ):
+            yield f"the split at node {node.id} does not fit the covariate {split.variable!r}"
+
+
+def _fits(split: Split, covariate: Covariate) -> bool:
+    listed = split.left + split.right
+    if not covariate.has_levels:
+        if split.cut is None or listed:
+            return False
+        return covariate.kind == "numeric" or math.isinf(split.cut) or abs(split.cut) < _LAST_SECOND
+    if split.cut is not None or not listed:
+        return False
+    if covariate.kind == "unordered":
+        return len(set(listed)) == len(listed) and set(listed) <= set(covariate.levels)
+    return listed == covariate.levels

@@ -1,0 +1,193 @@
+"""A tree as immutable plain data. The fields are those of the saved format."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from utree_py.errors import InputError
+from utree_py.inputs.cohort import Dropped, SetAside
+from utree_py.inputs.covariates import Covariate
+from utree_py.statistics.performance import Performance
+from utree_py.statistics.pseudo import Overlap
+
+Side = Literal["left", "right"]
+MetricName = Literal["calibration", "tpr", "fpr", "precision", "npv", "selection_rate", "custom"]
+NullName = Literal["stratified", "permutation"]
+StopReason = Literal[
+    "not_significant", "max_depth", "too_small", "no_weight", "no_cut", "pruned", "imported"
+]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Sums over a set of rows; `sum_e2` is Σ(a - λb)² with λ = Σa / Σb."""
+
+    n: int
+    observed: float
+    expected: float
+    sum_a: float
+    sum_b: float
+    sum_e2: float
+
+    @property
+    def ratio(self) -> float | None:
+        return self.sum_a / self.sum_b if self.sum_b > 0 else None
+
+
+@dataclass(frozen=True)
+class CovariateTest:
+    variable: str
+    statistic: float
+    p_value: float
+    p_adjusted: float
+    n_draws: int
+    z: float | None
+
+    @property
+    def at_floor(self) -> bool:
+        """No resample reached the statistic, so the p-value is only an upper bound."""
+        return self.p_value * (self.n_draws + 1) < 1.5
+
+
+@dataclass(frozen=True)
+class Split:
+    """Numbers and dates go left when `x <= cut`; levels go to the side that lists them."""
+
+    variable: str
+    cut: float | None
+    left: tuple[str, ...]
+    right: tuple[str, ...]
+    missing: Side
+    n_missing: int
+
+
+@dataclass(frozen=True)
+class Node:
+    id: int
+    summary: Summary
+    tests: tuple[CovariateTest, ...]
+    split: Split | None
+    children: tuple[int, ...]
+    stop_reason: StopReason | None
+
+    @property
+    def chosen_test(self) -> CovariateTest | None:
+        """The test of the split variable or, in a leaf, the one with the smallest p-value."""
+        if self.split is None:
+            return min(self.tests, key=selection_key, default=None)
+        return next((test for test in self.tests if test.variable == self.split.variable), None)
+
+
+def selection_key(test: CovariateTest) -> tuple[float, float, str]:
+    """Smallest p first, then largest z, then name: never the order of the columns."""
+    return test.p_value, float("inf") if test.z is None else -round(test.z, 6), test.variable
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    confounders: tuple[Covariate, ...]
+    propensity_model: str
+    outcome_model: str
+    propensity: str | float | None
+    untreated_risk: str | None
+    cross_fit: int | None
+    clip: float | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    outcome: str
+    score: str
+    treatment: str | None
+    event: str | None
+    treated: str | None
+    metric: MetricName
+    metric_name: str | None
+    threshold: float | None
+    null: NullName
+    alpha: float
+    max_depth: int
+    min_leaf: int
+    n_resamples: int | None
+    early_stop: bool
+    drop_missing: bool
+    seed: int | None
+    nuisance: Nuisance | None
+
+
+@dataclass(frozen=True)
+class CohortRecord:
+    n_input: int
+    dropped: tuple[Dropped, ...]
+    set_aside: tuple[SetAside, ...]
+    notices: tuple[str, ...]
+    overall: Summary
+    overlap: Overlap | None
+    performance: Performance | None
+
+
+@dataclass(frozen=True)
+class Software:
+    name: str
+    version: str
+
+
+@dataclass(frozen=True)
+class Step:
+    """One turn on the way from the root to a node."""
+
+    split: Split
+    side: Side
+
+
+@dataclass(frozen=True)
+class Tree:
+    """`nodes` are in preorder, so node k is `nodes[k - 1]`."""
+
+    software: tuple[Software, ...]
+    settings: Settings
+    covariates: tuple[Covariate, ...]
+    cohort: CohortRecord
+    nodes: tuple[Node, ...]
+
+    @property
+    def leaves(self) -> tuple[Node, ...]:
+        return tuple(node for node in self.nodes if node.split is None)
+
+    def node(self, number: int) -> Node:
+        if isinstance(number, bool) or number not in range(1, len(self.nodes) + 1):
+            raise InputError(
+                f"node must be a node id from 1 to {len(self.nodes)}, but is {number!r}. "
+                "See leaves() and splits() for the ids."
+            )
+        return self.nodes[int(number) - 1]
+
+    def covariate(self, name: str) -> Covariate:
+        return next(covariate for covariate in self.covariates if covariate.name == name)
+
+    def walk(self) -> Iterator[tuple[Node, int, tuple[Step, ...]]]:
+        """Each node in preorder, with its parent's id (0 for the root) and its path."""
+        pending: list[tuple[int, int, tuple[Step, ...]]] = [(1, 0, ())]
+        while pending:
+            number, parent, path = pending.pop()
+            node = self.nodes[number - 1]
+            yield node, parent, path
+            if node.split is not None:
+                pending.append((node.children[1], number, (*path, Step(node.split, "right"))))
+                pending.append((node.children[0], number, (*path, Step(node.split, "left"))))
+
+    def estimate(self, summary: Summary) -> float | None:
+        """Mean outcome less mean score for calibration, and Σa / Σb for the other metrics."""
+        if self.settings.metric == "calibration":
+            return summary.observed - summary.expected
+        return summary.ratio
+
+    def relative(self, summary: Summary, overall: Summary | None = None) -> float | None:
+        """The estimate in percent of the mean score, or its percent deviation from model-wide."""
+        overall = overall or self.cohort.overall
+        estimate = self.estimate(summary)
+        if estimate is None:
+            return None
+        if self.settings.metric == "calibration":
+            return 100 * estimate / overall.expected if overall.expected > 0 else None
+        return 100 * (estimate / overall.ratio - 1) if overall.ratio else None
