@@ -24,7 +24,7 @@ def test_a_table_comes_back_as_it_was(tmp_path, monkeypatch, name):
         gaps=[1, np.nan, -3, 4],
         flag=pd.array([True, None, False, True]),
         note=['a "b"', "c\nd", "e\tf;g", None],
-        time=cohort()["admitted"] + pd.Timedelta(seconds=3661),
+        time=cohort()["admitted"] + np.timedelta64(3661, "s"),
     )
     write_table(frame.set_axis([9, 9, 2, 1]), tmp_path / name)
     found, notices = read_noting(tmp_path / name)

@@ -127,7 +127,7 @@ def typed_frame(
         elif pending[at].is_dated:
             column = _dates(pending[at], proven & set(_ORDER_NAMES))
         else:
-            column = _words(pending[at], options)
+            column = _words(pending[at], proven & set(_MARK_NAMES), options)
         columns.append(column)
     return assemble(cells.names, columns)
 
@@ -213,7 +213,7 @@ def _dates(column: Column, orders: set[str]) -> pd.Series:
     return column.spread(column.readings[order], "datetime64[us]")
 
 
-def _words(column: Column, options: Options) -> pd.Series:
+def _words(column: Column, marks: set[str], options: Options) -> pd.Series:
     words = [str(value) for value in column.values]
     if all(word.lower() in ("true", "false") for word in words):
         flags = column.spread([word.lower() == "true" for word in words], "boolean")
@@ -232,10 +232,19 @@ def _words(column: Column, options: Options) -> pd.Series:
                 for convention in conventions
             )
             _warn_of_strays(column, kind, min(strays, key=len))
+            if kind == "numbers" and len(marks) == 1:
+                words = [_plainly(value, *marks) for value in column.values]
             break
     else:
         _warn_of_units(column, words)
     return column.spread(words)
+
+
+def _plainly(value: Any, decimal: str) -> str:
+    """1.234,5 as 1234.5, so that later checks know the numbers in a column of text."""
+    is_local = isinstance(value, str) and ("," in value or (decimal == "," and "." in value))
+    number = parse_number(value, decimal) if is_local else None
+    return str(value if number is None else number)
 
 
 def _is_measurement(word: str) -> bool:

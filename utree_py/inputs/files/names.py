@@ -62,7 +62,7 @@ def assemble(names: Sequence[str], columns: Sequence[pd.Series]) -> pd.DataFrame
             numbered = True
             warn(
                 f"Skipped column {number}{f' ({name!r})' if name else ''}, which holds row "
-                f"numbers ({listing(column[:3])}). Give it a name of its own in the file to keep it."
+                f"numbers ({listing(column[:3])}). To keep it, give it a name in the file."
             )
         elif name:
             kept[name] = column
