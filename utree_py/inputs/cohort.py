@@ -134,7 +134,7 @@ def require_variation(cohort: Cohort, roles: Roles) -> None:
         problem = "only events" if cohort.outcome.any() else "no events"
         raise InputError(
             f"{subject} has {problem} in {counted(cohort.outcome.size, 'row')}. An audit needs "
-            "rows with and without the event: check the column, and event= (--event) if you gave it."
+            "rows with and without the event: check the column, and event= (--event) if given."
         )
     require_both_arms(cohort, roles)
     if cohort.treatment is not None and np.ptp(cohort.outcome[cohort.treatment == 0]) == 0:

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
+Keys = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 # Statistics are differences of shares. Two that agree this closely are tied, whatever the order

@@ -1,44 +1,33 @@
 """One covariate in one node: its admissible cuts, its statistic and the cut that attains it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from utree_py.statistics import kernels
 from utree_py.statistics.arrays import TOLERANCE, Flags, Floats, Ints
-
-MISSING = np.iinfo(np.int32).max
-"""The code of a missing value. It sorts last."""
-
-
-@dataclass(frozen=True)
-class SortedColumn:
-    """A node's rows in the order of one covariate, with their codes in that order."""
-
-    order: Ints
-    codes: Ints
-    unordered: bool
-
-    def subset(self, keep: Flags, position: Ints) -> Self:
-        """The column of a child node, whose rows are renumbered by `position`."""
-        kept = np.flatnonzero(keep.take(self.order))
-        order = position.take(self.order.take(kept))
-        return type(self)(order, self.codes.take(kept), self.unordered)
+from utree_py.statistics.sorting import MISSING, SortedColumn
 
 
 @dataclass(frozen=True)
 class Shares:
-    """Each row's share of Σb, and its share of Σa less that share.
+    """For each row, side by side: its gap a/Σa - b/Σb, and its share b/Σb.
 
     `drawn` marks the rows that a resample can change (None: all of them). With `b_moves`, a
     resample moves b between rows, so a cut's Σb says nothing about its Σb in the resample.
     """
 
-    gap: Floats
-    b: Floats
+    pairs: Floats
     drawn: Flags | None
     b_moves: bool
+
+    def accumulate(self, order: Ints) -> tuple[Floats, Floats]:
+        """The cumulative gap and share of Σb."""
+        gap, b = np.empty(order.size), np.empty(order.size)
+        kernels.running_sums(self.pairs.ravel(), order, gap, b)
+        return gap, b
 
 
 class Walk(NamedTuple):
@@ -83,7 +72,7 @@ def survey(column: SortedColumn, shares: Shares, min_leaf: int) -> Candidate | N
     if column.unordered:
         return _survey_levels(column, shares, np.append(ends, n - 1), min_leaf)
 
-    n_missing = n - int(np.searchsorted(column.codes, MISSING))
+    n_missing = n - int(column.codes.searchsorted(np.int32(MISSING)))
     ways = [(column.order, ends, 0)]
     if n_missing:  # the same cuts with the missing rows in front, less the mirror image of the last
         ways.append((np.roll(column.order, n_missing), ends[:-1] + n_missing, n_missing))
@@ -92,8 +81,9 @@ def survey(column: SortedColumn, shares: Shares, min_leaf: int) -> Candidate | N
         cuts = cuts[np.searchsorted(cuts, min_leaf - 1) : np.searchsorted(cuts, n - min_leaf)]
         if not cuts.size:
             continue
-        share = shares.b.take(order).cumsum().take(cuts)
-        gaps = np.abs(shares.gap.take(order).cumsum().take(cuts))
+        at = slice(cuts[0], cuts[-1] + 1) if cuts[-1] - cuts[0] < cuts.size else cuts
+        gaps, share = (sums[at] for sums in shares.accumulate(order))
+        np.abs(gaps, out=gaps)
         allowed = _both_positive(share)
         gaps[~allowed] = -np.inf
         best = gaps.max()
@@ -115,10 +105,8 @@ def _survey_levels(
     column: SortedColumn, shares: Shares, ends: NDArray[np.intp], min_leaf: int
 ) -> Candidate | None:
     n = column.codes.size
-    starts = np.append(0, ends[:-1] + 1)
-    size = ends + 1 - starts
-    gap = np.add.reduceat(shares.gap.take(column.order), starts)
-    b = np.add.reduceat(shares.b.take(column.order), starts)
+    size = np.diff(ends, prepend=-1)
+    gap, b = (np.diff(sums[ends], prepend=0) for sums in shares.accumulate(column.order))
 
     # The levels with a negative gap attain the statistic, and are a prefix of the first two
     # rankings. The other prefixes stand in when those levels have too few rows to form a leaf.

@@ -15,13 +15,13 @@ import numpy as np
 from numpy import uint64
 
 from utree_py.statistics import lanes
-from utree_py.statistics.arrays import Floats, Ints
+from utree_py.statistics.arrays import Floats, Ints, Keys
 from utree_py.statistics.lanes import add, larger, magnitude, multiply_add, store, subtract
 
 WIDE = 32  # stratified resamples in the registers at once
-NARROW = 16  # permutations in the registers at once; each needs a buffer of one double a row
+NARROW = 8  # permutations at once: one cache line a row, since each needs a buffer
 _TILE = 12  # rows whose windows are read together
-_AHEAD = 24  # rows between a prefetch and its use
+_AHEAD = 48  # rows between a prefetch and its use
 
 _load, _spread, _prefetch = lanes.loader(WIDE), lanes.spreader(WIDE), lanes.prefetcher(WIDE)
 _load_narrow, _spread_narrow = lanes.loader(NARROW), lanes.spreader(NARROW)
@@ -102,11 +102,11 @@ def walk_windows(
 
 
 @_kernel
-def interleave(columns: Floats, n: int, first_lane: int, table: Floats) -> None:
-    """Copy eight permutations, stored one after another, into adjacent lanes of `table`."""
+def interleave(columns: Floats, n: int, table: Floats) -> None:
+    """Copy NARROW permutations, stored one after another, side by side into `table`."""
     for i in range(n):
-        for lane in range(8):
-            table[uint64(i * NARROW + first_lane + lane)] = columns[uint64(lane * n + i)]
+        for lane in range(NARROW):
+            table[uint64(i * NARROW + lane)] = columns[uint64(lane * n + i)]
 
 
 @_kernel
@@ -125,3 +125,46 @@ def walk_permuted(table: Floats, rows: Ints, share: Floats, unordered: bool, sta
                 best = larger(best, magnitude(running))
     store(state, NARROW, best)
     store(state, 2 * NARROW, last)
+
+
+@_kernel
+def running_sums(pairs: Floats, order: Ints, first: Floats, second: Floats) -> None:
+    """The cumulative sums, in `order`, of the even and of the odd entries of `pairs`."""
+    x = y = 0.0
+    for k in range(order.size):
+        at = 2 * order[k]
+        x += pairs[uint64(at)]
+        y += pairs[uint64(at + 1)]
+        first[k], second[k] = x, y
+
+
+@_kernel
+def partition(
+    order: Ints, codes: Ints, position: Ints, n_left: int, new_order: Ints, new_codes: Ints
+) -> None:
+    """Move the rows with a negative `position` behind the others, keeping both in order."""
+    gone_right = 0
+    for k in range(order.size):
+        place = position[uint64(order[k])]
+        right = place >> 31  # all ones or all zeros: a branch here could not be predicted
+        at = uint64(((n_left + gone_right) & right) | ((k - gone_right) & ~right))
+        new_order[at], new_codes[at] = place ^ right, codes[k]
+        gone_right -= right
+
+
+@_kernel
+def radix_pass(
+    keys: Keys, order: Ints, shift: int, counts: Ints, new_keys: Keys, new_order: Ints
+) -> None:
+    """A stable counting sort on one digit. `counts` is a zero for each value of the digit."""
+    mask = uint64(counts.size - 1)
+    for i in range(keys.size):
+        counts[(uint64(keys[i]) >> uint64(shift)) & mask] += 1
+    before = 0
+    for value in range(counts.size):
+        counts[value], before = before, before + counts[value]
+    for i in range(keys.size):
+        digit = (uint64(keys[i]) >> uint64(shift)) & mask
+        at = uint64(counts[digit])
+        new_keys[at], new_order[at] = keys[i], order[i]
+        counts[digit] += 1

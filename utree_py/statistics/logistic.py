@@ -4,16 +4,16 @@ scikit-learn's solvers stop by other rules and spread weight over aliased column
 from `glm` exactly where clinical data is awkward: rare levels and separation.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from utree_py.statistics.arrays import Floats
+from utree_py.statistics.blas import single_blas_thread
 
 _MAX_STEPS = 25
 _EPSILON = float(np.finfo(float).eps)
-_CHUNK_CELLS = 2**17
+_CHUNK_CELLS = 2**16
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Logistic:
     separated: bool
 
     def predict(self, design: Floats) -> Floats:
-        return expit(design @ self.coefficients)
+        with single_blas_thread():
+            return expit(design @ self.coefficients)
 
 
 def expit(eta: Floats) -> Floats:
@@ -43,37 +44,42 @@ def logit(p: Floats) -> Floats:
 
 def fit_logistic(design: Floats, y: Floats) -> Logistic:
     """Iteratively reweighted least squares; `design` includes the intercept."""
-    kept = _independent_columns(design.T @ design)
-    x = design if kept.size == design.shape[1] else design[:, kept]
-    mu = (y + 0.5) / 2
-    eta, deviance = logit(mu), _deviance(y, mu)
-    beta = np.zeros(kept.size)
-    converged, move = False, 0.0
-    for step in range(_MAX_STEPS):
-        w = mu * (1 - mu)
-        information = sum(((x[s].T * w[s]) @ x[s] for s in _chunks(x)), np.zeros((kept.size,) * 2))
-        # After the first step, solve for the change alone: it keeps its digits under separation.
-        beta = beta + _solve(information, x.T @ (y - mu if step else w * eta + y - mu))
-        before, eta = eta, x @ beta
-        mu = expit(eta)
-        previous, deviance = deviance, _deviance(y, mu)
-        converged = abs(deviance - previous) < 1e-8 * (abs(deviance) + 0.1)
-        if converged:
-            move = float(np.abs(eta - before).max())
-            break
+    with single_blas_thread():
+        # R starts from mu = (y + 1/2) / 2, where every row has the same weight.
+        information = design.T @ design * (3 / 16)
+        kept = _independent_columns(information)
+        x = design if kept.size == design.shape[1] else np.asfortranarray(design[:, kept])
+        information = information[np.ix_(kept, kept)]
+        gradient = x.T @ ((2 * y - 1) * (3 / 16 * np.log(3) + 1 / 4))
+        deviance, beta = -2 * y.size * np.log(3 / 4), np.zeros(kept.size)
+        separated = True
+        for _ in range(_MAX_STEPS):
+            # Solving for the change alone keeps its digits under separation.
+            step = _solve(information, gradient)
+            beta = beta + step
+            previous = deviance
+            deviance, gradient, next_information = _evaluate(x, y, beta)
+            if abs(deviance - previous) < 1e-8 * (abs(deviance) + 0.1):
+                # Under separation the deviance settles while some log odds still move by about 1.
+                separated = bool(np.abs(x @ step).max() > 0.5)
+                break
+            information = next_information
     coefficients = np.zeros(design.shape[1])
     coefficients[kept] = beta
-    # Under separation the deviance settles while some log odds still move by about 1 each step.
-    return Logistic(coefficients, information, separated=not converged or move > 0.5)
+    return Logistic(coefficients, information, separated)
 
 
-def _chunks(x: Floats) -> Iterator[slice]:
-    rows = max(1024, _CHUNK_CELLS // x.shape[1])
-    return (slice(start, start + rows) for start in range(0, len(x), rows))
-
-
-def _deviance(y: Floats, mu: Floats) -> float:
-    return float(-2 * np.log(np.abs(1 - y - mu)).sum())
+def _evaluate(x: Floats, y: Floats, beta: Floats) -> tuple[float, Floats, Floats]:
+    """The deviance, score and information, in one pass over chunks that stay in the cache."""
+    deviance, gradient, information = 0.0, np.zeros(beta.size), np.zeros((beta.size, beta.size))
+    rows = max(1024, _CHUNK_CELLS // beta.size)
+    for start in range(0, y.size, rows):
+        part, outcome = x[start : start + rows], y[start : start + rows]
+        mu = expit(part @ beta)
+        deviance -= 2 * float(np.log(np.abs(1 - outcome - mu)).sum())
+        gradient += (outcome - mu) @ part
+        information += (part.T * (mu * (1 - mu))) @ part
+    return deviance, gradient, information
 
 
 def _solve(matrix: Floats, vector: Floats) -> Floats:

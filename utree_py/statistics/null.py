@@ -19,8 +19,9 @@ class Null(ABC):
     def __init__(self, weights: Weights, seed: np.random.SeedSequence) -> None:
         self._n = weights.a.size
         self._key, self._second_key = seed.generate_state(2, np.uint64)
-        self._b = weights.b / weights.b.sum()
-        self._gap = weights.a / weights.a.sum() - self._b
+        b = weights.b / weights.b.sum()
+        self._gap = weights.a / weights.a.sum() - b
+        self._pairs = np.column_stack([self._gap, b])
 
     @abstractmethod
     def round_end(self, first: int, *, may_stop: bool) -> int:

@@ -14,13 +14,13 @@ from utree_py.statistics.null import Null, statistic_of
 from utree_py.statistics.workers import Workers
 
 _BUFFER_BYTES = 2**30  # for all threads together, though two threads always run
-_BYTES_PER_ROW = 8 * (NARROW + 8) + 4
+_BYTES_PER_ROW = 16 * NARROW + 4
 
 
 class Permutation(Null):
     def __init__(self, weights: Weights, seed: np.random.SeedSequence) -> None:
         super().__init__(weights, seed)
-        self.shares = Shares(self._gap, self._b, drawn=None, b_moves=True)
+        self.shares = Shares(self._pairs, drawn=None, b_moves=True)
         self._bounds = np.arange(1, self._n + 1, dtype=np.int32)
         self._local = threading.local()
 
@@ -66,11 +66,10 @@ class Permutation(Null):
             spare = np.empty(n * NARROW + 8)
             skip = -spare.ctypes.data % 64 // 8  # start each row on a cache line
             table = spare[skip : skip + n * NARROW]
-            self._local.buffers = table, np.zeros((8, n)), np.empty(n, np.int32)
+            self._local.buffers = table, np.zeros((NARROW, n)), np.empty(n, np.int32)
         table, columns, swaps = self._local.buffers
-        for lane in range(0, NARROW, 8):
-            for offset, column in enumerate(columns):
-                kernels.draw_below(self._key, (start + lane + offset) * n, self._bounds, swaps)
-                kernels.shuffle(values, swaps, column)
-            kernels.interleave(columns.ravel(), n, lane, table)
+        for number, column in enumerate(columns, start):
+            kernels.draw_below(self._key, number * n, self._bounds, swaps)
+            kernels.shuffle(values, swaps, column)
+        kernels.interleave(columns.ravel(), n, table)
         return table

@@ -1,14 +1,15 @@
 """Doubly robust pseudo-outcomes for the risk without treatment."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from utree_py.errors import InputError, counted
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.logistic import fit_logistic
+from utree_py.statistics.workers import Workers
 
 EXTREME_PROPENSITY = 0.95
 Model = Literal["propensity", "outcome"]
@@ -52,6 +53,7 @@ def doubly_robust(
     cross_fit: int | None,
     clip: float | None,
     seed: int,
+    n_jobs: int | None,
 ) -> PseudoOutcomes:
     """μ + (1 - D) / (1 - π) (Y - μ).
 
@@ -60,8 +62,14 @@ def doubly_robust(
     """
     untreated = treatment == 0
     learner = _Learner(design, _folds(y, treatment, cross_fit, seed), seed)
-    pi = learner.predict("propensity", propensity, treatment, np.ones(y.size, bool))
-    mu = learner.predict("outcome", untreated_risk, y, untreated)
+    jobs = [
+        partial(learner.predict, "propensity", propensity, treatment, np.ones(y.size, bool)),
+        partial(learner.predict, "outcome", untreated_risk, y, untreated),
+    ]
+    with Workers(n_jobs) as workers:
+        both_logistic = propensity is None and untreated_risk is None
+        threads = workers.threads_for(5 * design.size) if both_logistic else 1
+        pi, mu = workers.map(lambda job: job(), jobs, threads)
     estimated = not isinstance(propensity, np.ndarray)
     if estimated and pi[untreated].max() < 1e-3 and pi[~untreated].min() > 1 - 1e-3:
         raise InputError(
@@ -92,7 +100,7 @@ def doubly_robust(
         max_weight=float(weights.max()),
         effective_n=float(weights.sum() ** 2 / np.square(weights).sum()),
         n_clipped=n_clipped,
-        separation=tuple(learner.separated),
+        separation=tuple(name for name in get_args(Model) if name in learner.separated),
     )
     notices = _notices(overlap, clip)
     if cross_fit is None and learner.used_classifier:
@@ -148,8 +156,14 @@ class _Learner:
 
     def __init__(self, design: Floats, folds: list[Flags], seed: int) -> None:
         self._design, self._folds, self._seed = design, folds, seed
-        self.separated: list[Model] = []
+        self.separated: set[Model] = set()
         self.used_classifier = False
+        # With an intercept, and centred and scaled so that units do not matter.
+        self._standardised = np.ones((len(design), design.shape[1] + 1), order="F")
+        for column, out in zip(design.T, self._standardised.T[1:], strict=True):
+            if (spread := np.ptp(column)) > 0:
+                np.subtract(column, column.mean(), out=out)
+                out /= spread
 
     def predict(self, name: Model, model: Any, target: Floats, usable: Flags) -> Floats:
         if isinstance(model, np.ndarray):
@@ -161,23 +175,14 @@ class _Learner:
             result[fold] = self._fit_predict(name, model, target, usable & ~fold, fold)
         return result
 
-    @cached_property
-    def _standardised(self) -> Floats:
-        """The design with an intercept, centred and scaled so that units do not matter."""
-        result = np.ones((len(self._design), self._design.shape[1] + 1), order="F")
-        for j, column in enumerate(self._design.T, start=1):
-            if (spread := np.ptp(column)) > 0:
-                result[:, j] = (column - column.mean()) / spread
-        return result
-
     def _fit_predict(
         self, name: Model, model: Any, target: Floats, train: Flags, test: Flags | slice
     ) -> Floats:
         if model is None or not self._design.shape[1]:
             x = self._standardised
             fitted = fit_logistic(x if train.all() else x.T.compress(train, 1).T, target[train])
-            if fitted.separated and name not in self.separated:
-                self.separated.append(name)
+            if fitted.separated:
+                self.separated.add(name)
             return fitted.predict(x[test])
 
         from sklearn.base import clone

@@ -5,7 +5,7 @@ WINDOW entries from there on are its values in WINDOW resamples. Within a resamp
 are independent and uniform, and a resample needs no memory of its own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from utree_py.statistics.cuts import Candidate, Shares, Walk
 from utree_py.statistics.kernels import WIDE
 from utree_py.statistics.metrics import Weights
 from utree_py.statistics.null import Null, statistic_of
+from utree_py.statistics.sorting import stable_sort
 from utree_py.statistics.workers import Workers
 
 MAX_STRATA = 20
@@ -30,25 +31,24 @@ class Stratified(Null):
     def __init__(self, weights: Weights, seed: np.random.SeedSequence) -> None:
         super().__init__(weights, seed)
         drawn = (weights.a != 0) | (weights.b != 0)
-        self.shares = Shares(self._gap, self._b, None if drawn.all() else drawn, b_moves=False)
+        self.shares = Shares(self._pairs, None if drawn.all() else drawn, b_moves=False)
         stratum = np.full(self._n, MAX_STRATA, np.int8)
         stratum[drawn] = strata(weights.noise[drawn])
         counts = np.bincount(stratum, minlength=MAX_STRATA + 1)
         groups = np.split(np.argsort(stratum, kind="stable"), counts.cumsum())[:MAX_STRATA]
         self._members = {k: rows for k, rows in enumerate(groups) if rows.size}
 
-        # A table is whole copies of a pool. Rows that draw nothing read zeros at the very start.
+        # Rows that draw nothing read the zeros at the start of the table.
         self._start, self._size = np.zeros(counts.size, np.int32), np.ones(counts.size, np.int32)
         self._length = WINDOW
         for k, rows in self._members.items():
-            pool = 2 * rows.size
-            self._start[k], self._size[k] = self._length, -(-_MIN_TABLE // pool) * pool
+            self._start[k], self._size[k] = self._length, _table_size(rows.size)
             self._length += int(self._size[k]) + WINDOW
         self._stratum = stratum
 
         standardised = self._gap / weights.scale
         residuals = (standardised.take(rows) for rows in self._members.values())
-        self._table = self._tabulate([np.append(e, e - 2 * e.mean()) for e in residuals])
+        self._table = self._tabulate((r, r - 2 * r.mean()) for r in residuals)
         self._places = np.repeat(weights.scale, 2)
 
     def round_end(self, first: int, *, may_stop: bool) -> int:
@@ -92,7 +92,7 @@ class Stratified(Null):
         return result[:, :count]
 
     def donors(self, first: int, count: int) -> Ints:
-        pools = [np.append(rows + 1.0, -rows - 1.0) for rows in self._members.values()]
+        pools = ((rows + 1.0, -rows - 1.0) for rows in self._members.values())
         labels = self._tabulate(pools).astype(np.int32)
         windows, lanes = np.divmod(np.arange(first, first + count), WINDOW)
         return np.hstack(
@@ -108,17 +108,29 @@ class Stratified(Null):
         kernels.draw_below(self._key, window * self._n + begin, self._size.take(stratum), offsets)
         return self._start.take(stratum) + offsets
 
-    def _tabulate(self, pools: list[Floats]) -> Floats:
-        """Shuffle each pool into its table, and repeat the table's start so that windows wrap."""
+    def _tabulate(self, pools: Iterable[tuple[Floats, Floats]]) -> Floats:
+        """Shuffle each pool, given as its two signs, into a table whose windows wrap around."""
         table = np.zeros(self._length)
         bounds = np.arange(1, self._size.max() + 1, dtype=np.int32)
         swaps = np.empty_like(bounds)
-        for k, pool in zip(self._members, pools, strict=True):
+        for k, (plus, minus) in zip(self._members, pools, strict=True):
             at, size = int(self._start[k]), int(self._size[k])
+            part = table[at : at + size]
+            if size == plus.size:
+                kernels.draw_below(self._second_key, self._length + at, bounds[:size], swaps)
+                kernels.shuffle((bounds[:size] & 1).astype(float), swaps, part)
+                entries = np.where(part == 1, plus, minus)
+            else:
+                entries = np.tile(np.append(plus, minus), size // (2 * plus.size))
             kernels.draw_below(self._second_key, at, bounds[:size], swaps)
-            kernels.shuffle(np.tile(pool, size // pool.size), swaps, table[at : at + size])
-            table[at + size : at + size + WINDOW] = table[at : at + WINDOW]
+            kernels.shuffle(entries, swaps, part)
+            table[at + size : at + size + WINDOW] = part[:WINDOW]
         return table
+
+
+def _table_size(n_rows: int) -> int:
+    """Whole copies of a small pool. A large one gives each residual once, to stay in the cache."""
+    return n_rows if n_rows >= _MIN_TABLE else -(-_MIN_TABLE // (2 * n_rows)) * 2 * n_rows
 
 
 def strata(noise: Floats) -> NDArray[np.int8]:
@@ -132,7 +144,9 @@ def strata(noise: Floats) -> NDArray[np.int8]:
     if count <= 1 or top == noise.min():
         return np.zeros(n, np.int8)
     level = np.floor(noise / top * 1e9 + 0.5)
-    values, rows = np.unique(level, return_counts=True)
+    ordered = stable_sort(level)[1]
+    ends = np.append(np.flatnonzero(ordered[1:] != ordered[:-1]), n - 1)
+    values, rows = ordered.take(ends), np.diff(ends, prepend=-1)
     mass = values * rows
     middle = ((rows.cumsum() - rows / 2) / n + (mass.cumsum() - mass / 2) / mass.sum()) / 2
     firsts = np.searchsorted(np.floor(middle * count), np.arange(1, count))

@@ -9,11 +9,12 @@ import numpy as np
 
 from utree_py.errors import InputError
 from utree_py.inputs.covariates import Column
-from utree_py.statistics.arrays import Flags, Floats, Ints
-from utree_py.statistics.cuts import MISSING, Candidate, Cut, SortedColumn, survey
+from utree_py.statistics.arrays import Flags, Ints
+from utree_py.statistics.cuts import Candidate, Cut, survey
 from utree_py.statistics.metrics import Weights
 from utree_py.statistics.null import Null
 from utree_py.statistics.resampling import NULLS, p_values, stopping_count
+from utree_py.statistics.sorting import MISSING, SortedColumn, positions, sort_column
 from utree_py.statistics.workers import Workers
 from utree_py.tree.measuring import Measures
 from utree_py.tree.nodes import CovariateTest, Node, Side, Split, StopReason, selection_key
@@ -78,8 +79,7 @@ class Grower:
         assert best is not None
         j, cut = cuts[best.variable]
         split, left = _split(self._columns[j], rows.columns[j], rows.numbers, cut)
-        parts = [self._part(rows, keep, 2 * path) for keep in (left, ~left)]
-        rows.columns.clear()  # so that memory does not grow with the depth
+        parts = self._divide(rows, left, path)
         children = tuple(self._visit(parts.pop(0), 2 * path + k) for k in (0, 1))
         self._nodes[number - 1] = replace(node, split=split, children=children)
         return number
@@ -134,43 +134,26 @@ class Grower:
         )
         return tests, cuts
 
-    def _part(self, rows: _Rows, keep: Flags, path: int) -> _Rows:
-        chosen = np.flatnonzero(keep)
-        columns: list[SortedColumn] = []
-        if self._reason_not_to_test(chosen.size, path) is None:
-            position = keep.cumsum(dtype=np.int32) - 1
-            threads = self._workers.threads_for(keep.size * _WORK_PER_ROW)
-            columns += self._workers.map(lambda c: c.subset(keep, position), rows.columns, threads)
-        return _Rows(rows.numbers.take(chosen), rows.measures.take(chosen), columns)
+    def _divide(self, rows: _Rows, left: Flags, path: int) -> list[_Rows]:
+        """The children's rows. The parent's columns are released, so memory does not grow."""
+        chosen = np.flatnonzero(left), np.flatnonzero(~left)
+        parts = [_Rows(rows.numbers.take(x), rows.measures.take(x), []) for x in chosen]
+        if any(self._reason_not_to_test(x.size, 2 * path) is None for x in chosen):
+            position = positions(left)
+            for pair in self._workers.map(
+                lambda column: column.divide(position, chosen[0].size),
+                rows.columns,
+                self._workers.threads_for(left.size * _WORK_PER_ROW),
+            ):
+                for part, column in zip(parts, pair, strict=True):
+                    part.columns.append(column)
+        rows.columns.clear()
+        return parts
 
 
 def _sort(column: Column) -> SortedColumn:
-    """Levels keep their positions as codes; numbers get their ranks."""
-    values = column.values
-    missing = np.isnan(values)
-    if column.covariate.has_levels:
-        order = np.argsort(np.where(missing, 2**15 - 1, values).astype(np.int16), kind="stable")
-        codes = np.nan_to_num(values.take(order), nan=MISSING).astype(np.int32)
-    else:
-        order = _argsort_numbers(values, missing)
-        ordered = values.take(order)
-        codes = np.zeros(values.size, np.int32)
-        np.cumsum(ordered[1:] != ordered[:-1], out=codes[1:])
-        codes[values.size - int(missing.sum()) :] = MISSING
-    return SortedColumn(order.astype(np.int32), codes, column.covariate.kind == "unordered")
-
-
-def _argsort_numbers(values: Floats, missing: Flags) -> np.ndarray:
-    """NumPy's vectorised sort gives up on NaN, and its radix sort is quicker on small integers."""
-    if missing.any():
-        present = np.flatnonzero(~missing)
-        order = _argsort_numbers(values[present], np.zeros(0, bool))
-        return np.append(present[order], np.flatnonzero(missing))
-    if values.size and values[0] == np.floor(values[0]) and np.abs(values).max() < 2**15:
-        small = values.astype(np.int16)
-        if (small == values).all():
-            return np.argsort(small, kind="stable")
-    return np.argsort(values)
+    covariate = column.covariate
+    return sort_column(column.values, covariate.has_levels, covariate.kind == "unordered")
 
 
 def _split(column: Column, ordered: SortedColumn, numbers: Ints, cut: Cut) -> tuple[Split, Flags]:
@@ -184,7 +167,7 @@ def _split(column: Column, ordered: SortedColumn, numbers: Ints, cut: Cut) -> tu
         others = set(np.unique(ordered.codes).tolist()) - {MISSING, *cut.left}
         left, right = tuple(levels[k] for k in cut.left), tuple(levels[k] for k in sorted(others))
     else:
-        end = int(ordered.codes.searchsorted(cut.left[0], "right"))
+        end = int(ordered.codes.searchsorted(np.int32(cut.left[0]), "right"))
         all_observed = end == values.size - n_missing
         if covariate.has_levels:
             count = len(levels) if all_observed else cut.left[0] + 1

@@ -78,6 +78,7 @@ def prepare(
         cross_fit=options.cross_fit,
         clip=options.clip,
         seed=options.seed,
+        n_jobs=options.n_jobs,
     )
     return Prepared(cohort, pseudo)
 

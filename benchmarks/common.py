@@ -1,0 +1,99 @@
+"""What the benchmarks share: the GUSTO-I cohort, cohorts without a discrepancy, and output."""
+
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import utree_py as ut
+from utree_py.statistics.logistic import expit, fit_logistic, logit
+
+ROOT = Path(__file__).parent.parent
+OUTPUT = ROOT / "benchmarks" / "output"
+COVARIATES = (
+    "age sex Killip sysbp pulse height weight miloc pmi htn smk ttr prevcvd prevcabg dia usa"
+).split()
+THRESHOLD = 0.1
+CONFOUNDING = {"randomised": 0.0, "moderate": 0.5, "strong": 1.0}
+
+
+@cache
+def gusto() -> pd.DataFrame:
+    """The 30,510 SK and tPA patients, with `risk` from an additive logistic model."""
+    path = Path(os.environ.get("UTREE_GUSTO", ROOT.parent / "shared" / "data" / "gusto.rda"))
+    if not path.exists():
+        sys.exit("Set UTREE_GUSTO to data/gusto.rda from the R package predtools.")
+    data = ut.read_table(path)
+    data = data[data["tx"].isin(["SK", "tPA"])].reset_index(drop=True)
+    data["usa"] = data["regl"].isin([1, 7, 9, 10, 11, 12, 14, 15])
+    design = pd.get_dummies(data[COVARIATES], drop_first=True).assign(one=1).to_numpy(float)
+    risk = fit_logistic(design, data["day30"].to_numpy(float)).predict(design)
+    return data[[*COVARIATES, "day30", "tpa"]].assign(risk=risk)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """GUSTO-I covariates with simulated outcomes, such that `metric` is the same for everyone."""
+
+    metric: str
+    treatment: str
+    n: int
+    twist: str = ""
+
+    def draw(self, rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """A cohort, and the arguments of `ut.fit` for it."""
+        everyone = gusto()
+        data = everyone.iloc[rng.choice(len(everyone), self.n, replace=False)].reset_index()
+        risk, n = data["risk"].to_numpy(), self.n
+        female = (data["sex"] == "female").to_numpy()
+        arguments: dict[str, Any] = {"outcome": "y", "score": "score", "covariates": COVARIATES}
+        score, chance = risk, risk
+        if self.metric in ("precision", "npv"):
+            chance = np.where(risk > THRESHOLD, 0.25, 0.04)
+        y0 = rng.random(n) < chance
+        if self.metric in ("tpr", "fpr"):
+            score = expit(rng.normal(-3 + 1.3 * y0))
+        if self.metric == "selection_rate":
+            score = rng.permutation(risk)
+        if self.metric != "calibration":
+            arguments |= {"metric": self.metric, "threshold": THRESHOLD}
+
+        if self.twist == "score x 0.6":
+            score = 0.6 * risk
+        if self.twist == "min_leaf=1":
+            arguments["min_leaf"] = 1
+        if self.twist == "below the root":  # sex matters, and nothing else does
+            score = np.where(female, 0.4 * risk, risk)
+        if self.twist == "rare levels":  # 60 sites of very unequal size, the smallest the sickest
+            sizes = np.cumsum(1 / np.arange(1, 61) ** 1.5)
+            rank = (logit(risk) + rng.normal(size=n)).argsort().argsort()
+            data["site"] = pd.Categorical(np.searchsorted(sizes / sizes[-1], rank / n))
+            arguments["covariates"] = [*COVARIATES, "site"]
+        if self.twist == "missing by risk":
+            for name in ("sysbp", "weight", "smk", "Killip"):
+                data[name] = data[name].mask(rng.random(n) < expit(logit(risk) + 1))
+
+        data["score"], data["y"] = score, y0
+        if self.treatment != "none":
+            centred = logit(risk) - logit(everyone["risk"].to_numpy()).mean()
+            pull = CONFOUNDING[self.treatment] * (centred + 1.6 * female)
+            data["treated"] = rng.random(n) < expit(pull - 0.7)
+            data["y"] = y0 & ~(data["treated"] & (rng.random(n) < 0.5))
+            arguments |= {"treatment": "treated", "confounders": COVARIATES}
+            if self.twist == "missing by risk":  # else the hidden values would confound
+                data["log_odds"] = logit(risk)
+                arguments["confounders"] = [*COVARIATES, "log_odds"]
+        return data, arguments
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print Markdown, a row as soon as it is ready."""
+    print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)

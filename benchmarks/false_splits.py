@@ -1,0 +1,108 @@
+"""The false-split rate of both nulls on GUSTO-I covariates with simulated outcomes.
+
+    python benchmarks/false_splits.py [--runs 1000] [--n-jobs 2]
+
+Finished cells are kept in benchmarks/output/, so a stopped run resumes.
+"""
+
+import argparse
+import sys
+import zlib
+from dataclasses import replace
+
+import numpy as np
+from common import OUTPUT, Scenario, print_table
+from joblib import Memory, Parallel, delayed
+
+from utree_py import InputError
+from utree_py.progress import progress_bar
+from utree_py.statistics.metrics import METRICS
+from utree_py.statistics.workers import Workers
+from utree_py.tree.cautions import cautions
+from utree_py.tree.growth import Grower
+from utree_py.tree.measuring import prepare
+from utree_py.tree.options import NULL_NAMES, FitOptions
+
+SIZES = (500, 3000, 18000)
+TWISTS = ("rare levels", "missing by risk", "score x 0.6")
+ROWS = {  # the largest size takes the longest, and is left out where it adds the least
+    **{
+        (metric, kind, ""): SIZES[:2] if kind == "randomised" and metric != "calibration" else SIZES
+        for metric in METRICS
+        for kind in ("none", "randomised", "strong")
+    },
+    ("calibration", "moderate", ""): SIZES[:2],
+    **{("calibration", "none", twist): SIZES for twist in TWISTS},
+    **{("calibration", "strong", twist): SIZES[:2] for twist in (*TWISTS, "min_leaf=1")},
+    ("calibration", "none", "below the root"): SIZES[2:],
+}
+
+
+class HastyGrower(Grower):
+    """Stops early at the root too. The tree is the same, and comes several times sooner."""
+
+    def stops_early(self, path: int) -> bool:
+        return True
+
+
+def measure(scenario: Scenario, runs: int) -> dict[str, tuple[int, int]]:
+    """For each null, the false splits and the tests made; and the runs that drew a caution."""
+    counts = {name: np.zeros(2, int) for name in (*NULL_NAMES, "warned")}
+    below = scenario.twist == "below the root"
+    for run in range(runs):
+        rng = np.random.default_rng([zlib.crc32(repr(scenario).encode()), run])
+        data, arguments = scenario.draw(rng)
+        options = FitOptions(**arguments, seed=run, max_depth=1 + below, n_jobs=1)
+        try:
+            prepared = prepare(data, options)
+        except InputError:
+            continue
+        measures = prepared.measures(options)
+        for null in NULL_NAMES:
+            with Workers(1) as workers, progress_bar(False, 0, "", "") as bar:
+                columns = prepared.cohort.covariates
+                nodes = HastyGrower(columns, replace(options, null=null), workers, bar).grow(
+                    measures
+                )
+            judged = [nodes[0]]
+            if below:
+                on_sex = nodes[0].split is not None and nodes[0].split.variable == "sex"
+                judged = [nodes[child - 1] for child in nodes[0].children] if on_sex else []
+            for node in judged:
+                counts[null] += (node.split is not None, bool(node.tests))
+        counts["warned"] += (bool(cautions(prepared, options, nodes[0])), 1)
+    return {name: (int(hits), int(total)) for name, (hits, total) in counts.items()}
+
+
+def cell(counts: dict[str, tuple[int, int]], runs: int) -> str:
+    rates = {name: hits / max(total, 1) for name, (hits, total) in counts.items()}
+    default = f"{rates['stratified']:.3f}"
+    text = f"**{default}**" if rates["stratified"] > 0.065 else default
+    text += f" / {rates['permutation']:.3f}" + (" †" if rates["warned"] > 0.5 else "")
+    tested = counts["stratified"][1]
+    return text if abs(tested - runs) < runs / 50 else f"{text} ({tested:,} tests)"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--n-jobs", type=int, default=-1)
+    args = parser.parse_args()
+    cached = Memory(OUTPUT, verbose=0).cache(measure)
+    cells = [(row, n) for n in SIZES for row, sizes in ROWS.items() if n in sizes]
+    tasks = (
+        delayed(cached)(Scenario(m, kind, n, twist), args.runs) for (m, kind, twist), n in cells
+    )
+    texts = {}
+    for key, counts in zip(cells, Parallel(args.n_jobs, return_as="generator")(tasks), strict=True):
+        texts[key] = cell(counts, args.runs)
+        print(*key, texts[key], file=sys.stderr)
+    print("Each cell: stratified / permutation. †: most runs warn that events are few.")
+    print_table(
+        ["Metric", "Treatment", "Also", *(f"n = {n:,}" for n in SIZES)],
+        ([*row, *(texts.get((row, n), "") for n in SIZES)] for row in ROWS),
+    )
+
+
+if __name__ == "__main__":
+    main()
