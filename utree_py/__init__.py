@@ -11,24 +11,38 @@ from utree_py.errors import InputError, UtreeWarning
 
 if TYPE_CHECKING:
     from utree_py.api import UnfairnessTree, fit, load, pseudo_outcomes
+    from utree_py.api.comparison import Comparison, Stability, compare, stability
+    from utree_py.api.validation import Validation, audit
     from utree_py.inputs.files import read_table
     from utree_py.simulation.generator import simulate
     from utree_py.statistics.metrics import Metric
 
 __all__ = [
+    "Comparison",
     "InputError",
     "Metric",
+    "Stability",
     "UnfairnessTree",
     "UtreeWarning",
+    "Validation",
     "__version__",
+    "audit",
+    "compare",
     "fit",
     "load",
     "pseudo_outcomes",
     "read_table",
     "simulate",
+    "stability",
 ]
 
 _HOMES = {
+    "Comparison": "api.comparison",
+    "Stability": "api.comparison",
+    "compare": "api.comparison",
+    "stability": "api.comparison",
+    "Validation": "api.validation",
+    "audit": "api.validation",
     "Metric": "statistics.metrics",
     "UnfairnessTree": "api",
     "fit": "api",

@@ -1,21 +1,26 @@
 """The tree that users hold."""
 
 import pickle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from utree_py.analysis.power import detectable_gap
+from utree_py.analysis.validation import validate
 from utree_py.display.text import tree_text
-from utree_py.errors import counted
+from utree_py.errors import counted, warn
 from utree_py.files import PathLike
 from utree_py.statistics.metrics import Metric
 from utree_py.statistics.pseudo import Overlap
 from utree_py.tree import routing, saved, sql, tables
+from utree_py.tree.measuring import options_of
 from utree_py.tree.nodes import Settings, Tree
 from utree_py.tree.options import FitOptions
+
+if TYPE_CHECKING:
+    from utree_py.api.validation import Validation
 
 
 class UnfairnessTree:
@@ -110,6 +115,34 @@ class UnfairnessTree:
         """The discovery estimate of each row's leaf."""
         estimates = [tables.or_nan(self._tree.estimate(node.summary)) for node in self._tree.nodes]
         return np.array(estimates)[self.apply(data) - 1]
+
+    def validate(self, held_out: Any, **overrides: Any) -> "Validation":
+        """Estimate each leaf again on rows that did not grow the tree.
+
+        Pseudo-outcomes are refitted on `held_out`, with the tree's own settings.
+
+        Parameters
+        ----------
+        held_out
+            A table with the outcome, the score, the split variables, and any treatment and
+            confounders.
+        **overrides
+            What a saved tree does not hold, or what differs in this table: ``metric`` (a `Metric`),
+            ``propensity``, ``untreated_risk``, ``propensity_model``, ``outcome_model``, ``event``,
+            ``treated`` and ``drop_missing``, all as in `fit`.
+        """
+        from utree_py.api.validation import Validation
+
+        evidence = validate(self._tree, held_out, self._options(overrides))
+        for notice in evidence.notices:
+            warn(notice)
+        return Validation(self, evidence)
+
+    def _options(self, overrides: dict[str, Any]) -> FitOptions:
+        """The options that measure new data as this tree measured its own."""
+        replaced = {"propensity_model": "propensity", "outcome_model": "untreated_risk"}
+        own = {k: v for k, v in self._unsaved.items() if overrides.get(replaced.get(k, k)) is None}
+        return options_of(self._tree, own | {k: v for k, v in overrides.items() if v is not None})
 
     def to_sql(self) -> str:
         """A SQL CASE expression that gives the same leaf ids as `apply`."""

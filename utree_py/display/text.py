@@ -1,12 +1,15 @@
 """A tree as plain text."""
 
+import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
+from utree_py.analysis.validation import Evidence, LeafEvidence
 from utree_py.display import wording
 from utree_py.errors import counted
 from utree_py.tree import rules
-from utree_py.tree.nodes import Tree
+from utree_py.tree.nodes import Node, Tree
 
 WIDTH = 100
 _MOST_LEVELS = 12
@@ -19,7 +22,14 @@ def tree_text(tree: Tree) -> str:
     else:
         blocks += [list(_outline(tree)), list(_subgroups(tree))]
     notes = [*wording.caveats(tree), wording.untested_text(tree), *tree.cohort.notices]
-    blocks.append([wrap(note[0].upper() + note[1:], "* ") for note in notes if note])
+    return join_blocks([*blocks, note_lines(notes)])
+
+
+def note_lines(notes: Iterable[str | None]) -> list[str]:
+    return [wrap(note[0].upper() + note[1:], "* ") for note in notes if note]
+
+
+def join_blocks(blocks: list[list[str]]) -> str:
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
 
 
@@ -76,9 +86,55 @@ def _outline(tree: Tree) -> Iterator[str]:
 
 def _subgroups(tree: Tree) -> Iterator[str]:
     yield f"{len(tree.leaves)} subgroups, worst first:"
+    yield from _listing(
+        tree, lambda node: f"n = {node.summary.n:,}; {wording.direction(tree, node.summary)}"
+    )
+
+
+def _listing(tree: Tree, describe: Callable[[Node], str]) -> Iterator[str]:
     paths = {node.id: path for node, _, path in tree.walk()}
     width = len(str(len(tree.nodes))) + 3
     for node in wording.worst_first(tree):
         yield wrap(rules.rule(tree, paths[node.id]), f"[{node.id}]".ljust(width))
-        summary = node.summary
-        yield wrap(f"n = {summary.n:,}; {wording.direction(tree, summary)}", " " * (width + 2))
+        yield wrap(describe(node), " " * (width + 2))
+
+
+def validation_text(tree: Tree, evidence: Evidence) -> str:
+    settings, overall = tree.settings, evidence.overall
+    held_out = replace(tree, cohort=replace(tree.cohort, overall=overall))
+    heading = [
+        f"Held-out validation on {counted(overall.n, 'row')}",
+        f"Model-wide: {wording.risks(overall)}; {wording.direction(held_out, overall)}",
+    ]
+    if len(tree.nodes) == 1:
+        heading.append(
+            f"{wording.interval_text(settings, evidence.leaves[0])}; there are no subgroups."
+        )
+        lines = []
+    else:
+        confirmed = sum(leaf.confirmed for leaf in evidence.leaves)
+        heading.append(
+            f"{confirmed} of {len(evidence.leaves)} subgroups are confirmed to differ from the "
+            f"model as a whole (Holm-adjusted p <= {settings.alpha:g}, in the direction found)."
+        )
+        if len(evidence.leaves) > 2 and not math.isnan(evidence.correlation):
+            heading.append(
+                "Weighted correlation of discovery and held-out estimates: "
+                f"{evidence.correlation:.2f}"
+            )
+        leaves = {leaf.node: leaf for leaf in evidence.leaves}
+        lines = list(_listing(tree, lambda node: _verdict(held_out, leaves[node.id])))
+    return join_blocks([[wrap(line) for line in heading], lines, note_lines(evidence.notices)])
+
+
+def _verdict(held_out: Tree, leaf: LeafEvidence) -> str:
+    parts = [f"n = {leaf.summary.n:,}"]
+    if not math.isnan(leaf.estimate):
+        parts += [
+            wording.direction(held_out, leaf.summary),
+            wording.interval_text(held_out.settings, leaf),
+        ]
+    if not math.isnan(leaf.p_adjusted):
+        parts.append(wording.p_value_text(leaf.p_adjusted))
+    parts += [leaf.note] if leaf.note else []
+    return ("Confirmed: " if leaf.confirmed else "Not confirmed: ") + "; ".join(parts)

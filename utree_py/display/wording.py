@@ -3,6 +3,7 @@
 import math
 
 from utree_py.analysis.power import detectable_gap
+from utree_py.analysis.validation import LeafEvidence
 from utree_py.errors import counted, listing
 from utree_py.statistics.pseudo import EXTREME_PROPENSITY, Overlap
 from utree_py.tree.nodes import CovariateTest, Node, Settings, Summary, Tree
@@ -62,6 +63,21 @@ def p_text(test: CovariateTest) -> str:
         return f"p = {test.p_adjusted:.{3 if 0.04 < test.p_adjusted < 0.06 else 2}g}"
     unit = 10.0 ** (math.floor(math.log10(test.p_adjusted)) - 1)
     return f"p <= {math.ceil(test.p_adjusted / unit - 1e-9) * unit:.2g}"
+
+
+def p_value_text(p: float) -> str:
+    """A p-value from a formula, whose far tail deserves no digits."""
+    return "p < 0.001" if p < 0.001 else f"p = {p:.{3 if 0.04 < p < 0.06 else 2}g}"
+
+
+def interval_text(settings: Settings, leaf: LeafEvidence) -> str:
+    if math.isnan(leaf.lower):
+        return "no interval"
+    if settings.metric == "calibration":
+        low, high = (f"{100 * x:+.{2 if abs(x) < 0.01 else 1}f}" for x in (leaf.lower, leaf.upper))
+        return f"95% interval for observed - expected {low} to {high} points"
+    low, high = (metric_value(settings, x) for x in (leaf.lower, leaf.upper))
+    return f"95% interval {low} to {high}"
 
 
 def risks(summary: Summary) -> str:

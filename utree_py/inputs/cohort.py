@@ -2,8 +2,8 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -65,6 +65,24 @@ class Cohort:
     dropped: tuple[Dropped, ...]
     set_aside: tuple[SetAside, ...]
     notices: tuple[str, ...]
+
+    def take(self, rows: NDArray[np.intp]) -> Self:
+        """The cohort of some of these rows, which must be in ascending order."""
+        kept = np.zeros_like(self.kept)
+        kept[np.flatnonzero(self.kept)[rows]] = True
+        arrays: dict[str, Any] = {
+            name: values[rows]
+            for name in ("outcome", "treatment", "propensity", "untreated_risk")
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(
+            self,
+            kept=kept,
+            scores={name: values[rows] for name, values in self.scores.items()},
+            covariates=tuple(column.take(rows) for column in self.covariates),
+            confounders=tuple(column.take(rows) for column in self.confounders),
+            **arrays,
+        )
 
 
 def read_cohort(data: Any, roles: Roles) -> Cohort:

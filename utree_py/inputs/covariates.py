@@ -50,6 +50,9 @@ class Column:
     values: NDArray[np.float64]
     unseen: tuple[str, ...] = ()
 
+    def take(self, rows: NDArray[np.integer]) -> "Column":
+        return Column(self.covariate, self.values.take(rows), self.unseen)
+
 
 def encode(
     series: pd.Series, name: str, *, categorical: bool = False, order: Sequence[str] | None = None

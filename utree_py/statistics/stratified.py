@@ -92,7 +92,7 @@ class Stratified(Null):
         return result[:, :count]
 
     def donors(self, first: int, count: int) -> Ints:
-        pools = ((rows + 1.0, -rows - 1.0) for rows in self._members.values())
+        pools = ((x, -x) for x in ((rows + 1).astype(float) for rows in self._members.values()))
         labels = self._tabulate(pools).astype(np.int32)
         windows, lanes = np.divmod(np.arange(first, first + count), WINDOW)
         return np.hstack(

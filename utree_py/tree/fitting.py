@@ -53,7 +53,7 @@ def assemble(prepared: Prepared, options: FitOptions, nodes: tuple[Node, ...]) -
     """Wrap nodes in the record of their cohort and settings."""
     cohort = prepared.cohort
     record = CohortRecord(
-        n_input=cohort.kept.size,
+        n_input=cohort.outcome.size + sum(item.n for item in cohort.dropped),
         dropped=cohort.dropped,
         set_aside=cohort.set_aside,
         notices=prepared.notices + cautions(prepared, options, nodes[0]),

@@ -61,9 +61,12 @@ def prepare(
     data: Any, options: FitOptions, *, scores: tuple[str, ...] | None = None, to_grow: bool = True
 ) -> Prepared:
     """Check the data and fit the nuisance models. Data not meant `to_grow` may lack events."""
-    roles = options.roles(scores)
-    cohort = read_cohort(data, roles)
-    (require_variation if to_grow else require_both_arms)(cohort, roles)
+    return adjust(read_cohort(data, options.roles(scores)), options, to_grow=to_grow)
+
+
+def adjust(cohort: Cohort, options: FitOptions, *, to_grow: bool = True) -> Prepared:
+    """Fit the nuisance models on a cohort that is already checked."""
+    (require_variation if to_grow else require_both_arms)(cohort, options.roles())
     if cohort.treatment is None:
         return Prepared(cohort, None)
     supplied = cohort.propensity is not None and cohort.untreated_risk is not None

@@ -1,6 +1,6 @@
 """Sending rows down a tree. Nothing here is random."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -33,16 +33,18 @@ def split_columns(tree: Tree, data: Any) -> tuple[dict[str, Column], int]:
     return columns, len(frame)
 
 
-def descend(tree: Tree, columns: Mapping[str, Column], rows: Rows) -> Iterator[tuple[Node, Rows]]:
+def descend(
+    tree: Tree, columns: Mapping[str, Column], rows: Rows, *, quiet: bool = False
+) -> Iterator[tuple[Node, Rows]]:
     """Each node in preorder with those of `rows` that reach it. Warns about unseen levels."""
     waiting = {1: rows}
     for node in tree.nodes:
         here = waiting.pop(node.id)
         yield node, here
         if node.split is not None:
-            whole = columns[node.split.variable]
-            part = Column(whole.covariate, whole.values[here], whole.unseen)
-            _warn_of_unseen(node.id, node.split, part)
+            part = columns[node.split.variable].take(here)
+            if not quiet:
+                _warn_of_unseen(node.id, node.split, part)
             left = goes_left(node.split, part)
             waiting |= dict(zip(node.children, (here[left], here[~left]), strict=True))
 
@@ -50,12 +52,23 @@ def descend(tree: Tree, columns: Mapping[str, Column], rows: Rows) -> Iterator[t
 def leaf_ids(tree: Tree, data: Any, kept: Flags | None = None) -> NDArray[np.int64]:
     """The leaf of each row, or of each row marked in `kept`."""
     columns, n = split_columns(tree, data)
-    rows = np.arange(n) if kept is None else np.flatnonzero(kept)
+    if kept is not None:
+        rows = np.flatnonzero(kept)
+        columns, n = {name: column.take(rows) for name, column in columns.items()}, rows.size
+    return assign(tree, columns, n)
+
+
+def assign(tree: Tree, columns: Mapping[str, Column], n: int) -> NDArray[np.int64]:
+    """The leaf of each of `n` rows that are already in the tree's coding."""
     result = np.zeros(n, np.int64)
-    for node, here in descend(tree, columns, rows):
+    for node, here in descend(tree, columns, np.arange(n)):
         if node.split is None:
             result[here] = node.id
-    return result[rows]
+    return result
+
+
+def by_name(columns: Iterable[Column]) -> dict[str, Column]:
+    return {column.covariate.name: column for column in columns}
 
 
 def _warn_of_unseen(number: int, split: Split, column: Column) -> None:

@@ -1,0 +1,84 @@
+"""How often a tree's variables and subgroups return when it is grown again on subsamples."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from utree_py.analysis.comparison import split_depths
+from utree_py.analysis.sampling import balanced_sample
+from utree_py.errors import InputError
+from utree_py.inputs.cohort import Cohort
+from utree_py.parallel import run_tasks, threads_per_task
+from utree_py.tree import routing
+from utree_py.tree.fitting import grow_tree
+from utree_py.tree.measuring import adjust
+from utree_py.tree.nodes import Tree
+from utree_py.tree.options import FitOptions
+from utree_py.tree.tables import leaves_table
+
+
+@dataclass(frozen=True)
+class Regrown:
+    """One subsample's tree. `overlap` is each original leaf's best Jaccard index with its nodes."""
+
+    root: str | None
+    depths: dict[str, float]
+    overlap: tuple[float, ...]
+
+
+def regrow_all(
+    tree: Tree, cohort: Cohort, options: FitOptions, count: int, share: float
+) -> list[Regrown]:
+    leaf = routing.assign(tree, routing.by_name(cohort.covariates), cohort.outcome.size)
+    position = np.searchsorted([node.id for node in tree.leaves], leaf)
+    each = replace(options, n_jobs=threads_per_task(options.n_jobs), progress=False)
+    task = partial(_regrow, cohort, each, share, position)
+    return list(run_tasks(task, range(count), options.n_jobs, options.progress, "subsamples"))
+
+
+def _regrow(
+    cohort: Cohort, options: FitOptions, share: float, leaf: NDArray[np.intp], number: int
+) -> Regrown:
+    rng = np.random.default_rng([options.seed, 2, number])
+    rows = np.flatnonzero(balanced_sample(cohort, share, rng))
+    options = replace(options, seed=int(rng.integers(2**53)))
+    try:
+        tree = grow_tree(adjust(cohort.take(rows), options), options)
+    except InputError as error:
+        raise InputError(f"in a subsample, {error} Or raise fraction= from {share:g}.") from error
+    sizes = np.bincount(leaf)
+    best = np.zeros(sizes.size)
+    everyone = np.arange(leaf.size)
+    for node, here in routing.descend(
+        tree, routing.by_name(cohort.covariates), everyone, quiet=True
+    ):
+        if node.id > 1:  # the root is no subgroup, however large the leaf that it resembles
+            shared = np.bincount(leaf[here], minlength=sizes.size)
+            best = np.maximum(best, shared / (sizes + here.size - shared))
+    first = tree.nodes[0].split
+    return Regrown(first.variable if first else None, split_depths(tree), tuple(best.tolist()))
+
+
+def variable_table(tree: Tree, regrown: list[Regrown]) -> pd.DataFrame:
+    names = [covariate.name for covariate in tree.covariates]
+    depths = pd.DataFrame([item.depths for item in regrown], columns=names, dtype=float)
+    table = pd.DataFrame(
+        {
+            "frequency": depths.notna().mean(),
+            "root_frequency": [np.mean([item.root == name for item in regrown]) for name in names],
+            "mean_depth": depths.mean(),
+            "in_tree": depths.columns.isin(list(split_depths(tree))),
+        }
+    )
+    return table.rename_axis("variable").sort_values("frequency", ascending=False, kind="stable")
+
+
+def subgroup_table(tree: Tree, regrown: list[Regrown], similarity: float) -> pd.DataFrame:
+    overlap = np.array([item.overlap for item in regrown])
+    table = leaves_table(tree)[["node", "rule", "n", "estimate"]].assign(
+        frequency=(overlap >= similarity).mean(axis=0), mean_jaccard=overlap.mean(axis=0)
+    )
+    return table if len(table) > 1 else table.iloc[:0]

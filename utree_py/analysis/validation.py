@@ -1,0 +1,213 @@
+"""Re-estimating a tree's leaves on rows that did not grow it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from utree_py.analysis.estimates import Estimator
+from utree_py.errors import InputError
+from utree_py.inputs.cohort import Dropped
+from utree_py.inputs.frame import as_frame
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.intervals import holm, weighted_correlation
+from utree_py.statistics.performance import Performance, model_performance
+from utree_py.statistics.pseudo import Overlap
+from utree_py.tree import rules
+from utree_py.tree.measuring import Prepared, prepare
+from utree_py.tree.nodes import Summary, Tree
+from utree_py.tree.options import FitOptions, whole
+from utree_py.tree.routing import leaf_ids
+from utree_py.tree.tables import or_nan
+
+FEW_EVENTS = 5
+_BIN_ROWS, _MOST_BINS = 50, 10
+
+
+@dataclass(frozen=True)
+class CalibrationBin:
+    """Rows of one leaf with neighbouring scores. No bin is so small as to show a patient."""
+
+    node: int
+    n: int
+    expected: float
+    observed: float
+
+
+@dataclass(frozen=True)
+class LeafEvidence:
+    """A leaf on held-out rows. What cannot be computed is NaN, and `note` says why."""
+
+    node: int
+    summary: Summary
+    events: int
+    estimate: float
+    lower: float
+    upper: float
+    reference: float
+    p_value: float
+    p_adjusted: float
+    confirmed: bool
+    note: str
+
+
+@dataclass(frozen=True)
+class Evidence:
+    leaves: tuple[LeafEvidence, ...]
+    correlation: float
+    overall: Summary
+    performance: Performance
+    overlap: Overlap | None
+    dropped: tuple[Dropped, ...]
+    curves: tuple[CalibrationBin, ...]
+    notices: tuple[str, ...]
+
+
+def validate(tree: Tree, data: Any, options: FitOptions) -> Evidence:
+    frame = as_frame(data)
+    prepared = prepare(frame, options, to_grow=False)
+    return judge(tree, prepared, options, leaf_ids(tree, frame, prepared.cohort.kept))
+
+
+def judge(tree: Tree, prepared: Prepared, options: FitOptions, leaf: NDArray[np.int64]) -> Evidence:
+    """The evidence from a prepared cohort whose rows fall in the leaves `leaf`."""
+    estimator, cohort = Estimator(prepared, options), prepared.cohort
+    measures, overall, grown = estimator.measures, estimator.overall, tree.cohort.overall
+    notices = [f"in the held-out rows, {notice}" for notice in prepared.notices]
+    reused = _are_same_rows(overall, grown)
+    if reused:
+        notices.append(
+            "the held-out rows seem to be the rows that grew the tree, so they confirm nothing. "
+            "Validate on other patients, or use ut.audit (--holdout)."
+        )
+    seen = cohort.outcome if cohort.treatment is None else cohort.outcome * (1 - cohort.treatment)
+    p = np.array([estimator.p_value(leaf == node.id) for node in tree.leaves])
+    leaves = []
+    for node, p_value, adjusted in zip(tree.leaves, p.tolist(), holm(p).tolist(), strict=True):
+        rows = leaf == node.id
+        summary, events = measures.take(np.flatnonzero(rows)).summary(), int(seen[rows].sum())
+        lower, upper = estimator.interval(rows)
+        agrees = _excess(summary, overall) * _excess(node.summary, grown) > 0
+        leaves.append(
+            LeafEvidence(
+                node=node.id,
+                summary=summary,
+                events=events,
+                estimate=or_nan(tree.estimate(summary)),
+                lower=float(lower),
+                upper=float(upper),
+                reference=estimator.reference(rows),
+                p_value=p_value,
+                p_adjusted=adjusted,
+                confirmed=adjusted <= options.alpha and agrees and not reused,
+                note=_note(tree, summary, events, lower, adjusted <= options.alpha and not agrees),
+            )
+        )
+    return Evidence(
+        leaves=tuple(leaves),
+        correlation=_correlation(tree, leaves, 0),
+        overall=overall,
+        performance=model_performance(cohort.outcome, measures.score),
+        overlap=prepared.pseudo.overlap if prepared.pseudo else None,
+        dropped=cohort.dropped,
+        curves=tuple(
+            item
+            for node in tree.leaves
+            for item in calibration_bins(node.id, measures.y, measures.score, leaf == node.id)
+        ),
+        notices=tuple(notices),
+    )
+
+
+def calibration_bins(node: int, y: Floats, score: Floats, rows: Flags) -> list[CalibrationBin]:
+    """Up to ten bins of about equal size. Rows with the same score stay together."""
+    y, score = y[rows], score[rows]
+    if y.size < _BIN_ROWS:
+        return []
+    count = min(_MOST_BINS, y.size // _BIN_ROWS)
+    ordered, edges, start = np.sort(score), [], 0
+    for k in range(1, count):
+        edge = ordered[k * y.size // count]
+        below = int(ordered.searchsorted(edge))
+        if below - start >= _BIN_ROWS:
+            edges.append(edge)
+            start = below
+    number = np.searchsorted(edges, score, "right")
+    return [
+        CalibrationBin(
+            node, int(chosen.sum()), float(score[chosen].mean()), float(y[chosen].mean())
+        )
+        for chosen in (number == k for k in range(len(edges) + 1))
+    ]
+
+
+def evidence_table(tree: Tree, evidence: Evidence) -> pd.DataFrame:
+    paths = {node.id: path for node, _, path in tree.walk()}
+    return pd.DataFrame(
+        {
+            "node": leaf.node,
+            "rule": rules.rule(tree, paths[leaf.node]),
+            "n": leaf.summary.n,
+            **{k: v for k, v in asdict(leaf).items() if k not in ("node", "summary", "note")},
+            "relative": or_nan(tree.relative(leaf.summary, evidence.overall)),
+            "observed": leaf.summary.observed,
+            "expected": leaf.summary.expected,
+            "discovery_n": node.summary.n,
+            "discovery_estimate": or_nan(tree.estimate(node.summary)),
+            "note": leaf.note,
+        }
+        for node, leaf in zip(tree.leaves, evidence.leaves, strict=True)
+    )
+
+
+def sensitivity_table(tree: Tree, evidence: Evidence, sizes: Sequence[int] | None) -> pd.DataFrame:
+    """The correlation when leaves with fewer discovery rows than each size are left out."""
+    if sizes is None:
+        largest = max(node.summary.n for node in tree.leaves)
+        steps = (step * 10**power for power in range(1, 9) for step in (1, 2, 5))
+        sizes = [0, *(size for size in steps if size <= largest)]
+    if np.ndim(sizes) != 1:
+        raise InputError(f"sizes must be a list of leaf sizes, such as [0, 50], but is {sizes!r}.")
+    rows = []
+    for size in (whole(size, "each of sizes", 0) for size in sizes):
+        kept = [leaf for leaf in evidence.leaves if tree.node(leaf.node).summary.n >= size]
+        n = sum(leaf.summary.n for leaf in kept)
+        rows.append((size, len(kept), n, _correlation(tree, evidence.leaves, size)))
+    return pd.DataFrame(rows, columns=["min_leaf", "n_leaves", "n", "correlation"])
+
+
+def _correlation(tree: Tree, leaves: Sequence[LeafEvidence], smallest: int) -> float:
+    found = [node.summary for node in tree.leaves]
+    return weighted_correlation(
+        np.array([or_nan(tree.estimate(s)) if s.n >= smallest else math.nan for s in found]),
+        np.array([leaf.estimate for leaf in leaves]),
+        np.array([leaf.summary.n for leaf in leaves], float),
+    )
+
+
+def _excess(part: Summary, overall: Summary) -> float:
+    return part.sum_a - (overall.ratio or 0) * part.sum_b
+
+
+def _are_same_rows(first: Summary, second: Summary) -> bool:
+    pairs = ((first.expected, second.expected), (first.observed, second.observed))
+    return first.n == second.n and all(math.isclose(x, y, rel_tol=1e-9) for x, y in pairs)
+
+
+def _note(tree: Tree, summary: Summary, events: int, lower: float, reversed_: bool) -> str:
+    if not summary.n:
+        return "no held-out rows"
+    if tree.estimate(summary) is None:
+        return "no held-out rows count towards this metric"
+    if math.isnan(lower):
+        return "too little variation for an interval"
+    if reversed_:
+        return "differs in the opposite direction"
+    if events < FEW_EVENTS and tree.settings.metric != "selection_rate":
+        among = "" if tree.settings.treatment is None else " among the untreated"
+        return ("few events" if events else "no events") + among
+    return ""

@@ -1,0 +1,182 @@
+"""Many trees on one cohort: across scores and metrics, and across subsamples."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from utree_py.analysis import comparison
+from utree_py.analysis import stability as regrowth
+from utree_py.analysis.comparison import Key
+from utree_py.analysis.sampling import hold_out
+from utree_py.api.tree import UnfairnessTree
+from utree_py.api.validation import Validation, announce, validated
+from utree_py.display.summaries import comparison_text, stability_text
+from utree_py.inputs.cohort import read_cohort
+from utree_py.inputs.frame import name_list
+from utree_py.statistics.metrics import Metric
+from utree_py.tree import options as checks
+from utree_py.tree.fitting import grow_tree
+from utree_py.tree.measuring import adjust, prepare
+from utree_py.tree.options import FitOptions
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The result of `compare`.
+
+    Attributes
+    ----------
+    trees
+        The trees, by (score, metric).
+    validations
+        With a ``holdout``, their validations under the same keys; otherwise empty.
+    """
+
+    trees: dict[Key, UnfairnessTree]
+    validations: dict[Key, Validation]
+
+    def depths(self) -> pd.DataFrame:
+        """Each variable's mean split depth by metric and score: 0 is the root, NaN is unused."""
+        return comparison.depth_table({key: tree._tree for key, tree in self.trees.items()})
+
+    def leaves(self) -> pd.DataFrame:
+        """Every tree's leaves in one table. With a holdout, the held-out columns follow."""
+        tables = {key: tree.leaves() for key, tree in self.trees.items()}
+        for key, check in self.validations.items():
+            held = check.leaves[["n", "estimate", "lower", "upper", "p_adjusted", "confirmed"]]
+            names = {"n": "held_out_n", "estimate": "held_out_estimate"}
+            tables[key] = tables[key].join(held.rename(columns=names))
+        stacked = pd.concat(tables, names=["score", "metric"])
+        return stacked.reset_index(level=["score", "metric"]).reset_index(drop=True)
+
+    def performance(self) -> pd.DataFrame:
+        """The paper's model-wide table: AUC, calibration intercept and slope for each score."""
+        tables = {score: tree.performance() for (score, _), tree in self.trees.items()}
+        return pd.concat(tables, names=["score"])
+
+    def __str__(self) -> str:
+        return comparison_text(
+            {key: tree._tree for key, tree in self.trees.items()},
+            {key: check._evidence for key, check in self.validations.items()},
+        )
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {len(self.trees)} trees>"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Stability:
+    """The result of `stability`.
+
+    Attributes
+    ----------
+    tree
+        The tree grown on all rows.
+    variables
+        For each covariate: the share of subsamples that split on it anywhere and at the root, and
+        its mean depth.
+    subgroups
+        For each leaf of `tree`: the share of subsamples with a node of nearly the same patients,
+        and the mean Jaccard index of the closest node. Empty when `tree` has no split.
+    split_rate
+        The share of subsamples with any split.
+    n_subsamples
+        The number of subsamples.
+    """
+
+    tree: UnfairnessTree
+    variables: pd.DataFrame
+    subgroups: pd.DataFrame
+    split_rate: float
+    n_subsamples: int
+
+    def __str__(self) -> str:
+        return stability_text(self.variables, self.subgroups, self.split_rate, self.n_subsamples)
+
+    def __repr__(self) -> str:
+        return f"<Stability over {self.n_subsamples} subsamples>"
+
+
+def compare(
+    data: Any,
+    *,
+    scores: Sequence[str],
+    metrics: Sequence[str | Metric] = ("calibration",),
+    threshold: float | Mapping[str, float] | None = None,
+    holdout: float | None = None,
+    **fit_arguments: Any,
+) -> Comparison:
+    """Grow a tree for each score and metric, all on the same rows and pseudo-outcomes.
+
+    Each tree controls its own error at ``alpha``; nothing adjusts for the number of trees.
+
+    Parameters
+    ----------
+    data
+        One row for each patient.
+    scores, metrics
+        The score columns, and the metrics as in `fit`. No score is a default covariate.
+    threshold
+        For the metrics that need one: a number, or a mapping from score to number.
+    holdout
+        A share of rows to hold out, on which every tree is validated.
+    **fit_arguments
+        As in `fit`, except that ``n_jobs`` counts joblib workers. By default the trees grow in turn
+        on every core, or on the back end set with ``joblib.parallel_config``.
+    """
+    names = name_list(scores, "scores")
+    plans = comparison.plan(names, metrics, threshold, fit_arguments)
+    shared = next(iter(plans.values()))
+    cohort = read_cohort(data, shared.roles(names))
+    growing, judging = (
+        (adjust(cohort, shared), None) if holdout is None else hold_out(cohort, holdout, shared)
+    )
+    grown = comparison.grow_all(growing, plans)
+    trees = {key: UnfairnessTree(grown[key], options) for key, options in plans.items()}
+    found = {key: validated(trees[key], judging, plans[key]) for key in plans if judging}
+    announce([*trees.values()], [*found.values()], growing.cohort.notices[-1] if judging else None)
+    return Comparison(trees, found)
+
+
+def stability(
+    data: Any,
+    *,
+    n_subsamples: int = 100,
+    fraction: float = 0.75,
+    similarity: float = 0.8,
+    **fit_arguments: Any,
+) -> Stability:
+    """Grow the tree again on subsamples, and count how often its variables and subgroups return.
+
+    Subsamples share most of their rows, so a frequent return shows that a finding does not hang on
+    a few patients. It does not replace held-out validation.
+
+    Parameters
+    ----------
+    data
+        One row for each patient.
+    n_subsamples, fraction
+        How many subsamples to draw without replacement, and the share of rows in each. The nuisance
+        models are refitted on each.
+    similarity
+        A subgroup returns when some node's patients have at least this Jaccard index with its own.
+    **fit_arguments
+        As in `fit`, with ``n_jobs`` as in `compare`.
+    """
+    count = checks.whole(n_subsamples, "n_subsamples", 1, 100_000)
+    share = checks.fraction(fraction, "fraction")
+    similarity = checks.fraction(similarity, "similarity", closed=True)
+    options = FitOptions.of(fit_arguments)
+    prepared = prepare(data, options)
+    tree = UnfairnessTree(grow_tree(prepared, options), options)
+    announce([tree], [])
+    regrown = regrowth.regrow_all(tree._tree, prepared.cohort, options, count, share)
+    return Stability(
+        tree=tree,
+        variables=regrowth.variable_table(tree._tree, regrown),
+        subgroups=regrowth.subgroup_table(tree._tree, regrown, similarity),
+        split_rate=sum(item.root is not None for item in regrown) / count,
+        n_subsamples=count,
+    )

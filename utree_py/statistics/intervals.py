@@ -1,0 +1,87 @@
+"""Intervals and tests for a subgroup that was chosen before these rows were seen.
+
+Every named metric is, or differs by the mean score from, a proportion. Each is treated as a
+binomial proportion with a design effect, which keeps the intervals honest when events are few.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from utree_py.statistics.arrays import Floats
+from utree_py.statistics.performance import Z_95
+
+
+@dataclass(frozen=True)
+class Proportion:
+    """`value` out of `size`, with `design_effect` times the variance of a binomial proportion."""
+
+    value: float
+    size: float
+    design_effect: float
+
+    @classmethod
+    def of(cls, hits: float, size: float, residuals: Floats, inflation: float) -> "Proportion":
+        """From the residuals whose sum is the error in `hits`.
+
+        With few events the residuals say little about the variance, least of all about rare large
+        weights. So the design effect is drawn towards `inflation`, the one that the propensities
+        predict, by a number of imagined events that grows with it.
+        """
+        value = hits / size
+        imagined = 2 + 10 * (inflation - 1)
+        binomial = size * max(0.0, value * (1 - value))
+        effect = (float(np.square(residuals).sum()) + imagined * inflation) / (binomial + imagined)
+        return cls(value, size, effect)
+
+    def wilson(self) -> tuple[float, float]:
+        """The 95% score interval, widened if need be to hold an estimate outside 0 to 1."""
+        p, pull = min(1.0, max(0.0, self.value)), Z_95**2 * self.design_effect / self.size
+        middle, half = p + pull / 2, math.sqrt(pull * p * (1 - p) + pull**2 / 4)
+        low, high = (middle - half) / (1 + pull), (middle + half) / (1 + pull)
+        return min(max(low, 0.0), self.value), max(min(high, 1.0), self.value)
+
+    def variance(self, null: float) -> float:
+        """The variance of the hits if the proportion were `null`."""
+        return self.design_effect * self.size * null * (1 - null)
+
+
+def compare_proportions(
+    sides: tuple[Proportion, Proportion], nulls: tuple[float, float], share: float
+) -> float:
+    """The two-sided p-value of a subgroup against a value estimated from it and the rest.
+
+    `share` is the subgroup's share of Σb. The tail is the mid-p of a binomial with the right
+    variance, on the side with less information; a normal tail would turn one event where a tenth
+    was expected into a finding.
+    """
+    from scipy.special import betainc
+
+    nulls = (min(max(nulls[0], 1e-9), 1 - 1e-9), min(max(nulls[1], 1e-9), 1 - 1e-9))
+    inside, outside = (side.variance(null) for side, null in zip(sides, nulls, strict=True))
+    side, null = (sides[0], nulls[0]) if inside <= outside else (sides[1], nulls[1])
+    n = null * (1 - null) * side.size**2 / ((1 - share) ** 2 * inside + share**2 * outside)
+    x = n * min(1.0, max(0.0, side.value))
+    at_least = betainc(x, n - x + 1, null) if x > 0 else 1.0
+    more_than = betainc(x + 1, n - x, null) if x < n else 0.0
+    at_most = betainc(n - x, x + 1, 1 - null) if x < n else 1.0
+    less_than = betainc(n - x + 1, x, 1 - null) if x > 0 else 0.0
+    return float(min(1.0, at_least + more_than, at_most + less_than))
+
+
+def holm(p: Floats) -> Floats:
+    """Holm's step-down adjustment. A test that could not be made counts, and stays NaN."""
+    order = np.argsort(p)
+    adjusted = np.empty_like(p)
+    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(p.size, 0, -1))
+    return np.minimum(adjusted, 1)
+
+
+def weighted_correlation(x: Floats, y: Floats, weights: Floats) -> float:
+    """Pearson's correlation over the complete pairs; NaN unless both sides vary."""
+    used = np.isfinite(x) & np.isfinite(y) & (weights > 0)
+    if used.sum() < 2 or not np.ptp(x[used]) or not np.ptp(y[used]):
+        return math.nan
+    (xx, xy), (_, yy) = np.cov(x[used], y[used], aweights=weights[used])
+    return float(np.clip(xy / np.sqrt(xx * yy), -1, 1))
