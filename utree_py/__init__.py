@@ -12,6 +12,7 @@ from utree_py.errors import InputError, UtreeWarning
 if TYPE_CHECKING:
     from utree_py.api import UnfairnessTree, fit, load, pseudo_outcomes
     from utree_py.api.comparison import Comparison, Stability, compare, stability
+    from utree_py.api.r import CrossCheck, cross_check, from_partykit
     from utree_py.api.validation import Validation, audit
     from utree_py.inputs.files import read_table
     from utree_py.simulation.generator import simulate
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Comparison",
+    "CrossCheck",
     "InputError",
     "Metric",
     "Stability",
@@ -28,7 +30,9 @@ __all__ = [
     "__version__",
     "audit",
     "compare",
+    "cross_check",
     "fit",
+    "from_partykit",
     "load",
     "pseudo_outcomes",
     "read_table",
@@ -43,6 +47,9 @@ _HOMES = {
     "stability": "api.comparison",
     "Validation": "api.validation",
     "audit": "api.validation",
+    "CrossCheck": "api.r",
+    "cross_check": "api.r",
+    "from_partykit": "api.r",
     "Metric": "statistics.metrics",
     "UnfairnessTree": "api",
     "fit": "api",

@@ -144,6 +144,16 @@ class UnfairnessTree:
         own = {k: v for k, v in self._unsaved.items() if overrides.get(replaced.get(k, k)) is None}
         return options_of(self._tree, own | {k: v for k, v in overrides.items() if v is not None})
 
+    def to_partykit(self, data: Any = None) -> Any:
+        """The tree as an R ``party`` of class ``utree``, through rpy2. It prints as in partykit.
+
+        With `data`, the party holds those rows and their leaves, for R's ``data_party`` and
+        ``predict``; its estimates stay those of this tree. `from_partykit` is the way back.
+        """
+        from utree_py.rbridge.party import to_party
+
+        return to_party(self._tree, data)
+
     def to_sql(self) -> str:
         """A SQL CASE expression that gives the same leaf ids as `apply`."""
         return sql.case_expression(self._tree)

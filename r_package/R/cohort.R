@@ -1,0 +1,193 @@
+# From a data frame and the roles of its columns to one checked cohort.
+
+read_cohort <- function(data, roles) {
+  data <- check_frame(data)
+  taken <- taken_columns(data, roles)
+  if (!nrow(data)) refuse("the data has no rows. Check the file, or any filter applied to it.")
+  required <- list()
+  for (role in c("outcome", "score", "treatment")) {
+    name <- roles[[role]]
+    if (is.null(name)) next
+    x <- column_of(data, name, role)
+    required[[role]] <- switch(role,
+      outcome = read_binary(x, name, role, roles$event),
+      score = read_probability(x, paste("score column", quoted(name))),
+      treatment = read_binary(x, name, role, roles$treated)
+    )
+  }
+  complete <- complete_rows(required, roles)
+  rows <- complete$rows
+  cohort <- c(lapply(required, `[`, rows), complete, list(n_input = nrow(data)))
+  require_variation(cohort, roles)
+
+  covariates <- read_covariates(data, roles$covariates, "covariate", taken, cohort)
+  confounders <- if (is.null(roles$confounders)) covariates else
+    read_covariates(data, roles$confounders, "confounder", taken, cohort)
+  set_aside <- unique(c(covariates$set_aside, confounders$set_aside))
+  telling <- vapply(covariates$frame, gives_away, NA, cohort$outcome)
+  c(cohort, list(
+    covariates = covariates$frame, confounders = confounders$frame, set_aside = set_aside,
+    propensity = read_supplied(data, roles$propensity, "propensity", rows),
+    untreated_risk = read_supplied(data, roles$untreated_risk, "untreated_risk", rows),
+    notices = c(
+      vapply(cohort$dropped, function(item) {
+        paste0("dropped ", counted(item$n, "row"), " with a missing ", quoted(item$column), ".")
+      }, ""),
+      sprintf(
+        "column %s was set aside: %s. Name the covariates to choose them yourself.",
+        quoted(pluck(set_aside, "column")), pluck(set_aside, "reason")
+      ),
+      sprintf(paste(
+        "covariate %s gives away the outcome, so a split on it says nothing about the model.",
+        "Use only what is known when the score is given."
+      ), quoted(names(covariates$frame)[telling]))
+    )
+  ))
+}
+
+# The role of each column of the data, or "".
+taken_columns <- function(data, roles) {
+  taken <- character(length(data))
+  for (role in c("outcome", "score", "treatment", "propensity", "untreated_risk")) {
+    if (!is_text(roles[[role]])) next
+    j <- column_position(data, roles[[role]], role)
+    if (taken[j] == "") {
+      taken[j] <- role
+    } else if (role %in% c("score", "treatment")) {
+      refuse(
+        "column ", quoted(roles[[role]]), " is given as both the ", taken[j], " and the ", role,
+        ". Name a different column for each."
+      )
+    }
+  }
+  taken
+}
+
+complete_rows <- function(required, roles) {
+  kept <- rep(TRUE, length(required$outcome))
+  dropped <- list()
+  for (role in names(required)) {
+    lacking <- which(kept & is.na(required[[role]]))
+    if (!length(lacking)) next
+    if (!roles$drop_missing) {
+      refuse(
+        role, " column ", quoted(roles[[role]]), " is missing in ", counted(length(lacking), "row"),
+        " (first in row ", lacking[1], "). Fill them in, or ask for such rows to be dropped with ",
+        "drop_missing=TRUE."
+      )
+    }
+    dropped <- c(dropped, list(list(column = roles[[role]], n = as.double(length(lacking)))))
+    kept[lacking] <- FALSE
+  }
+  if (!any(kept)) {
+    refuse(
+      "no row is left: each lacks one of ", listing(pluck(dropped, "column")),
+      ". Check those columns."
+    )
+  }
+  list(rows = which(kept), dropped = dropped)
+}
+
+require_variation <- function(cohort, roles) {
+  constant <- function(x) all(x == x[1])
+  problem <- function(y) {
+    paste0("outcome column ", quoted(roles$outcome), " has ", c("no", "only")[y[1] + 1], " events")
+  }
+  if (constant(cohort$outcome)) {
+    refuse(
+      problem(cohort$outcome), " in ", counted(length(cohort$outcome), "row"), ". An audit needs ",
+      "rows with and without the event: check the column, and event= if you gave it."
+    )
+  }
+  if (is.null(cohort$treatment)) return(invisible())
+  if (constant(cohort$treatment)) {
+    refuse(
+      "treatment column ", quoted(roles$treatment), " has one arm only: every row is ",
+      c("untreated", "treated")[cohort$treatment[1] + 1], ". Adjustment needs both arms; leave ",
+      "the treatment out to audit the observed outcomes."
+    )
+  }
+  untreated <- cohort$outcome[cohort$treatment == 0]
+  if (constant(untreated)) {
+    refuse(
+      problem(untreated), " among the untreated rows, so the risk without treatment cannot be ",
+      "estimated. Use more data, or check treated=."
+    )
+  }
+}
+
+# Named columns are used as they are; those that come from a dot are screened first.
+read_covariates <- function(data, selection, role, taken, cohort) {
+  positions <- function(names) vapply(names, column_position, 0L, data = data, role = role)
+  named <- unique(positions(selection$named))
+  for (j in named[taken[named] %in% c("outcome", "treatment")]) {
+    refuse(
+      "the ", taken[j], " column ", quoted(names(data)[j]), " is among the ", role, "s, where it ",
+      "would produce a false finding. Remove it from the ", role, "s."
+    )
+  }
+  without <- positions(selection$without)
+  others <- if (selection$dot) setdiff(which(taken == ""), c(named, without))
+  columns <- set_aside <- list()
+  used <- character()
+  for (j in c(others, named)) {
+    name <- names(data)[j]
+    x <- if (NCOL(data[[j]]) == 1) data[[j]][cohort$rows] else data[[j]]
+    reason <- if (j %in% others) reason_to_set_aside(x, name, cohort)
+    if (is.null(reason)) {
+      columns <- c(columns, list(typed(x, name, cohort$rows)))
+      used <- c(used, name)
+    } else {
+      set_aside <- c(set_aside, list(list(column = name, reason = reason)))
+    }
+  }
+  list(frame = frame_of(columns, used, length(cohort$rows)), set_aside = set_aside)
+}
+
+identifier_name <- paste0(
+  "(?i:(^|[\\W_])(id|mrn|uuid|ssn|key|index|subject|patient|record|encounter|no|number)$",
+  "|^(u?subj|pat|patient|subject|record|row|case|person|p)id$|^id[\\W_])|[a-z](ID|Id)$"
+)
+
+reason_to_set_aside <- function(x, name, cohort) {
+  held <- content(x)
+  if (held == "nothing") return("it has no values")
+  if (held == "another type") return("its values are not numbers, dates or text")
+  named_as_id <- grepl(identifier_name, trimws(name), perl = TRUE)
+  if (held == "numbers" && is_serial(as_numbers(x), named_as_id)) {
+    return("it looks like an identifier")
+  }
+  if (held %in% c("text", "categories")) {
+    labels <- as_labels(x)
+    distinct <- unique(labels[!is.na(labels)])
+    if (length(distinct) > max(20, sum(!is.na(labels)) / 2)) {
+      if (held == "text" && !named_as_id && any(parse_numbers(distinct) %% 1 > 0, na.rm = TRUE)) {
+        refuse_numbers_in_text(labels, name, cohort$rows)
+      }
+      return(paste(
+        "it looks like an identifier or free text, with", with_commas(length(distinct)),
+        "different values"
+      ))
+    }
+  }
+  untreated <- (cohort$treatment %||% 0) == 0
+  if (gives_away(x[untreated], cohort$outcome[untreated])) return("it gives away the outcome")
+  if (!is.null(cohort$treatment) && gives_away(x, cohort$treatment)) "it gives away the treatment"
+}
+
+# Whole numbers that are nearly all distinct, and named, ordered or packed like serial numbers.
+is_serial <- function(x, named_as_id) {
+  x <- x[is.finite(x)]
+  distinct <- length(unique(x))
+  if (distinct <= 20 || any(x != round(x))) return(FALSE)
+  if (named_as_id) return(distinct > length(x) / 2)
+  same_width <- min(x) >= 1e5 && diff(floor(log10(range(x)))) == 0
+  distinct == length(x) && (!is.unsorted(x) || same_width || diff(range(x)) < 2 * distinct)
+}
+
+# Whether a column with few values determines a 0/1 column.
+gives_away <- function(x, flags) {
+  values <- unique(x)
+  length(values) >= 2 && length(values) <= min(10, length(x) %/% 10) &&
+    all(tapply(flags, match(x, values), mean) %in% 0:1)
+}

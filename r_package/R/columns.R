@@ -1,0 +1,197 @@
+# Users' columns: finding them, typing them, and matching them to a tree's covariates.
+# A covariate is list(name, kind, levels), as in the saved format.
+
+truth <- c("0" = 0, "1" = 1, "0.0" = 0, "1.0" = 1, false = 0, true = 1, no = 0, yes = 1)
+boolean_levels <- c("false", "true")
+
+check_frame <- function(data, argument = "data") {
+  if (!is.data.frame(data)) {
+    refuse(argument, " must be a data frame, but is ", described(data), ". Use as.data.frame().")
+  }
+  names <- as_utf8(names(data))
+  if (anyDuplicated(names)) {
+    refuse(
+      "the data has duplicate column names: ", listing(unique(names[duplicated(names)])),
+      ". Rename or remove the copies, so that each name means one column."
+    )
+  }
+  frame_of(as.list(data), names, nrow(data))
+}
+
+# Letter case and outer spaces matter only if they must.
+column_position <- function(data, name, role) {
+  if (name %in% names(data)) return(match(name, names(data)))
+  alike <- which(folded(names(data)) == folded(name))
+  if (length(alike) == 1) return(alike)
+  subject <- paste(role, "column", quoted(name))
+  if (length(alike)) {
+    refuse(subject, " could be ", listing(names(data)[alike]), ". Spell it exactly.")
+  }
+  refuse(subject, " is not in the data. ", suggestion(name, names(data)))
+}
+
+column_of <- function(data, name, role) data[[column_position(data, name, role)]]
+
+content <- function(x) {
+  if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
+  if (!is.atomic(x) || NCOL(x) != 1 || is.complex(x) || is.raw(x)) return("another type")
+  if (all(is.na(x))) return("nothing")
+  if (is.factor(x)) return("categories")
+  if (inherits(x, c("Date", "POSIXt"))) return("dates")
+  switch(typeof(x), logical = "true/false values", character = "text", "numbers")
+}
+
+as_numbers <- function(x) {
+  if (inherits(x, "difftime")) return(as.double(x, units = "days"))
+  as.double(if (inherits(x, "integer64")) x else unclass(x))
+}
+
+as_time <- function(x) {
+  seconds <- if (inherits(x, "Date")) 86400 * as.double(x) else as.double(as.POSIXct(x))
+  fractional <- which(seconds != round(seconds))
+  seconds[fractional] <- round(seconds[fractional] * 1e6) / 1e6
+  .POSIXct(seconds, "UTC")
+}
+
+parse_numbers <- function(text) suppressWarnings(as.double(text))
+
+# Values as level text, the same for 2L, 2 and "2".
+as_labels <- function(x) {
+  if (is.logical(x)) return(boolean_levels[x + 1])
+  if (is.factor(x)) return(as_utf8(levels(x))[as.integer(x)])
+  if (is.character(x) || is.object(x) && !is.numeric(x)) return(as_utf8(as.character(x)))
+  x <- as_numbers(x)
+  values <- unique(x[!is.na(x)])
+  tolower(sprintf(ifelse(values == round(values), "%.0f", "%.15g"), values + 0))[match(x, values)]
+}
+
+# factor() spells 100000 as "1e+05"; the saved format spells whole numbers out.
+spell_out <- function(labels) {
+  short <- grep("^-?[1-9]([.][0-9]+)?e[+][0-9]{2}$", labels)
+  labels[short] <- as_labels(as.double(labels[short]))
+  labels
+}
+
+has_levels <- function(covariate) !covariate$kind %in% c("numeric", "date")
+
+# A column as double, POSIXct, logical, factor or ordered. `rows` are its rows in the user's table.
+typed <- function(x, name, rows = seq_along(x)) {
+  held <- content(x)
+  if (held == "another type") {
+    refuse(
+      "column ", quoted(name), " holds values of an unsupported type (", class(x)[1],
+      "). Convert it to numbers, dates, text or a factor."
+    )
+  }
+  if (held == "nothing") return(rep(NA_real_, length(x)))
+  if (held == "numbers") return(as_numbers(x))
+  if (held == "dates") return(as_time(x))
+  if (held == "true/false values") return(as.vector(x))
+  labels <- as_labels(x)
+  if (held == "text") refuse_numbers_in_text(labels, name, rows)
+  levels <- if (is.factor(x)) as_utf8(levels(x)) else sort(unique(labels), method = "radix")
+  levels <- levels[!is.na(levels) & (is.ordered(x) | levels %in% labels)]
+  if (length(levels) > limits$levels) {
+    refuse(
+      "column ", quoted(name), " has ", with_commas(length(levels)), " levels, and the limit is ",
+      with_commas(limits$levels), ". Group its levels, or leave it out if it is an identifier."
+    )
+  }
+  coded(match(labels, levels), levels, is.ordered(x))
+}
+
+coded <- function(codes, levels, ordered) {
+  structure(codes, levels = levels, class = c(if (ordered) "ordered", "factor"))
+}
+
+# A measurement with a few entries such as "<0.01" must not turn into a factor.
+refuse_numbers_in_text <- function(labels, name, rows) {
+  distinct <- unique(labels[!is.na(labels)])
+  numbers <- parse_numbers(distinct)
+  others <- distinct[is.na(numbers)]
+  if (!length(others)) {
+    measured <- length(distinct) > 12 || any(numbers != round(numbers))
+    if (measured && !any(grepl("^0[0-9]", distinct))) {
+      refuse(
+        "column ", quoted(name), " holds numbers stored as text, such as ", quoted(distinct[1]),
+        ". Convert it with as.numeric() or, if they are codes, with factor()."
+      )
+    }
+  } else if (mean(!is.na(numbers)) >= 0.8 || mean(!labels[!is.na(labels)] %in% others) >= 0.5) {
+    refuse(
+      "column ", quoted(name), " is mostly numbers, but also has ", listing(others, 3),
+      " (first in row ", rows[match(others[1], labels)], "). Replace such entries by numbers or ",
+      "NA, leave the column out, or make it a factor()."
+    )
+  }
+}
+
+covariate_of <- function(x, name) {
+  kind <- switch(class(x)[1],
+    ordered = "ordered", factor = "unordered", logical = "boolean", POSIXct = "date", "numeric"
+  )
+  levels <- if (kind == "boolean") boolean_levels else levels(x) %||% character()
+  if (kind == "numeric") {
+    values <- unique(x[!is.na(x)])
+    if (length(values) == 2 && all(is.finite(values) & values == round(values))) {
+      levels <- as_labels(sort(values))
+    }
+  }
+  list(name = name, kind = kind, levels = levels)
+}
+
+covariates_of <- function(frame) unname(Map(covariate_of, frame, names(frame)))
+
+# New data as a known covariate: doubles for numbers and dates, and level text for the rest.
+conform <- function(x, covariate) {
+  held <- content(x)
+  if (held == "nothing") return(rep(if (has_levels(covariate)) NA_character_ else NaN, length(x)))
+  if (covariate$kind == "numeric" && held == "numbers") return(as_numbers(x))
+  if (covariate$kind == "date" && held == "dates") return(as.double(as_time(x)))
+  if (has_levels(covariate) && held != "another type") {
+    labels <- respell(as_labels(x), covariate$levels, held)
+    known <- labels[!is.na(labels)] %in% covariate$levels
+    plausible <- any(known) || held %in% c("text", "categories") ||
+      held == "numbers" && !all(is.na(parse_numbers(covariate$levels)))
+    if (all(known) || plausible && covariate$kind != "boolean") return(labels)
+  }
+  expected <- switch(covariate$kind,
+    numeric = "numbers", date = "dates", boolean = "true/false values",
+    paste("the levels", listing(covariate$levels))
+  )
+  row <- if (held != "another type") which(!is.na(x))[1]
+  refuse(
+    "column ", quoted(covariate$name), " held ", expected, " when the tree was grown, but now ",
+    "holds ", held,
+    if (length(row)) paste0(", such as ", quoted(as.character(x[row])), " (row ", row, ")"),
+    ". Convert it to the type that the tree was grown on."
+  )
+}
+
+# Undo what a trip through a file does to levels: "007" read as 7, and true as TRUE or 1.
+respell <- function(labels, levels, held) {
+  strange <- which(!is.na(labels) & !labels %in% levels)
+  text <- labels[strange]
+  numbers <- parse_numbers(levels)
+  found <- if (identical(levels, boolean_levels)) {
+    truth[folded(text)] + 1
+  } else if (held == "numbers" && !anyDuplicated(numbers[!is.na(numbers)])) {
+    match(parse_numbers(text), numbers, incomparables = NA)
+  } else if (all(text %in% boolean_levels)) {
+    match(text, tolower(levels))
+  } else {
+    match(if (held == "categories") spell_out(text) else text, levels)
+  }
+  labels[strange[!is.na(found)]] <- levels[found[!is.na(found)]]
+  labels
+}
+
+# Conformed values in the type that a party keeps. A level that the tree never saw becomes NA.
+stored <- function(values, covariate) {
+  switch(covariate$kind,
+    numeric = as.double(values),
+    date = .POSIXct(as.double(values), "UTC"),
+    boolean = values == "true",
+    coded(match(values, covariate$levels), covariate$levels, covariate$kind == "ordered")
+  )
+}

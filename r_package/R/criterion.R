@@ -1,0 +1,186 @@
+#' Control the growth of a tree
+#'
+#' @param null `"stratified"` keeps each row's noise level. `"permutation"` is the paper's, and
+#'   splits falsely too often when risk or propensity varies widely.
+#' @param alpha The chance of a false split that is allowed at each node.
+#' @param max_depth,min_leaf The most splits above a leaf, and the fewest rows in one.
+#' @param n_resamples By default `max(999, 2 * m / alpha - 1)` for `m` covariates. At most a
+#'   million.
+#' @param early_stop Below the root, stop resampling a covariate once it cannot be significant.
+#'   The tree is the same; large p-values are less precise.
+#' @return A control list for [utree()], which [partykit::ctree()] and [partykit::extree_fit()]
+#'   accept too: see [utree_select()].
+#' @examples
+#' control <- utree_control(alpha = 0.01, min_leaf = 100)
+#' set.seed(1)
+#' utree(y0 ~ z2 + z9, utree_simulate(1000), score = "score", control = control)
+#' @export
+utree_control <- function(null = "stratified", alpha = 0.05, max_depth = 5, min_leaf = 50,
+                          n_resamples = NULL, early_stop = TRUE) {
+  settings <- list(
+    null = check_choice(null, "null", c("stratified", "permutation")),
+    alpha = check_fraction(alpha, "alpha"),
+    max_depth = check_whole(max_depth, "max_depth", 0, limits$depth),
+    min_leaf = check_whole(min_leaf, "min_leaf", 1),
+    n_resamples = if (!is.null(n_resamples)) {
+      check_whole(n_resamples, "n_resamples", 1, limits$resamples)
+    },
+    early_stop = check_flag(early_stop, "early_stop")
+  )
+  # partykit's own adjustment (Sidak's) and size rules are switched off. It splits when the
+  # criterion exceeds the minimum, and an adjusted p-value equal to alpha must split too.
+  control <- ctree_control()
+  ours <- list(
+    utree = settings, criterion = "p.value", logmincriterion = log1p(-alpha * (1 + 1e-12)),
+    bonferroni = FALSE, update = TRUE, minsplit = 0L, minprob = 0, minbucket = settings$min_leaf,
+    maxdepth = settings$max_depth, selectfun = utree_select, splitfun = utree_split,
+    svselectfun = utree_select, svsplitfun = utree_split
+  )
+  control[names(ours)] <- ours
+  control
+}
+
+#' The split criterion in partykit's convention
+#'
+#' [utree()] grows its trees by handing these functions to [partykit::extree_fit()].
+#' `utree_trafo()` makes the transformation that gives each row its weights, `utree_select()` tests
+#' the covariates of a node, and `utree_split()` finds the best admissible cut. [utree_control()]
+#' holds the last two, so it works as the control of [partykit::ctree()].
+#'
+#' @inheritParams utree
+#' @param y,score Each row's outcome (0 or 1) or pseudo-outcome, and its predicted risk.
+#' @param propensity Each row's propensity, when `y` holds pseudo-outcomes.
+#' @param model,trafo,data,subset,weights,whichvar,ctrl As passed by [partykit::extree_fit()].
+#'   `ctrl` comes from [utree_control()]. Case weights are refused.
+#' @return `utree_trafo()` returns a function whose `estfun` has the columns `a`, `b`, `noise` and
+#'   `scale`.
+#'
+#'   `utree_select()` returns `tests`, a data frame with a row for each tested covariate, and
+#'   partykit's `criteria`. Those are `NA` for all but the selected covariate, so that partykit
+#'   neither adjusts the p-values again nor breaks ties by column order.
+#'
+#'   `utree_split()` returns a [partykit::partysplit()] with a fixed side for missing values, or
+#'   `NULL` when there is no admissible cut.
+#' @examples
+#' set.seed(1)
+#' cohort <- utree_simulate(2000, severity = 0.8)
+#' ctree(y0 ~ z2 + z9,
+#'   data = cohort,
+#'   ytrafo = utree_trafo(cohort$y0, cohort$score), control = utree_control(max_depth = 1)
+#' )
+#' @export
+utree_select <- function(model, trafo, data, subset, weights, whichvar, ctrl) {
+  frame <- stats::model.frame(data)
+  rows <- node_weights(model, frame, subset, weights, ctrl)
+  settings <- ctrl$utree
+  criteria <- matrix(NA_real_, 2, length(frame))
+  dimnames(criteria) <- list(c("statistic", "p.value"), names(frame))
+  if (is.null(rows)) return(list(criteria = criteria))
+
+  count <- resample_count(settings$n_resamples, settings$alpha, length(whichvar))
+  node <- node_shares(rows)
+  candidates <- lapply(whichvar, function(j) {
+    candidate_of(frame[[j]][subset], node, ctrl$minbucket, settings$null)
+  })
+  tested <- whichvar[lengths(candidates) > 0]
+  m <- length(tested)
+  if (!m) return(list(criteria = criteria))
+  if (model$path == 1) require_enough_resamples(count, settings$alpha, m)
+
+  stop_at <- Inf
+  if (settings$early_stop && model$path > 1) {
+    stop_at <- max(20, floor(settings$alpha * (count + 1) / m + 1e-9) + 1)
+  }
+  null <- switch(settings$null,
+    stratified = stratified_null(rows, node), permutation = permutation_null(rows, node)
+  )
+  if (!is.null(ctrl$shared_draws)) null$draw <- ctrl$shared_draws(null, model$path, subset, count)
+
+  # Each node has a stream of its own, so stopping early here changes no other node's draws.
+  seed <- sample.int(.Machine$integer.max, 1)
+  tests <- keeping_seed({
+    set.seed(seed)
+    resampling_tests(candidates[lengths(candidates) > 0], null, count, stop_at)
+  })
+  tests <- cbind(variable = as_utf8(names(frame)[tested]), tests)
+  best <- best_test(tests)
+  criteria[, tested[best]] <- c(log(tests$statistic[best]), log1p(-tests$p_adjusted[best]))
+  list(criteria = criteria, tests = tests)
+}
+
+#' @rdname utree_select
+#' @export
+utree_split <- function(model, trafo, data, subset, weights, whichvar, ctrl) {
+  frame <- stats::model.frame(data)
+  rows <- node_weights(model, frame, subset, weights, ctrl)
+  if (is.null(rows)) return(NULL)
+  for (j in whichvar) {
+    x <- frame[[j]][subset]
+    cut <- candidate_of(x, node_shares(rows), ctrl$minbucket)$cut
+    if (is.null(cut)) next
+    if (any(as.double(x) == -Inf, na.rm = TRUE)) {
+      refuse(
+        "column ", quoted(names(frame)[j]), " holds -Inf, which partykit takes for a missing ",
+        "value. Replace it by a finite number, or grow the tree with utree()."
+      )
+    }
+    info <- list(n_missing = as.double(sum(is.na(x))))
+    if (is.null(cut$at)) {
+      index <- side_index(seq_len(nlevels(x)), cut$left, cut$right)
+      return(binary_split(j, NULL, index, cut$missing_left, info))
+    }
+    highest <- if (is.factor(x)) nlevels(x) else if (is.logical(x)) 1 else Inf
+    return(binary_split(j, min(cut$at, highest), NULL, cut$missing_left, info))
+  }
+  NULL
+}
+
+#' @rdname utree_select
+#' @export
+utree_trafo <- function(y, score, metric = "calibration", threshold = NULL, propensity = NULL) {
+  threshold <- check_metric(metric, threshold)
+  score <- read_probability(score, "score")
+  if (!is.null(propensity)) propensity <- read_probability(propensity, "propensity")
+  usable <- (is.numeric(y) || is.logical(y)) && all(is.finite(c(y, score, propensity)))
+  if (!usable || length(y) != length(score) || !length(propensity) %in% c(0, 1, length(y))) {
+    refuse("y, score and propensity must be numbers, one for each row and none of them missing.")
+  }
+  table <- weigh(metric, threshold, as.double(y), score, propensity)
+
+  # The root has path 1, and the children of k have 2k and 2k + 1. partykit visits the left first.
+  visited <- double()
+  function(subset, weights, info = NULL, estfun = TRUE, object = FALSE, ...) {
+    left <- 2 * info$path
+    path <- if (length(left)) left + (left %in% visited) else 1
+    visited <<- c(if (path > 1) visited, path)
+    list(estfun = table, path = path, converged = TRUE)
+  }
+}
+
+# The weights of a node's rows, or NULL when the metric has nothing to compare there.
+node_weights <- function(model, frame, subset, weights, ctrl) {
+  if (is.null(ctrl$utree) || is.null(model$path) || nrow(model$estfun) != nrow(frame)) {
+    refuse(
+      "the criterion needs utree_control() as its control, and utree_trafo() as its ",
+      "transformation, with one outcome and score for each row of the model frame."
+    )
+  }
+  if (any(weights[subset] != 1)) {
+    refuse("the criterion has no case weights. Leave weights out, with one row for each patient.")
+  }
+  rows <- model$estfun[subset, , drop = FALSE]
+  if (sum(rows[, "a"]) > 0 && sum(rows[, "b"]) > 0) rows
+}
+
+side_index <- function(levels, left, right) {
+  rep(1:2, c(length(left), length(right)))[match(levels, c(left, right))]
+}
+
+# partysplit() refuses an index that sends every level one way, as a split of observed against
+# missing does, so the fields are filled in afterwards.
+binary_split <- function(varid, breaks, index, missing_left, info) {
+  prob <- if (missing_left) c(1, 0) else c(0, 1)
+  split <- partysplit(as.integer(varid), breaks = 0, right = TRUE, prob = prob, info = info)
+  split[c("breaks", "index")] <- list(if (!is.null(breaks)) as.double(breaks), index)
+  split
+}

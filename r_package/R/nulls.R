@@ -1,0 +1,120 @@
+# The two reference distributions, and the p-values that they give.
+#
+# A resample is a vector of donors: for each row, the row that it draws from. A null has
+#   draw()         a new vector of donors
+#   gaps(donors)   the resampled gaps, whose largest partial sum is T*
+#   fits(donors)   whether this null could have drawn those donors
+
+permutation_null <- function(weights, node) {
+  n <- nrow(weights)
+  list(
+    draw = function() sample.int(n),
+    gaps = function(donors) node$gap[donors],
+    fits = function(donors) all(tabulate(donors, n) == 1)
+  )
+}
+
+# A donor's sign is the one given to its stratum's mean. Rows with a = b = 0 have the donor 0.
+stratified_null <- function(weights, node) {
+  n <- nrow(weights)
+  active <- which(weights[, "a"] != 0 | weights[, "b"] != 0)
+  stratum <- integer(n)
+  stratum[active] <- noise_strata(weights[active, "noise"])
+
+  scale <- weights[, "scale"]
+  residual <- node$gap / scale
+  centre <- stats::ave(residual, stratum)
+  value_of_donor <- c(rev(residual - 2 * centre), 0, residual) # for the donors -n, ..., 0, ..., n
+  stratum_of_donor <- c(rev(stratum), 0L, stratum)
+
+  pools <- lapply(split(active, stratum[active]), function(rows) c(rows, -rows))
+  pooled <- unlist(pools, use.names = FALSE)
+  size <- unname(lengths(pools))[stratum[active]]
+  before <- unname(cumsum(lengths(pools)))[stratum[active]] - size
+  list(
+    draw = function() {
+      donors <- integer(n)
+      donors[active] <- pooled[before + ceiling(stats::runif(length(active)) * size)]
+      donors
+    },
+    gaps = function(donors) {
+      gap <- scale * value_of_donor[donors + (n + 1L)]
+      gap - node$b * sum(gap) # so that a partial sum is sum_left(g*) - F sum(g*)
+    },
+    fits = function(donors) all(stratum_of_donor[donors + (n + 1L)] == stratum)
+  )
+}
+
+# Strata 1, 2, ... in equal steps of the mean of the cumulative shares of rows and of noise.
+noise_strata <- function(noise) {
+  count <- min(20, length(noise) %/% 25)
+  if (count < 2 || max(noise) <= 0) return(rep(1L, length(noise)))
+  level <- floor(1e9 * noise / max(noise) + 0.5)
+  values <- sort(unique(level))
+  which_value <- match(level, values)
+  rows <- as.double(tabulate(which_value))
+  middle <- function(mass) (cumsum(mass) - mass / 2) / sum(mass)
+  step <- floor(count * ((middle(rows) + middle(rows * values)) / 2))
+  match(step, unique(step))[which_value]
+}
+
+# Test all candidates against the same resamples, one resample at a time. A candidate stops at its
+# `stop_at`-th exceedance, and then has Besag and Clifford's sequential p-value.
+resampling_tests <- function(candidates, null, n_resamples, stop_at) {
+  observed <- pluck(candidates, "statistic", 0)
+  exceeded <- draws <- average <- squares <- numeric(length(candidates))
+  for (i in seq_len(n_resamples)) {
+    open <- which(exceeded < stop_at)
+    if (!length(open)) break
+    gap <- null$gaps(null$draw())
+    resampled <- vapply(candidates[open], function(candidate) candidate$resampled(gap), 0)
+    exceeded[open] <- exceeded[open] + (resampled >= observed[open] - tolerance)
+    draws[open] <- i
+    deviation <- resampled - average[open] # Welford's running mean and variance
+    average[open] <- average[open] + deviation / i
+    squares[open] <- squares[open] + deviation * (resampled - average[open])
+  }
+  p <- ifelse(exceeded >= stop_at, exceeded / draws, (1 + exceeded) / (n_resamples + 1))
+  spread <- sqrt(squares / pmax(1, draws - 1))
+  data.frame(
+    statistic = observed, p_value = p, p_adjusted = pmin(1, length(p) * p), n_draws = draws,
+    z = ifelse(spread > tolerance, (observed - average) / spread, NA_real_)
+  )
+}
+
+resample_count <- function(asked, alpha, n_covariates) {
+  count <- asked %||% max(999, ceiling(2 * n_covariates / alpha - 1e-9) - 1)
+  if (count > limits$resamples) {
+    refuse(
+      sprintf("alpha=%g with ", alpha), counted(n_covariates, "covariate"), " needs ",
+      with_commas(count), " resamples, and the limit is ", with_commas(limits$resamples),
+      ". Raise alpha or use fewer covariates."
+    )
+  }
+  count
+}
+
+require_enough_resamples <- function(count, alpha, m) {
+  needed <- ceiling(m / alpha - 1e-9) - 1
+  if (count < needed) {
+    refuse(sprintf(
+      paste(
+        "n_resamples=%.0f can never give a split: with %s and alpha=%g, the smallest adjusted",
+        "p-value is %.3g. Use at least %.0f, or leave n_resamples out."
+      ),
+      count, counted(m, "covariate"), alpha, m / (count + 1), needed
+    ))
+  }
+}
+
+# The smallest p, then the largest z, then the name: never the order of the columns.
+best_test <- function(tests) {
+  order(tests$p_value, -round(tests$z, 6), tests$variable, method = "radix")[1]
+}
+
+no_tests <- function() {
+  data.frame(
+    variable = character(), statistic = double(), p_value = double(), p_adjusted = double(),
+    n_draws = double(), z = double()
+  )
+}

@@ -1,0 +1,67 @@
+#' Send rows down a tree
+#'
+#' Every row gets a leaf, in order, and nothing is random. Missing values go to the side that each
+#' split stores; levels that a split never saw go the same way, with a warning.
+#'
+#' @param object A [utree()].
+#' @param newdata A data frame with the columns that the tree splits on. By default, the rows that
+#'   grew the tree.
+#' @param type The leaf's discovery `"estimate"` (or `"response"`), that estimate `"relative"` to
+#'   the model-wide value in percent, the leaf's `"node"` id, or its `"rule"`.
+#' @param ... Not used.
+#' @return A vector with one value for each row, named by the row names.
+#' @examples
+#' set.seed(1)
+#' tree <- utree(y0 ~ z2 + z9, utree_simulate(2000, severity = 0.8), score = "score")
+#' predict(tree, data.frame(z2 = 0, z9 = c(0, 1, NA)), type = "node")
+#' @export
+predict.utree <- function(object, newdata = NULL, type = "estimate", ...) {
+  check_choice(type, "type", c("estimate", "response", "relative", "node", "rule"))
+  if (...length()) {
+    refuse("predict takes only newdata and type, but also got ", listing(...names() %||% ""), ".")
+  }
+  tree <- as_plain(object)
+  if (is.null(newdata) && is.null(object$fitted)) {
+    refuse("this tree holds no rows, as a saved tree never does. Pass newdata.")
+  }
+  leaf <- if (is.null(newdata)) object$fitted[["(fitted)"]] else
+    leaf_ids(tree, check_frame(newdata, "newdata"))
+  by_node <- switch(type,
+    node = seq_along(tree$nodes),
+    rule = vapply(paths_of(tree), rule_text, "", tree = tree),
+    relative = vapply(tree$nodes, function(node) relative_of(tree, node$summary), 0),
+    vapply(tree$nodes, function(node) estimate_of(tree, node$summary), 0)
+  )
+  stats::setNames(by_node[leaf], row.names(newdata %||% object$fitted))
+}
+
+# `x` is conformed: numbers or level text.
+goes_left <- function(split, x) {
+  left <- if (is.null(split$cut)) side_index(x, split$left, split$right) == 1 else x <= split$cut
+  left[is.na(left)] <- split$missing == "left"
+  left
+}
+
+leaf_ids <- function(tree, data) {
+  inner <- Filter(Negate(is_leaf), tree$nodes)
+  variables <- unique(vapply(inner, function(node) node$split$variable, ""))
+  columns <- lapply(variables, function(name) {
+    conform(column_of(data, name, "covariate"), covariate_named(tree, name))
+  })
+  ids <- rep(1L, nrow(data))
+  for (node in inner) {
+    split <- node$split
+    here <- which(ids == node$id)
+    x <- columns[[match(split$variable, variables)]][here]
+    unseen <- if (is.null(split$cut)) x[!is.na(x) & !x %in% c(split$left, split$right)]
+    if (length(unseen)) {
+      announce(
+        "column ", quoted(split$variable), " has levels unseen by the split at node ", node$id, ": ",
+        listing(unique(unseen)), ". ", counted(length(unseen), "such row"), " went ", split$missing,
+        ", with the missing values."
+      )
+    }
+    ids[here] <- node$children[2 - goes_left(split, x)]
+  }
+  ids
+}

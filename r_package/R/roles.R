@@ -1,0 +1,164 @@
+# Outcomes, treatments and probabilities as checked numbers, and the names in a formula.
+
+# 0 and 1 from 0/1, true/false or yes/no, or from any pair when `positive` names the 1.
+read_binary <- function(x, name, role, positive) {
+  subject <- paste(role, "column", quoted(name))
+  option <- c(outcome = "event", treatment = "treated")[[role]]
+  if (content(x) == "another type") {
+    refuse(subject, " holds ", class(x)[1], " objects. Recode it as 0 and 1.")
+  }
+  meaning <- function(text) {
+    text <- folded(text)
+    ifelse(text %in% names(truth), as.character(truth[text]), text)
+  }
+  labels <- as_labels(x)
+  present <- sort(unique(labels), method = "radix")
+  distinct <- unique(meaning(present))
+  if (length(distinct) > 2) {
+    refuse(
+      subject, " must have two values, but has ", with_commas(length(distinct)), ": ",
+      listing(present), ". Recode it as 0 and 1, or keep only the rows of the two values to ",
+      "compare."
+    )
+  }
+  if (is.null(positive) && !all(distinct %in% c("0", "1"))) {
+    refuse(
+      subject, " holds ", listing(present), ", and it is not certain which means ",
+      if (role == "outcome") "the event" else "treatment", ". Name that value with ", option,
+      "=, or recode the column as 0 and 1."
+    )
+  }
+  if (!is.null(positive) && length(distinct) == 2 && !meaning(positive) %in% distinct) {
+    refuse(
+      option, "=", quoted(positive), " is not a value of ", subject, ", which holds ",
+      listing(present), ". Name one of those."
+    )
+  }
+  as.double(meaning(present) == meaning(positive %||% "1"))[match(labels, present)]
+}
+
+read_probability <- function(x, subject, rows = seq_along(x)) {
+  held <- content(x)
+  if (held %in% c("dates", "another type")) {
+    refuse(subject, " must hold numbers, but has ", class(x)[1], ". Name another column.")
+  }
+  if (is.character(x) || is.factor(x)) {
+    labels <- as_labels(x)
+    x <- parse_numbers(labels)
+    bad <- which(is.na(x) & !is.na(labels))
+    if (length(bad)) {
+      refuse(
+        subject, " must hold numbers, but has ", quoted(labels[bad[1]]), " (row ", rows[bad[1]],
+        "). Replace such entries by probabilities."
+      )
+    }
+  }
+  x <- as_numbers(x)
+  if (any(x < 0 | x > 1, na.rm = TRUE)) {
+    worst <- if (any(x < 0, na.rm = TRUE)) which.min(x) else which.max(x)
+    remedy <- if (x[worst] < 0) {
+      "If it holds log odds, apply plogis()."
+    } else if (x[worst] <= 100) {
+      "If it holds percentages, divide by 100."
+    } else {
+      "Convert it to probabilities, and any codes for 'unknown' to NA."
+    }
+    refuse(
+      subject, " must lie between 0 and 1, but reaches ", as_labels(x[worst]), " (row ",
+      rows[worst], "). ", remedy
+    )
+  }
+  x
+}
+
+# Nuisance predictions from a column name, one number, or one value for each row.
+read_supplied <- function(data, given, role, rows) {
+  if (is.null(given)) return(NULL)
+  subject <- role
+  if (is_text(given)) {
+    subject <- paste(role, "column", quoted(given))
+    given <- column_of(data, given, role)
+  } else if (!is.atomic(given) || !length(given) %in% c(1, nrow(data))) {
+    refuse(
+      role, " has ", counted(length(given), "value"), ", but the data has ",
+      counted(nrow(data), "row"), ". Give a column name, one number, or one value for each row."
+    )
+  }
+  values <- read_probability(rep(given, length.out = nrow(data))[rows], subject, rows)
+  if (anyNA(values)) {
+    refuse(subject, " is missing in row ", rows[is.na(values)][1], ". Supply a value for every row.")
+  }
+  values
+}
+
+# The right side of a formula as list(named, dot, without). Nothing in it is evaluated.
+formula_columns <- function(side) {
+  found <- list(named = character(), dot = FALSE, without = character())
+  pending <- list(list(side, TRUE))
+  while (length(pending)) {
+    term <- pending[[1]][[1]]
+    added <- pending[[1]][[2]]
+    pending <- pending[-1]
+    if (identical(term, quote(.)) && added) {
+      found$dot <- TRUE
+    } else if (is.name(term)) {
+      key <- if (added) "named" else "without"
+      found[[key]] <- union(found[[key]], as_utf8(as.character(term)))
+    } else if (is.call(term) && deparse(term[[1]])[1] %in% c("+", "-", "(")) {
+      parts <- as.list(term)[-1]
+      negated <- identical(term[[1]], quote(`-`)) & seq_along(parts) == length(parts)
+      pending <- c(Map(list, parts, xor(added, negated)), pending)
+    } else if (!is.numeric(term)) {
+      refuse_term(term)
+    }
+  }
+  found$named <- setdiff(found$named, found$without)
+  found
+}
+
+refuse_term <- function(term) {
+  refuse(
+    "the formula may only add and subtract column names, but has ", quoted(deparse(term)[1]),
+    ". Add that to the data as a column, so that a saved tree can find it; the tree finds ",
+    "interactions by itself."
+  )
+}
+
+# Columns given as names or as a one-sided formula.
+selection_of <- function(value, argument) {
+  if (inherits(value, "formula") && length(value) == 2) return(formula_columns(value[[2]]))
+  if (!is.character(value) || anyNA(value)) {
+    refuse(argument, " must be column names or a formula such as ~ age + sex.")
+  }
+  list(named = unique(as_utf8(unname(value))), dot = FALSE, without = character())
+}
+
+# The arguments that say which column does what, in a normal form.
+roles_of <- function(outcome, score, covariates, treatment = NULL, confounders = NULL,
+                     event = NULL, treated = NULL, drop_missing = FALSE, propensity = NULL,
+                     untreated_risk = NULL, clip = NULL) {
+  level <- function(value, name) {
+    if (is.null(value)) return(NULL)
+    if (!is.atomic(value) || length(value) != 1 || is.na(value)) {
+      refuse(name, " must be one value of its column, but is ", described(value), ".")
+    }
+    as_labels(value)
+  }
+  adjustment <- list(
+    confounders = if (!is.null(confounders)) selection_of(confounders, "confounders"),
+    treated = level(treated, "treated"), propensity = propensity, untreated_risk = untreated_risk,
+    clip = if (!is.null(clip)) check_fraction(clip, "clip")
+  )
+  given <- names(Filter(Negate(is.null), adjustment))
+  if (is.null(treatment) && length(given)) {
+    refuse(
+      given[1], " has no effect without a treatment. Name the treatment column with treatment=, ",
+      "or leave ", given[1], " out."
+    )
+  }
+  c(adjustment, list(
+    outcome = check_name(outcome, "outcome"), score = score, covariates = covariates,
+    treatment = if (!is.null(treatment)) check_name(treatment, "treatment"),
+    event = level(event, "event"), drop_missing = check_flag(drop_missing, "drop_missing")
+  ))
+}

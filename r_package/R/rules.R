@@ -1,0 +1,112 @@
+# The path to a node in words. A path is a list of steps, each list(split, side).
+
+rule_text <- function(tree, path, most_levels = Inf) {
+  variables <- vapply(path, function(step) step$split$variable, "")
+  parts <- vapply(unique(variables), function(name) {
+    condition_text(covariate_named(tree, name), path[variables == name], most_levels)
+  }, "", USE.NAMES = FALSE)
+  if (!length(parts)) return("all rows")
+  if (length(parts) > 1) parts <- ifelse(endsWith(parts, " or missing"), sprintf("(%s)", parts), parts)
+  paste(parts, collapse = " and ")
+}
+
+# "or missing" is said where the tree met missing values.
+condition_text <- function(covariate, steps, most_levels = Inf) {
+  observed <- if (has_levels(covariate)) levels_condition(covariate, steps, most_levels) else
+    range_condition(covariate, steps)
+  if (is.null(observed)) return(paste(covariate$name, "is missing"))
+  if (observed == "") return(paste(covariate$name, "is not missing"))
+  met <- any(vapply(steps, function(step) step$split$n_missing > 0, NA))
+  follows <- all(vapply(steps, function(step) step$split$missing == step$side, NA))
+  if (met && follows) paste(observed, "or missing") else observed
+}
+
+# NULL when no observed value qualifies, and "" when every one does.
+range_condition <- function(covariate, steps) {
+  cuts <- vapply(steps, function(step) step$split$cut, 0)
+  right <- pluck(steps, "side") == "right"
+  low <- max(cuts[right], -Inf)
+  high <- min(cuts[!right], Inf)
+  name <- covariate$name
+  if (length(covariate$levels) == 2 && any(right) == (high == Inf) && low < Inf) {
+    return(paste(name, "=", covariate$levels[any(right) + 1]))
+  }
+  if (!any(right)) return(if (high == Inf) "" else paste(name, "<=", cut_text(covariate, high)))
+  if (low >= high) return(NULL)
+  if (high == Inf) return(paste(name, ">", cut_text(covariate, low)))
+  paste(cut_text(covariate, low), "<", name, "<=", cut_text(covariate, high))
+}
+
+levels_condition <- function(covariate, steps, most) {
+  allowed <- Reduce(intersect, lapply(steps, function(step) step$split[[step$side]]))
+  inside <- covariate$levels %in% allowed
+  if (!any(inside)) return(NULL)
+  if (all(inside)) return("")
+  levels <- level_text(covariate$levels[inside])
+  name <- covariate$name
+  count <- length(levels)
+  if (count == 1) return(paste(name, "=", levels))
+  if (covariate$kind == "ordered") {
+    if (inside[1]) return(paste(name, "<=", levels[count]))
+    if (inside[length(inside)]) return(paste(name, ">=", levels[1]))
+    return(paste(levels[1], "<=", name, "<=", levels[count]))
+  }
+  if (count > most) levels <- c(levels[seq_len(most)], sprintf("... %.0f more", count - most))
+  paste0(name, " in {", toString(levels), "}")
+}
+
+# Quoted only where it could be mistaken for part of the rule.
+level_text <- function(levels) {
+  unclear <- grepl("^$|^ | $|^missing$|[,{}]| and | or ", levels) | levels != printable(levels)
+  ifelse(unclear, quoted(levels), levels)
+}
+
+cut_text <- function(covariate, cut) {
+  if (!is.finite(cut)) return(tolower(cut))
+  if (covariate$kind != "date") return(rounded_up(cut))
+  time <- as.POSIXlt(.POSIXct(floor(cut), "UTC"))
+  paste0(
+    sprintf("%04d-%02d-%02d", time$year + 1900L, time$mon + 1L, time$mday),
+    if (cut %% 86400 != 0) format(time, " %H:%M:%S"),
+    if (cut %% 1 != 0) sprintf(".%06.0f", 1e6 * (cut %% 1))
+  )
+}
+
+# Six significant digits or two decimals, rounded up so that the row at the cut stays on its side.
+rounded_up <- function(x) {
+  if (x == 0) return("0")
+  shortest <- exact_text(abs(x), "%.*e", 14:16)
+  exponent <- as.integer(sub(".*e", "", shortest))
+  digits <- c(0L, utf8ToInt(gsub("[.]|e.*", "", shortest)) - 48L) # with room for a carry
+  kept <- seq_along(digits) <= 1 + max(6, exponent + 3)
+  if (x > 0 && any(digits[!kept] > 0)) {
+    last <- max(which(kept & digits < 9))
+    digits[last] <- digits[last] + 1L
+    kept <- seq_along(digits) <= last
+  }
+  exponent <- exponent + digits[1]
+  text <- gsub("^0|0+$", "", paste(digits[kept], collapse = ""))
+  point <- function(text, at) sub("[.]$", "", paste0(substr(text, 1, at), ".", substring(text, at + 1)))
+  shown <- if (exponent <= -7 || exponent >= 16) {
+    sprintf("%se%+d", point(text, 1), exponent)
+  } else if (exponent < 0) {
+    paste0("0.", strrep("0", -exponent - 1), text)
+  } else {
+    point(paste0(text, strrep("0", max(0, exponent + 1 - nchar(text)))), exponent + 1)
+  }
+  paste0(if (x < 0) "-", shown)
+}
+
+# Finite numbers with the first precision that reads back exactly. as.numeric() can be off by a
+# unit in the last place, so the JSON parser is the judge.
+exact_text <- function(x, form = "%.*g", precisions = 15:17) {
+  text <- character(length(x))
+  for (precision in rev(precisions)) {
+    tried <- sprintf(form, precision, x)
+    in_range <- precision == max(precisions) | abs(x) < 1e308 # or rounding could overflow
+    back <- jsonlite::parse_json(paste0("[", toString(ifelse(in_range, tried, "0")), "]"))
+    exact <- as.double(back) == x
+    text[exact] <- tried[exact]
+  }
+  text
+}

@@ -1,0 +1,191 @@
+#' Save a tree, and open one
+#'
+#' The file is the JSON document that the Python package reads and writes. It holds summaries and
+#' exact cut points, never patient rows. It is written under a scratch name and then renamed, so a
+#' failure leaves an earlier file intact.
+#'
+#' A damaged file, or one from a newer release, is refused with the place of the fault. So is one
+#' past the limits of 100 MiB, 100,000 nodes, a depth of 50, or 16 levels of nesting.
+#'
+#' @param tree A [utree()].
+#' @param path A file name.
+#' @return `read_utree()` returns a `utree` without rows. `write_utree()` returns `path` invisibly.
+#' @examples
+#' set.seed(1)
+#' tree <- utree(y0 ~ z2 + z9, utree_simulate(2000, severity = 0.8), score = "score")
+#' path <- write_utree(tree, tempfile(fileext = ".json"))
+#' read_utree(path)
+#' @export
+write_utree <- function(tree, path) {
+  bytes <- charToRaw(to_json(tree))
+  if (length(bytes) > limits$saved_bytes || length(tree) > limits$nodes) {
+    refuse(
+      "this tree of ", counted(length(tree), "node"), " is too large to be read back. Grow it ",
+      "with a smaller max_depth or fewer covariates."
+    )
+  }
+  write_atomically(path, function(scratch) {
+    writeBin(bytes, scratch)
+    if (file.size(scratch) != length(bytes)) stop("the disk is full")
+  })
+  invisible(path)
+}
+
+#' @rdname write_utree
+#' @export
+read_utree <- function(path) {
+  target <- check_path(path)
+  cannot <- function(reason) {
+    refuse("cannot read the tree ", quoted(path), ": ", reason, ". Check the path.")
+  }
+  if (!file.exists(target)) cannot("there is no such file")
+  if (dir.exists(target)) cannot("it is a folder")
+  if (file.access(target, 4) != 0) cannot("permission is denied")
+  if (file.size(target) > limits$saved_bytes) {
+    damaged(quoted(path), paste("it is larger than the limit of", limits$saved_bytes / 2^20, "MiB"))
+  }
+  connection <- file(target, "rb", raw = TRUE)
+  on.exit(close(connection))
+  from_json(readBin(connection, "raw", file.size(target)), quoted(path))
+}
+
+format_version <- 1
+
+check_path <- function(path) {
+  if (!is_text(path) || !nzchar(path)) {
+    refuse("path must be one file name, but is ", described(path), ".")
+  }
+  normalizePath(path, mustWork = FALSE)
+}
+
+write_atomically <- function(path, write) {
+  target <- check_path(path)
+  folder <- dirname(target)
+  cannot <- function(...) refuse("cannot write ", quoted(path), ": ", ...)
+  if (dir.exists(target) || grepl("^/dev/(?!shm/)", target, perl = TRUE)) {
+    cannot("it is a folder or a device. Give a file name.")
+  }
+  if (!dir.exists(folder)) {
+    cannot("the folder ", quoted(folder), " does not exist. Create it first.")
+  }
+  if (any(file.access(c(folder, target[file.exists(target)]), 2) != 0)) {
+    cannot("permission is denied. Choose another place.")
+  }
+  scratch <- tempfile(".utree-", folder)
+  on.exit(unlink(scratch, expand = FALSE))
+  failure <- tryCatch(
+    {
+      file.create(scratch)
+      if (file.exists(target)) Sys.chmod(scratch, file.mode(target), use_umask = FALSE)
+      write(scratch)
+      file.rename(scratch, target)
+      NULL
+    },
+    error = conditionMessage, warning = conditionMessage
+  )
+  if (!is.null(failure)) {
+    cannot(failure, ". Any earlier file is unchanged; free some space or choose another place.")
+  }
+}
+
+to_json <- function(x) {
+  tree <- as_plain(x)
+  tree$nodes <- lapply(tree$nodes, function(node) {
+    if (isTRUE(is.infinite(node$split$cut))) node$split$cut <- paste0(node$split$cut, "inity")
+    c(node, estimate = estimate_of(tree, node$summary), relative = relative_of(tree, node$summary))
+  })
+  json_text(c(list(format = "utree", format_version = format_version), tree))
+}
+
+array_keys <- c("levels", "left", "right", "children", "notices", "separation")
+
+# jsonlite stops at 15 digits, so numbers are handed to it as text that it copies.
+json_text <- function(document) {
+  numbers <- function(x) {
+    text <- rep("null", length(x))
+    text[is.finite(x)] <- exact_text(as.double(x[is.finite(x)]))
+    structure(text, class = "json")
+  }
+  prepare <- function(x, key) {
+    if (is.list(x)) {
+      if (length(x)) x[] <- Map(prepare, x, names(x) %||% "")
+      return(x)
+    }
+    if (key %in% array_keys) I(x) else if (is.numeric(x)) numbers(x) else x
+  }
+  text <- jsonlite::toJSON(
+    prepare(document, ""),
+    auto_unbox = TRUE, null = "null", na = "null", json_verbatim = TRUE, pretty = TRUE,
+    rownames = FALSE
+  )
+  enc2utf8(paste0(text, "\n"))
+}
+
+damaged <- function(source, fault) {
+  refuse(
+    source, " is damaged or is not a saved tree: ", fault,
+    ". Restore it from a copy, or grow and save the tree again."
+  )
+}
+
+from_json <- function(bytes, source = "the document") {
+  tree <- tryCatch(
+    checked_tree(parse_document(bytes), source),
+    utree_fault = function(found) damaged(source, conditionMessage(found))
+  )
+  as_party(tree)
+}
+
+fault <- function(...) stop(errorCondition(paste0(...), class = "utree_fault"))
+
+parse_document <- function(bytes) {
+  starts_with <- function(...) identical(bytes[seq_len(...length())], as.raw(c(...)))
+  if (starts_with(0xff, 0xfe) || starts_with(0xfe, 0xff)) {
+    bytes <- iconv(list(bytes), "UTF-16", "UTF-8", toRaw = TRUE)[[1]] %||% raw()
+  }
+  if (starts_with(0xef, 0xbb, 0xbf)) bytes <- bytes[-(1:3)]
+  text <- if (length(grepRaw(as.raw(0), bytes, fixed = TRUE))) NA else rawToChar(bytes)
+  if (is.na(text) || !validUTF8(text)) fault("it is not UTF-8 text")
+
+  # The parser recurses, so the depth is found first, from the brackets outside strings.
+  without <- function(text, pattern) gsub(pattern, "", text, perl = TRUE, useBytes = TRUE)
+  unescaped <- without(text, "\\\\[\\\\\"]")
+  brackets <- charToRaw(without(unescaped, "\"[^\"]*+\"|[^][{}\"]++"))
+  opening <- brackets == charToRaw("[") | brackets == charToRaw("{")
+  if (max(0, cumsum(2 * opening - 1)) > limits$saved_nesting) {
+    fault("it is nested deeper than the limit of ", limits$saved_nesting)
+  }
+  Encoding(text) <- "UTF-8"
+  valid <- jsonlite::validate(text)
+  if (!valid) fault("it is not valid JSON (", sub("[.]?\n.*", "", attr(valid, "err"), useBytes = TRUE), ")")
+  if (grepl("\\u0000", unescaped, fixed = TRUE, useBytes = TRUE)) {
+    fault("it has text with a NUL character, which R cannot hold")
+  }
+  tryCatch(jsonlite::parse_json(text), error = function(error) fault("it is not valid JSON"))
+}
+
+checked_tree <- function(document, source) {
+  if (!is.list(document) || !identical(document[["format"]], "utree")) {
+    fault("it does not say \"format\": \"utree\"")
+  }
+  version <- document[["format_version"]]
+  if (!is_number(version) || version < 1 || version != round(version)) {
+    fault("its format_version is ", described(version))
+  }
+  if (version > format_version) {
+    refuse(
+      source, " has format version ", version, ", from a newer release; this one reads up to ",
+      "version ", format_version, ". Upgrade the utree package to open it."
+    )
+  }
+  if (length(document[["nodes"]]) > limits$nodes) {
+    fault("it has more than the limit of ", with_commas(limits$nodes), " nodes")
+  }
+  tree <- tree_schema()(document, "$")
+  check_integrity(tree)
+  tree$nodes <- lapply(tree$nodes, function(node) {
+    node[c("id", "children")] <- lapply(node[c("id", "children")], as.integer)
+    node
+  })
+  tree
+}

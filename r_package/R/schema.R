@@ -1,0 +1,201 @@
+# The types in a saved tree, and what must hold between its parts before it is trusted.
+# A reader is a function of a parsed value and its place, which returns the value as R holds it.
+
+scalar <- function(expected, test, convert = identity) {
+  function(x, at) if (test(x)) convert(x) else fault("expected ", expected, " at ", at)
+}
+
+number <- function(low = -1e200, high = 1e200, whole = FALSE) {
+  scalar(
+    sprintf("a %snumber from %g to %g", if (whole) "whole " else "", low, high),
+    function(x) is_number(x) && x >= low && x <= high && (!whole || x == round(x)), as.double
+  )
+}
+
+one_of <- function(choices) {
+  scalar(paste("one of", toString(choices)), function(x) is_text(x) && x %in% choices)
+}
+
+nullable <- function(read) function(x, at) if (!is.null(x)) read(x, at)
+
+# With a `type`, the items form a vector.
+array_of <- function(read, type = NULL) {
+  function(x, at) {
+    if (!is.list(x) || !is.null(names(x))) fault("expected a list at ", at)
+    items <- lapply(seq_along(x), function(i) read(x[[i]], paste0(at, "[", i - 1L, "]")))
+    if (is.null(type)) items else vapply(items, identity, type)
+  }
+}
+
+record <- function(...) {
+  fields <- list(...)
+  function(x, at) {
+    if (!is.list(x) || is.null(names(x))) fault("expected an object at ", at)
+    for (key in setdiff(names(fields), names(x))) fault("the key ", key, " is missing at ", at)
+    for (key in intersect(names(fields), names(x)[duplicated(names(x))])) {
+      fault("the key ", key, " is repeated at ", at)
+    }
+    Map(function(read, key) read(x[[key]], paste0(at, ".", key)), fields, names(fields))
+  }
+}
+
+tree_schema <- function() {
+  text <- scalar("text", function(x) is_text(x) && validUTF8(x))
+  texts <- array_of(text, "")
+  flag <- scalar("true or false", is_flag)
+  count <- function(low = 0, high = 2^53) number(low, high, whole = TRUE)
+  covariates <- array_of(record(
+    name = text, kind = one_of(c("numeric", "date", "boolean", "ordered", "unordered")),
+    levels = texts
+  ))
+  summary <- record(
+    n = count(1), observed = number(), expected = number(0, 1 + 1e-9), sum_a = number(),
+    sum_b = number(), sum_e2 = number(0)
+  )
+  interval <- nullable(record(estimate = number(), lower = number(), upper = number()))
+  infinities <- c("Infinity", "-Infinity")
+  cut <- scalar("a cut", function(x) is_number(x) || is_text(x) && x %in% infinities, as.double)
+  test_list <- array_of(record(
+    variable = text, statistic = number(), p_value = number(0, 1), p_adjusted = number(0, 1),
+    n_draws = count(1, limits$resamples), z = nullable(number())
+  ))
+  template <- no_tests()
+  tests <- function(x, at) {
+    items <- test_list(x, at)
+    column <- function(empty, key) c(empty, unlist(lapply(items, function(item) item[[key]] %||% NA)))
+    frame_of(Map(column, template, names(template)), names(template), length(items))
+  }
+  record(
+    software = array_of(record(name = text, version = text)),
+    settings = record(
+      outcome = text, score = text, treatment = nullable(text), event = nullable(text),
+      treated = nullable(text), metric = one_of(names(metric_labels)), metric_name = nullable(text),
+      threshold = nullable(number(0, 1)), null = one_of(c("stratified", "permutation")),
+      alpha = number(0, 1), max_depth = count(0, limits$depth), min_leaf = count(1),
+      n_resamples = nullable(count(1, limits$resamples)), early_stop = flag, drop_missing = flag,
+      seed = nullable(count()),
+      nuisance = nullable(record(
+        confounders = covariates, propensity_model = text, outcome_model = text,
+        propensity = nullable(function(x, at) if (is.character(x)) text(x, at) else number()(x, at)),
+        untreated_risk = nullable(text), cross_fit = nullable(count()), clip = nullable(number())
+      ))
+    ),
+    covariates = covariates,
+    cohort = record(
+      n_input = count(1), dropped = array_of(record(column = text, n = count())),
+      set_aside = array_of(record(column = text, reason = text)), notices = texts,
+      overall = summary,
+      overlap = nullable(record(
+        n_treated = count(), n_untreated = count(), untreated_events = count(),
+        min_propensity = number(), max_propensity = number(), n_extreme = count(),
+        max_weight = number(), effective_n = number(), n_clipped = count(),
+        separation = array_of(one_of(c("propensity", "outcome")), "")
+      )),
+      performance = nullable(record(auc = interval, intercept = interval, slope = interval))
+    ),
+    nodes = array_of(record(
+      id = count(), summary = summary, tests = tests,
+      split = nullable(record(
+        variable = text, cut = nullable(cut), left = texts, right = texts,
+        missing = one_of(c("left", "right")), n_missing = count()
+      )),
+      children = array_of(count(), 0), stop_reason = nullable(one_of(names(stop_reasons)))
+    ))
+  )
+}
+
+check_integrity <- function(tree) {
+  settings <- tree$settings
+  cohort <- tree$cohort
+  adjusted <- !c(is.null(settings$treatment), is.null(settings$nuisance), is.null(cohort$overlap))
+  valid <- c(
+    alpha = !settings$alpha %in% 0:1,
+    threshold = is.null(settings$threshold) != settings$metric %in% threshold_metrics,
+    nuisance = all(adjusted) || !any(adjusted)
+  )
+  for (name in names(valid)[!valid]) fault("the setting ", quoted(name), " is not valid")
+  if (cohort$n_input != cohort$overall$n + sum(pluck(cohort$dropped, "n", 0))) {
+    fault("the rows used and dropped do not add up to the rows given")
+  }
+  check_ratio(cohort$overall, "the cohort")
+  if (anyDuplicated(pluck(tree$covariates, "name"))) fault("a covariate is listed twice")
+  for (covariate in tree$covariates) {
+    levels <- covariate$levels
+    suits <- switch(covariate$kind,
+      numeric = length(levels) %in% c(0, 2), date = !length(levels),
+      boolean = identical(levels, boolean_levels), length(levels) <= limits$levels
+    )
+    if (!suits || anyDuplicated(levels)) {
+      fault(
+        "the levels of ", quoted(covariate$name), " are repeated, too many, or wrong for its kind"
+      )
+    }
+  }
+  check_shape(tree$nodes)
+  for (node in tree$nodes) check_node(tree, node)
+}
+
+check_ratio <- function(summary, place) {
+  if (isTRUE(abs(ratio_of(summary)) >= 1e200)) fault("the summary of ", place, " is out of range")
+}
+
+# The list must be one binary tree in preorder.
+check_shape <- function(nodes) {
+  count <- 0L
+  visit <- function(id, depth) {
+    count <<- count + 1L
+    if (id != count || count > length(nodes) || nodes[[count]]$id != count) {
+      fault("node ", count, " is absent or out of order")
+    }
+    if (depth > limits$depth) fault("it is deeper than the limit of ", limits$depth)
+    node <- nodes[[count]]
+    if (length(node$children) != 2 * (!is_leaf(node)) || is_leaf(node) == is.null(node$stop_reason)) {
+      fault("node ", count, " is neither a leaf nor a split in two")
+    }
+    for (child in node$children) visit(child, depth + 1)
+  }
+  visit(1, 0)
+  if (count < length(nodes)) fault("node ", count + 1L, " has no parent")
+}
+
+check_node <- function(tree, node) {
+  place <- sprintf("node %.0f", node$id)
+  names <- pluck(tree$covariates, "name")
+  tests <- node$tests
+  check_ratio(node$summary, place)
+  valid <- tests$variable %in% names & tests$p_value > 0 & tests$p_value <= tests$p_adjusted
+  for (name in tests$variable[!valid]) {
+    fault("the test of ", quoted(name), " at ", place, " is not valid")
+  }
+  if (is_leaf(node)) return(invisible())
+
+  split <- node$split
+  if (!split$variable %in% names) {
+    fault(place, " splits on ", quoted(split$variable), ", which is not a covariate")
+  }
+  if (split$n_missing > node$summary$n || !split_fits(split, covariate_named(tree, split$variable))) {
+    fault("the split at ", place, " does not fit the covariate ", quoted(split$variable))
+  }
+  parts <- lapply(tree$nodes[node$children], `[[`, "summary")
+  sizes <- pluck(parts, "n", 0)
+  if (sum(sizes) != node$summary$n) fault("the rows of ", place, " are not those of its children")
+  for (key in c("observed", "expected")) {
+    own <- node$summary[[key]]
+    if (abs(stats::weighted.mean(pluck(parts, key, 0), sizes) - own) > 1e-6 * max(1, abs(own))) {
+      fault("the ", key, " value of ", place, " is not that of its children")
+    }
+  }
+}
+
+split_fits <- function(split, covariate) {
+  listed <- c(split$left, split$right)
+  if (!has_levels(covariate)) {
+    return(
+      !is.null(split$cut) && !length(listed) &&
+        (covariate$kind == "numeric" || is.infinite(split$cut) || abs(split$cut) < 1e12)
+    )
+  }
+  if (!is.null(split$cut) || !length(listed)) return(FALSE)
+  if (covariate$kind != "unordered") return(identical(listed, covariate$levels))
+  !anyDuplicated(listed) && all(listed %in% covariate$levels)
+}

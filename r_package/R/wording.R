@@ -1,0 +1,195 @@
+# The phrases and number formats of print and plot. They are word for word those of utree-py.
+
+metric_labels <- c(
+  calibration = "calibration", tpr = "true-positive rate", fpr = "false-positive rate",
+  precision = "precision", npv = "negative predictive value", selection_rate = "selection rate",
+  custom = "custom metric"
+)
+
+# What a value below, and above, the model-wide one means for patients.
+meanings <- list(
+  tpr = c("misses more events", "misses fewer events"),
+  fpr = c("raises fewer false alarms", "raises more false alarms"),
+  precision = c("flags are wrong more often", "flags are right more often"),
+  npv = c("all-clears are wrong more often", "all-clears are right more often"),
+  selection_rate = c("flags fewer patients", "flags more patients"),
+  custom = c("lower", "higher")
+)
+
+stop_reasons <- c(
+  not_significant = "no evidence of further differences",
+  max_depth = "the depth limit was reached",
+  too_small = "too few rows to divide",
+  no_weight = "the metric has nothing to compare here",
+  no_cut = "no covariate has an admissible cut",
+  pruned = "pruned",
+  imported = "a leaf of the imported tree"
+)
+
+metric_label <- function(settings) {
+  if (any(nzchar(settings$metric_name))) settings$metric_name else metric_labels[[settings$metric]]
+}
+
+percent <- function(value) {
+  decimals <- ifelse(value %in% 0 | is.na(value) | abs(value) >= 0.01, 1L, 2L)
+  ifelse(is.na(value), "undefined", sprintf("%.*f%%", decimals, 100 * value))
+}
+
+in_points <- function(difference) sub("%", " points", percent(abs(difference)), fixed = TRUE)
+
+metric_value <- function(settings, value) {
+  if (settings$metric == "custom") ifelse(is.na(value), "undefined", sprintf("%.3g", value)) else
+    percent(value)
+}
+
+# The adjusted p-value; a bound, rounded up, when no resample reached the statistic.
+p_text <- function(test) {
+  p <- test$p_adjusted
+  if (test$p_value * (test$n_draws + 1) >= 1.5) {
+    return(sprintf("p = %.*g", if (p > 0.04 && p < 0.06) 3L else 2L, p))
+  }
+  step <- 10^(floor(log10(p)) - 1)
+  sprintf("p <= %.2g", ceiling(p / step - 1e-9) * step)
+}
+
+risks_text <- function(summary) {
+  paste0("observed ", percent(summary$observed), ", expected ", percent(summary$expected))
+}
+
+# Which way the model errs in a set of rows.
+direction_text <- function(tree, summary) {
+  settings <- tree$settings
+  estimate <- estimate_of(tree, summary)
+  if (is.na(estimate)) return(paste(metric_label(settings), "undefined"))
+  if (settings$metric == "calibration") {
+    if (abs(estimate) < 5e-5) return("matches the observed risk")
+    return(paste0(if (estimate > 0) "under" else "over", "-predicts risk by ", in_points(estimate)))
+  }
+  overall <- ratio_of(tree$cohort$overall)
+  text <- paste(metric_label(settings), metric_value(settings, estimate))
+  if (is.na(overall) || identical(summary, tree$cohort$overall)) return(text)
+  text <- paste(text, "against", metric_value(settings, overall), "model-wide")
+  if (abs(estimate - overall) <= 5e-5) return(text)
+  paste0(text, ": ", meanings[[settings$metric]][(estimate > overall) + 1])
+}
+
+# The leaves by how badly the model does: by the size of the error where both ways are bad.
+worst_first <- function(tree) {
+  leaves <- leaves_of(tree)
+  relative <- vapply(leaves, function(node) relative_of(tree, node$summary), 0)
+  key <- switch(tree$settings$metric,
+    tpr = , precision = , npv = relative, fpr = -relative, -abs(relative) # nolint
+  )
+  leaves[order(key)]
+}
+
+title_text <- function(settings) {
+  paste0(
+    "Unfairness tree: ", metric_label(settings), sprintf(" at threshold %g", settings$threshold),
+    " of ", quoted(settings$score), " against ", quoted(settings$outcome)
+  )
+}
+
+model_wide_text <- function(tree) {
+  overall <- tree$cohort$overall
+  paste0("Model-wide: ", risks_text(overall), "; ", direction_text(tree, overall))
+}
+
+adjustment_text <- function(settings) {
+  if (is.null(settings$treatment)) return(NULL)
+  paste0(
+    "Adjusted for ", quoted(settings$treatment), ": \"observed\" estimates the untreated risk."
+  )
+}
+
+overlap_text <- function(overlap) {
+  paste0(
+    with_commas(overlap$n_treated), " treated and ", with_commas(overlap$n_untreated),
+    " untreated, who count as ", with_commas(overlap$effective_n), " after weighting; ",
+    sprintf("propensity %.3f to %.3f", overlap$min_propensity, overlap$max_propensity),
+    if (overlap$n_extreme) {
+      sprintf(", above %g in %s", extreme_propensity, counted(overlap$n_extreme, "row"))
+    },
+    "."
+  )
+}
+
+# What a tree without a split does and does not show.
+no_split_text <- function(tree) {
+  root <- tree$nodes[[1]]
+  best <- chosen_test(root)
+  if (root$stop_reason != "not_significant" || is.null(best)) {
+    verb <- if (nrow(root$tests)) "No split is shown" else "No subgroups were tested"
+    return(paste0(verb, ": ", stop_reasons[[root$stop_reason]], "."))
+  }
+  text <- paste0(
+    "No evidence of differential performance: ", metric_label(tree$settings), " does not differ ",
+    "detectably over the ", counted(nrow(root$tests), "covariate"), " tested (closest: ",
+    best$variable, ", adjusted ", p_text(best), "). This is not proof that the model does equally ",
+    "well for everyone."
+  )
+  paste(c(text, detectable_text(tree)), collapse = " ")
+}
+
+detectable_text <- function(tree) {
+  gaps <- c(detectable_gap(tree, 0.5), detectable_gap(tree, 0.1))
+  if (anyNA(gaps)) return(NULL)
+  what <- metric_label(tree$settings)
+  if (tree$settings$metric == "calibration") {
+    at_mean <- in_points(gaps * tree$cohort$overall$expected)
+    sizes <- sprintf("%.2f (%s at the mean score)", gaps, at_mean)
+    what <- "observed/expected"
+  } else if (tree$settings$metric == "custom") {
+    sizes <- sprintf("%.2g", gaps)
+  } else if (gaps[1] >= 1) {
+    return("The sample is too small to have detected even the largest possible gap.")
+  } else {
+    sizes <- ifelse(gaps >= 1, "no possible gap", in_points(gaps))
+  }
+  paste(
+    "With 80% power, this sample could have detected a gap in", what, "of about", sizes[1],
+    "between two halves of the cohort marked by a yes/no covariate, and", sizes[2],
+    "between a tenth and the rest."
+  )
+}
+
+# The covariates that had no admissible cut even at the root.
+untested_text <- function(tree) {
+  tested <- tree$nodes[[1]]$tests$variable
+  untested <- setdiff(pluck(tree$covariates, "name"), tested)
+  if (!length(tested) || !length(untested)) return(NULL)
+  paste0(
+    "not tested, for lack of a cut with ", counted(tree$settings$min_leaf, "row"),
+    " and some weight on each side: ", listing(untested, 20), "."
+  )
+}
+
+# What readers of this tree are likely to misread.
+caveats <- function(tree) {
+  settings <- tree$settings
+  c(
+    if (length(tree$nodes) > 1) {
+      paste(
+        "These are discovery estimates, from the data that chose the subgroups, so they overstate",
+        "the differences. Confirm them on held-out data."
+      )
+    },
+    if (settings$metric == "calibration") {
+      paste(
+        "The test compares subgroups with one another. An error shared by everyone shows only in",
+        "the model-wide values."
+      )
+    } else if (settings$metric != "custom") {
+      paste(
+        "The", metric_label(settings), "varies with a subgroup's risk even under a perfect model,",
+        "so splits on the model's own predictors are expected."
+      )
+    },
+    if (settings$null == "permutation") {
+      paste(
+        "The permutation null takes all rows to be equally noisy. Where risk or propensity varies",
+        "widely it splits falsely far more often than alpha."
+      )
+    }
+  )
+}

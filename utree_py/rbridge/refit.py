@@ -1,0 +1,105 @@
+"""Growing a tree in R from the draws that Python used. R computes every statistic itself."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from utree_py.inputs.covariates import Column, Covariate
+from utree_py.rbridge import session
+from utree_py.statistics.arrays import Floats, Ints
+from utree_py.statistics.metrics import Metric, Weights
+from utree_py.statistics.null import Null
+from utree_py.tree import saved
+from utree_py.tree.measuring import Prepared
+from utree_py.tree.nodes import Tree
+from utree_py.tree.options import FitOptions
+
+_CONTROL = ("null", "alpha", "max_depth", "min_leaf", "n_resamples", "early_stop")
+
+
+@dataclass(frozen=True)
+class Refit:
+    """R's tree, and each row's leaf and (pseudo-)outcome there.
+
+    `misfits` holds the paths of the nodes whose draws R's own null could not have made.
+    """
+
+    tree: Tree
+    leaves: Ints
+    y: Floats
+    misfits: frozenset[int]
+    notes: tuple[str, ...]
+
+
+class _Draws:
+    """Python's resamples for the node that R is at, a few at a time."""
+
+    def __init__(self, weights: Weights, options: FitOptions) -> None:
+        self._weights, self._options = weights, options
+        self._null: Null | None = None
+
+    def __call__(self, path: Floats, rows: Ints, first: Floats, count: Floats) -> Ints:
+        from utree_py.tree.growth import null_of
+
+        if self._null is None or first[0] == 0:
+            self._null = null_of(self._weights.take(rows - 1), self._options, int(path[0]))
+        return self._null.donors(int(first[0]), int(count[0])).astype(np.int32, copy=False)
+
+
+def refit_in_r(prepared: Prepared, options: FitOptions) -> Refit:
+    cohort = prepared.cohort
+    columns = {c.covariate.name: c for c in (*cohort.covariates, *cohort.confounders)}
+    required = {options.outcome: cohort.outcome, options.score: cohort.scores[options.score]}
+    roles: dict[str, Any] = {
+        "outcome": options.outcome,
+        "score": options.score,
+        "covariates": [c.covariate.name for c in cohort.covariates],
+    }
+    notes = []
+    if options.treatment is not None:
+        assert cohort.treatment is not None
+        required[options.treatment] = cohort.treatment
+        roles |= {
+            "treatment": options.treatment,
+            "confounders": [c.covariate.name for c in cohort.confounders],
+            "clip": options.clip,
+        }
+        for role, model in (
+            ("propensity", options.propensity_model),
+            ("untreated_risk", options.outcome_model),
+        ):
+            roles[role] = getattr(cohort, role)
+            if roles[role] is None and (model is not None or options.cross_fit is not None):
+                roles[role] = getattr(prepared.pseudo, role)
+                notes.append(
+                    f"R has no classifiers or cross-fitting, so it was given Python's {role} "
+                    "predictions. They were not checked."
+                )
+    columns |= {n: Column(Covariate(n, "numeric", ()), values) for n, values in required.items()}
+
+    metric: Any = options.metric
+    if isinstance(metric, Metric):
+        functions = {"g_a": metric.g_a, "g_b": metric.g_b}
+        metric = {name: _weight_callback(g) for name, g in functions.items()} | {"name": metric.name}
+        notes.append("R called the Python functions of the custom metric for its weights.")
+    text, leaves, y, misfits = session.call(
+        "bridge_fit",
+        data=session.data_frame(list(columns.values()), cohort.outcome.size),
+        roles=roles,
+        metric=metric,
+        threshold=options.threshold,
+        control={name: getattr(options, name) for name in _CONTROL},
+        donors=session.callback(_Draws(prepared.measures(options).weights, options)),
+    )
+    return Refit(
+        saved.from_json(text[0], "the tree from R"),
+        session.to_numpy(leaves),
+        session.to_numpy(y),
+        frozenset(map(int, misfits)),
+        tuple(notes),
+    )
+
+
+def _weight_callback(function: Any) -> Any:
+    return session.callback(lambda y, score: np.asarray(function(y, score), dtype=float))
