@@ -151,6 +151,9 @@ def strata(noise: Floats) -> NDArray[np.int8]:
     middle = ((rows.cumsum() - rows / 2) / n + (mass.cumsum() - mass / 2) / mass.sum()) / 2
     firsts = np.searchsorted(np.floor(middle * count), np.arange(1, count))
     stratum = np.zeros(n, np.int8)
-    for bound in values[firsts[firsts < values.size]]:
-        stratum += level >= bound
+    below, top_end = rows.cumsum() - rows, n
+    for first in firsts[firsts < values.size][::-1]:  # a border needs enough rows on both sides
+        if min(top_end - below[first], below[first]) >= ROWS_PER_STRATUM:
+            stratum += level >= values[first]
+            top_end = below[first]
     return stratum
