@@ -55,7 +55,19 @@ noise_strata <- function(noise) {
   rows <- as.double(tabulate(which_value))
   middle <- function(mass) (cumsum(mass) - mass / 2) / sum(mass)
   step <- floor(count * ((middle(rows) + middle(rows * values)) / 2))
-  match(step, unique(step))[which_value]
+  stratum <- match(step, unique(step))
+  join_small_strata(as.vector(rowsum(rows, stratum)))[stratum][which_value]
+}
+
+# New numbers for strata of the given sizes, joined from the noisiest down until each has 25 rows.
+join_small_strata <- function(sizes) {
+  group <- integer(length(sizes))
+  current <- 1L
+  for (k in rev(seq_along(sizes))) {
+    group[k] <- current
+    if (sum(sizes[group == current]) >= 25 && sum(sizes[group == 0]) >= 25) current <- current + 1L
+  }
+  max(group) + 1L - group
 }
 
 # Test all candidates against the same resamples, one resample at a time. A candidate stops at its
