@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from utree_py.api.validation import Validation, audit
     from utree_py.inputs.files import read_table
     from utree_py.simulation.generator import simulate
+    from utree_py.simulation.study import Study, study
     from utree_py.statistics.metrics import Metric
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "InputError",
     "Metric",
     "Stability",
+    "Study",
     "UnfairnessTree",
     "UtreeWarning",
     "Validation",
@@ -38,9 +40,12 @@ __all__ = [
     "read_table",
     "simulate",
     "stability",
+    "study",
 ]
 
 _HOMES = {
+    "Study": "simulation.study",
+    "study": "simulation.study",
     "Comparison": "api.comparison",
     "Stability": "api.comparison",
     "compare": "api.comparison",

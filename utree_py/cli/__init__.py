@@ -1,1 +1,54 @@
-"""The `utree` command."""
+"""The `utree` command. Nothing numerical is imported until a command runs."""
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from utree_py.cli.parser import build_parser
+from utree_py.errors import InputError, UtreeWarning
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0, or 2 for bad input, or 130 after an interrupt."""
+    args = build_parser().parse_args(argv)
+    if argv is None:
+        _own_the_process()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UtreeWarning)
+            warnings.showwarning = lambda message, *_: _say("warning", message)  # type: ignore[assignment]
+            if args.command == "doctor":
+                return import_module("utree_py.cli.doctor").run()
+            getattr(import_module("utree_py.cli.commands"), args.command)(args)
+            sys.stdout.flush()
+    except InputError as error:
+        _say("error", error)
+        return 2
+    except MemoryError:
+        _say("error", "the machine ran out of memory. Use fewer rows, covariates or workers.")
+        return 1
+    except KeyboardInterrupt:
+        _say("interrupted", "no output was left half written.")
+        return 130
+    except BrokenPipeError:  # as in `utree apply ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def _own_the_process() -> None:
+    """Print any name on any terminal, and clean up after a kill as after an interrupt."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    os.environ.setdefault("MPLBACKEND", "agg")
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"utree: {kind}: {message}", file=sys.stderr)

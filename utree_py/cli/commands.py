@@ -1,0 +1,164 @@
+"""What each command does: read, call the library, write."""
+
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import utree_py as ut
+from utree_py.cli.fit_flags import fit_arguments
+from utree_py.cli.outputs import PICTURES, TABLES, check_outputs
+from utree_py.cli.reading import read
+from utree_py.cli.scheduler import scheduler
+from utree_py.errors import InputError, UtreeWarning, warn
+from utree_py.inputs.files import write_table
+
+_STUDY_MEASURES = ("p_split", "p_var", "p_int", "bias", "mse", "seconds")
+
+
+def fit(args: Namespace) -> None:
+    check_outputs([args.file], (args.save, None), (args.report, None))
+    data, check = read(args.file, args), None
+    with _notices_in_print(not args.json):
+        if args.holdout is None:
+            tree = ut.fit(data, **fit_arguments(args))
+        else:
+            check = ut.audit(data, holdout=args.holdout, **fit_arguments(args))
+            tree = check.tree
+    if args.save:
+        tree.save(args.save)
+    if args.report:
+        held = None if check is None else check.held_out_rows
+        grown_on = data if held is None else data.drop(index=data.index[held])
+        with _notices_in_print():
+            tree.report(args.report, validation=check, data=grown_on)
+    print(tree.to_json() if args.json else f"{tree}\n", end="")
+    if check is not None:
+        print(f"\n{check}", file=sys.stderr if args.json else sys.stdout)
+
+
+def validate(args: Namespace) -> None:
+    check_outputs([args.tree, args.file], (args.output, TABLES), (args.report, None))
+    tree, data = ut.load(args.tree), read(args.file, args)
+    check = tree.validate(data, **fit_arguments(args))
+    if args.report:
+        tree.report(args.report, validation=check)
+    if args.output:
+        write_table(check.leaves, args.output)
+    if args.output != "-":
+        print(check)
+
+
+def apply(args: Namespace) -> None:
+    check_outputs([args.tree, args.file], (args.output, TABLES))
+    tree, data = ut.load(args.tree), read(args.file, args)
+    nodes = tree.apply(data)
+    estimates = tree.leaves().set_index("node")["estimate"].reindex(nodes).to_numpy()
+    taken = {str(name).casefold() for name in data.columns}
+    for wanted, values in (("node", nodes), ("estimate", estimates)):
+        name = wanted
+        while name in taken:
+            name = f"utree_{name}"
+        if name != wanted:
+            warn(f"the data already has a column {wanted!r}, so the new one is {name!r}.")
+        data[name] = values
+    write_table(data, args.output)
+
+
+def plot(args: Namespace) -> None:
+    check_outputs([args.tree, args.file], (args.output, PICTURES))
+    tree, kind, overrides = ut.load(args.tree), args.kind, fit_arguments(args)
+    if args.engine == "partykit" and (kind != "tree" or args.file):
+        raise InputError("--engine partykit draws only the tree itself, and takes no --data.")
+    if args.file is None and kind not in ("tree", "subgroups"):
+        raise InputError(f"--kind {kind} needs patient rows. Give a file with --data.")
+    if args.file is not None and kind == "subgroups":
+        raise InputError(
+            "--kind subgroups uses no --data. For held-out rows use --kind validation."
+        )
+    data = None if args.file is None else read(args.file, args)
+    if kind == "tree":
+        check = None if data is None else tree.validate(data, **overrides)
+        tree.plot(args.output, engine=args.engine, validation=check)
+    elif kind == "subgroups":
+        tree.plot_subgroups(path=args.output)
+    elif kind == "split":
+        tree.plot_split(data, args.node, path=args.output, **overrides)
+    elif kind == "calibration":
+        tree.plot_calibration(data, path=args.output, **overrides)
+    elif kind == "validation":
+        tree.validate(data, **overrides).plot(path=args.output)
+    else:
+        tree.validate(data, **overrides).plot_sensitivity(path=args.output)
+
+
+def show(args: Namespace) -> None:
+    check_outputs([args.tree], (args.output, TABLES), (args.report, None))
+    tree = ut.load(args.tree)
+    if args.report:
+        tree.report(args.report)
+    if args.output:
+        write_table(tree.leaves(), args.output)
+    if args.output != "-":
+        print(tree.to_sql() if args.sql else tree)
+
+
+def compare(args: Namespace) -> None:
+    pictures = (args.heatmap, PICTURES), (args.subgroups, PICTURES)
+    check_outputs([args.file], (args.output, TABLES), *pictures)
+    data, arguments = read(args.file, args), fit_arguments(args)
+    with scheduler(args.scheduler, args.n_jobs), _notices_in_print(args.output != "-"):
+        result = ut.compare(
+            data, scores=args.scores, metrics=args.metrics, holdout=args.holdout, **arguments
+        )
+    if args.heatmap:
+        result.plot_heatmap(path=args.heatmap)
+    if args.subgroups:
+        result.plot_subgroups(path=args.subgroups)
+    if args.output:
+        write_table(result.leaves(), args.output)
+    if args.output != "-":
+        print(result)
+
+
+def stability(args: Namespace) -> None:
+    data, arguments = read(args.file, args), {"n_jobs": -1} | fit_arguments(args)
+    with scheduler(args.scheduler, args.n_jobs):
+        print(
+            ut.stability(data, n_subsamples=args.n_subsamples, fraction=args.fraction, **arguments)
+        )
+
+
+def simulate(args: Namespace) -> None:
+    check_outputs([], (args.output, TABLES))
+    write_table(
+        ut.simulate(args.n, args.mechanism, args.severity, args.rho, args.seed), args.output
+    )
+
+
+def study(args: Namespace) -> None:
+    figures = {m: Path(args.figures, f"{m}.png") for m in _STUDY_MEASURES if args.figures}
+    outputs = [(os.fspath(path), PICTURES) for path in figures.values()]
+    check_outputs([], (args.results, None), (args.output, TABLES), *outputs)
+    axes = ("mechanisms", "severities", "rhos", "sizes", "nulls", "replicates")
+    grid = {name: getattr(args, name) for name in axes if getattr(args, name) is not None}
+    with scheduler(args.scheduler, args.n_jobs):
+        result = ut.study(args.results, **grid, **fit_arguments(args))
+    for measure, path in figures.items():
+        result.plot(measure, path=path)
+    if args.output:
+        write_table(result.summary(), args.output)
+    if args.output != "-":
+        print(result)
+
+
+@contextmanager
+def _notices_in_print(printed: bool = True) -> Iterator[None]:
+    """Do not also warn of the notices that the printed result lists."""
+    with warnings.catch_warnings():
+        if printed:
+            warnings.simplefilter("ignore", UtreeWarning)
+        yield

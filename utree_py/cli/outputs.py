@@ -1,0 +1,46 @@
+"""Checking a command's outputs before it starts its work."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from utree_py.errors import InputError
+from utree_py.files import check_writable
+
+TABLES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".parquet")
+PICTURES = (".png", ".pdf", ".svg")
+
+Output = tuple[str | None, tuple[str, ...] | None]
+"""A path, if one was given, and the suffixes that it may have."""
+
+
+def check_outputs(inputs: Sequence[str | None], *outputs: Output) -> None:
+    """Refuse an output that cannot be written, is an input, or is named twice."""
+    targets: set[Path] = set()
+    for path, suffixes in outputs:
+        if path is None or (path == "-" and suffixes is TABLES):
+            continue
+        if path == "-":
+            raise InputError("only a table can go to standard output (-). Give a file name.")
+        target = check_writable(path)
+        if any(_is_same(target, source) for source in inputs if source is not None):
+            raise InputError(
+                f"{path!r} is an input of this command, and would be overwritten. "
+                "Choose another name for the output."
+            )
+        if target in targets:
+            raise InputError(f"{path!r} is named for two outputs. Give each its own name.")
+        if suffixes and not path.lower().endswith(suffixes):
+            raise InputError(
+                f"cannot tell the format of {path!r}. End it in {', '.join(suffixes)}."
+            )
+        targets.add(target)
+
+
+def _is_same(target: Path, source: str) -> bool:
+    """By identity, so that links and a redirected standard input count too."""
+    try:
+        read = os.fstat(0) if source == "-" else Path(source).expanduser().stat()
+        return os.path.samestat(target.stat(), read)
+    except OSError:
+        return False

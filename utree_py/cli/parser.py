@@ -1,0 +1,206 @@
+"""The commands, their flags and their help."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any
+
+from utree_py._version import __version__
+from utree_py.cli import fit_flags
+from utree_py.cli.reading import add_reader_options
+
+_FILE = "CSV, TSV, xlsx, Parquet, SAS, Stata, SPSS, rds or rda; - is standard input"
+_TREE = "a tree saved by `utree fit --save`, Python or R"
+_TABLE = "as .csv, .tsv, .xlsx or .parquet"
+_REPORT = "write a self-contained HTML report"
+_HOLDOUT = "hold out this share of the rows, and validate the subgroups on them"
+_MECHANISMS = "miscalibration, positive_imbalance or negative_imbalance"
+
+Parser = argparse.ArgumentParser
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="utree",
+        description="Find the subgroups in which a risk prediction model performs differently.",
+        epilog="Run `utree COMMAND --help` for a command's options and an example.",
+    )
+    parser.add_argument("--version", action="version", version=f"utree {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for build in (_fit, _validate, _apply, _plot, _show, _compare, _stability, _simulate, _study):
+        summary, example = _HELP[build.__name__[1:]]
+        command = commands.add_parser(
+            build.__name__[1:],
+            help=summary,
+            description=summary[0].upper() + summary[1:] + ".",
+            epilog=f"example:\n  utree {example}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # an abbreviation would break when a flag is added
+        )
+        build(command)
+    commands.add_parser("doctor", help="check R, partykit and rpy2, and say how to fix them")
+    return parser
+
+
+_HELP = {
+    "fit": (
+        "grow a tree and print its subgroups",
+        "fit cohort.csv --outcome died --score risk --holdout 0.3 --report audit.html",
+    ),
+    "validate": (
+        "estimate a saved tree's subgroups again on new patients",
+        "validate tree.json next_year.csv --report audit.html",
+    ),
+    "apply": (
+        "add each row's leaf and its estimate to a table",
+        "apply tree.json patients.csv -o assigned.csv",
+    ),
+    "plot": ("draw a saved tree", "plot tree.json -o tree.png"),
+    "show": ("print a saved tree, or export its rules", "show tree.json --sql"),
+    "compare": (
+        "grow trees for several scores and metrics",
+        "compare cohort.csv --outcome died --scores old,new --heatmap variables.png",
+    ),
+    "stability": (
+        "count how often variables and subgroups return over subsamples",
+        "stability cohort.csv --outcome died --score risk",
+    ),
+    "simulate": ("write a cohort from the paper's generator", "simulate --n 10000 -o cohort.csv"),
+    "study": (
+        "run or resume the paper's simulation study",
+        "study results.jsonl --sizes 1000,10000 --rhos 0.3 --replicates 100",
+    ),
+}
+
+
+def _fit(parser: Parser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    fit_flags.add_fit_flags(parser)
+    add = parser.add_argument_group("results").add_argument
+    add("--holdout", type=float, metavar="FRACTION", help=_HOLDOUT)
+    add("--save", metavar="tree.json", help="save the tree")
+    add("--report", metavar="audit.html", help=_REPORT)
+    add("--json", action="store_true", help="print the saved-tree document and nothing else")
+    add_reader_options(parser)
+
+
+def _validate(parser: Parser) -> None:
+    add = parser.add_argument
+    add("tree", metavar="TREE", help=_TREE)
+    add("file", metavar="FILE", help=f"held-out rows: {_FILE}")
+    add("-o", "--output", metavar="TABLE", help=f"write the table of leaves, {_TABLE}")
+    add("--report", metavar="audit.html", help=_REPORT)
+    _add_new_data_flags(parser)
+
+
+def _apply(parser: Parser) -> None:
+    add = parser.add_argument
+    add("tree", metavar="TREE", help=_TREE)
+    add("file", metavar="FILE", help=_FILE)
+    _add_table_output(parser)
+    add_reader_options(parser)
+    parser.set_defaults(keep_empty_rows=True)
+
+
+def _plot(parser: Parser) -> None:
+    add = parser.add_argument
+    add("tree", metavar="TREE", help=_TREE)
+    add("-o", "--output", required=True, metavar="PICTURE", help="as .png, .pdf or .svg")
+    add(
+        "--kind",
+        choices=["tree", "subgroups", "split", "calibration", "validation", "sensitivity"],
+        default="tree",
+        help="split and calibration need --data; validation and sensitivity need held-out --data",
+    )
+    add("--engine", choices=["matplotlib", "partykit"], default="matplotlib", help="for the tree")
+    add("--data", dest="file", metavar="FILE", help="with the tree itself, these are held-out rows")
+    add("--node", type=int, default=1, help="the split to draw (default: the root)")
+    _add_new_data_flags(parser)
+
+
+def _show(parser: Parser) -> None:
+    add = parser.add_argument
+    add("tree", metavar="TREE", help=_TREE)
+    add("--sql", action="store_true", help="print a SQL CASE expression that assigns the leaves")
+    add("-o", "--output", metavar="TABLE", help=f"write the table of leaves, {_TABLE}")
+    add("--report", metavar="audit.html", help=_REPORT)
+
+
+def _compare(parser: Parser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    fit_flags.add_fit_flags(parser, many=True)
+    add = parser.add_argument_group("results").add_argument
+    add("--holdout", type=float, metavar="FRACTION", help=_HOLDOUT)
+    add("-o", "--output", metavar="TABLE", help=f"write every tree's leaves, {_TABLE}")
+    add("--heatmap", metavar="PICTURE", help="draw the split variables by mean depth")
+    add("--subgroups", metavar="PICTURE", help="draw every tree's subgroups")
+    _add_scheduler(parser)
+    add_reader_options(parser)
+
+
+def _stability(parser: Parser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    fit_flags.add_fit_flags(parser)
+    add = parser.add_argument_group("subsamples").add_argument
+    add("--n-subsamples", type=int, default=100, metavar="N", help="how many (default: 100)")
+    add("--fraction", type=float, default=0.75, help="share of the rows in each (default: 0.75)")
+    _add_scheduler(parser)
+    add_reader_options(parser)
+
+
+def _simulate(parser: Parser) -> None:
+    add = parser.add_argument
+    add("-n", "--n", type=int, default=10_000, help="patients (default: 10000)")
+    add("--mechanism", default="miscalibration", metavar="NAME", help=_MECHANISMS)
+    add("--severity", type=float, default=0.2, help="shift in log odds; 0 is none (default: 0.2)")
+    add("--rho", type=float, default=0.3, help="correlation of the covariates (default: 0.3)")
+    add("--seed", type=int, default=0, help="(default: 0)")
+    _add_table_output(parser)
+
+
+def _study(parser: Parser) -> None:
+    parser.add_argument(
+        "results", metavar="RESULTS", help="JSON lines; an existing file is resumed"
+    )
+    add = parser.add_argument_group(
+        "grid", "Lists take commas; the default is the paper's."
+    ).add_argument
+    add("--mechanisms", type=fit_flags.names, metavar="LIST", help=_MECHANISMS)
+    add("--severities", type=_list_of(float), metavar="LIST", help="0,0.05,0.1,0.2")
+    add("--rhos", type=_list_of(float), metavar="LIST", help="0,0.3,0.7")
+    add("--sizes", type=_list_of(int), metavar="LIST", help="1000,5000,10000,50000,100000")
+    add("--replicates", type=int, metavar="N", help="cohorts in each cell: 500")
+    add = parser.add_argument_group("fitting").add_argument
+    add("--nulls", type=fit_flags.names, metavar="LIST", help="stratified (default), permutation")
+    add("--n-resamples", type=int, metavar="B", help="resamples in a test (default: 999)")
+    fit_flags.add_run_flags(add)
+    add = parser.add_argument_group("results").add_argument
+    add("-o", "--output", metavar="TABLE", help=f"write the summary, {_TABLE}")
+    add("--figures", metavar="FOLDER", help="draw each measure into this existing folder")
+    _add_scheduler(parser)
+
+
+def _add_table_output(parser: Parser) -> None:
+    text = f"{_TABLE} (default: CSV on standard output)"
+    parser.add_argument("-o", "--output", default="-", metavar="TABLE", help=text)
+
+
+def _add_new_data_flags(parser: Parser) -> None:
+    add = parser.add_argument_group("where this file differs from the tree's own").add_argument
+    fit_flags.add_coding_flags(add)
+    fit_flags.add_supplied_flags(add)
+    add_reader_options(parser)
+
+
+def _add_scheduler(parser: Parser) -> None:
+    parser.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on Dask: a scheduler's address, or 'local' to start a cluster on this machine",
+    )
+
+
+def _list_of(kind: type) -> Callable[[str], list[Any]]:
+    def numbers(text: str) -> list[Any]:
+        return [kind(item) for item in fit_flags.names(text)]
+
+    return numbers
