@@ -109,7 +109,7 @@ def test_odd_r_objects_are_refused_or_announced(r_folder):
         read_table(r_folder / "twice.rds")
     frame, notices = read_noting(r_folder / "odd.rds")
     assert frame.to_dict("list") == {"a": [1, 2], "m.1": [5, 6], "m.2": [7, 8]}
-    assert "Skipped column 'l'" in notices
+    assert "skipped column 'l'" in notices
 
 
 @pytest.mark.r

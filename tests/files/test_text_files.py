@@ -234,7 +234,7 @@ def test_the_option_that_a_message_names_settles_it(read, name, options, column,
         (",x\nP1,5\nP2,6\n", [5, 6], "called 'row_name'"),
         ("x,,z\na,b,c\nd,e,f\n", ["a", "d"], "called 'column_2'"),
         ("Audit,2024\n\nx,y\n1,2\n", [1], "2 rows above"),
-        ('x,y\n1,"\n2,"\n3,c\n', [1, 3], "Lines 2 to 3 were read as one row"),
+        ('x,y\n1,"\n2,"\n3,c\n', [1, 3], "lines 2 to 3 were read as one row"),
         ('x,y\n"1,234",0.5\n987,2\n', [1234, 987], "read as 1234.*--decimal"),
         ("x;y\n1.234;0,5\n987;2\n", [1234, 987], "read as 1234.*--decimal"),
         ("x;y\n1,234;0,5\n987;2\n", [1.234, 987], ""),
@@ -248,6 +248,9 @@ def test_the_option_that_a_message_names_settles_it(read, name, options, column,
         ("x,y\n<1,1\n<1,1\n5,0\n", ["<1", "<1", "5"], "mostly numbers"),
         ("x,y\n<50,1\n>=50,0\n", ["<50", ">=50"], ""),
         ("x;y\n0,5;1\n1.200;1\n<0,1;0\n", ["0.5", "1200", "<0,1"], "mostly numbers"),
+        ("x,y\nYes,1\nno,1\nYES,0\nNo,0\n", ["Yes", "no", "Yes", "no"], ""),
+        ("x,y\nMild,1\n Mild,1\n", ["Mild", "Mild"], ""),
+        ("x,y\nMild,1\nMILD.,1\n", ["Mild", "MILD."], "both 'Mild' in row 1.*'MILD.' in row 2"),
         ("x,y\n1.2.10,1\n", ["1.2.10"], ""),
         ("x,y\n1,1\n2,1\n<0.01,1\n", ["1", "2", "<0.01"], "'x'.*'<0.01' in row 3 .*--na-value '<0"),
         ("x,y\n1,1\n2,1\nNone,1\n", ["1", "2", "None"], "mostly numbers"),
@@ -288,7 +291,7 @@ def test_quotes_may_span_the_blocks_in_which_text_is_scanned(read, monkeypatch, 
 def test_empty_rows_can_be_kept_in_place(read):
     frame, notices = read("a,b\n,\n1,x\n\n,\n2,y\n,\n\n", keep_empty_rows=True)
     assert values(frame["a"]) == [None, 1, None, 2, None]
-    assert "Skipped 1 row with no values (line 4)" in notices
+    assert "skipped 1 row with no values (line 4)" in notices
 
 
 def test_the_users_own_missing_values_and_text_columns(read):
@@ -321,7 +324,7 @@ def test_a_bad_option_is_explained(read, options, message):
 
 
 def test_an_option_of_another_format_is_not_ignored_silently(read):
-    assert "Ignored sheet" in read(CLEAN, sheet=2)[1]
+    assert "ignored sheet" in read(CLEAN, sheet=2)[1]
 
 
 def test_a_path_that_is_no_file_is_explained(tmp_path):

@@ -1,6 +1,7 @@
 """Give each column of a text file or a sheet its type: numbers, truth values, dates or text."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -152,7 +153,7 @@ def _numbers(column: Column, marks: set[str], semicolons: bool) -> pd.Series:
             _warn_of_strays(column, "numbers", percents)
             return column.spread([str(value) for value in column.values])
         warn(
-            f"Column {column.name!r} holds percentages: {column.cite(percents[0])} "
+            f"column {column.name!r} holds percentages: {column.cite(percents[0])} "
             f"was read as {numbers[percents[0]]}."
         )
     return column.spread(numbers, None if numbers else float)
@@ -164,7 +165,7 @@ def _decimal_mark(column: Column, marks: set[str], semicolons: bool) -> str:
         if len(column.readings) == 1 and mark == "," and "." in marks:
             example = next((a for a, v in enumerate(column.values) if "," in str(v)), 0)
             warn(
-                f"Column {column.name!r} was read with a decimal comma ({column.cite(example)}), "
+                f"column {column.name!r} was read with a decimal comma ({column.cite(example)}), "
                 "though other columns have a decimal point. If it holds lists or codes, pass "
                 f"{spelled('as_text', [column.name])}."
             )
@@ -182,7 +183,7 @@ def _decimal_mark(column: Column, marks: set[str], semicolons: bool) -> str:
     (mark,) = marks
     if mark != written:
         warn(
-            f"In column {column.name!r}, {column.cite(at)} was read as {column.readings[mark][at]}"
+            f"in column {column.name!r}, {column.cite(at)} was read as {column.readings[mark][at]}"
             f", because other columns have a decimal {_MARK_NAMES[mark]}. To settle it, pass "
             f"{spelled('decimal', mark)} or {spelled('decimal', written)}."
         )
@@ -200,13 +201,13 @@ def _dates(column: Column, orders: set[str]) -> pd.Series:
             )
         (order,) = orders
         warn(
-            f"Dates in column {column.name!r}, such as {column.cite(at)}, were read "
+            f"dates in column {column.name!r}, such as {column.cite(at)}, were read "
             f"{_ORDER_NAMES[order]}, like those of other columns. To settle it, pass {choice}."
         )
     if any(has_short_year(text) for text in column.texts if not text[:4].isdigit()):
         last = latest_short_year()
         warn(
-            f"Column {column.name!r} has two-digit years, which were placed in {last - 99} to "
+            f"column {column.name!r} has two-digit years, which were placed in {last - 99} to "
             f"{last}. Write four digits if that is wrong, or pass "
             f"{spelled('date_order', 'ymd')} if the year comes first."
         )
@@ -218,6 +219,9 @@ def _words(column: Column, marks: set[str], options: Options) -> pd.Series:
     if all(word.lower() in ("true", "false") for word in words):
         flags = column.spread([word.lower() == "true" for word in words], "boolean")
         return flags if flags.hasnans else flags.astype(bool)
+    if all(word.lower() in ("yes", "no") for word in words):
+        first = {word.lower(): word for word in reversed(words)}
+        return column.spread([first[word.lower()] for word in words])
     counts = np.bincount(column.codes[column.codes >= 0])
     # Values in order of appearance: a long column of names or notes is dismissed by its start.
     for kind, fits, parse, conventions in (
@@ -237,6 +241,7 @@ def _words(column: Column, marks: set[str], options: Options) -> pd.Series:
             break
     else:
         _warn_of_units(column, words)
+        _warn_of_lookalikes(column, words)
     return column.spread(words)
 
 
@@ -255,7 +260,7 @@ def _is_measurement(word: str) -> bool:
 def _warn_of_strays(column: Column, kind: str, strays: list[int]) -> None:
     value, count = str(column.values[strays[0]])[:40], int(np.isin(column.codes, strays).sum())
     warn(
-        f"Column {column.name!r} holds mostly {kind}, but was kept as text because of "
+        f"column {column.name!r} holds mostly {kind}, but was kept as text because of "
         f"{counted(count, 'entry', 'entries')} written otherwise, first {column.cite(strays[0])}. "
         f"Correct the file, read such entries as missing with {spelled('na_values', [value])}, "
         f"or if the column holds codes, pass {spelled('as_text', [column.name])}."
@@ -266,7 +271,21 @@ def _warn_of_units(column: Column, words: list[str]) -> None:
     units = {match and match.groups() for match in map(_WITH_UNIT.fullmatch, words[:200])}
     if len(words) > 2 and len(units) == 1 and None not in units:
         warn(
-            f"Column {column.name!r} was kept as text because its numbers carry a unit, as "
+            f"column {column.name!r} was kept as text because its numbers carry a unit, as "
             f"{column.cite(0)} does. Remove the unit from the cells, or if they are levels, pass "
             f"{spelled('as_text', [column.name])}."
         )
+
+
+def _warn_of_lookalikes(column: Column, words: list[str]) -> None:
+    """Mild and MILD are probably one level, but aa and Aa are two genotypes: never merge them."""
+    seen: dict[str, int] = {}
+    for at, word in enumerate(words if len(words) <= 200 else []):
+        key = " ".join(unicodedata.normalize("NFKC", word).casefold().split()).rstrip(".")
+        if words[earlier := seen.setdefault(key, at)] != word:
+            warn(
+                f"column {column.name!r} has both {column.cite(earlier)} and {column.cite(at)}, "
+                "which stay separate levels. Spell them alike if they are one, or confirm them "
+                f"with {spelled('as_text', [column.name])}."
+            )
+            return

@@ -35,7 +35,7 @@ def to_utf8(data: bytes, encoding: str | None) -> bytes:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in data:
         warn(
-            f"Removed {counted(data.count(0), 'NUL character')}, the first on line "
+            f"removed {counted(data.count(0), 'NUL character')}, the first on line "
             f"{_line(data, data.index(0))}. Check that the file is not damaged there."
         )
         data = data.replace(b"\0", b"")
@@ -78,7 +78,7 @@ def _from_code_page(data: bytes, offset: int) -> bytes:
     before = re.findall(field + rb"*\Z", data[max(0, offset - 15) : offset])[0]
     after = re.findall(field + rb"+", data[offset : offset + 15])[0]
     warn(
-        f"The file is not UTF-8, so it was read as Western European (cp1252): line {line} has "
+        f"the file is not UTF-8, so it was read as Western European (cp1252): line {line} has "
         f"{(before + after).decode('cp1252')!r}. If that is wrong, name the encoding, "
         f"as in {spelled('encoding', 'cp1250')}."
     )

@@ -46,14 +46,14 @@ def labelled(
         if special := [code for code in labels if code in seen]:
             pairs = [f"{_shown(code)} = {labels[code]}" for code in special]
             warn(
-                f"Column {name!r} was kept as numbers, because only some of its values have "
+                f"column {name!r} was kept as numbers, because only some of its values have "
                 f"labels ({listing(pairs, most=3)}). If a code stands for a missing value, pass "
                 f"its label, as in {spelled('na_values', [labels[special[-1]]])}."
             )
         return column
     if bare:
         warn(
-            f"Column {name!r} has codes without a label ({listing(map(_shown, bare))}), which are "
+            f"column {name!r} has codes without a label ({listing(map(_shown, bare))}), which are "
             f"levels of their own. To read codes only, pass {spelled('value_labels', False)}."
         )
     levels = {code: labels.get(code, _shown(code)) for code in sorted([*labels, *bare])}

@@ -94,7 +94,7 @@ def _announce(grid: Grid, rows: Sequence[int] | Indices, why: str, remedy: str =
     if len(rows):
         example = next((f": {_quoted(grid.row(i))}" for i in rows if not grid.empty[i]), "")
         warn(
-            f"Skipped {counted(len(rows), 'row')} {why} ({_where(grid, rows)}){example}."
+            f"skipped {counted(len(rows), 'row')} {why} ({_where(grid, rows)}){example}."
             + (f" {remedy}." if remedy else "")
         )
 
@@ -241,7 +241,7 @@ def _settle_empty_rows(
     if width == 1:
         if len(blank := rows[grid.blank[rows]]):
             warn(
-                f"Read {counted(len(blank), 'empty row')} ({_where(grid, blank)}) as missing, "
+                f"read {counted(len(blank), 'empty row')} ({_where(grid, blank)}) as missing, "
                 "because the table has one column."
             )
         _announce(grid, after, "left blank at the end", "Write NA for a missing value there")

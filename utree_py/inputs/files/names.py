@@ -61,7 +61,7 @@ def assemble(names: Sequence[str], columns: Sequence[pd.Series]) -> pd.DataFrame
         elif is_nameless and not kept and number < len(names) and _numbers_rows(column):
             numbered = True
             warn(
-                f"Skipped column {number}{f' ({name!r})' if name else ''}, which holds row "
+                f"skipped column {number}{f' ({name!r})' if name else ''}, which holds row "
                 f"numbers ({listing(column[:3])}). To keep it, give it a name in the file."
             )
         elif name:
@@ -72,12 +72,12 @@ def assemble(names: Sequence[str], columns: Sequence[pd.Series]) -> pd.DataFrame
                 name += "_"
             kept[name] = column
             warn(
-                f"Column {number} has values ({listing(column.dropna()[:2])}) but no name, "
+                f"column {number} has values ({listing(column.dropna()[:2])}) but no name, "
                 f"so it is called {name!r}."
             )
     if empty:
         warn(
-            f"Skipped {counted(len(empty), 'empty column')} with no name "
+            f"skipped {counted(len(empty), 'empty column')} with no name "
             f"(at position {', '.join(map(str, empty[:5]))}{', ...' * (len(empty) > 5)})."
         )
     if not kept:

@@ -134,7 +134,7 @@ def _read(path: str, options: Options) -> pd.DataFrame:
     if idle := [
         name for name in options.given() if name not in _OPTIONS_OF.get(kind, ["encoding"])
     ]:
-        warn(f"Ignored {' and '.join(idle)}: a file of this format has no such setting.")
+        warn(f"ignored {' and '.join(idle)}: a file of this format has no such setting.")
     if kind == "text":
         return read_delimited(data, options)
     if kind == "xlsx":

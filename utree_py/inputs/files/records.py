@@ -92,7 +92,7 @@ class Records:
             counts = [line.count(self.delimiter.encode()) + 1 for line in lines if line]
             if min(counts) >= self.widths[index]:
                 warn(
-                    f"Lines {self.numbers[index]} to {self._last_lines[index]} were read as one "
+                    f"lines {self.numbers[index]} to {self._last_lines[index]} were read as one "
                     "row, because a quoted value spans them, yet each looks like a row of its "
                     'own. If they are separate rows, remove the stray quotes (").'
                 )

@@ -131,7 +131,7 @@ class _Reader:
             if self.is_frame(node):
                 yield from self.columns(node, name + ".")
             elif _kind(node) not in ("LGL", "INT", "REAL", "STR"):
-                warn(f"Skipped column {name!r}, which is a list or holds complex numbers.")
+                warn(f"skipped column {name!r}, which is a list or holds complex numbers.")
             else:
                 column, shape = self.vector(name, node), self.attribute(node, "dim")
                 width = 1 if shape is None else int(np.prod(shape.value[1:]))

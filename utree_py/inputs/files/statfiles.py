@@ -46,7 +46,7 @@ def read_statistical(data: bytes, kind: str, path: str, options: Options) -> pd.
             formats = _formats(catalog, options.encoding)
             labels = {n: formats[f] for n, f in meta["variable_to_label"].items() if f in formats}
             if labels:
-                warn(f"Took the value labels from {catalog.name!r}, which lies beside the file.")
+                warn(f"took the value labels from {catalog.name!r}, which lies beside the file.")
         columns = [
             labelled(
                 name,
@@ -82,7 +82,7 @@ def _formats(catalog: Path, encoding: str | None) -> dict[str, Any]:
     try:
         return read_apart("sas7bcat", catalog.read_bytes(), encoding)[1]["value_labels"]
     except (OSError, ValueError) as error:
-        warn(f"Kept the codes, because the labels in {catalog.name!r} cannot be read ({error}).")
+        warn(f"kept the codes, because the labels in {catalog.name!r} cannot be read ({error}).")
         return {}
 
 

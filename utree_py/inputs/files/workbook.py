@@ -88,7 +88,7 @@ def _rows(data: bytes, wanted: str | int | None) -> list[list[Any]]:
                 unsaved.append(cell.coordinate)
         if unsaved:
             warn(
-                f"Read {counted(len(unsaved), 'formula')} with no saved result as missing "
+                f"read {counted(len(unsaved), 'formula')} with no saved result as missing "
                 f"({listing(unsaved, most=3)}). Open the workbook in Excel and save it again."
             )
     for row in rows:
@@ -128,7 +128,7 @@ def _choose(sheets: list[Any], wanted: str | int | None) -> str:
     chosen = next(filter(_holds_table, visible), visible[0])
     if others := [sheet.title for sheet in used if sheet is not chosen]:
         warn(
-            f"Read sheet {chosen.title!r} and not {listing(others)}. "
+            f"read sheet {chosen.title!r} and not {listing(others)}. "
             f"To choose, pass for instance {spelled('sheet', others[0])}."
         )
     return chosen.title

@@ -66,7 +66,7 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
     except UnicodeEncodeError as error:
         raise InputError(
             f"cannot write {name!r}: some text is not valid Unicode ({error.reason}). "
-            "Read the data again with its proper encoding."
+            "read the data again with its proper encoding."
         ) from error
 
 
