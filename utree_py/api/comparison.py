@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -10,16 +10,24 @@ from utree_py.analysis import comparison
 from utree_py.analysis import stability as regrowth
 from utree_py.analysis.comparison import Key
 from utree_py.analysis.sampling import hold_out
+from utree_py.api import drawing
 from utree_py.api.tree import UnfairnessTree
 from utree_py.api.validation import Validation, announce, validated
 from utree_py.display.summaries import comparison_text, stability_text
+from utree_py.errors import InputError
+from utree_py.files import PathLike
 from utree_py.inputs.cohort import read_cohort
 from utree_py.inputs.frame import name_list
 from utree_py.statistics.metrics import Metric
 from utree_py.tree import options as checks
 from utree_py.tree.fitting import grow_tree
 from utree_py.tree.measuring import adjust, prepare
+from utree_py.tree.nodes import Tree
 from utree_py.tree.options import FitOptions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,6 +64,48 @@ class Comparison:
         tables = {score: tree.performance() for (score, _), tree in self.trees.items()}
         return pd.concat(tables, names=["score"])
 
+    def plot_heatmap(
+        self, path: PathLike | None = None, *, metric: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes | Figure":
+        """Draw `depths` as the paper's heat map, with a panel for each metric.
+
+        Here and below, `metric` chooses one panel, and `path` and `ax` are as in
+        `UnfairnessTree.plot`. One panel returns its Axes, and several return the Figure.
+        """
+        from utree_py.display.figures.heatmap import draw_heatmap
+
+        return draw_heatmap(self._chosen(metric), drawing.target(path, ax))
+
+    def plot_subgroups(
+        self, path: PathLike | None = None, *, metric: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes | Figure":
+        """Draw every leaf's relative discrepancy, size and signature, grouped by score."""
+        from utree_py.display.figures.subgroups import draw_subgroups
+
+        return draw_subgroups(self._chosen(metric), drawing.target(path, ax))
+
+    def plot_sensitivity(
+        self, path: PathLike | None = None, *, metric: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes | Figure":
+        """Draw each score's held-out correlation as small leaves are left out."""
+        from utree_py.display.figures.evidence import draw_sensitivity
+
+        if not self.validations:
+            raise InputError("this figure needs held-out rows. Compare again with holdout=0.3.")
+        found = {k: (t, self.validations[k]._evidence) for k, t in self._chosen(metric).items()}
+        return draw_sensitivity(found, drawing.target(path, ax))
+
+    def _chosen(self, metric: str | None) -> dict[Key, Tree]:
+        if metric is not None:
+            checks.choice(metric, "metric", tuple(dict.fromkeys(name for _, name in self.trees)))
+        return {key: tree._tree for key, tree in self.trees.items() if metric in (None, key[1])}
+
+    def _repr_html_(self) -> str:
+        from utree_py.display.report.notebook import comparison_html
+
+        evidence = {key: check._evidence for key, check in self.validations.items()}
+        return comparison_html(self._chosen(None), evidence)
+
     def __str__(self) -> str:
         return comparison_text(
             {key: tree._tree for key, tree in self.trees.items()},
@@ -91,6 +141,11 @@ class Stability:
     subgroups: pd.DataFrame
     split_rate: float
     n_subsamples: int
+
+    def _repr_html_(self) -> str:
+        from utree_py.display.report.notebook import stability_html
+
+        return stability_html(self.variables, self.subgroups, self.split_rate, self.n_subsamples)
 
     def __str__(self) -> str:
         return stability_text(self.variables, self.subgroups, self.split_rate, self.n_subsamples)

@@ -7,19 +7,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from utree_py.analysis.distributions import leaf_curves, split_node
 from utree_py.analysis.power import detectable_gap
 from utree_py.analysis.validation import validate
+from utree_py.api import drawing
+from utree_py.display import wording
 from utree_py.display.text import tree_text
-from utree_py.errors import counted, warn
+from utree_py.errors import InputError, counted, warn
 from utree_py.files import PathLike
 from utree_py.statistics.metrics import Metric
 from utree_py.statistics.pseudo import Overlap
 from utree_py.tree import routing, saved, sql, tables
 from utree_py.tree.measuring import options_of
 from utree_py.tree.nodes import Settings, Tree
-from utree_py.tree.options import FitOptions
+from utree_py.tree.options import FitOptions, choice
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from utree_py.api.validation import Validation
 
 
@@ -153,6 +159,113 @@ class UnfairnessTree:
         from utree_py.rbridge.party import to_party
 
         return to_party(self._tree, data)
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        engine: str = "matplotlib",
+        ax: "Axes | None" = None,
+        validation: "Validation | None" = None,
+        width: float | None = None,
+        height: float | None = None,
+    ) -> Any:
+        """Draw the tree, with each subgroup's estimates beside its leaf, and return the Axes.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to write. Without it or `ax`, pyplot shows the figure.
+        engine
+            ``"matplotlib"``, or ``"partykit"`` to have R draw it.
+        ax
+            The Axes to draw on.
+        validation
+            Adds each leaf's held-out estimate, and whether it is confirmed.
+        width, height
+            In inches; the text scales to fit. By default the figure is as large as it needs.
+        """
+        if choice(engine, "engine", ("matplotlib", "partykit")) == "partykit":
+            if ax is not None or validation is not None:
+                raise InputError('ax and validation need engine="matplotlib". Leave them out.')
+            from utree_py.rbridge.plotting import plot_partykit
+
+            return plot_partykit(self._tree, path, width=width, height=height)
+        from utree_py.display.figures.tree import draw_tree
+
+        evidence = drawing.evidence_for(self, validation)
+        return draw_tree(self._tree, evidence, drawing.target(path, ax), width, height)
+
+    def plot_split(
+        self,
+        data: Any,
+        node: int = 1,
+        *,
+        path: PathLike | None = None,
+        ax: "Axes | None" = None,
+        **overrides: Any,
+    ) -> "Axes":
+        """Draw the two weighted distribution functions of `data` at a split, with the cut marked.
+
+        `path` and `ax` are as in `plot`, and `overrides` as in `validate`.
+        """
+        from utree_py.display.figures.split import draw_split
+
+        target, number = drawing.target(path, ax), split_node(self._tree, node)[0].id
+        return draw_split(self._tree, drawing.placed(self, data, overrides), number, target)
+
+    def plot_subgroups(
+        self, path: PathLike | None = None, *, ax: "Axes | None" = None
+    ) -> "Axes | Figure":
+        """Draw each leaf's relative discrepancy, size and signature, as the paper does."""
+        from utree_py.display.figures.subgroups import draw_subgroups
+
+        key = self.settings.score, self.settings.metric
+        return draw_subgroups({key: self._tree}, drawing.target(path, ax))
+
+    def plot_calibration(
+        self, data: Any, *, path: PathLike | None = None, ax: "Axes | None" = None, **overrides: Any
+    ) -> "Axes | Figure":
+        """Draw each leaf's calibration curve on `data`. More than four take a panel each.
+
+        `path` and `ax` are as in `plot`, and `overrides` as in `validate`.
+        """
+        from utree_py.display.figures.calibration import draw_calibration
+
+        target, rows = drawing.target(path, ax), drawing.placed(self, data, overrides)
+        curves = leaf_curves(self._tree, rows)
+        return draw_calibration(self._tree, curves, wording.source_of(rows), target)
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        validation: "Validation | None" = None,
+        data: Any = None,
+        title: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        """Write the audit as one HTML file, which needs no network and holds no patient rows.
+
+        Parameters
+        ----------
+        path
+            The file to write, atomically.
+        validation
+            This tree's held-out check. Without it, every finding is marked as not checked.
+        data
+            The rows that grew the tree, to add the distributions behind the first splits.
+        title
+            The heading.
+        **overrides
+            For `data`, as in `validate`.
+        """
+        drawing.write_report(self, path, validation, data, title, overrides)
+
+    def _repr_html_(self) -> str:
+        from utree_py.display.report.notebook import tree_html
+
+        return tree_html(self._tree)
 
     def to_sql(self) -> str:
         """A SQL CASE expression that gives the same leaf ids as `apply`."""

@@ -1,7 +1,7 @@
 """Held-out validation as users see it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,21 @@ from numpy.typing import NDArray
 
 from utree_py.analysis.sampling import hold_out
 from utree_py.analysis.validation import Evidence, evidence_table, judge, sensitivity_table
+from utree_py.api import drawing
 from utree_py.api.tree import UnfairnessTree
 from utree_py.display.text import validation_text
 from utree_py.errors import counted, warn
+from utree_py.files import PathLike
 from utree_py.inputs.cohort import read_cohort
 from utree_py.statistics.pseudo import Overlap
 from utree_py.tree import routing, tables
 from utree_py.tree.fitting import grow_tree
 from utree_py.tree.measuring import Prepared
 from utree_py.tree.options import FitOptions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Validation:
@@ -77,6 +83,45 @@ class Validation:
     def performance(self) -> pd.DataFrame:
         """Model-wide AUC, calibration intercept and slope on the held-out observed outcomes."""
         return tables.performance_table(self._evidence.performance)
+
+    def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each leaf's discovery estimate beside its held-out estimate and interval.
+
+        Here and below, `path` and `ax` are as in `UnfairnessTree.plot`.
+        """
+        from utree_py.display.figures.evidence import draw_validation
+
+        return draw_validation(self._owner._tree, self._evidence, drawing.target(path, ax))
+
+    def plot_sensitivity(
+        self, path: PathLike | None = None, *, ax: "Axes | None" = None
+    ) -> "Axes | Figure":
+        """Draw `sensitivity`: the correlation as small leaves are left out."""
+        from utree_py.display.figures.evidence import draw_sensitivity
+
+        tree = self._owner._tree
+        key = tree.settings.score, tree.settings.metric
+        return draw_sensitivity({key: (tree, self._evidence)}, drawing.target(path, ax))
+
+    def plot_calibration(
+        self, path: PathLike | None = None, *, ax: "Axes | None" = None
+    ) -> "Axes | Figure":
+        """Draw each leaf's held-out calibration curve. More than four take a panel each."""
+        from utree_py.display.figures.calibration import draw_calibration
+
+        curves, target = self._evidence.curves, drawing.target(path, ax)
+        return draw_calibration(self._owner._tree, curves, "the held-out rows", target)
+
+    def report(
+        self, path: PathLike, *, data: Any = None, title: str | None = None, **overrides: Any
+    ) -> None:
+        """Write `UnfairnessTree.report` with this check. `data` may be all given to `audit`."""
+        drawing.write_report(self._owner, path, self, data, title, overrides)
+
+    def _repr_html_(self) -> str:
+        from utree_py.display.report.notebook import validation_html
+
+        return validation_html(self._owner._tree, self._evidence)
 
     def __str__(self) -> str:
         return validation_text(self._owner._tree, self._evidence)

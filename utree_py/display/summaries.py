@@ -18,13 +18,34 @@ def interval_cell(interval: Interval | None) -> str:
     return f"{interval.estimate:.3f} ({interval.lower:.3f}, {interval.upper:.3f})"
 
 
-def comparison_text(trees: Mapping[Key, Tree], evidence: Mapping[Key, Evidence]) -> str:
+def comparison_heading(trees: Mapping[Key, Tree]) -> str:
     first = next(iter(trees.values()))
     settings = first.settings
-    heading = (
+    return (
         f"{counted(len(trees), 'tree')} on {counted(first.cohort.overall.n, 'row')}; "
         f"{settings.null} null, alpha {settings.alpha:g}, seed {settings.seed}"
     )
+
+
+def tree_size_text(tree: Tree, evidence: Evidence | None) -> str:
+    if len(tree.nodes) == 1:
+        return "no split"
+    if evidence is None:
+        return str(len(tree.leaves))
+    return f"{len(tree.leaves)} ({sum(leaf.confirmed for leaf in evidence.leaves)} confirmed)"
+
+
+def comparison_notes(trees: Mapping[Key, Tree], evidence: Mapping[Key, Evidence]) -> list[str]:
+    notices = [n for tree in trees.values() for n in tree.cohort.notices]
+    notices += [n for found in evidence.values() for n in found.notices]
+    notices.append(
+        "each tree has its own chance of a false split; none is adjusted for the others."
+    )
+    return list(dict.fromkeys(notices))
+
+
+def comparison_text(trees: Mapping[Key, Tree], evidence: Mapping[Key, Evidence]) -> str:
+    settings = next(iter(trees.values())).settings
     performance = {
         score: {
             "AUC": interval_cell(found.auc),
@@ -36,13 +57,10 @@ def comparison_text(trees: Mapping[Key, Tree], evidence: Mapping[Key, Evidence])
     }
     sizes: dict[str, dict[str, str]] = {}
     for (score, metric), tree in trees.items():
-        text = str(len(tree.leaves)) if len(tree.nodes) > 1 else "no split"
-        if evidence and len(tree.nodes) > 1:
-            text += f" ({sum(leaf.confirmed for leaf in evidence[score, metric].leaves)} confirmed)"
-        sizes.setdefault(metric, {})[score] = text
+        sizes.setdefault(metric, {})[score] = tree_size_text(tree, evidence.get((score, metric)))
     unadjusted = "" if settings.treatment is None else " (not adjusted for treatment)"
     blocks = [
-        [heading],
+        [comparison_heading(trees)],
         [f"Model-wide, with 95% intervals{unadjusted}:", pd.DataFrame(performance).T.to_string()],
         ["Subgroups:", pd.DataFrame(sizes).to_string()],
     ]
@@ -53,12 +71,7 @@ def comparison_text(trees: Mapping[Key, Tree], evidence: Mapping[Key, Evidence])
             table = chosen.rename_axis(index=None, columns=None)
             title = f"Mean split depth for {metric} (0 is the root; a dot is never chosen):"
             blocks.append([title, table.to_string(na_rep=".", float_format="{:.1f}".format)])
-    notices = [n for tree in trees.values() for n in tree.cohort.notices]
-    notices += [n for found in evidence.values() for n in found.notices]
-    notices.append(
-        "each tree has its own chance of a false split; none is adjusted for the others."
-    )
-    return join_blocks([*blocks, note_lines(dict.fromkeys(notices))])
+    return join_blocks([*blocks, note_lines(comparison_notes(trees, evidence))])
 
 
 def stability_text(

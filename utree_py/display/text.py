@@ -46,11 +46,7 @@ def printable(text: str) -> str:
 
 def _heading(tree: Tree) -> Iterator[str]:
     settings, cohort = tree.settings, tree.cohort
-    flag = "" if settings.threshold is None else f" at threshold {settings.threshold:g}"
-    yield (
-        f"Unfairness tree: {wording.metric_label(settings)}{flag} of {settings.score!r} "
-        f"against {settings.outcome!r}"
-    )
+    yield f"Unfairness tree: {wording.subject(settings)}"
     dropped = cohort.n_input - cohort.overall.n
     draws = max((test.n_draws for test in tree.nodes[0].tests), default=0)
     yield (

@@ -2,10 +2,12 @@
 
 import math
 
+from utree_py.analysis.distributions import Placed
 from utree_py.analysis.power import detectable_gap
 from utree_py.analysis.validation import LeafEvidence
 from utree_py.errors import counted, listing
 from utree_py.statistics.pseudo import EXTREME_PROPENSITY, Overlap
+from utree_py.tree import rules
 from utree_py.tree.nodes import CovariateTest, Node, Settings, Summary, Tree
 
 METRIC_LABELS = {
@@ -25,6 +27,12 @@ _MEANINGS = {
     "selection_rate": ("flags fewer patients", "flags more patients"),
     "custom": ("lower", "higher"),
 }
+# The sign of a change for the better, for the metrics that have one.
+BETTER = {"tpr": 1, "precision": 1, "npv": 1, "fpr": -1}
+CONFIRMED_MEANS = (
+    "Confirmed means that held-out rows also differ from the model as a whole in the direction "
+    "found, for better or for worse."
+)
 STOP_REASONS = {
     "not_significant": "no evidence of further differences",
     "max_depth": "the depth limit was reached",
@@ -38,6 +46,34 @@ STOP_REASONS = {
 
 def metric_label(settings: Settings) -> str:
     return settings.metric_name or METRIC_LABELS.get(settings.metric, "custom metric")
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def typeset(text: str) -> str:
+    """Comparisons as they are printed, for figures and pages."""
+    return text.replace(" <= ", " ≤ ").replace(" >= ", " ≥ ")
+
+
+def subject(settings: Settings) -> str:
+    flag = "" if settings.threshold is None else f" at threshold {settings.threshold:g}"
+    return f"{metric_label(settings)}{flag} of {settings.score!r} against {settings.outcome!r}"
+
+
+def leaf_rules(tree: Tree, *, most_levels: int | None = None) -> dict[int, str]:
+    return {
+        node.id: typeset(rules.rule(tree, path, most_levels=most_levels))
+        for node, _, path in tree.walk()
+        if node.split is None
+    }
+
+
+def source_of(placed: Placed) -> str:
+    if placed.grew_tree:
+        return "the discovery rows"
+    return f"the {counted(placed.measures.y.size, 'row')} given"
 
 
 def percent(value: float | None) -> str:
@@ -55,6 +91,15 @@ def points(difference: float) -> str:
 def metric_value(settings: Settings, value: float | None) -> str:
     """A value of Σa/Σb: a percentage, except for a custom metric."""
     return f"{value:.3g}" if settings.metric == "custom" and value is not None else percent(value)
+
+
+def estimate_text(settings: Settings, value: float | None) -> str:
+    """An estimate for a table: signed percentage points for calibration."""
+    if value is None or math.isnan(value):
+        return "undefined"
+    if settings.metric == "calibration":
+        return f"{100 * value:+z.{2 if abs(value) < 0.01 else 1}f}"
+    return metric_value(settings, value)
 
 
 def p_text(test: CovariateTest) -> str:
@@ -103,9 +148,14 @@ def direction(tree: Tree, summary: Summary) -> str:
     return f"{text}: {_MEANINGS[settings.metric][estimate > overall]}"
 
 
+def model_wide_text(tree: Tree) -> str:
+    overall = tree.cohort.overall
+    return f"Model-wide: {risks(overall)}; {direction(tree, overall)}."
+
+
 def worst_first(tree: Tree) -> list[Node]:
     """The leaves by how badly the model does: by the size of the error where both ways are bad."""
-    sign = {"tpr": 1, "precision": 1, "npv": 1, "fpr": -1}.get(tree.settings.metric)
+    sign = BETTER.get(tree.settings.metric)
 
     def rank(node: Node) -> float:
         relative = tree.relative(node.summary)

@@ -1,0 +1,1 @@
+"""The matplotlib figures. Each module draws one kind, on a sheet from `canvas`."""

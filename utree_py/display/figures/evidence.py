@@ -1,0 +1,122 @@
+"""Discovery against held-out estimates, and how their agreement depends on the size of leaves."""
+
+import math
+from collections.abc import Mapping
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from utree_py.analysis.comparison import Key
+from utree_py.analysis.validation import Evidence, LeafEvidence, sensitivity_table
+from utree_py.display import wording
+from utree_py.display.figures import canvas, lettering, scales
+from utree_py.display.figures.canvas import BLUE, GREY, INK, MUTED, VERMILION
+from utree_py.display.figures.lettering import SMALL
+from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, shrinkage, total_height
+from utree_py.tree.nodes import Tree
+from utree_py.tree.tables import or_nan
+
+_LABEL_WIDTH = 205.0
+_DISCOVERY = {"marker": "D", "markerfacecolor": "white", "markersize": 4.5}
+
+
+def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Axes:
+    settings, nodes = tree.settings, wording.worst_first(tree)
+    leaves = {leaf.node: leaf for leaf in evidence.leaves}
+    names = wording.leaf_rules(tree, most_levels=3)
+    lines = 3 if len(nodes) <= 16 else 2
+    rows = [
+        Row(
+            lettering.wrap(f"[{node.id}] {names[node.id]}", _LABEL_WIDTH, SMALL, lines=lines),
+            _remark(leaves[node.id], len(nodes) > 1),
+        )
+        for node in nodes
+    ]
+    high = total_height(rows)
+    scale = shrinkage(target, high)
+    legend = [
+        canvas.key("Discovery", VERMILION, **_DISCOVERY),  # type: ignore[arg-type]
+        canvas.key("Held-out, with 95% interval", BLUE, "o", "-", markersize=5),
+        canvas.key("If it were like the model as a whole", INK, "|", markersize=10),
+    ]
+    title = f"Discovery and held-out estimates: {wording.subject(settings)}"
+    note = f"{wording.CONFIRMED_MEANS} n counts held-out rows."
+    if len(nodes) == 1:
+        note = "The tree has no split, so these are the model-wide values."
+    size = (canvas.PAGE_WIDTH + 30, high + AXIS_HEIGHT + 12)
+    with canvas.sheet(target, size, title, note, legend=legend) as (ax,):
+        for node, y in zip(nodes, label_rows(ax, rows, high, scale), strict=True):
+            leaf = leaves[node.id]
+            ax.plot([leaf.lower, leaf.upper], [y, y], color=BLUE, linewidth=1.5 * scale)
+            ax.plot(leaf.reference, y, "|", color=INK, markersize=13 * scale)
+            ax.plot(leaf.estimate, y, "o", color=BLUE, markersize=5.5 * scale, zorder=4)
+            found = or_nan(tree.estimate(node.summary))
+            ax.plot(found, y, "D", color=VERMILION, mfc="white", markersize=5 * scale, zorder=3)
+        label = lettering.wrap(scales.estimate_label(settings), 220, SMALL, lines=2)
+        if settings.metric == "calibration":
+            ax.axvline(0, color=GREY, linewidth=0.8, linestyle="--", zorder=1)
+            label += "\n(above 0, the model under-predicts)"
+        ax.set_xlabel(label, size=SMALL)
+        ax.xaxis.set_major_formatter(scales.estimate_ticks(settings))
+    return ax
+
+
+def _remark(leaf: LeafEvidence, is_subgroup: bool) -> str:
+    verdict = "confirmed" if leaf.confirmed else "not confirmed"
+    if math.isnan(leaf.estimate):
+        verdict = "no estimate"
+    return f"{verdict}, n = {leaf.summary.n:,}" if is_subgroup else f"n = {leaf.summary.n:,}"
+
+
+def draw_sensitivity(
+    checks: Mapping[Key, tuple[Tree, Evidence]], target: canvas.Target
+) -> Axes | Figure:
+    scores = list(dict.fromkeys(score for score, _ in checks))
+    metrics = list(dict.fromkeys(metric for _, metric in checks))
+    tables = {key: sensitivity_table(*pair, None) for key, pair in checks.items()}
+    sizes = sorted({n for t in tables.values() for n in t["min_leaf"][t["n_leaves"] > 1]} | {0})
+    legend = [
+        canvas.key(score, style["color"], style["marker"], "-", markersize=5)
+        for score, style in zip(scores, map(canvas.series_style, range(len(scores))), strict=True)
+    ]
+    note = (
+        "The correlation of discovery and held-out estimates, weighted by held-out rows, as small "
+        "subgroups are left out. A hollow point rests on two subgroups, so it can only be 1 or -1."
+    )
+    each = max(270, 60 + 36 * len(sizes))
+    with canvas.sheet(
+        target,
+        (max(canvas.PAGE_WIDTH, each * len(metrics)), 220),
+        "Agreement with held-out data, by the smallest subgroup kept",
+        note,
+        legend=legend if len(scores) > 1 else (),
+        panels=len(metrics),
+    ) as axes:
+        for ax, metric in zip(axes, metrics, strict=True):
+            lowest = math.inf
+            for number, score in enumerate(scores):
+                table = tables[score, metric].dropna()
+                x, y = table["min_leaf"].map(sizes.index), table["correlation"]
+                pair, style = table["n_leaves"] < 3, canvas.series_style(number)
+                ax.plot(x, y, markersize=5, linewidth=1.4, **style)
+                ax.plot(x[pair], y[pair], linestyle="", markersize=5, mfc="white", **style)
+                lowest = min([lowest, *y])
+            labels = [f"{n:,}" if n < 10_000 else f"{n // 1000:,}k" for n in sizes]
+            label = "Smallest subgroup kept, in discovery rows"
+            if len(scores) == 1:
+                counts = tables[scores[0], metric].set_index("min_leaf")["n_leaves"]
+                labels = [f"{t}\n({counts.get(n, 0)})" for t, n in zip(labels, sizes, strict=True)]
+                label += " (subgroups)"
+            ax.set_xticks(range(len(sizes)), labels)
+            ax.set(xlim=(-0.5, len(sizes) - 0.5), ylim=(-1.08 if lowest < 0 else 0, 1.06))
+            ax.set_xlabel(label, size=SMALL)
+            ax.set_ylabel("Weighted correlation", size=SMALL)
+            ax.grid(axis="y", color=canvas.FAINT)
+            if lowest < 0:
+                ax.axhline(0, color=MUTED, linewidth=0.8)
+            if math.isinf(lowest):
+                canvas.say_empty(ax, "No correlation: it needs two subgroups with estimates.")
+            if len(metrics) > 1:
+                name = wording.capital(wording.metric_label(checks[scores[0], metric][0].settings))
+                ax.set_title(lettering.wrap(name, 200, lines=2, bold=True), weight="bold")
+    return canvas.drawn(axes)

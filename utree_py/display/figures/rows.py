@@ -1,0 +1,66 @@
+"""Axes with one labelled row for each subgroup, as in a forest plot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from utree_py.display.figures import lettering
+from utree_py.display.figures.canvas import FAINT, INK, MUTED, Target
+from utree_py.display.figures.lettering import SMALL
+
+AXIS_HEIGHT = 48.0
+_LEAST_HEIGHT = 19.0
+
+
+@dataclass(frozen=True)
+class Row:
+    """`label` stands on the left and `remark` on the right; both are already wrapped."""
+
+    label: str
+    remark: str = ""
+    is_heading: bool = False
+
+    @property
+    def height(self) -> float:
+        tallest = max(lettering.height(text, SMALL) for text in (self.label, self.remark))
+        return max(_LEAST_HEIGHT, tallest + 7)
+
+
+def total_height(rows: Sequence[Row]) -> float:
+    return sum(row.height for row in rows)
+
+
+def shrinkage(target: Target, high: float) -> float:
+    """How much smaller text and markers must be to fit the caller's Axes."""
+    room = target.room()
+    return 1.0 if room is None else min(1.0, 0.95 * room[1] / high)
+
+
+def label_rows(ax: Axes, rows: Sequence[Row], high: float, scale: float) -> list[float]:
+    """Label the rows from the top, on an axis `high` points long, and return their centres."""
+    heights = np.array([row.height for row in rows])
+    centres = (heights.cumsum() - heights / 2).tolist()
+    ax.set_ylim(high, 0)
+    ax.set_yticks(centres, [row.label for row in rows], parse_math=False)
+    ax.tick_params(axis="y", length=0, labelsize=SMALL * scale)
+    ax.spines["left"].set_visible(False)
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    for row, y, label in zip(rows, centres, ax.get_yticklabels(), strict=True):
+        if row.is_heading:
+            label.set_fontweight("bold")
+            continue
+        ax.axhline(y, color=FAINT, linewidth=0.7, zorder=0)
+        ax.annotate(
+            row.remark,
+            (1, y),
+            (5, 0),
+            xycoords=("axes fraction", "data"),
+            textcoords="offset points",
+            va="center",
+            size=SMALL * scale,
+            color=INK if row.remark.startswith("confirmed") else MUTED,
+        )
+    return centres

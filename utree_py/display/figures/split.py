@@ -1,0 +1,137 @@
+"""The two weighted distribution functions behind a split."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from utree_py.analysis.distributions import Distributions, Placed, distributions, split_node
+from utree_py.display import wording
+from utree_py.display.figures import canvas, lettering, scales
+from utree_py.display.figures.canvas import BLUE, INK, MUTED, VERMILION
+from utree_py.display.figures.lettering import SMALL
+from utree_py.errors import counted
+from utree_py.tree import rules
+from utree_py.tree.nodes import Step, Tree
+
+_WEIGHTS = {
+    "calibration": ("observed events", "expected events"),
+    "tpr": ("flagged events", "all events"),
+    "fpr": ("false alarms", "all non-events"),
+    "precision": ("correct flags", "all flags"),
+    "npv": ("correct all-clears", "all all-clears"),
+    "selection_rate": ("flagged patients", "all patients"),
+    "custom": ("the numerator, g_a", "the denominator, g_b"),
+}
+_MOST_FLAT_NAMES = 8
+
+
+def draw_split(
+    tree: Tree, placed: Placed, number: int, target: canvas.Target, *, coarse: bool = False
+) -> Axes:
+    _, split = split_node(tree, number)
+    curves = distributions(tree, placed, number, coarse=coarse)
+    first, second = _WEIGHTS[tree.settings.metric]
+    legend = [
+        canvas.key(wording.capital(first), VERMILION, line="-"),
+        canvas.key(wording.capital(second), BLUE, line="--"),
+        canvas.key("Cut", MUTED, line=":"),
+        canvas.key(f"Gap at the cut: {curves.gap:.3g}", INK, line="-", linewidth=3),
+    ]
+    condition = wording.typeset(rules.rule(tree, [Step(split, "left")], most_levels=3))
+    title = f"Split at node {number}: {condition}"
+    room = (target.room() or (canvas.PAGE_WIDTH - 70, 0))[0]
+    upright = curves.span is None and len(curves.names) > _MOST_FLAT_NAMES
+    size = (canvas.PAGE_WIDTH, 270 if upright else 220)
+    note = _note(tree, placed, number, curves)
+    with canvas.sheet(target, size, title, note, legend=legend) as (ax,):
+        ends = [curves.x[0], curves.x[-1], curves.cut, *curves.names]
+        pad = 0.5 if curves.span is None else 0.04 * (float(np.ptp(ends)) or 1)
+        x = np.concatenate([[min(ends) - pad], curves.x, [max(ends) + pad]])
+        a, b = (np.concatenate([[0], shares, [1]]) for shares in (curves.a, curves.b))
+        ax.step(x, a, where="post", color=VERMILION, linewidth=1.4)
+        ax.step(x, b, where="post", color=BLUE, linewidth=1.4, linestyle="--")
+        ax.axvline(curves.cut, color=MUTED, linewidth=1, linestyle=":")
+        ax.plot([curves.cut] * 2, curves.at_cut, c=INK, lw=3, solid_capstyle="butt", gid="gap")
+        ax.set_xlim(x[0], x[-1])
+        ax.yaxis.set_major_formatter(scales.ticks())
+        ax.grid(axis="y", color=canvas.FAINT)
+        ax.set_ylabel("Cumulative share", size=SMALL)
+        name = split.variable
+        if curves.span is None:
+            shown = _name_levels(ax, curves, room, upright)
+            if shown < len(curves.names):
+                name += f" ({shown} of {len(curves.names):,} levels are named)"
+        else:
+            _mark_numbers(ax, curves, tree.covariate(name).kind == "date", room)
+        ax.set_xlabel(lettering.wrap(name, room, SMALL, lines=2), size=SMALL, parse_math=False)
+    return ax
+
+
+def _note(tree: Tree, placed: Placed, number: int, curves: Distributions) -> str:
+    path = next(path for node, _, path in tree.walk() if node.id == number)
+    first, second = _WEIGHTS[tree.settings.metric]
+    a, b = curves.at_cut
+    rule = wording.typeset(rules.rule(tree, path, most_levels=3))
+    among = f" with {lettering.wrap(rule, 700, SMALL, lines=1)}" if path else ""
+    note = (
+        f"Among {counted(int(curves.n[-1]), 'row')}{among}, the left of the cut holds "
+        f"{wording.percent(a)} of {first} and {wording.percent(b)} of {second}. With the same "
+        "performance everywhere, the curves would differ only by chance."
+    )
+    test = tree.node(number).chosen_test
+    if not placed.grew_tree:
+        return f"{note} These rows or weights are not those that grew the tree."
+    if test is None:
+        return note
+    if not math.isclose(test.statistic, curves.gap, rel_tol=1e-4):
+        note += (
+            f" The test's statistic, {test.statistic:.3g}, is the gap of a set of levels that "
+            "could not form a subgroup."
+        )
+    return f"{note} Adjusted {wording.typeset(wording.p_text(test))}."
+
+
+def _name_levels(ax: Axes, curves: Distributions, room: float, upright: bool) -> int:
+    count = len(curves.names)
+    every = math.ceil(count / max(1, room // 14)) if upright else 1
+    positions = list(curves.names)[::every]
+    width, lines = (80, 1) if upright else (room / count - 8, 3)
+    labels = [lettering.wrap(curves.names[x], width, SMALL, lines=lines) for x in positions]
+    ax.set_xticks(positions, labels, rotation=90 if upright else 0, parse_math=False)
+    return len(positions)
+
+
+def _mark_numbers(ax: Axes, curves: Distributions, is_date: bool, room: float) -> None:
+    assert curves.span is not None
+    low, high = curves.span
+    if is_date:
+        ticks, labels = _date_ticks(low, high)
+    else:
+        ticks = np.array(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high))
+        labels = [f"{round(x / (ticks[1] - ticks[0])) * (ticks[1] - ticks[0]):.12g}" for x in ticks]
+    marks = [(x, text) for x, text in zip(ticks, labels, strict=True) if low <= x <= high]
+    per_unit = room / float(np.ptp(ax.get_xlim()))
+    kept = dict(curves.names)
+    for x, text in marks:
+        if all(
+            abs(x - other) * per_unit > lettering.width(text + kept[other], SMALL) / 2 + 6
+            for other in kept
+        ):
+            kept[x] = text
+    ax.set_xticks(list(kept), list(kept.values()))
+
+
+def _date_ticks(low: float, high: float) -> tuple[np.ndarray, list[str]]:
+    """Ticks on whole years, months, days, hours or minutes; positions are days from 1970."""
+    ends = (np.array([low, high]) * 86400).astype("datetime64[s]")
+    for unit in ("Y", "M", "D", "h", "m", "s"):
+        first, last = ends.astype(f"datetime64[{unit}]").astype(np.int64)
+        if last - first >= 3:
+            break
+    steps = np.arange(first + (last > first), last + 1, math.ceil((last - first) / 8) or 1)
+    moments = steps.astype(f"datetime64[{unit}]")
+    days = moments.astype("datetime64[s]").astype(np.int64) / 86400
+    texts = np.datetime_as_string(moments.astype("datetime64[m]") if unit == "h" else moments)
+    return days, [text.replace("T", "\n") for text in texts]

@@ -1,0 +1,87 @@
+"""The paper's subgroup plot: each leaf's relative discrepancy, for one model or many."""
+
+from collections.abc import Mapping
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from utree_py.analysis.comparison import Key
+from utree_py.display import wording
+from utree_py.display.figures import canvas, lettering, scales
+from utree_py.display.figures.lettering import SMALL
+from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, shrinkage, total_height
+from utree_py.tree import rules
+from utree_py.tree.nodes import Settings, Tree
+
+_LABEL_WIDTH = 190.0
+_LARGEST_AREA, _SMALLEST_AREA = 260.0, 5.0
+_NOTE = (
+    "Discovery estimates. A point's area follows the subgroup's size. A signature lists the splits "
+    "in order: + is present or above the cut, and - is absent or at most the cut."
+)
+
+_Entry = tuple[Row, float | None, int]
+"""A row, its relative discrepancy and its number of patients."""
+
+
+def draw_subgroups(trees: Mapping[Key, Tree], target: canvas.Target) -> Axes | Figure:
+    scores = list(dict.fromkeys(score for score, _ in trees))
+    metrics = list(dict.fromkeys(metric for _, metric in trees))
+    panels = [
+        [e for score in scores for e in _entries(trees[score, metric], len(scores) > 1)]
+        for metric in metrics
+    ]
+    high = max(total_height([row for row, _, _ in entries]) for entries in panels)
+    largest = max(n for entries in panels for _, _, n in entries)
+    labels = [max(lettering.width(row.label, SMALL) for row, _, _ in entries) for entries in panels]
+    wide = max(canvas.PAGE_WIDTH, sum(labels) + 290 * len(panels))
+    first = next(iter(trees.values())).settings
+    title = f"Subgroups: {wording.subject(first)}" if len(trees) == 1 else "Subgroups by model"
+    size = (wide, high + AXIS_HEIGHT + 12 + 30 * (len(panels) > 1))
+    scale = shrinkage(target, high)
+    with canvas.sheet(target, size, title, _NOTE, panels=len(panels)) as axes:
+        for ax, metric, entries in zip(axes, metrics, panels, strict=True):
+            settings = trees[scores[0], metric].settings
+            centres = label_rows(ax, [row for row, _, _ in entries], high, scale)
+            points = [
+                (x, y, n) for (_, x, n), y in zip(entries, centres, strict=True) if x is not None
+            ]
+            ax.scatter(
+                [x for x, _, _ in points],
+                [y for _, y, _ in points],
+                [max(_SMALLEST_AREA, _LARGEST_AREA * n / largest) * scale**2 for *_, n in points],
+                [scales.colour(settings, x) for x, _, _ in points] or None,
+                linewidths=0,
+                zorder=3,
+            )
+            _label_axis(ax, settings, max((abs(x) for x, _, _ in points), default=0))
+            if len(panels) > 1:
+                name = wording.capital(wording.metric_label(settings))
+                ax.set_title(lettering.wrap(name, 180, lines=2, bold=True), weight="bold")
+    return canvas.drawn(axes)
+
+
+def _entries(tree: Tree, headed: bool) -> list[_Entry]:
+    entries: list[_Entry] = []
+    for node, _, path in tree.walk():
+        if node.split is None:
+            relative, n = tree.relative(node.summary), node.summary.n
+            name = rules.signature(tree, path) if path else "all rows (no split)"
+            label = lettering.wrap(f"[{node.id}] {name}", _LABEL_WIDTH, SMALL, lines=3)
+            remark = f"n = {n:,}" + (", undefined" if relative is None else "")
+            entries.append((Row(label, remark), relative, n))
+    entries.sort(key=lambda entry: (entry[1] is None, -(entry[1] or 0)))
+    heading = lettering.wrap(tree.settings.score, _LABEL_WIDTH, SMALL, lines=2, bold=True)
+    return [(Row(heading, is_heading=True), None, 0), *entries] if headed else entries
+
+
+def _label_axis(ax: Axes, settings: Settings, reach: float) -> None:
+    reach = 1.15 * max(reach, 1)
+    ax.set_xlim(-reach, reach)
+    ax.axvline(0, color=canvas.MUTED, linewidth=0.9, linestyle="--")
+    ax.xaxis.set_major_formatter(scales.ticks(1, signed=True))
+    what = "Difference from the model-wide value"
+    if settings.metric == "calibration":
+        what = "Observed - expected, in % of mean risk score"
+    low, high = scales.sides(settings)
+    ax.set_xlabel(f"← {low}      {high} →\n{what}", size=SMALL, linespacing=1.6)

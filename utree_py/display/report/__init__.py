@@ -1,0 +1,1 @@
+"""HTML: the report for a committee, and the views shown in notebooks."""

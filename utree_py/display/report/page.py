@@ -1,0 +1,101 @@
+"""The report: one HTML file, with no network, scripts or patient rows."""
+
+from utree_py.analysis.distributions import STEP_ROWS, Placed, leaf_curves
+from utree_py.analysis.validation import Evidence
+from utree_py.display import wording
+from utree_py.display.figures.calibration import draw_calibration
+from utree_py.display.figures.canvas import Target
+from utree_py.display.figures.evidence import draw_sensitivity, draw_validation
+from utree_py.display.figures.split import draw_split
+from utree_py.display.figures.subgroups import draw_subgroups
+from utree_py.display.figures.tree import draw_tree
+from utree_py.display.report import findings, record, tables
+from utree_py.display.report.html import Picture, picture, render
+from utree_py.errors import InputError
+from utree_py.tree.nodes import Tree
+
+_DEEPEST_SPLIT_DRAWN = 1
+
+
+def report_html(
+    tree: Tree, evidence: Evidence | None, placed: Placed | None, title: str | None
+) -> str:
+    settings, cohort = tree.settings, tree.cohort
+    found = findings.findings(tree, evidence)
+    performance, overlaps = {"Discovery": cohort.performance}, {"Discovery": cohort.overlap}
+    details = [tables.leaves(tree)] if found else []
+    whole = ""
+    if evidence is not None:
+        performance["Held-out"], overlaps["Held-out"] = evidence.performance, evidence.overlap
+        if found:
+            details.append(tables.held_out(tree, evidence))
+        else:
+            whole = findings.held_out_text(tree, evidence, evidence.leaves[0])
+    notices = [*cohort.notices, wording.untested_text(tree)]
+    if placed is not None:
+        new = (notice for notice in placed.notices if notice not in cohort.notices)
+        notices += [f"in the rows given for the figures, {notice}" for notice in new]
+    pictures, figure_notes = _pictures(tree, evidence, placed)
+    return render(
+        "report.html",
+        title=title or f"Subgroup audit of {settings.score!r}",
+        subject=wording.subject(settings),
+        headline=findings.headline(tree, evidence, found),
+        findings=found,
+        whole=whole,
+        checked=evidence is not None,
+        held_out_notices=evidence.notices if evidence else (),
+        model_wide=tables.model_wide(tree, evidence),
+        pictures=pictures,
+        figure_notes=figure_notes,
+        tables=[
+            tables.performance(performance),
+            *details,
+            tables.splits(tree),
+            tables.root_tests(tree),
+        ],
+        overlap=cohort.overlap and tables.overlap({k: v for k, v in overlaps.items() if v}),
+        rows=[record.rows_used(tree, evidence), record.set_aside(tree)],
+        notices=[notice for notice in notices if notice],
+        limits=record.limits(tree, evidence),
+        settings=record.settings(tree),
+    )
+
+
+def _pictures(
+    tree: Tree, evidence: Evidence | None, placed: Placed | None
+) -> tuple[list[Picture], list[str]]:
+    target, key = Target(hidden=True), (tree.settings.score, tree.settings.metric)
+    pictures = [picture(draw_tree(tree, evidence, target), "The tree and its subgroups")]
+    notes = []
+    if len(tree.nodes) > 1:
+        if evidence is not None:
+            drawing = draw_validation(tree, evidence, target)
+            pictures.append(picture(drawing, "Discovery and held-out estimates, with intervals"))
+        subgroups = draw_subgroups({key: tree}, target)
+        pictures.append(picture(subgroups, "Each subgroup's relative discrepancy and size"))
+    if evidence is not None and len(tree.leaves) > 2:
+        sensitivity = draw_sensitivity({key: (tree, evidence)}, target)
+        pictures.append(picture(sensitivity, "Agreement with held-out data, by subgroup size"))
+    if evidence is not None and evidence.curves:
+        curves = draw_calibration(tree, evidence.curves, "the held-out rows", target)
+        pictures.append(picture(curves, "Calibration curves on the held-out rows"))
+    elif placed is not None:
+        curves = draw_calibration(
+            tree, leaf_curves(tree, placed), wording.source_of(placed), target
+        )
+        pictures.append(picture(curves, "Calibration curves"))
+    if placed is not None and len(tree.nodes) > 1:
+        for node, _, path in tree.walk():
+            if node.split is not None and len(path) <= _DEEPEST_SPLIT_DRAWN:
+                try:
+                    drawing = draw_split(tree, placed, node.id, target, coarse=True)
+                except InputError as error:
+                    notes.append(f"The split at node {node.id} is not drawn: {error}")
+                else:
+                    pictures.append(picture(drawing, f"The distributions at node {node.id}"))
+        notes.append(
+            "Splits are drawn for the top two levels of the tree. Their curves are coarsened to "
+            f"steps of {STEP_ROWS} or more patients, and are exact at the cut."
+        )
+    return pictures, notes

@@ -1,0 +1,185 @@
+"""The numbers of a tree and its validation, formatted as tables."""
+
+import math
+from collections.abc import Callable
+
+from utree_py.analysis.validation import Evidence
+from utree_py.display import wording
+from utree_py.display.report.html import Table
+from utree_py.display.summaries import interval_cell
+from utree_py.statistics.performance import Performance
+from utree_py.statistics.pseudo import EXTREME_PROPENSITY, Overlap
+from utree_py.tree import rules
+from utree_py.tree.nodes import CovariateTest, Settings, Step, Tree, selection_key
+
+_MOST_TESTS = 40
+UNADJUSTED = (
+    "AUC, intercept and slope use the observed outcomes, unadjusted for any treatment. "
+    "A perfectly calibrated score has intercept 0 and slope 1."
+)
+
+
+def estimate_heading(settings: Settings) -> str:
+    if settings.metric == "calibration":
+        return "Observed - expected, points"
+    return wording.capital(wording.metric_label(settings))
+
+
+def model_wide(tree: Tree, evidence: Evidence | None) -> Table:
+    parts = {"Discovery": tree.cohort.overall} | (
+        {"Held-out": evidence.overall} if evidence else {}
+    )
+    rows = [
+        [
+            name,
+            f"{summary.n:,}",
+            wording.percent(summary.observed),
+            wording.percent(summary.expected),
+            wording.estimate_text(tree.settings, tree.estimate(summary)),
+        ]
+        for name, summary in parts.items()
+    ]
+    note = "Expected is the mean risk score."
+    if (treatment := tree.settings.treatment) is not None:
+        note += f" Observed is the estimated risk without treatment ({treatment!r})."
+    headings = ["Rows", "Patients", "Observed", "Expected", estimate_heading(tree.settings)]
+    return Table("The model as a whole", headings, rows, note=note)
+
+
+def performance(found: dict[str, Performance | None], first: str = "Rows") -> Table:
+    rows = [
+        [name, *map(interval_cell, (item.auc, item.intercept, item.slope))]
+        if item
+        else [name, *["not recorded"] * 3]
+        for name, item in found.items()
+    ]
+    headings = [first, "AUC", "Calibration intercept", "Calibration slope"]
+    return Table(
+        "Discrimination and calibration, with 95% intervals", headings, rows, note=UNADJUSTED
+    )
+
+
+def leaves(tree: Tree, most_levels: int | None = None) -> Table:
+    names, settings = wording.leaf_rules(tree, most_levels=most_levels), tree.settings
+    rows = []
+    for node in wording.worst_first(tree):
+        relative = tree.relative(node.summary)
+        rows.append(
+            [
+                f"[{node.id}]",
+                names[node.id],
+                f"{node.summary.n:,}",
+                wording.percent(node.summary.observed),
+                wording.percent(node.summary.expected),
+                wording.estimate_text(settings, tree.estimate(node.summary)),
+                "undefined" if relative is None else f"{relative:+,.0f}%",
+                wording.STOP_REASONS[node.stop_reason or "pruned"],
+            ]
+        )
+    headings = ["Node", "Rule", "Patients", "Observed", "Expected", estimate_heading(settings)]
+    note = "Relative is the difference from the model-wide value, in percent of that value."
+    if settings.metric == "calibration":
+        note = "Relative is observed less expected, in percent of the model-wide mean score."
+    headings += ["Relative", "Why not split"]
+    return Table("Subgroups: discovery estimates", headings, rows, (1, 7), note)
+
+
+def held_out(tree: Tree, evidence: Evidence) -> Table:
+    settings, found = tree.settings, {leaf.node: leaf for leaf in evidence.leaves}
+    rows = []
+    for leaf in (found[node.id] for node in wording.worst_first(tree)):
+        estimate, lower, upper, reference = (
+            wording.estimate_text(settings, value)
+            for value in (leaf.estimate, leaf.lower, leaf.upper, leaf.reference)
+        )
+        verdict = "yes" if leaf.confirmed else "no"
+        rows.append(
+            [
+                f"[{leaf.node}]",
+                f"{leaf.summary.n:,}",
+                f"{leaf.events:,}",
+                estimate,
+                "none" if math.isnan(leaf.lower) else f"{lower} to {upper}",
+                reference,
+                "none"
+                if math.isnan(leaf.p_adjusted)
+                else _bare(wording.p_value_text(leaf.p_adjusted)),
+                f"{verdict} ({leaf.note})" if leaf.note else verdict,
+            ]
+        )
+    events = "Events" if settings.treatment is None else "Untreated events"
+    headings = ["Node", "Patients", events, estimate_heading(settings), "95% interval"]
+    headings += ["If like model-wide", "Adjusted p", "Confirmed to differ"]
+    note = (
+        "Each p-value compares the estimate with its value if the subgroup were like the model as "
+        "a whole, and is Holm-adjusted. The intervals are not adjusted."
+    )
+    if len(found) > 2 and not math.isnan(evidence.correlation):
+        note += (
+            " The weighted correlation of discovery and held-out estimates is "
+            f"{evidence.correlation:.2f}."
+        )
+    return Table("Subgroups: held-out estimates", headings, rows, (7,), note)
+
+
+def splits(tree: Tree) -> Table:
+    rows = []
+    for node in tree.nodes:
+        if (split := node.split) is None:
+            continue
+        left, right = (f"[{child}]" for child in node.children)
+        test = node.chosen_test
+        rows.append(
+            [
+                f"[{node.id}]",
+                f"{node.summary.n:,}",
+                wording.typeset(rules.rule(tree, [Step(split, "left")], most_levels=12)),
+                left,
+                right,
+                f"{left if split.missing == 'left' else right} ({split.n_missing:,})",
+                *(_test_cells(test) if test else ["not tested", "none"]),
+            ]
+        )
+    headings = ["Node", "Patients", "Condition", "If so", "If not", "If missing (rows)"]
+    note = "p-values are Bonferroni-adjusted for the covariates tested at the node."
+    return Table("Splits", [*headings, "Statistic", "Adjusted p"], rows, (2,), note)
+
+
+def root_tests(tree: Tree) -> Table:
+    tests = sorted(tree.nodes[0].tests, key=selection_key)
+    rows = [[test.variable, *_test_cells(test)] for test in tests[:_MOST_TESTS]]
+    note = ""
+    if len(tests) > _MOST_TESTS:
+        note = f"These are the {_MOST_TESTS} strongest of {len(tests):,}."
+    headings = ["Covariate", "Statistic", "Adjusted p"]
+    return Table("Each covariate, tested on all discovery rows", headings, rows, note=note)
+
+
+def overlap(found: dict[str, Overlap]) -> Table:
+    measures: dict[str, Callable[[Overlap], str]] = {
+        "Treated": lambda o: f"{o.n_treated:,}",
+        "Untreated": lambda o: f"{o.n_untreated:,}",
+        "Events among the untreated": lambda o: f"{o.untreated_events:,}",
+        "Effective number of untreated, after weighting": lambda o: f"{o.effective_n:,.0f}",
+        "Propensity (chance of treatment)": lambda o: (
+            f"{o.min_propensity:.3f} to {o.max_propensity:.3f}"
+        ),
+        f"Rows with propensity above {EXTREME_PROPENSITY}": lambda o: f"{o.n_extreme:,}",
+        "Rows whose propensity was clipped": lambda o: f"{o.n_clipped:,}",
+        "Largest weight": lambda o: f"{o.max_weight:,.1f}",
+        "Models with separation": lambda o: ", ".join(o.separation) or "none",
+    }
+    rows = [[name, *map(cell, found.values())] for name, cell in measures.items()]
+    note = (
+        "The untreated stand in for everyone. Where nearly all patients of a kind are treated, few "
+        "can, and the estimates rest on the outcome model."
+    )
+    return Table("", ["", *found], rows, note=note)
+
+
+def _test_cells(test: CovariateTest) -> list[str]:
+    return [f"{test.statistic:.3g}", _bare(wording.p_text(test))]
+
+
+def _bare(p: str) -> str:
+    return wording.typeset(p).removeprefix("p ").removeprefix("= ")
