@@ -84,12 +84,12 @@ def _range_condition(covariate: Covariate, steps: Sequence[Step]) -> str | None:
     low = max((cut for side, cut in cuts if side == "right"), default=None)
     high = min((cut for side, cut in cuts if side == "left"), default=math.inf)
     name = covariate.name
+    if low is not None and low >= high:
+        return None
     if len(covariate.levels) == 2 and (low is None) != (high == math.inf):
         return f"{name} = {covariate.levels[low is not None]}"
     if low is None:
         return "" if high == math.inf else f"{name} <= {cut_text(covariate, high)}"
-    if low >= high:
-        return None
     if high == math.inf:
         return f"{name} > {cut_text(covariate, low)}"
     return f"{cut_text(covariate, low)} < {name} <= {cut_text(covariate, high)}"
