@@ -62,7 +62,8 @@ as_labels <- function(x) {
   if (is.character(x) || is.object(x) && !is.numeric(x)) return(as_utf8(as.character(x)))
   x <- as_numbers(x)
   values <- unique(x[!is.na(x)])
-  tolower(sprintf(ifelse(values == round(values), "%.0f", "%.15g"), values + 0))[match(x, values)]
+  form <- c("%.15g", "%.0f")[(values == round(values)) + 1]
+  tolower(sprintf(form, values + 0))[match(x, values)]
 }
 
 # factor() spells 100000 as "1e+05"; the saved format spells whole numbers out.

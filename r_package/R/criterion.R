@@ -165,7 +165,7 @@ node_weights <- function(model, frame, subset, weights, ctrl) {
       "transformation, with one outcome and score for each row of the model frame."
     )
   }
-  if (any(weights[subset] != 1)) {
+  if (any(weights != 1)) {
     refuse("the criterion has no case weights. Leave weights out, with one row for each patient.")
   }
   rows <- model$estfun[subset, , drop = FALSE]

@@ -46,7 +46,8 @@ check_metric <- function(metric, threshold) {
 # The weights a and b of each row.
 weight_pair <- function(metric, threshold, y, score) {
   if (is_custom(metric)) {
-    return(cbind(a = own_weights(metric, "g_a", y, score), b = own_weights(metric, "g_b", y, score)))
+    own <- function(part) own_weights(metric, part, y, score)
+    return(cbind(a = own("g_a"), b = own("g_b")))
   }
   flag <- as.double(score > threshold)
   switch(metric,
@@ -70,7 +71,8 @@ own_weights <- function(metric, part, y, score) {
   weights <- rep_len(as.double(weights), length(y))
   for (i in which(!is.finite(weights))) {
     refuse(
-      "the metric's ", part, sprintf(" gives %g for outcome %g and score %g", weights[i], y[i], score[i]),
+      "the metric's ", part,
+      sprintf(" gives %g for outcome %g and score %g", weights[i], y[i], score[i]),
       ". Make it return a finite weight for every row."
     )
   }

@@ -1,4 +1,5 @@
 #' @keywords internal
+#' @aliases NULL utree-package
 #' @import partykit
 #' @importFrom grid gpar grid.lines grid.newpage grid.rect grid.segments grid.text
 #' @importFrom grid popViewport pushViewport unit viewport

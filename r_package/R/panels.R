@@ -20,7 +20,7 @@ node_utree <- structure(class = "grapcon_generator", function(obj, fill = c("#00
   function(node) {
     i <- match(id_node(node), view$id)
     pushViewport(viewport(
-      y = 1, just = "top", width = min(unit(0.94, "npc"), unit(2.2, "in")),
+      y = 0, just = "bottom", width = min(unit(0.94, "npc"), unit(2.2, "in")),
       height = unit(8.4, "lines")
     ))
     row <- function(k) unit(1, "npc") - unit(k, "lines")
@@ -70,17 +70,21 @@ inner_utree <- structure(class = "grapcon_generator", function(obj) {
 edge_utree <- structure(class = "grapcon_generator", function(obj) {
   tree <- as_plain(obj)
   function(node, i) {
-    room <- 0.5 * inches_across() + 0.2
+    pushViewport(viewport(gp = gpar(cex = 0.9)))
+    room <- min(0.75 * inches_across() + 0.05, 2.5)
     label <- edge_text(tree, tree$nodes[[id_node(node)]]$split, c("left", "right")[i], room, 3)
     width <- min(room, max(text_inches(label)))
+    # A long label grows outwards, away from its sibling.
+    x <- unit(0.5, "npc") + unit(c(-1, 1)[i] * max(0, width / 2 - 0.15), "in")
     grid.rect(
-      width = unit(width + 0.05, "in"), height = unit(0.9 * length(label) + 0.2, "lines"),
+      x, width = unit(width + 0.05, "in"), height = unit(0.9 * length(label) + 0.2, "lines"),
       gp = gpar(fill = "white", col = NA)
     )
     for (k in seq_along(label)) {
       up <- 0.9 * ((length(label) + 1) / 2 - k)
-      fitted_text(label[k], room, y = unit(0.5, "npc") + unit(up, "lines"))
+      fitted_text(label[k], room, x = x, y = unit(0.5, "npc") + unit(up, "lines"))
     }
+    popViewport()
   }
 })
 
@@ -113,7 +117,8 @@ leaf_view <- function(tree) {
       metric_value(settings, value), metric_value(settings, reference),
       ifelse(is.na(gap), "undefined", gap_text)
     ),
-    scaled = gap / limit, ticks = sprintf(c("%+g", "%g", "%+g"), -1:1 * limit * if (custom) 1 else 100),
+    scaled = gap / limit,
+    ticks = sprintf(c("%+g", "%g", "%+g"), -1:1 * limit * if (custom) 1 else 100),
     legend = paste0(
       "Gap: ",
       if (settings$metric == "calibration") "observed minus expected" else
@@ -157,7 +162,8 @@ shortened <- function(text, room, face = "plain") {
   if (text_inches(text, face) <= room) return(text)
   size <- nchar(text)
   for (kept in seq(min(size - 1, ceiling(size * room / text_inches(text, face))), 0)) {
-    short <- paste0(substr(text, 1, ceiling(kept / 2)), "...", substring(text, size - kept %/% 2 + 1))
+    ending <- substring(text, size - kept %/% 2 + 1)
+    short <- paste0(substr(text, 1, ceiling(kept / 2)), "...", ending)
     if (text_inches(short, face) <= room) break
   }
   short
@@ -171,9 +177,12 @@ fitted_text <- function(text, room, ..., face = "plain", col = "black") {
   grid.text(text, ..., gp = gpar(cex = cex, fontface = face, col = col))
 }
 
+# A comparison stays with its value.
+words_of <- function(text) strsplit(text, "(?<![<>=]) ", perl = TRUE)[[1]]
+
 filled_lines <- function(text, room) {
   lines <- character()
-  for (word in strsplit(text, " ", fixed = TRUE)[[1]]) {
+  for (word in words_of(text)) {
     last <- length(lines)
     longer <- paste(lines[last], word)
     if (last && text_inches(longer) <= room) lines[last] <- longer else lines <- c(lines, word)
@@ -194,6 +203,7 @@ edge_text <- function(tree, split, side, room, most_lines, name = NULL) {
   }
   if (is.null(name)) return(text)
   if (most_lines > 1) return(c(name, edge_text(tree, split, side, room, most_lines - 1)))
+  text <- sub(" or missing$", " or NA", text)
   spare <- room / smallest_cex - text_inches(paste0(" ", text))
   paste(shortened(name, max(spare, 0.3 * room)), text)
 }

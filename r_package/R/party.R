@@ -92,7 +92,9 @@ split_record <- function(split, covariate) {
   side <- split$index %||% (1 + (seq_along(levels) - (covariate$kind == "boolean") > split$breaks))
   list(
     variable = covariate$name,
-    cut = if (!has_levels(covariate)) if (is.null(split$info$minus_infinity)) split$breaks else -Inf,
+    cut = if (!has_levels(covariate)) {
+      if (is.null(split$info$minus_infinity)) split$breaks else -Inf
+    },
     left = levels[side %in% 1], right = levels[side %in% 2],
     missing = c("left", "right")[which.max(split$prob)], n_missing = split$info$n_missing
   )
@@ -155,8 +157,8 @@ check_ids <- function(x, ids) {
   found <- match(ids, if (is.character(ids)) names(x) else nodeids(x))
   if (anyNA(found) || is.logical(ids)) {
     refuse(
-      "a node id must be from 1 to ", length(x), ", but is ", described(ids[which.max(is.na(found))]),
-      ". Print the tree to see its ids."
+      "a node id must be from 1 to ", length(x), ", but is ",
+      described(ids[which.max(is.na(found))]), ". Print the tree to see its ids."
     )
   }
   found

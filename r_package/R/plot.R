@@ -39,11 +39,11 @@ plot.utree <- function(x, main = NULL, horizontal = NULL, newpage = TRUE,
     node_utree(x)(node_party(x))
     popViewport()
   } else {
-    # partykit gives each level one unit of height, and the leaves `tnex` units.
+    # partykit gives each level one unit of height, and ends the edges `tnex` - 1/2 units up.
+    per_level <- max(lines - 8.8, 4) / (levels + 0.5)
     defaults <- list(
       terminal_panel = node_utree, inner_panel = inner_utree, edge_panel = edge_utree,
-      drop_terminal = TRUE, tnex = if (levels) 9.4 * levels / max(lines - 9.4, 4) else 1,
-      margins = rep(0, 4)
+      drop_terminal = TRUE, tnex = 0.5 + 8.8 / per_level, margins = rep(0, 4)
     )
     arguments <- utils::modifyList(defaults, list(...))
     do.call(partykit::plot.party, c(list(x, newpage = FALSE), arguments))
@@ -88,16 +88,16 @@ draw_rows <- function(tree, node_names) {
   view <- leaf_view(tree)
   count <- length(view$id)
   lines <- grid::convertHeight(unit(1, "npc"), "lines", valueOnly = TRUE)
-  cex <- max(0.3, min(0.9, lines / (count + 2.5) / 1.25))
+  cex <- max(0.3, min(0.9, lines / (count + 2.5) / 1.3, 0.115 * inches_across()))
   pushViewport(viewport(gp = gpar(cex = cex)))
   pushViewport(viewport(
     y = unit(1, "npc") - unit(1.4, "lines"), just = "top", yscale = c(count + 0.5, 0.5),
     height = min(unit(1, "npc") - unit(2.9, "lines"), unit(4.5 * count, "lines"))
   ))
   cells <- cbind(paste0("[", node_names[view$id], "]"), view$n, view$cells)
-  headers <- c("node", "n", view$headers)
+  headers <- c("", "n", sub("^(obs|exp)(erved|ected)$", "\\1.", view$headers))
   widths <- apply(rbind(headers, cells), 2, function(column) max(text_inches(column))) + 0.07
-  bar <- 0.12 * inches_across()
+  bar <- 0.1 * inches_across()
   start <- inches_across() - bar - 0.08 - sum(widths)
   row <- unit(seq_len(count), "native")
   for (k in seq_along(headers)) {
@@ -121,41 +121,58 @@ draw_rows <- function(tree, node_names) {
   popViewport(2)
 }
 
-# Each node is a line with its condition above. A fork has the p-value of its split below.
+# Each node is a line with its condition above. A fork has the p-value of its split beside it.
 draw_branches <- function(tree, leaf_ids, width) {
   paths <- paths_of(tree)
   depth <- lengths(paths)
-  y <- as.double(match(seq_along(paths), leaf_ids))
-  for (node in rev(Filter(Negate(is_leaf), tree$nodes))) y[node$id] <- mean(y[node$children])
-  stem <- if (max(depth)) min(text_inches("p <= 0.005") * smallest_cex + 0.05, width / 4) else width
-  shares <- c(rep(1, max(0, max(depth) - 1)), if (max(depth)) 1.6) # the last level has one line
-  forks <- c(0, stem + (width - stem) * c(0, cumsum(shares)) / max(1, sum(shares)))
+  y <- first <- as.double(match(seq_along(paths), leaf_ids))
+  for (node in rev(Filter(Negate(is_leaf), tree$nodes))) {
+    y[node$id] <- mean(y[node$children])
+    first[node$id] <- first[node$children[1]]
+  }
+  steps <- lapply(paths, function(path) if (length(path)) path[[length(path)]])
   row_lines <- grid::convertHeight(unit(1 / length(leaf_ids), "npc"), "lines", valueOnly = TRUE)
-  style <- gpar(col = rule_colour)
+  most_lines <- pmax(1, pmin(5, floor((y - first + 1) * row_lines / 0.9 - 0.1)))
+
+  # Each level gets the width that its labels need, and the text shrinks if that is too much.
+  needs <- vapply(seq_len(max(depth)), function(level) {
+    ids <- which(depth == level & (level == max(depth) | !seq_along(depth) %in% leaf_ids))
+    max(mapply(label_inches, steps[ids], most_lines[ids], MoreArgs = list(tree = tree))) + 0.1
+  }, 0)
+  forks <- c(0, 0.05 + (width - 0.05) * c(0, cumsum(needs)) / max(sum(needs), 0.1))
+  pushViewport(viewport(
+    yscale = grid::current.viewport()$yscale,
+    gp = gpar(cex = max(smallest_cex, min(1, width / sum(needs))))
+  ))
   for (node in tree$nodes) {
     id <- node$id
     from <- forks[depth[id] + 1]
     to <- if (is_leaf(node)) width else forks[depth[id] + 2]
     level <- unit(y[id], "native")
-    grid.lines(unit(c(from, to), "in"), level, gp = style)
-    room <- to - from - 0.07
-    label <- if (depth[id]) {
-      step <- paths[[id]][[depth[id]]]
-      most_lines <- if (is_leaf(node)) max(1, floor(row_lines / 1.2)) else 2
-      edge_text(tree, step$split, step$side, room, most_lines, printable(step$split$variable))
-    }
+    grid.lines(unit(c(from, to), "in"), level, gp = gpar(col = rule_colour))
+    room <- to - from - 0.06
+    split <- steps[[id]]$split
+    label <- if (id == 1) character() else
+      edge_text(tree, split, steps[[id]]$side, room, most_lines[id], printable(split$variable))
     for (k in seq_along(label)) {
-      up <- unit(0.45 + 0.8 * (length(label) - k), "lines")
-      fitted_text(label[k], room, x = unit(from + 0.04, "in"), y = level + up, just = "left")
+      up <- unit(0.5 + 0.85 * (length(label) - k), "lines")
+      fitted_text(label[k], room, x = unit(from + 0.03, "in"), y = level + up, just = "left")
     }
     if (is_leaf(node)) next
-    grid.lines(unit(to, "in"), unit(y[node$children], "native"), gp = style)
+    grid.lines(unit(to, "in"), unit(y[node$children], "native"), gp = gpar(col = rule_colour))
     test <- chosen_test(node)
-    if (!is.null(test)) {
-      grid.text(
-        p_text(test), unit(to - 0.03, "in"), level - unit(0.6, "lines"),
-        just = "right", gp = gpar(cex = smallest_cex, col = "grey35")
-      )
-    }
+    if (is.null(test)) next
+    grid.text(
+      gsub(" ", "", p_text(test)), unit(to + if (id == 1) 0.03 else -0.03, "in"),
+      level - unit(if (id == 1) 0 else 0.55, "lines"),
+      just = if (id == 1) "left" else "right", gp = gpar(cex = 0.9, col = "grey35")
+    )
   }
+  popViewport()
+}
+
+label_inches <- function(step, most_lines, tree) {
+  text <- paste(printable(step$split$variable), side_text(tree, step$split, step$side, 3))
+  whole <- text_inches(text) * min(1, 1.3 / most_lines)
+  min(2, max(whole, text_inches(c(words_of(text), "p<=0.005"))))
 }

@@ -56,9 +56,9 @@ leaf_ids <- function(tree, data) {
     unseen <- if (is.null(split$cut)) x[!is.na(x) & !x %in% c(split$left, split$right)]
     if (length(unseen)) {
       announce(
-        "column ", quoted(split$variable), " has levels unseen by the split at node ", node$id, ": ",
-        listing(unique(unseen)), ". ", counted(length(unseen), "such row"), " went ", split$missing,
-        ", with the missing values."
+        "column ", quoted(split$variable), " has levels unseen by the split at node ", node$id,
+        ": ", listing(unique(unseen)), ". ", counted(length(unseen), "such row"), " went ",
+        split$missing, ", with the missing values."
       )
     }
     ids[here] <- node$children[2 - goes_left(split, x)]

@@ -58,7 +58,8 @@ heading_lines <- function(tree) {
   lines <- c(
     title_text(settings),
     paste0(
-      counted(cohort$overall$n, "row"), if (dropped) paste0(" (", with_commas(dropped), " dropped)"),
+      counted(cohort$overall$n, "row"),
+      if (dropped) paste0(" (", with_commas(dropped), " dropped)"),
       ", ", counted(length(tree$covariates), "covariate"), "; ", settings$null, " null",
       if (draws) paste0(", ", with_commas(draws), " resamples"),
       sprintf(", alpha %g, seed ", settings$alpha),
@@ -117,7 +118,8 @@ note_lines <- function(tree) {
 side_text <- function(tree, split, side, most_levels = most_levels_shown) {
   covariate <- covariate_named(tree, split$variable)
   covariate$name <- ""
-  printable(substring(condition_text(covariate, list(list(split = split, side = side)), most_levels), 2))
+  steps <- list(list(split = split, side = side))
+  printable(substring(condition_text(covariate, steps, most_levels), 2))
 }
 
 # partykit rounds cuts, shows dates as numbers and omits missing values. So it is handed each split
@@ -182,7 +184,9 @@ summary.utree <- function(object, ...) {
       node$tests[match(split$variable, node$tests$variable), 2:5]
     )
   })
-  tests <- stack(tree$nodes, function(node) cbind(node = rep(node$id, nrow(node$tests)), node$tests))
+  tests <- stack(tree$nodes, function(node) {
+    cbind(node = rep(node$id, nrow(node$tests)), node$tests)
+  })
   measures <- c("auc", "intercept", "slope")
   performance <- stack(measures, function(measure) {
     unknown <- list(estimate = NA_real_, lower = NA_real_, upper = NA_real_)

@@ -15,7 +15,7 @@
 #' set.seed(1)
 #' cohort <- utree_simulate(2000)
 #' pseudo <- pseudo_outcomes(cohort, "outcome", "treatment", confounders = ~ z1 + z9)
-#' c(observed = mean(cohort$outcome), adjusted = mean(pseudo$pseudo_outcome), true = mean(cohort$y0))
+#' colMeans(cbind(observed = cohort$outcome, adjusted = pseudo$pseudo_outcome, true = cohort$y0))
 #' @export
 pseudo_outcomes <- function(data, outcome, treatment, confounders = ~., event = NULL,
                             treated = NULL, drop_missing = FALSE, propensity = NULL,
@@ -98,7 +98,7 @@ logistic <- function(design, target, rows = TRUE) {
 }
 
 design_matrix <- function(confounders) {
-  widths <- pmax(1, vapply(confounders, function(x) if (is.factor(x)) sum(table(x) > 0) else 0, 0) - 1)
+  widths <- vapply(confounders, function(x) if (is.factor(x)) length(unique(x)) - 1 else 1, 0)
   if (sum(widths) > limits$design_columns) {
     refuse(
       "the confounders need more than ", with_commas(limits$design_columns), " model terms; ",

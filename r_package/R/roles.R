@@ -86,7 +86,8 @@ read_supplied <- function(data, given, role, rows) {
   }
   values <- read_probability(rep(given, length.out = nrow(data))[rows], subject, rows)
   if (anyNA(values)) {
-    refuse(subject, " is missing in row ", rows[is.na(values)][1], ". Supply a value for every row.")
+    row <- rows[is.na(values)][1]
+    refuse(subject, " is missing in row ", row, ". Supply a value for every row.")
   }
   values
 }

@@ -6,8 +6,8 @@ rule_text <- function(tree, path, most_levels = Inf) {
     condition_text(covariate_named(tree, name), path[variables == name], most_levels)
   }, "", USE.NAMES = FALSE)
   if (!length(parts)) return("all rows")
-  if (length(parts) > 1) parts <- ifelse(endsWith(parts, " or missing"), sprintf("(%s)", parts), parts)
-  paste(parts, collapse = " and ")
+  unclear <- length(parts) > 1 & endsWith(parts, " or missing")
+  paste(ifelse(unclear, paste0("(", parts, ")"), parts), collapse = " and ")
 }
 
 # "or missing" is said where the tree met missing values.
@@ -28,11 +28,11 @@ range_condition <- function(covariate, steps) {
   low <- max(cuts[right], -Inf)
   high <- min(cuts[!right], Inf)
   name <- covariate$name
-  if (length(covariate$levels) == 2 && any(right) == (high == Inf) && low < Inf) {
+  if (any(right) && low >= high) return(NULL)
+  if (length(covariate$levels) == 2 && any(right) == (high == Inf)) {
     return(paste(name, "=", covariate$levels[any(right) + 1]))
   }
   if (!any(right)) return(if (high == Inf) "" else paste(name, "<=", cut_text(covariate, high)))
-  if (low >= high) return(NULL)
   if (high == Inf) return(paste(name, ">", cut_text(covariate, low)))
   paste(cut_text(covariate, low), "<", name, "<=", cut_text(covariate, high))
 }
@@ -86,7 +86,9 @@ rounded_up <- function(x) {
   }
   exponent <- exponent + digits[1]
   text <- gsub("^0|0+$", "", paste(digits[kept], collapse = ""))
-  point <- function(text, at) sub("[.]$", "", paste0(substr(text, 1, at), ".", substring(text, at + 1)))
+  point <- function(text, at) {
+    sub("[.]$", "", paste0(substr(text, 1, at), ".", substring(text, at + 1)))
+  }
   shown <- if (exponent <= -7 || exponent >= 16) {
     sprintf("%se%+d", point(text, 1), exponent)
   } else if (exponent < 0) {

@@ -157,7 +157,9 @@ parse_document <- function(bytes) {
   }
   Encoding(text) <- "UTF-8"
   valid <- jsonlite::validate(text)
-  if (!valid) fault("it is not valid JSON (", sub("[.]?\n.*", "", attr(valid, "err"), useBytes = TRUE), ")")
+  if (!valid) {
+    fault("it is not valid JSON (", sub("[.]?\n.*", "", attr(valid, "err"), useBytes = TRUE), ")")
+  }
   if (grepl("\\u0000", unescaped, fixed = TRUE, useBytes = TRUE)) {
     fault("it has text with a NUL character, which R cannot hold")
   }

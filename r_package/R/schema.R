@@ -62,7 +62,9 @@ tree_schema <- function() {
   template <- no_tests()
   tests <- function(x, at) {
     items <- test_list(x, at)
-    column <- function(empty, key) c(empty, unlist(lapply(items, function(item) item[[key]] %||% NA)))
+    column <- function(empty, key) {
+      c(empty, unlist(lapply(items, function(item) item[[key]] %||% NA)))
+    }
     frame_of(Map(column, template, names(template)), names(template), length(items))
   }
   record(
@@ -76,7 +78,7 @@ tree_schema <- function() {
       seed = nullable(count()),
       nuisance = nullable(record(
         confounders = covariates, propensity_model = text, outcome_model = text,
-        propensity = nullable(function(x, at) if (is.character(x)) text(x, at) else number()(x, at)),
+        propensity = nullable(function(x, at) (if (is.character(x)) text else number())(x, at)),
         untreated_risk = nullable(text), cross_fit = nullable(count()), clip = nullable(number())
       ))
     ),
@@ -149,7 +151,8 @@ check_shape <- function(nodes) {
     }
     if (depth > limits$depth) fault("it is deeper than the limit of ", limits$depth)
     node <- nodes[[count]]
-    if (length(node$children) != 2 * (!is_leaf(node)) || is_leaf(node) == is.null(node$stop_reason)) {
+    leaf <- is_leaf(node)
+    if (length(node$children) != 2 * (!leaf) || leaf == is.null(node$stop_reason)) {
       fault("node ", count, " is neither a leaf nor a split in two")
     }
     for (child in node$children) visit(child, depth + 1)
@@ -173,7 +176,8 @@ check_node <- function(tree, node) {
   if (!split$variable %in% names) {
     fault(place, " splits on ", quoted(split$variable), ", which is not a covariate")
   }
-  if (split$n_missing > node$summary$n || !split_fits(split, covariate_named(tree, split$variable))) {
+  covariate <- covariate_named(tree, split$variable)
+  if (split$n_missing > node$summary$n || !split_fits(split, covariate)) {
     fault("the split at ", place, " does not fit the covariate ", quoted(split$variable))
   }
   parts <- lapply(tree$nodes[node$children], `[[`, "summary")

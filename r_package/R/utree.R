@@ -182,7 +182,8 @@ require_informative <- function(cohort, roles, metric, threshold) {
         "threshold %g flags %s: %s runs from %.3g to %.3g, and a patient is flagged when",
         "score > threshold. Choose a threshold inside that range."
       ),
-      threshold, if (score[1] > threshold) "everybody" else "nobody", subject, min(score), max(score)
+      threshold, if (score[1] > threshold) "everybody" else "nobody", subject,
+      min(score), max(score)
     ))
   }
   if (identical(metric, "calibration") && all(score == 0)) {

@@ -49,5 +49,5 @@ supplied. Pseudo-outcomes can fall outside 0 to 1, and are never clipped.
 set.seed(1)
 cohort <- utree_simulate(2000)
 pseudo <- pseudo_outcomes(cohort, "outcome", "treatment", confounders = ~ z1 + z9)
-c(observed = mean(cohort$outcome), adjusted = mean(pseudo$pseudo_outcome), true = mean(cohort$y0))
+colMeans(cbind(observed = cohort$outcome, adjusted = pseudo$pseudo_outcome, true = cohort$y0))
 }

@@ -2,7 +2,6 @@
 % Please edit documentation in R/package.R
 \docType{package}
 \name{utree-package}
-\alias{utree}
 \alias{utree-package}
 \title{utree: Find the Subgroups in Which a Risk Prediction Model Fails}
 \description{

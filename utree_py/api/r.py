@@ -147,7 +147,9 @@ def from_partykit(party: Any, data: Any = None, **fit_arguments: Any) -> Unfairn
             "measure its subgroups on, with outcome= and score=."
         )
     if unused := sorted(_GROWTH & fit_arguments.keys()):
-        raise InputError(f"the party is already grown, so {listing(unused)} has no effect. Omit it.")
+        raise InputError(
+            f"the party is already grown, so {listing(unused)} has no effect. Omit it."
+        )
     options = FitOptions.of(fit_arguments)
     tree = import_party(r_class, text, data, options)
     for notice in tree.cohort.notices[1:]:  # the first only records the import

@@ -83,7 +83,11 @@ def _facts(tree: Tree, node: Node | None) -> dict[str, Any]:
         return {"n": None, "split": None, "p_adjusted": math.nan}
     split = rules.rule(tree, [Step(node.split, "left")]) if node.split else f"({node.stop_reason})"
     test = node.chosen_test
-    return {"n": node.summary.n, "split": split, "p_adjusted": test.p_adjusted if test else math.nan}
+    return {
+        "n": node.summary.n,
+        "split": split,
+        "p_adjusted": test.p_adjusted if test else math.nan,
+    }
 
 
 def _tests(python: Node | None, r: Node | None) -> list[dict[str, Any]]:

@@ -43,11 +43,13 @@ def import_party(r_class: str, description: str, data: Any, options: FitOptions)
     marked = {*(options.categorical or ()), *coded} - set(options.ordered or ())
     options = replace(options, covariates=list(covariates), categorical=marked)
     prepared = prepare(frame, options, to_grow=False)
-    kept = frame[prepared.cohort.kept]
-    columns = {name: conform(column(kept, name, "covariate"), c) for name, c in covariates.items()}
+    columns = {}
+    for name, covariate in covariates.items():
+        whole = conform(column(frame, name, "covariate"), covariate)
+        columns[name] = replace(whole, values=whole.values[prepared.cohort.kept])
 
     importer = _Importer(items, columns, prepared.measures(options))
-    importer.visit(next(iter(items)), np.arange(len(kept)), depth=0)
+    importer.visit(next(iter(items)), np.arange(prepared.cohort.outcome.size), depth=0)
     tree = assemble(prepared, options, tuple(importer.nodes))
     notices = (
         f"the splits were imported from a partykit {r_class} and were not tested here.",
@@ -122,6 +124,9 @@ class _Importer:
             )
         if undecided and sorted(item["prob"]) != [0, 1]:
             self.notices.append(f"{place} sends {lacking} at random. Here they all go {side}.")
+        elif undecided > n_missing:
+            unseen = counted(undecided - n_missing, "row")
+            self.notices.append(f"{place} never saw the level of {unseen}. They go {side}.")
         if split.cut is not None and not item["closed_right"]:
             above = math.nextafter(split.cut, math.inf)
             if (part.values == above).any():
@@ -158,7 +163,7 @@ def _cut(item: Item, covariate: Covariate) -> tuple[Split, bool]:
     if breaks:
         codes = bins + (covariate.kind != "boolean")
         bins = np.searchsorted(breaks, codes, "left" if item["closed_right"] else "right")
-    kids = [index[k] if index else k + 1 for k in bins]
+    kids = [index[k] if index else k + 1 for k in bins.tolist()]
     swapped = False
     if covariate.kind != "unordered":
         known = [kid for kid in kids if kid is not None]

@@ -32,8 +32,8 @@ def r_home() -> Path:
     home = os.environ.get("R_HOME")
     if home and not Path(home, "library", "base").is_dir():
         raise RUnavailableError(
-            f"R_HOME is set to {home!r}, which is not an R installation. Run `unset R_HOME`, or set "
-            "it to the output of `R RHOME`."
+            f"R_HOME is set to {home!r}, which is not an R installation. Run `unset R_HOME`, or "
+            "set it to the output of `R RHOME`."
         )
     if not home and (program := shutil.which("R")):
         answer = subprocess.run([program, "RHOME"], capture_output=True, text=True, check=False)
@@ -70,11 +70,13 @@ def mismatch(error: object) -> RUnavailableError:
     if version.startswith("3.5."):
         advice += f" If your R is 4.5 or newer, run `{install} rpy2` instead."
     cause = str(error).strip().rpartition("\n")[2]
-    return RUnavailableError(f"rpy2 {version} does not work with this R ({cause}). {advice}", "rpy2")
+    return RUnavailableError(
+        f"rpy2 {version} does not work with this R ({cause}). {advice}", "rpy2"
+    )
 
 
 def missing_package(name: str) -> RUnavailableError:
-    command = f"Rscript -e 'install.packages(\"{name}\", repos = \"https://cloud.r-project.org\")'"
+    command = f'Rscript -e \'install.packages("{name}", repos = "https://cloud.r-project.org")\''
     advice = f"`{command}`"
     if shutil.which("apt-get"):
         advice = f"`sudo apt-get install r-cran-{name}` or {advice}"

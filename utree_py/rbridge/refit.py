@@ -81,7 +81,9 @@ def refit_in_r(prepared: Prepared, options: FitOptions) -> Refit:
     metric: Any = options.metric
     if isinstance(metric, Metric):
         functions = {"g_a": metric.g_a, "g_b": metric.g_b}
-        metric = {name: _weight_callback(g) for name, g in functions.items()} | {"name": metric.name}
+        metric = {name: _weight_callback(g) for name, g in functions.items()} | {
+            "name": metric.name
+        }
         notes.append("R called the Python functions of the custom metric for its weights.")
     text, leaves, y, misfits = session.call(
         "bridge_fit",

@@ -3,6 +3,7 @@
 import re
 import signal
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -36,9 +37,11 @@ def _start() -> Any:
     installation.rpy2_version()
     handler = signal.getsignal(signal.SIGINT)
     try:
-        from rpy2 import rinterface
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
+            from rpy2 import rinterface
 
-        rinterface.initr()
+            rinterface.initr()
     except Exception as error:  # a mismatch shows as any of ImportError, OSError and cffi's errors
         raise installation.mismatch(error) from error
     finally:
@@ -67,8 +70,8 @@ def call(name: str, /, **arguments: Any) -> Any:
     """Call a function of the package. Its refusals and warnings become Python's."""
     guarded = package()["guarded"]
     with _interrupts_deferred():
-        kind, value, warnings = guarded(to_r(name), to_r(arguments))
-    for message in warnings:
+        kind, value, messages = guarded(to_r(name), to_r(arguments))
+    for message in messages:
         warn(message)
     if kind[0] == "input":
         raise InputError(value[0])
@@ -133,7 +136,7 @@ def to_r(value: Any) -> Any:
         if not value.size:
             return vector([])
         flat = value.ravel("F") if value.dtype == np.int32 else value.astype(float).ravel("F")
-        return vector.from_memoryview(memoryview(flat))
+        return vector.from_memoryview(flat.data)
     if isinstance(value, Mapping):
         result = to_r(list(value.values()))
         if value:

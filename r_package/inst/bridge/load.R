@@ -3,7 +3,8 @@
 
 function(folder) {
   for (needed in c("partykit", "jsonlite")) {
-    if (!suppressWarnings(suppressMessages(requireNamespace(needed, quietly = TRUE)))) return(needed)
+    found <- suppressWarnings(suppressMessages(requireNamespace(needed, quietly = TRUE)))
+    if (!found) return(needed)
   }
   declared <- parseNamespaceFile(basename(folder), dirname(folder))
   imports <- new.env(parent = baseenv()) # out of reach of the global environment

@@ -1,0 +1,4 @@
+library(testthat)
+library(utree)
+
+test_check("utree")
