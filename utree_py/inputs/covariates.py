@@ -1,5 +1,6 @@
 """Covariates: finding a column's kind when a tree is grown, and matching it afterwards."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -24,6 +25,7 @@ from utree_py.inputs.values import (
 Kind = Literal["numeric", "date", "boolean", "ordered", "unordered"]
 BOOLEAN_LEVELS = ("false", "true")
 _FEW_CODES = 12
+_CENSORED = re.compile(r"\s*[<>≤≥]=?\s*-?[\d.,]+\s*")
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,11 @@ def refuse_numbers_in_text(
                 f"column {name!r} holds numbers stored as text, such as {labels[0]!r}. "
                 f"Convert it to numbers or, if they are codes, mark it with {mark}."
             )
-    elif numeric.mean() >= 0.8 or numeric[codes[codes >= 0]].mean() >= 0.5:
+    elif (
+        numeric.mean() >= 0.8
+        or numeric[codes[codes >= 0]].mean() >= 0.5
+        or (numeric.any() and any(map(_CENSORED.fullmatch, labels)))
+    ):
         bad = np.append(~numeric, False)[codes]
         others = [text for text, ok in zip(labels, numeric, strict=True) if not ok]
         raise InputError(

@@ -74,8 +74,8 @@ def doubly_robust(
     if estimated and pi[untreated].max() < 1e-3 and pi[~untreated].min() > 1 - 1e-3:
         raise InputError(
             "the confounders predict the treatment perfectly, so no untreated row resembles a "
-            "treated one. Remove the confounder that repeats the treatment or, for a flexible "
-            "propensity_model, use cross_fit=."
+            "treated one. Remove any confounder that repeats the treatment, and use fewer if rows "
+            "are few. A flexible propensity_model needs cross_fit=."
         )
     low, high = float(pi.min()), float(pi.max())
     n_extreme = int((pi > EXTREME_PROPENSITY).sum())

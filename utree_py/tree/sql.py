@@ -1,12 +1,14 @@
 """A tree as a SQL CASE expression."""
 
 import math
+from contextlib import suppress
 from decimal import Decimal
 
 import numpy as np
 
 from utree_py.errors import InputError
 from utree_py.inputs.covariates import Covariate
+from utree_py.inputs.values import label
 from utree_py.tree.nodes import Node, Split, Tree
 
 _INFINITY = "9e999"  # SQLite's spelling
@@ -68,10 +70,9 @@ def _literals(level: str) -> list[str]:
     literals = [_quote(level, "'")]
     if level in ("false", "true"):
         literals.append(str(int(level == "true")))
-    elif level.lstrip("-").replace(".", "", 1).isdecimal() and level.isascii():
-        canonical = str(int(float(level))) if "." not in level else repr(float(level))
-        if level == canonical:
-            literals.append(level)
+    with suppress(ValueError):
+        if label(number := float(level)) == level and not math.isnan(number):
+            literals.append(level.replace("inf", _INFINITY))
     return literals
 
 

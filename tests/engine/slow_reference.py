@@ -1,0 +1,83 @@
+"""docs/method.md written the slow, obvious way: every cut is a mask, every resample a loop."""
+
+from itertools import combinations
+
+import numpy as np
+
+
+def weights(metric, y, s, threshold):
+    flag = (s > threshold) * 1.0 if threshold is not None else None
+    if metric == "calibration":
+        return y, s
+    if metric == "tpr":
+        return y * flag, y
+    if metric == "fpr":
+        return (1 - y) * flag, 1 - y
+    if metric == "precision":
+        return y * flag, flag
+    if metric == "npv":
+        return (1 - y) * (1 - flag), 1 - flag
+    return flag, np.ones(len(y))
+
+
+def all_cuts(x, unordered):
+    """Every way to send rows left; `x` is numbers or codes, with NaN for missing."""
+    missing = np.isnan(x)
+    values = np.unique(x[~missing])
+    if unordered:
+        groups = [x == v for v in values] + ([missing] if missing.any() else [])
+        subsets = (c for k in range(1, len(groups)) for c in combinations(groups, k))
+        return [np.any(subset, axis=0) for subset in subsets]
+    cuts = [x <= v for v in values]
+    return cuts + ([left | missing for left in cuts] if missing.any() else [])
+
+
+def admissible(cuts, b, min_leaf):
+    def fits(side):
+        return side.sum() >= min_leaf and (b is None or b[side].sum() / b.sum() > 1e-10)
+
+    return [left for left in cuts if fits(left) and fits(~left)]
+
+
+def statistic(cuts, a, b):
+    return max(abs(a[left].sum() / a.sum() - b[left].sum() / b.sum()) for left in cuts)
+
+
+def strata(v):
+    level = np.floor(v / v.max() * 1e9 + 0.5) if v.max() > 0 else v
+    count = max(1, min(20, len(v) // 25))
+
+    def position(value):
+        weight = (level < value) + (level == value) / 2
+        return (weight.mean() + weight @ level / level.sum()) / 2 if level.any() else 0
+
+    raw = np.array([int(count * position(value)) for value in level])
+    groups = [[]]
+    for k in sorted(set(raw), reverse=True):
+        if len(groups[-1]) >= 25:
+            groups.append([])
+        groups[-1] += list(np.flatnonzero(raw == k))
+    if len(groups) > 1 and len(groups[-1]) < 25:
+        groups[-2:] = [groups[-2] + groups[-1]]
+    result = np.zeros(len(v), int)
+    for k, rows in enumerate(groups):
+        result[rows] = k
+    return result
+
+
+def stratified_resample(donors, a, b, v, scale):
+    """e* for one column of signed donors, which must come from each row's own stratum."""
+    drawn = (a != 0) | (b != 0)
+    stratum = np.full(len(a), -1)
+    stratum[drawn] = strata(v[drawn])
+    residual = (a - a.sum() / b.sum() * b) / scale
+    mean = np.array([residual[stratum == k].mean() for k in stratum])
+    source = np.abs(donors) - 1
+    assert (donors[~drawn] == 0).all()
+    assert (stratum[source[drawn]] == stratum[drawn, None]).all()
+    centred = residual[source] - mean[:, None]
+    return drawn[:, None] * scale[:, None] * (centred + np.sign(donors) * mean[:, None])
+
+
+def stratified_statistic(cuts, e, a, b):
+    return max(abs(e[left].sum() - b[left].sum() / b.sum() * e.sum()) for left in cuts) / a.sum()
