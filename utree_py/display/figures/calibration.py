@@ -12,6 +12,7 @@ from utree_py.analysis.validation import CalibrationBin
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import BLUE, GREY, MUTED
+from utree_py.display.figures.labels import leaf_labels
 from utree_py.display.figures.lettering import SMALL
 from utree_py.errors import counted
 from utree_py.tree.nodes import Tree
@@ -43,17 +44,11 @@ def draw_calibration(
 
 
 def _overlaid(tree: Tree, curves: _Curves, title: str, note: str, target: canvas.Target) -> Axes:
-    names = wording.leaf_rules(tree, most_levels=3)
     styles = {n: canvas.series_style(k) for k, n in enumerate(list(curves)[:_MOST_OVERLAID])}
-    room = (target.room() or (math.inf, 0))[0] * 0.6
+    room = target.room()
+    names = leaf_labels(tree, 370 if room is None else 0.6 * room[0], 1)
     legend = [
-        canvas.key(
-            lettering.wrap(f"[{n}] {names[n]}", room, SMALL, lines=1),
-            style["color"],
-            style["marker"],
-            "-",
-            markersize=4,
-        )
+        canvas.key(names[n], style["color"], style["marker"], "-", markersize=4)
         for n, style in styles.items()
     ]
     if others := len(curves) - len(styles):
@@ -73,11 +68,9 @@ def _in_panels(
     named = len(curves) <= _MOST_NAMED
     columns = 3 if named else 5
     wide = canvas.PAGE_WIDTH + (0 if named else 50)
-    rules = wording.leaf_rules(tree, most_levels=3)
+    names = leaf_labels(tree, wide / columns - 45, 4)
     titles = [
-        lettering.wrap(f"[{n}] {rules[n]}", wide / columns - 45, SMALL, lines=4)
-        if named
-        else f"[{n}] n = {sum(item.n for item in curve):,}"
+        names[n] if named else f"[{n}] n = {sum(item.n for item in curve):,}"
         for n, curve in curves.items()
     ]
     each = (125 if named else 88) + max(lettering.height(text, SMALL) for text in titles)

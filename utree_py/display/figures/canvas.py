@@ -155,7 +155,7 @@ def as_svg(drawing: Axes | Figure) -> bytes:
     return buffer.getvalue()
 
 
-def key(label: str, colour: str, marker: str = "", line: str = "", **more: Any) -> Line2D:
+def key(label: str, colour: str, marker: str = "", line: Any = "", **more: Any) -> Line2D:
     """An entry of a legend."""
     text = lettering.wrap(label, PAGE_WIDTH - 130, SMALL, lines=2)
     return Line2D([], [], label=text, color=colour, marker=marker, linestyle=line, **more)
@@ -178,10 +178,10 @@ def _new_figure(target: Target) -> Figure:
     if target.hidden or target.path is not None:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-        return FigureCanvasAgg(Figure(facecolor="white", layout="none")).figure
+        return FigureCanvasAgg(Figure(facecolor="white")).figure
     from matplotlib import pyplot
 
-    return pyplot.figure(FigureClass=_ShownOnce, facecolor="white", layout="none")
+    return pyplot.figure(FigureClass=_ShownOnce, facecolor="white")
 
 
 def _lay_out(
@@ -195,6 +195,7 @@ def _lay_out(
 ) -> list[Axes]:
     wide, high = size
     if not title:
+        figure.set_layout_engine("none")
         figure.set_size_inches(wide / 72, high / 72)
         return [figure.add_axes((0, 0, 1, 1))]
     room = wide - 2 * _MARGIN

@@ -11,44 +11,39 @@ from utree_py.analysis.validation import Evidence, LeafEvidence, sensitivity_tab
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import BLUE, GREY, INK, MUTED, VERMILION
+from utree_py.display.figures.labels import leaf_labels
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, shrinkage, total_height
 from utree_py.tree.nodes import Tree
 from utree_py.tree.tables import or_nan
 
-_LABEL_WIDTH = 205.0
-_DISCOVERY = {"marker": "D", "markerfacecolor": "white", "markersize": 4.5}
+_LABEL_WIDTH = 220.0
 
 
 def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Axes:
     settings, nodes = tree.settings, wording.worst_first(tree)
     leaves = {leaf.node: leaf for leaf in evidence.leaves}
-    names = wording.leaf_rules(tree, most_levels=3)
-    lines = 3 if len(nodes) <= 16 else 2
-    rows = [
-        Row(
-            lettering.wrap(f"[{node.id}] {names[node.id]}", _LABEL_WIDTH, SMALL, lines=lines),
-            _remark(leaves[node.id], len(nodes) > 1),
-        )
-        for node in nodes
-    ]
+    names = leaf_labels(tree, _LABEL_WIDTH, 3 if len(nodes) <= 16 else 2)
+    rows = [Row(names[node.id], _remark(leaves[node.id], len(nodes) > 1)) for node in nodes]
     high = total_height(rows)
     scale = shrinkage(target, high)
     legend = [
-        canvas.key("Discovery", VERMILION, **_DISCOVERY),  # type: ignore[arg-type]
+        canvas.key("Discovery", VERMILION, "D", markerfacecolor="white", markersize=4.5),
         canvas.key("Held-out, with 95% interval", BLUE, "o", "-", markersize=5),
         canvas.key("If it were like the model as a whole", INK, "|", markersize=10),
     ]
     title = f"Discovery and held-out estimates: {wording.subject(settings)}"
-    note = f"{wording.CONFIRMED_MEANS} n counts held-out rows."
+    note = f"Worst first; n counts held-out rows. {wording.CONFIRMED_MEANS}"
     if len(nodes) == 1:
         note = "The tree has no split, so these are the model-wide values."
-    size = (canvas.PAGE_WIDTH + 30, high + AXIS_HEIGHT + 12)
+        legend.pop()
+    size = (canvas.PAGE_WIDTH + 50, high + AXIS_HEIGHT + 12)
     with canvas.sheet(target, size, title, note, legend=legend) as (ax,):
         for node, y in zip(nodes, label_rows(ax, rows, high, scale), strict=True):
             leaf = leaves[node.id]
             ax.plot([leaf.lower, leaf.upper], [y, y], color=BLUE, linewidth=1.5 * scale)
-            ax.plot(leaf.reference, y, "|", color=INK, markersize=13 * scale)
+            if len(nodes) > 1:
+                ax.plot(leaf.reference, y, "|", color=INK, markersize=13 * scale)
             ax.plot(leaf.estimate, y, "o", color=BLUE, markersize=5.5 * scale, zorder=4)
             found = or_nan(tree.estimate(node.summary))
             ax.plot(found, y, "D", color=VERMILION, mfc="white", markersize=5 * scale, zorder=3)

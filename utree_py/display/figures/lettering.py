@@ -22,6 +22,8 @@ _FALLBACKS = (
 ).split(", ")
 
 
+# Where a line may end, best first: away from a comparison, at any space, inside a name.
+_BREAKS = (r"(?<![=≤≥<>]) (?![=≤≥<>] )", " ", "[/_|]")
 FAMILIES = ["DejaVu Sans", "sans-serif"]
 
 
@@ -35,13 +37,13 @@ def families(text: str) -> list[str]:
 
 @cache
 def _covered() -> frozenset[int]:
-    return frozenset(get_font(findfont(FontProperties(FAMILIES))).get_charmap())
+    return frozenset(get_font(findfont(FontProperties(family=FAMILIES))).get_charmap())
 
 
 @cache
 def _advance(character: str, bold: bool) -> float:
     font = FontProperties(
-        families(character), "normal", weight="bold" if bold else "normal", size=100
+        family=families(character), style="normal", weight="bold" if bold else "normal", size=100
     )
     with warnings.catch_warnings(action="ignore"):  # drawing warns of a missing glyph
         framed, frame = (
@@ -70,15 +72,23 @@ def wrap(text: str, room: float, size: float = SIZE, *, lines: int = 99, bold: b
                 return max(count, 1)
         return len(part)
 
-    rest, done = printable(text.replace("\n", " ")).strip(), []
+    rest = printable(text.replace("\n", " ")).strip()
+    done: list[str] = []
     while (count := fitting(rest)) < len(rest):
         if len(done) == lines - 1:
             head = rest[: count // 2] if lines == 1 else ""
             tail = fitting(f"{head}…{rest[::-1]}") - len(head) - 1
-            rest = f"{head}…{rest[len(rest) - tail :]}"
+            start = len(rest) - tail
+            if re.fullmatch(r"[-\d.,][\d.,-]", rest[start - 1 : start + 1]):
+                start += len(re.split(r"[^\d.,-]", rest[start:])[0])  # half a number misleads
+            rest = f"{head}…{rest[start:]}"
             break
-        breaks = [match.end() for match in re.finditer(r" |[/_|](?=.)", rest[: count + 1])]
-        count = breaks[-1] if breaks and breaks[-1] > count / 3 else count
+        for pattern in _BREAKS:
+            ends = [match.end() for match in re.finditer(pattern, rest[: count + 3])]
+            ends = [end for end in ends if count / 4 < end <= count + (rest[end - 1] == " ")]
+            if ends:
+                count = ends[-1]
+                break
         done.append(rest[:count].rstrip())
         rest = rest[count:].lstrip()
     return "\n".join([*done, rest])

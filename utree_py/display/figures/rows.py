@@ -17,14 +17,17 @@ _LEAST_HEIGHT = 19.0
 
 @dataclass(frozen=True)
 class Row:
-    """`label` stands on the left and `remark` on the right; both are already wrapped."""
+    """A wrapped `label` on the left and `remark` on the right, or else `blank` points of space."""
 
     label: str
     remark: str = ""
     is_heading: bool = False
+    blank: float | None = None
 
     @property
     def height(self) -> float:
+        if self.blank is not None:
+            return self.blank
         tallest = max(lettering.height(text, SMALL) for text in (self.label, self.remark))
         return max(_LEAST_HEIGHT, tallest + 7)
 

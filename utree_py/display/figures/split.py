@@ -10,9 +10,9 @@ from utree_py.analysis.distributions import Distributions, Placed, distributions
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import BLUE, INK, MUTED, VERMILION
+from utree_py.display.figures.labels import rule_label
 from utree_py.display.figures.lettering import SMALL
 from utree_py.errors import counted
-from utree_py.tree import rules
 from utree_py.tree.nodes import Step, Tree
 
 _WEIGHTS = {
@@ -25,6 +25,7 @@ _WEIGHTS = {
     "custom": ("the numerator, g_a", "the denominator, g_b"),
 }
 _MOST_FLAT_NAMES = 8
+_UPRIGHT_NAME = 130.0
 
 
 def draw_split(
@@ -39,11 +40,11 @@ def draw_split(
         canvas.key("Cut", MUTED, line=":"),
         canvas.key(f"Gap at the cut: {curves.gap:.3g}", INK, line="-", linewidth=3),
     ]
-    condition = wording.typeset(rules.rule(tree, [Step(split, "left")], most_levels=3))
+    condition = rule_label(tree, [Step(split, "left")], 440, 1)
     title = f"Split at node {number}: {condition}"
     room = (target.room() or (canvas.PAGE_WIDTH - 70, 0))[0]
     upright = curves.span is None and len(curves.names) > _MOST_FLAT_NAMES
-    size = (canvas.PAGE_WIDTH, 270 if upright else 220)
+    size = (canvas.PAGE_WIDTH, 200 + (_tallest(curves) if upright else 20))
     note = _note(tree, placed, number, curves)
     with canvas.sheet(target, size, title, note, legend=legend) as (ax,):
         ends = [curves.x[0], curves.x[-1], curves.cut, *curves.names]
@@ -73,8 +74,7 @@ def _note(tree: Tree, placed: Placed, number: int, curves: Distributions) -> str
     path = next(path for node, _, path in tree.walk() if node.id == number)
     first, second = _WEIGHTS[tree.settings.metric]
     a, b = curves.at_cut
-    rule = wording.typeset(rules.rule(tree, path, most_levels=3))
-    among = f" with {lettering.wrap(rule, 700, SMALL, lines=1)}" if path else ""
+    among = f" with {rule_label(tree, path, 700, 1)}" if path else ""
     note = (
         f"Among {counted(int(curves.n[-1]), 'row')}{among}, the left of the cut holds "
         f"{wording.percent(a)} of {first} and {wording.percent(b)} of {second}. With the same "
@@ -93,11 +93,15 @@ def _note(tree: Tree, placed: Placed, number: int, curves: Distributions) -> str
     return f"{note} Adjusted {wording.typeset(wording.p_text(test))}."
 
 
+def _tallest(curves: Distributions) -> float:
+    return min(_UPRIGHT_NAME, max(lettering.width(name, SMALL) for name in curves.names.values()))
+
+
 def _name_levels(ax: Axes, curves: Distributions, room: float, upright: bool) -> int:
     count = len(curves.names)
     every = math.ceil(count / max(1, room // 14)) if upright else 1
     positions = list(curves.names)[::every]
-    width, lines = (80, 1) if upright else (room / count - 8, 3)
+    width, lines = (_UPRIGHT_NAME, 1) if upright else (room / count - 8, 3)
     labels = [lettering.wrap(curves.names[x], width, SMALL, lines=lines) for x in positions]
     ax.set_xticks(positions, labels, rotation=90 if upright else 0, parse_math=False)
     return len(positions)

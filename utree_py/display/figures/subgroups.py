@@ -14,7 +14,7 @@ from utree_py.tree import rules
 from utree_py.tree.nodes import Settings, Tree
 
 _LABEL_WIDTH = 190.0
-_LARGEST_AREA, _SMALLEST_AREA = 260.0, 5.0
+_LARGEST_AREA, _SMALLEST_AREA = 260.0, 9.0
 _NOTE = (
     "Discovery estimates. A point's area follows the subgroup's size. A signature lists the splits "
     "in order: + is present or above the cut, and - is absent or at most the cut."
@@ -27,11 +27,14 @@ _Entry = tuple[Row, float | None, int]
 def draw_subgroups(trees: Mapping[Key, Tree], target: canvas.Target) -> Axes | Figure:
     scores = list(dict.fromkeys(score for score, _ in trees))
     metrics = list(dict.fromkeys(metric for _, metric in trees))
-    panels = [
-        [e for score in scores for e in _entries(trees[score, metric], len(scores) > 1)]
-        for metric in metrics
-    ]
-    high = max(total_height([row for row, _, _ in entries]) for entries in panels)
+    panels: list[list[_Entry]] = [[] for _ in metrics]
+    for score in scores:
+        for entries, metric in zip(panels, metrics, strict=True):
+            entries += _entries(trees[score, metric], len(scores) > 1)
+        ends = [total_height([row for row, _, _ in entries]) for entries in panels]
+        for entries, end in zip(panels, ends, strict=True):  # so that each model starts level
+            entries.append((Row("", is_heading=True, blank=max(ends) - end), None, 0))
+    high = max(ends)
     largest = max(n for entries in panels for _, _, n in entries)
     labels = [max(lettering.width(row.label, SMALL) for row, _, _ in entries) for entries in panels]
     wide = max(canvas.PAGE_WIDTH, sum(labels) + 290 * len(panels))
@@ -63,11 +66,12 @@ def draw_subgroups(trees: Mapping[Key, Tree], target: canvas.Target) -> Axes | F
 
 def _entries(tree: Tree, headed: bool) -> list[_Entry]:
     entries: list[_Entry] = []
+    lines = 3 if len(tree.leaves) <= 16 else 2
     for node, _, path in tree.walk():
         if node.split is None:
             relative, n = tree.relative(node.summary), node.summary.n
             name = rules.signature(tree, path) if path else "all rows (no split)"
-            label = lettering.wrap(f"[{node.id}] {name}", _LABEL_WIDTH, SMALL, lines=3)
+            label = lettering.wrap(f"[{node.id}] {name}", _LABEL_WIDTH, SMALL, lines=lines)
             remark = f"n = {n:,}" + (", undefined" if relative is None else "")
             entries.append((Row(label, remark), relative, n))
     entries.sort(key=lambda entry: (entry[1] is None, -(entry[1] or 0)))
@@ -76,7 +80,7 @@ def _entries(tree: Tree, headed: bool) -> list[_Entry]:
 
 
 def _label_axis(ax: Axes, settings: Settings, reach: float) -> None:
-    reach = 1.15 * max(reach, 1)
+    reach = 1.15 * max(reach, 10)
     ax.set_xlim(-reach, reach)
     ax.axvline(0, color=canvas.MUTED, linewidth=0.9, linestyle="--")
     ax.xaxis.set_major_formatter(scales.ticks(1, signed=True))

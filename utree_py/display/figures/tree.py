@@ -13,12 +13,12 @@ from utree_py.analysis.validation import Evidence
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import FAINT, GREY, INK, MUTED, TITLE
+from utree_py.display.figures.labels import rule_label
 from utree_py.display.figures.lettering import SIZE, SMALL
 from utree_py.errors import InputError
-from utree_py.tree import rules
 from utree_py.tree.nodes import Node, Tree
 
-_MARGIN, _PAD, _BRANCH, _GUTTER, _BAR_WIDTH = 8.0, 4.0, 14.0, 10.0, 136.0
+_MARGIN, _PAD, _BRANCH, _GUTTER, _BAR_WIDTH = 8.0, 4.0, 12.0, 8.0, 116.0
 _DETAIL = 7.0
 
 
@@ -52,7 +52,7 @@ class _Column:
         if not self.cells:
             return _BAR_WIDTH
         cells = (lettering.width(cell, SMALL) for cell in self.cells)
-        return max(lettering.width(self.heading, SMALL, bold=True), *cells)
+        return max(lettering.width(self.heading, _DETAIL, bold=True), *cells)
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def draw_tree(
     overall = lettering.wrap(wording.model_wide_text(tree), room, SMALL)
     note = lettering.wrap(_note(tree, evidence), room, _DETAIL)
     below_title = _MARGIN + lettering.height(title, TITLE) + 2
-    headings = max(2 * SMALL * lettering.LEADING, *(lettering.height(c.heading) for c in columns))
+    headings = max(lettering.height(c.heading or "two\nlines", _DETAIL) for c in columns)
     top = below_title + lettering.height(overall, SMALL) + headings + 14
     bottom = _stack(tree, boxes, tree.nodes[0], top)
     high = bottom + 8 + lettering.height(note, _DETAIL) + _MARGIN
@@ -141,17 +141,15 @@ def _size(
 def _boxes(tree: Tree) -> dict[int, _Box]:
     boxes = {}
     deepest = max(len(path) for _, _, path in tree.walk())
-    room = 170 if deepest < 3 else 100
+    room, lines = (170, 4) if deepest < 3 else (105, 3)
     for node, _, path in tree.walk():
-        rule = rules.rule(tree, path[-1:], most_levels=3) if path else "All patients"
+        rule = rule_label(tree, path[-1:], room, lines, size=SIZE) if path else "All patients"
         detail = ""
         if node.split is not None:
             detail = f"[{node.id}] n = {node.summary.n:,}"
             if test := node.chosen_test:
                 detail += f"\nsplit: {wording.typeset(wording.p_text(test))}"
-        boxes[node.id] = _Box(
-            lettering.wrap(wording.typeset(rule), room, lines=4), detail, len(path)
-        )
+        boxes[node.id] = _Box(rule, detail, len(path))
     return boxes
 
 
@@ -216,7 +214,7 @@ def _columns(tree: Tree, evidence: Evidence | None) -> list[_Column]:
         ]
     else:
         name = wording.capital(wording.metric_label(settings))
-        columns.append(_Column(lettering.wrap(name, 70, SMALL, lines=3, bold=True), estimates))
+        columns.append(_Column(lettering.wrap(name, 70, _DETAIL, lines=3, bold=True), estimates))
     columns.append(_Column("", []))
     if evidence is not None:
         cells = [wording.estimate_text(settings, leaf.estimate) for leaf in evidence.leaves]
@@ -239,7 +237,7 @@ def _draw_table(
     start = x + _GUTTER
     for column in columns:
         x += _GUTTER + column.width
-        pen.write(x, top - 6, column.heading, ha="right", va="bottom", weight="bold")
+        pen.write(x, top - 6, column.heading, _DETAIL, ha="right", va="bottom", weight="bold")
         for y, cell in zip(rows, column.cells, strict=False):
             pen.write(x, y, cell, ha="right")
         if not column.cells:
@@ -254,10 +252,10 @@ def _draw_bars(
     settings = tree.settings
     low, high = scales.sides(settings)
     subject = "The model" if settings.metric == "calibration" else "Against model-wide"
-    pen.write(centre, top - 17, subject, ha="center", va="bottom", weight="bold")
+    pen.write(centre, top - 15, subject, _DETAIL, ha="center", va="bottom", weight="bold")
     for text, sign, align in ((low, -1, "right"), (high, 1, "left")):
         colour = scales.colour(settings, sign)
-        pen.write(centre + 4 * sign, top - 6, text, ha=align, va="bottom", color=colour)
+        pen.write(centre + 4 * sign, top - 6, text, _DETAIL, ha=align, va="bottom", color=colour)
     pen.line([centre, centre], [top - 2, bottom], MUTED)
     departures = [_departure(tree, node) for node in tree.leaves]
     # A floor on the scale keeps a trivial gap from filling the column.
@@ -282,6 +280,6 @@ def _note(tree: Tree, evidence: Evidence | None) -> str:
     if any(node.tests for node in tree.nodes if node.split):
         parts.append("p-values are Bonferroni-adjusted.")
     if evidence is not None:
-        parts[0] = "All but the last two columns are discovery estimates, which overstate."
+        parts[0] = "Up to the bars, these are discovery estimates, which overstate the differences."
         parts.append(wording.CONFIRMED_MEANS)
     return " ".join(parts)

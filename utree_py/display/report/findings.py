@@ -10,11 +10,11 @@ from typing import Literal
 
 from utree_py.analysis.validation import Evidence, LeafEvidence
 from utree_py.display import wording
+from utree_py.display.report.tables import MOST_LEVELS
 from utree_py.errors import counted
 from utree_py.tree.nodes import Summary, Tree
 
 Tone = Literal["concern", "differs", "open"]
-_MOST_LEVELS = 12
 
 
 @dataclass(frozen=True)
@@ -25,67 +25,89 @@ class Finding:
     tone: Tone
     meaning: str
     held_out: str
+    test: str
     discovery: str
 
 
 def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
     if len(tree.nodes) == 1:
         return []
-    names = wording.leaf_rules(tree, most_levels=_MOST_LEVELS)
+    names = wording.leaf_rules(tree, most_levels=MOST_LEVELS)
     leaves = {leaf.node: leaf for leaf in evidence.leaves} if evidence else {}
     found = []
     for node in wording.worst_first(tree):
         tone: Tone = "open"
-        verdict, meaning, held_out = "Not checked on held-out data", "", ""
+        verdict, meaning, held_out, test = "Not checked on held-out data", "", "", ""
         if evidence is not None:
             leaf = leaves[node.id]
-            verdict, held_out = "Not confirmed", held_out_text(tree, evidence, leaf)
+            verdict, (held_out, test) = "Not confirmed", held_out_text(tree, evidence, leaf)
             if leaf.confirmed:
                 tone, verdict, meaning = _confirmed(tree, evidence, leaf)
+            elif tree.settings.metric == "calibration" and _errs(leaf):
+                meaning = (
+                    f"The model {_error(leaf)} risk in the held-out rows here, but it is not "
+                    "confirmed that this sets the subgroup apart from the model as a whole."
+                )
         discovery = f"{_estimate(tree, node.summary)}."
-        found.append(Finding(node.id, names[node.id], verdict, tone, meaning, held_out, discovery))
+        found.append(
+            Finding(node.id, names[node.id], verdict, tone, meaning, held_out, test, discovery)
+        )
     return found
 
 
-def headline(tree: Tree, evidence: Evidence | None, found: list[Finding]) -> str:
+def opening(tree: Tree, evidence: Evidence | None, found: list[Finding]) -> list[str]:
+    """The opening lines: what was found and confirmed, and how the model does as a whole."""
+    whole = tree if evidence is None else _on_held_out(tree, evidence)
+    overall = wording.model_wide_text(whole)
+    if evidence is not None:
+        overall = overall.replace("Model-wide", "Model-wide, on the held-out rows", 1)
     if not found:
-        return wording.no_split_text(tree)
+        return [wording.no_split_text(tree), overall]
     label = wording.metric_label(tree.settings)
     text = f"The tree divides the patients into {len(found)} subgroups by the model's {label}."
     if evidence is None:
-        return (
-            f"{text} None has been checked on held-out data, so each is only a lead: the figures "
-            "are discovery estimates, which overstate the differences."
+        text += (
+            " None has been checked on held-out data, so each is only a lead: the figures are "
+            "discovery estimates, which overstate the differences."
         )
-    concerns = [f"[{item.node}]" for item in found if item.tone == "concern"]
-    others = [f"[{item.node}]" for item in found if item.tone == "differs"]
-    count = len(concerns) + len(others)
+        return [text, overall]
+    groups: dict[str, list[str]] = {}
+    for item in sorted(found, key=lambda item: item.tone):
+        if item.tone != "open":
+            groups.setdefault(item.verdict, []).append(f"[{item.node}]")
+    count = sum(map(len, groups.values()))
     text += (
         f" On {counted(evidence.overall.n, 'held-out patient')}, {count or 'none'} "
         f"{'are' if count > 1 else 'is'} confirmed to differ from the model as a whole."
     )
-    is_calibration = tree.settings.metric == "calibration"
-    if concerns:
-        harm = "misjudges risk" if is_calibration else "does worse"
-        text += f" The model {harm} in {_series(concerns)}."
-    if others and is_calibration:
-        text += f" In {_series(others)} the difference is not a sign of greater error."
-    elif others and tree.settings.metric in wording.BETTER:
-        text += f" It does better in {_series(others)}."
-    return text
+    lines = [text, *(f"{verdict}, in {_series(ids)}." for verdict, ids in groups.items())]
+    if first := next((item for item in found if item.tone == "concern"), None):
+        lines.append(
+            f"First among the confirmed shortfalls is [{first.node}], {first.rule}. "
+            f"Held-out: {first.held_out}"
+        )
+    return [*lines, overall]
 
 
-def held_out_text(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> str:
+def _on_held_out(tree: Tree, evidence: Evidence) -> Tree:
+    return replace(tree, cohort=replace(tree.cohort, overall=evidence.overall))
+
+
+def held_out_text(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[str, str]:
+    """A leaf's held-out estimate, and how sure it is."""
     if not leaf.summary.n:
-        return "no patients fall in this subgroup."
-    text = _estimate(
-        replace(tree, cohort=replace(tree.cohort, overall=evidence.overall)), leaf.summary
-    )
-    details = [] if math.isnan(leaf.estimate) else [wording.interval_text(tree.settings, leaf)]
+        return "no patients fall in this subgroup.", ""
+    settings, details = tree.settings, []
+    if settings.metric == "calibration" and not math.isnan(leaf.lower):
+        low, high = (wording.estimate_text(settings, x) for x in (leaf.lower, leaf.upper))
+        details.append(f"95% interval for the gap: {low} to {high} points.")
+    elif not math.isnan(leaf.lower):
+        details.append(f"{wording.interval_text(settings, leaf)}.")
     if not math.isnan(leaf.p_adjusted):
-        details.append(f"against model-wide, adjusted {wording.p_value_text(leaf.p_adjusted)}")
-    details += [leaf.note] if leaf.note else []
-    return f"{text} ({'; '.join(details)})." if details else f"{text}."
+        details.append(f"Against model-wide: adjusted {wording.p_value_text(leaf.p_adjusted)}.")
+    if leaf.note:
+        details.append(f"Caution: {leaf.note}.")
+    return f"{_estimate(_on_held_out(tree, evidence), leaf.summary)}.", " ".join(details)
 
 
 def _estimate(tree: Tree, summary: Summary) -> str:
@@ -107,11 +129,11 @@ def _confirmed(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[Tone
         f"For every 100 events that the model expects, {100 * (leaf.summary.ratio or 0):,.0f} "
         f"occur here, against {100 * (evidence.overall.ratio or 0):,.0f} model-wide."
     )
-    error = f"{'under' if leaf.estimate > 0 else 'over'}-predicts"
-    if not (leaf.lower > 0 or leaf.upper < 0):
+    error = _error(leaf)
+    if not _errs(leaf):
         return (
             "differs",
-            "Confirmed to differ: no clear error here",
+            "Confirmed to differ: no clear error",
             f"{ratios} The held-out rows do not show that the model is wrong for these patients.",
         )
     if higher == (leaf.estimate > 0):
@@ -121,6 +143,14 @@ def _confirmed(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[Tone
         f"Confirmed to differ: {error} less",
         f"{ratios} The model still {error} here, but in proportion less than it does overall.",
     )
+
+
+def _errs(leaf: LeafEvidence) -> bool:
+    return leaf.lower > 0 or leaf.upper < 0
+
+
+def _error(leaf: LeafEvidence) -> str:
+    return f"{'under' if leaf.estimate > 0 else 'over'}-predicts"
 
 
 def _series(items: list[str]) -> str:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Facts = list[tuple[str, str]]
+# A wider figure prints on a landscape page, where its text stays legible.
+_WIDEST_UPRIGHT_INCHES = 9
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,16 @@ class Picture:
 
     address: str
     description: str
+    is_wide: bool
 
 
 def picture(drawing: "Axes | Figure", description: str) -> Picture:
     from utree_py.display.figures.canvas import as_svg
 
     encoded = base64.b64encode(as_svg(drawing)).decode("ascii")
-    return Picture(f"data:image/svg+xml;base64,{encoded}", description)
+    wide, high = drawing.figure.figure.get_size_inches()
+    is_wide = wide > _WIDEST_UPRIGHT_INCHES and wide > 1.15 * high
+    return Picture(f"data:image/svg+xml;base64,{encoded}", description, is_wide)
 
 
 @cache

@@ -17,7 +17,6 @@ from utree_py.display.summaries import comparison_heading, comparison_notes, tre
 from utree_py.errors import counted
 from utree_py.tree.nodes import Tree
 
-_MOST_LEVELS = 12
 _MOST_LEAVES_DRAWN = 64
 
 
@@ -30,11 +29,11 @@ def tree_html(tree: Tree) -> str:
     overlap = tree.cohort.overlap
     notes = [
         *wording.caveats(tree),
-        overlap and f"Overlap: {wording.overlap_text(overlap)}",
+        f"Overlap: {wording.overlap_text(overlap)}" if overlap else None,
         wording.untested_text(tree),
         *tree.cohort.notices,
     ]
-    shown = [tables.leaves(tree, _MOST_LEVELS)] if len(tree.nodes) > 1 else []
+    shown = [tables.leaves(tree, with_rules=True)] if len(tree.nodes) > 1 else []
     return _view(lead, pictures, shown, notes)
 
 
@@ -43,12 +42,17 @@ def validation_html(tree: Tree, evidence: Evidence) -> str:
     if len(tree.leaves) <= _MOST_LEAVES_DRAWN:
         drawing = draw_validation(tree, evidence, Target(hidden=True))
         pictures = [picture(drawing, "Discovery and held-out estimates")]
-    rows = [[f"[{item.node}]", item.rule, item.verdict, item.held_out] for item in found]
+    rows = [
+        [f"[{item.node}]", item.rule, item.verdict, f"{item.held_out} {item.test}"]
+        for item in found
+    ]
     verdicts = Table(
         "Subgroups, worst first", ["Node", "Rule", "Verdict", "Held-out"], rows, (1, 2, 3)
     )
     shown = [tables.model_wide(tree, evidence), verdicts]
-    return _view(findings.headline(tree, evidence, found), pictures, shown, evidence.notices)
+    return _view(
+        " ".join(findings.opening(tree, evidence, found)), pictures, shown, evidence.notices
+    )
 
 
 def comparison_html(trees: Mapping[Key, Tree], evidence: Mapping[Key, Evidence]) -> str:

@@ -23,14 +23,14 @@ def report_html(
     settings, cohort = tree.settings, tree.cohort
     found = findings.findings(tree, evidence)
     performance, overlaps = {"Discovery": cohort.performance}, {"Discovery": cohort.overlap}
-    details = [tables.leaves(tree)] if found else []
+    details = [tables.leaf_rules(tree), tables.leaves(tree)] if found else []
     whole = ""
     if evidence is not None:
         performance["Held-out"], overlaps["Held-out"] = evidence.performance, evidence.overlap
         if found:
             details.append(tables.held_out(tree, evidence))
         else:
-            whole = findings.held_out_text(tree, evidence, evidence.leaves[0])
+            whole = " ".join(findings.held_out_text(tree, evidence, evidence.leaves[0]))
     notices = [*cohort.notices, wording.untested_text(tree)]
     if placed is not None:
         new = (notice for notice in placed.notices if notice not in cohort.notices)
@@ -40,7 +40,7 @@ def report_html(
         "report.html",
         title=title or f"Subgroup audit of {settings.score!r}",
         subject=wording.subject(settings),
-        headline=findings.headline(tree, evidence, found),
+        opening=findings.opening(tree, evidence, found),
         findings=found,
         whole=whole,
         checked=evidence is not None,

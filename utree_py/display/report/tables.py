@@ -12,8 +12,9 @@ from utree_py.statistics.pseudo import EXTREME_PROPENSITY, Overlap
 from utree_py.tree import rules
 from utree_py.tree.nodes import CovariateTest, Settings, Step, Tree, selection_key
 
+MOST_LEVELS = 5
 _MOST_TESTS = 40
-UNADJUSTED = (
+_UNADJUSTED = (
     "AUC, intercept and slope use the observed outcomes, unadjusted for any treatment. "
     "A perfectly calibrated score has intercept 0 and slope 1."
 )
@@ -21,7 +22,7 @@ UNADJUSTED = (
 
 def estimate_heading(settings: Settings) -> str:
     if settings.metric == "calibration":
-        return "Observed - expected, points"
+        return "Gap, points"
     return wording.capital(wording.metric_label(settings))
 
 
@@ -40,6 +41,8 @@ def model_wide(tree: Tree, evidence: Evidence | None) -> Table:
         for name, summary in parts.items()
     ]
     note = "Expected is the mean risk score."
+    if tree.settings.metric == "calibration":
+        note += " The gap is observed less expected, in percentage points."
     if (treatment := tree.settings.treatment) is not None:
         note += f" Observed is the estimated risk without treatment ({treatment!r})."
     headings = ["Rows", "Patients", "Observed", "Expected", estimate_heading(tree.settings)]
@@ -55,33 +58,43 @@ def performance(found: dict[str, Performance | None], first: str = "Rows") -> Ta
     ]
     headings = [first, "AUC", "Calibration intercept", "Calibration slope"]
     return Table(
-        "Discrimination and calibration, with 95% intervals", headings, rows, note=UNADJUSTED
+        "Discrimination and calibration, with 95% intervals", headings, rows, note=_UNADJUSTED
     )
 
 
-def leaves(tree: Tree, most_levels: int | None = None) -> Table:
-    names, settings = wording.leaf_rules(tree, most_levels=most_levels), tree.settings
+def leaf_rules(tree: Tree) -> Table:
+    names = wording.leaf_rules(tree)
+    rows = [[f"[{node.id}]", names[node.id]] for node in tree.leaves]
+    return Table("Subgroups: rules in full", ["Node", "Rule"], rows, (1,))
+
+
+def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
+    """With each leaf's shortened rule, or else with the reason that it was not split."""
+    names, settings = wording.leaf_rules(tree, most_levels=MOST_LEVELS), tree.settings
     rows = []
     for node in wording.worst_first(tree):
         relative = tree.relative(node.summary)
         rows.append(
             [
                 f"[{node.id}]",
-                names[node.id],
                 f"{node.summary.n:,}",
                 wording.percent(node.summary.observed),
                 wording.percent(node.summary.expected),
                 wording.estimate_text(settings, tree.estimate(node.summary)),
-                "undefined" if relative is None else f"{relative:+,.0f}%",
-                wording.STOP_REASONS[node.stop_reason or "pruned"],
+                "undefined" if relative is None else f"{relative:+z,.0f}%",
+                names[node.id]
+                if with_rules
+                else wording.STOP_REASONS[node.stop_reason or "pruned"],
             ]
         )
-    headings = ["Node", "Rule", "Patients", "Observed", "Expected", estimate_heading(settings)]
+    headings = ["Node", "Patients", "Observed", "Expected", estimate_heading(settings), "Relative"]
     note = "Relative is the difference from the model-wide value, in percent of that value."
     if settings.metric == "calibration":
-        note = "Relative is observed less expected, in percent of the model-wide mean score."
-    headings += ["Relative", "Why not split"]
-    return Table("Subgroups: discovery estimates", headings, rows, (1, 7), note)
+        note = (
+            "The gap is observed less expected; relative is the gap over the cohort's mean score."
+        )
+    headings.append("Rule" if with_rules else "Why not split")
+    return Table("Subgroups, worst first: discovery estimates", headings, rows, (6,), note)
 
 
 def held_out(tree: Tree, evidence: Evidence) -> Table:
@@ -133,7 +146,7 @@ def splits(tree: Tree) -> Table:
             [
                 f"[{node.id}]",
                 f"{node.summary.n:,}",
-                wording.typeset(rules.rule(tree, [Step(split, "left")], most_levels=12)),
+                wording.typeset(rules.rule(tree, [Step(split, "left")], most_levels=MOST_LEVELS)),
                 left,
                 right,
                 f"{left if split.missing == 'left' else right} ({split.n_missing:,})",
