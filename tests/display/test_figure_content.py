@@ -76,6 +76,15 @@ def test_each_validation_row_has_its_own_interval_and_estimates(check):
         }
 
 
+def test_a_leaf_that_differs_by_being_well_calibrated_is_starred():
+    check = small_check()
+    sound = check.leaves.query("confirmed and estimate > reference")
+    assert 0 < len(sound) < check.leaves["confirmed"].sum()
+    starred = {text for text in words(check.plot()) if text.startswith("confirmed*")}
+    assert starred == {f"confirmed*, n = {n:,}" for n in sound["n"]}
+    assert words(check.tree.plot(validation=check)).count("*yes") == len(sound)
+
+
 def test_the_sensitivity_line_is_the_table(check):
     expected = check.sensitivity()["correlation"].dropna().tolist()
     assert list(check.plot_sensitivity().lines[0].get_ydata()) == expected

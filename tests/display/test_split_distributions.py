@@ -29,6 +29,7 @@ def cohort_of(kind, missing, seed, n=1500):
     x = {
         "number": lambda: 1e4 * latent,
         "infinite": lambda: np.where(abs(latent) > 1.5, np.copysign(np.inf, latent), latent),
+        "skewed": lambda: np.exp(3 * latent),
         "few": lambda: codes,
         "coded": lambda: 1 + (latent > 0),
         "boolean": lambda: pd.array(latent > 0, "boolean"),
@@ -48,7 +49,7 @@ def cohort_of(kind, missing, seed, n=1500):
     )
 
 
-KINDS = ["number", "infinite", "few", "coded", "boolean", "date", "ordered", "unordered"]
+KINDS = ["number", "skewed", "infinite", "few", "coded", "boolean", "date", "ordered", "unordered"]
 
 
 @settings(derandomize=True, deadline=None, max_examples=12)
@@ -72,6 +73,18 @@ def test_missing_and_infinite_values_have_labelled_places(kind, missing):
     ax = ut.fit(data, "y", "s", max_depth=1, n_resamples=39).plot_split(data)
     assert {"missing", *(["inf", "-inf"] if kind == "infinite" else [])} <= set(words(ax))
     assert layout_faults(ax) == []
+
+
+@pytest.mark.parametrize(("kind", "shift"), [("skewed", 0), ("number", 0), ("few", 1e9)])
+def test_tick_labels_name_their_positions(kind, shift):
+    data = cohort_of(kind, "none", 0)
+    data["x"] = data.x / 3 + shift
+    ax = ut.fit(data, "y", "s", max_depth=1, n_resamples=39).plot_split(data)
+    assert ax.get_xlabel().endswith("(log scale)") == (kind == "skewed")
+    values = 10 ** ax.get_xticks() if kind == "skewed" else ax.get_xticks()
+    named = [float(label.get_text()) for label in ax.get_xticklabels()]
+    assert len(named) > 2
+    assert named == pytest.approx(values, rel=1e-12)
 
 
 def test_curves_are_the_weighted_distribution_functions():

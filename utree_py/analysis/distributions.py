@@ -19,6 +19,7 @@ from utree_py.tree.options import FitOptions
 STEP_ROWS = 20
 """The fewest rows in a step of a coarse curve, unless a whole side of the split has fewer."""
 _GRID_STEPS = 40
+_SKEWED = 30
 _DAY = 86400.0
 
 
@@ -37,8 +38,9 @@ class Placed:
 class Distributions:
     """The shares of Σa and Σb up to each position `x`. The first `n_left` positions go left.
 
-    A factor's positions count its levels, and a date's are days from 1970. `names` labels the
-    positions that are not numbers, and `span` is the range of those that are.
+    A factor's positions count its levels, a date's are days from 1970, and those of a very skewed
+    number are powers of ten. `names` labels the positions that are not numbers, and `span` is the
+    range of those that are.
     """
 
     x: Floats
@@ -49,6 +51,7 @@ class Distributions:
     cut: float
     names: dict[float, str]
     span: tuple[float, float] | None
+    is_log: bool
 
     @property
     def at_cut(self) -> tuple[float, float]:
@@ -101,21 +104,21 @@ def distributions(tree: Tree, placed: Placed, number: int, *, coarse: bool) -> D
             "nothing to compare: both of its weights must have a positive sum. Use more data."
         )
     left = routing.goes_left(split, column)
-    span = None
+    span, is_log = None, False
     if split.cut is None:
         excess = weights.a / weights.a.sum() - weights.b / weights.b.sum()
         where, cut, names = _level_positions(column, left, excess)
     elif len(column.covariate.levels) == 2 and (coded := _as_codes(column)) is not None:
         where, cut, names = _level_positions(coded, left, None)
     else:
-        unit = _DAY if column.covariate.kind == "date" else 1.0
-        where, cut, names, span = _number_positions(
-            column.values / unit, split.cut / unit, split.missing == "left", coarse
-        )
+        values, cut, is_log = _scaled(column, split.cut, left)
+        where, cut, names, span = _number_positions(values, cut, split.missing == "left", coarse)
     x, slot = np.unique(where, return_inverse=True)
     n, a, b = (np.bincount(slot, w).cumsum() for w in (None, weights.a, weights.b))
     n_left = int(slot[left].max()) + 1 if left.any() else 0
-    exact = Distributions(x, n.astype(float), a / a[-1], b / b[-1], n_left, cut, names, span)
+    exact = Distributions(
+        x, n.astype(float), a / a[-1], b / b[-1], n_left, cut, names, span, is_log
+    )
     return _merge_small_steps(exact) if coarse else exact
 
 
@@ -133,7 +136,7 @@ def _level_positions(
 ) -> tuple[Floats, float, dict[float, str]]:
     """The left side first. Unordered levels are ranked so that the gap peaks near the cut."""
     levels = column.covariate.levels
-    labels = (*levels, "(new levels)", "missing")
+    labels = (*levels, "(new levels)", "(missing)")
     codes = np.nan_to_num(np.minimum(column.values, len(levels)), nan=len(levels) + 1).astype(int)
     size = np.bincount(codes)
     on_left = np.bincount(codes, left) > 0
@@ -147,6 +150,18 @@ def _level_positions(
     position[order] = np.arange(len(order))
     names = {float(k): labels[code] for k, code in enumerate(order)}
     return position[codes], float(on_left.sum()) - 0.5, names
+
+
+def _scaled(column: Column, cut: float, left: Flags) -> tuple[Floats, float, bool]:
+    """Days for dates, and logarithms where a long tail would squeeze most rows into a corner."""
+    if column.covariate.kind == "date":
+        return column.values / _DAY, cut / _DAY, False
+    seen = column.values[~np.isnan(column.values)]
+    if not (seen.size and min(seen.min(), cut) > 0 and seen.max() / _SKEWED > np.median(seen)):
+        return column.values, cut, False
+    logs, cut = np.log10(column.values), math.log10(cut)
+    # Rounding must not move a row across the cut.
+    return np.where(left, logs.clip(max=cut), logs.clip(min=np.nextafter(cut, np.inf))), cut, True
 
 
 def _number_positions(

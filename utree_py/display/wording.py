@@ -1,6 +1,7 @@
 """The phrases and number formats that text, figures and the report share."""
 
 import math
+from collections.abc import Iterable
 
 from utree_py.analysis.distributions import Placed
 from utree_py.analysis.power import detectable_gap
@@ -148,6 +149,28 @@ def direction(tree: Tree, summary: Summary) -> str:
     return f"{text}: {_MEANINGS[settings.metric][estimate > overall]}"
 
 
+def has_clear_error(leaf: LeafEvidence) -> bool:
+    """For calibration: the held-out interval excludes zero."""
+    return leaf.lower > 0 or leaf.upper < 0
+
+
+def differs_for_the_better(settings: Settings, leaf: LeafEvidence) -> bool:
+    """The leaf is confirmed, but what sets it apart is no failing of the model."""
+    higher = leaf.estimate > leaf.reference
+    if settings.metric == "calibration":
+        return leaf.confirmed and not (has_clear_error(leaf) and higher == (leaf.estimate > 0))
+    return leaf.confirmed and BETTER.get(settings.metric) == (1 if higher else -1)
+
+
+def confirmed_note(settings: Settings, leaves: Iterable[LeafEvidence]) -> str:
+    """For figures, which mark with a star each leaf that differs for the better."""
+    if not any(differs_for_the_better(settings, leaf) for leaf in leaves):
+        return CONFIRMED_MEANS
+    if settings.metric == "calibration":
+        return f"{CONFIRMED_MEANS} A star marks no clear error, or a smaller one than model-wide."
+    return f"{CONFIRMED_MEANS} A star marks where the model does better."
+
+
 def model_wide_text(tree: Tree) -> str:
     overall = tree.cohort.overall
     return f"Model-wide: {risks(overall)}; {direction(tree, overall)}."
@@ -228,6 +251,15 @@ def untested_text(tree: Tree) -> str | None:
     )
 
 
+def threshold_caveat(settings: Settings) -> str | None:
+    if settings.metric in ("calibration", "custom"):
+        return None
+    return (
+        f"The {metric_label(settings)} varies with a subgroup's risk even under a perfect model, "
+        "so splits on the model's own predictors are expected."
+    )
+
+
 def caveats(tree: Tree) -> list[str]:
     """What readers of this tree are likely to misread."""
     found = []
@@ -241,11 +273,8 @@ def caveats(tree: Tree) -> list[str]:
             "The test compares subgroups with one another. An error shared by everyone shows only "
             "in the model-wide values."
         )
-    elif tree.settings.metric != "custom":
-        found.append(
-            f"The {metric_label(tree.settings)} varies with a subgroup's risk even under a perfect "
-            "model, so splits on the model's own predictors are expected."
-        )
+    elif caveat := threshold_caveat(tree.settings):
+        found.append(caveat)
     if tree.settings.null == "permutation":
         found.append(
             "The permutation null takes all rows to be equally noisy. Where risk or propensity "

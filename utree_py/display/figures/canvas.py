@@ -107,10 +107,14 @@ def sheet(
     note: str = "",
     *,
     legend: Sequence[Artist] = (),
+    corner: Any = "best",
     panels: int = 1,
     columns: int | None = None,
 ) -> Iterator[list[Axes]]:
-    """Yield the Axes to draw on, and then save them. Without a title they fill the whole figure."""
+    """Yield the Axes to draw on, and then save them. Without a title they fill the whole figure.
+
+    The legend goes below a new figure, and at `corner` of the caller's Axes.
+    """
     if target.ax is not None and panels > 1:
         raise InputError(
             f"this figure has {panels} panels, and ax= holds one. Choose one with metric=, or "
@@ -124,7 +128,7 @@ def sheet(
                 axes = _lay_out(figure, size, title, note, legend, panels, columns or panels)
             else:
                 axes = [target.ax]
-                _label_borrowed(target, title, legend)
+                _label_borrowed(target, title, legend, corner)
             for ax in axes:
                 ax.tick_params(labelsize=SMALL, color=GREY, labelcolor=INK)
             yield axes
@@ -221,14 +225,15 @@ def _lay_out(
     return [figure.add_subplot(grid[k]) for k in range(panels)]
 
 
-def _label_borrowed(target: Target, title: str, legend: Sequence[Artist]) -> None:
+def _label_borrowed(target: Target, title: str, legend: Sequence[Artist], corner: Any) -> None:
     ax, room = target.ax, target.room()
     assert ax is not None
     assert room is not None
+    ax.spines[["top", "right"]].set_visible(False)
     if title:
         ax.set_title(lettering.wrap(title, room[0], lines=2), size=SIZE, parse_math=False)
     if legend:
-        ax.legend(handles=legend, loc="best", frameon=True, framealpha=0.85, edgecolor="none")
+        ax.legend(handles=legend, loc=corner, frameon=True, framealpha=0.85, edgecolor="none")
 
 
 def _format(path: PathLike) -> str:

@@ -18,13 +18,22 @@ from utree_py.tree.nodes import Tree
 from utree_py.tree.tables import or_nan
 
 _LABEL_WIDTH = 220.0
+_LEGEND_HEIGHT = 50.0
 
 
 def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Axes:
     settings, nodes = tree.settings, wording.worst_first(tree)
     leaves = {leaf.node: leaf for leaf in evidence.leaves}
     names = leaf_labels(tree, _LABEL_WIDTH, 3 if len(nodes) <= 16 else 2)
-    rows = [Row(names[node.id], _remark(leaves[node.id], len(nodes) > 1)) for node in nodes]
+    rows = [Row(names[node.id], _remark(tree, leaves[node.id])) for node in nodes]
+    if target.ax is not None:  # there the legend stands inside the Axes, below the rows
+        rows.append(
+            Row(
+                "",
+                is_heading=True,
+                blank=_LEGEND_HEIGHT / shrinkage(target, total_height(rows) + _LEGEND_HEIGHT),
+            )
+        )
     high = total_height(rows)
     scale = shrinkage(target, high)
     legend = [
@@ -33,13 +42,15 @@ def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Ax
         canvas.key("If it were like the model as a whole", INK, "|", markersize=10),
     ]
     title = f"Discovery and held-out estimates: {wording.subject(settings)}"
-    note = f"Worst first; n counts held-out rows. {wording.CONFIRMED_MEANS}"
+    note = (
+        f"Worst first; n counts held-out rows. {wording.confirmed_note(settings, evidence.leaves)}"
+    )
     if len(nodes) == 1:
         note = "The tree has no split, so these are the model-wide values."
         legend.pop()
     size = (canvas.PAGE_WIDTH + 50, high + AXIS_HEIGHT + 12)
-    with canvas.sheet(target, size, title, note, legend=legend) as (ax,):
-        for node, y in zip(nodes, label_rows(ax, rows, high, scale), strict=True):
+    with canvas.sheet(target, size, title, note, legend=legend, corner="lower center") as (ax,):
+        for node, y in zip(nodes, label_rows(ax, rows, high, scale), strict=False):
             leaf = leaves[node.id]
             ax.plot([leaf.lower, leaf.upper], [y, y], color=BLUE, linewidth=1.5 * scale)
             if len(nodes) > 1:
@@ -56,11 +67,12 @@ def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Ax
     return ax
 
 
-def _remark(leaf: LeafEvidence, is_subgroup: bool) -> str:
+def _remark(tree: Tree, leaf: LeafEvidence) -> str:
     verdict = "confirmed" if leaf.confirmed else "not confirmed"
+    verdict += "*" * wording.differs_for_the_better(tree.settings, leaf)
     if math.isnan(leaf.estimate):
         verdict = "no estimate"
-    return f"{verdict}, n = {leaf.summary.n:,}" if is_subgroup else f"n = {leaf.summary.n:,}"
+    return f"{verdict}, n = {leaf.summary.n:,}" if leaf.node > 1 else f"n = {leaf.summary.n:,}"
 
 
 def draw_sensitivity(

@@ -66,6 +66,7 @@ def draw_split(
                 name += f" ({shown} of {len(curves.names):,} levels are named)"
         else:
             _mark_numbers(ax, curves, tree.covariate(name).kind == "date", room)
+            name += " (log scale)" * curves.is_log
         ax.set_xlabel(lettering.wrap(name, room, SMALL, lines=2), size=SMALL, parse_math=False)
     return ax
 
@@ -112,9 +113,15 @@ def _mark_numbers(ax: Axes, curves: Distributions, is_date: bool, room: float) -
     low, high = curves.span
     if is_date:
         ticks, labels = _date_ticks(low, high)
+    elif curves.is_log:
+        powers = np.arange(math.floor(low), math.ceil(high) + 1)
+        factors = (1, 2, 5) if high - low < 4 else (1,)
+        ticks = np.concatenate([powers + math.log10(factor) for factor in factors])
+        labels = [f"{10**x:g}" for x in ticks]
     else:
         ticks = np.array(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high))
-        labels = [f"{round(x / (ticks[1] - ticks[0])) * (ticks[1] - ticks[0]):.12g}" for x in ticks]
+        decimals = 1 - math.floor(math.log10(ticks[1] - ticks[0]))
+        labels = [f"{round(float(x), decimals):z.14g}" for x in ticks]
     marks = [(x, text) for x, text in zip(ticks, labels, strict=True) if low <= x <= high]
     per_unit = room / float(np.ptp(ax.get_xlim()))
     kept = dict(curves.names)

@@ -88,4 +88,4 @@ def _label_axis(ax: Axes, settings: Settings, reach: float) -> None:
     if settings.metric == "calibration":
         what = "Observed - expected, in % of mean risk score"
     low, high = scales.sides(settings)
-    ax.set_xlabel(f"← {low}      {high} →\n{what}", size=SMALL, linespacing=1.6)
+    ax.set_xlabel(f"← {low}\u2003\u2003{high} →\n{what}", size=SMALL, linespacing=1.6)

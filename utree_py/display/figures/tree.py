@@ -20,6 +20,7 @@ from utree_py.tree.nodes import Node, Tree
 
 _MARGIN, _PAD, _BRANCH, _GUTTER, _BAR_WIDTH = 8.0, 4.0, 12.0, 8.0, 116.0
 _DETAIL = 7.0
+_LEAST_COLOURED_PERCENT = 5
 
 
 @dataclass
@@ -178,7 +179,8 @@ def _departure(tree: Tree, node: Node) -> float:
 
 def _draw_box(pen: _Pen, tree: Tree, node: Node, box: _Box, left: float, right: float) -> None:
     edge, fill = GREY, to_rgba("#F5F7FA")
-    if node.split is None and node.id > 1:
+    relative = tree.relative(node.summary)
+    if node.split is None and node.id > 1 and abs(relative or 0) >= _LEAST_COLOURED_PERCENT:
         edge = scales.colour(tree.settings, _departure(tree, node))
         fill = to_rgba(edge, 0.1)
     top = box.y - box.height / 2
@@ -220,7 +222,11 @@ def _columns(tree: Tree, evidence: Evidence | None) -> list[_Column]:
         cells = [wording.estimate_text(settings, leaf.estimate) for leaf in evidence.leaves]
         columns.append(_Column("Held-\nout", cells))
         if len(summaries) > 1:
-            verdicts = ["yes" if leaf.confirmed else "no" for leaf in evidence.leaves]
+            verdicts = [
+                "*" * wording.differs_for_the_better(settings, leaf)
+                + ("yes" if leaf.confirmed else "no")
+                for leaf in evidence.leaves
+            ]
             columns.append(_Column("Confirmed\nto differ", verdicts))
     return columns
 
@@ -281,5 +287,5 @@ def _note(tree: Tree, evidence: Evidence | None) -> str:
         parts.append("p-values are Bonferroni-adjusted.")
     if evidence is not None:
         parts[0] = "Up to the bars, these are discovery estimates, which overstate the differences."
-        parts.append(wording.CONFIRMED_MEANS)
+        parts.append(wording.confirmed_note(tree.settings, evidence.leaves))
     return " ".join(parts)

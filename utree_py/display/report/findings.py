@@ -43,7 +43,7 @@ def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
             verdict, (held_out, test) = "Not confirmed", held_out_text(tree, evidence, leaf)
             if leaf.confirmed:
                 tone, verdict, meaning = _confirmed(tree, evidence, leaf)
-            elif tree.settings.metric == "calibration" and _errs(leaf):
+            elif tree.settings.metric == "calibration" and wording.has_clear_error(leaf):
                 meaning = (
                     f"The model {_error(leaf)} risk in the held-out rows here, but it is not "
                     "confirmed that this sets the subgroup apart from the model as a whole."
@@ -119,8 +119,9 @@ def _estimate(tree: Tree, summary: Summary) -> str:
 
 def _confirmed(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[Tone, str, str]:
     higher, metric = leaf.estimate > leaf.reference, tree.settings.metric
+    for_the_better = wording.differs_for_the_better(tree.settings, leaf)
     if metric in wording.BETTER:
-        if higher == (wording.BETTER[metric] > 0):
+        if for_the_better:
             return "differs", "Confirmed: better than model-wide", ""
         return "concern", "Confirmed: worse than model-wide", ""
     if metric != "calibration":
@@ -130,23 +131,19 @@ def _confirmed(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[Tone
         f"occur here, against {100 * (evidence.overall.ratio or 0):,.0f} model-wide."
     )
     error = _error(leaf)
-    if not _errs(leaf):
+    if not wording.has_clear_error(leaf):
         return (
             "differs",
             "Confirmed to differ: no clear error",
             f"{ratios} The held-out rows do not show that the model is wrong for these patients.",
         )
-    if higher == (leaf.estimate > 0):
+    if not for_the_better:
         return "concern", f"Confirmed: {error} risk", ratios
     return (
         "differs",
         f"Confirmed to differ: {error} less",
         f"{ratios} The model still {error} here, but in proportion less than it does overall.",
     )
-
-
-def _errs(leaf: LeafEvidence) -> bool:
-    return leaf.lower > 0 or leaf.upper < 0
 
 
 def _error(leaf: LeafEvidence) -> str:

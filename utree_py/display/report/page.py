@@ -43,6 +43,7 @@ def report_html(
         opening=findings.opening(tree, evidence, found),
         findings=found,
         whole=whole,
+        caveat=wording.threshold_caveat(settings),
         checked=evidence is not None,
         held_out_notices=evidence.notices if evidence else (),
         model_wide=tables.model_wide(tree, evidence),
