@@ -39,10 +39,10 @@ ROWS = {  # the largest size takes the longest, and is left out where it adds th
 
 
 class HastyGrower(Grower):
-    """Stops early at the root too. The tree is the same, and comes several times sooner."""
+    """Stops as early as it can. The tree is the same, and comes several times sooner."""
 
-    def stops_early(self, path: int) -> bool:
-        return True
+    def stop_at(self, path: int, hopeless: int) -> int:
+        return hopeless
 
 
 def measure(scenario: Scenario, runs: int) -> dict[str, tuple[int, int]]:

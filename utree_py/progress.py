@@ -1,5 +1,6 @@
 """A progress line for long work."""
 
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ def progress_bar(show: bool | None, total: int, text: str, unit: str) -> Iterato
         return
     from tqdm import tqdm
 
-    delay = 0 if show else 0.5
-    with tqdm(total=total, desc=text, unit=f" {unit}", delay=delay, leave=False, miniters=0) as bar:
+    columns, lines = shutil.get_terminal_size()  # tqdm shows nothing where the size is unknown
+    layout = {"desc": text, "unit": f" {unit}", "ncols": columns - 1, "nrows": lines}
+    with tqdm(total=total, delay=0 if show else 0.5, leave=False, miniters=0, **layout) as bar:
         yield bar

@@ -2,6 +2,7 @@ import io
 import json
 import os
 import pty
+import select
 import signal
 import subprocess
 import sys
@@ -179,6 +180,7 @@ def test_a_terminal_shows_progress_and_an_interrupt_stops_a_long_fit(run, tmp_pa
         try:
             shown = b""
             while b"/1000000" not in shown:
+                assert select.select([screen], [], [], 60)[0], "no progress was shown"
                 shown += os.read(screen, 1000)
             process.send_signal(stop)
             assert process.wait(timeout=30) == 130  # left alone, it would run for many minutes

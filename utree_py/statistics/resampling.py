@@ -15,7 +15,6 @@ from utree_py.statistics.stratified import Stratified
 from utree_py.statistics.workers import Workers
 
 NULLS: dict[str, type[Null]] = {"stratified": Stratified, "permutation": Permutation}
-MIN_EXCEEDANCES = 20
 
 
 @dataclass(frozen=True)
@@ -27,9 +26,9 @@ class PValues:
     z: Floats
 
 
-def stopping_count(n_resamples: int, alpha: float, n_tested: int) -> int:
+def hopeless_count(n_resamples: int, alpha: float, n_tested: int) -> int:
     """A number of exceedances at which a covariate can no longer be significant."""
-    return max(MIN_EXCEEDANCES, math.floor(alpha * (n_resamples + 1) / n_tested + 1e-9) + 1)
+    return math.floor(alpha * (n_resamples + 1) / n_tested + 1e-9) + 1
 
 
 def p_values(

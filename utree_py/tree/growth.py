@@ -13,7 +13,7 @@ from utree_py.statistics.arrays import Flags, Ints
 from utree_py.statistics.cuts import Candidate, Cut, survey
 from utree_py.statistics.metrics import Weights
 from utree_py.statistics.null import Null
-from utree_py.statistics.resampling import NULLS, p_values, stopping_count
+from utree_py.statistics.resampling import NULLS, hopeless_count, p_values
 from utree_py.statistics.sorting import MISSING, SortedColumn, positions, sort_column
 from utree_py.statistics.workers import Workers
 from utree_py.tree.measuring import Measures
@@ -21,6 +21,7 @@ from utree_py.tree.nodes import CovariateTest, Node, Side, Split, StopReason, se
 from utree_py.tree.options import FitOptions, resamples_for
 from utree_py.tree.routing import goes_left
 
+_MIN_EXCEEDANCES = 20  # gives a stopped p-value a relative error of about a fifth
 _WORK_PER_ROW = 100  # sorting or surveying a row costs about as much as this many resamples of it
 
 
@@ -55,9 +56,12 @@ class Grower:
         self._visit(_Rows(np.arange(n, dtype=np.int32), measures, columns), path=1)
         return tuple(self._nodes)
 
-    def stops_early(self, path: int) -> bool:
-        """The root gets every resample: its p-values are the ones that people quote."""
-        return self._options.early_stop and path > 1
+    def stop_at(self, path: int, hopeless: int) -> int | None:
+        """The exceedances that end a covariate's resampling, given the fewest that doom it.
+
+        The root gets every resample: its p-values are the ones that people quote.
+        """
+        return max(hopeless, _MIN_EXCEEDANCES) if self._options.early_stop and path > 1 else None
 
     def _visit(self, rows: _Rows, path: int) -> int:
         number, summary = len(self._nodes) + 1, rows.measures.summary()
@@ -118,7 +122,7 @@ class Grower:
             null,
             list(found.values()),
             n_resamples=count,
-            stop_at=stopping_count(count, options.alpha, m) if self.stops_early(path) else None,
+            stop_at=self.stop_at(path, hopeless_count(count, options.alpha, m)),
             workers=self._workers,
             advance=advance,
         )
