@@ -32,7 +32,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/all: pyproject.toml | $(BIN)/python r
-	$(BIN)/python -m pip install --quiet -e ".[dev,r,dask,parquet,stats]"
+	$(BIN)/python -m pip install --quiet -e ".[dev,r,dask,parquet,stats,vignettes]"
 	touch $@
 
 .PHONY: r

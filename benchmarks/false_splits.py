@@ -27,10 +27,11 @@ SIZES = (500, 3000, 18000)
 TWISTS = ("rare levels", "missing by risk", "score x 0.6")
 ROWS = {  # the largest size takes the longest, and is left out where it adds the least
     **{
-        (metric, kind, ""): SIZES[:2] if kind == "randomised" and metric != "calibration" else SIZES
+        (metric, kind, ""): SIZES if kind == "none" or metric == "calibration" else SIZES[:2]
         for metric in METRICS
         for kind in ("none", "randomised", "strong")
     },
+    ("tpr", "strong", ""): SIZES,
     ("calibration", "moderate", ""): SIZES[:2],
     **{("calibration", "none", twist): SIZES for twist in TWISTS},
     **{("calibration", "strong", twist): SIZES[:2] for twist in (*TWISTS, "min_leaf=1")},

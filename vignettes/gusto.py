@@ -143,7 +143,7 @@ print(pd.DataFrame(flagged).to_string(float_format="{:.1%}".format))
 METRICS = ["calibration", "tpr", "precision"]
 runs = {}
 for null in ("permutation", "stratified"):
-    trees = ut.compare(
+    runs[null] = ut.compare(
         evaluation,
         outcome="death",
         scores=list(models),
@@ -155,8 +155,7 @@ for null in ("permutation", "stratified"):
         min_leaf=10,
         max_depth=1 if SMALL else 5,
         seed=0,
-    ).trees
-    runs[null] = ut.Comparison(trees, {key: tree.validate(test) for key, tree in trees.items()})
+    ).validate(test)
 
 # %% [markdown]
 # ## Model-wide performance
@@ -200,16 +199,17 @@ runs["stratified"].plot_heatmap()
 # %% [markdown]
 # ## The subgroups
 #
-# These are discovery estimates. Calibration, under the paper's null:
+# These are discovery estimates; as in the paper, leaves under 50 patients are left out.
+# Calibration, under the paper's null:
 
 # %% Calibration subgroups under the paper's null
-runs["permutation"].plot_subgroups(metric="calibration")
+runs["permutation"].plot_subgroups(metric="calibration", min_leaf=50)
 
 # %% [markdown]
 # Calibration, under the stratified null:
 
 # %% Calibration subgroups under the stratified null
-runs["stratified"].plot_subgroups(metric="calibration")
+runs["stratified"].plot_subgroups(metric="calibration", min_leaf=50)
 
 # %% [markdown]
 # TPR, under the stratified null. Read this and the next with care: even a perfect model flags more
@@ -217,13 +217,13 @@ runs["stratified"].plot_subgroups(metric="calibration")
 # and Killip class are expected, and are no sign of a fault.
 
 # %% TPR subgroups under the stratified null
-runs["stratified"].plot_subgroups(metric="tpr")
+runs["stratified"].plot_subgroups(metric="tpr", min_leaf=50)
 
 # %% [markdown]
 # Precision, under the stratified null:
 
 # %% Precision subgroups under the stratified null
-runs["stratified"].plot_subgroups(metric="precision")
+runs["stratified"].plot_subgroups(metric="precision", min_leaf=50)
 
 # %% [markdown]
 # ## On the test set
@@ -257,9 +257,9 @@ print(by_tree.unstack(sort=False).swaplevel(axis=1)[list(runs)].round(2).to_stri
 
 # %%
 confirmed = leaves.query("null == 'stratified' and metric == 'calibration' and confirmed")
-shown = confirmed.set_index(["score", "rule"])[["held_out_estimate", "lower", "upper"]] * 100
+shown = confirmed.set_index(["score", "rule"]).filter(regex="held_out_(estimate|lower|upper)") * 100
 shown.insert(0, "n", confirmed["held_out_n"].to_numpy())
-print(shown.rename(columns={"held_out_estimate": "points"}).round(1).to_string())
+print(shown.set_axis(["n", "points", "lower", "upper"], axis=1).round(1).to_string())
 
 # %% [markdown]
 # Lee full shows why the test set matters. Its splits are significant, but no leaf is confirmed.

@@ -40,6 +40,25 @@ def test_compare_with_a_holdout_equals_audit(data):
     assert "confirmed" in str(result)
 
 
+def test_a_comparison_validates_on_a_table_of_ones_own(data):
+    held_out = ut.simulate(2000, severity=0.5, seed=1)
+    result = ut.compare(data, **GRID, **ROLES).validate(held_out)
+    assert list(result.validations) == list(result.trees)
+    for key, check in result.validations.items():
+        assert check.leaves.equals(result.trees[key].validate(held_out).leaves)
+
+
+def test_the_subgroup_plot_can_leave_out_small_leaves_and_says_so(data, tmp_path):
+    result = ut.compare(data, **GRID, **ROLES)
+    sizes = result.leaves().query("metric == 'tpr'")["n"]
+    for smallest in (int(sizes.median()), 10**6):
+        ax = result.plot_subgroups(tmp_path / "a.svg", metric="tpr", min_leaf=smallest)
+        assert len(ax.collections[0].get_offsets()) == (sizes >= smallest).sum()
+        text = " ".join(" ".join(item.get_text() for item in ax.figure.texts).split())
+        assert f"Left out: {(sizes < smallest).sum()} subgroups" in text
+        assert "true-positive rate" in text
+
+
 def test_no_score_is_a_default_covariate_and_thresholds_may_differ(data):
     thresholds = {"score": 0.5, "true_risk": 0.4}
     columns = data[["z9", "y0", *thresholds]]

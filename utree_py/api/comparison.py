@@ -10,6 +10,7 @@ from utree_py.analysis import comparison
 from utree_py.analysis import stability as regrowth
 from utree_py.analysis.comparison import Key
 from utree_py.analysis.sampling import hold_out
+from utree_py.analysis.validation import judge
 from utree_py.api import drawing
 from utree_py.api.tree import UnfairnessTree
 from utree_py.api.validation import Validation, announce, validated
@@ -17,13 +18,14 @@ from utree_py.display.summaries import comparison_text, stability_text
 from utree_py.errors import InputError
 from utree_py.files import PathLike
 from utree_py.inputs.cohort import read_cohort
-from utree_py.inputs.frame import name_list
+from utree_py.inputs.frame import as_frame, name_list
 from utree_py.statistics.metrics import Metric
 from utree_py.tree import options as checks
 from utree_py.tree.fitting import grow_tree
 from utree_py.tree.measuring import adjust, prepare
 from utree_py.tree.nodes import Tree
 from utree_py.tree.options import FitOptions
+from utree_py.tree.routing import leaf_ids
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +41,7 @@ class Comparison:
     trees
         The trees, by (score, metric).
     validations
-        With a ``holdout``, their validations under the same keys; otherwise empty.
+        Their validations under the same keys, from ``holdout`` or `validate`; otherwise empty.
     """
 
     trees: dict[Key, UnfairnessTree]
@@ -54,7 +56,7 @@ class Comparison:
         tables = {key: tree.leaves() for key, tree in self.trees.items()}
         for key, check in self.validations.items():
             held = check.leaves[["n", "estimate", "lower", "upper", "p_adjusted", "confirmed"]]
-            names = {"n": "held_out_n", "estimate": "held_out_estimate"}
+            names = {name: f"held_out_{name}" for name in ("n", "estimate", "lower", "upper")}
             tables[key] = tables[key].join(held.rename(columns=names))
         stacked = pd.concat(tables, names=["score", "metric"])
         return stacked.reset_index(level=["score", "metric"]).reset_index(drop=True)
@@ -63,6 +65,18 @@ class Comparison:
         """The paper's model-wide table: AUC, calibration intercept and slope for each score."""
         tables = {score: tree.performance() for (score, _), tree in self.trees.items()}
         return pd.concat(tables, names=["score"])
+
+    def validate(self, held_out: Any, **overrides: Any) -> "Comparison":
+        """The same trees, validated on a table of your own as by `UnfairnessTree.validate`."""
+        frame, scores = as_frame(held_out), tuple(dict.fromkeys(score for score, _ in self.trees))
+        options = {key: tree._options(overrides) for key, tree in self.trees.items()}
+        prepared = prepare(frame, next(iter(options.values())), scores=scores, to_grow=False)
+        found = {}
+        for key, tree in self.trees.items():
+            leaf = leaf_ids(tree._tree, frame, prepared.cohort.kept)
+            found[key] = Validation(tree, judge(tree._tree, prepared, options[key], leaf))
+        announce([], [*found.values()])
+        return Comparison(self.trees, found)
 
     def plot_heatmap(
         self, path: PathLike | None = None, *, metric: str | None = None, ax: "Axes | None" = None
@@ -77,12 +91,17 @@ class Comparison:
         return draw_heatmap(self._chosen(metric), drawing.target(path, ax))
 
     def plot_subgroups(
-        self, path: PathLike | None = None, *, metric: str | None = None, ax: "Axes | None" = None
+        self,
+        path: PathLike | None = None,
+        *,
+        metric: str | None = None,
+        min_leaf: int = 0,
+        ax: "Axes | None" = None,
     ) -> "Axes | Figure":
-        """Draw every leaf's relative discrepancy, size and signature, grouped by score."""
+        """Draw the leaves with at least `min_leaf` rows, as in the paper, grouped by score."""
         from utree_py.display.figures.subgroups import draw_subgroups
 
-        return draw_subgroups(self._chosen(metric), drawing.target(path, ax))
+        return draw_subgroups(self._chosen(metric), drawing.target(path, ax), min_leaf)
 
     def plot_sensitivity(
         self, path: PathLike | None = None, *, metric: str | None = None, ax: "Axes | None" = None
@@ -91,7 +110,7 @@ class Comparison:
         from utree_py.display.figures.evidence import draw_sensitivity
 
         if not self.validations:
-            raise InputError("this figure needs held-out rows. Compare again with holdout=0.3.")
+            raise InputError("this figure needs held-out rows. Use validate(), or holdout=0.3.")
         found = {k: (t, self.validations[k]._evidence) for k, t in self._chosen(metric).items()}
         return draw_sensitivity(found, drawing.target(path, ax))
 

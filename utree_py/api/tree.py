@@ -215,13 +215,13 @@ class UnfairnessTree:
         return draw_split(self._tree, drawing.placed(self, data, overrides), number, target)
 
     def plot_subgroups(
-        self, path: PathLike | None = None, *, ax: "Axes | None" = None
+        self, path: PathLike | None = None, *, min_leaf: int = 0, ax: "Axes | None" = None
     ) -> "Axes | Figure":
-        """Draw each leaf's relative discrepancy, size and signature, as the paper does."""
+        """Draw the relative discrepancy, size and signature of each leaf with `min_leaf` rows."""
         from utree_py.display.figures.subgroups import draw_subgroups
 
         key = self.settings.score, self.settings.metric
-        return draw_subgroups({key: self._tree}, drawing.target(path, ax))
+        return draw_subgroups({key: self._tree}, drawing.target(path, ax), min_leaf)
 
     def plot_calibration(
         self, data: Any, *, path: PathLike | None = None, ax: "Axes | None" = None, **overrides: Any

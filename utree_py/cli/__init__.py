@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UtreeWarning)
-            warnings.showwarning = lambda message, *_: _say("warning", message)  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: _say("warning", message)
             if args.command == "doctor":
                 return import_module("utree_py.cli.doctor").run()
             getattr(import_module("utree_py.cli.commands"), args.command)(args)

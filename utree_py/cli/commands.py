@@ -31,10 +31,8 @@ def fit(args: Namespace) -> None:
     if args.save:
         tree.save(args.save)
     if args.report:
-        held = None if check is None else check.held_out_rows
-        grown_on = data if held is None else data.drop(index=data.index[held])
         with _notices_in_print():
-            tree.report(args.report, validation=check, data=grown_on)
+            tree.report(args.report, validation=check, data=data)
     print(tree.to_json() if args.json else f"{tree}\n", end="")
     if check is not None:
         print(f"\n{check}", file=sys.stderr if args.json else sys.stdout)

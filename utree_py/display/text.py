@@ -131,6 +131,9 @@ def _verdict(held_out: Tree, leaf: LeafEvidence) -> str:
             wording.interval_text(held_out.settings, leaf),
         ]
     if not math.isnan(leaf.p_adjusted):
-        parts.append(wording.p_value_text(leaf.p_adjusted))
+        parts.append(f"against model-wide, {wording.p_value_text(leaf.p_adjusted)}")
     parts += [leaf.note] if leaf.note else []
-    return ("Confirmed: " if leaf.confirmed else "Not confirmed: ") + "; ".join(parts)
+    verdict = "Confirmed to differ" if leaf.confirmed else "Not confirmed to differ"
+    if wording.differs_for_the_better(held_out.settings, leaf):
+        verdict = "Confirmed to differ, but not for the worse"
+    return f"{verdict}: {'; '.join(parts)}"

@@ -144,7 +144,7 @@ def study(
     if n_resamples is not None:
         n_resamples = whole(n_resamples, "n_resamples", 1, limits.MAX_RESAMPLES)
     n_jobs = None if n_jobs is None else job_count(n_jobs, "n_jobs")
-    scenarios = {}
+    scenarios: dict[tuple[str, float, float], None] = {}
     for mechanism, severity, rho in product(
         _values(mechanisms, "mechanisms"), _values(severities, "severities"), _values(rhos, "rhos")
     ):

@@ -50,7 +50,7 @@ def _number(cut: float) -> str:
     """Text that SQL reads back as exactly this double.
 
     SQLite can misread a decimal of 17 digits by one unit in the last place, which would move the
-    row at the cut. A whole number divided by powers of two has no such error.
+    row at the cut. Dividing one exact whole number by another has no such error.
     """
     if math.isinf(cut):
         return f"-{_INFINITY}"
@@ -58,6 +58,9 @@ def _number(cut: float) -> str:
         return str(int(cut))
     if Decimal(repr(cut)) == Decimal(cut) and abs(cut) > 1e-4:
         return repr(cut)
+    places = -int(Decimal(repr(cut)).as_tuple().exponent)
+    if 0 < places <= 15 and abs(digits := int(Decimal(repr(cut)).scaleb(places))) < 2**53:
+        return f"{digits} / {10**places}.0"
     mantissa, exponent = math.frexp(cut)
     shift = exponent - 53
     steps = [min(60, abs(shift) - done) for done in range(0, abs(shift), 60)]

@@ -10,8 +10,10 @@ from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, shrinkage, total_height
+from utree_py.errors import counted
 from utree_py.tree import rules
 from utree_py.tree.nodes import Settings, Tree
+from utree_py.tree.options import whole
 
 _LABEL_WIDTH = 190.0
 _LARGEST_AREA, _SMALLEST_AREA = 260.0, 9.0
@@ -24,25 +26,33 @@ _Entry = tuple[Row, float | None, int]
 """A row, its relative discrepancy and its number of patients."""
 
 
-def draw_subgroups(trees: Mapping[Key, Tree], target: canvas.Target) -> Axes | Figure:
+def draw_subgroups(
+    trees: Mapping[Key, Tree], target: canvas.Target, min_leaf: int = 0
+) -> Axes | Figure:
+    min_leaf = whole(min_leaf, "min_leaf", 0)
     scores = list(dict.fromkeys(score for score, _ in trees))
     metrics = list(dict.fromkeys(metric for _, metric in trees))
     panels: list[list[_Entry]] = [[] for _ in metrics]
     for score in scores:
         for entries, metric in zip(panels, metrics, strict=True):
-            entries += _entries(trees[score, metric], len(scores) > 1)
+            entries += _entries(trees[score, metric], len(scores) > 1, min_leaf)
         ends = [total_height([row for row, _, _ in entries]) for entries in panels]
         for entries, end in zip(panels, ends, strict=True):  # so that each model starts level
             entries.append((Row("", is_heading=True, blank=max(ends) - end), None, 0))
     high = max(ends)
-    largest = max(n for entries in panels for _, _, n in entries)
+    largest = max(1, *(n for entries in panels for _, _, n in entries))
     labels = [max(lettering.width(row.label, SMALL) for row, _, _ in entries) for entries in panels]
     wide = max(canvas.PAGE_WIDTH, sum(labels) + 290 * len(panels))
     first = next(iter(trees.values())).settings
     title = f"Subgroups: {wording.subject(first)}" if len(trees) == 1 else "Subgroups by model"
+    if len(trees) > 1 and len(metrics) == 1:
+        title += f": {wording.metric_label(first)}"
+    note = f"{_NOTE} Grown under the {first.null} null."
+    if hidden := sum(x.summary.n < min_leaf for t in trees.values() for x in t.leaves if x.id > 1):
+        note += f" Left out: {counted(hidden, 'subgroup')} of fewer than {min_leaf:,} patients."
     size = (wide, high + AXIS_HEIGHT + 12 + 30 * (len(panels) > 1))
     scale = shrinkage(target, high)
-    with canvas.sheet(target, size, title, _NOTE, panels=len(panels)) as axes:
+    with canvas.sheet(target, size, title, note, panels=len(panels)) as axes:
         for ax, metric, entries in zip(axes, metrics, panels, strict=True):
             settings = trees[scores[0], metric].settings
             centres = label_rows(ax, [row for row, _, _ in entries], high, scale)
@@ -57,18 +67,18 @@ def draw_subgroups(trees: Mapping[Key, Tree], target: canvas.Target) -> Axes | F
                 linewidths=0,
                 zorder=3,
             )
-            _label_axis(ax, settings, max((abs(x) for x, _, _ in points), default=0))
+            _label_axis(ax, settings, [x for x, _, _ in points])
             if len(panels) > 1:
                 name = wording.capital(wording.metric_label(settings))
                 ax.set_title(lettering.wrap(name, 180, lines=2, bold=True), weight="bold")
     return canvas.drawn(axes)
 
 
-def _entries(tree: Tree, headed: bool) -> list[_Entry]:
+def _entries(tree: Tree, headed: bool, min_leaf: int) -> list[_Entry]:
     entries: list[_Entry] = []
     lines = 3 if len(tree.leaves) <= 16 else 2
     for node, _, path in tree.walk():
-        if node.split is None:
+        if node.split is None and (node.summary.n >= min_leaf or not path):
             relative, n = tree.relative(node.summary), node.summary.n
             name = rules.signature(tree, path) if path else "all rows (no split)"
             label = lettering.wrap(f"[{node.id}] {name}", _LABEL_WIDTH, SMALL, lines=lines)
@@ -79,9 +89,9 @@ def _entries(tree: Tree, headed: bool) -> list[_Entry]:
     return [(Row(heading, is_heading=True), None, 0), *entries] if headed else entries
 
 
-def _label_axis(ax: Axes, settings: Settings, reach: float) -> None:
-    reach = 1.15 * max(reach, 10)
-    ax.set_xlim(-reach, reach)
+def _label_axis(ax: Axes, settings: Settings, values: list[float]) -> None:
+    reach = 1.15 * max([10, *map(abs, values)])
+    ax.set_xlim(-min(reach, max(115, -1.15 * min(values, default=0))), reach)
     ax.axvline(0, color=canvas.MUTED, linewidth=0.9, linestyle="--")
     ax.xaxis.set_major_formatter(scales.ticks(1, signed=True))
     what = "Difference from the model-wide value"

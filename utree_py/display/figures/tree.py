@@ -286,6 +286,6 @@ def _note(tree: Tree, evidence: Evidence | None) -> str:
     if any(node.tests for node in tree.nodes if node.split):
         parts.append("p-values are Bonferroni-adjusted.")
     if evidence is not None:
-        parts[0] = "Up to the bars, these are discovery estimates, which overstate the differences."
+        parts[0] = "All but the last two columns are discovery estimates, which overstate."
         parts.append(wording.confirmed_note(tree.settings, evidence.leaves))
     return " ".join(parts)
