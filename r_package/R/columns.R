@@ -118,7 +118,11 @@ refuse_numbers_in_text <- function(labels, name, rows) {
         ". Convert it with as.numeric() or, if they are codes, with factor()."
       )
     }
-  } else if (mean(!is.na(numbers)) >= 0.8 || mean(!labels[!is.na(labels)] %in% others) >= 0.5) {
+    return(invisible())
+  }
+  censored <- grepl("^\\s*[<>\u2264\u2265]=?\\s*-?[0-9.,]+\\s*$", others, perl = TRUE)
+  mostly <- mean(!is.na(numbers)) >= 0.8 || mean(!labels[!is.na(labels)] %in% others) >= 0.5
+  if (mostly || any(censored) && !all(is.na(numbers))) {
     refuse(
       "column ", quoted(name), " is mostly numbers, but also has ", listing(others, 3),
       " (first in row ", rows[match(others[1], labels)], "). Replace such entries by numbers or ",

@@ -69,8 +69,9 @@ draw_captions <- function(tree, main) {
     capitalised(notices[grepl("^(this is a branch|the splits were imported)", notices)])
   ))
   write <- function(text, lines_down, from, ...) {
+    if (!length(text)) return(NULL)
     y <- unit(from, "npc") - grid::convertHeight(unit(lines_down, "lines"), "in")
-    if (length(text)) grid.text(text, 0, y, just = "left", gp = gpar(...))
+    grid.text(text, 0, y, just = "left", gp = gpar(...))
   }
   top <- 1.2 * length(title)
   write(title, 1.2 * seq_along(title) - 0.7, 1, cex = 1.1, fontface = "bold")

@@ -131,3 +131,15 @@ def test_a_missing_rpy2_gets_its_remedy(monkeypatch):
     monkeypatch.setattr(installation.metadata, "version", absent)
     with pytest.raises(ut.InputError, match=r'rpy2 is not installed.*pip install "rpy2'):
         installation.rpy2_version()
+
+
+def test_a_users_conversion_rules_change_nothing():
+    tree = fit(data := cohort("codes"), "codes")
+    party = tree.to_partykit(data)
+    from rpy2 import robjects
+    from rpy2.robjects import numpy2ri
+
+    pruned = robjects.r("partykit::nodeprune")(party, 1)
+    with (robjects.default_converter + numpy2ri.converter).context():
+        assert ut.from_partykit(tree.to_partykit(data)) == tree
+        assert ut.from_partykit(pruned).n_leaves == 1

@@ -15,6 +15,7 @@ test_that("mistakes name the column, the cause and the remedy", {
   expect_refusal(changed(died = 0), "'died' has no events in 300 rows")
   expect_refusal(changed(died = 1:3), "must have two values, but has 3")
   expect_refusal(changed(age = c("1", "2", "<0.01")), "mostly numbers.*'<0.01' \\(first in row 3")
+  expect_refusal(changed(age = c("0.5", "<0.01", "<0.01")), "also has '<0.01'")
   expect_refusal(changed(age = c("1.5", "2")), "numbers stored as text")
   expect_refusal(changed(age = 1i), "unsupported type")
   expect_refusal(fit(transform(data, treated = 1), treatment = "treated"), "one arm only")

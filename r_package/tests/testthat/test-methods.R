@@ -79,6 +79,7 @@ test_that("both layouts show each leaf's size, observed and expected values, and
   expect_identical(setdiff(c(wanted, "[3]  n = 400", "= 50", "= a"), upright), character())
   expect_identical(setdiff(c(wanted, "400", "side = a"), sideways), character())
   expect_true("Mine" %in% drawn_text(tree, "Mine", tp_args = list(fill = "red")))
+  expect_false(any(grepl("Unfairness", drawn_text(tree, ""))))
 })
 
 test_that("partykit's print and plot get exact labels, which are never parsed", {

@@ -70,6 +70,18 @@ test_that("a stratified draw stays in its stratum, and a foreign donor is notice
   expect_false(null$fits(replace(donors, which.max(strata), match(1, strata))))
 })
 
+test_that("strata follow the noise, keep equal values together, and hold 25 rows or more", {
+  set.seed(9)
+  for (n in c(30, 60, 200, 2000)) {
+    noise <- round(stats::rlnorm(n, sdlog = 2), 1)
+    strata <- noise_strata(noise)
+    expect_gte(min(tabulate(strata)), 25)
+    expect_false(is.unsorted(strata[order(noise)]))
+    expect_identical(strata, strata[match(noise, noise)])
+  }
+  expect_gt(max(strata), 10)
+})
+
 test_that("each metric's leaf estimate is its textbook value", {
   set.seed(6)
   data <- utree_simulate(600)
