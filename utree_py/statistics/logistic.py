@@ -4,6 +4,7 @@ scikit-learn's solvers stop by other rules and spread weight over aliased column
 from `glm` exactly where clinical data is awkward: rare levels and separation.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,11 +43,15 @@ def logit(p: Floats) -> Floats:
     return np.log(p) - np.log1p(-p)
 
 
-def fit_logistic(design: Floats, y: Floats) -> Logistic:
-    """Iteratively reweighted least squares; `design` includes the intercept."""
+def fit_logistic(design: Floats, y: Floats, check: Callable[[], None] = lambda: None) -> Logistic:
+    """Iteratively reweighted least squares; `design` includes the intercept.
+
+    `check` is called often, and may raise to abandon a long fit.
+    """
     with single_blas_thread():
         # R starts from mu = (y + 1/2) / 2, where every row has the same weight.
-        information = design.T @ design * (3 / 16)
+        parts = (design[rows] for rows in _chunks(design, check))
+        information = np.asarray(sum(part.T @ part for part in parts)) * (3 / 16)
         kept = _independent_columns(information)
         x = design if kept.size == design.shape[1] else np.asfortranarray(design[:, kept])
         information = information[np.ix_(kept, kept)]
@@ -58,7 +63,7 @@ def fit_logistic(design: Floats, y: Floats) -> Logistic:
             step = _solve(information, gradient)
             beta = beta + step
             previous = deviance
-            deviance, gradient, next_information = _evaluate(x, y, beta)
+            deviance, gradient, next_information = _evaluate(x, y, beta, check)
             if abs(deviance - previous) < 1e-8 * (abs(deviance) + 0.1):
                 # Under separation the deviance settles while some log odds still move by about 1.
                 separated = bool(np.abs(x @ step).max() > 0.5)
@@ -69,12 +74,20 @@ def fit_logistic(design: Floats, y: Floats) -> Logistic:
     return Logistic(coefficients, information, separated)
 
 
-def _evaluate(x: Floats, y: Floats, beta: Floats) -> tuple[float, Floats, Floats]:
+def _chunks(x: Floats, check: Callable[[], None]) -> Iterator[slice]:
+    rows = max(1024, _CHUNK_CELLS // x.shape[1])
+    for start in range(0, len(x), rows):
+        check()
+        yield slice(start, start + rows)
+
+
+def _evaluate(
+    x: Floats, y: Floats, beta: Floats, check: Callable[[], None]
+) -> tuple[float, Floats, Floats]:
     """The deviance, score and information, in one pass over chunks that stay in the cache."""
     deviance, gradient, information = 0.0, np.zeros(beta.size), np.zeros((beta.size, beta.size))
-    rows = max(1024, _CHUNK_CELLS // beta.size)
-    for start in range(0, y.size, rows):
-        part, outcome = x[start : start + rows], y[start : start + rows]
+    for rows in _chunks(x, check):
+        part, outcome = x[rows], y[rows]
         mu = expit(part @ beta)
         deviance -= 2 * float(np.log(np.abs(1 - outcome - mu)).sum())
         gradient += (outcome - mu) @ part

@@ -61,12 +61,13 @@ def doubly_robust(
     or an array of predictions.
     """
     untreated = treatment == 0
-    learner = _Learner(design, _folds(y, treatment, cross_fit, seed), seed)
+    workers = Workers(n_jobs)
+    learner = _Learner(design, _folds(y, treatment, cross_fit, seed), seed, workers)
     jobs = [
         partial(learner.predict, "propensity", propensity, treatment, np.ones(y.size, bool)),
         partial(learner.predict, "outcome", untreated_risk, y, untreated),
     ]
-    with Workers(n_jobs) as workers:
+    with workers:
         both_logistic = propensity is None and untreated_risk is None
         threads = workers.threads_for(5 * design.size) if both_logistic else 1
         pi, mu = workers.map(lambda job: job(), jobs, threads)
@@ -154,8 +155,8 @@ def _folds(y: Floats, treatment: Floats, count: int | None, seed: int) -> list[F
 class _Learner:
     """Fits the nuisance models on one design, and notes what it met."""
 
-    def __init__(self, design: Floats, folds: list[Flags], seed: int) -> None:
-        self._design, self._folds, self._seed = design, folds, seed
+    def __init__(self, design: Floats, folds: list[Flags], seed: int, workers: Workers) -> None:
+        self._design, self._folds, self._seed, self._workers = design, folds, seed, workers
         self.separated: set[Model] = set()
         self.used_classifier = False
         # With an intercept, and centred and scaled so that units do not matter.
@@ -180,7 +181,8 @@ class _Learner:
     ) -> Floats:
         if model is None or not self._design.shape[1]:
             x = self._standardised
-            fitted = fit_logistic(x if train.all() else x.T.compress(train, 1).T, target[train])
+            rows = x if train.all() else x.T.compress(train, 1).T
+            fitted = fit_logistic(rows, target[train], self._workers.check)
             if fitted.separated:
                 self.separated.add(name)
             return fitted.predict(x[test])
