@@ -2,6 +2,7 @@
 
 from itertools import product
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
@@ -9,6 +10,7 @@ from matplotlib.ticker import NullLocator
 from utree_py.display.figures import canvas
 from utree_py.files import PathLike
 from utree_py.simulation.replicate import NO_MECHANISM
+from utree_py.statistics.intervals import Proportion
 from utree_py.statistics.performance import Z_95
 
 TITLES = {
@@ -34,7 +36,7 @@ def draw_study(summary: pd.DataFrame, measure: str, path: PathLike | None) -> Fi
     ]
     fewest, most = summary["replicates"].agg(["min", "max"])
     count = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
-    note = f"Means of {count} replicates against sample size, with 95% Monte Carlo intervals."
+    note = f"Means of {count} replicates, with 95% Monte Carlo intervals."
     size = (max(420.0, _PANEL[0] * len(severities)), _PANEL[1] * len(mechanisms) + 15)
     panels = list(product(mechanisms, severities))
     with canvas.sheet(
@@ -52,12 +54,13 @@ def draw_study(summary: pd.DataFrame, measure: str, path: PathLike | None) -> Fi
             for k, (null, rho) in enumerate(settings):
                 line = cells[(cells["null"] == null) & (cells["rho"] == rho)]
                 x = line["n"] * 1.07 ** (k - (len(settings) - 1) / 2)  # apart, so that bars show
-                error = Z_95 * line[f"{measure}_se"].fillna(0)
-                ax.errorbar(x, line[measure], error, lw=1, markersize=3, **canvas.series_style(k))
+                bars, style = _bars(line, measure), canvas.series_style(k)
+                ax.errorbar(x, line[measure], bars, lw=1, markersize=3, **style)
             ax.set_xscale("log")
             ax.set_xlim(sizes[0] / 1.5, sizes[-1] * 1.5)
-            ax.set_xticks(sizes, [f"{n / 1000:g}k" for n in sizes])
+            ax.set_xticks(sizes, [f"{n / 1000:g}" for n in sizes])
             ax.xaxis.set_minor_locator(NullLocator())
+            ax.set_xlabel("patients, in thousands")
             ax.grid(axis="y")
             if ax is not axes[0]:
                 ax.sharey(axes[0])
@@ -71,3 +74,12 @@ def draw_study(summary: pd.DataFrame, measure: str, path: PathLike | None) -> Fi
         else:
             axes[0].autoscale(axis="y")
     return axes[0].figure.figure
+
+
+def _bars(line: pd.DataFrame, measure: str) -> np.ndarray:
+    """Wilson's interval for a share, which is not certain even when it comes out as 0 or 1."""
+    if not measure.startswith("p_"):
+        return Z_95 * line[f"{measure}_se"].fillna(0).to_numpy()
+    pairs = zip(line[measure], line["replicates"], strict=True)
+    bounds = np.reshape([Proportion(share, n, 1).wilson() for share, n in pairs], (-1, 2))
+    return np.abs(bounds.T - line[measure].to_numpy())
