@@ -72,8 +72,9 @@ def test_a_read_only_installation_with_no_home_folder(installed):
 @pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
 def test_with_the_r_extra_it_draws_a_partykit_plot(installed, source):
     urls = {"wheel": installed.wheel.as_uri(), "sdist": installed.sdist.as_uri()}
+    urls["git"] = "git+" + ROOT.as_uri().replace("file://", "file://localhost")
     installed.pip("uninstall", "--yes", "utree-py")
-    installed.pip("install", f"utree-py[r] @ {urls.get(source, f'git+{ROOT.as_uri()}')}")
+    installed.pip("install", f"utree-py[r] @ {urls[source]}")
     (installed.folder / "t.png").unlink(missing_ok=True)
     installed.assert_fits_and_reports()
     installed.utree(PARTYKIT)

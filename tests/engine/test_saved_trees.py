@@ -72,9 +72,10 @@ def edited(path, value):
         (edited(["nodes", 0, "split", "variable"], "other"), "not a covariate"),
         (edited(["nodes", 0, "split", "missing"], "up"), r"nodes\[0\].split.missing"),
         (edited(["nodes", 0, "tests", 0, "p_value"], float("nan")), "damaged"),
+        (edited(["cohort", "overall", "expected"], 1e-320), "too small to divide by"),
         (edited(["nodes"], [0] * (limits.MAX_NODES + 1)), "limit of 100,000 nodes"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_damaged_or_newer_file_is_refused(tmp_path, text, message):
     (tmp_path / "tree.json").write_text(text)

@@ -11,7 +11,7 @@ import pytest
 from r_cohorts import AWKWARD, cohort, fit, in_r
 
 import utree_py as ut
-from utree_py.rbridge import installation, refit
+from utree_py.rbridge import installation, refit, session
 
 pytestmark = pytest.mark.r
 DOCTOR = "import sys; from utree_py.cli.doctor import run; sys.exit(run())"
@@ -34,6 +34,14 @@ except ut.InputError as error:
 def python(code, **environment):
     command = [sys.executable, "-c", code]
     return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("libraries", [None, "/opt/own"])
+def test_later_subprocesses_keep_their_own_libraries(libraries, monkeypatch):
+    monkeypatch.delenv("LD_LIBRARY_PATH", raising=False)
+    script = "tree.to_partykit(); import os; os.system('echo ${LD_LIBRARY_PATH-None}')"
+    done = python(FIT + script, **({"LD_LIBRARY_PATH": libraries} if libraries else {}))
+    assert done.stdout == f"{libraries}\n"
 
 
 def test_r_starts_only_when_needed_and_its_state_is_untouched(tmp_path):
@@ -136,6 +144,7 @@ def test_a_missing_rpy2_gets_its_remedy(monkeypatch):
 def test_a_users_conversion_rules_change_nothing():
     tree = fit(data := cohort("codes"), "codes")
     party = tree.to_partykit(data)
+    session.package()  # rpy2 must not start R itself, or it changes LD_LIBRARY_PATH
     from rpy2 import robjects
     from rpy2.robjects import numpy2ri
 

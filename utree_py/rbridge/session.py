@@ -1,5 +1,6 @@
 """The embedded R: starting it, passing values to it, and calling the R package."""
 
+import os
 import re
 import signal
 import threading
@@ -15,6 +16,7 @@ from utree_py.errors import InputError, warn
 from utree_py.inputs.covariates import Column
 from utree_py.rbridge import installation
 
+_LIBRARY_PATH = "LD_LIBRARY_PATH"
 _UNUSABLE = re.compile("[\0\ud800-\udfff]")
 # Exceptions that arose in Python while R was running. They cannot travel through R's stack.
 _pending: list[BaseException] = []
@@ -35,7 +37,7 @@ def interface() -> Any:
 def _start() -> Any:
     installation.r_home()
     installation.rpy2_version()
-    handler = signal.getsignal(signal.SIGINT)
+    handler, libraries = signal.getsignal(signal.SIGINT), os.environ.get(_LIBRARY_PATH)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
@@ -47,6 +49,11 @@ def _start() -> Any:
     finally:
         if handler is not None:
             signal.signal(signal.SIGINT, handler)
+        # rpy2 puts the system's libraries first. That does nothing for this process, and makes
+        # every later Python subprocess, such as a joblib worker, load the system's libpython.
+        os.environ[_LIBRARY_PATH] = libraries or ""
+        if libraries is None:
+            del os.environ[_LIBRARY_PATH]
     return rinterface
 
 

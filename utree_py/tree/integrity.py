@@ -8,7 +8,7 @@ from utree_py.inputs.covariates import BOOLEAN_LEVELS, Covariate
 from utree_py.statistics.metrics import THRESHOLD_METRICS
 from utree_py.tree.nodes import Node, Split, Summary, Tree
 
-_LARGEST = 1e200  # leaves room for the ratios and squares that are computed from a summary
+_LARGEST = 1e100  # no ratio of two numbers between this and its inverse can overflow
 _LAST_SECOND = 1e12
 
 
@@ -20,6 +20,9 @@ def find_fault(tree: Tree) -> str | None:
 def _faults(tree: Tree) -> Iterator[str]:
     yield from _settings_faults(tree)
     yield from _summary_faults(tree.cohort.overall, "the cohort")
+    overall = tree.cohort.overall
+    if any(0 < abs(x) < 1 / _LARGEST for x in (overall.expected, overall.ratio or 0)):
+        yield "a model-wide value is too small to divide by"
     if tree.cohort.n_input != tree.cohort.overall.n + sum(d.n for d in tree.cohort.dropped):
         yield "the rows used and dropped do not add up to the rows given"
     covariates = {covariate.name: covariate for covariate in tree.covariates}
@@ -83,13 +86,12 @@ def _shape_faults(nodes: tuple[Node, ...]) -> Iterator[str]:
 
 
 def _summary_faults(summary: Summary, place: str) -> Iterator[str]:
-    sums = (summary.observed, summary.sum_a, summary.sum_b, summary.sum_e2)
+    sums = (summary.observed, summary.sum_a, summary.sum_b, summary.ratio or 0)
     if not (
         1 <= summary.n <= 2**53
         and 0 <= summary.expected <= 1 + 1e-9
-        and summary.sum_e2 >= 0
+        and 0 <= summary.sum_e2 < _LARGEST**2
         and all(abs(x) < _LARGEST for x in sums)
-        and abs(summary.ratio or 0) < _LARGEST
     ):
         yield f"the summary of {place} is out of range"
 
