@@ -7,7 +7,6 @@ The false-split rates beside the peers' times are kept in benchmarks/output/.
 
 import argparse
 import os
-import resource
 import subprocess
 import sys
 import time
@@ -30,12 +29,18 @@ import utree_py as ut
 from utree_py.progress import progress_bar
 from utree_py.statistics.workers import Workers
 from utree_py.tree.growth import Grower
-from utree_py.tree.measuring import prepare
+from utree_py.tree.measuring import Prepared, prepare
 from utree_py.tree.options import NULL_NAMES, FitOptions
 
 warnings.simplefilter("ignore", ut.UtreeWarning)
 N = 100_000
 NULL_ROWS, NULL_RUNS = 3000, 200
+
+
+def root_test(prepared: Prepared, options: FitOptions) -> int:
+    with Workers(None) as workers, progress_bar(False, 0, "", "") as bar:
+        grower = Grower(prepared.cohort.covariates, options, workers, bar)
+        return len(grower.grow(prepared.measures(options)))
 
 
 def root() -> None:
@@ -50,13 +55,8 @@ def root() -> None:
     for null in NULL_NAMES:
         settings = {"null": null, "max_depth": 1, "n_resamples": N_RESAMPLES}
         options = FitOptions(outcome="y0", score="score", covariates=names, **settings)
-        prepared = prepare(data, options)
-        with Workers(None) as workers, progress_bar(False, 0, "", "") as bar:
-            grower = partial(Grower, prepared.cohort.covariates, options, workers, bar)
-            measures = prepared.measures(options)
-            seconds = median(
-                timed(lambda g=grower, m=measures: len(g().grow(m)))[0] for _ in range(9)
-            )
+        test = partial(root_test, prepare(data, options), options)
+        seconds = median(timed(test)[0] for _ in range(15))
         rows.append([f"utree, {null}", f"{seconds:.3f}", f"{baseline / seconds:.0f}"])
     print_table(["Root test", "Seconds", "Times faster"], rows)
 
@@ -100,8 +100,8 @@ def at_scale(n: int, m: int, depth: int, repeats: int) -> tuple[float, int, floa
     noise = np.random.default_rng(1).standard_normal((n, m - 10))
     data = data.join(pd.DataFrame(noise, columns=[f"z{k}" for k in range(11, m + 1)]))
     results = [timed(partial(ours, data, depth)) for _ in range(repeats)]
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    # Linux only. getrusage would report the parent's peak if that were higher.
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
     return median(t for t, _ in results), results[0][1], peak
 
 

@@ -13,6 +13,8 @@ from PIL import Image
 from scipy.stats import binom
 from sklearn.metrics import roc_auc_score
 
+from utree_py.rbridge import session
+
 FOLDER = Path(__file__).parent.parent / "vignettes"
 RENDERER = runpy.run_path(str(FOLDER / "render.py"))
 
@@ -23,6 +25,7 @@ def run(monkeypatch, tmp_path):
     monkeypatch.setenv("UTREE_VIGNETTE_SMALL", "1")
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
+    session.package()  # rpy2 must not start R itself, or it changes LD_LIBRARY_PATH
     yield lambda name: runpy.run_path(str(FOLDER / f"{name}.py"), run_name="__main__")
     plt.close("all")
     assert not list(tmp_path.iterdir())

@@ -1,5 +1,7 @@
 """The `utree` command. Nothing numerical is imported until a command runs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -48,6 +50,10 @@ def _own_the_process() -> None:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     os.environ.setdefault("MPLBACKEND", "agg")
+    # Importing the numerical stack makes many objects and no garbage. Collecting among them, then
+    # and at exit, would take a large part of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 def _say(kind: str, message: object) -> None:

@@ -58,10 +58,17 @@ def _is_serial(series: pd.Series, named_as_id: bool) -> bool:
 
 def repeats(column: Column, flags: NDArray[np.float64], among: NDArray[np.bool_]) -> bool:
     """Whether a column with few values gives away a 0/1 column in the rows `among`."""
-    if np.unique(column.values[:200]).size > _FEW:
+    first = np.flatnonzero(among[:2000])
+    if _is_mixed(column.values[first], flags[first]):  # settles nearly every column at once
         return False
     codes, values = pd.factorize(column.values[among], use_na_sentinel=False)
     if not 2 <= len(values) <= min(_FEW, codes.size // _FEW):
         return False
-    ones = np.bincount(codes, flags[among])
-    return bool(((ones == 0) | (ones == np.bincount(codes))).all())
+    return not _is_mixed(codes, flags[among])
+
+
+def _is_mixed(values: NDArray[np.generic], flags: NDArray[np.float64]) -> bool:
+    """Whether there are many values, or one occurs with both flags."""
+    distinct, codes = np.unique(values, return_inverse=True)
+    ones = np.bincount(codes, flags)
+    return distinct.size > _FEW or bool(((ones > 0) & (ones < np.bincount(codes))).any())
