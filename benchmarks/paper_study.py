@@ -1,6 +1,6 @@
 """The paper's simulation study, set beside its published table.
 
-    python benchmarks/paper_study.py [--replicates 500] [--grid-replicates 20] [--n-jobs 2]
+    python benchmarks/paper_study.py [--replicates 500] [--grid-replicates 70] [--n-jobs 2]
 
 Results are kept in benchmarks/output/, so a stopped run resumes. Figures go to docs/img/.
 """
@@ -54,7 +54,7 @@ def print_subgroups(study: ut.Study) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=500)
-    parser.add_argument("--grid-replicates", type=int, default=20)
+    parser.add_argument("--grid-replicates", type=int, default=70)
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
     OUTPUT.mkdir(exist_ok=True)

@@ -46,6 +46,7 @@ def same(data):
             "no events among the untreated",
         ),
         (lambda d: d.assign(d=1), {"treatment": "d"}, "'d' has one arm only"),
+        (with_value("lab", 3, 8.9e307), {"treatment": "d"}, "'lab' reaches a size of 8.9e"),
         (lambda d: d.assign(s=0), {}, "'s' is 0 in all"),
         (lambda d: d.iloc[:0], {}, "no rows"),
         (lambda d: d[["y", "s"]], {"covariates": None}, "no covariates"),

@@ -10,6 +10,8 @@ from utree_py import limits
 from utree_py.errors import InputError
 from utree_py.inputs.covariates import Column
 
+_LARGEST = 1e150  # its square is still a number
+
 
 def design_matrix(columns: Sequence[Column], n_rows: int) -> NDArray[np.float64]:
     """Numbers as they are and factors as indicators, without an intercept.
@@ -38,7 +40,14 @@ def _expand(column: Column) -> Iterator[NDArray[np.generic]]:
     if column.covariate.has_levels:
         codes = np.nan_to_num(values, nan=len(column.covariate.levels))
         yield from (codes == code for code in np.unique(codes)[1:])
-    elif (finite := np.isfinite(values)).all():
+        return
+    finite = np.isfinite(values)
+    if (largest := np.abs(values).max(initial=0, where=finite)) > _LARGEST:
+        raise InputError(
+            f"confounder column {column.covariate.name!r} reaches a size of {largest:.3g}, which "
+            "no model can fit. If that is a code for 'unknown', make it a missing value."
+        )
+    if finite.all():
         yield values
     else:
         yield np.where(finite, values, values[finite].mean() if finite.any() else 0)

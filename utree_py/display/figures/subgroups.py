@@ -91,11 +91,13 @@ def _entries(tree: Tree, headed: bool, min_leaf: int) -> list[_Entry]:
 
 def _label_axis(ax: Axes, settings: Settings, values: list[float]) -> None:
     reach = 1.15 * max([10, *map(abs, values)])
-    ax.set_xlim(-min(reach, max(115, -1.15 * min(values, default=0))), reach)
+    left = min(reach, max(115, -1.15 * min(values, default=0)))  # few values lie below -100%
+    ax.set_xlim(-left, reach)
     ax.axvline(0, color=canvas.MUTED, linewidth=0.9, linestyle="--")
     ax.xaxis.set_major_formatter(scales.ticks(1, signed=True))
     what = "Difference from the model-wide value"
     if settings.metric == "calibration":
         what = "Observed - expected, in % of mean risk score"
     low, high = scales.sides(settings)
-    ax.set_xlabel(f"← {low}\u2003\u2003{high} →\n{what}", size=SMALL, linespacing=1.6)
+    words = f"← {low}\u2003\u2003{high} →\n{what}"
+    ax.set_xlabel(words, x=left / (left + reach), size=SMALL, linespacing=1.6)
