@@ -11,6 +11,7 @@ from common import OUTPUT, ROOT, print_table
 
 import utree_py as ut
 from utree_py.simulation.replicate import GROUPS
+from utree_py.simulation.study import MEASURE_NAMES
 
 NULLS = ("permutation", "stratified")
 SIZES = (1_000, 10_000)
@@ -80,7 +81,7 @@ def main() -> None:
             for n, rows in large.groupby("n")
         ),
     )
-    for measure in ("p_split", "p_var", "p_int", "bias", "mse", "seconds"):
+    for measure in MEASURE_NAMES:
         grid.plot(measure, path=ROOT / "docs" / "img" / f"study-{measure}.png")
 
 

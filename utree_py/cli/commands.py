@@ -16,8 +16,6 @@ from utree_py.cli.scheduler import scheduler
 from utree_py.errors import InputError, UtreeWarning, warn
 from utree_py.inputs.files import write_table
 
-_STUDY_MEASURES = ("p_split", "p_var", "p_int", "bias", "mse", "seconds")
-
 
 def fit(args: Namespace) -> None:
     check_outputs([args.file], (args.save, None), (args.report, None))
@@ -138,7 +136,9 @@ def simulate(args: Namespace) -> None:
 
 
 def study(args: Namespace) -> None:
-    figures = {m: Path(args.figures, f"{m}.png") for m in _STUDY_MEASURES if args.figures}
+    from utree_py.simulation.study import MEASURE_NAMES
+
+    figures = {m: Path(args.figures, f"{m}.png") for m in MEASURE_NAMES if args.figures}
     outputs = [(os.fspath(path), PICTURES) for path in figures.values()]
     check_outputs([], (args.results, None), (args.output, TABLES), *outputs)
     axes = ("mechanisms", "severities", "rhos", "sizes", "nulls", "replicates")

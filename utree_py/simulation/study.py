@@ -32,6 +32,7 @@ _MEASURES = {
     "mse": "mse",
     "seconds": "seconds",
 }
+MEASURE_NAMES = tuple(_MEASURES.values())
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,13 +87,13 @@ class Study:
         """One measure of `summary` against sample size, by mechanism and severity."""
         from utree_py.simulation.figures import draw_study
 
-        choice(measure, "measure", tuple(_MEASURES.values()))
+        choice(measure, "measure", MEASURE_NAMES)
         return draw_study(self.summary(), measure, path)
 
     def __str__(self) -> str:
         summary = self.summary()
         table = summary[[*_CELL, "replicates"]].copy()
-        for name in _MEASURES.values():
+        for name in MEASURE_NAMES:
             digits = 5 if name == "mse" else 3
             pairs = zip(summary[name], summary[f"{name}_se"], strict=True)
             table[name] = [f"{mean:.{digits}f} ({error:.{digits}f})" for mean, error in pairs]
