@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test quick lint clean
 
 # Audit a simulated cohort, and write demo/audit.html.
 demo: .venv/base
@@ -15,6 +15,10 @@ demo: .venv/base
 test: lint
 	sh scripts/check-r.sh
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# The tests that need neither R nor long simulations: about a minute.
+quick: .venv/all
+	$(BIN)/pytest -n 2 --dist loadfile -m "not r and not slow"
 
 lint: .venv/all
 	$(BIN)/ruff check .

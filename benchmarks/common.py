@@ -16,9 +16,24 @@ from utree_py.statistics.logistic import expit, fit_logistic, logit
 
 ROOT = Path(__file__).parent.parent
 OUTPUT = ROOT / "benchmarks" / "output"
-COVARIATES = (
-    "age sex Killip sysbp pulse height weight miloc pmi htn smk ttr prevcvd prevcabg dia usa"
-).split()
+COVARIATES = [
+    "age",
+    "sex",
+    "Killip",
+    "sysbp",
+    "pulse",
+    "height",
+    "weight",
+    "miloc",
+    "pmi",
+    "htn",
+    "smk",
+    "ttr",
+    "prevcvd",
+    "prevcabg",
+    "dia",
+    "usa",
+]
 THRESHOLD = 0.1
 CONFOUNDING = {"randomised": 0.0, "moderate": 0.5, "strong": 1.0}
 

@@ -15,13 +15,13 @@ from common import OUTPUT, Scenario, print_table
 from joblib import Memory, Parallel, delayed
 
 from utree_py import InputError
+from utree_py.inputs.options import NULL_NAMES, FitOptions
 from utree_py.progress import progress_bar
 from utree_py.statistics.metrics import METRICS
 from utree_py.statistics.workers import Workers
 from utree_py.tree.cautions import cautions
 from utree_py.tree.growth import Grower
 from utree_py.tree.measuring import prepare
-from utree_py.tree.options import NULL_NAMES, FitOptions
 
 SIZES = (500, 3000, 18000)
 TWISTS = ("rare levels", "missing by risk", "score x 0.6")
@@ -42,8 +42,8 @@ ROWS = {  # the largest size takes the longest, and is left out where it adds th
 class HastyGrower(Grower):
     """Stops as early as it can. The tree is the same, and comes several times sooner."""
 
-    def stop_at(self, path: int, hopeless: int) -> int:
-        return hopeless
+    def patience(self, path: int) -> int:
+        return 1
 
 
 def measure(scenario: Scenario, runs: int) -> dict[str, tuple[int, int]]:
@@ -71,7 +71,7 @@ def measure(scenario: Scenario, runs: int) -> dict[str, tuple[int, int]]:
                 judged = [nodes[child - 1] for child in nodes[0].children] if on_sex else []
             for node in judged:
                 counts[null] += (node.split is not None, bool(node.tests))
-        counts["warned"] += (bool(cautions(prepared, options, nodes[0])), 1)
+        counts["warned"] += (any(cautions(prepared, options, nodes[0])), 1)
     return {name: (int(hits), int(total)) for name, (hits, total) in counts.items()}
 
 

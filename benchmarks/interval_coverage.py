@@ -14,11 +14,12 @@ from common import CONFOUNDING, gusto, print_table
 from joblib import Parallel, delayed
 
 from utree_py.analysis.estimates import Estimator
+from utree_py.inputs.options import FitOptions
 from utree_py.statistics.intervals import holm
 from utree_py.statistics.logistic import expit, logit
-from utree_py.statistics.metrics import METRICS, weight_pair
+from utree_py.statistics.metrics import METRICS
+from utree_py.statistics.weights import Scored
 from utree_py.tree.measuring import prepare
-from utree_py.tree.options import FitOptions
 
 N = 6000
 EVENT_RATES = {"7%": 0.0, "1.5%": -1.8}  # shifts in log odds
@@ -43,7 +44,8 @@ def measure(rate: str, treatment: str, runs: int) -> list[str]:
     ]
     truth = []
     for each in options:
-        a, b = (np.bincount(group, w) for w in weight_pair(each.metric, threshold, risk, score))
+        x = score if each.threshold is None else 1.0 * (score > threshold)
+        a, b = (np.bincount(group, w) for w in Scored(METRICS[each.metric], x).pair(risk))
         truth.append((a - b) / np.bincount(group) if each.metric == "calibration" else a / b)
 
     covered, false_verdicts = np.zeros((len(METRICS), 4)), 0

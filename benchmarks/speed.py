@@ -26,11 +26,11 @@ from joblib import Memory
 from methods import METHODS, N_RESAMPLES, covariates_of, ours, timed
 
 import utree_py as ut
+from utree_py.inputs.options import NULL_NAMES, FitOptions
 from utree_py.progress import progress_bar
 from utree_py.statistics.workers import Workers
 from utree_py.tree.growth import Grower
 from utree_py.tree.measuring import Prepared, prepare
-from utree_py.tree.options import NULL_NAMES, FitOptions
 
 warnings.simplefilter("ignore", ut.UtreeWarning)
 N = 100_000

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parent.parent
 FIT = "fit c.csv --outcome y0 --score score --covariates z1,z9 --holdout 0.3 --save t.json"
 PARTYKIT = "plot t.json --engine partykit -o t.png"

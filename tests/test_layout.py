@@ -1,18 +1,37 @@
 """Data flows one way: a package imports only those before it in docs/architecture.md."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
+from utree_py.statistics.metrics import METRICS
+
 PACKAGE = Path(__file__).parent.parent / "utree_py"
-LAYERS = "inputs statistics tree analysis display rbridge api simulation cli".split()
+LAYERS = [
+    "statistics",
+    "inputs",
+    "tree",
+    "analysis",
+    "display",
+    "rbridge",
+    "api",
+    "simulation",
+    "cli",
+]
+MODULES = {
+    ".".join(p.relative_to(PACKAGE.parent).with_suffix("").parts): p
+    for p in PACKAGE.rglob("[!_]*.py")
+}
 
 
-def imports(folder):
-    for path in folder.rglob("*.py"):
+def imports(*paths):
+    for path in paths:
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
@@ -24,9 +43,48 @@ def imports(folder):
 def test_a_layer_imports_only_earlier_ones(layer):
     banned = [f"utree_py.{later}" for later in LAYERS[LAYERS.index(layer) + 1 :]]
     banned += [] if layer == "rbridge" else ["rpy2"]
-    found = list(imports(PACKAGE / layer))
+    found = list(imports(*(PACKAGE / layer).rglob("*.py")))
     assert found
     assert [name for name in found if name.startswith(tuple(banned))] == []
+
+
+def test_no_modules_import_each_other_even_lazily():
+    graph = {
+        module: {name if name in MODULES else name.rpartition(".")[0] for name in imports(path)}
+        for module, path in MODULES.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) > len(MODULES)  # raises on a circle
+
+
+def test_each_module_has_a_name_of_its_own():
+    counts = Counter(path.stem for path in MODULES.values())
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
+def test_only_one_file_in_each_language_knows_a_metric_by_name():
+    pattern = "|".join(
+        rf"(==|!=|in|%in% c)[ (]*\"{name}\"|\"{name}\":" for name in [*METRICS, "custom"]
+    )
+    sources = [
+        *(p for p in MODULES.values() if p.parent.name != "cli"),
+        *(PACKAGE.parent / "r_package" / "R").glob("*.R"),
+    ]
+    assert {p.stem for p in sources if re.search(pattern, p.read_text())} <= {"metrics"}
+
+
+@pytest.mark.slow
+def test_a_type_checker_sees_the_options(tmp_path):
+    calls = [
+        f"ut.{f}(None, outcome='y', score='s', " for f in ("audit", "stability", "cross_check")
+    ]
+    calls.append("ut.compare(None, outcome='y', scores=['s'], ")
+    endings = ("max_depth=2)", "max_depth='2')", "maxdepth=2)")
+    lines = ["import utree_py as ut", *(call + ending for call in calls for ending in endings)]
+    (tmp_path / "use.py").write_text("\n".join(lines))
+    command = [sys.executable, "-m", "mypy", tmp_path / "use.py"]
+    said = subprocess.run(command, cwd=PACKAGE.parent, capture_output=True, text=True).stdout
+    faulty = {int(n) for n in re.findall(r"use.py:(\d+): error", said)}
+    assert faulty == {k for k, line in enumerate(lines, 1) if line.endswith(endings[1:])}, said
 
 
 def test_a_fit_imports_no_library_that_it_does_not_need():

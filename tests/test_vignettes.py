@@ -15,6 +15,8 @@ from sklearn.metrics import roc_auc_score
 
 from utree_py.rbridge import session
 
+pytestmark = pytest.mark.slow
+
 FOLDER = Path(__file__).parent.parent / "vignettes"
 RENDERER = runpy.run_path(str(FOLDER / "render.py"))
 

@@ -10,10 +10,10 @@ from utree_py._version import __version__
 from utree_py.errors import InputError, UtreeWarning
 
 if TYPE_CHECKING:
-    from utree_py.api import UnfairnessTree, fit, load, pseudo_outcomes
     from utree_py.api.comparison import Comparison, Stability, compare, stability
+    from utree_py.api.fitting import audit, fit, pseudo_outcomes
     from utree_py.api.r import CrossCheck, cross_check, from_partykit
-    from utree_py.api.validation import Validation, audit
+    from utree_py.api.tree import UnfairnessTree, Validation, load
     from utree_py.inputs.files import read_table
     from utree_py.simulation.generator import simulate
     from utree_py.simulation.study import Study, study
@@ -50,16 +50,16 @@ _HOMES = {
     "Stability": "api.comparison",
     "compare": "api.comparison",
     "stability": "api.comparison",
-    "Validation": "api.validation",
-    "audit": "api.validation",
+    "Validation": "api.tree",
+    "audit": "api.fitting",
     "CrossCheck": "api.r",
     "cross_check": "api.r",
     "from_partykit": "api.r",
     "Metric": "statistics.metrics",
-    "UnfairnessTree": "api",
-    "fit": "api",
-    "load": "api",
-    "pseudo_outcomes": "api",
+    "UnfairnessTree": "api.tree",
+    "fit": "api.fitting",
+    "load": "api.tree",
+    "pseudo_outcomes": "api.fitting",
     "read_table": "inputs.files",
     "simulate": "simulation.generator",
 }

@@ -1,9 +1,10 @@
 """The error and the warning that users see, and the wording that they share."""
 
 import difflib
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
 
@@ -14,14 +15,41 @@ class InputError(ValueError):
 class UtreeWarning(UserWarning):
     """A notice about the data or the fit that the reader of the result should know."""
 
+    code = "input"
+    """The kind of notice. Unlike the text, it stays the same between releases."""
 
-def warn(message: str) -> None:
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that the reader of a result should know. Programs choose by `code`."""
+
+    code: str
+    text: str
+
+    def about(self, rows: str) -> "Notice":
+        return Notice(self.code, f"in {rows}, {self.text}")
+
+
+def texts(notices: Iterable[Notice]) -> tuple[str, ...]:
+    return tuple(notice.text for notice in notices)
+
+
+def announce(notices: Iterable[Notice]) -> None:
+    """Warn once of each notice, except those that only record what the caller asked for."""
+    for notice in dict.fromkeys(notices):
+        if notice.code not in ("held_out", "imported"):
+            warn(notice.text, notice.code)
+
+
+def warn(message: str, code: str = UtreeWarning.code) -> None:
     """Issue a `UtreeWarning`, attributed to the first caller outside this package."""
     package = str(Path(__file__).parent)
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UtreeWarning, stacklevel=level)
+    warning = UtreeWarning(message)
+    warning.code = code
+    warnings.warn(warning, stacklevel=level)
 
 
 def listing(values: Iterable[object], most: int = 6) -> str:

@@ -1,19 +1,21 @@
 # From a data frame and the roles of its columns to one checked cohort.
 
+# How to read each column that every row must have. Each name is the argument that names it.
+role_readers <- list(
+  outcome = function(x, name, roles) read_binary(x, name, "outcome", roles$event),
+  score = function(x, name, roles) read_probability(x, paste("score column", quoted(name))),
+  treatment = function(x, name, roles) read_binary(x, name, "treatment", roles$treated)
+)
+
 read_cohort <- function(data, roles) {
   data <- check_frame(data)
   taken <- taken_columns(data, roles)
   if (!nrow(data)) refuse("the data has no rows. Check the file, or any filter applied to it.")
   required <- list()
-  for (role in c("outcome", "score", "treatment")) {
+  for (role in names(role_readers)) {
     name <- roles[[role]]
     if (is.null(name)) next
-    x <- column_of(data, name, role)
-    required[[role]] <- switch(role,
-      outcome = read_binary(x, name, role, roles$event),
-      score = read_probability(x, paste("score column", quoted(name))),
-      treatment = read_binary(x, name, role, roles$treated)
-    )
+    required[[role]] <- role_readers[[role]](column_of(data, name, role), name, roles)
   }
   complete <- complete_rows(required, roles)
   rows <- complete$rows
@@ -30,17 +32,17 @@ read_cohort <- function(data, roles) {
     propensity = read_supplied(data, roles$propensity, "propensity", rows),
     untreated_risk = read_supplied(data, roles$untreated_risk, "untreated_risk", rows),
     notices = c(
-      vapply(cohort$dropped, function(item) {
+      notice("dropped", vapply(cohort$dropped, function(item) {
         paste0("dropped ", counted(item$n, "row"), " with a missing ", quoted(item$column), ".")
-      }, ""),
-      sprintf(
+      }, "")),
+      notice("set_aside", sprintf(
         "column %s was set aside: %s. Name the covariates to choose them yourself.",
         quoted(pluck(set_aside, "column")), pluck(set_aside, "reason")
-      ),
-      sprintf(paste(
+      )),
+      notice("gives_away", sprintf(paste(
         "covariate %s gives away the outcome, so a split on it says nothing about the model.",
         "Use only what is known when the score is given."
-      ), quoted(names(covariates$frame)[telling]))
+      ), quoted(names(covariates$frame)[telling])))
     )
   ))
 }
@@ -48,12 +50,12 @@ read_cohort <- function(data, roles) {
 # The role of each column of the data, or "".
 taken_columns <- function(data, roles) {
   taken <- character(length(data))
-  for (role in c("outcome", "score", "treatment", "propensity", "untreated_risk")) {
+  for (role in c(names(role_readers), "propensity", "untreated_risk")) {
     if (!is_text(roles[[role]])) next
     j <- column_position(data, roles[[role]], role)
     if (taken[j] == "") {
       taken[j] <- role
-    } else if (role %in% c("score", "treatment")) {
+    } else if (role %in% names(role_readers)) {
       refuse(
         "column ", quoted(roles[[role]]), " is given as both the ", taken[j], " and the ", role,
         ". Name a different column for each."

@@ -34,7 +34,7 @@ utree_control <- function(null = "stratified", alpha = 0.05, max_depth = 5, min_
     utree = settings, criterion = "p.value", logmincriterion = log1p(-alpha * (1 + 1e-12)),
     bonferroni = FALSE, update = TRUE, minsplit = 0L, minprob = 0, minbucket = settings$min_leaf,
     maxdepth = settings$max_depth, selectfun = utree_select, splitfun = utree_split,
-    svselectfun = utree_select, svsplitfun = utree_split
+    svselectfun = utree_select, svsplitfun = utree_split, node_test = distance_test
   )
   control[names(ours)] <- ours
   control
@@ -78,33 +78,19 @@ utree_select <- function(model, trafo, data, subset, weights, whichvar, ctrl) {
   if (is.null(rows)) return(list(criteria = criteria))
 
   count <- resample_count(settings$n_resamples, settings$alpha, length(whichvar))
-  node <- node_shares(rows)
-  candidates <- lapply(whichvar, function(j) {
-    candidate_of(frame[[j]][subset], node, ctrl$minbucket, settings$null)
-  })
-  tested <- whichvar[lengths(candidates) > 0]
-  m <- length(tested)
-  if (!m) return(list(criteria = criteria))
-  if (model$path == 1) require_enough_resamples(count, settings$alpha, m)
-
-  stop_at <- Inf
-  if (settings$early_stop && model$path > 1) {
-    stop_at <- max(20, floor(settings$alpha * (count + 1) / m + 1e-9) + 1)
-  }
-  null <- switch(settings$null,
-    stratified = stratified_null(rows, node), permutation = permutation_null(rows, node)
-  )
-  if (!is.null(ctrl$shared_draws)) null$draw <- ctrl$shared_draws(null, model$path, subset, count)
-
-  # Each node has a stream of its own, so stopping early here changes no other node's draws.
-  seed <- sample.int(.Machine$integer.max, 1)
-  tests <- keeping_seed({
-    set.seed(seed)
-    resampling_tests(candidates[lengths(candidates) > 0], null, count, stop_at)
-  })
-  tests <- cbind(variable = as_utf8(names(frame)[tested]), tests)
-  best <- best_test(tests)
-  criteria[, tested[best]] <- c(log(tests$statistic[best]), log1p(-tests$p_adjusted[best]))
+  question <- c(settings[c("null", "alpha", "min_leaf")], list(
+    weights = rows, columns = lapply(frame[whichvar], `[`, subset), n_resamples = count,
+    patience = if (settings$early_stop && model$path > 1) 20 else Inf,
+    draws = if (!is.null(ctrl$shared_draws)) {
+      function(null) ctrl$shared_draws(null, model$path, subset, count)
+    }
+  ))
+  tests <- ctrl$node_test(question)
+  if (is.null(tests)) return(list(criteria = criteria))
+  if (model$path == 1) require_enough_resamples(count, settings$alpha, nrow(tests))
+  best <- tests[best_test(tests), ]
+  chosen <- whichvar[match(best$variable, as_utf8(names(frame)[whichvar]))]
+  criteria[, chosen] <- c(log(best$statistic), log1p(-best$p_adjusted))
   list(criteria = criteria, tests = tests)
 }
 
@@ -145,9 +131,12 @@ utree_trafo <- function(y, score, metric = "calibration", threshold = NULL, prop
   if (!usable || length(y) != length(score) || !length(propensity) %in% c(0, 1, length(y))) {
     refuse("y, score and propensity must be numbers, one for each row and none of them missing.")
   }
-  table <- weigh(metric, threshold, as.double(y), score, propensity)
+  outcome <- list(values = as.double(y), inflation = inflation_by(propensity))
+  trafo_of(weigh(define(metric), scores_for(score, threshold), outcome))
+}
 
-  # The root has path 1, and the children of k have 2k and 2k + 1. partykit visits the left first.
+# The root has path 1, and the children of k have 2k and 2k + 1. partykit visits the left first.
+trafo_of <- function(table) {
   visited <- double()
   function(subset, weights, info = NULL, estfun = TRUE, object = FALSE, ...) {
     left <- 2 * info$path

@@ -4,8 +4,13 @@ refuse <- function(...) {
   stop(errorCondition(paste0(...), class = "utree_input_error"))
 }
 
-announce <- function(...) {
-  warning(warningCondition(paste0(...), class = "utree_warning"))
+# Notices are texts named by their codes. Unlike the text, a code stays the same between releases.
+notice <- function(code, texts) stats::setNames(as.character(texts), rep(code, length(texts)))
+
+announce <- function(notices, codes = names(notices)) {
+  for (i in seq_along(notices)) {
+    warning(warningCondition(notices[[i]], code = codes[[i]], class = "utree_warning"))
+  }
 }
 
 # Text marked as UTF-8, also when it was read under the C locale.

@@ -21,108 +21,101 @@ utree_metric <- function(g_a, g_b, name = "custom metric") {
   structure(list(g_a = g_a, g_b = g_b, name = as_utf8(name)), class = "utree_metric")
 }
 
-threshold_metrics <- c("tpr", "fpr", "precision", "npv", "selection_rate")
+# Every metric, with all that sets it apart.
+#   a, b           its weights, from the outcome and the flag, or the score if not `uses_flag`
+#   meanings       what a value below, and above, the centre means for patients
+#   better         the sign of a change for the better, if there is one
+#   noise          a row's noise level from its score; without it the level is |b|
+#   is_gap         it is reported as observed less expected risk
+#   is_proportion  it is shown in percent
+definition <- function(label, short, a, b, meanings, better = 0, uses_flag = TRUE,
+                       uses_outcome = TRUE, noise = NULL, is_gap = FALSE, is_proportion = TRUE) {
+  as.list(environment())
+}
+
+metrics <- list(
+  calibration = definition(
+    "calibration", "observed", function(y, score) y, function(y, score) score,
+    c("over-predicts", "under-predicts"),
+    uses_flag = FALSE, noise = function(score) score * (1 - score), is_gap = TRUE
+  ),
+  tpr = definition(
+    "true-positive rate", "TPR", function(y, flag) y * flag, function(y, flag) y,
+    c("misses more events", "misses fewer events"), better = 1
+  ),
+  fpr = definition(
+    "false-positive rate", "FPR", function(y, flag) (1 - y) * flag, function(y, flag) 1 - y,
+    c("raises fewer false alarms", "raises more false alarms"), better = -1
+  ),
+  precision = definition(
+    "precision", "precision", function(y, flag) y * flag, function(y, flag) flag,
+    c("flags are wrong more often", "flags are right more often"), better = 1
+  ),
+  npv = definition(
+    "negative predictive value", "NPV",
+    function(y, flag) (1 - y) * (1 - flag), function(y, flag) 1 - flag,
+    c("all-clears are wrong more often", "all-clears are right more often"), better = 1
+  ),
+  selection_rate = definition(
+    "selection rate", "flagged", function(y, flag) flag, function(y, flag) 1,
+    c("flags fewer patients", "flags more patients"), uses_outcome = FALSE
+  ),
+  custom = definition(
+    "custom metric", "value", NULL, NULL, c("lower", "higher"),
+    uses_flag = FALSE, is_proportion = FALSE
+  )
+)
 
 is_custom <- function(metric) inherits(metric, "utree_metric")
 
+define <- function(metric) {
+  if (!is_custom(metric)) return(metrics[[metric]])
+  utils::modifyList(metrics$custom, list(label = metric$name, a = metric$g_a, b = metric$g_b))
+}
+
+metric_of <- function(settings) {
+  metric <- metrics[[settings$metric]]
+  if (any(nzchar(settings$metric_name))) metric$label <- settings$metric_name
+  metric
+}
+
 check_metric <- function(metric, threshold) {
-  if (!is_custom(metric)) check_choice(metric, "metric", c("calibration", threshold_metrics))
-  needs_threshold <- !is_custom(metric) && metric != "calibration"
-  if (needs_threshold && is.null(threshold)) {
+  if (!is_custom(metric)) check_choice(metric, "metric", setdiff(names(metrics), "custom"))
+  uses_flag <- define(metric)$uses_flag
+  if (uses_flag && is.null(threshold)) {
     refuse(
       "metric ", quoted(metric), " needs a threshold. Give the score above which a patient is ",
       "flagged, with threshold=."
     )
   }
-  if (!needs_threshold && !is.null(threshold)) {
+  if (!uses_flag && !is.null(threshold)) {
     refuse(
-      "threshold has no effect on calibration or on a metric of your own. Leave it out, or ",
-      "choose a metric that uses it: ", toString(threshold_metrics), "."
+      "threshold has no effect on calibration or on a metric of your own. Leave it out, or choose ",
+      "a metric that uses it: ", toString(names(metrics)[pluck(metrics, "uses_flag", NA)]), "."
     )
   }
-  if (needs_threshold) check_fraction(threshold, "threshold", closed = TRUE)
-}
-
-# The weights a and b of each row.
-weight_pair <- function(metric, threshold, y, score) {
-  if (is_custom(metric)) {
-    own <- function(part) own_weights(metric, part, y, score)
-    return(cbind(a = own("g_a"), b = own("g_b")))
-  }
-  flag <- as.double(score > threshold)
-  switch(metric,
-    calibration = cbind(a = y, b = score),
-    tpr = cbind(a = y * flag, b = y),
-    fpr = cbind(a = (1 - y) * flag, b = 1 - y),
-    precision = cbind(a = y * flag, b = flag),
-    npv = cbind(a = (1 - y) * (1 - flag), b = 1 - flag),
-    selection_rate = cbind(a = flag, b = 1)
-  )
-}
-
-own_weights <- function(metric, part, y, score) {
-  weights <- metric[[part]](y, score)
-  if (!(is.numeric(weights) || is.logical(weights)) || !length(weights) %in% c(1, length(y))) {
-    refuse(
-      "the metric's ", part, " must return one number for each of the ", counted(length(y), "row"),
-      ", but returns ", described(weights), "."
-    )
-  }
-  weights <- rep_len(as.double(weights), length(y))
-  for (i in which(!is.finite(weights))) {
-    refuse(
-      "the metric's ", part,
-      sprintf(" gives %g for outcome %g and score %g", weights[i], y[i], score[i]),
-      ". Make it return a finite weight for every row."
-    )
-  }
-  weights
-}
-
-# Each row's weights, with the noise level and the scale that the stratified null gives it.
-weigh <- function(metric, threshold, y, score, propensity = NULL) {
-  pair <- weight_pair(metric, threshold, y, score)
-  noise <- if (identical(metric, "calibration")) score * (1 - score) else abs(pair[, "b"])
-  scale <- 1
-  if (!is.null(propensity)) {
-    without_event <- weight_pair(metric, threshold, rep(0, length(y)), score)
-    effect <- weight_pair(metric, threshold, rep(1, length(y)), score) - without_event
-    linear <- without_event + y * effect
-    for (part in c("g_a", "g_b")[colSums(abs(pair - linear) > 1e-8 * (1 + abs(linear))) > 0]) {
-      refuse(
-        "the metric's ", part, " is not linear in the outcome, so pseudo-outcomes would bias it. ",
-        "Write it as y * ", part, "(1, score) + (1 - y) * ", part, "(0, score), which is the same ",
-        "for outcomes of 0 and 1."
-      )
-    }
-    inflation <- pmin(1 / (1 - propensity), 100)
-    if (any(effect[, "b"] != 0)) {
-      noise <- noise * inflation
-    } else if (any(effect[, "a"] != 0)) {
-      scale <- sqrt(inflation)
-    }
-  }
-  cbind(pair, noise = noise, scale = scale)
-}
-
-summarise_rows <- function(y, score, a, b) {
-  list(
-    n = as.double(length(y)), observed = mean(y), expected = mean(score), sum_a = sum(a),
-    sum_b = sum(b), sum_e2 = if (sum(b) > 0) sum((a - sum(a) / sum(b) * b)^2) else 0
-  )
+  if (uses_flag) check_fraction(threshold, "threshold", closed = TRUE)
 }
 
 ratio_of <- function(summary) if (summary$sum_b > 0) summary$sum_a / summary$sum_b else NA_real_
 
 estimate_of <- function(tree, summary) {
-  if (tree$settings$metric == "calibration") summary$observed - summary$expected else
+  if (metric_of(tree$settings)$is_gap) summary$observed - summary$expected else
     ratio_of(summary)
 }
 
 relative_of <- function(tree, summary) {
   overall <- tree$cohort$overall
   estimate <- estimate_of(tree, summary)
-  relative <- if (tree$settings$metric == "calibration") 100 * estimate / overall$expected else
+  relative <- if (metric_of(tree$settings)$is_gap) 100 * estimate / overall$expected else
     100 * (estimate / ratio_of(overall) - 1)
   if (is.finite(relative)) relative else NA_real_
+}
+
+# The leaves by how badly the model does: by the size of the error where both ways are bad.
+worst_first <- function(tree) {
+  leaves <- leaves_of(tree)
+  relative <- vapply(leaves, function(node) relative_of(tree, node$summary), 0)
+  better <- metric_of(tree$settings)$better
+  leaves[order(if (better) better * relative else -abs(relative))]
 }

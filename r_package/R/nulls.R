@@ -1,9 +1,25 @@
-# The two reference distributions, and the p-values that they give.
+# The two reference distributions, and how many resamples to take from them.
 #
 # A resample is a vector of donors: for each row, the row that it draws from. A null has
 #   draw()         a new vector of donors
 #   gaps(donors)   the resampled gaps, whose largest partial sum is T*
 #   fits(donors)   whether this null could have drawn those donors
+
+null_for <- function(question, node) {
+  build <- switch(question$null, stratified = stratified_null, permutation = permutation_null)
+  null <- build(question$weights, node)
+  if (!is.null(question$draws)) null$draw <- question$draws(null)
+  null
+}
+
+# Each node has a stream of its own, so stopping early there changes no other node's draws.
+on_own_stream <- function(code) {
+  seed <- sample.int(.Machine$integer.max, 1)
+  keeping_seed({
+    set.seed(seed)
+    code
+  })
+}
 
 permutation_null <- function(weights, node) {
   n <- nrow(weights)
@@ -68,30 +84,6 @@ join_small_strata <- function(sizes) {
     if (sum(sizes[group == current]) >= 25 && sum(sizes[group == 0]) >= 25) current <- current + 1L
   }
   max(group) + 1L - group
-}
-
-# Test all candidates against the same resamples, one resample at a time. A candidate stops at its
-# `stop_at`-th exceedance, and then has Besag and Clifford's sequential p-value.
-resampling_tests <- function(candidates, null, n_resamples, stop_at) {
-  observed <- pluck(candidates, "statistic", 0)
-  exceeded <- draws <- average <- squares <- numeric(length(candidates))
-  for (i in seq_len(n_resamples)) {
-    open <- which(exceeded < stop_at)
-    if (!length(open)) break
-    gap <- null$gaps(null$draw())
-    resampled <- vapply(candidates[open], function(candidate) candidate$resampled(gap), 0)
-    exceeded[open] <- exceeded[open] + (resampled >= observed[open] - tolerance)
-    draws[open] <- i
-    deviation <- resampled - average[open] # Welford's running mean and variance
-    average[open] <- average[open] + deviation / i
-    squares[open] <- squares[open] + deviation * (resampled - average[open])
-  }
-  p <- ifelse(exceeded >= stop_at, exceeded / draws, (1 + exceeded) / (n_resamples + 1))
-  spread <- sqrt(squares / pmax(1, draws - 1))
-  data.frame(
-    statistic = observed, p_value = p, p_adjusted = pmin(1, length(p) * p), n_draws = draws,
-    z = ifelse(spread > tolerance, (observed - average) / spread, NA_real_)
-  )
 }
 
 resample_count <- function(asked, alpha, n_covariates) {

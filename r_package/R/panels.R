@@ -95,18 +95,17 @@ leaf_view <- function(tree) {
   leaves <- leaves_of(tree)
   summaries <- lapply(leaves, `[[`, "summary")
   settings <- tree$settings
-  if (settings$metric == "calibration") {
+  if (metric_of(settings)$is_gap) {
     headers <- c("observed", "expected")
     value <- pluck(summaries, "observed", 0)
     reference <- pluck(summaries, "expected", 0)
   } else {
-    short <- c(tpr = "TPR", fpr = "FPR", npv = "NPV", selection_rate = "flagged", custom = "value")
-    headers <- c(c(short, precision = "precision")[[settings$metric]], "overall")
+    headers <- c(metric_of(settings)$short, "overall")
     value <- vapply(summaries, ratio_of, 0)
     reference <- rep(ratio_of(tree$cohort$overall), length(value))
   }
   gap <- value - reference
-  custom <- settings$metric == "custom"
+  custom <- !metric_of(settings)$is_proportion
   limit <- max(pretty(c(0, max(abs(gap), if (custom) 1e-12 else 0.01, na.rm = TRUE))))
   gap_text <- if (custom) sprintf("%+.3g", gap) else
     paste0(ifelse(gap > 0, "+", ""), sub("%", "", percent(gap), fixed = TRUE))
@@ -121,10 +120,10 @@ leaf_view <- function(tree) {
     ticks = sprintf(c("%+g", "%g", "%+g"), -1:1 * limit * if (custom) 1 else 100),
     legend = paste0(
       "Gap: ",
-      if (settings$metric == "calibration") "observed minus expected" else
+      if (metric_of(settings)$is_gap) "observed minus expected" else
         paste("the subgroup's", metric_label(settings), "minus the model-wide one"),
       if (!custom) ", in percentage points",
-      if (settings$metric == "calibration") "; above 0 the model under-predicts", "."
+      if (metric_of(settings)$is_gap) "; above 0 the model under-predicts", "."
     )
   )
 }

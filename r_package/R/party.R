@@ -130,6 +130,7 @@ nodeprune.utree <- function(x, ids, ...) {
   if (length(id) != 1) refuse("a branch starts at one node. Give one id, as in tree[2].")
   tree <- as_plain(x)
   if (id > 1) {
+    tree$cohort$notice_codes <- c(tree$cohort$notice_codes, "branch")
     tree$cohort$notices <- c(tree$cohort$notices, paste0(
       "this is a branch of a larger tree, and applies only to rows with ",
       rule_text(tree, paths_of(tree)[[id]]), "."

@@ -66,7 +66,7 @@ draw_captions <- function(tree, main) {
     leaf_view(tree)$legend,
     if (length(tree$nodes) == 1) no_split_text(tree) else
       "Discovery estimates: confirm them on held-out data. p-values are Bonferroni-adjusted.",
-    capitalised(notices[grepl("^(this is a branch|the splits were imported)", notices)])
+    capitalised(notices[tree$cohort$notice_codes %in% c("branch", "imported")])
   ))
   write <- function(text, lines_down, from, ...) {
     if (!length(text)) return(NULL)

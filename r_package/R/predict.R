@@ -55,11 +55,11 @@ leaf_ids <- function(tree, data) {
     x <- columns[[match(split$variable, variables)]][here]
     unseen <- if (is.null(split$cut)) x[!is.na(x) & !x %in% c(split$left, split$right)]
     if (length(unseen)) {
-      announce(
+      announce(c(unseen_levels = paste0(
         "column ", quoted(split$variable), " has levels unseen by the split at node ", node$id,
         ": ", listing(unique(unseen)), ". ", counted(length(unseen), "such row"), " went ",
         split$missing, ", with the missing values."
-      )
+      )))
     }
     ids[here] <- node$children[2 - goes_left(split, x)]
   }

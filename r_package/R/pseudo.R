@@ -20,13 +20,15 @@
 pseudo_outcomes <- function(data, outcome, treatment, confounders = ~., event = NULL,
                             treated = NULL, drop_missing = FALSE, propensity = NULL,
                             untreated_risk = NULL, clip = NULL) {
-  roles <- roles_of(
-    outcome, NULL, selection_of(character()), check_name(treatment, "treatment"),
-    confounders %||% ~., event, treated, drop_missing, propensity, untreated_risk, clip
-  )
+  roles <- roles_of(list(
+    outcome = outcome, covariates = selection_of(character()),
+    treatment = check_name(treatment, "treatment"), confounders = confounders %||% ~.,
+    event = event, treated = treated, drop_missing = drop_missing, propensity = propensity,
+    untreated_risk = untreated_risk, clip = clip
+  ))
   cohort <- read_cohort(data, roles)
-  pseudo <- doubly_robust(cohort, roles$clip)
-  for (notice in c(cohort$notices, pseudo$notices)) announce(notice)
+  pseudo <- outcome_for(cohort, roles)
+  announce(c(cohort$notices, pseudo$notices))
   result <- data.frame(
     pseudo_outcome = pseudo$values, propensity = pseudo$propensity,
     untreated_risk = pseudo$untreated_risk, row.names = row.names(data)[cohort$rows]
@@ -75,7 +77,8 @@ doubly_robust <- function(cohort, clip) {
   overlap$separation <- names(models)[pluck(models, "separated", NA)]
   list(
     values = mu + weight * (y - mu), propensity = propensity, untreated_risk = mu,
-    overlap = overlap, notices = overlap_notices(overlap, clip)
+    inflation = inflation_by(propensity), overlap = overlap,
+    notices = overlap_notices(overlap, clip)
   )
 }
 
@@ -127,7 +130,7 @@ model_terms <- function(x) {
 
 overlap_notices <- function(overlap, clip) {
   c(
-    if (overlap$n_extreme) {
+    weak_overlap = if (overlap$n_extreme) {
       paste0(
         "weak overlap: the propensity is above ", sprintf("%g", extreme_propensity), " in ",
         counted(overlap$n_extreme, "row"), ", and the ", with_commas(overlap$n_untreated),
@@ -135,19 +138,19 @@ overlap_notices <- function(overlap, clip) {
         "who are nearly always treated rest on the outcome model."
       )
     },
-    if (overlap$n_clipped) {
+    clipped = if (overlap$n_clipped) {
       sprintf(
         "the propensity was clipped to %g in %s, which trades some bias for less variance.",
         clip, counted(overlap$n_clipped, "row")
       )
     },
-    sprintf(
+    notice("separation", sprintf(
       paste(
         "separation in the %s model: some combination of confounders, often a rare level, has",
         "only one %s. Merge rare levels or use fewer confounders."
       ),
       overlap$separation,
       c(propensity = "treatment", outcome = "untreated outcome")[overlap$separation]
-    )
+    ))
   )
 }

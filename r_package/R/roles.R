@@ -134,32 +134,43 @@ selection_of <- function(value, argument) {
   list(named = unique(as_utf8(unname(value))), dot = FALSE, without = character())
 }
 
-# The arguments that say which column does what, in a normal form.
-roles_of <- function(outcome, score, covariates, treatment = NULL, confounders = NULL,
-                     event = NULL, treated = NULL, drop_missing = FALSE, propensity = NULL,
-                     untreated_risk = NULL, clip = NULL) {
+# The arguments that say which column does what, each with its check.
+role_checks <- function() {
   level <- function(value, name) {
-    if (is.null(value)) return(NULL)
     if (!is.atomic(value) || length(value) != 1 || is.na(value)) {
       refuse(name, " must be one value of its column, but is ", described(value), ".")
     }
     as_labels(value)
   }
-  adjustment <- list(
-    confounders = if (!is.null(confounders)) selection_of(confounders, "confounders"),
-    treated = level(treated, "treated"), propensity = propensity, untreated_risk = untreated_risk,
-    clip = if (!is.null(clip)) check_fraction(clip, "clip")
+  list(
+    outcome = check_name, score = check_name, treatment = check_name, event = level,
+    treated = level, confounders = selection_of, clip = check_fraction, drop_missing = check_flag
   )
-  given <- names(Filter(Negate(is.null), adjustment))
-  if (is.null(treatment) && length(given)) {
-    refuse(
-      given[1], " has no effect without a treatment. Name the treatment column with treatment=, ",
-      "or leave ", given[1], " out."
-    )
+}
+
+# The argument without which each of these has no effect.
+role_needs <- c(
+  confounders = "treatment", treated = "treatment", propensity = "treatment",
+  untreated_risk = "treatment", clip = "treatment"
+)
+
+# Named arguments in their normal form. Those not given are NULL, so that $ never matches a part.
+roles_of <- function(given) {
+  checks <- role_checks()
+  roles <- list(drop_missing = FALSE)
+  for (name in union(names(given), c(names(checks), names(role_needs)))) {
+    value <- given[[name]] %||% roles[[name]]
+    if (!is.null(value) && name %in% names(checks)) value <- checks[[name]](value, name)
+    roles[name] <- list(value)
   }
-  c(adjustment, list(
-    outcome = check_name(outcome, "outcome"), score = score, covariates = covariates,
-    treatment = if (!is.null(treatment)) check_name(treatment, "treatment"),
-    event = level(event, "event"), drop_missing = check_flag(drop_missing, "drop_missing")
-  ))
+  for (name in names(role_needs)) {
+    needed <- role_needs[[name]]
+    if (is.null(roles[[needed]]) && !is.null(roles[[name]])) {
+      refuse(
+        name, " has no effect without a ", needed, ". Name the ", needed, " column with ", needed,
+        "=, or leave ", name, " out."
+      )
+    }
+  }
+  roles
 }

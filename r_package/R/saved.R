@@ -97,7 +97,7 @@ to_json <- function(x) {
   json_text(c(list(format = "utree", format_version = format_version), tree))
 }
 
-array_keys <- c("levels", "left", "right", "children", "notices", "separation")
+array_keys <- c("levels", "left", "right", "children", "notices", "notice_codes", "separation")
 
 # jsonlite stops at 15 digits, so numbers are handed to it as text that it copies.
 json_text <- function(document) {
@@ -182,6 +182,9 @@ checked_tree <- function(document, source) {
   }
   if (length(document[["nodes"]]) > limits$nodes) {
     fault("it has more than the limit of ", with_commas(limits$nodes), " nodes")
+  }
+  if (is.list(document$cohort) && is.null(document$cohort$notice_codes)) {
+    document$cohort$notice_codes <- lapply(document$cohort$notices, function(text) "uncoded")
   }
   tree <- tree_schema()(document, "$")
   check_integrity(tree)

@@ -71,7 +71,7 @@ tree_schema <- function() {
     software = array_of(record(name = text, version = text)),
     settings = record(
       outcome = text, score = text, treatment = nullable(text), event = nullable(text),
-      treated = nullable(text), metric = one_of(names(metric_labels)), metric_name = nullable(text),
+      treated = nullable(text), metric = one_of(names(metrics)), metric_name = nullable(text),
       threshold = nullable(number(0, 1)), null = one_of(c("stratified", "permutation")),
       alpha = number(0, 1), max_depth = count(0, limits$depth), min_leaf = count(1),
       n_resamples = nullable(count(1, limits$resamples)), early_stop = flag, drop_missing = flag,
@@ -86,7 +86,7 @@ tree_schema <- function() {
     cohort = record(
       n_input = count(1), dropped = array_of(record(column = text, n = count())),
       set_aside = array_of(record(column = text, reason = text)), notices = texts,
-      overall = summary,
+      notice_codes = texts, overall = summary,
       overlap = nullable(record(
         n_treated = count(), n_untreated = count(), untreated_events = count(),
         min_propensity = number(), max_propensity = number(), n_extreme = count(),
@@ -112,13 +112,14 @@ check_integrity <- function(tree) {
   adjusted <- !c(is.null(settings$treatment), is.null(settings$nuisance), is.null(cohort$overlap))
   valid <- c(
     alpha = !settings$alpha %in% 0:1,
-    threshold = is.null(settings$threshold) != settings$metric %in% threshold_metrics,
+    threshold = is.null(settings$threshold) != metric_of(settings)$uses_flag,
     nuisance = all(adjusted) || !any(adjusted)
   )
   for (name in names(valid)[!valid]) fault("the setting ", quoted(name), " is not valid")
   if (cohort$n_input != cohort$overall$n + sum(pluck(cohort$dropped, "n", 0))) {
     fault("the rows used and dropped do not add up to the rows given")
   }
+  if (length(cohort$notices) != length(cohort$notice_codes)) fault("a notice has no code")
   check_ratio(cohort$overall, "the cohort")
   if (anyDuplicated(pluck(tree$covariates, "name"))) fault("a covariate is listed twice")
   for (covariate in tree$covariates) {

@@ -61,14 +61,16 @@ utree <- function(formula, data, score, treatment = NULL, ..., confounders = NUL
   }
   if (!is.name(formula[[2]])) refuse_term(formula[[2]])
   if (missing(score)) refuse("the score column is not named. Pass score=.")
-  roles <- roles_of(
-    as.character(formula[[2]]), check_name(score, "score"), formula_columns(formula[[3]]),
-    treatment, confounders, event, treated, drop_missing, propensity, untreated_risk, clip
-  )
+  roles <- roles_of(list(
+    outcome = as.character(formula[[2]]), score = check_name(score, "score"),
+    covariates = formula_columns(formula[[3]]), treatment = treatment, confounders = confounders,
+    event = event, treated = treated, drop_missing = drop_missing, propensity = propensity,
+    untreated_risk = untreated_risk, clip = clip
+  ))
   plain <- check_frame(data)
   for (j in which(vapply(plain, is.factor, NA))) levels(plain[[j]]) <- spell_out(levels(plain[[j]]))
   tree <- fit_utree(plain, roles, metric, threshold, control, attr(data, "row.names"))
-  for (notice in tree$info$cohort$notices) announce(notice)
+  announce(tree$info$cohort$notices, tree$info$cohort$notice_codes)
   tree
 }
 
@@ -76,18 +78,18 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
   threshold <- check_metric(metric, threshold)
   cohort <- read_cohort(data, roles)
   require_informative(cohort, roles, metric, threshold)
-  pseudo <- if (!is.null(roles$treatment)) doubly_robust(cohort, roles$clip)
-  y <- pseudo$values %||% cohort$outcome
-  trafo <- utree_trafo(y, cohort$score, metric, threshold, pseudo$propensity)
-  weights <- trafo()$estfun
+  outcome <- outcome_for(cohort, roles)
+  y <- outcome$values
+  weights <- weigh(define(metric), scores_for(cohort$score, threshold), outcome)
   summarise <- function(rows) {
     summarise_rows(y[rows], cohort$score[rows], weights[rows, "a"], weights[rows, "b"])
   }
   covariates <- covariates_of(cohort$covariates)
-  grown <- grow(cohort$covariates, covariates, trafo, control, summarise)
+  grown <- grow(cohort$covariates, covariates, trafo_of(weights), control, summarise)
 
   settings <- settings_of(cohort, roles, metric, threshold, control)
   root <- grown$nodes[[1]]
+  notices <- c(cohort$notices, outcome$notices, cautions(settings, root, outcome$overlap))
   tree <- list(
     software = list(
       list(name = "utree", version = package_version_text),
@@ -97,8 +99,8 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
     settings = settings, covariates = covariates,
     cohort = list(
       n_input = as.double(cohort$n_input), dropped = cohort$dropped, set_aside = cohort$set_aside,
-      notices = c(cohort$notices, pseudo$notices, cautions(settings, root, pseudo$overlap)),
-      overall = root$summary, overlap = pseudo$overlap,
+      notices = unname(notices), notice_codes = as.character(names(notices)),
+      overall = root$summary, overlap = outcome$overlap,
       performance = model_performance(cohort$outcome, cohort$score)
     ),
     nodes = grown$nodes
@@ -107,62 +109,9 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
     "(fitted)" = grown$leaf, "(response)" = cohort$outcome, "(score)" = cohort$score,
     check.names = FALSE
   )
-  fitted[["(pseudo_outcome)"]] <- pseudo$values
+  fitted[["(pseudo_outcome)"]] <- if (!is.null(outcome$inflation)) y
   row.names(cohort$covariates) <- row.names(fitted) <- row_names[cohort$rows]
   as_party(tree, cohort$covariates, fitted)
-}
-
-# Grow with partykit, and describe the result as the nodes of the saved format.
-grow <- function(frame, covariates, trafo, control, summarise) {
-  # partykit sees the ranks of numbers and dates, because it takes -Inf for a missing value.
-  ranked <- !vapply(covariates, has_levels, NA)
-  values <- Map(function(x, rank) if (rank) sort(unique(as.double(x))), frame, ranked)
-  columns <- as.list(frame)
-  columns[ranked] <- Map(function(x, v) match(as.double(x), v), columns[ranked], values[ranked])
-  m <- length(columns)
-  n <- nrow(frame)
-  input <- frame_of(c(columns, list(double(n))), paste0("v", seq_len(m + 1)), n)
-  data <- extree_data(list(y = m + 1L, z = m + 1L), data = input)
-  names(data$data)[seq_len(m)] <- names(frame)
-  root <- extree_fit(
-    data, trafo,
-    converged = TRUE, partyvars = c(rep(1, m), 0), subset = seq_len(n), weights = integer(),
-    ctrl = control
-  )$nodes
-
-  nodes <- list()
-  leaf <- integer(n)
-  describe <- function(node, rows, depth) {
-    item <- list(
-      id = id_node(node), summary = summarise(rows), tests = info_node(node)$tests %||% no_tests(),
-      split = NULL, children = integer(), stop_reason = NULL
-    )
-    if (is.terminal(node)) {
-      item$stop_reason <- stop_reason(item, depth, control$utree)
-      leaf[rows] <<- item$id
-    } else {
-      j <- varid_split(split_node(node))
-      item$split <- split_record(split_node(node), covariates[[j]])
-      if (ranked[j] && is.finite(item$split$cut)) item$split$cut <- values[[j]][item$split$cut] + 0
-      item$children <- vapply(kids_node(node), id_node, 0L)
-      left <- goes_left(item$split, conform(frame[[j]][rows], covariates[[j]]))
-      Map(describe, kids_node(node), list(rows[left], rows[!left]), depth + 1)
-    }
-    nodes[[item$id]] <<- item
-  }
-  describe(root, seq_len(n), 0)
-  list(nodes = nodes, leaf = leaf)
-}
-
-stop_reason <- function(node, depth, settings) {
-  reasons <- c(
-    max_depth = depth >= settings$max_depth,
-    too_small = node$summary$n < 2 * settings$min_leaf,
-    no_weight = node$summary$sum_a <= 0 || node$summary$sum_b <= 0,
-    no_cut = !nrow(node$tests),
-    not_significant = TRUE
-  )
-  names(which(reasons))[1]
 }
 
 require_informative <- function(cohort, roles, metric, threshold) {
@@ -176,7 +125,7 @@ require_informative <- function(cohort, roles, metric, threshold) {
       ". Name columns that describe the patients on the right of the formula."
     )
   }
-  if (!is.null(threshold) && length(unique(score > threshold)) == 1) {
+  if (!is.null(threshold) && length(unique(scores_for(score, threshold))) == 1) {
     refuse(sprintf(
       paste(
         "threshold %g flags %s: %s runs from %.3g to %.3g, and a patient is flagged when",
@@ -186,7 +135,7 @@ require_informative <- function(cohort, roles, metric, threshold) {
       min(score), max(score)
     ))
   }
-  if (identical(metric, "calibration") && all(score == 0)) {
+  if (define(metric)$is_gap && all(score == 0)) {
     refuse(subject, " is 0 in all ", counted(length(score), "row"), ". Check the column.")
   }
 }
@@ -212,37 +161,5 @@ settings_of <- function(cohort, roles, metric, threshold, control) {
     ),
     control$utree,
     list(drop_missing = roles$drop_missing, seed = NULL, nuisance = nuisance)
-  )
-}
-
-# The situations in which a tree's error control, or its silence, may mislead.
-cautions <- function(settings, root, overlap) {
-  summary <- root$summary
-  rarer <- min(overlap$untreated_events, overlap$n_untreated - overlap$untreated_events, Inf)
-  c(
-    if (any(root$stop_reason %in% c("too_small", "no_cut"))) {
-      sprintf(
-        paste(
-          "nothing was tested: no covariate can divide the %s into two usable groups of",
-          "min_leaf=%.0f or more. Use more data or a smaller min_leaf."
-        ),
-        counted(summary$n, "row"), settings$min_leaf
-      )
-    },
-    if (identical(root$stop_reason, "no_weight")) {
-      sprintf(
-        paste(
-          "nothing was tested: the metric's weights add up to %.3g and %.3g, and both must be",
-          "positive. Use more data or another metric."
-        ),
-        summary$sum_a, summary$sum_b
-      )
-    },
-    if (rarer < 50 && nrow(root$tests) && settings$metric != "selection_rate") {
-      paste(
-        "the untreated rows have only", rarer, "of the rarer outcome. With so few, false splits",
-        "can be more common than alpha: confirm any subgroup on held-out data."
-      )
-    }
   )
 }

@@ -1,21 +1,5 @@
 # The phrases and number formats of print and plot. They are word for word those of utree-py.
 
-metric_labels <- c(
-  calibration = "calibration", tpr = "true-positive rate", fpr = "false-positive rate",
-  precision = "precision", npv = "negative predictive value", selection_rate = "selection rate",
-  custom = "custom metric"
-)
-
-# What a value below, and above, the model-wide one means for patients.
-meanings <- list(
-  tpr = c("misses more events", "misses fewer events"),
-  fpr = c("raises fewer false alarms", "raises more false alarms"),
-  precision = c("flags are wrong more often", "flags are right more often"),
-  npv = c("all-clears are wrong more often", "all-clears are right more often"),
-  selection_rate = c("flags fewer patients", "flags more patients"),
-  custom = c("lower", "higher")
-)
-
 stop_reasons <- c(
   not_significant = "no evidence of further differences",
   max_depth = "the depth limit was reached",
@@ -26,9 +10,7 @@ stop_reasons <- c(
   imported = "a leaf of the imported tree"
 )
 
-metric_label <- function(settings) {
-  if (any(nzchar(settings$metric_name))) settings$metric_name else metric_labels[[settings$metric]]
-}
+metric_label <- function(settings) metric_of(settings)$label
 
 percent <- function(value) {
   decimals <- ifelse(value %in% 0 | is.na(value) | abs(value) >= 0.01, 1L, 2L)
@@ -38,8 +20,8 @@ percent <- function(value) {
 in_points <- function(difference) sub("%", " points", percent(abs(difference)), fixed = TRUE)
 
 metric_value <- function(settings, value) {
-  if (settings$metric == "custom") ifelse(is.na(value), "undefined", sprintf("%.3g", value)) else
-    percent(value)
+  if (metric_of(settings)$is_proportion) percent(value) else
+    ifelse(is.na(value), "undefined", sprintf("%.3g", value))
 }
 
 # The adjusted p-value; a bound, rounded up, when no resample reached the statistic.
@@ -59,28 +41,19 @@ risks_text <- function(summary) {
 # Which way the model errs in a set of rows.
 direction_text <- function(tree, summary) {
   settings <- tree$settings
+  meanings <- metric_of(settings)$meanings
   estimate <- estimate_of(tree, summary)
   if (is.na(estimate)) return(paste(metric_label(settings), "undefined"))
-  if (settings$metric == "calibration") {
+  if (metric_of(settings)$is_gap) {
     if (abs(estimate) < 5e-5) return("matches the observed risk")
-    return(paste0(if (estimate > 0) "under" else "over", "-predicts risk by ", in_points(estimate)))
+    return(paste(meanings[(estimate > 0) + 1], "risk by", in_points(estimate)))
   }
   overall <- ratio_of(tree$cohort$overall)
   text <- paste(metric_label(settings), metric_value(settings, estimate))
   if (is.na(overall) || identical(summary, tree$cohort$overall)) return(text)
   text <- paste(text, "against", metric_value(settings, overall), "model-wide")
   if (abs(estimate - overall) <= 5e-5) return(text)
-  paste0(text, ": ", meanings[[settings$metric]][(estimate > overall) + 1])
-}
-
-# The leaves by how badly the model does: by the size of the error where both ways are bad.
-worst_first <- function(tree) {
-  leaves <- leaves_of(tree)
-  relative <- vapply(leaves, function(node) relative_of(tree, node$summary), 0)
-  key <- switch(tree$settings$metric,
-    tpr = , precision = , npv = relative, fpr = -relative, -abs(relative) # nolint
-  )
-  leaves[order(key)]
+  paste0(text, ": ", meanings[(estimate > overall) + 1])
 }
 
 title_text <- function(settings) {
@@ -93,13 +66,6 @@ title_text <- function(settings) {
 model_wide_text <- function(tree) {
   overall <- tree$cohort$overall
   paste0("Model-wide: ", risks_text(overall), "; ", direction_text(tree, overall))
-}
-
-adjustment_text <- function(settings) {
-  if (is.null(settings$treatment)) return(NULL)
-  paste0(
-    "Adjusted for ", quoted(settings$treatment), ": \"observed\" estimates the untreated risk."
-  )
 }
 
 overlap_text <- function(overlap) {
@@ -135,11 +101,11 @@ detectable_text <- function(tree) {
   gaps <- c(detectable_gap(tree, 0.5), detectable_gap(tree, 0.1))
   if (anyNA(gaps)) return(NULL)
   what <- metric_label(tree$settings)
-  if (tree$settings$metric == "calibration") {
+  if (metric_of(tree$settings)$is_gap) {
     at_mean <- in_points(gaps * tree$cohort$overall$expected)
     sizes <- sprintf("%.2f (%s at the mean score)", gaps, at_mean)
     what <- "observed/expected"
-  } else if (tree$settings$metric == "custom") {
+  } else if (!metric_of(tree$settings)$is_proportion) {
     sizes <- sprintf("%.2g", gaps)
   } else if (gaps[1] >= 1) {
     return("The sample is too small to have detected even the largest possible gap.")
@@ -174,12 +140,12 @@ caveats <- function(tree) {
         "the differences. Confirm them on held-out data."
       )
     },
-    if (settings$metric == "calibration") {
+    if (metric_of(settings)$is_gap) {
       paste(
         "The test compares subgroups with one another. An error shared by everyone shows only in",
         "the model-wide values."
       )
-    } else if (settings$metric != "custom") {
+    } else if (metric_of(settings)$uses_flag) {
       paste(
         "The", metric_label(settings), "varies with a subgroup's risk even under a perfect model,",
         "so splits on the model's own predictors are expected."

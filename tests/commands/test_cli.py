@@ -18,7 +18,7 @@ import utree_py as ut
 from utree_py.cli import main
 from utree_py.cli.fit_flags import fit_arguments
 from utree_py.cli.parser import build_parser
-from utree_py.tree.options import FitOptions
+from utree_py.inputs.options import FitOptions
 
 UTREE = [sys.executable, "-m", "utree_py"]
 ROLES = ["--outcome", "y", "--score", "s", "--covariates", ",".join(MIXED["covariates"])]
@@ -98,7 +98,18 @@ def test_validate_show_compare_stability_and_simulate(run, tmp_path, mixed):
     assert (tmp_path / "a.html").read_text().lower().startswith("<!doctype html")
     assert run("show", "tree.json", "--sql").out == ut.load("tree.json").to_sql() + "\n"
     assert pd.read_csv(io.StringIO(run("show", "tree.json", "-o", "-").out))["n"].sum() == 4000
-    compare = "compare new.csv --outcome y --scores s,s2 --max-depth 1 --heatmap h.svg".split()
+    compare = [
+        "compare",
+        "new.csv",
+        "--outcome",
+        "y",
+        "--scores",
+        "s,s2",
+        "--max-depth",
+        "1",
+        "--heatmap",
+        "h.svg",
+    ]
     assert "Mean split depth for calibration" in run(*compare, "--subgroups", "s.png").out
     assert "<svg" in (tmp_path / "h.svg").read_text()
     assert (
@@ -109,7 +120,18 @@ def test_validate_show_compare_stability_and_simulate(run, tmp_path, mixed):
 
 
 def test_study_writes_its_summary_and_figures(run, tmp_path):
-    grid = "--sizes 500 --rhos 0 --severities 0 --replicates 2 --n-jobs 1".split()
+    grid = [
+        "--sizes",
+        "500",
+        "--rhos",
+        "0",
+        "--severities",
+        "0",
+        "--replicates",
+        "2",
+        "--n-jobs",
+        "1",
+    ]
     assert "p_split" in run("study", "s.jsonl", *grid, "-o", "s.csv", "--figures", ".").out
     assert pd.read_csv("s.csv")["replicates"].tolist() == [2]
     assert len(list(tmp_path.glob("*.png"))) == 6

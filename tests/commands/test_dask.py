@@ -13,6 +13,8 @@ import utree_py as ut
 from utree_py.cli import main
 from utree_py.parallel import threads_per_task
 
+pytestmark = pytest.mark.slow
+
 STUDY = {"severities": [0.6], "rhos": [0.3], "sizes": [2000], "replicates": 10}
 
 

@@ -22,6 +22,7 @@ from matplotlib import pyplot
 
 import utree_py as ut
 from utree_py.display.report.findings import findings
+from utree_py.tree.settings import Fitted
 
 
 class Page(HTMLParser):
@@ -68,7 +69,7 @@ def grouped(risks, scores, seed, n=6000):
 
 def verdicts(risks, scores, **options):
     tree = ut.fit(grouped(risks, scores, 0), "y", "s", **options)
-    found = findings(tree._tree, tree.validate(grouped(risks, scores, 1))._evidence)
+    found = findings(tree._tree, tree.validate(grouped(risks, scores, 1))._core.evidence)
     return [(item.rule, item.verdict, item.tone) for item in found]
 
 
@@ -108,7 +109,7 @@ def test_not_confirmed_does_not_hide_an_error_that_everyone_shares():
     tree = ut.fit(grouped([0.2, 0.5], [0.2, 0.2], 0), "y", "s")
     shared = grouped([0.5], [0.2], 1)
     check = tree.validate(pd.concat([shared, shared.assign(g=1)]))
-    for item in findings(tree._tree, check._evidence):
+    for item in findings(tree._tree, check._core.evidence):
         assert item.verdict == "Not confirmed"
         assert "under-predicts risk in the held-out rows" in item.meaning
 
@@ -212,14 +213,14 @@ def test_a_tree_imported_from_r_with_no_tests_is_reported(report):
         settings=replace(core.settings, seed=None),
         cohort=replace(core.cohort, performance=None),
     )
-    page = report(ut.UnfairnessTree(bare), data=small_cohort())
+    page = report(ut.UnfairnessTree(Fitted(bare)), data=small_cohort())
     for phrase in ("set in R", "Discovery not recorded", "not tested", "imported tree"):
         assert phrase in page.text
     assert not re.search(r"\b(None|nan)\b(?! has)", page.text + page.figure_text)
     root = replace(nodes[0], split=None, children=(), stop_reason="pruned")
     assert (
         "No subgroups were tested: pruned"
-        in report(ut.UnfairnessTree(replace(bare, nodes=(root,)))).text
+        in report(ut.UnfairnessTree(Fitted(replace(bare, nodes=(root,))))).text
     )
 
 
@@ -227,7 +228,7 @@ def test_undefined_estimates_are_called_undefined(report):
     data = grouped([0.2, 0.6], [0.28, 0.32], 0)
     core = ut.fit(data, "y", "s", metric="precision", threshold=0.3)._tree
     empty = replace(core.nodes[1], summary=replace(core.nodes[1].summary, sum_a=0.0, sum_b=0.0))
-    tree = ut.UnfairnessTree(replace(core, nodes=(core.nodes[0], empty, core.nodes[2])))
+    tree = ut.UnfairnessTree(Fitted(replace(core, nodes=(core.nodes[0], empty, core.nodes[2]))))
     page = report(tree.validate(data.iloc[:5].assign(s=0.1)), data=data.assign(s=0.1))
     for phrase in ("precision undefined", "node 1 is not drawn", "fewer than 10 patients"):
         assert phrase in page.text

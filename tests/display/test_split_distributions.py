@@ -13,7 +13,7 @@ from utree_py.analysis.distributions import STEP_ROWS, distributions, place
 
 def curves_of(tree, data, node=1, *, coarse=False):
     return distributions(
-        tree._tree, place(tree._tree, data, tree._options({})), node, coarse=coarse
+        tree._tree, place(tree._tree, data, tree._core.options({})), node, coarse=coarse
     )
 
 
@@ -98,7 +98,9 @@ def test_curves_are_the_weighted_distribution_functions():
 def test_the_gap_is_the_statistic_at_every_node_of_a_deep_tree():
     check = awkward_check()
     tree = check.tree
-    rows = place(tree._tree, awkward_cohort().drop(index=check.held_out_rows), tree._options({}))
+    rows = place(
+        tree._tree, awkward_cohort().drop(index=check.held_out_rows), tree._core.options({})
+    )
     gaps = [distributions(tree._tree, rows, n, coarse=False).gap for n in tree.splits().node]
     assert rows.grew_tree
     assert gaps == pytest.approx(tree.splits().statistic.tolist())

@@ -1,5 +1,7 @@
 """Quick versions of benchmarks/false_splits.py. Bounds are binomial quantiles, not tuned."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from cohorts import PAPER, null_cohort, plausible_counts
@@ -7,38 +9,52 @@ from cohorts import PAPER, null_cohort, plausible_counts
 import utree_py as ut
 from utree_py.statistics.metrics import METRICS
 
-RUNS = 150
+RUNS = 400
+pytestmark = pytest.mark.slow
 
 
-def false_splits(metric="calibration", treatment=None, change=lambda data: data, **options):
-    count = 0
+@cache
+def smallest_p(metric="calibration", treatment=None, factor=1, null="stratified"):
+    """Each run's smallest adjusted p-value at the root. The tree splits if it is at most alpha."""
+    found = []
     for run in range(RUNS):
-        data, arguments = null_cohort(np.random.default_rng(run), 2000, metric, treatment)
-        tree = ut.fit(change(data), **arguments | options, seed=run, max_depth=1, n_resamples=239)
-        count += tree.n_leaves > 1
-    return count
+        rng = np.random.default_rng([run, *repr((metric, treatment)).encode()])
+        data, arguments = null_cohort(rng, 2000, metric, treatment)
+        data["s"] *= factor
+        tree = ut.fit(data, **arguments, null=null, seed=run, max_depth=1, n_resamples=239)
+        found.append(tree.tests()["p_adjusted"].min())
+        assert (tree.n_leaves > 1) == (found[-1] <= 0.05 + 1e-12)
+    return np.array(found)
+
+
+def holds_its_size(p):
+    """A doubled rate is hard to see at 0.05 in few runs, and easy at 0.25."""
+    return all((p <= x + 1e-12).sum() in plausible_counts(p.size, 0, x) for x in (0.05, 0.25))
 
 
 @pytest.mark.parametrize("treatment", [None, "confounded"])
 @pytest.mark.parametrize("metric", METRICS)
 def test_the_default_null_holds_its_size(metric, treatment):
-    assert false_splits(metric, treatment) in plausible_counts(RUNS, 0, 0.05)
+    assert holds_its_size(smallest_p(metric, treatment))
+
+
+@pytest.mark.parametrize("treatment", [None, "confounded"])
+def test_all_metrics_together_hold_their_size_and_a_doubled_rate_would_not(treatment):
+    p = np.concatenate([smallest_p(metric, treatment) for metric in METRICS])
+    assert holds_its_size(p)
+    assert not holds_its_size(p / 2)
 
 
 def test_size_holds_with_a_randomised_treatment():
-    assert false_splits(treatment="randomised") in plausible_counts(RUNS, 0, 0.05)
+    assert holds_its_size(smallest_p(treatment="randomised"))
 
 
 def test_a_uniform_multiplicative_error_does_not_split():
-    assert false_splits(change=lambda d: d.assign(s=0.5 * d["s"])) in plausible_counts(
-        RUNS, 0, 0.05
-    )
+    assert holds_its_size(smallest_p(factor=0.5))
 
 
 def test_the_permutation_null_fails_on_the_same_cohorts():
-    assert false_splits(treatment="confounded", null="permutation") > max(
-        plausible_counts(RUNS, 0.05)
-    )
+    assert not holds_its_size(smallest_p(treatment="confounded", null="permutation"))
 
 
 def test_ignoring_the_treatment_gives_false_splits_that_adjustment_removes():

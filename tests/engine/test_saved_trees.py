@@ -2,6 +2,8 @@ import json
 import os
 import sqlite3
 from contextlib import closing, suppress
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from hypothesis import strategies as st
 import utree_py as ut
 from utree_py import limits
 from utree_py.tree.saved import from_json
+from utree_py.tree.settings import Fitted
 from utree_py.tree.sql import _number
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "format-1.json"
@@ -28,7 +31,10 @@ def test_a_round_trip_loses_nothing(mixed, mixed_tree, tmp_path):
 
 def test_the_version_1_sample_opens_whole():
     tree = ut.load(SAMPLE)
-    assert json.loads(tree.to_json()) == json.loads(SAMPLE.read_text())
+    now = json.loads(tree.to_json())
+    for path in places(before := json.loads(SAMPLE.read_text())):
+        old, new = (reduce(getitem, path, document) for document in (before, now))
+        assert isinstance(old, dict | list) or old == new or path == ("format_version",), path
     rows = pd.read_csv(
         SAMPLE.with_suffix(".csv"),
         parse_dates=["admitted"],
@@ -110,7 +116,7 @@ ODD = st.sampled_from(
 
 def assert_usable_or_refused(content):
     with suppress(ut.InputError):
-        tree = ut.UnfairnessTree(from_json(content))
+        tree = ut.UnfairnessTree(Fitted(from_json(content)))
         assert len(tree.leaves()) == len(tree.splits()) + 1
         assert str(tree)
         assert tree.to_sql()

@@ -1,30 +1,33 @@
+from dataclasses import astuple
 from itertools import permutations
 
 import numpy as np
 import pandas as pd
 import pytest
 import slow_reference as slow
-from cohorts import PAPER, plausible_counts
+from cohorts import PAPER, mixed_cohort, plausible_counts
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.stats import chisquare
 
 import utree_py as ut
+from utree_py.inputs.options import FitOptions
+from utree_py.progress import progress_bar
 from utree_py.statistics.cuts import survey
-from utree_py.statistics.metrics import METRICS, weigh
-from utree_py.statistics.resampling import NULLS
+from utree_py.statistics.distance import NULLS
+from utree_py.statistics.metrics import METRICS
 from utree_py.statistics.sorting import sort_column, stable_sort
 from utree_py.statistics.stratified import WINDOW, strata
 from utree_py.statistics.workers import Workers
-from utree_py.tree.growth import null_of
-from utree_py.tree.options import FitOptions
+from utree_py.tree.growth import Grower, node_seed
+from utree_py.tree.measuring import prepare
 
 
 @settings(max_examples=60)
 @given(
     seed=st.integers(0, 10**6),
-    metric=st.sampled_from(METRICS),
+    metric=st.sampled_from(list(METRICS)),
     null=st.sampled_from(list(NULLS)),
     treated=st.booleans(),
     min_leaf=st.sampled_from([1, 8, 25]),
@@ -56,8 +59,9 @@ def test_root_tests_match_the_slow_reference(seed, metric, null, treated, min_le
         v = v / (1 - pi)
     elif treated and metric != "selection_rate":
         scale = (1 - pi) ** -0.5
-    ours = weigh(metric, threshold, target, s, pi if treated else None)
-    donors = null_of(ours, FitOptions(**arguments), 1).donors(0, draws)
+    options = FitOptions(**arguments, covariates=())
+    ours = prepare(data, options).measures(options)
+    donors = NULLS[null](ours.weights, ours.sampling, node_seed(seed, 1)).donors(0, draws)
     if null == "stratified":
         resamples = slow.stratified_resample(donors, a, b, v, scale).T
 
@@ -92,6 +96,27 @@ def test_root_tests_match_the_slow_reference(seed, metric, null, treated, min_le
             assert slow.statistic([left], a, b) == pytest.approx(root["statistic"], abs=1e-10)
 
 
+@pytest.mark.parametrize("null", list(NULLS))
+@pytest.mark.parametrize("more", [{}, {"metric": "fpr", "threshold": 0.3, "treatment": "d"}])
+def test_the_slow_twin_grows_the_same_tree(null, more):
+    data = mixed_cohort(500).eval("age = age // 10").round({"lab": 0})
+    covariates = ["age", "smoker", "stage", "site", "lab"]
+    growth = {"alpha": 0.9, "min_leaf": 10, "n_resamples": 79, "max_depth": 3}
+    options = FitOptions("y", "s", covariates=covariates, null=null, **growth, **more)
+    prepared = prepare(data, options)
+    with Workers(1) as workers, progress_bar(False, 0, "", "") as bar:
+        parts = prepared.cohort.covariates, options, workers, bar
+        fast, twin = (
+            Grower(*parts, *test).grow(prepared.measures(options))
+            for test in ([], [slow.distance_test])
+        )
+    assert len(fast) > 3
+    for ours, theirs in zip(fast, twin, strict=True):
+        assert (ours.split, ours.stop_reason) == (theirs.split, theirs.stop_reason)
+        for x, y in zip(ours.tests, theirs.tests, strict=True):
+            assert astuple(x) == pytest.approx(astuple(y))
+
+
 def test_permutation_p_value_converges_to_the_exact_one():
     y, s = np.array([1.0, 1, 0, 1, 0, 0, 0]), np.array([0.2, 0.3, 0.2, 0.6, 0.5, 0.4, 0.7])
     cuts = slow.all_cuts(np.arange(7.0), False)[:-1]
@@ -113,8 +138,9 @@ def test_permutation_p_value_converges_to_the_exact_one():
 def _null(name, n, seed=0):
     rng = np.random.default_rng(1)
     s = rng.random(n)
-    weights = weigh("calibration", None, (rng.random(n) < s) * 1.0, s)
-    return NULLS[name](weights, np.random.SeedSequence(seed)), weights
+    options = FitOptions("y", "s", covariates=())
+    rows = prepare({"y": rng.random(n) < s, "s": s}, options, to_grow=False).measures(options)
+    return NULLS[name](rows.weights, rows.sampling, np.random.SeedSequence(seed)), rows.weights
 
 
 def test_every_permutation_is_equally_likely():

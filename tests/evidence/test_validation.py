@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import slow_reference as slow
 import statsmodels.api as sm
 from cohorts import MIXED, PAPER, Z, mixed_cohort, plausible_counts
 from scipy.special import expit, logit
@@ -10,9 +11,9 @@ from statsmodels.stats.weightstats import DescrStatsW
 
 import utree_py as ut
 from utree_py.analysis.estimates import Estimator
-from utree_py.statistics.metrics import METRICS, weight_pair
+from utree_py.inputs.options import FitOptions
+from utree_py.statistics.metrics import METRICS, THRESHOLD_METRICS
 from utree_py.tree.measuring import prepare
-from utree_py.tree.options import FitOptions
 
 BRIER = ut.Metric(lambda y, s: y * (1 - 2 * s) + s**2, lambda y, s: 1, name="Brier score")
 
@@ -61,6 +62,7 @@ def test_pseudo_outcomes_are_refitted_on_the_held_out_rows():
     np.testing.assert_allclose(tree.validate(new).leaves["estimate"], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("treated", [False, True])
 @pytest.mark.parametrize("intercept", [-1.5, -4.2], ids=["common", "rare"])
 def test_coverage_and_size(intercept, treated):
@@ -72,10 +74,10 @@ def test_coverage_and_size(intercept, treated):
     roles = {"outcome": "y", "score": "s", "covariates": (), "n_jobs": 1}
     roles |= {"treatment": "d", "confounders": ["x"]} if treated else {}
     options = [
-        FitOptions(**roles, metric=m, threshold=threshold if m in METRICS[1:] else None)
+        FitOptions(**roles, metric=m, threshold=threshold if m in THRESHOLD_METRICS else None)
         for m in metrics
     ]
-    pairs = [weight_pair(m, threshold, risk, 0.8 * risk) for m in metrics]
+    pairs = [slow.weights(m, risk, 0.8 * risk, threshold) for m in metrics]
     truth = [0.2 * risk.mean(), *(a.sum() / b.sum() for a, b in pairs[1:])]
     covered, rejected = np.zeros((2, len(metrics)), int)
     for run in range(runs):
@@ -97,7 +99,7 @@ def test_coverage_and_size(intercept, treated):
 @pytest.mark.parametrize("metric", [*METRICS, BRIER])
 @pytest.mark.parametrize("treatment", [None, "d"])
 def test_empty_tiny_and_event_free_leaves_get_an_honest_answer(mixed, held_out, metric, treatment):
-    threshold = 0.3 if metric in METRICS[1:] else None
+    threshold = 0.3 if metric in THRESHOLD_METRICS else None
     data = mixed.assign(s=mixed["s"] * np.where(mixed["age"] > 60, 1, 0.6))
     roles = {"treatment": treatment, "confounders": ["age"]} if treatment else {}
     tree = ut.fit(data, **MIXED, **roles, metric=metric, threshold=threshold)
@@ -158,6 +160,7 @@ def test_audit_is_a_split_a_fit_and_a_validation():
         ut.audit(data, holdout=30, **PAPER)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("metric", "share"), [("calibration", 0.5), ("calibration", 0.2), ("tpr", 0.5)]
 )

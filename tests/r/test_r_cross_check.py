@@ -93,7 +93,7 @@ def test_dropped_rows_named_levels_and_an_unsplit_tree_agree(data):
     seed=st.integers(0, 10**6),
     n=st.integers(40, 200),
     min_leaf=st.integers(1, 15),
-    metric=st.sampled_from(METRICS),
+    metric=st.sampled_from(list(METRICS)),
     null=st.sampled_from(NULLS),
     adjusted=st.booleans(),
 )

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from utree_py.analysis.validation import CalibrationBin, calibration_bins
-from utree_py.errors import InputError, counted
+from utree_py.analysis.held_out import CalibrationBin, calibration_bins
+from utree_py.errors import InputError, Notice, counted
 from utree_py.inputs.covariates import Column
 from utree_py.inputs.frame import as_frame
+from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.tree import routing
 from utree_py.tree.measuring import Measures, prepare
 from utree_py.tree.nodes import Node, Split, Tree
-from utree_py.tree.options import FitOptions
 
 STEP_ROWS = 20
 """The fewest rows in a step of a coarse curve, unless a whole side of the split has fewer."""
@@ -30,7 +30,7 @@ class Placed:
     measures: Measures
     columns: dict[str, Column]
     rows: dict[int, routing.Rows]
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
     grew_tree: bool
 
 

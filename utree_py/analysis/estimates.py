@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from utree_py.statistics.arrays import Flags, Floats
+from utree_py.inputs.options import FitOptions
+from utree_py.statistics.arrays import Flags
 from utree_py.statistics.intervals import Proportion, compare_proportions
-from utree_py.statistics.metrics import MAX_INFLATION, Metric, weight_pair
 from utree_py.statistics.performance import Z_95
 from utree_py.tree.measuring import Prepared
-from utree_py.tree.options import FitOptions
 
 _NONE = (math.nan, math.nan)
 
@@ -20,22 +19,17 @@ class Estimator:
     def __init__(self, prepared: Prepared, options: FitOptions) -> None:
         self.measures = measures = prepared.measures(options)
         self._a, self._b = measures.weights.a, measures.weights.b
-        self._is_calibration = options.metric == "calibration"
-        self._is_custom = isinstance(options.metric, Metric)
-        self.overall = measures.summary()
-
-        def weights_at(y: float) -> tuple[Floats, Floats]:
-            outcomes = np.full(measures.y.size, y)
-            return weight_pair(options.metric, options.threshold, outcomes, measures.score)
+        scored, outcome = prepared.scored(options), prepared.outcome
+        self._metric, self.overall = scored.metric, measures.summary()
 
         # What an event changes in a row's weights, and how much noisier adjustment makes the row.
-        (a0, b0), (a1, b1) = weights_at(0), weights_at(1)
+        (a0, b0), (a1, b1) = scored.pair(0.0), scored.pair(1.0)
         self._a_step, self._b_step = a1 - a0, b1 - b0
         self._inflation = self._relevance = np.ones(measures.y.size)
-        if prepared.pseudo is not None and (self._a_step.any() or self._b_step.any()):
-            risk = np.clip(prepared.pseudo.untreated_risk, 1e-6, 1 - 1e-6)
-            spread = risk * (1 - risk)
-            gain = 1 / np.maximum(1 - prepared.pseudo.propensity, 1 / MAX_INFLATION) - 1
+        uses_outcome = self._a_step.any() or self._b_step.any()
+        if outcome.risk is not None and outcome.inflation is not None and uses_outcome:
+            risk = np.clip(outcome.risk, 1e-6, 1 - 1e-6)
+            spread, gain = risk * (1 - risk), outcome.inflation - 1
             if self._b_step.any():  # the noise in the flag is there with or without adjustment
                 self._relevance = b0 + risk * self._b_step
                 self._inflation = 1 + gain * spread / np.maximum(np.abs(self._relevance), 1e-6)
@@ -45,7 +39,7 @@ class Estimator:
 
     def interval(self, rows: Flags) -> tuple[float, float]:
         """The 95% interval of the subgroup's estimate, or NaNs where there is none."""
-        if self._is_custom:
+        if not self._metric.is_proportion:
             if not self._b[rows].sum() > 0:
                 return _NONE
             ratio = self._a[rows].sum() / self._b[rows].sum()
@@ -53,7 +47,7 @@ class Estimator:
             return (ratio - half, ratio + half) if half > 0 and rows.sum() > 1 else _NONE
         if (proportion := self._proportion(rows)) is None:
             return _NONE
-        shift = self._b[rows].mean() if self._is_calibration else 0.0
+        shift = self._b[rows].mean() if self._metric.is_gap else 0.0
         low, high = proportion.wilson()
         return low - shift, high - shift
 
@@ -62,7 +56,7 @@ class Estimator:
         ratio = self.overall.ratio
         if ratio is None or not rows.any():
             return math.nan
-        return (ratio - 1) * float(self._b[rows].mean()) if self._is_calibration else ratio
+        return (ratio - 1) * float(self._b[rows].mean()) if self._metric.is_gap else ratio
 
     def p_value(self, rows: Flags) -> float:
         """The test that the subgroup's Σa/Σb is the model-wide one."""
@@ -70,7 +64,7 @@ class Estimator:
         if ratio is None or not (inside > 0 and outside > 0):
             return math.nan
         share = inside / (inside + outside)
-        if self._is_custom:
+        if not self._metric.is_proportion:
             variance = (1 - share) ** 2 * self._variance(rows, ratio)
             variance += share**2 * self._variance(~rows, ratio)
             excess = abs(self._a[rows].sum() - ratio * inside)
@@ -83,15 +77,16 @@ class Estimator:
 
     def _proportion(self, rows: Flags) -> Proportion | None:
         a, b = self._a[rows], self._b[rows]
-        size = float(a.size if self._is_calibration else b.sum())
+        size = float(a.size if self._metric.is_gap else b.sum())
         if not size > 0:
             return None
-        residuals = a - b - (a - b).mean() if self._is_calibration else a - a.sum() / size * b
+        residuals = a - b - (a - b).mean() if self._metric.is_gap else a - a.sum() / size * b
         inflation = np.average(self._inflation[rows], weights=self._relevance[rows] + 1e-300)
-        return Proportion.of(float(a.sum()), size, residuals, float(inflation))
+        variance = self.measures.sampling.take(np.flatnonzero(rows)).variance(residuals)
+        return Proportion.of(float(a.sum()), size, variance, float(inflation))
 
     def _variance(self, rows: Flags, ratio: float) -> float:
         """Of Σ(a - ratio b), with two imagined events so that having none does not make it 0."""
         step = self._a_step[rows] - ratio * self._b_step[rows]
-        seen = np.square(self._a[rows] - ratio * self._b[rows]).sum()
+        seen = self.measures.sampling.variance((self._a - ratio * self._b) * rows)
         return float(seen + 2 * np.mean(step**2 * self._inflation[rows]))

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from utree_py.inputs.checks import fraction
 from utree_py.tree.nodes import Tree
-from utree_py.tree.options import fraction
 
 
 def detectable_gap(tree: Tree, share: float = 0.5, power: float = 0.8) -> float | None:

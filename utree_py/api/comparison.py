@@ -1,31 +1,30 @@
 """Many trees on one cohort: across scores and metrics, and across subsamples."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from utree_py.analysis import comparison
-from utree_py.analysis import stability as regrowth
-from utree_py.analysis.comparison import Key
-from utree_py.analysis.sampling import hold_out
-from utree_py.analysis.validation import judge
+from utree_py.analysis import regrowth, score_grid
+from utree_py.analysis.held_out import Checked, Evidence, judge
+from utree_py.analysis.holding_out import check_on, hold_out
+from utree_py.analysis.score_grid import Key
 from utree_py.api import drawing
-from utree_py.api.tree import UnfairnessTree
-from utree_py.api.validation import Validation, announce, validated
+from utree_py.api.handle import core
+from utree_py.api.signatures import takes
+from utree_py.api.tree import UnfairnessTree, Validation
 from utree_py.display.summaries import comparison_text, stability_text
-from utree_py.errors import InputError
+from utree_py.errors import InputError, announce
 from utree_py.files import PathLike
+from utree_py.inputs.checks import choice
 from utree_py.inputs.cohort import read_cohort
-from utree_py.inputs.frame import as_frame, name_list
-from utree_py.statistics.metrics import Metric
-from utree_py.tree import options as checks
-from utree_py.tree.fitting import grow_tree
+from utree_py.inputs.frame import as_frame
+from utree_py.inputs.options import CompareOptions, StabilityOptions
+from utree_py.tree.assembly import grow_tree
 from utree_py.tree.measuring import adjust, prepare
 from utree_py.tree.nodes import Tree
-from utree_py.tree.options import FitOptions
 from utree_py.tree.routing import leaf_ids
+from utree_py.tree.settings import Fitted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,7 +48,7 @@ class Comparison:
 
     def depths(self) -> pd.DataFrame:
         """Each variable's mean split depth by metric and score: 0 is the root, NaN is unused."""
-        return comparison.depth_table({key: tree._tree for key, tree in self.trees.items()})
+        return score_grid.depth_table(self._chosen(None))
 
     def leaves(self) -> pd.DataFrame:
         """Every tree's leaves in one table. With a holdout, the held-out columns follow."""
@@ -69,14 +68,16 @@ class Comparison:
     def validate(self, held_out: Any, **overrides: Any) -> "Comparison":
         """The same trees, validated on a table of your own as by `UnfairnessTree.validate`."""
         frame, scores = as_frame(held_out), tuple(dict.fromkeys(score for score, _ in self.trees))
-        options = {key: tree._options(overrides) for key, tree in self.trees.items()}
-        prepared = prepare(frame, next(iter(options.values())), scores=scores, to_grow=False)
-        found = {}
-        for key, tree in self.trees.items():
-            leaf = leaf_ids(tree._tree, frame, prepared.cohort.kept)
-            found[key] = Validation(tree, judge(tree._tree, prepared, options[key], leaf))
-        announce([], [*found.values()])
-        return Comparison(self.trees, found)
+        options = {key: core(tree).options(overrides) for key, tree in self.trees.items()}
+        shared = next(iter(options.values()))
+        prepared = adjust(read_cohort(frame, shared, scores), shared, to_grow=False)
+        found = {
+            key: judge(tree, prepared, options[key], leaf_ids(tree, frame, prepared.cohort.kept))
+            for key, tree in self._chosen(None).items()
+        }
+        announce(notice for evidence in found.values() for notice in evidence.notices)
+        checks = {key: Validation(Checked(core(self.trees[key]), found[key])) for key in found}
+        return Comparison(self.trees, checks)
 
     def plot_heatmap(
         self, path: PathLike | None = None, *, metric: str | None = None, ax: "Axes | None" = None
@@ -111,25 +112,26 @@ class Comparison:
 
         if not self.validations:
             raise InputError("this figure needs held-out rows. Use validate(), or holdout=0.3.")
-        found = {k: (t, self.validations[k]._evidence) for k, t in self._chosen(metric).items()}
+        found = {k: (t, self._evidence()[k]) for k, t in self._chosen(metric).items()}
         return draw_sensitivity(found, drawing.target(path, ax))
 
     def _chosen(self, metric: str | None) -> dict[Key, Tree]:
         if metric is not None:
-            checks.choice(metric, "metric", tuple(dict.fromkeys(name for _, name in self.trees)))
-        return {key: tree._tree for key, tree in self.trees.items() if metric in (None, key[1])}
+            choice(metric, "metric", tuple(dict.fromkeys(name for _, name in self.trees)))
+        return {
+            key: core(tree).tree for key, tree in self.trees.items() if metric in (None, key[1])
+        }
+
+    def _evidence(self) -> dict[Key, Evidence]:
+        return {key: core(check).evidence for key, check in self.validations.items()}
 
     def _repr_html_(self) -> str:
         from utree_py.display.report.notebook import comparison_html
 
-        evidence = {key: check._evidence for key, check in self.validations.items()}
-        return comparison_html(self._chosen(None), evidence)
+        return comparison_html(self._chosen(None), self._evidence())
 
     def __str__(self) -> str:
-        return comparison_text(
-            {key: tree._tree for key, tree in self.trees.items()},
-            {key: check._evidence for key, check in self.validations.items()},
-        )
+        return comparison_text(self._chosen(None), self._evidence())
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.trees)} trees>"
@@ -173,15 +175,8 @@ class Stability:
         return f"<Stability over {self.n_subsamples} subsamples>"
 
 
-def compare(
-    data: Any,
-    *,
-    scores: Sequence[str],
-    metrics: Sequence[str | Metric] = ("calibration",),
-    threshold: float | Mapping[str, float] | None = None,
-    holdout: float | None = None,
-    **fit_arguments: Any,
-) -> Comparison:
+@takes(CompareOptions)
+def compare(data: Any, options: CompareOptions) -> Comparison:
     """Grow a tree for each score and metric, all on the same rows and pseudo-outcomes.
 
     Each tree controls its own error at ``alpha``; nothing adjusts for the number of trees.
@@ -196,32 +191,29 @@ def compare(
         For the metrics that need one: a number, or a mapping from score to number.
     holdout
         A share of rows to hold out, on which every tree is validated.
-    **fit_arguments
+    outcome, ...
         As in `fit`, except that ``n_jobs`` counts joblib workers. By default the trees grow in turn
         on every core, or on the back end set with ``joblib.parallel_config``.
     """
-    names = name_list(scores, "scores")
-    plans = comparison.plan(names, metrics, threshold, fit_arguments)
-    shared = next(iter(plans.values()))
-    cohort = read_cohort(data, shared.roles(names))
-    growing, judging = (
-        (adjust(cohort, shared), None) if holdout is None else hold_out(cohort, holdout, shared)
+    plans, cohort = score_grid.plan(options), read_cohort(data, options, options.scores)
+    if options.holdout is None:
+        growing, judging = adjust(cohort, options), None
+    else:
+        growing, judging = hold_out(cohort, options.holdout, options)
+    grown = score_grid.grow_all(growing, plans)
+    found = {key: check_on(judging, grown[key], plans[key]) for key in plans if judging}
+    announce(
+        [n for tree in grown.values() for n in tree.cohort.notices]
+        + [n for checked in found.values() for n in checked.evidence.notices]
     )
-    grown = comparison.grow_all(growing, plans)
-    trees = {key: UnfairnessTree(grown[key], options) for key, options in plans.items()}
-    found = {key: validated(trees[key], judging, plans[key]) for key in plans if judging}
-    announce([*trees.values()], [*found.values()], growing.cohort.notices[-1] if judging else None)
-    return Comparison(trees, found)
+    return Comparison(
+        {key: UnfairnessTree(Fitted.of(grown[key], plans[key])) for key in plans},
+        {key: Validation(checked) for key, checked in found.items()},
+    )
 
 
-def stability(
-    data: Any,
-    *,
-    n_subsamples: int = 100,
-    fraction: float = 0.75,
-    similarity: float = 0.8,
-    **fit_arguments: Any,
-) -> Stability:
+@takes(StabilityOptions)
+def stability(data: Any, options: StabilityOptions) -> Stability:
     """Grow the tree again on subsamples, and count how often its variables and subgroups return.
 
     Subsamples share most of their rows, so a frequent return shows that a finding does not hang on
@@ -236,21 +228,17 @@ def stability(
         models are refitted on each.
     similarity
         A subgroup returns when some node's patients have at least this Jaccard index with its own.
-    **fit_arguments
+    outcome, ...
         As in `fit`, with ``n_jobs`` as in `compare`.
     """
-    count = checks.whole(n_subsamples, "n_subsamples", 1, 100_000)
-    share = checks.fraction(fraction, "fraction")
-    similarity = checks.fraction(similarity, "similarity", closed=True)
-    options = FitOptions.of(fit_arguments)
-    prepared = prepare(data, options)
-    tree = UnfairnessTree(grow_tree(prepared, options), options)
-    announce([tree], [])
-    regrown = regrowth.regrow_all(tree._tree, prepared.cohort, options, count, share)
+    prepared, count = prepare(data, options), options.n_subsamples
+    tree = grow_tree(prepared, options)
+    announce(tree.cohort.notices)
+    regrown = regrowth.regrow_all(tree, prepared.cohort, options, count, options.fraction)
     return Stability(
-        tree=tree,
-        variables=regrowth.variable_table(tree._tree, regrown),
-        subgroups=regrowth.subgroup_table(tree._tree, regrown, similarity),
+        tree=UnfairnessTree(Fitted.of(tree, options)),
+        variables=regrowth.variable_table(tree, regrown),
+        subgroups=regrowth.subgroup_table(tree, regrown, options.similarity),
         split_rate=sum(item.root is not None for item in regrown) / count,
         n_subsamples=count,
     )

@@ -5,16 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from utree_py.analysis.distributions import Placed, place
-from utree_py.analysis.validation import Evidence
-from utree_py.errors import InputError, warn
+from utree_py.analysis.held_out import Checked
+from utree_py.errors import InputError, announce
 from utree_py.files import PathLike, check_writable, write_text
 from utree_py.inputs.frame import as_frame
+from utree_py.tree.settings import Fitted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from utree_py.api.tree import UnfairnessTree
-    from utree_py.api.validation import Validation
     from utree_py.display.figures.canvas import Target
 
 
@@ -24,47 +23,28 @@ def target(path: PathLike | None, ax: "Axes | None") -> "Target":
     return Target(path, ax)
 
 
-def evidence_for(tree: "UnfairnessTree", validation: "Validation | None") -> Evidence | None:
-    from utree_py.api.validation import Validation
-
-    if validation is None:
-        return None
-    if not isinstance(validation, Validation):
-        raise InputError(
-            f"validation must be the result of tree.validate(held_out), but is "
-            f"{type(validation).__name__}."
-        )
-    if validation.tree != tree:
-        raise InputError(
-            "the validation belongs to another tree. Use validation.tree, or validate this tree."
-        )
-    return validation._evidence
-
-
 def placed(
-    tree: "UnfairnessTree",
+    fitted: Fitted,
     data: Any,
     overrides: dict[str, Any],
-    validation: "Validation | None" = None,
+    checked: Checked | None = None,
 ) -> Placed:
     """Send rows down the tree. Of the whole table given to `audit`, take those that grew it."""
-    frame, options, found = as_frame(data), tree._options(overrides), None
-    held = None if validation is None else validation.held_out_rows
+    frame, options, found = as_frame(data), fitted.options(overrides), None
+    held = checked.rows if checked else None
     per_row = any(np.ndim(x) for x in (options.propensity, options.untreated_risk))
-    if held is not None and not per_row and len(frame) == tree._tree.cohort.n_input + held.size:
-        found = place(tree._tree, frame.iloc[np.delete(np.arange(len(frame)), held)], options)
+    if held is not None and not per_row and len(frame) == fitted.tree.cohort.n_input + held.size:
+        found = place(fitted.tree, frame.iloc[np.delete(np.arange(len(frame)), held)], options)
     if found is None or not found.grew_tree:
-        found = place(tree._tree, frame, options)
-    for notice in found.notices:
-        if notice not in tree.notices:
-            warn(notice)
+        found = place(fitted.tree, frame, options)
+    announce(notice for notice in found.notices if notice not in fitted.tree.cohort.notices)
     return found
 
 
 def write_report(
-    tree: "UnfairnessTree",
+    fitted: Fitted,
     path: PathLike,
-    validation: "Validation | None",
+    checked: Checked | None,
     data: Any,
     title: str | None,
     overrides: dict[str, Any],
@@ -78,6 +58,6 @@ def write_report(
         raise InputError(
             f"{next(iter(overrides))}= is no option of a report without data=. Leave it out."
         )
-    evidence = evidence_for(tree, validation)
-    rows = None if data is None else placed(tree, data, overrides, validation)
-    write_text(path, report_html(tree._tree, evidence, rows, title))
+    evidence = checked.evidence if checked else None
+    rows = None if data is None else placed(fitted, data, overrides, checked)
+    write_text(path, report_html(fitted.tree, evidence, rows, title))

@@ -1,53 +1,24 @@
-"""Growing a tree, and the pseudo-outcomes behind it."""
+"""Growing one tree, with or without a hold-out, and the pseudo-outcomes behind it."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
-from utree_py.api.tree import UnfairnessTree
-from utree_py.errors import InputError, warn
+from utree_py.analysis.holding_out import check_on, hold_out
+from utree_py.api.signatures import takes
+from utree_py.api.tree import UnfairnessTree, Validation
+from utree_py.errors import InputError, announce
+from utree_py.inputs.cohort import read_cohort
 from utree_py.inputs.frame import as_frame
-from utree_py.statistics.metrics import Metric
-from utree_py.tree.fitting import grow_tree
-from utree_py.tree.measuring import prepare
-from utree_py.tree.options import FitOptions
-
-Orders = Mapping[str, Sequence[Any]] | Sequence[str]
+from utree_py.inputs.options import Adjusting, AuditOptions, FitOptions, Options, PseudoOptions
+from utree_py.tree.assembly import grow_tree
+from utree_py.tree.measuring import adjust, prepare
+from utree_py.tree.settings import Fitted
 
 
-def fit(
-    data: Any,
-    outcome: str,
-    score: str,
-    *,
-    covariates: Sequence[str] | None = None,
-    treatment: str | None = None,
-    confounders: Sequence[str] | None = None,
-    metric: str | Metric = "calibration",
-    threshold: float | None = None,
-    null: str = "stratified",
-    alpha: float = 0.05,
-    max_depth: int = 5,
-    min_leaf: int = 50,
-    n_resamples: int | None = None,
-    seed: int = 0,
-    n_jobs: int | None = None,
-    early_stop: bool = True,
-    event: Any = None,
-    treated: Any = None,
-    categorical: Sequence[str] | None = None,
-    ordered: Orders | None = None,
-    drop_missing: bool = False,
-    propensity: Any = None,
-    untreated_risk: Any = None,
-    propensity_model: Any = None,
-    outcome_model: Any = None,
-    cross_fit: int | None = None,
-    clip: float | None = None,
-    progress: bool | None = None,
-) -> UnfairnessTree:
+@takes(FitOptions)
+def fit(data: Any, options: FitOptions) -> UnfairnessTree:
     """Find the subgroups in which a risk model's performance differs.
 
     A metric gives each row two weights, a and b. Each node tests every covariate with
@@ -117,31 +88,41 @@ def fit(
     >>> tree.leaves()["rule"].tolist()
     ['z9 = 0', 'z9 = 1']
     """
-    options = FitOptions(**{name: value for name, value in locals().items() if name != "data"})
     tree = grow_tree(prepare(data, options), options)
-    for notice in tree.cohort.notices:
-        warn(notice)
-    return UnfairnessTree(tree, options)
+    announce(tree.cohort.notices)
+    return UnfairnessTree(Fitted.of(tree, options))
 
 
-def pseudo_outcomes(
-    data: Any,
-    outcome: str,
-    treatment: str,
-    *,
-    confounders: Sequence[str] | None = None,
-    event: Any = None,
-    treated: Any = None,
-    categorical: Sequence[str] | None = None,
-    drop_missing: bool = False,
-    propensity: Any = None,
-    untreated_risk: Any = None,
-    propensity_model: Any = None,
-    outcome_model: Any = None,
-    cross_fit: int | None = None,
-    clip: float | None = None,
-    seed: int = 0,
-) -> pd.DataFrame:
+@takes(AuditOptions)
+def audit(data: Any, options: AuditOptions) -> Validation:
+    """Hold some rows out at random, grow a tree on the rest, and validate it on those held out.
+
+    Parameters
+    ----------
+    data
+        One row for each patient.
+    holdout
+        The share of rows to hold out, drawn evenly from each outcome and treatment.
+    outcome, score, ...
+        As in `fit`. The ``seed`` also fixes which rows are held out.
+
+    Examples
+    --------
+    >>> import utree_py as ut
+    >>> cohort = ut.simulate(8000, severity=0.5)
+    >>> check = ut.audit(cohort, outcome="y0", score="score", covariates=["z9"])
+    >>> check.tree.n_rows, check.n_rows, check.leaves["confirmed"].tolist()
+    (5600, 2400, [True, True])
+    """
+    cohort = read_cohort(data, options, [options.score])
+    growing, judging = hold_out(cohort, options.holdout, options)
+    checked = check_on(judging, grow_tree(growing, options), options)
+    announce(checked.tree.cohort.notices + checked.evidence.notices)
+    return Validation(checked)
+
+
+@takes(PseudoOptions)
+def pseudo_outcomes(data: Any, given: PseudoOptions) -> pd.DataFrame:
     """Each row's doubly robust stand-in for its outcome without treatment.
 
     The pseudo-outcome is μ + (1 - D) / (1 - π) (Y - μ), where π is the propensity and μ the risk
@@ -154,21 +135,22 @@ def pseudo_outcomes(
         ``pseudo_outcome``, ``propensity`` and ``untreated_risk``, with the data's index. The
         overlap diagnostics are in ``attrs["overlap"]``.
     """
-    arguments = {name: value for name, value in locals().items() if name != "data"}
-    if treatment is None:
+    if given.treatment is None:
         raise InputError("pseudo-outcomes need a treatment. Name its column with treatment=.")
-    options = FitOptions(score="", covariates=None if confounders is None else (), **arguments)
+    covariates = None if given.confounders is None else ()
+    options = Options(**given.values_of(Adjusting), covariates=covariates)
     frame = as_frame(data)
-    prepared = prepare(frame, options, scores=())
-    for notice in prepared.notices:
-        warn(notice)
-    pseudo = prepared.pseudo
-    assert pseudo is not None
-    columns = {
-        "pseudo_outcome": pseudo.values,
-        "propensity": pseudo.propensity,
-        "untreated_risk": pseudo.untreated_risk,
-    }
-    result = pd.DataFrame(columns, index=frame.index[prepared.cohort.kept])
-    result.attrs["overlap"] = asdict(pseudo.overlap)
+    prepared = adjust(read_cohort(frame, options, []), options)
+    announce(prepared.notices)
+    found = prepared.outcome
+    assert found.overlap is not None
+    result = pd.DataFrame(
+        {
+            "pseudo_outcome": found.values,
+            "propensity": found.propensity,
+            "untreated_risk": found.risk,
+        },
+        index=frame.index[prepared.cohort.kept],
+    )
+    result.attrs["overlap"] = asdict(found.overlap)
     return result

@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from utree_py.api.signatures import takes
 from utree_py.api.tree import UnfairnessTree
 from utree_py.display.text import printable, wrap
-from utree_py.errors import InputError, counted, listing, warn
+from utree_py.errors import InputError, announce, counted, listing
 from utree_py.inputs.frame import as_frame
+from utree_py.inputs.options import FitOptions, declared
 from utree_py.rbridge import agreement, session
 from utree_py.rbridge.foreign import import_party
 from utree_py.rbridge.party import describe
 from utree_py.rbridge.refit import refit_in_r
 from utree_py.tree import routing, saved
-from utree_py.tree.fitting import grow_tree
+from utree_py.tree.assembly import grow_tree
 from utree_py.tree.measuring import prepare
-from utree_py.tree.options import FitOptions
-
-_GROWTH = {"covariates", "max_depth", "min_leaf", "n_resamples", "early_stop"}
+from utree_py.tree.nodes import outcome_of
+from utree_py.tree.settings import Fitted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +64,7 @@ class CrossCheck:
             f"Largest difference in a statistic: {max(self.tests['statistic_gap'], default=0):.1g} "
             f"(tolerance {agreement.STATISTIC_TOLERANCE:g})"
         )
-        if self.python.settings.treatment is not None:
+        if outcome_of(self.python.settings).meaning:
             gaps += (
                 f"; in a pseudo-outcome: {self.pseudo_outcome_gap:.1g} "
                 f"(tolerance {agreement.OUTCOME_TOLERANCE:g})"
@@ -76,7 +77,8 @@ class CrossCheck:
         return printable("\n".join([verdict, wrap(gaps + "."), "", table, *notes]))
 
 
-def cross_check(data: Any, outcome: str, score: str, **fit_arguments: Any) -> CrossCheck:
+@takes(FitOptions)
+def cross_check(data: Any, options: FitOptions) -> CrossCheck:
     """Grow a tree in Python and in R, and compare the two node by node.
 
     R gets the columns and Python's random draws, and computes its own pseudo-outcomes, strata,
@@ -86,7 +88,7 @@ def cross_check(data: Any, outcome: str, score: str, **fit_arguments: Any) -> Cr
 
     Parameters
     ----------
-    data, outcome, score, **fit_arguments
+    data, outcome, score, ...
         As for `fit`. With classifiers or cross-fitting, R gets Python's nuisance predictions, and
         the result's ``notes`` say so.
 
@@ -95,20 +97,18 @@ def cross_check(data: Any, outcome: str, score: str, **fit_arguments: Any) -> Cr
     InputError
         When the input cannot be used, or R, partykit or rpy2 is missing.
     """
-    options = FitOptions.of({"outcome": outcome, "score": score, **fit_arguments})
     session.package()
     frame = as_frame(data)
     prepared = prepare(frame, options)
     tree = grow_tree(prepared, options)
-    for notice in tree.cohort.notices:
-        warn(notice)
+    announce(tree.cohort.notices)
     refit = refit_in_r(prepared, options)
     leaves = routing.leaf_ids(tree, frame, prepared.cohort.kept).astype(np.int32)
     nodes, tests = agreement.compare(tree, leaves, refit)
     y = prepared.measures(options).y
     gap = float(np.max(np.abs(y - refit.y) / np.maximum(1, np.abs(y))))
     agrees = bool(nodes["agrees"].all()) and gap <= agreement.OUTCOME_TOLERANCE
-    trees = UnfairnessTree(tree, options), UnfairnessTree(refit.tree)
+    trees = UnfairnessTree(Fitted.of(tree, options)), UnfairnessTree(Fitted(refit.tree))
     return CrossCheck(agrees, nodes, tests, gap, refit.notes, *trees)
 
 
@@ -140,18 +140,18 @@ def from_partykit(party: Any, data: Any = None, **fit_arguments: Any) -> Unfairn
                 "a utree brings its own settings and estimates. Call from_partykit(party) alone, "
                 "and measure other data with the tree's validate()."
             )
-        return UnfairnessTree(saved.from_json(text, "the party"))
+        return UnfairnessTree(Fitted(saved.from_json(text, "the party")))
     if data is None:
         raise InputError(
             f"this {r_class} has no estimates of a risk model's performance. Pass the data to "
             "measure its subgroups on, with outcome= and score=."
         )
-    if unused := sorted(_GROWTH & fit_arguments.keys()):
+    growth = {name for name, option in declared(FitOptions).items() if option.growth_only}
+    if unused := sorted(growth & fit_arguments.keys()):
         raise InputError(
             f"the party is already grown, so {listing(unused)} has no effect. Omit it."
         )
     options = FitOptions.of(fit_arguments)
     tree = import_party(r_class, text, data, options)
-    for notice in tree.cohort.notices[1:]:  # the first only records the import
-        warn(notice)
-    return UnfairnessTree(tree, options)
+    announce(tree.cohort.notices)
+    return UnfairnessTree(Fitted.of(tree, options))

@@ -1,6 +1,7 @@
-"""The tree that users hold."""
+"""The tree that users hold, and its validation. Each leads to the other, so they live together."""
 
 import pickle
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,48 +9,36 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from utree_py.analysis.distributions import leaf_curves, split_node
+from utree_py.analysis.held_out import Checked, evidence_table, sensitivity_table, validate
 from utree_py.analysis.power import detectable_gap
-from utree_py.analysis.validation import validate
 from utree_py.api import drawing
+from utree_py.api.handle import Handle, core
 from utree_py.display import wording
-from utree_py.display.text import tree_text
-from utree_py.errors import InputError, counted, warn
+from utree_py.display.text import tree_text, validation_text
+from utree_py.errors import InputError, announce, counted, texts
 from utree_py.files import PathLike
-from utree_py.statistics.metrics import Metric
-from utree_py.statistics.pseudo import Overlap
-from utree_py.tree import routing, saved, sql, tables
-from utree_py.tree.measuring import options_of
+from utree_py.inputs.checks import choice
+from utree_py.statistics.outcomes import Overlap
+from utree_py.tree import data_frames, routing, saved, sql
 from utree_py.tree.nodes import Settings, Tree
-from utree_py.tree.options import FitOptions, choice
+from utree_py.tree.settings import Fitted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from utree_py.api.validation import Validation
 
-
-class UnfairnessTree:
+class UnfairnessTree(Handle[Fitted]):
     """A fitted tree, from `fit` or `load`. It is immutable, picklable, and free of patient rows.
 
     Nodes are numbered in preorder from 1, as in partykit. ``print(tree)`` gives the findings.
     """
 
-    __slots__ = ("_tree", "_unsaved")
-    _tree: Tree
-    _unsaved: dict[str, Any]
+    __slots__ = ()
 
-    def __init__(self, tree: Tree, options: FitOptions | None = None) -> None:
-        # What the saved format cannot hold, kept so that new data can be measured the same way.
-        unsaved = {}
-        if options is not None:
-            unsaved = {
-                "metric": options.metric if isinstance(options.metric, Metric) else None,
-                "propensity_model": options.propensity_model,
-                "outcome_model": options.outcome_model,
-            }
-        object.__setattr__(self, "_tree", tree)
-        object.__setattr__(self, "_unsaved", unsaved)
+    @property
+    def _tree(self) -> Tree:
+        return self._core.tree
 
     @property
     def n_leaves(self) -> int:
@@ -84,26 +73,26 @@ class UnfairnessTree:
     @property
     def notices(self) -> tuple[str, ...]:
         """The warnings given when the tree was grown."""
-        return self._tree.cohort.notices
+        return texts(self._tree.cohort.notices)
 
     def leaves(self) -> pd.DataFrame:
         """One row for each subgroup: its rule, size, estimate and why it was not split."""
-        return tables.leaves_table(self._tree)
+        return data_frames.leaves_table(self._tree)
 
     def splits(self) -> pd.DataFrame:
         """One row for each split: its variable, exact cut, side for missing values, and test."""
-        return tables.splits_table(self._tree)
+        return data_frames.splits_table(self._tree)
 
     def tests(self, node: int = 1) -> pd.DataFrame:
         """The test of each covariate at a node, with the number of draws behind its p-value."""
-        return tables.tests_table(self._tree, node)
+        return data_frames.tests_table(self._tree, node)
 
     def performance(self) -> pd.DataFrame:
         """Model-wide AUC, calibration intercept and slope, with 95% intervals.
 
         As in the paper, these use the observed outcomes even when there is a treatment.
         """
-        return tables.performance_table(self._tree.cohort.performance)
+        return data_frames.performance_table(self._tree.cohort.performance)
 
     def detectable(self, *, share: float = 0.5, power: float = 0.8) -> float:
         """The smallest gap between a subgroup and the rest that the root test detects with `power`.
@@ -111,7 +100,7 @@ class UnfairnessTree:
         The subgroup is marked by a yes/no covariate and holds `share` of the cohort. The gap is in
         observed/expected for calibration, and otherwise in the metric. NaN if nothing was tested.
         """
-        return tables.or_nan(detectable_gap(self._tree, share, power))
+        return data_frames.or_nan(detectable_gap(self._tree, share, power))
 
     def apply(self, data: Any) -> NDArray[np.int64]:
         """The leaf of each row, in order. Only the columns that the tree splits on are needed."""
@@ -119,7 +108,9 @@ class UnfairnessTree:
 
     def predict(self, data: Any) -> NDArray[np.float64]:
         """The discovery estimate of each row's leaf."""
-        estimates = [tables.or_nan(self._tree.estimate(node.summary)) for node in self._tree.nodes]
+        estimates = [
+            data_frames.or_nan(self._tree.estimate(node.summary)) for node in self._tree.nodes
+        ]
         return np.array(estimates)[self.apply(data) - 1]
 
     def validate(self, held_out: Any, **overrides: Any) -> "Validation":
@@ -137,18 +128,9 @@ class UnfairnessTree:
             ``propensity``, ``untreated_risk``, ``propensity_model``, ``outcome_model``, ``event``,
             ``treated`` and ``drop_missing``, all as in `fit`.
         """
-        from utree_py.api.validation import Validation
-
-        evidence = validate(self._tree, held_out, self._options(overrides))
-        for notice in evidence.notices:
-            warn(notice)
-        return Validation(self, evidence)
-
-    def _options(self, overrides: dict[str, Any]) -> FitOptions:
-        """The options that measure new data as this tree measured its own."""
-        replaced = {"propensity_model": "propensity", "outcome_model": "untreated_risk"}
-        own = {k: v for k, v in self._unsaved.items() if overrides.get(replaced.get(k, k)) is None}
-        return options_of(self._tree, own | {k: v for k, v in overrides.items() if v is not None})
+        evidence = validate(self._tree, held_out, self._core.options(overrides))
+        announce(evidence.notices)
+        return Validation(Checked(self._core, evidence))
 
     def to_partykit(self, data: Any = None) -> Any:
         """The tree as an R ``party`` of class ``utree``, through rpy2. It prints as in partykit.
@@ -191,9 +173,10 @@ class UnfairnessTree:
             from utree_py.rbridge.plotting import plot_partykit
 
             return plot_partykit(self._tree, path, width=width, height=height)
-        from utree_py.display.figures.tree import draw_tree
+        from utree_py.display.figures.dendrogram import draw_tree
 
-        evidence = drawing.evidence_for(self, validation)
+        checked = self._own(validation)
+        evidence = checked.evidence if checked else None
         return draw_tree(self._tree, evidence, drawing.target(path, ax), width, height)
 
     def plot_split(
@@ -212,7 +195,7 @@ class UnfairnessTree:
         from utree_py.display.figures.split import draw_split
 
         target, number = drawing.target(path, ax), split_node(self._tree, node)[0].id
-        return draw_split(self._tree, drawing.placed(self, data, overrides), number, target)
+        return draw_split(self._tree, drawing.placed(self._core, data, overrides), number, target)
 
     def plot_subgroups(
         self, path: PathLike | None = None, *, min_leaf: int = 0, ax: "Axes | None" = None
@@ -232,7 +215,7 @@ class UnfairnessTree:
         """
         from utree_py.display.figures.calibration import draw_calibration
 
-        target, rows = drawing.target(path, ax), drawing.placed(self, data, overrides)
+        target, rows = drawing.target(path, ax), drawing.placed(self._core, data, overrides)
         curves = leaf_curves(self._tree, rows)
         return draw_calibration(self._tree, curves, wording.source_of(rows), target)
 
@@ -260,7 +243,22 @@ class UnfairnessTree:
         **overrides
             For `data`, as in `validate`.
         """
-        drawing.write_report(self, path, validation, data, title, overrides)
+        drawing.write_report(self._core, path, self._own(validation), data, title, overrides)
+
+    def _own(self, validation: "Validation | None") -> Checked | None:
+        if validation is None:
+            return None
+        if not isinstance(validation, Validation):
+            raise InputError(
+                f"validation must be the result of tree.validate(held_out), but is "
+                f"{type(validation).__name__}."
+            )
+        if validation.tree != self:
+            raise InputError(
+                "the validation belongs to another tree. Use validation.tree, or validate "
+                "this tree."
+            )
+        return core(validation)
 
     def _repr_html_(self) -> str:
         from utree_py.display.report.notebook import tree_html
@@ -289,7 +287,7 @@ class UnfairnessTree:
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, UnfairnessTree) and self._tree == other._tree
+        return isinstance(other, UnfairnessTree) and self._tree == core(other).tree
 
     def __hash__(self) -> int:
         return hash(self._tree)
@@ -302,16 +300,118 @@ class UnfairnessTree:
 
     def __getstate__(self) -> tuple[str, dict[str, Any]]:
         """The saved format, so that pickles outlive releases. Lambdas are left behind."""
-        return self.to_json(), {k: v for k, v in self._unsaved.items() if _picklable(v)}
+        return self.to_json(), {k: v for k, v in self._core.unsaved.items() if _picklable(v)}
 
     def __setstate__(self, state: tuple[str, dict[str, Any]]) -> None:
-        object.__setattr__(self, "_tree", saved.from_json(state[0]))
-        object.__setattr__(self, "_unsaved", state[1])
+        Handle.__init__(self, Fitted(saved.from_json(state[0]), state[1]))
+
+
+class Validation(Handle[Checked]):
+    """A tree's leaves on held-out rows, from `UnfairnessTree.validate` or `audit`.
+
+    It holds summaries only. ``print(check)`` says which subgroups are confirmed.
+    """
+
+    @property
+    def tree(self) -> UnfairnessTree:
+        """The tree that was validated."""
+        return UnfairnessTree(self._core.fitted)
+
+    @property
+    def leaves(self) -> pd.DataFrame:
+        """For each leaf: its held-out estimate, 95% interval, p-values and verdict.
+
+        The p-value compares the estimate with ``reference``, the value that it would have if the
+        leaf performed as the model does overall. ``note`` explains a missing or weak answer.
+        """
+        return evidence_table(self._core.tree, self._core.evidence)
+
+    @property
+    def correlation(self) -> float:
+        """The correlation of discovery and held-out estimates, weighted by held-out rows."""
+        return self._core.evidence.correlation
+
+    @property
+    def n_rows(self) -> int:
+        """The number of held-out rows used."""
+        return self._core.evidence.overall.n
+
+    @property
+    def overlap(self) -> Overlap | None:
+        """With a treatment: the overlap diagnostics of the held-out rows."""
+        return self._core.evidence.overlap
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """The warnings given during validation."""
+        return texts(self._core.evidence.notices)
+
+    @property
+    def held_out_rows(self) -> NDArray[np.intp] | None:
+        """After `audit`: the positions of the held-out rows in the data, for ``data.iloc``."""
+        return None if self._core.rows is None else self._core.rows.copy()
+
+    def sensitivity(self, sizes: Sequence[int] | None = None) -> pd.DataFrame:
+        """The correlation when leaves with fewer discovery rows than each size are left out."""
+        return sensitivity_table(self._core.tree, self._core.evidence, sizes)
+
+    def performance(self) -> pd.DataFrame:
+        """Model-wide AUC, calibration intercept and slope on the held-out observed outcomes."""
+        return data_frames.performance_table(self._core.evidence.performance)
+
+    def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each leaf's discovery estimate beside its held-out estimate and interval.
+
+        Here and below, `path` and `ax` are as in `UnfairnessTree.plot`.
+        """
+        from utree_py.display.figures.evidence import draw_validation
+
+        return draw_validation(self._core.tree, self._core.evidence, drawing.target(path, ax))
+
+    def plot_sensitivity(
+        self, path: PathLike | None = None, *, ax: "Axes | None" = None
+    ) -> "Axes | Figure":
+        """Draw `sensitivity`: the correlation as small leaves are left out."""
+        from utree_py.display.figures.evidence import draw_sensitivity
+
+        tree = self._core.tree
+        key = tree.settings.score, tree.settings.metric
+        return draw_sensitivity({key: (tree, self._core.evidence)}, drawing.target(path, ax))
+
+    def plot_calibration(
+        self, path: PathLike | None = None, *, ax: "Axes | None" = None
+    ) -> "Axes | Figure":
+        """Draw each leaf's held-out calibration curve. More than four take a panel each."""
+        from utree_py.display.figures.calibration import draw_calibration
+
+        curves, target = self._core.evidence.curves, drawing.target(path, ax)
+        return draw_calibration(self._core.tree, curves, "the held-out rows", target)
+
+    def report(
+        self, path: PathLike, *, data: Any = None, title: str | None = None, **overrides: Any
+    ) -> None:
+        """Write `UnfairnessTree.report` with this check. `data` may be all given to `audit`."""
+        drawing.write_report(self._core.fitted, path, self._core, data, title, overrides)
+
+    def _repr_html_(self) -> str:
+        from utree_py.display.report.notebook import validation_html
+
+        return validation_html(self._core.tree, self._core.evidence)
+
+    def __str__(self) -> str:
+        return validation_text(self._core.tree, self._core.evidence)
+
+    def __repr__(self) -> str:
+        leaves = self._core.evidence.leaves
+        return (
+            f"<Validation: {sum(leaf.confirmed for leaf in leaves)} of "
+            f"{counted(len(leaves), 'leaf', 'leaves')} confirmed on {counted(self.n_rows, 'row')}>"
+        )
 
 
 def load(path: PathLike) -> UnfairnessTree:
     """Open a tree saved from Python or R. A damaged or newer file raises `InputError`."""
-    return UnfairnessTree(saved.read_tree(path))
+    return UnfairnessTree(Fitted(saved.read_tree(path)))
 
 
 def _picklable(value: object) -> bool:

@@ -24,7 +24,7 @@ def fit(args: Namespace) -> None:
         if args.holdout is None:
             tree = ut.fit(data, **fit_arguments(args))
         else:
-            check = ut.audit(data, holdout=args.holdout, **fit_arguments(args))
+            check = ut.audit(data, **fit_arguments(args))
             tree = check.tree
     if args.save:
         tree.save(args.save)
@@ -107,9 +107,7 @@ def compare(args: Namespace) -> None:
     check_outputs([args.file], (args.output, TABLES), *pictures)
     data, arguments = read(args.file, args), fit_arguments(args)
     with scheduler(args.scheduler, args.n_jobs), _notices_in_print(args.output != "-"):
-        result = ut.compare(
-            data, scores=args.scores, metrics=args.metrics, holdout=args.holdout, **arguments
-        )
+        result = ut.compare(data, **arguments)
     if args.heatmap:
         result.plot_heatmap(path=args.heatmap)
     if args.subgroups:
@@ -121,11 +119,10 @@ def compare(args: Namespace) -> None:
 
 
 def stability(args: Namespace) -> None:
-    data, arguments = read(args.file, args), {"n_jobs": -1} | fit_arguments(args)
+    data, arguments = read(args.file, args), fit_arguments(args)
+    arguments.setdefault("n_jobs", -1)
     with scheduler(args.scheduler, args.n_jobs):
-        print(
-            ut.stability(data, n_subsamples=args.n_subsamples, fraction=args.fraction, **arguments)
-        )
+        print(ut.stability(data, **arguments))
 
 
 def simulate(args: Namespace) -> None:

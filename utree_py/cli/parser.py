@@ -7,12 +7,12 @@ from typing import Any
 from utree_py._version import __version__
 from utree_py.cli import fit_flags
 from utree_py.cli.reading import add_reader_options
+from utree_py.inputs.options import CompareOptions, FitOptions, Options, StabilityOptions
 
 _FILE = "CSV, TSV, xlsx, Parquet, SAS, Stata, SPSS, rds or rda; - is standard input"
 _TREE = "a tree saved by `utree fit --save`, Python or R"
 _TABLE = "as .csv, .tsv, .xlsx or .parquet"
 _REPORT = "write a self-contained HTML report"
-_HOLDOUT = "hold out this share of the rows, and validate the subgroups on them"
 _MECHANISMS = "miscalibration, positive_imbalance or negative_imbalance"
 
 Parser = argparse.ArgumentParser
@@ -74,9 +74,9 @@ _HELP = {
 
 def _fit(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
-    fit_flags.add_fit_flags(parser)
+    fit_flags.add_flags(parser, FitOptions)
+    fit_flags.add_flags(parser, CompareOptions, lambda name, _: name == "holdout")
     add = parser.add_argument_group("results").add_argument
-    add("--holdout", type=float, metavar="FRACTION", help=_HOLDOUT)
     add("--save", metavar="tree.json", help="save the tree")
     add("--report", metavar="audit.html", help=_REPORT)
     add("--json", action="store_true", help="print the saved-tree document and nothing else")
@@ -127,9 +127,8 @@ def _show(parser: Parser) -> None:
 
 def _compare(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
-    fit_flags.add_fit_flags(parser, many=True)
+    fit_flags.add_flags(parser, CompareOptions)
     add = parser.add_argument_group("results").add_argument
-    add("--holdout", type=float, metavar="FRACTION", help=_HOLDOUT)
     add("-o", "--output", metavar="TABLE", help=f"write every tree's leaves, {_TABLE}")
     add("--heatmap", metavar="PICTURE", help="draw the split variables by mean depth")
     add("--subgroups", metavar="PICTURE", help="draw every tree's subgroups")
@@ -139,10 +138,7 @@ def _compare(parser: Parser) -> None:
 
 def _stability(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
-    fit_flags.add_fit_flags(parser)
-    add = parser.add_argument_group("subsamples").add_argument
-    add("--n-subsamples", type=int, default=100, metavar="N", help="how many (default: 100)")
-    add("--fraction", type=float, default=0.75, help="share of the rows in each (default: 0.75)")
+    fit_flags.add_flags(parser, StabilityOptions)
     _add_scheduler(parser)
     add_reader_options(parser)
 
@@ -171,8 +167,9 @@ def _study(parser: Parser) -> None:
     add("--replicates", type=int, metavar="N", help="cohorts in each cell: 500")
     add = parser.add_argument_group("fitting").add_argument
     add("--nulls", type=fit_flags.names, metavar="LIST", help="stratified (default), permutation")
-    add("--n-resamples", type=int, metavar="B", help="resamples in a test (default: 999)")
-    fit_flags.add_run_flags(add)
+    fit_flags.add_flags(
+        parser, Options, lambda name, x: x.group == "running" or name == "n_resamples", "running"
+    )
     add = parser.add_argument_group("results").add_argument
     add("-o", "--output", metavar="TABLE", help=f"write the summary, {_TABLE}")
     add("--figures", metavar="FOLDER", help="draw each measure into this existing folder")
@@ -185,9 +182,8 @@ def _add_table_output(parser: Parser) -> None:
 
 
 def _add_new_data_flags(parser: Parser) -> None:
-    add = parser.add_argument_group("where this file differs from the tree's own").add_argument
-    fit_flags.add_coding_flags(add)
-    fit_flags.add_supplied_flags(add)
+    title = "where this file differs from the tree's own"
+    fit_flags.add_flags(parser, Options, lambda _, option: option.per_table, title)
     add_reader_options(parser)
 
 

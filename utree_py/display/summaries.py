@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from utree_py.analysis.comparison import Key, depth_table
-from utree_py.analysis.validation import Evidence
+from utree_py.analysis.held_out import Evidence
+from utree_py.analysis.score_grid import Key, depth_table
 from utree_py.display.text import join_blocks, note_lines, wrap
 from utree_py.errors import counted
 from utree_py.statistics.performance import Interval
@@ -36,8 +36,8 @@ def tree_size_text(tree: Tree, evidence: Evidence | None) -> str:
 
 
 def comparison_notes(trees: Mapping[Key, Tree], evidence: Mapping[Key, Evidence]) -> list[str]:
-    notices = [n for tree in trees.values() for n in tree.cohort.notices]
-    notices += [n for found in evidence.values() for n in found.notices]
+    notices = [n.text for tree in trees.values() for n in tree.cohort.notices]
+    notices += [n.text for found in evidence.values() for n in found.notices]
     notices.append(
         "each tree has its own chance of a false split; none is adjusted for the others."
     )

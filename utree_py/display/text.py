@@ -5,11 +5,12 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
-from utree_py.analysis.validation import Evidence, LeafEvidence
+from utree_py.analysis import verdicts
+from utree_py.analysis.held_out import Evidence, LeafEvidence
 from utree_py.display import wording
-from utree_py.errors import counted
+from utree_py.errors import counted, texts
 from utree_py.tree import rules
-from utree_py.tree.nodes import Node, Tree
+from utree_py.tree.nodes import Node, Tree, outcome_of
 
 WIDTH = 100
 _MOST_LEVELS = 12
@@ -21,7 +22,7 @@ def tree_text(tree: Tree) -> str:
         blocks.append([wrap(wording.no_split_text(tree))])
     else:
         blocks += [list(_outline(tree)), list(_subgroups(tree))]
-    notes = [*wording.caveats(tree), wording.untested_text(tree), *tree.cohort.notices]
+    notes = [*wording.caveats(tree), wording.untested_text(tree), *texts(tree.cohort.notices)]
     return join_blocks([*blocks, note_lines(notes)])
 
 
@@ -57,8 +58,9 @@ def _heading(tree: Tree) -> Iterator[str]:
         + f", alpha {settings.alpha:g}, seed "
         + ("set in R" if settings.seed is None else str(settings.seed))
     )
+    if (outcome := outcome_of(settings)).meaning:
+        yield f'Adjusted for {outcome.adjusted_for}: "observed" estimates the {outcome.meaning}.'
     if cohort.overlap is not None:
-        yield f'Adjusted for {settings.treatment!r}: "observed" estimates the untreated risk.'
         yield f"Overlap: {wording.overlap_text(cohort.overlap)}"
     yield f"Model-wide: {wording.risks(cohort.overall)}; {wording.direction(tree, cohort.overall)}"
 
@@ -90,7 +92,7 @@ def _subgroups(tree: Tree) -> Iterator[str]:
 def _listing(tree: Tree, describe: Callable[[Node], str]) -> Iterator[str]:
     paths = {node.id: path for node, _, path in tree.walk()}
     width = len(str(len(tree.nodes))) + 3
-    for node in wording.worst_first(tree):
+    for node in verdicts.worst_first(tree):
         yield wrap(rules.rule(tree, paths[node.id]), f"[{node.id}]".ljust(width))
         yield wrap(describe(node), " " * (width + 2))
 
@@ -120,7 +122,9 @@ def validation_text(tree: Tree, evidence: Evidence) -> str:
             )
         leaves = {leaf.node: leaf for leaf in evidence.leaves}
         lines = list(_listing(tree, lambda node: _verdict(held_out, leaves[node.id])))
-    return join_blocks([[wrap(line) for line in heading], lines, note_lines(evidence.notices)])
+    return join_blocks(
+        [[wrap(line) for line in heading], lines, note_lines(texts(evidence.notices))]
+    )
 
 
 def _verdict(held_out: Tree, leaf: LeafEvidence) -> str:
@@ -134,6 +138,6 @@ def _verdict(held_out: Tree, leaf: LeafEvidence) -> str:
         parts.append(f"against model-wide, {wording.p_value_text(leaf.p_adjusted)}")
     parts += [leaf.note] if leaf.note else []
     verdict = "Confirmed to differ" if leaf.confirmed else "Not confirmed to differ"
-    if wording.differs_for_the_better(held_out.settings, leaf):
+    if verdicts.differs_for_the_better(held_out.settings, leaf):
         verdict = "Confirmed to differ, but not for the worse"
     return f"{verdict}: {'; '.join(parts)}"

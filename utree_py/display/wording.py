@@ -4,32 +4,15 @@ import math
 from collections.abc import Iterable
 
 from utree_py.analysis.distributions import Placed
+from utree_py.analysis.held_out import LeafEvidence
 from utree_py.analysis.power import detectable_gap
-from utree_py.analysis.validation import LeafEvidence
+from utree_py.analysis.verdicts import differs_for_the_better
 from utree_py.errors import counted, listing
-from utree_py.statistics.pseudo import EXTREME_PROPENSITY, Overlap
+from utree_py.statistics.outcomes import Overlap
+from utree_py.statistics.pseudo import EXTREME_PROPENSITY
 from utree_py.tree import rules
-from utree_py.tree.nodes import CovariateTest, Node, Settings, Summary, Tree
+from utree_py.tree.nodes import CovariateTest, Settings, Summary, Tree, metric_of
 
-METRIC_LABELS = {
-    "calibration": "calibration",
-    "tpr": "true-positive rate",
-    "fpr": "false-positive rate",
-    "precision": "precision",
-    "npv": "negative predictive value",
-    "selection_rate": "selection rate",
-}
-# What a value below, and above, the model-wide one means for patients.
-_MEANINGS = {
-    "tpr": ("misses more events", "misses fewer events"),
-    "fpr": ("raises fewer false alarms", "raises more false alarms"),
-    "precision": ("flags are wrong more often", "flags are right more often"),
-    "npv": ("all-clears are wrong more often", "all-clears are right more often"),
-    "selection_rate": ("flags fewer patients", "flags more patients"),
-    "custom": ("lower", "higher"),
-}
-# The sign of a change for the better, for the metrics that have one.
-BETTER = {"tpr": 1, "precision": 1, "npv": 1, "fpr": -1}
 CONFIRMED_MEANS = (
     "Confirmed means that held-out rows also differ from the model as a whole in the direction "
     "found, for better or for worse."
@@ -46,7 +29,7 @@ STOP_REASONS = {
 
 
 def metric_label(settings: Settings) -> str:
-    return settings.metric_name or METRIC_LABELS.get(settings.metric, "custom metric")
+    return metric_of(settings).label
 
 
 def capital(text: str) -> str:
@@ -91,14 +74,14 @@ def points(difference: float) -> str:
 
 def metric_value(settings: Settings, value: float | None) -> str:
     """A value of Σa/Σb: a percentage, except for a custom metric."""
-    return f"{value:.3g}" if settings.metric == "custom" and value is not None else percent(value)
+    return percent(value) if metric_of(settings).is_proportion or value is None else f"{value:.3g}"
 
 
 def estimate_text(settings: Settings, value: float | None) -> str:
     """An estimate for a table: signed percentage points for calibration."""
     if value is None or math.isnan(value):
         return "undefined"
-    if settings.metric == "calibration":
+    if metric_of(settings).is_gap:
         return f"{100 * value:+z.{2 if abs(value) < 0.01 else 1}f}"
     return metric_value(settings, value)
 
@@ -119,7 +102,7 @@ def p_value_text(p: float) -> str:
 def interval_text(settings: Settings, leaf: LeafEvidence) -> str:
     if math.isnan(leaf.lower):
         return "no interval"
-    if settings.metric == "calibration":
+    if metric_of(settings).is_gap:
         low, high = (f"{100 * x:+.{2 if abs(x) < 0.01 else 1}f}" for x in (leaf.lower, leaf.upper))
         return f"95% interval for observed - expected {low} to {high} points"
     low, high = (metric_value(settings, x) for x in (leaf.lower, leaf.upper))
@@ -135,10 +118,10 @@ def direction(tree: Tree, summary: Summary) -> str:
     settings, estimate = tree.settings, tree.estimate(summary)
     if estimate is None:
         return f"{metric_label(settings)} undefined"
-    if settings.metric == "calibration":
+    if metric_of(settings).is_gap:
         if abs(estimate) < 5e-5:
             return "matches the observed risk"
-        return f"{'under' if estimate > 0 else 'over'}-predicts risk by {points(estimate)}"
+        return f"{metric_of(settings).meanings[estimate > 0]} risk by {points(estimate)}"
     overall = tree.cohort.overall.ratio
     text = f"{metric_label(settings)} {metric_value(settings, estimate)}"
     if overall is None or summary == tree.cohort.overall:
@@ -146,27 +129,14 @@ def direction(tree: Tree, summary: Summary) -> str:
     text += f" against {metric_value(settings, overall)} model-wide"
     if math.isclose(estimate, overall, abs_tol=5e-5):
         return text
-    return f"{text}: {_MEANINGS[settings.metric][estimate > overall]}"
-
-
-def has_clear_error(leaf: LeafEvidence) -> bool:
-    """For calibration: the held-out interval excludes zero."""
-    return leaf.lower > 0 or leaf.upper < 0
-
-
-def differs_for_the_better(settings: Settings, leaf: LeafEvidence) -> bool:
-    """The leaf is confirmed, but what sets it apart is no failing of the model."""
-    higher = leaf.estimate > leaf.reference
-    if settings.metric == "calibration":
-        return leaf.confirmed and not (has_clear_error(leaf) and higher == (leaf.estimate > 0))
-    return leaf.confirmed and BETTER.get(settings.metric) == (1 if higher else -1)
+    return f"{text}: {metric_of(settings).meanings[estimate > overall]}"
 
 
 def confirmed_note(settings: Settings, leaves: Iterable[LeafEvidence]) -> str:
     """For figures, which mark with a star each leaf that differs for the better."""
     if not any(differs_for_the_better(settings, leaf) for leaf in leaves):
         return CONFIRMED_MEANS
-    if settings.metric == "calibration":
+    if metric_of(settings).is_gap:
         return f"{CONFIRMED_MEANS} A star marks no clear error, or a smaller one than model-wide."
     return f"{CONFIRMED_MEANS} A star marks where the model does better."
 
@@ -174,19 +144,6 @@ def confirmed_note(settings: Settings, leaves: Iterable[LeafEvidence]) -> str:
 def model_wide_text(tree: Tree) -> str:
     overall = tree.cohort.overall
     return f"Model-wide: {risks(overall)}; {direction(tree, overall)}."
-
-
-def worst_first(tree: Tree) -> list[Node]:
-    """The leaves by how badly the model does: by the size of the error where both ways are bad."""
-    sign = BETTER.get(tree.settings.metric)
-
-    def rank(node: Node) -> float:
-        relative = tree.relative(node.summary)
-        if relative is None:
-            return math.inf
-        return -abs(relative) if sign is None else sign * relative
-
-    return sorted(tree.leaves, key=rank)
 
 
 def overlap_text(overlap: Overlap) -> str:
@@ -218,19 +175,19 @@ def detectable_text(tree: Tree) -> str | None:
     half, tenth = detectable_gap(tree, 0.5), detectable_gap(tree, 0.1)
     if half is None or tenth is None:
         return None
-    overall, metric = tree.cohort.overall, tree.settings.metric
-    if metric == "calibration":
+    overall, metric = tree.cohort.overall, metric_of(tree.settings)
+    if metric.is_gap:
         sizes = [
             f"{gap:.2f} ({points(gap * overall.expected)} at the mean score)"
             for gap in (half, tenth)
         ]
         what = "observed/expected"
     else:
-        sizes = [f"{gap:.2g}" if metric == "custom" else points(gap) for gap in (half, tenth)]
+        sizes = [points(gap) if metric.is_proportion else f"{gap:.2g}" for gap in (half, tenth)]
         what = metric_label(tree.settings)
-        if metric != "custom" and half >= 1:
+        if metric.is_proportion and half >= 1:
             return "The sample is too small to have detected even the largest possible gap."
-        if metric != "custom" and tenth >= 1:
+        if metric.is_proportion and tenth >= 1:
             sizes[1] = "no possible gap"
     return (
         f"With 80% power, this sample could have detected a gap in {what} of about {sizes[0]} "
@@ -252,7 +209,7 @@ def untested_text(tree: Tree) -> str | None:
 
 
 def threshold_caveat(settings: Settings) -> str | None:
-    if settings.metric in ("calibration", "custom"):
+    if not metric_of(settings).uses_flag:
         return None
     return (
         f"The {metric_label(settings)} varies with a subgroup's risk even under a perfect model, "
@@ -268,7 +225,7 @@ def caveats(tree: Tree) -> list[str]:
             "These are discovery estimates, from the data that chose the subgroups, so they "
             "overstate the differences. Confirm them on held-out data."
         )
-    if tree.settings.metric == "calibration":
+    if metric_of(tree.settings).is_gap:
         found.append(
             "The test compares subgroups with one another. An error shared by everyone shows only "
             "in the model-wide values."

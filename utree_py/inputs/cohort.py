@@ -1,19 +1,24 @@
 """From a table and the roles of its columns to the checked arrays of one cohort."""
 
 import numbers
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from utree_py.errors import InputError, counted, listing
+from utree_py.errors import InputError, Notice, counted, listing
 from utree_py.inputs import screening
+from utree_py.inputs.checks import orders
 from utree_py.inputs.covariates import Column, encode
 from utree_py.inputs.frame import as_frame, column, find_name
+from utree_py.inputs.options import SUPPLIED, Options
 from utree_py.inputs.roles import binary, probability
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.sampling import Sampling
 
 
 @dataclass(frozen=True)
@@ -32,129 +37,123 @@ class SetAside:
     reason: str
 
 
-@dataclass(frozen=True, kw_only=True)
-class Roles:
-    """Which column does what. `propensity` and `untreated_risk` are names, numbers or arrays."""
-
-    outcome: str
-    scores: tuple[str, ...]
-    covariates: tuple[str, ...] | None = None
-    treatment: str | None = None
-    confounders: tuple[str, ...] | None = None
-    event: str | None = None
-    treated: str | None = None
-    categorical: tuple[str, ...] = ()
-    ordered: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    propensity: Any = None
-    untreated_risk: Any = None
-    drop_missing: bool = False
+_Reader = Callable[[pd.Series, str, Options], Floats]
+ROLES: dict[str, _Reader] = {
+    "outcome": lambda series, name, options: binary(series, name, "outcome", options.event),
+    "score": lambda series, name, _: probability(series, f"score column {name!r}"),
+    "treatment": lambda series, name, options: binary(series, name, "treatment", options.treated),
+}
+"""How to read each column that every row must have. Each key is the option that names it."""
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """The rows in use. `kept` marks them among the rows given."""
+    """The rows in use. `kept` marks them among the rows given.
 
-    kept: NDArray[np.bool_]
-    outcome: NDArray[np.float64]
-    scores: dict[str, NDArray[np.float64]]
-    treatment: NDArray[np.float64] | None
-    propensity: NDArray[np.float64] | None
-    untreated_risk: NDArray[np.float64] | None
+    `values` holds, by role, each column but the scores, and any supplied predictions.
+    """
+
+    kept: Flags
+    values: dict[str, Floats]
+    scores: dict[str, Floats]
     covariates: tuple[Column, ...]
     confounders: tuple[Column, ...]
     dropped: tuple[Dropped, ...]
     set_aside: tuple[SetAside, ...]
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
+
+    @property
+    def outcome(self) -> Floats:
+        return self.values["outcome"]
+
+    @property
+    def treatment(self) -> Floats | None:
+        return self.values.get("treatment")
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        return Sampling((self.outcome + 2 * self.values.get("treatment", 0)).astype(np.int8))
 
     def take(self, rows: NDArray[np.intp]) -> Self:
         """The cohort of some of these rows, which must be in ascending order."""
         kept = np.zeros_like(self.kept)
         kept[np.flatnonzero(self.kept)[rows]] = True
-        arrays: dict[str, Any] = {
-            name: values[rows]
-            for name in ("outcome", "treatment", "propensity", "untreated_risk")
-            if (values := getattr(self, name)) is not None
-        }
         return replace(
             self,
             kept=kept,
+            values={role: values[rows] for role, values in self.values.items()},
             scores={name: values[rows] for name, values in self.scores.items()},
             covariates=tuple(column.take(rows) for column in self.covariates),
             confounders=tuple(column.take(rows) for column in self.confounders),
-            **arrays,
         )
 
 
-def read_cohort(data: Any, roles: Roles) -> Cohort:
+def read_cohort(data: Any, options: Options, scores: Sequence[str]) -> Cohort:
     """Check every column that has a role. Whatever is left out is named in `notices`."""
     frame = as_frame(data)
-    taken = _taken_columns(frame, roles)
+    named = [
+        (role, name)
+        for role in ROLES
+        for name in (scores if role == "score" else [getattr(options, role)])
+        if name is not None
+    ]
+    taken = _taken_columns(frame, named, options)
     if not len(frame):
         raise InputError("the data has no rows. Check the file, or any filter applied to it.")
+    required = [(r, name, ROLES[r](column(frame, name, r), name, options)) for r, name in named]
+    kept, dropped = _complete_rows(required, options.drop_missing)
+    values = {role: found[kept] for role, _, found in required if role != "score"}
+    outcome, treatment = values["outcome"], values.get("treatment")
 
-    def flags(name: str, role: str, positive: str | None) -> tuple[str, str, NDArray[np.float64]]:
-        return role, name, binary(column(frame, name, role), name, role, positive)
-
-    required = [flags(roles.outcome, "outcome", roles.event)]
-    for name in roles.scores:
-        series = column(frame, name, "score")
-        required.append(("score", name, probability(series, f"score column {name!r}")))
-    if roles.treatment is not None:
-        required.append(flags(roles.treatment, "treatment", roles.treated))
-    kept, dropped = _complete_rows(required, roles.drop_missing)
-    arrays = {name: values[kept] for _, name, values in required}
-    outcome = arrays[roles.outcome]
-    treatment = None if roles.treatment is None else arrays[roles.treatment]
-
-    reader = _CovariateReader(frame, roles, kept, taken)
-    if roles.covariates is None:
+    reader = _CovariateReader(frame, options, kept, taken)
+    if options.covariates is None:
         covariates, set_aside = reader.defaults(outcome, treatment)
     else:
-        covariates, set_aside = reader.named(roles.covariates, "covariate"), ()
+        covariates, set_aside = reader.named(options.covariates, "covariate"), ()
     confounders: tuple[Column, ...] = ()
     if treatment is not None:
-        named = roles.confounders
-        confounders = covariates if named is None else reader.named(named, "confounder")
+        listed = options.confounders
+        confounders = covariates if listed is None else reader.named(listed, "confounder")
+    for role in SUPPLIED:
+        if (given := getattr(options, role)) is not None:
+            values[role] = _supplied(frame, given, role, kept)
 
-    notices = [f"dropped {counted(d.n, 'row')} with a missing {d.column!r}." for d in dropped]
+    notices = [
+        Notice("dropped", f"dropped {counted(d.n, 'row')} with a missing {d.column!r}.")
+        for d in dropped
+    ]
+    advice = "Name the covariates to choose them yourself."
     notices += [
-        f"column {item.column!r} was set aside: {item.reason}. Name the covariates to choose them "
-        "yourself."
+        Notice("set_aside", f"column {item.column!r} was set aside: {item.reason}. {advice}")
         for item in set_aside
     ]
-    if roles.covariates is not None:
+    if options.covariates is not None:
         everyone = np.ones(outcome.size, bool)
         notices += [
-            f"covariate {c.covariate.name!r} gives away the outcome, so a split on it says nothing "
-            "about the model. Use only what is known when the score is given."
+            Notice(
+                "gives_away",
+                f"covariate {c.covariate.name!r} gives away the outcome, so a split on it says "
+                "nothing about the model. Use only what is known when the score is given.",
+            )
             for c in covariates
             if 0 < outcome.mean() < 1 and screening.repeats(c, outcome, everyone)
         ]
+    by_name = {name: found[kept] for role, name, found in required if role == "score"}
     return Cohort(
-        kept=kept,
-        outcome=outcome,
-        scores={name: arrays[name] for name in roles.scores},
-        treatment=treatment,
-        propensity=_supplied(frame, roles.propensity, "propensity", kept),
-        untreated_risk=_supplied(frame, roles.untreated_risk, "untreated_risk", kept),
-        covariates=covariates,
-        confounders=confounders,
-        dropped=dropped,
-        set_aside=set_aside,
-        notices=tuple(notices),
+        kept, values, by_name, covariates, confounders, dropped, set_aside, tuple(notices)
     )
 
 
-def require_variation(cohort: Cohort, roles: Roles) -> None:
+def require_variation(cohort: Cohort, options: Options) -> None:
     """Refuse a cohort with one kind of outcome or one treatment arm."""
-    subject = f"outcome column {roles.outcome!r}"
+    subject = f"outcome column {options.outcome!r}"
     if not cohort.outcome.any() or cohort.outcome.all():
         problem = "only events" if cohort.outcome.any() else "no events"
         raise InputError(
             f"{subject} has {problem} in {counted(cohort.outcome.size, 'row')}. An audit needs "
             "rows with and without the event: check the column, and event= (--event) if given."
         )
-    require_both_arms(cohort, roles)
+    require_both_arms(cohort, options)
     if cohort.treatment is not None and np.ptp(cohort.outcome[cohort.treatment == 0]) == 0:
         problem = "only events" if cohort.outcome[cohort.treatment == 0].any() else "no events"
         raise InputError(
@@ -163,20 +162,20 @@ def require_variation(cohort: Cohort, roles: Roles) -> None:
         )
 
 
-def require_both_arms(cohort: Cohort, roles: Roles) -> None:
+def require_both_arms(cohort: Cohort, options: Options) -> None:
     if cohort.treatment is not None and np.ptp(cohort.treatment) == 0:
         raise InputError(
-            f"treatment column {roles.treatment!r} has one arm only: every row is "
+            f"treatment column {options.treatment!r} has one arm only: every row is "
             f"{'treated' if cohort.treatment[0] else 'untreated'}. Adjustment needs both arms; "
             "leave the treatment out to audit the observed outcomes."
         )
 
 
-def _taken_columns(frame: pd.DataFrame, roles: Roles) -> dict[str, str]:
+def _taken_columns(
+    frame: pd.DataFrame, named: list[tuple[str, str]], options: Options
+) -> dict[str, str]:
     """The role of each column that has one, under the frame's spelling."""
     taken: dict[str, str] = {}
-    named = [("outcome", roles.outcome), *(("score", name) for name in roles.scores)]
-    named += [("treatment", roles.treatment)] if roles.treatment is not None else []
     for role, name in named:
         own = find_name(frame, name, role)
         if own in taken:
@@ -185,15 +184,15 @@ def _taken_columns(frame: pd.DataFrame, roles: Roles) -> dict[str, str]:
                 "Name a different column for each."
             )
         taken[own] = role
-    for role in ("propensity", "untreated_risk"):
-        if isinstance(getattr(roles, role), str):
-            taken.setdefault(find_name(frame, getattr(roles, role), role), role)
+    for role in SUPPLIED:
+        if isinstance(getattr(options, role), str):
+            taken.setdefault(find_name(frame, getattr(options, role), role), role)
     return taken
 
 
 def _complete_rows(
-    required: list[tuple[str, str, NDArray[np.float64]]], drop: bool
-) -> tuple[NDArray[np.bool_], tuple[Dropped, ...]]:
+    required: list[tuple[str, str, Floats]], drop: bool
+) -> tuple[Flags, tuple[Dropped, ...]]:
     kept = np.ones(required[0][2].size, bool)
     dropped = []
     for role, name, values in required:
@@ -216,12 +215,8 @@ def _complete_rows(
     return kept, tuple(dropped)
 
 
-def _supplied(
-    frame: pd.DataFrame, given: Any, role: str, kept: NDArray[np.bool_]
-) -> NDArray[np.float64] | None:
+def _supplied(frame: pd.DataFrame, given: Any, role: str, kept: Flags) -> Floats:
     """Nuisance predictions from a column name, one number, or one value for each row."""
-    if given is None:
-        return None
     subject = role
     if isinstance(given, str):
         series, subject = column(frame, given, role), f"{role} column {given!r}"
@@ -251,12 +246,15 @@ class _CovariateReader:
     """Encodes each column once, however many roles it has."""
 
     def __init__(
-        self, frame: pd.DataFrame, roles: Roles, kept: NDArray[np.bool_], taken: dict[str, str]
+        self, frame: pd.DataFrame, options: Options, kept: Flags, taken: dict[str, str]
     ) -> None:
         self._frame, self._taken = frame, taken
         self._kept = None if kept.all() else kept
-        self._categorical = {find_name(frame, name, "categorical") for name in roles.categorical}
-        self._ordered = {find_name(frame, k, "ordered"): v for k, v in roles.ordered.items()}
+        self._categorical = {
+            find_name(frame, name, "categorical") for name in options.categorical or ()
+        }
+        listed = orders(options.ordered or (), "ordered")
+        self._ordered = {find_name(frame, k, "ordered"): v for k, v in listed.items()}
         self._encoded: dict[str, Column] = {}
         if both := self._categorical & set(self._ordered):
             raise InputError(
@@ -276,7 +274,7 @@ class _CovariateReader:
         return tuple(self._encode(name, own) for name, own in zip(names, owns, strict=True))
 
     def defaults(
-        self, outcome: NDArray[np.float64], treatment: NDArray[np.float64] | None
+        self, outcome: Floats, treatment: Floats | None
     ) -> tuple[tuple[Column, ...], tuple[SetAside, ...]]:
         everyone = np.ones(outcome.size, bool)
         untreated = everyone if treatment is None else treatment == 0

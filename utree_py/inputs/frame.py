@@ -2,7 +2,6 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -62,23 +61,3 @@ def find_name(frame: pd.DataFrame, name: str, role: str) -> str:
 def column(frame: pd.DataFrame, name: str, role: str) -> pd.Series:
     """A column, indexed by position."""
     return frame[find_name(frame, name, role)].reset_index(drop=True)
-
-
-def one_name(value: object, argument: str) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise InputError(
-            f"{argument} must be a column name, but is a {type(value).__name__}. "
-            "Add the values to the data as a column, and pass its name."
-        )
-    return str(value)
-
-
-def name_list(value: object, argument: str) -> tuple[str, ...]:
-    """Column names from one name or several. Sets are sorted, as they have no order."""
-    if isinstance(value, str) or not isinstance(value, Iterable):
-        value = [value]
-    names = [one_name(item, f"each item of {argument}") for item in value]
-    repeated = [name for name, count in Counter(names).items() if count > 1]
-    if repeated:
-        raise InputError(f"{argument} names {listing(repeated)} twice. Give each column once.")
-    return tuple(sorted(names) if isinstance(value, set | frozenset) else names)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from utree_py import limits
-from utree_py.errors import InputError, counted, listing
+from utree_py.errors import InputError, Notice, counted, listing
 from utree_py.inputs.covariates import BOOLEAN_LEVELS, Column, Covariate, Kind, conform
 from utree_py.inputs.frame import as_frame, column
-from utree_py.tree.fitting import assemble
+from utree_py.inputs.options import FitOptions
+from utree_py.tree.assembly import assemble
 from utree_py.tree.measuring import Measures, prepare
 from utree_py.tree.nodes import Node, Side, Split, Tree
-from utree_py.tree.options import FitOptions
 from utree_py.tree.routing import Rows, goes_left
 
 Item = dict[str, Any]  # a node as R's bridge_describe gives it
@@ -41,7 +41,7 @@ def import_party(r_class: str, description: str, data: Any, options: FitOptions)
     frame = as_frame(data)
     coded = [c.name for c in covariates.values() if c.kind in ("ordered", "unordered")]
     marked = {*(options.categorical or ()), *coded} - set(options.ordered or ())
-    options = replace(options, covariates=list(covariates), categorical=marked)
+    options = replace(options, covariates=list(covariates), categorical=sorted(marked))
     prepared = prepare(frame, options, to_grow=False)
     columns = {}
     for name, covariate in covariates.items():
@@ -52,8 +52,11 @@ def import_party(r_class: str, description: str, data: Any, options: FitOptions)
     importer.visit(next(iter(items)), np.arange(prepared.cohort.outcome.size), depth=0)
     tree = assemble(prepared, options, tuple(importer.nodes))
     notices = (
-        f"the splits were imported from a partykit {r_class} and were not tested here.",
-        *dict.fromkeys(importer.notices),
+        Notice(
+            "imported",
+            f"the splits were imported from a partykit {r_class} and were not tested here.",
+        ),
+        *(Notice("import_differs", text) for text in dict.fromkeys(importer.notices)),
         *tree.cohort.notices,
     )
     return replace(

@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 
 from utree_py.inputs.covariates import Column, Covariate
+from utree_py.inputs.options import SUPPLIED, FitOptions, Recorded, declared
 from utree_py.rbridge import session
 from utree_py.statistics.arrays import Floats, Ints
-from utree_py.statistics.metrics import Metric, Weights
+from utree_py.statistics.metrics import Metric
 from utree_py.statistics.null import Null
 from utree_py.tree import saved
-from utree_py.tree.measuring import Prepared
+from utree_py.tree.measuring import Measures, Prepared
 from utree_py.tree.nodes import Tree
-from utree_py.tree.options import FitOptions
-
-_CONTROL = ("null", "alpha", "max_depth", "min_leaf", "n_resamples", "early_stop")
 
 
 @dataclass(frozen=True)
@@ -35,15 +33,17 @@ class Refit:
 class _Draws:
     """Python's resamples for the node that R is at, a few at a time."""
 
-    def __init__(self, weights: Weights, options: FitOptions) -> None:
-        self._weights, self._options = weights, options
+    def __init__(self, measures: Measures, options: FitOptions) -> None:
+        self._measures, self._options = measures, options
         self._null: Null | None = None
 
     def __call__(self, path: Floats, rows: Ints, first: Floats, count: Floats) -> Ints:
-        from utree_py.tree.growth import null_of
+        from utree_py.statistics.distance import NULLS
+        from utree_py.tree.growth import node_seed
 
         if self._null is None or first[0] == 0:
-            self._null = null_of(self._weights.take(rows - 1), self._options, int(path[0]))
+            node, seed = self._measures.take(rows - 1), node_seed(self._options.seed, int(path[0]))
+            self._null = NULLS[self._options.null](node.weights, node.sampling, seed)
         return self._null.donors(int(first[0]), int(count[0])).astype(np.int32, copy=False)
 
 
@@ -65,13 +65,14 @@ def refit_in_r(prepared: Prepared, options: FitOptions) -> Refit:
             "confounders": [c.covariate.name for c in cohort.confounders],
             "clip": options.clip,
         }
-        for role, model in (
-            ("propensity", options.propensity_model),
-            ("untreated_risk", options.outcome_model),
-        ):
-            roles[role] = getattr(cohort, role)
-            if roles[role] is None and (model is not None or options.cross_fit is not None):
-                roles[role] = getattr(prepared.pseudo, role)
+        fitted = {
+            "propensity": prepared.outcome.propensity,
+            "untreated_risk": prepared.outcome.risk,
+        }
+        for role, model in SUPPLIED.items():
+            roles[role] = cohort.values.get(role)
+            if roles[role] is None and (getattr(options, model) is not None or options.cross_fit):
+                roles[role] = fitted[role]
                 notes.append(
                     f"R has no classifiers or cross-fitting, so it was given Python's {role} "
                     "predictions. They were not checked."
@@ -91,8 +92,10 @@ def refit_in_r(prepared: Prepared, options: FitOptions) -> Refit:
         roles=roles,
         metric=metric,
         threshold=options.threshold,
-        control={name: getattr(options, name) for name in _CONTROL},
-        donors=session.callback(_Draws(prepared.measures(options).weights, options)),
+        control={
+            n: getattr(options, n) for n, x in declared(Recorded).items() if x.group == "growing"
+        },
+        donors=session.callback(_Draws(prepared.measures(options), options)),
     )
     return Refit(
         saved.from_json(text[0], "the tree from R"),

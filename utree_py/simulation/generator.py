@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from utree_py.errors import InputError
+from utree_py.inputs.checks import choice, whole
 from utree_py.statistics.logistic import expit
-from utree_py.tree.options import choice, whole
 
 MECHANISMS = ("miscalibration", "positive_imbalance", "negative_imbalance")
 COVARIATES = tuple(f"z{k}" for k in range(1, 11))

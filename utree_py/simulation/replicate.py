@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from utree_py.inputs.options import FitOptions
 from utree_py.simulation.generator import COVARIATES, simulate
 from utree_py.statistics.performance import model_performance
-from utree_py.tree.fitting import grow_tree
+from utree_py.tree.assembly import grow_tree
 from utree_py.tree.measuring import prepare
 from utree_py.tree.nodes import Tree
-from utree_py.tree.options import FitOptions
 from utree_py.tree.routing import leaf_ids
 
 NO_MECHANISM = "none"

@@ -12,12 +12,13 @@ import pandas as pd
 from utree_py import limits
 from utree_py.errors import InputError, counted
 from utree_py.files import PathLike
+from utree_py.inputs.checks import choice, job_count, whole
+from utree_py.inputs.options import NULL_NAMES
 from utree_py.parallel import run_tasks
 from utree_py.simulation import published
 from utree_py.simulation.generator import MECHANISMS, simulate
 from utree_py.simulation.journal import journal
 from utree_py.simulation.replicate import NO_MECHANISM, Replicate, run
-from utree_py.tree.options import NULL_NAMES, choice, job_count, whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -22,8 +22,8 @@ class Proportion:
     design_effect: float
 
     @classmethod
-    def of(cls, hits: float, size: float, residuals: Floats, inflation: float) -> "Proportion":
-        """From the residuals whose sum is the error in `hits`.
+    def of(cls, hits: float, size: float, variance: float, inflation: float) -> "Proportion":
+        """From the variance of `hits` that the residuals show.
 
         With few events the residuals say little about the variance, least of all about rare large
         weights. So the design effect is drawn towards `inflation`, the one that the propensities
@@ -32,7 +32,7 @@ class Proportion:
         value = hits / size
         imagined = 2 + 10 * (inflation - 1)
         binomial = size * max(0.0, value * (1 - value))
-        effect = (float(np.square(residuals).sum()) + imagined * inflation) / (binomial + imagined)
+        effect = (variance + imagined * inflation) / (binomial + imagined)
         return cls(value, size, effect)
 
     def wilson(self) -> tuple[float, float]:

@@ -1,19 +1,19 @@
-"""Performance metrics, each a pair of weights for every row."""
+"""Every metric, with all that sets it apart. The command's help reads this: import no NumPy."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
-from typing import Self
-
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 from utree_py.errors import InputError
-from utree_py.statistics.arrays import Floats
 
-WeightFunction = Callable[[Floats, Floats], ArrayLike]
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
-# Beyond this, 1 / (1 - propensity) mostly reflects separation, and would drown every other row.
-MAX_INFLATION = 100.0
+    from utree_py.statistics.arrays import Floats
+
+WeightFunction = Callable[["Floats", "Floats"], "ArrayLike"]
 
 
 @dataclass(frozen=True)
@@ -47,91 +47,110 @@ class Metric:
             )
 
 
-_FLAGGED: dict[str, Callable[[Floats, Floats], tuple[Floats, Floats]]] = {
-    "tpr": lambda y, flag: (y * flag, y),
-    "fpr": lambda y, flag: ((1 - y) * flag, 1 - y),
-    "precision": lambda y, flag: (y * flag, flag),
-    "npv": lambda y, flag: ((1 - y) * (1 - flag), 1 - flag),
-    "selection_rate": lambda y, flag: (flag, np.ones_like(flag)),
-}
-THRESHOLD_METRICS = tuple(_FLAGGED)
-METRICS = ("calibration", *THRESHOLD_METRICS)
+@dataclass(frozen=True, kw_only=True)
+class Definition:
+    """A metric: Σa / Σb within a subgroup."""
+
+    name: str
+    label: str
+    a: Callable[[Any, Any], Any]
+    b: Callable[[Any, Any], Any]
+    """The weights, from the outcome and the score, or from the outcome and the flag."""
+    parts: tuple[str, str]
+    """What a and b count."""
+    meanings: tuple[str, str]
+    """What a value below, and above, the centre means for patients."""
+    better: int = 0
+    """The sign of a change for the better, if there is one."""
+    uses_flag: bool = True
+    uses_outcome: bool = True
+    noise: Callable[[Floats], Floats] | None = None
+    """A row's noise level, from its score. Without it, the level is |b|."""
+    is_gap: bool = False
+    """It is reported as observed less expected risk, and its centre is 0, not the cohort's."""
+    is_proportion: bool = True
+    """It is shown in percent and gets a binomial interval."""
+
+    @property
+    def sides(self) -> tuple[str, str]:
+        """One word for a value below the centre, and one for a value above it."""
+        words = {1: ("worse", "better"), -1: ("better", "worse"), 0: ("lower", "higher")}
+        return self.meanings if self.is_gap else words[self.better]
 
 
-@dataclass(frozen=True)
-class Weights:
-    """Each row's two weights, and the noise model of the stratified null.
+_NAMED = (
+    Definition(
+        name="calibration",
+        label="calibration",
+        a=lambda y, score: y,
+        b=lambda y, score: score,
+        parts=("observed events", "expected events"),
+        meanings=("over-predicts", "under-predicts"),
+        uses_flag=False,
+        noise=lambda score: score * (1 - score),
+        is_gap=True,
+    ),
+    Definition(
+        name="tpr",
+        label="true-positive rate",
+        a=lambda y, flag: y * flag,
+        b=lambda y, flag: y,
+        parts=("flagged events", "all events"),
+        meanings=("misses more events", "misses fewer events"),
+        better=1,
+    ),
+    Definition(
+        name="fpr",
+        label="false-positive rate",
+        a=lambda y, flag: (1 - y) * flag,
+        b=lambda y, flag: 1 - y,
+        parts=("false alarms", "all non-events"),
+        meanings=("raises fewer false alarms", "raises more false alarms"),
+        better=-1,
+    ),
+    Definition(
+        name="precision",
+        label="precision",
+        a=lambda y, flag: y * flag,
+        b=lambda y, flag: flag,
+        parts=("correct flags", "all flags"),
+        meanings=("flags are wrong more often", "flags are right more often"),
+        better=1,
+    ),
+    Definition(
+        name="npv",
+        label="negative predictive value",
+        a=lambda y, flag: (1 - y) * (1 - flag),
+        b=lambda y, flag: 1 - flag,
+        parts=("correct all-clears", "all all-clears"),
+        meanings=("all-clears are wrong more often", "all-clears are right more often"),
+        better=1,
+    ),
+    Definition(
+        name="selection_rate",
+        label="selection rate",
+        a=lambda y, flag: flag,
+        b=lambda y, flag: 1,
+        parts=("flagged patients", "all patients"),
+        meanings=("flags fewer patients", "flags more patients"),
+        uses_outcome=False,
+    ),
+)
+METRICS = {metric.name: metric for metric in _NAMED}
+THRESHOLD_METRICS = tuple(metric.name for metric in _NAMED if metric.uses_flag)
+CUSTOM = Definition(
+    name="custom",
+    label="custom metric",
+    a=lambda y, score: NotImplemented,  # a saved tree does not hold the functions
+    b=lambda y, score: NotImplemented,
+    parts=("the numerator, g_a", "the denominator, g_b"),
+    meanings=("lower", "higher"),
+    uses_flag=False,
+    is_proportion=False,
+)
 
-    Rows of similar `noise` share a stratum; residuals are exchanged after division by `scale`.
-    """
 
-    a: Floats
-    b: Floats
-    noise: Floats
-    scale: Floats
-
-    def take(self, rows: NDArray[np.integer]) -> Self:
-        return type(self)(*(getattr(self, part.name).take(rows) for part in fields(self)))
-
-
-def weight_pair(
-    metric: str | Metric, threshold: float | None, y: Floats, score: Floats
-) -> tuple[Floats, Floats]:
-    """The weights a and b of each row."""
+def define(metric: str | Metric) -> Definition:
     if isinstance(metric, Metric):
-        return _call(metric.g_a, "g_a", y, score), _call(metric.g_b, "g_b", y, score)
-    if metric == "calibration":
-        return y, score
-    assert threshold is not None
-    return _FLAGGED[metric](y, (score > threshold).astype(float))
-
-
-def weigh(
-    metric: str | Metric,
-    threshold: float | None,
-    y: Floats,
-    score: Floats,
-    propensity: Floats | None = None,
-) -> Weights:
-    """Weights and noise levels; `y` holds pseudo-outcomes when a `propensity` is given."""
-    a, b = weight_pair(metric, threshold, y, score)
-    noise = score * (1 - score) if metric == "calibration" else np.abs(b)
-    scale = np.ones_like(a)
-    if propensity is not None:
-        inflation = 1 / np.maximum(1 - propensity, 1 / MAX_INFLATION)
-        a0, b0 = weight_pair(metric, threshold, np.zeros_like(y), score)
-        a1, b1 = weight_pair(metric, threshold, np.ones_like(y), score)
-        if isinstance(metric, Metric):
-            _check_linear("g_a", a, a0 + y * (a1 - a0))
-            _check_linear("g_b", b, b0 + y * (b1 - b0))
-        if not np.array_equal(b0, b1):
-            noise = noise * inflation
-        elif not np.array_equal(a0, a1):
-            scale = np.sqrt(inflation)
-    return Weights(a, b, noise, scale)
-
-
-def _call(function: WeightFunction, name: str, y: Floats, score: Floats) -> Floats:
-    result = function(y.copy(), score.copy())
-    try:
-        weights = np.broadcast_to(np.asarray(result, dtype=float), y.shape).copy()
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"the metric's {name} must return one number for each of the {y.size:,} rows: {error}."
-        ) from error
-    if not np.isfinite(weights).all():
-        row = int(np.argmin(np.isfinite(weights)))
-        raise InputError(
-            f"the metric's {name} gives {weights[row]} for outcome {y[row]:g} and score "
-            f"{score[row]:g}. Make it return a finite weight for every row."
-        )
-    return weights
-
-
-def _check_linear(name: str, actual: Floats, linear: Floats) -> None:
-    if not np.allclose(actual, linear, rtol=1e-8, atol=1e-8):
-        raise InputError(
-            f"the metric's {name} is not linear in the outcome, so pseudo-outcomes would bias it. "
-            f"Write it as y * {name}(1, score) + (1 - y) * {name}(0, score), which is the same "
-            "for outcomes of 0 and 1."
-        )
+        return replace(CUSTOM, label=metric.name, a=metric.g_a, b=metric.g_b)
+    return METRICS[metric]

@@ -7,7 +7,8 @@ import numpy as np
 
 from utree_py.statistics.arrays import Floats, Ints
 from utree_py.statistics.cuts import Candidate, Shares
-from utree_py.statistics.metrics import Weights
+from utree_py.statistics.sampling import Sampling
+from utree_py.statistics.weights import Weights
 from utree_py.statistics.workers import Workers
 
 
@@ -16,8 +17,8 @@ class Null(ABC):
 
     shares: Shares
 
-    def __init__(self, weights: Weights, seed: np.random.SeedSequence) -> None:
-        self._n = weights.a.size
+    def __init__(self, weights: Weights, sampling: Sampling, seed: np.random.SeedSequence) -> None:
+        self._n = sampling.n_units
         self._key, self._second_key = seed.generate_state(2, np.uint64)
         b = weights.b / weights.b.sum()
         self._gap = weights.a / weights.a.sum() - b

@@ -9,8 +9,9 @@ from utree_py.statistics import kernels
 from utree_py.statistics.arrays import Floats, Ints
 from utree_py.statistics.cuts import Candidate, Shares, Walk
 from utree_py.statistics.kernels import NARROW
-from utree_py.statistics.metrics import Weights
 from utree_py.statistics.null import Null, statistic_of
+from utree_py.statistics.sampling import Sampling
+from utree_py.statistics.weights import Weights
 from utree_py.statistics.workers import Workers
 
 _BUFFER_BYTES = 2**30  # for all threads together, though two threads always run
@@ -18,8 +19,8 @@ _BYTES_PER_ROW = 16 * NARROW + 4
 
 
 class Permutation(Null):
-    def __init__(self, weights: Weights, seed: np.random.SeedSequence) -> None:
-        super().__init__(weights, seed)
+    def __init__(self, weights: Weights, sampling: Sampling, seed: np.random.SeedSequence) -> None:
+        super().__init__(weights, sampling, seed)
         self.shares = Shares(self._pairs, drawn=None, b_moves=True)
         self._bounds = np.arange(1, self._n + 1, dtype=np.int32)
         self._local = threading.local()

@@ -1,52 +1,28 @@
 """Doubly robust pseudo-outcomes for the risk without treatment."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 
-from utree_py.errors import InputError, counted
+from utree_py.errors import InputError, Notice, counted
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.logistic import fit_logistic
+from utree_py.statistics.outcomes import Model, Outcome, Overlap
+from utree_py.statistics.sampling import Sampling
 from utree_py.statistics.workers import Workers
 
 EXTREME_PROPENSITY = 0.95
-Model = Literal["propensity", "outcome"]
-
-
-@dataclass(frozen=True)
-class Overlap:
-    """How well the untreated rows can stand in for everyone.
-
-    An untreated row has the weight 1 / (1 - propensity), and `effective_n` is (Σw)² / Σw².
-    """
-
-    n_treated: int
-    n_untreated: int
-    untreated_events: int
-    min_propensity: float
-    max_propensity: float
-    n_extreme: int
-    max_weight: float
-    effective_n: float
-    n_clipped: int
-    separation: tuple[Model, ...]
-
-
-@dataclass(frozen=True)
-class PseudoOutcomes:
-    values: Floats
-    propensity: Floats
-    untreated_risk: Floats
-    overlap: Overlap
-    notices: tuple[str, ...]
+# Beyond this, 1 / (1 - propensity) mostly reflects separation, and would drown every other row.
+MAX_INFLATION = 100.0
 
 
 def doubly_robust(
     y: Floats,
     treatment: Floats,
     design: Floats,
+    sampling: Sampling,
     *,
     propensity: Any,
     untreated_risk: Any,
@@ -54,7 +30,7 @@ def doubly_robust(
     clip: float | None,
     seed: int,
     n_jobs: int | None,
-) -> PseudoOutcomes:
+) -> Outcome:
     """μ + (1 - D) / (1 - π) (Y - μ).
 
     `propensity` and `untreated_risk` are each None for a logistic model, a scikit-learn classifier,
@@ -62,7 +38,7 @@ def doubly_robust(
     """
     untreated = treatment == 0
     workers = Workers(n_jobs)
-    learner = _Learner(design, _folds(y, treatment, cross_fit, seed), seed, workers)
+    learner = _Learner(design, sampling.folds(cross_fit, seed) if cross_fit else [], seed, workers)
     jobs = [
         partial(learner.predict, "propensity", propensity, treatment, np.ones(y.size, bool)),
         partial(learner.predict, "outcome", untreated_risk, y, untreated),
@@ -103,53 +79,39 @@ def doubly_robust(
         n_clipped=n_clipped,
         separation=tuple(name for name in get_args(Model) if name in learner.separated),
     )
-    notices = _notices(overlap, clip)
-    if cross_fit is None and learner.used_classifier:
-        notices.append(
-            "a classifier was fitted and used on the same rows, which biases pseudo-outcomes if it "
-            "is flexible. Use cross_fit=5."
-        )
-    return PseudoOutcomes(values, pi, mu, overlap, tuple(notices))
+    notices = tuple(_notices(overlap, clip, cross_fit is None and learner.used_classifier))
+    inflation = 1 / np.maximum(1 - pi, 1 / MAX_INFLATION)
+    return Outcome(values, y * untreated, mu, inflation, pi, overlap, notices)
 
 
-def _notices(overlap: Overlap, clip: float | None) -> list[str]:
-    notices = []
+def _notices(overlap: Overlap, clip: float | None, overfitted: bool) -> Iterator[Notice]:
     if overlap.n_extreme:
-        notices.append(
+        yield Notice(
+            "weak_overlap",
             f"weak overlap: the propensity is above {EXTREME_PROPENSITY} in "
             f"{counted(overlap.n_extreme, 'row')}, and the {overlap.n_untreated:,} untreated rows "
             f"count as {overlap.effective_n:,.0f}. Estimates for patients who are nearly always "
-            "treated rest on the outcome model."
+            "treated rest on the outcome model.",
         )
     if overlap.n_clipped:
-        notices.append(
+        yield Notice(
+            "clipped",
             f"the propensity was clipped to {clip:g} in {counted(overlap.n_clipped, 'row')}, which "
-            "trades some bias for less variance."
+            "trades some bias for less variance.",
         )
-    notices += [
-        f"separation in the {model} model: some combination of confounders, often a rare level, "
-        f"has only one {'treatment' if model == 'propensity' else 'untreated outcome'}. "
-        "Merge rare levels or use fewer confounders."
-        for model in overlap.separation
-    ]
-    return notices
-
-
-def _folds(y: Floats, treatment: Floats, count: int | None, seed: int) -> list[Flags]:
-    """Random folds, balanced on treatment and outcome."""
-    if count is None:
-        return []
-    cell = 2 * treatment + y
-    fewest = int(min((cell == 0).sum(), (cell == 1).sum(), treatment.sum()))
-    if fewest < count:
-        raise InputError(
-            f"cross_fit={count} needs at least {count} treated rows, and as many untreated rows "
-            f"with and without the event, but one of those groups has {fewest}. Use fewer folds."
+    for model in overlap.separation:
+        yield Notice(
+            "separation",
+            f"separation in the {model} model: some combination of confounders, often a rare "
+            f"level, has only one {'treatment' if model == 'propensity' else 'untreated outcome'}. "
+            "Merge rare levels or use fewer confounders.",
         )
-    order = np.lexsort((np.random.default_rng(seed).random(y.size), cell))
-    fold = np.empty(y.size, int)
-    fold[order] = np.arange(y.size) % count
-    return [fold == k for k in range(count)]
+    if overfitted:
+        yield Notice(
+            "not_cross_fitted",
+            "a classifier was fitted and used on the same rows, which biases pseudo-outcomes if it "
+            "is flexible. Use cross_fit=5.",
+        )
 
 
 class _Learner:

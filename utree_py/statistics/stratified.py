@@ -14,9 +14,10 @@ from utree_py.statistics import kernels
 from utree_py.statistics.arrays import Floats, Ints
 from utree_py.statistics.cuts import Candidate, Shares, Walk
 from utree_py.statistics.kernels import WIDE
-from utree_py.statistics.metrics import Weights
 from utree_py.statistics.null import Null, statistic_of
+from utree_py.statistics.sampling import Sampling
 from utree_py.statistics.sorting import stable_sort
+from utree_py.statistics.weights import Weights
 from utree_py.statistics.workers import Workers
 
 MAX_STRATA = 20
@@ -28,8 +29,8 @@ _NO_CUTS = np.full(_CHUNK, np.nan)
 
 
 class Stratified(Null):
-    def __init__(self, weights: Weights, seed: np.random.SeedSequence) -> None:
-        super().__init__(weights, seed)
+    def __init__(self, weights: Weights, sampling: Sampling, seed: np.random.SeedSequence) -> None:
+        super().__init__(weights, sampling, seed)
         drawn = (weights.a != 0) | (weights.b != 0)
         self.shares = Shares(self._pairs, None if drawn.all() else drawn, b_moves=False)
         stratum = np.full(self._n, MAX_STRATA, np.int8)

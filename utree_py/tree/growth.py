@@ -7,27 +7,39 @@ from typing import Any
 
 import numpy as np
 
+from utree_py import limits
 from utree_py.errors import InputError
 from utree_py.inputs.covariates import Column
+from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Ints
-from utree_py.statistics.cuts import Candidate, Cut, survey
-from utree_py.statistics.metrics import Weights
-from utree_py.statistics.null import Null
-from utree_py.statistics.resampling import NULLS, hopeless_count, p_values
+from utree_py.statistics.cuts import Cut
+from utree_py.statistics.distance import distance_test
+from utree_py.statistics.node_test import WORK_PER_ROW, Lead, NodeTest, Question
 from utree_py.statistics.sorting import MISSING, SortedColumn, positions, sort_column
 from utree_py.statistics.workers import Workers
 from utree_py.tree.measuring import Measures
 from utree_py.tree.nodes import CovariateTest, Node, Side, Split, StopReason, selection_key
-from utree_py.tree.options import FitOptions, resamples_for
 from utree_py.tree.routing import goes_left
 
-_MIN_EXCEEDANCES = 20  # gives a stopped p-value a relative error of about a fifth
-_WORK_PER_ROW = 100  # sorting or surveying a row costs about as much as this many resamples of it
+_PATIENCE = 20  # gives a stopped p-value a relative error of about a fifth
 
 
-def null_of(weights: Weights, options: FitOptions, path: int) -> Null:
-    """A node's resamples. The root has path 1, and the children of k have 2k and 2k + 1."""
-    return NULLS[options.null](weights, np.random.SeedSequence(options.seed, spawn_key=(path,)))
+def resamples_for(asked: int | None, alpha: float, n_covariates: int) -> int:
+    """The number of resamples: as asked, or enough for two steps of p below the adjusted level."""
+    if asked is not None:
+        return asked
+    count = max(999, math.ceil(min(2 * n_covariates / alpha, 1e18) - 1e-9) - 1)
+    if count > limits.MAX_RESAMPLES:
+        raise InputError(
+            f"alpha={alpha:g} with {n_covariates:,} covariates needs {count:,} resamples, and the "
+            f"limit is {limits.MAX_RESAMPLES:,}. Raise alpha or use fewer covariates."
+        )
+    return count
+
+
+def node_seed(seed: int, path: int) -> np.random.SeedSequence:
+    """The root has path 1, and the children of k have 2k and 2k + 1."""
+    return np.random.SeedSequence(seed, spawn_key=(path,))
 
 
 @dataclass
@@ -43,25 +55,28 @@ class Grower:
     """Grows one tree, depth first, so that nodes are numbered in preorder."""
 
     def __init__(
-        self, columns: Sequence[Column], options: FitOptions, workers: Workers, bar: Any
+        self,
+        columns: Sequence[Column],
+        options: FitOptions,
+        workers: Workers,
+        bar: Any,
+        test: NodeTest = distance_test,
     ) -> None:
         self._columns, self._options, self._workers, self._bar = columns, options, workers, bar
+        self._node_test = test
         self._n_resamples = resamples_for(options.n_resamples, options.alpha, len(columns))
         self._nodes: list[Node] = []
 
     def grow(self, measures: Measures) -> tuple[Node, ...]:
         n = measures.y.size
-        threads = self._workers.threads_for(n * _WORK_PER_ROW)
+        threads = self._workers.threads_for(n * WORK_PER_ROW)
         columns = list(self._workers.map(_sort, self._columns, threads))
         self._visit(_Rows(np.arange(n, dtype=np.int32), measures, columns), path=1)
         return tuple(self._nodes)
 
-    def stop_at(self, path: int, hopeless: int) -> int | None:
-        """The exceedances that end a covariate's resampling, given the fewest that doom it.
-
-        The root gets every resample: its p-values are the ones that people quote.
-        """
-        return max(hopeless, _MIN_EXCEEDANCES) if self._options.early_stop and path > 1 else None
+    def patience(self, path: int) -> int | None:
+        """The root gets every resample: its p-values are the ones that people quote."""
+        return _PATIENCE if self._options.early_stop and path > 1 else None
 
     def _visit(self, rows: _Rows, path: int) -> int:
         number, summary = len(self._nodes) + 1, rows.measures.summary()
@@ -70,7 +85,8 @@ class Grower:
         if summary.sum_a <= 0 or summary.sum_b <= 0:
             reason = reason or "no_weight"
         if reason is None:
-            tests, cuts = self._test(rows, path, number)
+            leads = self._test(rows, path, number)
+            tests = tuple(leads)
             best = min(tests, key=selection_key, default=None)
             if best is None or best.p_adjusted > self._options.alpha * (1 + 1e-12):
                 reason = "not_significant" if tests else "no_cut"
@@ -81,7 +97,7 @@ class Grower:
             return number
 
         assert best is not None
-        j, cut = cuts[best.variable]
+        j, cut = leads[best].column, leads[best].cut
         split, left = _split(self._columns[j], rows.columns[j], rows.numbers, cut)
         parts = self._divide(rows, left, path)
         children = tuple(self._visit(parts.pop(0), 2 * path + k) for k in (0, 1))
@@ -93,50 +109,41 @@ class Grower:
             return "max_depth"
         return "too_small" if n < 2 * self._options.min_leaf else None
 
-    def _test(
-        self, rows: _Rows, path: int, number: int
-    ) -> tuple[tuple[CovariateTest, ...], dict[str, tuple[int, Cut]]]:
+    def _test(self, rows: _Rows, path: int, number: int) -> dict[CovariateTest, Lead]:
         options, count = self._options, self._n_resamples
-        null = null_of(rows.measures.weights, options, path)
-        surveys = self._workers.map(
-            lambda column: survey(column, null.shares, options.min_leaf),
-            rows.columns,
-            self._workers.threads_for(rows.numbers.size * _WORK_PER_ROW),
+
+        def advance(done: int) -> None:
+            self._bar.set_description_str(f"node {number}, resample {done}/{count}", refresh=False)
+            self._bar.update(0)
+
+        question = Question(
+            weights=rows.measures.weights,
+            sampling=rows.measures.sampling,
+            columns=rows.columns,
+            null=options.null,
+            seed=node_seed(options.seed, path),
+            alpha=options.alpha,
+            min_leaf=options.min_leaf,
+            n_resamples=count,
+            patience=self.patience(path),
+            workers=self._workers,
+            advance=advance,
         )
-        found: dict[int, Candidate] = {j: c for j, c in enumerate(surveys) if c is not None}
-        m = len(found)
-        if not m:
-            return (), {}
+        leads = self._node_test(question)
+        m = len(leads)
         if path == 1 and count < (needed := math.ceil(m / options.alpha - 1e-9) - 1):
             raise InputError(
                 f"n_resamples={count} can never give a split: with {m} covariates and "
                 f"alpha={options.alpha:g}, the smallest adjusted p-value is {m / (count + 1):.3g}. "
                 f"Use at least {needed}, or leave n_resamples (--n-resamples) out."
             )
-
-        def advance(done: int) -> None:
-            self._bar.set_description_str(f"node {number}, resample {done}/{count}", refresh=False)
-            self._bar.update(0)
-
-        result = p_values(
-            null,
-            list(found.values()),
-            n_resamples=count,
-            stop_at=self.stop_at(path, hopeless_count(count, options.alpha, m)),
-            workers=self._workers,
-            advance=advance,
-        )
-        cuts = {self._columns[j].covariate.name: (j, c.cut) for j, c in found.items()}
-        columns = zip(
-            cuts, result.p.tolist(), result.n_draws.tolist(), result.z.tolist(), strict=True
-        )
-        tests = tuple(
+        names = [column.covariate.name for column in self._columns]
+        return {
             CovariateTest(
-                name, cuts[name][1].statistic, p, min(1.0, m * p), draws, None if z != z else z
-            )
-            for name, p, draws, z in columns
-        )
-        return tests, cuts
+                names[x.column], x.cut.statistic, x.p_value, x.p_adjusted, x.n_draws, x.z
+            ): x
+            for x in leads
+        }
 
     def _divide(self, rows: _Rows, left: Flags, path: int) -> list[_Rows]:
         """The children's rows. The parent's columns are released, so memory does not grow."""
@@ -147,7 +154,7 @@ class Grower:
             for pair in self._workers.map(
                 lambda column: column.divide(position, chosen[0].size),
                 rows.columns,
-                self._workers.threads_for(left.size * _WORK_PER_ROW),
+                self._workers.threads_for(left.size * WORK_PER_ROW),
             ):
                 for part, column in zip(parts, pair, strict=True):
                     part.columns.append(column)

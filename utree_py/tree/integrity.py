@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 
 from utree_py import limits
+from utree_py.errors import InputError
 from utree_py.inputs.covariates import BOOLEAN_LEVELS, Covariate
-from utree_py.statistics.metrics import THRESHOLD_METRICS
-from utree_py.tree.nodes import Node, Split, Summary, Tree
+from utree_py.inputs.options import Recorded
+from utree_py.statistics.metrics import CUSTOM, METRICS
+from utree_py.tree.nodes import Node, Split, Summary, Tree, metric_of
 
 _LARGEST = 1e100  # no ratio of two numbers between this and its inverse can overflow
 _LAST_SECOND = 1e12
@@ -50,14 +52,14 @@ def _faults(tree: Tree) -> Iterator[str]:
 
 def _settings_faults(tree: Tree) -> Iterator[str]:
     settings, overlap = tree.settings, tree.cohort.overlap
-    ranges = {
-        "alpha": 0 < settings.alpha < 1,
-        "max_depth": 0 <= settings.max_depth <= limits.MAX_DEPTH,
-        "min_leaf": 1 <= settings.min_leaf <= 2**53,
-        "n_resamples": settings.n_resamples is None
-        or 1 <= settings.n_resamples <= limits.MAX_RESAMPLES,
+    try:
+        ranges = {name: x == getattr(settings, name) for name, x in settings.checked(Recorded)}
+    except InputError as error:
+        yield f"a setting is not valid: {str(error).rstrip('.?')}"
+    ranges |= {
+        "metric": settings.metric in (*METRICS, CUSTOM.name),
         "seed": 0 <= (settings.seed or 0) <= 2**53,
-        "threshold": (settings.threshold is not None) == (settings.metric in THRESHOLD_METRICS)
+        "threshold": (settings.threshold is not None) == metric_of(settings).uses_flag
         and 0 <= (settings.threshold or 0) <= 1,
         "nuisance": (settings.treatment is None)
         == (settings.nuisance is None)

@@ -1,18 +1,18 @@
 """A tree as immutable plain data. The fields are those of the saved format."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from utree_py.errors import InputError
+from utree_py.errors import InputError, Notice
 from utree_py.inputs.cohort import Dropped, SetAside
 from utree_py.inputs.covariates import Covariate
+from utree_py.inputs.options import Recorded
+from utree_py.statistics.metrics import CUSTOM, METRICS, Definition
+from utree_py.statistics.outcomes import OutcomeLabel, Overlap, outcome_label
 from utree_py.statistics.performance import Performance
-from utree_py.statistics.pseudo import Overlap
 
 Side = Literal["left", "right"]
-MetricName = Literal["calibration", "tpr", "fpr", "precision", "npv", "selection_rate", "custom"]
-NullName = Literal["stratified", "permutation"]
 StopReason = Literal[
     "not_significant", "max_depth", "too_small", "no_weight", "no_cut", "pruned", "imported"
 ]
@@ -94,25 +94,26 @@ class Nuisance:
     clip: float | None
 
 
-@dataclass(frozen=True)
-class Settings:
-    outcome: str
+@dataclass(frozen=True, kw_only=True)
+class Settings(Recorded):
+    """The recorded options, and those that are saved in another form."""
+
     score: str
-    treatment: str | None
-    event: str | None
-    treated: str | None
-    metric: MetricName
+    metric: str
     metric_name: str | None
     threshold: float | None
-    null: NullName
-    alpha: float
-    max_depth: int
-    min_leaf: int
-    n_resamples: int | None
-    early_stop: bool
-    drop_missing: bool
     seed: int | None
     nuisance: Nuisance | None
+
+
+def metric_of(settings: Settings) -> Definition:
+    return METRICS.get(settings.metric) or replace(
+        CUSTOM, label=settings.metric_name or CUSTOM.label
+    )
+
+
+def outcome_of(settings: Settings) -> OutcomeLabel:
+    return outcome_label(settings.treatment)
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ class CohortRecord:
     n_input: int
     dropped: tuple[Dropped, ...]
     set_aside: tuple[SetAside, ...]
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
     overall: Summary
     overlap: Overlap | None
     performance: Performance | None
@@ -178,7 +179,7 @@ class Tree:
 
     def estimate(self, summary: Summary) -> float | None:
         """Mean outcome less mean score for calibration, and Σa / Σb for the other metrics."""
-        if self.settings.metric == "calibration":
+        if metric_of(self.settings).is_gap:
             return summary.observed - summary.expected
         return summary.ratio
 
@@ -188,6 +189,6 @@ class Tree:
         estimate = self.estimate(summary)
         if estimate is None:
             return None
-        if self.settings.metric == "calibration":
+        if metric_of(self.settings).is_gap:
             return 100 * estimate / overall.expected if overall.expected > 0 else None
         return 100 * (estimate / overall.ratio - 1) if overall.ratio else None

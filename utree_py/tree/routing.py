@@ -81,5 +81,6 @@ def _warn_of_unseen(number: int, split: Split, column: Column) -> None:
         warn(
             f"column {split.variable!r} has levels unseen by the split at node {number}: "
             f"{listing(unseen)}. {counted(sum(unseen.values()), 'such row')} went "
-            f"{split.missing}, with the missing values."
+            f"{split.missing}, with the missing values.",
+            "unseen_levels",
         )

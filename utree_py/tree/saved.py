@@ -10,8 +10,9 @@ import msgspec
 import numpy as np
 
 from utree_py import limits
-from utree_py.errors import InputError
+from utree_py.errors import InputError, texts
 from utree_py.files import PathLike, write_text
+from utree_py.inputs.options import Recorded, declared
 from utree_py.tree.integrity import find_fault
 from utree_py.tree.nodes import Tree
 
@@ -23,6 +24,8 @@ _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+(?:"|\\?\Z)', re.DOTALL)
 
 def to_json(tree: Tree) -> str:
     document = {"format": FORMAT, "format_version": FORMAT_VERSION, **msgspec.to_builtins(tree)}
+    document["cohort"]["notices"] = texts(tree.cohort.notices)
+    document["cohort"]["notice_codes"] = [notice.code for notice in tree.cohort.notices]
     for node, item in zip(tree.nodes, document["nodes"], strict=True):
         item["estimate"] = tree.estimate(node.summary)
         item["relative"] = tree.relative(node.summary)
@@ -90,12 +93,22 @@ def from_json(content: bytes | str, source: str = "the document") -> Tree:
         for node in nodes:
             _restore_infinity(node)
     try:
+        _join_notices(document.get("cohort"))
         tree = msgspec.convert(document, Tree)
-    except msgspec.ValidationError as error:
+    except (ValueError, msgspec.ValidationError) as error:
         raise damaged(error) from error
+    for name in declared(Recorded).keys() - document["settings"].keys():
+        raise damaged(f"the setting {name!r} is missing")
     if fault := find_fault(tree):
         raise damaged(fault)
     return tree
+
+
+def _join_notices(cohort: Any) -> None:
+    if isinstance(cohort, dict):
+        said = msgspec.convert(cohort.get("notices"), list[str])
+        codes = msgspec.convert(cohort.get("notice_codes", ["uncoded"] * len(said)), list[str])
+        cohort["notices"] = [{"code": c, "text": t} for c, t in zip(codes, said, strict=True)]
 
 
 def _restore_infinity(node: Any) -> None:

@@ -89,7 +89,7 @@ bridge_fit <- function(data, roles, metric, threshold, control, donors) {
       drawn
     }
   }
-  tree <- fit_utree(data, do.call(roles_of, roles), metric, threshold, control)
+  tree <- fit_utree(data, roles_of(roles), metric, threshold, control)
   outcome <- tree$fitted[["(pseudo_outcome)"]] %||% tree$fitted[["(response)"]]
   list(to_json(tree), tree$fitted[["(fitted)"]], outcome, misfits)
 }

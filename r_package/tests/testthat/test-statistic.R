@@ -60,7 +60,7 @@ test_that("the default null holds its level when the noise varies with the covar
 
 test_that("a stratified draw stays in its stratum, and a foreign donor is noticed", {
   set.seed(5)
-  weights <- weigh("tpr", 0.5, c(0, stats::runif(299)), stats::runif(300))
+  weights <- utree_trafo(c(0, stats::runif(299)), stats::runif(300), "tpr", 0.5)()$estfun
   null <- stratified_null(weights, node_shares(weights))
   donors <- null$draw()
   strata <- c(0, noise_strata(weights[-1, "noise"]))

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from utree_py.analysis.validation import CalibrationBin
-from utree_py.display import wording
+from utree_py.analysis import verdicts
+from utree_py.analysis.held_out import CalibrationBin
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import BLUE, GREY, MUTED
-from utree_py.display.figures.labels import leaf_labels
 from utree_py.display.figures.lettering import SMALL
+from utree_py.display.figures.rule_labels import leaf_labels
 from utree_py.errors import counted
-from utree_py.tree.nodes import Tree
+from utree_py.tree.nodes import Tree, outcome_of
 
 _MOST_OVERLAID = 4
 _MOST_NAMED = 12
@@ -26,7 +26,7 @@ def draw_calibration(
     tree: Tree, bins: Sequence[CalibrationBin], source: str, target: canvas.Target
 ) -> Axes | Figure:
     """A few curves share one Axes, and more take a panel each. `source` names the rows."""
-    curves = {n.id: [b for b in bins if b.node == n.id] for n in wording.worst_first(tree)}
+    curves = {n.id: [b for b in bins if b.node == n.id] for n in verdicts.worst_first(tree)}
     lacking = sum(not curve for curve in curves.values())
     curves = {number: curve for number, curve in curves.items() if curve}
     title = f"Calibration of {tree.settings.score!r}" + " by subgroup" * (len(tree.nodes) > 1)
@@ -34,8 +34,8 @@ def draw_calibration(
         f"From {source}. Each point averages 50 or more patients with similar scores. Above the "
         "dashed line, the model under-predicts."
     )
-    if tree.settings.treatment is not None:
-        note += " Observed is the estimated risk without treatment, and can leave 0% to 100%."
+    if meaning := outcome_of(tree.settings).meaning:
+        note += f" Observed is the estimated {meaning}, and can leave 0% to 100%."
     if lacking:
         note += f" Too few rows for a curve: {counted(lacking, 'subgroup')}."
     if target.ax is not None or len(curves) <= _MOST_OVERLAID:

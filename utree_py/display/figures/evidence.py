@@ -6,23 +6,24 @@ from collections.abc import Mapping
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from utree_py.analysis.comparison import Key
-from utree_py.analysis.validation import Evidence, LeafEvidence, sensitivity_table
+from utree_py.analysis import verdicts
+from utree_py.analysis.held_out import Evidence, LeafEvidence, sensitivity_table
+from utree_py.analysis.score_grid import Key
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import BLUE, GREY, INK, MUTED, VERMILION
-from utree_py.display.figures.labels import leaf_labels
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, shrinkage, total_height
-from utree_py.tree.nodes import Tree
-from utree_py.tree.tables import or_nan
+from utree_py.display.figures.rule_labels import leaf_labels
+from utree_py.tree.data_frames import or_nan
+from utree_py.tree.nodes import Tree, metric_of
 
 _LABEL_WIDTH = 220.0
 _LEGEND_HEIGHT = 50.0
 
 
 def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Axes:
-    settings, nodes = tree.settings, wording.worst_first(tree)
+    settings, nodes = tree.settings, verdicts.worst_first(tree)
     leaves = {leaf.node: leaf for leaf in evidence.leaves}
     names = leaf_labels(tree, _LABEL_WIDTH, 3 if len(nodes) <= 16 else 2)
     rows = [Row(names[node.id], _remark(tree, leaves[node.id])) for node in nodes]
@@ -59,7 +60,7 @@ def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Ax
             found = or_nan(tree.estimate(node.summary))
             ax.plot(found, y, "D", color=VERMILION, mfc="white", markersize=5 * scale, zorder=3)
         label = lettering.wrap(scales.estimate_label(settings), 220, SMALL, lines=2)
-        if settings.metric == "calibration":
+        if metric_of(settings).is_gap:
             ax.axvline(0, color=GREY, linewidth=0.8, linestyle="--", zorder=1)
             label += "\n(above 0, the model under-predicts)"
         ax.set_xlabel(label, size=SMALL)
@@ -69,7 +70,7 @@ def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Ax
 
 def _remark(tree: Tree, leaf: LeafEvidence) -> str:
     verdict = "confirmed" if leaf.confirmed else "not confirmed"
-    verdict += "*" * wording.differs_for_the_better(tree.settings, leaf)
+    verdict += "*" * verdicts.differs_for_the_better(tree.settings, leaf)
     if math.isnan(leaf.estimate):
         verdict = "no estimate"
     return f"{verdict}, n = {leaf.summary.n:,}" if leaf.node > 1 else f"n = {leaf.summary.n:,}"

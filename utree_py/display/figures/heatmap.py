@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from utree_py.analysis.comparison import Key, depth_table
+from utree_py.analysis.score_grid import Key, depth_table
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering
 from utree_py.display.figures.lettering import SMALL

@@ -16,10 +16,11 @@ LEADING = 1.3
 _SLACK = 1.06
 # DejaVu Sans comes with matplotlib, but has no Chinese, Japanese, Korean, Indic or Thai letters.
 _FALLBACKS = (
-    "Noto Sans CJK JP, Noto Sans CJK SC, Microsoft YaHei, Yu Gothic, Malgun Gothic, PingFang SC, "
-    "Hiragino Sans, WenQuanYi Micro Hei, WenQuanYi Zen Hei, Droid Sans Fallback, Nirmala UI, "
-    "Noto Sans Devanagari, Noto Sans Thai, Leelawadee UI, Arial Unicode MS"
-).split(", ")
+    *("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic"),
+    *("PingFang SC", "Hiragino Sans", "WenQuanYi Micro Hei", "WenQuanYi Zen Hei", "Nirmala UI"),
+    *("Droid Sans Fallback", "Noto Sans Devanagari", "Noto Sans Thai", "Leelawadee UI"),
+    "Arial Unicode MS",
+)
 
 
 # Where a line may end, best first: away from a comparison, at any space, inside a name.

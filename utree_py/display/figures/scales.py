@@ -6,30 +6,17 @@ from matplotlib.ticker import FuncFormatter
 
 from utree_py.display import wording
 from utree_py.display.figures.canvas import BLUE, GREY, VERMILION
-from utree_py.tree.nodes import Settings
-
-_SIDES = {
-    "calibration": ("over-predicts", "under-predicts"),
-    "tpr": ("worse", "better"),
-    "fpr": ("better", "worse"),
-    "precision": ("worse", "better"),
-    "npv": ("worse", "better"),
-}
-
-
-def sides(settings: Settings) -> tuple[str, str]:
-    """What a value below, and above, the centre means."""
-    return _SIDES.get(settings.metric, ("lower", "higher"))
+from utree_py.tree.nodes import Settings, metric_of
 
 
 def colour(settings: Settings, departure: float | None) -> str:
     if not departure or math.isnan(departure):
         return GREY
-    return VERMILION if (departure > 0) != (sides(settings)[0] == "worse") else BLUE
+    return VERMILION if (departure > 0) != (metric_of(settings).better > 0) else BLUE
 
 
 def estimate_label(settings: Settings) -> str:
-    if settings.metric == "calibration":
+    if metric_of(settings).is_gap:
         return "Observed - expected risk, in percentage points"
     return wording.capital(wording.metric_label(settings))
 
@@ -43,6 +30,6 @@ def ticks(factor: float = 100, unit: str = "%", *, signed: bool = False) -> Func
 
 
 def estimate_ticks(settings: Settings) -> FuncFormatter:
-    if settings.metric == "calibration":
+    if metric_of(settings).is_gap:
         return ticks(unit="", signed=True)
-    return ticks(1, "") if settings.metric == "custom" else ticks()
+    return ticks() if metric_of(settings).is_proportion else ticks(1, "")

@@ -10,20 +10,11 @@ from utree_py.analysis.distributions import Distributions, Placed, distributions
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import BLUE, INK, MUTED, VERMILION
-from utree_py.display.figures.labels import rule_label
 from utree_py.display.figures.lettering import SMALL
+from utree_py.display.figures.rule_labels import rule_label
 from utree_py.errors import counted
-from utree_py.tree.nodes import Step, Tree
+from utree_py.tree.nodes import Step, Tree, metric_of
 
-_WEIGHTS = {
-    "calibration": ("observed events", "expected events"),
-    "tpr": ("flagged events", "all events"),
-    "fpr": ("false alarms", "all non-events"),
-    "precision": ("correct flags", "all flags"),
-    "npv": ("correct all-clears", "all all-clears"),
-    "selection_rate": ("flagged patients", "all patients"),
-    "custom": ("the numerator, g_a", "the denominator, g_b"),
-}
 _MOST_FLAT_NAMES = 8
 _UPRIGHT_NAME = 130.0
 
@@ -33,7 +24,7 @@ def draw_split(
 ) -> Axes:
     _, split = split_node(tree, number)
     curves = distributions(tree, placed, number, coarse=coarse)
-    first, second = _WEIGHTS[tree.settings.metric]
+    first, second = metric_of(tree.settings).parts
     legend = [
         canvas.key(wording.capital(first), VERMILION, line="-"),
         canvas.key(wording.capital(second), BLUE, line="--"),
@@ -73,7 +64,7 @@ def draw_split(
 
 def _note(tree: Tree, placed: Placed, number: int, curves: Distributions) -> str:
     path = next(path for node, _, path in tree.walk() if node.id == number)
-    first, second = _WEIGHTS[tree.settings.metric]
+    first, second = metric_of(tree.settings).parts
     a, b = curves.at_cut
     among = f" with {rule_label(tree, path, 700, 1)}" if path else ""
     note = (

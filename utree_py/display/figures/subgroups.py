@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from utree_py.analysis.comparison import Key
+from utree_py.analysis.score_grid import Key
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, shrinkage, total_height
 from utree_py.errors import counted
+from utree_py.inputs.checks import whole
 from utree_py.tree import rules
-from utree_py.tree.nodes import Settings, Tree
-from utree_py.tree.options import whole
+from utree_py.tree.nodes import Settings, Tree, metric_of
 
 _LABEL_WIDTH = 190.0
 _LARGEST_AREA, _SMALLEST_AREA = 260.0, 9.0
@@ -96,8 +96,8 @@ def _label_axis(ax: Axes, settings: Settings, values: list[float]) -> None:
     ax.axvline(0, color=canvas.MUTED, linewidth=0.9, linestyle="--")
     ax.xaxis.set_major_formatter(scales.ticks(1, signed=True))
     what = "Difference from the model-wide value"
-    if settings.metric == "calibration":
+    if metric_of(settings).is_gap:
         what = "Observed - expected, in % of mean risk score"
-    low, high = scales.sides(settings)
+    low, high = metric_of(settings).sides
     words = f"← {low}\u2003\u2003{high} →\n{what}"
     ax.set_xlabel(words, x=left / (left + reach), size=SMALL, linespacing=1.6)

@@ -8,11 +8,12 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from utree_py.analysis.validation import Evidence, LeafEvidence
+from utree_py.analysis import verdicts
+from utree_py.analysis.held_out import Evidence, LeafEvidence
 from utree_py.display import wording
 from utree_py.display.report.tables import MOST_LEVELS
 from utree_py.errors import counted
-from utree_py.tree.nodes import Summary, Tree
+from utree_py.tree.nodes import Summary, Tree, metric_of
 
 Tone = Literal["concern", "differs", "open"]
 
@@ -35,7 +36,7 @@ def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
     names = wording.leaf_rules(tree, most_levels=MOST_LEVELS)
     leaves = {leaf.node: leaf for leaf in evidence.leaves} if evidence else {}
     found = []
-    for node in wording.worst_first(tree):
+    for node in verdicts.worst_first(tree):
         tone: Tone = "open"
         verdict, meaning, held_out, test = "Not checked on held-out data", "", "", ""
         if evidence is not None:
@@ -43,7 +44,7 @@ def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
             verdict, (held_out, test) = "Not confirmed", held_out_text(tree, evidence, leaf)
             if leaf.confirmed:
                 tone, verdict, meaning = _confirmed(tree, evidence, leaf)
-            elif tree.settings.metric == "calibration" and wording.has_clear_error(leaf):
+            elif metric_of(tree.settings).is_gap and verdicts.has_clear_error(leaf):
                 meaning = (
                     f"The model {_error(leaf)} risk in the held-out rows here, but it is not "
                     "confirmed that this sets the subgroup apart from the model as a whole."
@@ -98,7 +99,7 @@ def held_out_text(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[s
     if not leaf.summary.n:
         return "no patients fall in this subgroup.", ""
     settings, details = tree.settings, []
-    if settings.metric == "calibration" and not math.isnan(leaf.lower):
+    if metric_of(settings).is_gap and not math.isnan(leaf.lower):
         low, high = (wording.estimate_text(settings, x) for x in (leaf.lower, leaf.upper))
         details.append(f"95% interval for the gap: {low} to {high} points.")
     elif not math.isnan(leaf.lower):
@@ -112,26 +113,26 @@ def held_out_text(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[s
 
 def _estimate(tree: Tree, summary: Summary) -> str:
     size, direction = counted(summary.n, "patient"), wording.direction(tree, summary)
-    if tree.settings.metric == "calibration":
+    if metric_of(tree.settings).is_gap:
         return f"{size}; {wording.risks(summary)}: the model {direction}"
     return f"{size}; {direction}"
 
 
 def _confirmed(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[Tone, str, str]:
-    higher, metric = leaf.estimate > leaf.reference, tree.settings.metric
-    for_the_better = wording.differs_for_the_better(tree.settings, leaf)
-    if metric in wording.BETTER:
+    higher, metric = leaf.estimate > leaf.reference, metric_of(tree.settings)
+    for_the_better = verdicts.differs_for_the_better(tree.settings, leaf)
+    if metric.better:
         if for_the_better:
             return "differs", "Confirmed: better than model-wide", ""
         return "concern", "Confirmed: worse than model-wide", ""
-    if metric != "calibration":
+    if not metric.is_gap:
         return "differs", f"Confirmed: {'higher' if higher else 'lower'} than model-wide", ""
     ratios = (
         f"For every 100 events that the model expects, {100 * (leaf.summary.ratio or 0):,.0f} "
         f"occur here, against {100 * (evidence.overall.ratio or 0):,.0f} model-wide."
     )
     error = _error(leaf)
-    if not wording.has_clear_error(leaf):
+    if not verdicts.has_clear_error(leaf):
         return (
             "differs",
             "Confirmed to differ: no clear error",

@@ -4,17 +4,17 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from utree_py.analysis.comparison import Key, depth_table
-from utree_py.analysis.validation import Evidence
+from utree_py.analysis.held_out import Evidence
+from utree_py.analysis.score_grid import Key, depth_table
 from utree_py.display import wording
 from utree_py.display.figures.canvas import Target
+from utree_py.display.figures.dendrogram import draw_tree
 from utree_py.display.figures.evidence import draw_validation
 from utree_py.display.figures.heatmap import draw_heatmap
-from utree_py.display.figures.tree import draw_tree
 from utree_py.display.report import findings, tables
 from utree_py.display.report.html import Picture, Table, picture, render
 from utree_py.display.summaries import comparison_heading, comparison_notes, tree_size_text
-from utree_py.errors import counted
+from utree_py.errors import counted, texts
 from utree_py.tree.nodes import Tree
 
 _MOST_LEAVES_DRAWN = 64
@@ -31,7 +31,7 @@ def tree_html(tree: Tree) -> str:
         *wording.caveats(tree),
         f"Overlap: {wording.overlap_text(overlap)}" if overlap else None,
         wording.untested_text(tree),
-        *tree.cohort.notices,
+        *texts(tree.cohort.notices),
     ]
     shown = [tables.leaves(tree, with_rules=True)] if len(tree.nodes) > 1 else []
     return _view(lead, pictures, shown, notes)
@@ -51,7 +51,7 @@ def validation_html(tree: Tree, evidence: Evidence) -> str:
     )
     shown = [tables.model_wide(tree, evidence), verdicts]
     return _view(
-        " ".join(findings.opening(tree, evidence, found)), pictures, shown, evidence.notices
+        " ".join(findings.opening(tree, evidence, found)), pictures, shown, texts(evidence.notices)
     )
 
 

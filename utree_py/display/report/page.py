@@ -1,17 +1,17 @@
 """The report: one HTML file, with no network, scripts or patient rows."""
 
 from utree_py.analysis.distributions import STEP_ROWS, Placed, leaf_curves
-from utree_py.analysis.validation import Evidence
+from utree_py.analysis.held_out import Evidence
 from utree_py.display import wording
 from utree_py.display.figures.calibration import draw_calibration
 from utree_py.display.figures.canvas import Target
+from utree_py.display.figures.dendrogram import draw_tree
 from utree_py.display.figures.evidence import draw_sensitivity, draw_validation
 from utree_py.display.figures.split import draw_split
 from utree_py.display.figures.subgroups import draw_subgroups
-from utree_py.display.figures.tree import draw_tree
 from utree_py.display.report import findings, record, tables
 from utree_py.display.report.html import Picture, picture, render
-from utree_py.errors import InputError
+from utree_py.errors import InputError, texts
 from utree_py.tree.nodes import Tree
 
 _DEEPEST_SPLIT_DRAWN = 1
@@ -31,10 +31,10 @@ def report_html(
             details.append(tables.held_out(tree, evidence))
         else:
             whole = " ".join(findings.held_out_text(tree, evidence, evidence.leaves[0]))
-    notices = [*cohort.notices, wording.untested_text(tree)]
+    notices = [*texts(cohort.notices), wording.untested_text(tree)]
     if placed is not None:
         new = (notice for notice in placed.notices if notice not in cohort.notices)
-        notices += [f"in the rows given for the figures, {notice}" for notice in new]
+        notices += [notice.about("the rows given for the figures").text for notice in new]
     pictures, figure_notes = _pictures(tree, evidence, placed)
     return render(
         "report.html",
@@ -45,7 +45,7 @@ def report_html(
         whole=whole,
         caveat=wording.threshold_caveat(settings),
         checked=evidence is not None,
-        held_out_notices=evidence.notices if evidence else (),
+        held_out_notices=texts(evidence.notices) if evidence else (),
         model_wide=tables.model_wide(tree, evidence),
         pictures=pictures,
         figure_notes=figure_notes,

@@ -1,12 +1,13 @@
 """What a reader needs to trust and repeat an audit: its rows, limits, settings and versions."""
 
 from importlib.metadata import version
+from typing import Any
 
 from utree_py._version import __version__
-from utree_py.analysis.validation import Evidence
+from utree_py.analysis.held_out import Evidence
 from utree_py.display import wording
 from utree_py.display.report.html import Facts, Table
-from utree_py.tree.nodes import Tree
+from utree_py.tree.nodes import Tree, outcome_of
 
 _SMALL_GROUP = 10
 
@@ -46,19 +47,7 @@ def limits(tree: Tree, evidence: Evidence | None) -> list[str]:
             "number of false splits in the tree. A split variable marks a subgroup; it need not be "
             "the cause, and a correlated variable could have taken its place."
         )
-    if settings.treatment is None:
-        found.append(
-            "Outcomes are taken as observed. If care, perhaps prompted by the score, prevented "
-            "events, a model of untreated risk will seem to over-predict where that care was given."
-        )
-    else:
-        found.append(
-            "The risk without treatment is estimated, not seen. The estimate holds if the "
-            "confounders include everything that affects both treatment and outcome (the score "
-            "too, if clinicians saw it), every kind of patient can go untreated, and the treatment "
-            "or the outcome model is right. The data cannot prove these. In small subgroups, "
-            "estimates can fall outside 0% to 100%."
-        )
+    found += outcome_of(settings).limits
     found.append("Only the covariates listed under the settings were searched.")
     sizes = [node.summary.n for node in tree.leaves]
     sizes += [leaf.summary.n for leaf in evidence.leaves] if evidence else []
@@ -77,27 +66,16 @@ def limits(tree: Tree, evidence: Evidence | None) -> list[str]:
 def settings(tree: Tree) -> Facts:
     given = tree.settings
     draws = max((test.n_draws for test in tree.nodes[0].tests), default=given.n_resamples)
-    facts: list[tuple[str, object]] = [
-        ("outcome", given.outcome),
-        ("event", given.event),
-        ("score", given.score),
-        ("metric", f"custom: {given.metric_name}" if given.metric == "custom" else given.metric),
-        ("threshold", given.threshold),
-        ("covariates", ", ".join(f"{c.name} ({c.kind})" for c in tree.covariates)),
-        ("treatment", given.treatment),
-        ("treated", given.treated),
-    ]
-    if (nuisance := given.nuisance) is not None:
-        facts.append(("confounders", ", ".join(c.name for c in nuisance.confounders) or "none"))
-        names = "propensity_model outcome_model propensity untreated_risk cross_fit clip"
-        facts += [(name, getattr(nuisance, name)) for name in names.split()]
-    names = "null alpha max_depth min_leaf early_stop drop_missing"
-    facts += [(name, getattr(given, name)) for name in names.split()]
+    facts: dict[str, Any] = {"outcome": given.outcome, "score": given.score} | vars(given)
+    if nuisance := facts.pop("nuisance"):
+        facts |= vars(nuisance)
+        facts["confounders"] = ", ".join(c.name for c in nuisance.confounders) or "none"
     writers = [f"{name} {version(name)}" for name in ("matplotlib", "jinja2")]
-    facts += [
-        ("n_resamples", draws),
-        ("seed", "not recorded: it was set in R" if given.seed is None else given.seed),
-        ("Tree grown with", ", ".join(f"{item.name} {item.version}" for item in tree.software)),
-        ("Report written with", ", ".join([f"utree-py {__version__}", *writers])),
-    ]
-    return [(name, str(value)) for name, value in facts if value is not None]
+    facts |= {
+        "covariates": ", ".join(f"{c.name} ({c.kind})" for c in tree.covariates),
+        "n_resamples": draws,
+        "seed": "not recorded: it was set in R" if given.seed is None else given.seed,
+        "Tree grown with": ", ".join(f"{item.name} {item.version}" for item in tree.software),
+        "Report written with": ", ".join([f"utree-py {__version__}", *writers]),
+    }
+    return [(name, str(value)) for name, value in facts.items() if value is not None]

@@ -3,14 +3,24 @@
 import math
 from collections.abc import Callable
 
-from utree_py.analysis.validation import Evidence
+from utree_py.analysis import verdicts
+from utree_py.analysis.held_out import Evidence
 from utree_py.display import wording
 from utree_py.display.report.html import Table
 from utree_py.display.summaries import interval_cell
+from utree_py.statistics.outcomes import Overlap
 from utree_py.statistics.performance import Performance
-from utree_py.statistics.pseudo import EXTREME_PROPENSITY, Overlap
+from utree_py.statistics.pseudo import EXTREME_PROPENSITY
 from utree_py.tree import rules
-from utree_py.tree.nodes import CovariateTest, Settings, Step, Tree, selection_key
+from utree_py.tree.nodes import (
+    CovariateTest,
+    Settings,
+    Step,
+    Tree,
+    metric_of,
+    outcome_of,
+    selection_key,
+)
 
 MOST_LEVELS = 5
 _MOST_TESTS = 40
@@ -21,7 +31,7 @@ _UNADJUSTED = (
 
 
 def estimate_heading(settings: Settings) -> str:
-    if settings.metric == "calibration":
+    if metric_of(settings).is_gap:
         return "Gap, points"
     return wording.capital(wording.metric_label(settings))
 
@@ -41,10 +51,10 @@ def model_wide(tree: Tree, evidence: Evidence | None) -> Table:
         for name, summary in parts.items()
     ]
     note = "Expected is the mean risk score."
-    if tree.settings.metric == "calibration":
+    if metric_of(tree.settings).is_gap:
         note += " The gap is observed less expected, in percentage points."
-    if (treatment := tree.settings.treatment) is not None:
-        note += f" Observed is the estimated risk without treatment ({treatment!r})."
+    if (outcome := outcome_of(tree.settings)).meaning:
+        note += f" Observed is the estimated {outcome.meaning} ({outcome.adjusted_for})."
     headings = ["Rows", "Patients", "Observed", "Expected", estimate_heading(tree.settings)]
     return Table("The model as a whole", headings, rows, note=note)
 
@@ -72,7 +82,7 @@ def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
     """With each leaf's shortened rule, or else with the reason that it was not split."""
     names, settings = wording.leaf_rules(tree, most_levels=MOST_LEVELS), tree.settings
     rows = []
-    for node in wording.worst_first(tree):
+    for node in verdicts.worst_first(tree):
         relative = tree.relative(node.summary)
         rows.append(
             [
@@ -89,7 +99,7 @@ def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
         )
     headings = ["Node", "Patients", "Observed", "Expected", estimate_heading(settings), "Relative"]
     note = "Relative is the difference from the model-wide value, in percent of that value."
-    if settings.metric == "calibration":
+    if metric_of(settings).is_gap:
         note = (
             "The gap is observed less expected; relative is the gap over the cohort's mean score."
         )
@@ -100,7 +110,7 @@ def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
 def held_out(tree: Tree, evidence: Evidence) -> Table:
     settings, found = tree.settings, {leaf.node: leaf for leaf in evidence.leaves}
     rows = []
-    for leaf in (found[node.id] for node in wording.worst_first(tree)):
+    for leaf in (found[node.id] for node in verdicts.worst_first(tree)):
         estimate, lower, upper, reference = (
             wording.estimate_text(settings, value)
             for value in (leaf.estimate, leaf.lower, leaf.upper, leaf.reference)
@@ -120,7 +130,7 @@ def held_out(tree: Tree, evidence: Evidence) -> Table:
                 f"{verdict} ({leaf.note})" if leaf.note else verdict,
             ]
         )
-    events = "Events" if settings.treatment is None else "Untreated events"
+    events = wording.capital(outcome_of(settings).events)
     headings = ["Node", "Patients", events, estimate_heading(settings), "95% interval"]
     headings += ["If like model-wide", "Adjusted p", "Confirmed to differ"]
     note = (

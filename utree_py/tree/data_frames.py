@@ -12,8 +12,18 @@ from utree_py.tree import rules
 from utree_py.tree.nodes import CovariateTest, Split, Tree
 
 _SPLIT_COLUMNS = (
-    "node parent depth variable kind cut left_levels right_levels missing n_missing n "
-    "statistic p_value p_adjusted n_draws left right"
+    *("node", "parent", "depth", "variable", "kind", "cut", "left_levels", "right_levels"),
+    *(
+        "missing",
+        "n_missing",
+        "n",
+        "statistic",
+        "p_value",
+        "p_adjusted",
+        "n_draws",
+        "left",
+        "right",
+    ),
 )
 
 
@@ -65,7 +75,7 @@ def splits_table(tree: Tree) -> pd.DataFrame:
                 "right": node.children[1],
             }
         )
-    return pd.DataFrame(rows, columns=_SPLIT_COLUMNS.split())
+    return pd.DataFrame(rows, columns=list(_SPLIT_COLUMNS))
 
 
 def _cut_value(tree: Tree, split: Split) -> Any:

@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from utree_py.analysis.comparison import split_depths
-from utree_py.analysis.sampling import balanced_sample
+from utree_py.analysis.score_grid import split_depths
 from utree_py.errors import InputError
 from utree_py.inputs.cohort import Cohort
+from utree_py.inputs.options import FitOptions
 from utree_py.parallel import run_tasks, threads_per_task
 from utree_py.tree import routing
-from utree_py.tree.fitting import grow_tree
+from utree_py.tree.assembly import grow_tree
+from utree_py.tree.data_frames import leaves_table
 from utree_py.tree.measuring import adjust
 from utree_py.tree.nodes import Tree
-from utree_py.tree.options import FitOptions
-from utree_py.tree.tables import leaves_table
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ def _regrow(
     cohort: Cohort, options: FitOptions, share: float, leaf: NDArray[np.intp], number: int
 ) -> Regrown:
     rng = np.random.default_rng([options.seed, 2, number])
-    rows = np.flatnonzero(balanced_sample(cohort, share, rng))
+    rows = np.flatnonzero(cohort.sampling.draw(share, rng))
     options = replace(options, seed=int(rng.integers(2**53)))
     try:
         tree = grow_tree(adjust(cohort.take(rows), options), options)

@@ -1,31 +1,27 @@
 """Trees for several scores and metrics on one cohort."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from utree_py.errors import InputError, listing
+from utree_py.inputs.options import CompareOptions, FitOptions, Options
 from utree_py.parallel import run_tasks, threads_per_task
 from utree_py.statistics.metrics import THRESHOLD_METRICS, Metric
-from utree_py.tree.fitting import grow_tree
+from utree_py.tree.assembly import grow_tree
 from utree_py.tree.measuring import Prepared
 from utree_py.tree.nodes import Tree
-from utree_py.tree.options import FitOptions
 
 Key = tuple[str, str]
 """A score's column and a metric's name."""
 
 
-def plan(
-    scores: Sequence[str], metrics: Any, threshold: Any, arguments: Mapping[str, Any]
-) -> dict[Key, FitOptions]:
-    """The options of each tree. `threshold` is one number, or one for each score."""
-    metrics = [metrics] if isinstance(metrics, str | Metric) else list(metrics)
-    for single in arguments.keys() & {"score", "metric"}:
-        raise InputError(f"compare takes lists: pass {single}s=[...] instead of {single}=.")
+def plan(options: CompareOptions) -> dict[Key, FitOptions]:
+    """The options of each tree."""
+    scores, given, threshold = options.scores, options.metrics, options.threshold
+    metrics = [given] if isinstance(given, str | Metric) else list(given)
     if not scores or not metrics:
         raise InputError("compare needs at least one score and one metric.")
     names = [metric.name if isinstance(metric, Metric) else metric for metric in metrics]
@@ -37,8 +33,12 @@ def plan(
         for score in scores:
             own = threshold.get(score) if isinstance(threshold, Mapping) else threshold
             unused = flagging and metric not in THRESHOLD_METRICS
-            extra = {"score": score, "metric": metric, "threshold": None if unused else own}
-            plans[score, name] = FitOptions.of({**arguments, **extra})
+            plans[score, name] = FitOptions(
+                **options.values_of(Options),
+                score=score,
+                metric=metric,
+                threshold=None if unused else own,
+            )
     return plans
 
 

@@ -9,14 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import FancyBboxPatch, Rectangle
 
-from utree_py.analysis.validation import Evidence
+from utree_py.analysis import verdicts
+from utree_py.analysis.held_out import Evidence
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import FAINT, GREY, INK, MUTED, TITLE
-from utree_py.display.figures.labels import rule_label
 from utree_py.display.figures.lettering import SIZE, SMALL
+from utree_py.display.figures.rule_labels import rule_label
 from utree_py.errors import InputError
-from utree_py.tree.nodes import Node, Tree
+from utree_py.tree.nodes import Node, Tree, metric_of, outcome_of
 
 _MARGIN, _PAD, _BRANCH, _GUTTER, _BAR_WIDTH = 8.0, 4.0, 12.0, 8.0, 116.0
 _DETAIL = 7.0
@@ -173,7 +174,7 @@ def _stack(tree: Tree, boxes: dict[int, _Box], node: Node, top: float) -> float:
 def _departure(tree: Tree, node: Node) -> float:
     """How far a leaf lies from perfect calibration, or from the model-wide value of its metric."""
     estimate = tree.estimate(node.summary)
-    centre = 0.0 if tree.settings.metric == "calibration" else tree.cohort.overall.ratio
+    centre = 0.0 if metric_of(tree.settings).is_gap else tree.cohort.overall.ratio
     return math.nan if estimate is None or centre is None else estimate - centre
 
 
@@ -208,7 +209,7 @@ def _columns(tree: Tree, evidence: Evidence | None) -> list[_Column]:
         _Column("Patients", [f"{summary.n:,}" for summary in summaries]),
     ]
     estimates = [wording.estimate_text(settings, tree.estimate(s)) for s in summaries]
-    if settings.metric == "calibration":
+    if metric_of(settings).is_gap:
         columns += [
             _Column("Observed", [wording.percent(summary.observed) for summary in summaries]),
             _Column("Expected", [wording.percent(summary.expected) for summary in summaries]),
@@ -222,12 +223,12 @@ def _columns(tree: Tree, evidence: Evidence | None) -> list[_Column]:
         cells = [wording.estimate_text(settings, leaf.estimate) for leaf in evidence.leaves]
         columns.append(_Column("Held-\nout", cells))
         if len(summaries) > 1:
-            verdicts = [
-                "*" * wording.differs_for_the_better(settings, leaf)
+            marks = [
+                "*" * verdicts.differs_for_the_better(settings, leaf)
                 + ("yes" if leaf.confirmed else "no")
                 for leaf in evidence.leaves
             ]
-            columns.append(_Column("Confirmed\nto differ", verdicts))
+            columns.append(_Column("Confirmed\nto differ", marks))
     return columns
 
 
@@ -256,8 +257,8 @@ def _draw_bars(
     pen: _Pen, tree: Tree, rows: list[float], centre: float, top: float, bottom: float
 ) -> None:
     settings = tree.settings
-    low, high = scales.sides(settings)
-    subject = "The model" if settings.metric == "calibration" else "Against model-wide"
+    low, high = metric_of(settings).sides
+    subject = "The model" if metric_of(settings).is_gap else "Against model-wide"
     pen.write(centre, top - 15, subject, _DETAIL, ha="center", va="bottom", weight="bold")
     for text, sign, align in ((low, -1, "right"), (high, 1, "left")):
         colour = scales.colour(settings, sign)
@@ -266,7 +267,7 @@ def _draw_bars(
     departures = [_departure(tree, node) for node in tree.leaves]
     # A floor on the scale keeps a trivial gap from filling the column.
     overall = tree.cohort.overall
-    typical = overall.expected if settings.metric == "calibration" else abs(overall.ratio or 0)
+    typical = overall.expected if metric_of(settings).is_gap else abs(overall.ratio or 0)
     reach = max([0.2 * typical, *(abs(x) for x in departures if not math.isnan(x))])
     for y, departure in zip(rows, departures, strict=True):
         if abs(departure) > 0:
@@ -279,10 +280,10 @@ def _note(tree: Tree, evidence: Evidence | None) -> str:
     if len(tree.nodes) == 1:
         return wording.typeset(wording.no_split_text(tree))
     parts = ["Discovery estimates overstate the differences."]
-    if tree.settings.metric == "calibration":
+    if metric_of(tree.settings).is_gap:
         parts.append("The gap is observed less expected risk.")
-    if tree.settings.treatment is not None:
-        parts.append("Outcomes are adjusted to the risk without treatment.")
+    if meaning := outcome_of(tree.settings).meaning:
+        parts.append(f"Outcomes are adjusted to the {meaning}.")
     if any(node.tests for node in tree.nodes if node.split):
         parts.append("p-values are Bonferroni-adjusted.")
     if evidence is not None:

@@ -4,9 +4,16 @@ from itertools import combinations
 
 import numpy as np
 
+from utree_py.statistics.cuts import Cut
+from utree_py.statistics.distance import NULLS
+from utree_py.statistics.node_test import Lead
+from utree_py.statistics.sorting import MISSING
+
 
 def weights(metric, y, s, threshold):
     flag = (s > threshold) * 1.0 if threshold is not None else None
+    if not isinstance(metric, str):
+        return metric.g_a(y, s) + 0 * s, metric.g_b(y, s) + 0 * s
     if metric == "calibration":
         return y, s
     if metric == "tpr":
@@ -81,3 +88,43 @@ def stratified_resample(donors, a, b, v, scale):
 
 def stratified_statistic(cuts, e, a, b):
     return max(abs(e[left].sum() - b[left].sum() / b.sum() * e.sum()) for left in cuts) / a.sum()
+
+
+def distance_test(node):
+    """The twin of the engine's node test. Only the random draws are the engine's."""
+    a, b, count = node.weights.a, node.weights.b, node.n_resamples
+    donors = NULLS[node.null](node.weights, node.sampling, node.seed).donors(0, count)
+    if node.null == "stratified":
+        resamples = stratified_resample(donors, a, b, node.weights.noise, node.weights.scale).T
+    columns = {}
+    for j, column in enumerate(node.columns):
+        x = np.empty(a.size)
+        x[column.order] = np.where(column.codes == MISSING, np.nan, column.codes)
+        if admissible(all_cuts(x, column.unordered), b, node.min_leaf):
+            columns[j] = x, column.unordered
+    leads = []
+    for j, (x, unordered) in columns.items():
+        every = all_cuts(x, unordered)
+        allowed = admissible(every, b, node.min_leaf)
+        searched = every if unordered else allowed
+        observed = statistic(searched, a, b)
+        if node.null == "permutation":
+            moved = every if unordered else admissible(every, None, node.min_leaf)
+            drawn = np.array([statistic(moved, a[p - 1], b[p - 1]) for p in donors.T])
+        else:
+            drawn = np.array([stratified_statistic(searched, e, a, b) for e in resamples])
+        reached, stop = np.cumsum(drawn >= observed - 1e-10), node.stop_at(len(columns))
+        used, p = count, (1 + reached[-1]) / (count + 1)
+        if stop and reached[-1] >= stop:
+            used = int(np.argmax(reached == stop)) + 1
+            p = stop / used
+        z = (observed - drawn[:used].mean()) / drawn[:used].std(ddof=1)
+        top = statistic(allowed, a, b)
+        left = next(cut for cut in allowed if statistic([cut], a, b) >= top - 1e-10)
+        if unordered and not left[np.nanargmin(x)]:
+            left = ~left
+        codes = np.unique(x[left & ~np.isnan(x)]).astype(int).tolist()
+        missing_left = bool(left[np.isnan(x)][0]) if np.isnan(x).any() else None
+        cut = Cut(observed, tuple(codes if unordered else codes[-1:]), missing_left)
+        leads.append(Lead(j, cut, p, min(1, len(columns) * p), used, z))
+    return leads

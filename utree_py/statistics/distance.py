@@ -1,51 +1,50 @@
-"""Monte Carlo p-values for all of a node's covariates, from shared resamples."""
+"""The paper's test: each covariate's distance T, against resamples that all of them share."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from utree_py.statistics.arrays import TOLERANCE, Floats
-from utree_py.statistics.cuts import Candidate
+from utree_py.statistics.cuts import Candidate, survey
+from utree_py.statistics.node_test import WORK_PER_ROW, Lead, Question
 from utree_py.statistics.null import Null
 from utree_py.statistics.permutation import Permutation
 from utree_py.statistics.stratified import Stratified
-from utree_py.statistics.workers import Workers
 
 NULLS: dict[str, type[Null]] = {"stratified": Stratified, "permutation": Permutation}
 
 
-@dataclass(frozen=True)
-class PValues:
-    """For each candidate: its p-value, the draws behind it, and (T - mean T*) / sd T*."""
+def distance_test(node: Question) -> list[Lead]:
+    """Test each column that has an admissible cut, with Bonferroni's adjustment."""
+    null = NULLS[node.null](node.weights, node.sampling, node.seed)
+    surveys = node.workers.map(
+        lambda column: survey(column, null.shares, node.min_leaf),
+        node.columns,
+        node.workers.threads_for(node.weights.a.size * WORK_PER_ROW),
+    )
+    found = {j: candidate for j, candidate in enumerate(surveys) if candidate is not None}
+    if not found:
+        return []
+    results = zip(
+        found, *(x.tolist() for x in _p_values(null, [*found.values()], node)), strict=True
+    )
+    return [
+        Lead(j, found[j].cut, p, min(1.0, len(found) * p), n_draws, None if z != z else z)
+        for j, p, n_draws, z in results
+    ]
 
-    p: Floats
-    n_draws: NDArray[np.int64]
-    z: Floats
 
-
-def hopeless_count(n_resamples: int, alpha: float, n_tested: int) -> int:
-    """A number of exceedances at which a covariate can no longer be significant."""
-    return math.floor(alpha * (n_resamples + 1) / n_tested + 1e-9) + 1
-
-
-def p_values(
-    null: Null,
-    candidates: Sequence[Candidate],
-    *,
-    n_resamples: int,
-    stop_at: int | None,
-    workers: Workers,
-    advance: Callable[[int], object],
-) -> PValues:
-    """Resample until `n_resamples`, or for each candidate until its `stop_at`-th exceedance.
+def _p_values(
+    null: Null, candidates: Sequence[Candidate], node: Question
+) -> tuple[Floats, NDArray[np.int64], Floats]:
+    """Each candidate's p-value, the draws behind it, and (T - mean T*) / sd T*.
 
     A candidate that stops at draw L has p = stop_at / L (Besag and Clifford's sequential test);
     any other has (1 + exceedances) / (n_resamples + 1). Sums run in the order of the draws, so the
     number of threads changes no digit.
     """
+    n_resamples, stop_at = node.n_resamples, node.stop_at(len(candidates))
     observed = np.array([candidate.cut.statistic for candidate in candidates])
     limit = stop_at or n_resamples + 1
     sums = np.zeros((3, observed.size))  # exceedances, Σ(T* - T) and Σ(T* - T)²
@@ -54,7 +53,7 @@ def p_values(
     while done < n_resamples and active.size:
         count = min(n_resamples, null.round_end(done, may_stop=stop_at is not None)) - done
         running = [candidates[j] for j in active.tolist()]
-        resampled = null.statistics(running, done, count, workers)
+        resampled = null.statistics(running, done, count, node.workers)
         excess = resampled - observed[active, None]
         terms = np.stack([excess >= -TOLERANCE, excess, excess**2])
         paths = np.concatenate([sums[:, active, None], terms], axis=2).cumsum(axis=2)
@@ -62,7 +61,7 @@ def p_values(
         sums[:, active] = paths[:, np.arange(active.size), used]
         n_draws[active] += used
         active, done = active[sums[0, active] < limit], done + count
-        advance(done)
+        node.advance(done)
 
     exceedances, first, second = sums
     mean = first / n_draws
@@ -70,4 +69,4 @@ def p_values(
     varies = variance > 1e-12 * mean**2 + TOLERANCE**2
     z = np.where(varies, -mean / np.sqrt(np.where(varies, variance, 1)), np.nan)
     p = np.where(exceedances >= limit, exceedances / n_draws, (1 + exceedances) / (n_draws + 1))
-    return PValues(p, n_draws, z)
+    return p, n_draws, z

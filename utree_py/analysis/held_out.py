@@ -10,22 +10,29 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from utree_py.analysis.estimates import Estimator
-from utree_py.errors import InputError
+from utree_py.errors import InputError, Notice
+from utree_py.inputs.checks import whole
 from utree_py.inputs.cohort import Dropped
 from utree_py.inputs.frame import as_frame
+from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.intervals import holm, weighted_correlation
-from utree_py.statistics.performance import Performance, model_performance
-from utree_py.statistics.pseudo import Overlap
+from utree_py.statistics.outcomes import Overlap
+from utree_py.statistics.performance import Performance
 from utree_py.tree import rules
+from utree_py.tree.data_frames import or_nan
 from utree_py.tree.measuring import Prepared, prepare
-from utree_py.tree.nodes import Summary, Tree
-from utree_py.tree.options import FitOptions, whole
+from utree_py.tree.nodes import Summary, Tree, metric_of, outcome_of
 from utree_py.tree.routing import leaf_ids
-from utree_py.tree.tables import or_nan
+from utree_py.tree.settings import Fitted
 
 FEW_EVENTS = 5
 _BIN_ROWS, _MOST_BINS = 50, 10
+_REUSED = Notice(
+    "reused_rows",
+    "the held-out rows seem to be the rows that grew the tree, so they confirm nothing. "
+    "Validate on other patients, or use ut.audit (--holdout).",
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,20 @@ class Evidence:
     overlap: Overlap | None
     dropped: tuple[Dropped, ...]
     curves: tuple[CalibrationBin, ...]
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A tree with its evidence and, after a hold-out, the positions of the rows that gave it."""
+
+    fitted: Fitted
+    evidence: Evidence
+    rows: NDArray[np.intp] | None = None
+
+    @property
+    def tree(self) -> Tree:
+        return self.fitted.tree
 
 
 def validate(tree: Tree, data: Any, options: FitOptions) -> Evidence:
@@ -77,14 +97,11 @@ def judge(tree: Tree, prepared: Prepared, options: FitOptions, leaf: NDArray[np.
     """The evidence from a prepared cohort whose rows fall in the leaves `leaf`."""
     estimator, cohort = Estimator(prepared, options), prepared.cohort
     measures, overall, grown = estimator.measures, estimator.overall, tree.cohort.overall
-    notices = [f"in the held-out rows, {notice}" for notice in prepared.notices]
+    notices = [notice.about("the held-out rows") for notice in prepared.notices]
     reused = _are_same_rows(overall, grown)
     if reused:
-        notices.append(
-            "the held-out rows seem to be the rows that grew the tree, so they confirm nothing. "
-            "Validate on other patients, or use ut.audit (--holdout)."
-        )
-    seen = cohort.outcome if cohort.treatment is None else cohort.outcome * (1 - cohort.treatment)
+        notices.append(_REUSED)
+    seen = prepared.outcome.seen
     p = np.array([estimator.p_value(leaf == node.id) for node in tree.leaves])
     leaves = []
     for node, p_value, adjusted in zip(tree.leaves, p.tolist(), holm(p).tolist(), strict=True):
@@ -111,8 +128,8 @@ def judge(tree: Tree, prepared: Prepared, options: FitOptions, leaf: NDArray[np.
         leaves=tuple(leaves),
         correlation=_correlation(tree, leaves, 0),
         overall=overall,
-        performance=model_performance(cohort.outcome, measures.score),
-        overlap=prepared.pseudo.overlap if prepared.pseudo else None,
+        performance=prepared.performance(options),
+        overlap=prepared.outcome.overlap,
         dropped=cohort.dropped,
         curves=tuple(
             item
@@ -207,7 +224,6 @@ def _note(tree: Tree, summary: Summary, events: int, lower: float, reversed_: bo
         return "too little variation for an interval"
     if reversed_:
         return "differs in the opposite direction"
-    if events < FEW_EVENTS and tree.settings.metric != "selection_rate":
-        among = "" if tree.settings.treatment is None else " among the untreated"
-        return ("few events" if events else "no events") + among
+    if events < FEW_EVENTS and metric_of(tree.settings).uses_outcome:
+        return ("few events" if events else "no events") + outcome_of(tree.settings).among
     return ""

@@ -1,0 +1,65 @@
+# A metric's two weights for each row, and how noisy the row is.
+# `x` holds the scores, or their flags for a metric that uses those.
+
+scores_for <- function(score, threshold) {
+  if (is.null(threshold)) score else as.double(score > threshold)
+}
+
+weight_pair <- function(metric, y, x) {
+  y <- rep_len(y, length(x))
+  cbind(a = checked_weights(metric, "g_a", y, x), b = checked_weights(metric, "g_b", y, x))
+}
+
+checked_weights <- function(metric, part, y, score) {
+  weights <- metric[[sub("g_", "", part)]](y, score)
+  if (!(is.numeric(weights) || is.logical(weights)) || !length(weights) %in% c(1, length(y))) {
+    refuse(
+      "the metric's ", part, " must return one number for each of the ", counted(length(y), "row"),
+      ", but returns ", described(weights), "."
+    )
+  }
+  weights <- rep_len(as.double(weights), length(y))
+  for (i in which(!is.finite(weights))) {
+    refuse(
+      "the metric's ", part,
+      sprintf(" gives %g for outcome %g and score %g", weights[i], y[i], score[i]),
+      ". Make it return a finite weight for every row."
+    )
+  }
+  weights
+}
+
+# Each row's weights, with the noise level and the scale that the stratified null gives it.
+weigh <- function(metric, x, outcome) {
+  pair <- weight_pair(metric, outcome$values, x)
+  noise <- if (is.null(metric$noise)) abs(pair[, "b"]) else metric$noise(x)
+  scale <- 1
+  if (!is.null(outcome$inflation)) {
+    without_event <- weight_pair(metric, 0, x)
+    effect <- weight_pair(metric, 1, x) - without_event
+    require_linear(pair, without_event + outcome$values * effect)
+    if (any(effect[, "b"] != 0)) {
+      noise <- noise * outcome$inflation
+    } else if (any(effect[, "a"] != 0)) {
+      scale <- sqrt(outcome$inflation)
+    }
+  }
+  cbind(pair, noise = noise, scale = scale)
+}
+
+require_linear <- function(pair, linear) {
+  for (part in c("g_a", "g_b")[colSums(abs(pair - linear) > 1e-8 * (1 + abs(linear))) > 0]) {
+    refuse(
+      "the metric's ", part, " is not linear in the outcome, so pseudo-outcomes would bias it. ",
+      "Write it as y * ", part, "(1, score) + (1 - y) * ", part, "(0, score), which is the same ",
+      "for outcomes of 0 and 1."
+    )
+  }
+}
+
+summarise_rows <- function(y, score, a, b) {
+  list(
+    n = as.double(length(y)), observed = mean(y), expected = mean(score), sum_a = sum(a),
+    sum_b = sum(b), sum_e2 = if (sum(b) > 0) sum((a - sum(a) / sum(b) * b)^2) else 0
+  )
+}

@@ -1,0 +1,40 @@
+"""Dividing a cohort into the rows that grow a tree and the rows that judge it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from utree_py.analysis.held_out import Checked, judge
+from utree_py.errors import InputError, Notice, counted
+from utree_py.inputs.cohort import Cohort
+from utree_py.inputs.options import FitOptions, Options
+from utree_py.tree import routing
+from utree_py.tree.measuring import Prepared, adjust
+from utree_py.tree.nodes import Tree
+from utree_py.tree.settings import Fitted
+
+
+def hold_out(cohort: Cohort, share: float, options: Options) -> tuple[Prepared, Prepared]:
+    """Each part gets its own nuisance models."""
+    held = cohort.sampling.draw(share, np.random.default_rng([options.seed, 1]))
+    if held.all() or not held.any():
+        raise InputError(
+            f"holdout={share:g} of {counted(held.size, 'row')} leaves one side empty. "
+            "Choose a share nearer to a half."
+        )
+    note = Notice(
+        "held_out",
+        f"{counted(int(held.sum()), 'row')} of {held.size:,} were held out at random for "
+        f"validation (holdout={share:g}), and did not grow the tree.",
+    )
+    growing = replace(cohort.take(np.flatnonzero(~held)), notices=(*cohort.notices, note))
+    judging = replace(cohort.take(np.flatnonzero(held)), notices=(), dropped=())
+    return adjust(growing, options), adjust(judging, options, to_grow=False)
+
+
+def check_on(judging: Prepared, tree: Tree, options: FitOptions) -> Checked:
+    """Validate on the other part of the cohort that grew the tree."""
+    cohort = judging.cohort
+    leaf = routing.assign(tree, routing.by_name(cohort.covariates), cohort.outcome.size)
+    evidence = judge(tree, judging, options, leaf)
+    return Checked(Fitted.of(tree, options), evidence, np.flatnonzero(cohort.kept))

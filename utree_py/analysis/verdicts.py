@@ -1,0 +1,32 @@
+"""Which subgroups fare worst, and whether a confirmed difference is a failing of the model."""
+
+import math
+
+from utree_py.analysis.held_out import LeafEvidence
+from utree_py.tree.nodes import Node, Settings, Tree, metric_of
+
+
+def has_clear_error(leaf: LeafEvidence) -> bool:
+    """For calibration: the held-out interval excludes zero."""
+    return leaf.lower > 0 or leaf.upper < 0
+
+
+def differs_for_the_better(settings: Settings, leaf: LeafEvidence) -> bool:
+    """The leaf is confirmed, but what sets it apart is no failing of the model."""
+    higher = leaf.estimate > leaf.reference
+    if metric_of(settings).is_gap:
+        return leaf.confirmed and not (has_clear_error(leaf) and higher == (leaf.estimate > 0))
+    return leaf.confirmed and metric_of(settings).better == (1 if higher else -1)
+
+
+def worst_first(tree: Tree) -> list[Node]:
+    """The leaves by how badly the model does: by the size of the error where both ways are bad."""
+    sign = metric_of(tree.settings).better
+
+    def rank(node: Node) -> float:
+        relative = tree.relative(node.summary)
+        if relative is None:
+            return math.inf
+        return sign * relative if sign else -abs(relative)
+
+    return sorted(tree.leaves, key=rank)

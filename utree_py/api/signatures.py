@@ -1,0 +1,38 @@
+"""Giving a function the arguments that a class of options declares."""
+
+import inspect
+from collections.abc import Callable
+from functools import update_wrapper
+from typing import Any, ParamSpec, Protocol, TypeVar, cast
+
+from utree_py.inputs.options import Adjusting
+
+Arguments = ParamSpec("Arguments")
+Given = TypeVar("Given", bound=Adjusting)
+Result = TypeVar("Result", covariant=True)
+
+
+class Public(Protocol[Arguments, Result]):
+    def __call__(self, data: Any, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result: ...
+
+
+def takes(
+    kind: Callable[Arguments, Given],
+) -> Callable[[Callable[[Any, Given], Result]], Public[Arguments, Result]]:
+    """Turn f(data, options) into f(data, outcome, ...), for type checkers, editors and `help`."""
+    options, declared = cast(type[Given], kind), inspect.signature(kind).parameters.values()
+    in_order = inspect.Signature([p for p in declared if p.kind is not p.KEYWORD_ONLY])
+
+    def decorate(function: Callable[[Any, Given], Result]) -> Public[Arguments, Result]:
+        def public(data: Any, *args: Any, **kwargs: Any) -> Result:
+            named = {name: kwargs.pop(name) for name in in_order.parameters if name in kwargs}
+            named = in_order.bind_partial(*args, **named).arguments
+            return function(data, options.of(named | kwargs))
+
+        own = inspect.signature(function)
+        result: Any = update_wrapper(public, function)
+        result.__signature__ = own.replace(parameters=[own.parameters["data"], *declared])
+        result.__annotations__ = {p.name: p.annotation for p in declared}
+        return result
+
+    return decorate

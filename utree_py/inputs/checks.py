@@ -1,0 +1,113 @@
+"""Checks of single arguments, each giving the normal form. NumPy is imported only when needed."""
+
+import numbers
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from utree_py.errors import InputError, listing, suggestion
+
+
+def choice(value: object, name: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(
+            f"{name} must be one of {', '.join(choices)}, but is {value!r}. "
+            + suggestion(str(value), choices)
+        )
+    return value
+
+
+def whole(value: Any, name: str, low: int, high: int = 2**53) -> int:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and low <= value <= high and value == int(value)):
+        above = is_number and value > high
+        span = f"from {low:,} to {high:,}" if high < 2**53 or above else f"of at least {low:,}"
+        raise InputError(f"{name} must be a whole number {span}, but is {value!r}.")
+    return int(value)
+
+
+def fraction(value: Any, name: str, *, closed: bool = False) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and (0 <= value <= 1 if closed else 0 < value < 1)):
+        advice = " If it is a percentage, divide by 100." if is_number and 1 < value <= 100 else ""
+        raise InputError(f"{name} must be a number between 0 and 1, but is {value!r}.{advice}")
+    return float(value)
+
+
+def job_count(value: Any, name: str) -> int:
+    if value == 0:
+        raise InputError(f"{name} must not be 0. Give a number of workers, or -1 for every core.")
+    return whole(value, name, -1024, 1024)
+
+
+def flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool) and not _is_numpy_flag(value):
+        raise InputError(f"{name} must be True or False, but is {value!r}.")
+    return bool(value)
+
+
+def orders(value: Any, name: str) -> dict[str, tuple[str, ...]]:
+    """Levels by column. A column that is only named keeps its natural order."""
+    import numpy as np
+
+    from utree_py.inputs.values import label
+
+    if not isinstance(value, Mapping):
+        return dict.fromkeys(name_list(value, name), ())
+    found = {}
+    for column, levels in value.items():
+        labels = (
+            () if levels is None else tuple(map(label, np.atleast_1d(np.array(levels, object))))
+        )
+        if len(labels) == 1 or len(set(labels)) < len(labels):
+            raise InputError(
+                f"the order of column {column!r} must list two or more levels, each once, but is "
+                f"{levels!r}."
+            )
+        found[one_name(column, f"each key of {name}")] = labels
+    return found
+
+
+def classifier(value: Any, name: str) -> Any:
+    if isinstance(value, type) or not all(
+        hasattr(value, x) for x in ("get_params", "predict_proba")
+    ):
+        raise InputError(
+            f"{name} must be a scikit-learn classifier with predict_proba, but is {value!r}. "
+            "Pass an instance, such as RandomForestClassifier()."
+        )
+    from sklearn.base import clone
+
+    return clone(value)  # a fitted model may hold patient rows, and must not reach the tree
+
+
+def one_name(value: object, argument: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(
+            f"{argument} must be a column name, but is a {type(value).__name__}. "
+            "Add the values to the data as a column, and pass its name."
+        )
+    return str(value)
+
+
+def name_list(value: object, argument: str) -> tuple[str, ...]:
+    """Column names from one name or several. Sets are sorted, as they have no order."""
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        value = [value]
+    names = [one_name(item, f"each item of {argument}") for item in value]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise InputError(f"{argument} names {listing(repeated)} twice. Give each column once.")
+    return tuple(sorted(names) if isinstance(value, set | frozenset) else names)
+
+
+def level(value: object, _name: str) -> str:
+    from utree_py.inputs.values import label
+
+    return label(value)
+
+
+def _is_numpy_flag(value: object) -> bool:
+    import numpy as np
+
+    return isinstance(value, np.bool_)

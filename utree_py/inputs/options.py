@@ -1,0 +1,248 @@
+"""Every option, declared once. Signatures, checks, flags and saved settings all come from here.
+
+The command's parser reads this: import nothing numerical.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields, replace
+from functools import partial
+from typing import Any, Literal, Self, TypeVar
+
+from utree_py import limits
+from utree_py.errors import InputError, suggestion
+from utree_py.inputs import checks
+from utree_py.inputs.checks import (
+    choice,
+    classifier,
+    flag,
+    fraction,
+    job_count,
+    level,
+    name_list,
+    one_name,
+    orders,
+    whole,
+)
+from utree_py.statistics.metrics import METRICS, THRESHOLD_METRICS, Metric, define
+
+NULL_NAMES = ("stratified", "permutation")
+SUPPLIED = {"propensity": "propensity_model", "untreated_risk": "outcome_model"}
+"""Predictions that can be given, and the model that each replaces."""
+Group = Literal["columns", "what to audit", "treatment", "growing", "running"]
+Names = Sequence[str] | None
+Orders = Mapping[str, Sequence[Any]] | Sequence[str] | None
+Value = TypeVar("Value")
+Check = Callable[[Any, str], Any]
+
+
+@dataclass(frozen=True)
+class Option:
+    """An option's check, and its flag if it has `help`: "WORD: text", or the text of a switch.
+
+    WORD stands for the flag's value, and so says how that is read. The option has no effect
+    without one of those that it `needs`. One that is `per_table` may be given again with new data.
+    """
+
+    group: Group
+    check: Check | None = None
+    help: str = ""
+    flag: str = ""
+    needs: tuple[str, ...] = ()
+    per_table: bool = False
+    growth_only: bool = False
+
+    def __call__(
+        self, default: Value, check: Check | None = None, help: str = "", **more: Any
+    ) -> Value:
+        return field(default=default, metadata=self.about(check, help, **more))
+
+    def about(self, check: Check | None, help: str, **more: Any) -> dict[str, Self]:
+        return {"option": replace(self, check=check, help=help, **more)}
+
+
+_column, _auditing, _running = Option("columns"), Option("what to audit"), Option("running")
+_adjusting, _growing = (
+    Option("treatment", needs=("treatment",)),
+    Option("growing", growth_only=True),
+)
+_FLAGGED = "X: a patient is flagged when score > X; needed by every metric but calibration"
+
+
+def declared(kind: Any) -> dict[str, Option]:
+    """The options of a class by name, in the order of its signature."""
+    return {
+        f.name: f.metadata["option"] for f in sorted(fields(kind), key=lambda f: bool(f.kw_only))
+    }
+
+
+def defaults(kind: Any) -> dict[str, Any]:
+    return {f.name: f.default for f in fields(kind)}
+
+
+def _whole(low: int, high: int = 2**53) -> Check:
+    return partial(whole, low=low, high=high)
+
+
+def _metric(value: Any, name: str) -> str | Metric:
+    return value if isinstance(value, Metric) else choice(value, name, METRICS)
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How to read the rows."""
+
+    outcome: str = field(metadata=_column.about(one_name, "COL: the binary outcome"))
+    _: KW_ONLY
+    treatment: str | None = _adjusting(
+        None, one_name, "COL: judge the score against the outcome without this", needs=()
+    )
+    event: Any = _column(None, level, "VALUE: the event, unless 1, true or yes", per_table=True)
+    treated: Any = _adjusting(None, level, "VALUE: treated, unless 1, true or yes", per_table=True)
+    drop_missing: bool = _column(
+        False, flag, "drop and count rows that lack the outcome, score or treatment", per_table=True
+    )
+
+    def values_of(self, kind: type) -> dict[str, Any]:
+        """These options as keyword arguments, as far as `kind` declares them."""
+        return {name: getattr(self, name) for name in declared(kind)}
+
+    def checked(self, kind: type) -> Iterator[tuple[str, Any]]:
+        usual = defaults(kind)
+        for name, option in declared(kind).items():
+            if option.check and (getattr(self, name) is not None or usual[name] is not None):
+                yield name, option.check(getattr(self, name), name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recorded(Coding):
+    """The options that a tree saves just as they are."""
+
+    null: str = _growing(
+        "stratified",
+        partial(choice, choices=NULL_NAMES),
+        "NAME: stratified, or permutation as in the paper",
+        growth_only=False,
+    )
+    alpha: float = _growing(
+        0.05, fraction, "X: chance of a false split at each node", growth_only=False
+    )
+    max_depth: int = _growing(5, _whole(0, limits.MAX_DEPTH), "N: most splits above a leaf")
+    min_leaf: int = _growing(50, _whole(1), "N: fewest rows in a leaf")
+    n_resamples: int | None = _growing(
+        None, _whole(1, limits.MAX_RESAMPLES), "N: resamples in a test (default: 999 or more)"
+    )
+    early_stop: bool = _growing(
+        True, flag, "run every resample even for hopeless covariates", flag="--no-early-stop"
+    )
+
+
+class CallError(InputError, TypeError):
+    """An argument is unknown or absent."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adjusting(Coding):
+    """All that goes into an adjusted outcome, in a normal form. `fit` documents every option."""
+
+    categorical: Names = _column(None, name_list, "COLS: coded columns to treat as unordered")
+    confounders: Names = _adjusting(None, name_list, "COLS: for its models (default: covariates)")
+    propensity: Any = _adjusting(None, help="COL|P: a known chance of treatment", per_table=True)
+    untreated_risk: Any = _adjusting(None, help="COL: predicted risk if untreated", per_table=True)
+    propensity_model: Any = _adjusting(None, classifier, per_table=True)
+    outcome_model: Any = _adjusting(None, classifier, per_table=True)
+    cross_fit: int | None = _adjusting(None, _whole(2, 100), "N: cross-fit its models in N folds")
+    clip: float | None = _adjusting(None, fraction, "X: cap the propensity (default: no cap)")
+    seed: int = _running(0, _whole(0), "N: one seed gives one result")
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> Self:
+        """Options from a user's keyword arguments."""
+        known = declared(cls)
+        for name in arguments:
+            if name not in known and f"{name}s" in known:
+                raise CallError(f"this takes lists: pass {name}s=[...] instead of {name}=.")
+            if name not in known:
+                raise CallError(f"there is no option {name!r}. {suggestion(name, known)}")
+        for name, usual in defaults(cls).items():
+            if usual is MISSING and name not in arguments:
+                raise CallError(f"the {name} column is not named. Pass {name}=.")
+        return cls(**arguments)
+
+    def __post_init__(self) -> None:
+        for name, value in self.checked(type(self)):
+            object.__setattr__(self, name, value)
+        usual = defaults(self)
+        for name, option in declared(self).items():
+            idle = option.needs and all(getattr(self, other) is None for other in option.needs)
+            if idle and getattr(self, name) is not usual[name]:
+                needed = option.needs[0]
+                raise InputError(
+                    f"{name} has no effect without a {needed}. Give that with {needed}= "
+                    f"(--{needed}), or leave {name} out."
+                )
+        for values, model in SUPPLIED.items():
+            if getattr(self, values) is not None and getattr(self, model) is not None:
+                raise InputError(f"{values} and {model} exclude each other. Give one of them.")
+
+
+@dataclass(frozen=True)
+class PseudoOptions(Adjusting):
+    treatment: str | None = field(default=None, metadata=_column.about(one_name, ""))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Adjusting, Recorded):
+    """What every function that grows trees takes."""
+
+    covariates: Names = _column(
+        None, name_list, "COLS: what may define subgroups (default: all the rest)", growth_only=True
+    )
+    ordered: Orders = _column(None, orders, "COL=a,b,c: a column's levels in order (repeatable)")
+    n_jobs: int | None = _running(None, job_count, "N: cores to use (default: all)")
+    progress: bool | None = _running(None, help="show no progress", flag="--quiet")
+
+
+@dataclass(frozen=True)
+class FitOptions(Options):
+    score: str = field(metadata=_column.about(one_name, "COL: the predicted risk"))
+    _: KW_ONLY
+    metric: str | Metric = _auditing(
+        "calibration", _metric, f"NAME: {', '.join(METRICS)}", per_table=True
+    )
+    threshold: float | None = _auditing(None, partial(fraction, closed=True), _FLAGGED)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        uses_flag = define(self.metric).uses_flag
+        if uses_flag and self.threshold is None:
+            raise InputError(
+                f"metric {self.metric!r} needs a threshold. Give the score above which a patient "
+                "is flagged, with threshold= (--threshold)."
+            )
+        if not uses_flag and self.threshold is not None:
+            raise InputError(
+                "threshold has no effect on calibration or on a Metric of your own. Leave it out, "
+                f"or choose a metric that uses it: {', '.join(THRESHOLD_METRICS)}."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AuditOptions(FitOptions):
+    holdout: float = _auditing(0.3, fraction)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareOptions(Options):
+    scores: Sequence[str] = field(metadata=_column.about(name_list, "COLS: the predicted risks"))
+    metrics: Sequence[str | Metric] = _auditing(
+        ("calibration",), help=f"LIST: any of {', '.join(METRICS)}"
+    )
+    threshold: float | Mapping[str, float] | None = _auditing(None, help=_FLAGGED)
+    holdout: float | None = _growing(None, fraction, "X: validate on this share of the rows")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StabilityOptions(FitOptions):
+    n_subsamples: int = _growing(100, _whole(1, 100_000), "N: subsamples to grow trees on")
+    fraction: float = _growing(0.75, checks.fraction, "X: share of the rows in each subsample")
+    similarity: float = _growing(0.8, partial(checks.fraction, closed=True))

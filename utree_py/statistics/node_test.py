@@ -1,0 +1,55 @@
+"""What growth asks of a statistic: the splits that a node's rows support, and how well."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from utree_py.statistics.cuts import Cut
+from utree_py.statistics.sampling import Sampling
+from utree_py.statistics.sorting import SortedColumn
+from utree_py.statistics.weights import Weights
+from utree_py.statistics.workers import Workers
+
+WORK_PER_ROW = 100  # sorting or surveying a row costs about as much as this many resamples of it
+
+
+@dataclass(frozen=True)
+class Question:
+    """One node's rows, and the terms on which to test them.
+
+    `patience` is None where every resample must be run. Otherwise resampling may end at that many
+    exceedances, or at the number that rules out a split if that is larger.
+    """
+
+    weights: Weights
+    sampling: Sampling
+    columns: Sequence[SortedColumn]
+    null: str
+    seed: np.random.SeedSequence
+    alpha: float
+    min_leaf: int
+    n_resamples: int
+    patience: int | None
+    workers: Workers
+    advance: Callable[[int], object]
+
+    def stop_at(self, n_tests: int) -> int | None:
+        hopeless = math.floor(self.alpha * (self.n_resamples + 1) / n_tests + 1e-9) + 1
+        return None if self.patience is None else max(hopeless, self.patience)
+
+
+@dataclass(frozen=True)
+class Lead:
+    """The best cut of one of the columns, and its test. `z` breaks ties between equal p-values."""
+
+    column: int
+    cut: Cut
+    p_value: float
+    p_adjusted: float
+    n_draws: int
+    z: float | None
+
+
+NodeTest = Callable[[Question], list[Lead]]

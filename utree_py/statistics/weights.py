@@ -1,0 +1,81 @@
+"""A metric's two weights for each row, and how noisy the row is."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from utree_py.errors import InputError
+from utree_py.statistics.arrays import Floats
+from utree_py.statistics.metrics import Definition, WeightFunction
+from utree_py.statistics.outcomes import Outcome
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Each row's two weights, and the noise model of the stratified null.
+
+    Rows of similar `noise` share a stratum; residuals are exchanged after division by `scale`.
+    """
+
+    a: Floats
+    b: Floats
+    noise: Floats
+    scale: Floats
+
+    def take(self, rows: NDArray[np.integer]) -> Self:
+        return type(self)(*(getattr(self, part.name).take(rows) for part in fields(self)))
+
+
+@dataclass(frozen=True)
+class Scored:
+    """A metric applied to a cohort's scores. `x` holds them, or their flags if it uses those."""
+
+    metric: Definition
+    x: Floats
+
+    def pair(self, outcome: Floats | float) -> tuple[Floats, Floats]:
+        """The weights a and b of each row, if it had this outcome."""
+        y = np.broadcast_to(outcome, self.x.shape)
+        return _call(self.metric.a, "g_a", y, self.x), _call(self.metric.b, "g_b", y, self.x)
+
+    def weigh(self, outcome: Outcome) -> Weights:
+        a, b = self.pair(outcome.values)
+        noise = self.metric.noise(self.x) if self.metric.noise else np.abs(b)
+        scale = np.ones_like(a)
+        if outcome.inflation is not None:
+            (a0, b0), (a1, b1) = self.pair(0.0), self.pair(1.0)
+            _check_linear("g_a", a, a0 + outcome.values * (a1 - a0))
+            _check_linear("g_b", b, b0 + outcome.values * (b1 - b0))
+            if not np.array_equal(b0, b1):
+                noise = noise * outcome.inflation
+            elif not np.array_equal(a0, a1):
+                scale = np.sqrt(outcome.inflation)
+        return Weights(a, b, noise, scale)
+
+
+def _call(function: WeightFunction, name: str, y: Floats, score: Floats) -> Floats:
+    result = function(y.copy(), score.copy())
+    try:
+        weights = np.broadcast_to(np.asarray(result, dtype=float), y.shape).copy()
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"the metric's {name} must return one number for each of the {y.size:,} rows: {error}."
+        ) from error
+    if not np.isfinite(weights).all():
+        row = int(np.argmin(np.isfinite(weights)))
+        raise InputError(
+            f"the metric's {name} gives {weights[row]} for outcome {y[row]:g} and score "
+            f"{score[row]:g}. Make it return a finite weight for every row."
+        )
+    return weights
+
+
+def _check_linear(name: str, actual: Floats, linear: Floats) -> None:
+    if not np.allclose(actual, linear, rtol=1e-8, atol=1e-8):
+        raise InputError(
+            f"the metric's {name} is not linear in the outcome, so pseudo-outcomes would bias it. "
+            f"Write it as y * {name}(1, score) + (1 - y) * {name}(0, score), which is the same "
+            "for outcomes of 0 and 1."
+        )
