@@ -29,3 +29,43 @@ cautions <- function(settings, root, overlap) {
     }
   )
 }
+
+# What suggests that a score is not what it was taken for.
+score_notices <- function(name, score, performance) {
+  subject <- paste("score column", quoted(name))
+  certain <- sum(score %in% 0:1)
+  c(
+    reversed_score = if (isTRUE(performance$auc$upper < 0.5)) {
+      paste0(
+        subject, " is lower in patients with the event (AUC ",
+        sprintf("%.2f", performance$auc$estimate), "). It may be the chance of no event, or the ",
+        "outcome may be coded the other way round: check both."
+      )
+    },
+    labels_as_score = if (certain == length(score)) {
+      paste(
+        subject, "holds only 0 and 1, like predicted classes. Those suit a metric with a",
+        "threshold; calibration and the AUC need the predicted risks."
+      )
+    },
+    certain_scores = if (certain && certain < length(score) && is_risk(score)) {
+      paste0(
+        subject, " is exactly 0 or 1 in ", counted(certain, "row"), ". Such scores have no log ",
+        "odds, so the calibration intercept and slope leave them out; all else uses them."
+      )
+    }
+  )
+}
+
+# Why a subgroup's estimate should not be taken at its word, or "".
+leaf_caution <- function(tree, summary) {
+  metric <- metric_of(tree$settings)
+  if (metric$uses_flag && summary$sum_b > 0 && summary$sum_b < 10) {
+    return(paste("too few", metric$counts, "to rely on"))
+  }
+  value <- if (metric$is_gap) summary$observed else ratio_of(summary)
+  if (!metric$is_proportion || is.na(value) || is.null(adjustment_text(tree$settings))) return("")
+  dominated <- (summary$max_e2 %||% 0) > max(9, summary$sum_e2 / 2)
+  if (value >= -1e-9 && value <= 1 + 1e-9 && !dominated) return("")
+  "the work of a few heavily weighted rows; cap their weights with clip"
+}

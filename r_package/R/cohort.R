@@ -3,7 +3,9 @@
 # How to read each column that every row must have. Each name is the argument that names it.
 role_readers <- list(
   outcome = function(x, name, roles) read_binary(x, name, "outcome", roles$event),
-  score = function(x, name, roles) read_probability(x, paste("score column", quoted(name))),
+  score = function(x, name, roles) {
+    read_score(x, paste("score column", quoted(name)), is_risk = roles$needs_risks)
+  },
   treatment = function(x, name, roles) read_binary(x, name, "treatment", roles$treated)
 )
 
@@ -134,7 +136,8 @@ read_covariates <- function(data, selection, role, taken, cohort) {
   used <- character()
   for (j in c(others, named)) {
     name <- names(data)[j]
-    x <- if (NCOL(data[[j]]) == 1) data[[j]][cohort$rows] else data[[j]]
+    x <- plain_column(data[[j]], name)
+    if (NCOL(x) == 1) x <- x[cohort$rows]
     reason <- if (j %in% others) reason_to_set_aside(x, name, cohort)
     if (is.null(reason)) {
       columns <- c(columns, list(typed(x, name, cohort$rows)))
@@ -174,7 +177,7 @@ reason_to_set_aside <- function(x, name, cohort) {
   }
   untreated <- (cohort$treatment %||% 0) == 0
   if (gives_away(x[untreated], cohort$outcome[untreated])) return("it gives away the outcome")
-  if (!is.null(cohort$treatment) && gives_away(x, cohort$treatment)) "it gives away the treatment"
+  if (!is.null(cohort$treatment) && repeats(x, cohort$treatment)) "it gives away the treatment"
 }
 
 # Whole numbers that are nearly all distinct, and named, ordered or packed like serial numbers.
@@ -187,8 +190,16 @@ is_serial <- function(x, named_as_id) {
   distinct == length(x) && (!is.unsorted(x) || same_width || diff(range(x)) < 2 * distinct)
 }
 
+# By its values, or by being present or missing only after the event, like a date of death.
+gives_away <- function(x, outcome) {
+  telling <- function(y) {
+    all(y == 1) && length(y) >= sum(outcome) / 2 && mean(outcome)^length(y) < 1e-6
+  }
+  anyNA(x) && (telling(outcome[is.na(x)]) || telling(outcome[!is.na(x)])) || repeats(x, outcome)
+}
+
 # Whether a column with few values determines a 0/1 column.
-gives_away <- function(x, flags) {
+repeats <- function(x, flags) {
   values <- unique(x)
   length(values) >= 2 && length(values) <= min(10, length(x) %/% 10) &&
     all(tapply(flags, match(x, values), mean) %in% 0:1)

@@ -1,5 +1,5 @@
-# Users' columns: finding them, typing them, and matching them to a tree's covariates.
-# A covariate is list(name, kind, levels), as in the saved format.
+# Users' columns: finding them and typing them.
+# A covariate is list(name, kind, levels, unit, zone, typical), as in the saved format.
 
 truth <- c("0" = 0, "1" = 1, "0.0" = 0, "1.0" = 1, false = 0, true = 1, no = 0, yes = 1)
 boolean_levels <- c("false", "true")
@@ -30,7 +30,9 @@ column_position <- function(data, name, role) {
   refuse(subject, " is not in the data. ", suggestion(name, names(data)))
 }
 
-column_of <- function(data, name, role) data[[column_position(data, name, role)]]
+column_of <- function(data, name, role) {
+  plain_column(data[[column_position(data, name, role)]], name)
+}
 
 content <- function(x) {
   if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
@@ -39,18 +41,6 @@ content <- function(x) {
   if (is.factor(x)) return("categories")
   if (inherits(x, c("Date", "POSIXt"))) return("dates")
   switch(typeof(x), logical = "true/false values", character = "text", "numbers")
-}
-
-as_numbers <- function(x) {
-  if (inherits(x, "difftime")) return(as.double(x, units = "days"))
-  as.double(if (inherits(x, "integer64")) x else unclass(x))
-}
-
-as_time <- function(x) {
-  seconds <- if (inherits(x, "Date")) 86400 * as.double(x) else as.double(as.POSIXct(x))
-  fractional <- which(seconds != round(seconds))
-  seconds[fractional] <- round(seconds[fractional] * 1e6) / 1e6
-  .POSIXct(seconds, "UTC")
 }
 
 parse_numbers <- function(text) suppressWarnings(as.double(text))
@@ -75,7 +65,7 @@ spell_out <- function(labels) {
 
 has_levels <- function(covariate) !covariate$kind %in% c("numeric", "date")
 
-# A column as double, POSIXct, logical, factor or ordered. `rows` are its rows in the user's table.
+# A column as double, difftime, POSIXct, logical, factor or ordered. `rows` are its rows in the user's table.
 typed <- function(x, name, rows = seq_along(x)) {
   held <- content(x)
   if (held == "another type") {
@@ -85,8 +75,9 @@ typed <- function(x, name, rows = seq_along(x)) {
     )
   }
   if (held == "nothing") return(rep(NA_real_, length(x)))
+  if (inherits(x, "difftime")) return(.difftime(as_numbers(x), "days"))
   if (held == "numbers") return(as_numbers(x))
-  if (held == "dates") return(as_time(x))
+  if (held == "dates") return(.POSIXct(as_seconds(x), r_zone(zone_of(x))))
   if (held == "true/false values") return(as.vector(x))
   labels <- as_labels(x)
   if (held == "text") refuse_numbers_in_text(labels, name, rows)
@@ -136,67 +127,29 @@ covariate_of <- function(x, name) {
     ordered = "ordered", factor = "unordered", logical = "boolean", POSIXct = "date", "numeric"
   )
   levels <- if (kind == "boolean") boolean_levels else levels(x) %||% character()
-  if (kind == "numeric") {
+  unit <- zone <- typical <- NULL
+  if (inherits(x, "difftime")) {
+    unit <- "duration"
+  } else if (kind == "numeric") {
     values <- unique(x[!is.na(x)])
     if (length(values) == 2 && all(is.finite(values) & values == round(values))) {
       levels <- as_labels(sort(values))
+    } else {
+      typical <- typical_range(x)
     }
+  } else if (kind == "date") {
+    zone <- zone_of(x)
+    unit <- if (are_midnights(on_the_clock(as.double(x), zone))) "day" else "time"
   }
-  list(name = name, kind = kind, levels = levels)
+  list(name = name, kind = kind, levels = levels, unit = unit, zone = zone, typical = typical)
+}
+
+# The middle nine tenths, to four digits.
+typical_range <- function(x) {
+  x <- sort(x[is.finite(x)])
+  n <- length(x)
+  if (n < 100) return(NULL)
+  read_exactly(sprintf("%.3e", pmin(pmax(x[c(n %/% 20 + 1, n - n %/% 20)], -1e100), 1e100)))
 }
 
 covariates_of <- function(frame) unname(Map(covariate_of, frame, names(frame)))
-
-# New data as a known covariate: doubles for numbers and dates, and level text for the rest.
-conform <- function(x, covariate) {
-  held <- content(x)
-  if (held == "nothing") return(rep(if (has_levels(covariate)) NA_character_ else NaN, length(x)))
-  if (covariate$kind == "numeric" && held == "numbers") return(as_numbers(x))
-  if (covariate$kind == "date" && held == "dates") return(as.double(as_time(x)))
-  if (has_levels(covariate) && held != "another type") {
-    labels <- respell(as_labels(x), covariate$levels, held)
-    known <- labels[!is.na(labels)] %in% covariate$levels
-    plausible <- any(known) || held %in% c("text", "categories") ||
-      held == "numbers" && !all(is.na(parse_numbers(covariate$levels)))
-    if (all(known) || plausible && covariate$kind != "boolean") return(labels)
-  }
-  expected <- switch(covariate$kind,
-    numeric = "numbers", date = "dates", boolean = "true/false values",
-    paste("the levels", listing(covariate$levels))
-  )
-  row <- if (held != "another type") which(!is.na(x))[1]
-  refuse(
-    "column ", quoted(covariate$name), " held ", expected, " when the tree was grown, but now ",
-    "holds ", held,
-    if (length(row)) paste0(", such as ", quoted(as.character(x[row])), " (row ", row, ")"),
-    ". Convert it to the type that the tree was grown on."
-  )
-}
-
-# Undo what a trip through a file does to levels: "007" read as 7, and true as TRUE or 1.
-respell <- function(labels, levels, held) {
-  strange <- which(!is.na(labels) & !labels %in% levels)
-  text <- labels[strange]
-  numbers <- parse_numbers(levels)
-  found <- if (identical(levels, boolean_levels)) {
-    truth[folded(text)] + 1
-  } else if (held == "numbers" && !anyDuplicated(numbers[!is.na(numbers)])) {
-    match(parse_numbers(text), numbers, incomparables = NA)
-  } else if (all(text %in% boolean_levels)) {
-    match(text, tolower(levels))
-  } else {
-    match(if (held == "categories") spell_out(text) else text, levels)
-  }
-  labels[strange[!is.na(found)]] <- levels[found[!is.na(found)]]
-  labels
-}
-
-# Conformed values in the type that a party keeps. A level that the tree never saw becomes NA.
-stored <- function(values, covariate) {
-  switch(covariate$kind,
-    numeric = as.double(values),
-    date = .POSIXct(as.double(values), "UTC"),
-    boolean = values == "true",
-    coded(match(values, covariate$levels), covariate$levels, covariate$kind == "ordered")
-  )
-}

@@ -125,8 +125,8 @@ utree_split <- function(model, trafo, data, subset, weights, whichvar, ctrl) {
 #' @export
 utree_trafo <- function(y, score, metric = "calibration", threshold = NULL, propensity = NULL) {
   threshold <- check_metric(metric, threshold)
-  score <- read_probability(score, "score")
-  if (!is.null(propensity)) propensity <- read_probability(propensity, "propensity")
+  score <- read_score(score, "score", is_risk = is.null(threshold))
+  if (!is.null(propensity)) propensity <- read_score(propensity, "propensity")
   usable <- (is.numeric(y) || is.logical(y)) && all(is.finite(c(y, score, propensity)))
   if (!usable || length(y) != length(score) || !length(propensity) %in% c(0, 1, length(y))) {
     refuse("y, score and propensity must be numbers, one for each row and none of them missing.")

@@ -31,7 +31,9 @@ grow <- function(frame, covariates, trafo, control, summarise) {
       item$split <- split_record(split_node(node), covariates[[j]])
       if (ranked[j] && is.finite(item$split$cut)) item$split$cut <- values[[j]][item$split$cut] + 0
       item$children <- vapply(kids_node(node), id_node, 0L)
-      left <- goes_left(item$split, conform(frame[[j]][rows], covariates[[j]]))
+      x <- if (ranked[j]) as.double(frame[[j]][rows]) else as_labels(frame[[j]][rows])
+      item$split$digits <- digits_for(item$split$cut, x, covariates[[j]])
+      left <- goes_left(item$split, x)
       Map(describe, kids_node(node), list(rows[left], rows[!left]), depth + 1)
     }
     nodes[[item$id]] <<- item

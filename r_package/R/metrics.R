@@ -5,31 +5,36 @@
 #' @param g_a,g_b Functions of the outcomes and the scores that return one weight for each row.
 #'   With a treatment they receive pseudo-outcomes, and so must be linear in the outcome.
 #' @param name The label used in print and in plots.
+#' @param better `"lower"` or `"higher"`, if one way is better. Only then are subgroups ranked.
 #' @return An object for the `metric` argument of [utree()].
 #' @examples
 #' brier <- utree_metric(function(y, s) y * (1 - 2 * s) + s^2, function(y, s) 1, "Brier score")
 #' set.seed(1)
 #' utree(y0 ~ z1 + z9, utree_simulate(500), score = "score", metric = brier, max_depth = 1)
 #' @export
-utree_metric <- function(g_a, g_b, name = "custom metric") {
+utree_metric <- function(g_a, g_b, name = "custom metric", better = NULL) {
   if (!is.function(g_a) || !is.function(g_b) || !is_text(name)) {
     refuse(
       "utree_metric needs two functions of (outcome, score) and a text name, as in ",
       "utree_metric(function(y, s) y, function(y, s) s, 'O/E')."
     )
   }
-  structure(list(g_a = g_a, g_b = g_b, name = as_utf8(name)), class = "utree_metric")
+  sign <- if (is.null(better)) 0 else
+    c(lower = -1, higher = 1)[[check_choice(better, "better", c("lower", "higher"))]]
+  structure(list(g_a = g_a, g_b = g_b, name = as_utf8(name), better = sign), class = "utree_metric")
 }
 
 # Every metric, with all that sets it apart.
 #   a, b           its weights, from the outcome and the flag, or the score if not `uses_flag`
 #   meanings       what a value below, and above, the centre means for patients
+#   counts         what b counts
 #   better         the sign of a change for the better, if there is one
 #   noise          a row's noise level from its score; without it the level is |b|
 #   is_gap         it is reported as observed less expected risk
 #   is_proportion  it is shown in percent
 definition <- function(label, short, a, b, meanings, better = 0, uses_flag = TRUE,
-                       uses_outcome = TRUE, noise = NULL, is_gap = FALSE, is_proportion = TRUE) {
+                       uses_outcome = TRUE, noise = NULL, is_gap = FALSE, is_proportion = TRUE,
+                       counts = NULL) {
   as.list(environment())
 }
 
@@ -41,24 +46,25 @@ metrics <- list(
   ),
   tpr = definition(
     "true-positive rate", "TPR", function(y, flag) y * flag, function(y, flag) y,
-    c("misses more events", "misses fewer events"), better = 1
+    c("misses more events", "misses fewer events"), better = 1, counts = "events"
   ),
   fpr = definition(
     "false-positive rate", "FPR", function(y, flag) (1 - y) * flag, function(y, flag) 1 - y,
-    c("raises fewer false alarms", "raises more false alarms"), better = -1
+    c("raises fewer false alarms", "raises more false alarms"), better = -1, counts = "non-events"
   ),
   precision = definition(
     "precision", "precision", function(y, flag) y * flag, function(y, flag) flag,
-    c("flags are wrong more often", "flags are right more often"), better = 1
+    c("flags are wrong more often", "flags are right more often"), better = 1, counts = "flags"
   ),
   npv = definition(
     "negative predictive value", "NPV",
     function(y, flag) (1 - y) * (1 - flag), function(y, flag) 1 - flag,
-    c("all-clears are wrong more often", "all-clears are right more often"), better = 1
+    c("all-clears are wrong more often", "all-clears are right more often"), better = 1,
+    counts = "all-clears"
   ),
   selection_rate = definition(
     "selection rate", "flagged", function(y, flag) flag, function(y, flag) 1,
-    c("flags fewer patients", "flags more patients"), uses_outcome = FALSE
+    c("flags fewer patients", "flags more patients"), uses_outcome = FALSE, counts = "patients"
   ),
   custom = definition(
     "custom metric", "value", NULL, NULL, c("lower", "higher"),
@@ -70,12 +76,14 @@ is_custom <- function(metric) inherits(metric, "utree_metric")
 
 define <- function(metric) {
   if (!is_custom(metric)) return(metrics[[metric]])
-  utils::modifyList(metrics$custom, list(label = metric$name, a = metric$g_a, b = metric$g_b))
+  own <- list(label = metric$name, a = metric$g_a, b = metric$g_b, better = metric$better %||% 0)
+  utils::modifyList(metrics$custom, own)
 }
 
 metric_of <- function(settings) {
   metric <- metrics[[settings$metric]]
   if (any(nzchar(settings$metric_name))) metric$label <- settings$metric_name
+  if (settings$metric == "custom") metric$better <- settings$metric_better
   metric
 }
 
@@ -94,7 +102,10 @@ check_metric <- function(metric, threshold) {
       "a metric that uses it: ", toString(names(metrics)[pluck(metrics, "uses_flag", NA)]), "."
     )
   }
-  if (uses_flag) check_fraction(threshold, "threshold", closed = TRUE)
+  if (uses_flag && !is_number(threshold)) {
+    refuse("threshold must be a finite number, but is ", described(threshold), ".")
+  }
+  if (uses_flag) as_numbers(threshold)
 }
 
 ratio_of <- function(summary) if (summary$sum_b > 0) summary$sum_a / summary$sum_b else NA_real_
@@ -112,10 +123,12 @@ relative_of <- function(tree, summary) {
   if (is.finite(relative)) relative else NA_real_
 }
 
-# The leaves by how badly the model does: by the size of the error where both ways are bad.
+# The leaves by how badly the model does: by the size of the difference if no way is better.
+# Unreliable estimates come last.
 worst_first <- function(tree) {
   leaves <- leaves_of(tree)
   relative <- vapply(leaves, function(node) relative_of(tree, node$summary), 0)
   better <- metric_of(tree$settings)$better
-  leaves[order(if (better) better * relative else -abs(relative))]
+  unreliable <- vapply(leaves, function(node) nzchar(leaf_caution(tree, node$summary)), NA)
+  leaves[order(unreliable | is.na(relative), if (better) better * relative else -abs(relative))]
 }

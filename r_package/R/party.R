@@ -1,7 +1,7 @@
 # A tree has two forms: the party that users hold, and the plain list of the saved format, whose
 # nodes lie flat in preorder. Most work is done on the plain one.
 
-summary_keys <- c("n", "observed", "expected", "sum_a", "sum_b", "sum_e2")
+summary_keys <- c("n", "observed", "expected", "sum_a", "sum_b", "sum_e2", "max_e2")
 
 covariate_named <- function(tree, name) {
   tree$covariates[[match(name, pluck(tree$covariates, "name"))]]
@@ -58,11 +58,12 @@ as_plain <- function(x) {
     refuse("the tree must come from utree() or read_utree(), but is a ", class(x)[1], ".")
   }
   tree <- x$info
+  if (is.null(tree$cohort$notice_codes)) tree <- upgraded(tree) # a party from an earlier release
   flatten <- function(node) {
     info <- info_node(node)
     split <- split_node(node)
     item <- list(
-      id = id_node(node), summary = info[summary_keys], tests = info$tests,
+      id = id_node(node), summary = completed(info, "summary")[summary_keys], tests = info$tests,
       split = if (!is.null(split)) {
         split_record(split, covariate_named(tree, names(x$data)[varid_split(split)]))
       },
@@ -77,7 +78,7 @@ as_plain <- function(x) {
 
 # partykit ignores a break at -Inf, so that one is the lowest double, with a mark in the info.
 party_split <- function(split, covariate, varid) {
-  info <- list(n_missing = split$n_missing)
+  info <- split[c("n_missing", "digits")]
   if (identical(split$cut, -Inf)) info$minus_infinity <- TRUE
   breaks <- switch(covariate$kind,
     unordered = NULL, ordered = length(split$left), boolean = length(split$left) - 1,
@@ -96,7 +97,8 @@ split_record <- function(split, covariate) {
       if (is.null(split$info$minus_infinity)) split$breaks else -Inf
     },
     left = levels[side %in% 1], right = levels[side %in% 2],
-    missing = c("left", "right")[which.max(split$prob)], n_missing = split$info$n_missing
+    missing = c("left", "right")[which.max(split$prob)], n_missing = split$info$n_missing,
+    digits = split$info$digits %||% 6
   )
 }
 

@@ -66,6 +66,7 @@ draw_captions <- function(tree, main) {
     leaf_view(tree)$legend,
     if (length(tree$nodes) == 1) no_split_text(tree) else
       "Discovery estimates: confirm them on held-out data. p-values are Bonferroni-adjusted.",
+    caution_lines(tree),
     capitalised(notices[tree$cohort$notice_codes %in% c("branch", "imported")])
   ))
   write <- function(text, lines_down, from, ...) {
@@ -82,6 +83,15 @@ draw_captions <- function(tree, main) {
     y = unit(bottom, "lines"), just = "bottom",
     height = unit(1, "npc") - unit(top + 0.9 * length(above) + 0.4 + bottom, "lines")
   ))
+}
+
+caution_lines <- function(tree) {
+  leaves <- leaves_of(tree)
+  cautions <- vapply(leaves, function(node) leaf_caution(tree, node$summary), "")
+  vapply(setdiff(cautions, ""), USE.NAMES = FALSE, FUN.VALUE = "", function(caution) {
+    ids <- pluck(leaves, "id", 0L)[cautions == caution]
+    paste0("Caution for ", toString(paste0("[", ids, "]")), ": ", caution, ".")
+  })
 }
 
 # The tree from left to right, with a table and a bar beside its leaves.

@@ -1,7 +1,8 @@
 #' Send rows down a tree
 #'
 #' Every row gets a leaf, in order, and nothing is random. Missing values go to the side that each
-#' split stores; levels that a split never saw go the same way, with a warning.
+#' split stores; levels that a split never saw go the same way. Both draw a warning if they are
+#' new to the split, and a column that is clearly coded otherwise is refused.
 #'
 #' @param object A [utree()].
 #' @param newdata A data frame with the columns that the tree splits on. By default, the rows that
@@ -37,7 +38,9 @@ predict.utree <- function(object, newdata = NULL, type = "estimate", ...) {
 
 # `x` is conformed: numbers or level text.
 goes_left <- function(split, x) {
-  left <- if (is.null(split$cut)) side_index(x, split$left, split$right) == 1 else x <= split$cut
+  cut <- split$cut
+  if (inherits(x, "difftime")) cut <- as_numbers(.difftime(cut, "days")) # in whole microseconds
+  left <- if (is.null(cut)) side_index(x, split$left, split$right) == 1 else as.double(x) <= cut
   left[is.na(left)] <- split$missing == "left"
   left
 }
@@ -53,15 +56,41 @@ leaf_ids <- function(tree, data) {
     split <- node$split
     here <- which(ids == node$id)
     x <- columns[[match(split$variable, variables)]][here]
-    unseen <- if (is.null(split$cut)) x[!is.na(x) & !x %in% c(split$left, split$right)]
-    if (length(unseen)) {
-      announce(c(unseen_levels = paste0(
-        "column ", quoted(split$variable), " has levels unseen by the split at node ", node$id,
-        ": ", listing(unique(unseen)), ". ", counted(length(unseen), "such row"), " went ",
-        split$missing, ", with the missing values."
-      )))
-    }
+    announce(news_at(node, covariate_named(tree, split$variable), x))
     ids[here] <- node$children[2 - goes_left(split, x)]
   }
   ids
+}
+
+# What these values hold that the node's split never met.
+news_at <- function(node, covariate, x) {
+  split <- node$split
+  subject <- paste("column", quoted(split$variable))
+  unseen <- if (is.null(split$cut)) x[!is.na(x) & !x %in% c(split$left, split$right)]
+  # Format 1 does not say whether a cut at midnight was learnt on whole days.
+  unknown <- covariate$kind == "date" && is.null(covariate$unit) && isTRUE(split$cut %% 86400 == 0)
+  later <- if (unknown) sum(x > split$cut & x < split$cut + 86400, na.rm = TRUE) else 0
+  c(
+    unseen_levels = if (length(unseen)) {
+      paste0(
+        subject, " has levels unseen by the split at node ", node$id, ": ", listing(unique(unseen)),
+        ". ", counted(length(unseen), "such row"), " went ", split$missing,
+        ", with the missing values."
+      )
+    },
+    day_unknown = if (later) {
+      paste0(
+        subject, " has ", counted(later, "row"), " later on the day of the cut at node ", node$id,
+        ". They went right, as this tree does not record whether it was grown on whole days. If ",
+        "it was, remove the times of day, or grow it again."
+      )
+    },
+    newly_missing = if (anyNA(x) && !split$n_missing) {
+      paste0(
+        subject, " is missing in ", counted(sum(is.na(x)), "row"), " at node ", node$id,
+        ", where the tree met no missing value. Such rows went to its larger side, the ",
+        split$missing, "."
+      )
+    }
+  )
 }

@@ -72,9 +72,9 @@ heading_lines <- function(tree) {
   unlist(lapply(lines, wrapped))
 }
 
-node_text <- function(node) {
+node_text <- function(tree, node) {
   size <- paste0(" (n = ", with_commas(node$summary$n), "): ")
-  if (is_leaf(node)) return(paste0(size, risks_text(node$summary)))
+  if (is_leaf(node)) return(paste0(size, risks_text(tree$settings, node$summary)))
   test <- chosen_test(node)
   paste0(size, "split on ", node$split$variable, if (!is.null(test)) paste0(", ", p_text(test)))
 }
@@ -86,7 +86,7 @@ outline_lines <- function(tree) {
     stem[length(path)] <- ifelse(left, "|- ", "`- ")[length(path)]
     paste0(
       paste(stem, collapse = ""), "[", node$id, "] ",
-      rule_text(tree, utils::tail(path, 1), most_levels_shown), node_text(node)
+      rule_text(tree, utils::tail(path, 1), most_levels_shown), node_text(tree, node)
     )
   }
   c("Splits, with Bonferroni-adjusted p-values:", mapply(line, tree$nodes, paths_of(tree)))
@@ -97,13 +97,13 @@ subgroup_lines <- function(tree) {
   width <- nchar(length(tree$nodes)) + 3
   lines <- lapply(worst_first(tree), function(node) {
     summary <- node$summary
-    finding <- paste0("n = ", with_commas(summary$n), "; ", direction_text(tree, summary))
+    finding <- paste0("n = ", with_commas(summary$n), "; ", finding_text(tree, summary))
     c(
       wrapped(rule_text(tree, paths[[node$id]]), sprintf("%-*s", width, sprintf("[%d]", node$id))),
       wrapped(finding, strrep(" ", width + 2))
     )
   })
-  c(paste(length(lines), "subgroups, worst first:"), unlist(lines))
+  c(paste0(length(lines), " subgroups", order_text(tree), ":"), unlist(lines))
 }
 
 capitalised <- function(text) paste0(toupper(substr(text, 1, 1)), substring(text, 2))
@@ -139,12 +139,13 @@ print_as_party <- function(tree, node_names, ...) {
     partynode(id, split = split, kids = lapply(node$children, build), info = node)
   }
   data <- frame_of(c(columns, list(double())), c(variables, ""), 0L)
-  describe <- function(node) printable(node_text(info_node(node)))
+  describe <- function(node) printable(node_text(tree, info_node(node)))
   finding <- function(node) {
-    paste0(describe(node), "; ", printable(direction_text(tree, info_node(node)$summary)))
+    paste0(describe(node), "; ", printable(finding_text(tree, info_node(node)$summary)))
   }
   root <- tree$nodes[[1]]
-  lead <- if (is_leaf(root)) wrapped(no_split_text(tree)) else paste0("Root", node_text(root))
+  lead <- if (is_leaf(root)) wrapped(no_split_text(tree)) else
+    paste0("Root", node_text(tree, root))
   defaults <- list(
     terminal_panel = finding, inner_panel = describe,
     header_panel = function(party) printable(c(heading_lines(tree), "", lead, "", "")),
@@ -168,7 +169,8 @@ summary.utree <- function(object, ...) {
       node = node$id, rule = rule_text(tree, paths[[node$id]]), n = node$summary$n,
       estimate = estimate_of(tree, node$summary), relative = relative_of(tree, node$summary),
       node$summary[c("observed", "expected")],
-      depth = length(paths[[node$id]]), stop_reason = node$stop_reason
+      depth = length(paths[[node$id]]), stop_reason = node$stop_reason,
+      denominator = node$summary$sum_b, caution = leaf_caution(tree, node$summary)
     )
   })
   no_splits <- data.frame(
@@ -208,6 +210,7 @@ print.summary_utree <- function(x, digits = 3, ...) {
     if (!nrow(x[[part]])) next
     writeLines(c("", titles[[part]]))
     table <- x[[part]][names(x[[part]]) != "cut"]
+    if (!any(nzchar(table$caution))) table$caution <- NULL
     print(table, digits = digits, row.names = part == "performance", right = FALSE)
   }
   writeLines(printable(as.character(x$notes)))

@@ -11,6 +11,9 @@ read_binary <- function(x, name, role, positive) {
     text <- folded(text)
     ifelse(text %in% names(truth), as.character(truth[text]), text)
   }
+  codes <- attr(x, "codes") # a labelled column may be read by its codes as well
+  by_code <- !is.null(codes) && all(meaning(positive %||% as_labels(codes)) %in% as_labels(codes))
+  if (by_code && (!is.null(positive) || all(codes %in% 0:1))) x <- codes[x]
   labels <- as_labels(x)
   present <- sort(unique(labels), method = "radix")
   distinct <- unique(meaning(present))
@@ -37,11 +40,15 @@ read_binary <- function(x, name, role, positive) {
   as.double(meaning(present) == meaning(positive %||% "1"))[match(labels, present)]
 }
 
-read_probability <- function(x, subject, rows = seq_along(x)) {
+read_numbers <- function(x, subject, rows = seq_along(x)) {
   held <- content(x)
+  if (NCOL(x) > 1) {
+    refuse(subject, " has several numbers in each row. Take the column of the event.")
+  }
   if (held %in% c("dates", "another type")) {
     refuse(subject, " must hold numbers, but has ", class(x)[1], ". Name another column.")
   }
+  if (is.numeric(attr(x, "codes"))) x <- attr(x, "codes")[x]
   if (is.character(x) || is.factor(x)) {
     labels <- as_labels(x)
     x <- parse_numbers(labels)
@@ -49,26 +56,40 @@ read_probability <- function(x, subject, rows = seq_along(x)) {
     if (length(bad)) {
       refuse(
         subject, " must hold numbers, but has ", quoted(labels[bad[1]]), " (row ", rows[bad[1]],
-        "). Replace such entries by probabilities."
+        "). Replace such entries by numbers."
       )
     }
   }
   x <- as_numbers(x)
-  if (any(x < 0 | x > 1, na.rm = TRUE)) {
-    worst <- if (any(x < 0, na.rm = TRUE)) which.min(x) else which.max(x)
-    remedy <- if (x[worst] < 0) {
-      "If it holds log odds, apply plogis()."
-    } else if (x[worst] <= 100) {
-      "If it holds percentages, divide by 100."
-    } else {
-      "Convert it to probabilities, and any codes for 'unknown' to NA."
-    }
+  for (i in which(abs(x) > 1e50)) {
     refuse(
-      subject, " must lie between 0 and 1, but reaches ", as_labels(x[worst]), " (row ",
-      rows[worst], "). ", remedy
+      subject, sprintf(" must be finite, but is %g in row %d", x[i], rows[i]),
+      ". Replace such entries, or make them NA."
     )
   }
   x
+}
+
+# Any numbers, unless they must be probabilities. Those shed a rounding error at either end.
+read_score <- function(x, subject, rows = seq_along(x), is_risk = TRUE) {
+  x <- read_numbers(x, subject, rows)
+  below <- any(x < -1e-4, na.rm = TRUE)
+  if (!below && !any(x > 1 + 1e-4, na.rm = TRUE)) return(pmin(pmax(x, 0), 1))
+  if (!is_risk) return(x)
+  worst <- if (below) which.min(x) else which.max(x)
+  remedy <- if (all(x %in% c(0:30, NA))) {
+    "If it holds points or ranks, convert them to risks, or use a metric with a threshold."
+  } else if (below) {
+    "If it holds log odds, apply plogis()."
+  } else if (x[worst] <= 100) {
+    "If it holds percentages, divide by 100."
+  } else {
+    "Convert it to probabilities, and any codes for 'unknown' to NA."
+  }
+  refuse(
+    subject, " must lie between 0 and 1, but reaches ", as_labels(x[worst]), " (row ", rows[worst],
+    "). ", remedy
+  )
 }
 
 # Nuisance predictions from a column name, one number, or one value for each row.
@@ -84,7 +105,7 @@ read_supplied <- function(data, given, role, rows) {
       counted(nrow(data), "row"), ". Give a column name, one number, or one value for each row."
     )
   }
-  values <- read_probability(rep(given, length.out = nrow(data))[rows], subject, rows)
+  values <- read_score(rep(given, length.out = nrow(data))[rows], subject, rows)
   if (anyNA(values)) {
     row <- rows[is.na(values)][1]
     refuse(subject, " is missing in row ", row, ". Supply a value for every row.")
@@ -144,7 +165,8 @@ role_checks <- function() {
   }
   list(
     outcome = check_name, score = check_name, treatment = check_name, event = level,
-    treated = level, confounders = selection_of, clip = check_fraction, drop_missing = check_flag
+    treated = level, confounders = selection_of, clip = check_fraction, drop_missing = check_flag,
+    inclusive = check_flag
   )
 }
 
@@ -157,7 +179,7 @@ role_needs <- c(
 # Named arguments in their normal form. Those not given are NULL, so that $ never matches a part.
 roles_of <- function(given) {
   checks <- role_checks()
-  roles <- list(drop_missing = FALSE)
+  roles <- list(drop_missing = FALSE, inclusive = FALSE)
   for (name in union(names(given), c(names(checks), names(role_needs)))) {
     value <- given[[name]] %||% roles[[name]]
     if (!is.null(value) && name %in% names(checks)) value <- checks[[name]](value, name)
@@ -173,4 +195,22 @@ roles_of <- function(given) {
     }
   }
   roles
+}
+
+# An argument that is given as values becomes a column, unless the data has that very column.
+with_values <- function(data, given, role) {
+  if (is.character(given) || NROW(given) < 2) return(list(data = data, name = given))
+  if (NROW(given) != nrow(data)) {
+    refuse(
+      role, " has ", counted(NROW(given), "value"), ", but the data has ",
+      counted(nrow(data), "row"), ". Give a column name, or one value for each row."
+    )
+  }
+  name <- names(data)[vapply(data, identical, NA, unname(given))][1]
+  if (is.na(name)) {
+    name <- role
+    while (name %in% folded(names(data))) name <- paste0(name, "_")
+    data[[name]] <- given
+  }
+  list(data = data, name = name)
 }

@@ -28,13 +28,15 @@ range_condition <- function(covariate, steps) {
   low <- max(cuts[right], -Inf)
   high <- min(cuts[!right], Inf)
   name <- covariate$name
+  digits <- max(vapply(steps, function(step) step$split$digits, 0))
+  shown <- function(cut) cut_text(covariate, cut, digits)
   if (any(right) && low >= high) return(NULL)
   if (length(covariate$levels) == 2 && any(right) == (high == Inf)) {
     return(paste(name, "=", covariate$levels[any(right) + 1]))
   }
-  if (!any(right)) return(if (high == Inf) "" else paste(name, "<=", cut_text(covariate, high)))
-  if (high == Inf) return(paste(name, ">", cut_text(covariate, low)))
-  paste(cut_text(covariate, low), "<", name, "<=", cut_text(covariate, high))
+  if (!any(right)) return(if (high == Inf) "" else paste(name, "<=", shown(high)))
+  if (high == Inf) return(paste(name, ">", shown(low)))
+  paste(shown(low), "<", name, "<=", shown(high))
 }
 
 levels_condition <- function(covariate, steps, most) {
@@ -61,24 +63,27 @@ level_text <- function(levels) {
   ifelse(unclear, quoted(levels), levels)
 }
 
-cut_text <- function(covariate, cut) {
+cut_text <- function(covariate, cut, significant = 6) {
   if (!is.finite(cut)) return(tolower(cut))
-  if (covariate$kind != "date") return(rounded_up(cut))
-  time <- as.POSIXlt(.POSIXct(floor(cut), "UTC"))
-  paste0(
-    sprintf("%04d-%02d-%02d", time$year + 1900L, time$mon + 1L, time$mday),
-    if (cut %% 86400 != 0) format(time, " %H:%M:%S"),
-    if (cut %% 1 != 0) sprintf(".%06.0f", 1e6 * (cut %% 1))
-  )
+  unit <- covariate$unit %||% ""
+  if (covariate$kind == "date") return(date_text(cut, covariate$zone, unit == "time"))
+  if (unit == "duration") duration_text(cut) else rounded_up(cut, significant)
 }
 
-# Six significant digits or two decimals, rounded up so that the row at the cut stays on its side.
-rounded_up <- function(x) {
+# The fewest digits at which the cut, rounded up, passes none of these values.
+digits_for <- function(cut, x, covariate) {
+  if (!isTRUE(is.finite(cut)) || covariate$kind == "date" || !is.null(covariate$unit)) return(6)
+  above <- min(x[which(x > cut)], Inf)
+  as.double(Find(function(k) read_exactly(rounded_up(cut, k)) < above, 6:16) %||% 17)
+}
+
+# So many digits, or two decimals, rounded up so that the row at the cut stays on its side.
+rounded_up <- function(x, significant) {
   if (x == 0) return("0")
   shortest <- exact_text(abs(x), "%.*e", 14:16)
   exponent <- as.integer(sub(".*e", "", shortest))
   digits <- c(0L, utf8ToInt(gsub("[.]|e.*", "", shortest)) - 48L) # with room for a carry
-  kept <- seq_along(digits) <= 1 + max(6, exponent + 3)
+  kept <- seq_along(digits) <= 1 + max(significant, exponent + 3)
   if (x > 0 && any(digits[!kept] > 0)) {
     last <- max(which(kept & digits < 9))
     digits[last] <- digits[last] + 1L
@@ -99,15 +104,13 @@ rounded_up <- function(x) {
   paste0(if (x < 0) "-", shown)
 }
 
-# Finite numbers with the first precision that reads back exactly. as.numeric() can be off by a
-# unit in the last place, so the JSON parser is the judge.
+# Finite numbers with the first precision that reads back exactly.
 exact_text <- function(x, form = "%.*g", precisions = 15:17) {
   text <- character(length(x))
   for (precision in rev(precisions)) {
     tried <- sprintf(form, precision, x)
     in_range <- precision == max(precisions) | abs(x) < 1e308 # or rounding could overflow
-    back <- jsonlite::parse_json(paste0("[", toString(ifelse(in_range, tried, "0")), "]"))
-    exact <- as.double(back) == x
+    exact <- read_exactly(ifelse(in_range, tried, "0")) == x
     text[exact] <- tried[exact]
   }
   text

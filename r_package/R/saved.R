@@ -49,7 +49,7 @@ read_utree <- function(path) {
   from_json(readBin(connection, "raw", file.size(target)), quoted(path))
 }
 
-format_version <- 1
+format_version <- 2
 
 check_path <- function(path) {
   if (!is_text(path) || !nzchar(path)) {
@@ -97,7 +97,9 @@ to_json <- function(x) {
   json_text(c(list(format = "utree", format_version = format_version), tree))
 }
 
-array_keys <- c("levels", "left", "right", "children", "notices", "notice_codes", "separation")
+array_keys <- c(
+  "levels", "left", "right", "children", "notices", "notice_codes", "separation", "typical"
+)
 
 # jsonlite stops at 15 digits, so numbers are handed to it as text that it copies.
 json_text <- function(document) {
@@ -111,12 +113,12 @@ json_text <- function(document) {
       if (length(x)) x[] <- Map(prepare, x, names(x) %||% "")
       return(x)
     }
-    if (key %in% array_keys) I(x) else if (is.numeric(x)) numbers(x) else x
+    if (key %in% array_keys && !is.null(x)) I(x) else if (is.numeric(x)) numbers(x) else x
   }
   text <- jsonlite::toJSON(
     prepare(document, ""),
     auto_unbox = TRUE, null = "null", na = "null", json_verbatim = TRUE, pretty = TRUE,
-    rownames = FALSE
+    rownames = FALSE, digits = NA
   )
   enc2utf8(paste0(text, "\n"))
 }
@@ -183,9 +185,7 @@ checked_tree <- function(document, source) {
   if (length(document[["nodes"]]) > limits$nodes) {
     fault("it has more than the limit of ", with_commas(limits$nodes), " nodes")
   }
-  if (is.list(document$cohort) && is.null(document$cohort$notice_codes)) {
-    document$cohort$notice_codes <- lapply(document$cohort$notices, function(text) "uncoded")
-  }
+  if (version == 1) document <- upgraded(document)
   tree <- tree_schema()(document, "$")
   check_integrity(tree)
   tree$nodes <- lapply(tree$nodes, function(node) {

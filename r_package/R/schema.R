@@ -46,11 +46,12 @@ tree_schema <- function() {
   count <- function(low = 0, high = 2^53) number(low, high, whole = TRUE)
   covariates <- array_of(record(
     name = text, kind = one_of(c("numeric", "date", "boolean", "ordered", "unordered")),
-    levels = texts
+    levels = texts, unit = nullable(one_of(c("duration", "day", "time"))), zone = nullable(text),
+    typical = nullable(array_of(number(), 0))
   ))
   summary <- record(
-    n = count(1), observed = number(), expected = number(0, 1 + 1e-9), sum_a = number(),
-    sum_b = number(), sum_e2 = number(0)
+    n = count(1), observed = number(), expected = number(), sum_a = number(),
+    sum_b = number(), sum_e2 = number(0), max_e2 = nullable(number())
   )
   interval <- nullable(record(estimate = number(), lower = number(), upper = number()))
   infinities <- c("Infinity", "-Infinity")
@@ -72,7 +73,8 @@ tree_schema <- function() {
     settings = record(
       outcome = text, score = text, treatment = nullable(text), event = nullable(text),
       treated = nullable(text), metric = one_of(names(metrics)), metric_name = nullable(text),
-      threshold = nullable(number(0, 1)), null = one_of(c("stratified", "permutation")),
+      metric_better = number(-1, 1, whole = TRUE), score_is_risk = flag, inclusive = flag,
+      threshold = nullable(number()), null = one_of(c("stratified", "permutation")),
       alpha = number(0, 1), max_depth = count(0, limits$depth), min_leaf = count(1),
       n_resamples = nullable(count(1, limits$resamples)), early_stop = flag, drop_missing = flag,
       seed = nullable(count()),
@@ -93,13 +95,14 @@ tree_schema <- function() {
         max_weight = number(), effective_n = number(), n_clipped = count(),
         separation = array_of(one_of(c("propensity", "outcome")), "")
       )),
-      performance = nullable(record(auc = interval, intercept = interval, slope = interval))
+      performance = nullable(record(auc = interval, intercept = interval, slope = interval)),
+      fingerprints = array_of(record(with_covariates = flag, sums = text, twins = count()))
     ),
     nodes = array_of(record(
       id = count(), summary = summary, tests = tests,
       split = nullable(record(
         variable = text, cut = nullable(cut), left = texts, right = texts,
-        missing = one_of(c("left", "right")), n_missing = count()
+        missing = one_of(c("left", "right")), n_missing = count(), digits = count(1, 17)
       )),
       children = array_of(count(), 0), stop_reason = nullable(one_of(names(stop_reasons)))
     ))
@@ -120,9 +123,10 @@ check_integrity <- function(tree) {
     fault("the rows used and dropped do not add up to the rows given")
   }
   if (length(cohort$notices) != length(cohort$notice_codes)) fault("a notice has no code")
-  check_ratio(cohort$overall, "the cohort")
+  check_summary(cohort$overall, "the cohort", settings)
   if (anyDuplicated(pluck(tree$covariates, "name"))) fault("a covariate is listed twice")
   for (covariate in tree$covariates) {
+    check_unit(covariate)
     levels <- covariate$levels
     suits <- switch(covariate$kind,
       numeric = length(levels) %in% c(0, 2), date = !length(levels),
@@ -138,8 +142,20 @@ check_integrity <- function(tree) {
   for (node in tree$nodes) check_node(tree, node)
 }
 
-check_ratio <- function(summary, place) {
-  if (isTRUE(abs(ratio_of(summary)) >= 1e200)) fault("the summary of ", place, " is out of range")
+check_unit <- function(covariate) {
+  units <- list(numeric = "duration", date = c("day", "time"))[[covariate$kind]]
+  zone <- covariate$zone %||% "UTC"
+  known <- zone == "UTC" || is_offset(zone) || zone %in% OlsonNames()
+  if (!all(covariate$unit %in% units) || !known || !length(covariate$typical) %in% c(0, 2)) {
+    fault("the unit or the time zone of ", quoted(covariate$name), " is not known")
+  }
+}
+
+check_summary <- function(summary, place, settings) {
+  beyond <- settings$score_is_risk && (summary$expected < 0 || summary$expected > 1 + 1e-9)
+  if (beyond || isTRUE(abs(ratio_of(summary)) >= 1e200)) {
+    fault("the summary of ", place, " is out of range")
+  }
 }
 
 # The list must be one binary tree in preorder.
@@ -166,7 +182,7 @@ check_node <- function(tree, node) {
   place <- sprintf("node %.0f", node$id)
   names <- pluck(tree$covariates, "name")
   tests <- node$tests
-  check_ratio(node$summary, place)
+  check_summary(node$summary, place, tree$settings)
   valid <- tests$variable %in% names & tests$p_value > 0 & tests$p_value <= tests$p_adjusted
   for (name in tests$variable[!valid]) {
     fault("the test of ", quoted(name), " at ", place, " is not valid")
@@ -197,7 +213,8 @@ split_fits <- function(split, covariate) {
   if (!has_levels(covariate)) {
     return(
       !is.null(split$cut) && !length(listed) &&
-        (covariate$kind == "numeric" || is.infinite(split$cut) || abs(split$cut) < 1e12)
+        (covariate$kind == "numeric" && is.null(covariate$unit) || is.infinite(split$cut) ||
+          abs(split$cut) < 1e12)
     )
   }
   if (!is.null(split$cut) || !length(listed)) return(FALSE)

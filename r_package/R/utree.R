@@ -13,7 +13,8 @@
 #'   every column without another role, except those that look like identifiers or give away the
 #'   outcome or treatment.
 #' @param data A data frame with one row for each patient.
-#' @param score The name of the column of predicted risks.
+#' @param score The name of the column of predicted risks, or the risks themselves. A metric with
+#'   a threshold takes any numbers, such as points.
 #' @param treatment The name of a binary column. With it, the score is judged against the outcome
 #'   without treatment, through [pseudo_outcomes()].
 #' @param ... Arguments of [utree_control()], instead of `control`.
@@ -23,6 +24,7 @@
 #'   a [utree_metric()].
 #' @param threshold A patient is flagged when `score > threshold`. Required by all named metrics
 #'   but calibration.
+#' @param inclusive Flag a patient when `score >= threshold` instead.
 #' @param event,treated The value that means the event, or treatment, unless it is 1, true or yes.
 #' @param drop_missing Drop and count the rows that lack the outcome, score or treatment, instead
 #'   of refusing them.
@@ -48,7 +50,7 @@
 utree <- function(formula, data, score, treatment = NULL, ..., confounders = NULL,
                   metric = "calibration", threshold = NULL, event = NULL, treated = NULL,
                   drop_missing = FALSE, propensity = NULL, untreated_risk = NULL, clip = NULL,
-                  control = utree_control(...)) {
+                  inclusive = FALSE, control = utree_control(...)) {
   known <- setdiff(c(names(formals(utree_control)), names(formals(utree))), "...")
   for (name in setdiff(...names(), c("", known))) {
     refuse("there is no option ", quoted(name), ". ", suggestion(name, known))
@@ -61,13 +63,14 @@ utree <- function(formula, data, score, treatment = NULL, ..., confounders = NUL
   }
   if (!is.name(formula[[2]])) refuse_term(formula[[2]])
   if (missing(score)) refuse("the score column is not named. Pass score=.")
+  scored <- with_values(check_frame(data), score, "score")
   roles <- roles_of(list(
-    outcome = as.character(formula[[2]]), score = check_name(score, "score"),
+    outcome = as.character(formula[[2]]), score = check_name(scored$name, "score"),
     covariates = formula_columns(formula[[3]]), treatment = treatment, confounders = confounders,
     event = event, treated = treated, drop_missing = drop_missing, propensity = propensity,
-    untreated_risk = untreated_risk, clip = clip
+    untreated_risk = untreated_risk, clip = clip, inclusive = inclusive
   ))
-  plain <- check_frame(data)
+  plain <- scored$data
   for (j in which(vapply(plain, is.factor, NA))) levels(plain[[j]]) <- spell_out(levels(plain[[j]]))
   tree <- fit_utree(plain, roles, metric, threshold, control, attr(data, "row.names"))
   announce(tree$info$cohort$notices, tree$info$cohort$notice_codes)
@@ -76,11 +79,15 @@ utree <- function(formula, data, score, treatment = NULL, ..., confounders = NUL
 
 fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_len(nrow(data))) {
   threshold <- check_metric(metric, threshold)
+  if (roles$inclusive && is.null(threshold)) {
+    refuse("inclusive has no effect without a threshold. Leave it out.")
+  }
+  roles$needs_risks <- is.null(threshold)
   cohort <- read_cohort(data, roles)
   require_informative(cohort, roles, metric, threshold)
   outcome <- outcome_for(cohort, roles)
   y <- outcome$values
-  weights <- weigh(define(metric), scores_for(cohort$score, threshold), outcome)
+  weights <- weigh(define(metric), scores_for(cohort$score, threshold, roles$inclusive), outcome)
   summarise <- function(rows) {
     summarise_rows(y[rows], cohort$score[rows], weights[rows, "a"], weights[rows, "b"])
   }
@@ -89,7 +96,11 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
 
   settings <- settings_of(cohort, roles, metric, threshold, control)
   root <- grown$nodes[[1]]
-  notices <- c(cohort$notices, outcome$notices, cautions(settings, root, outcome$overlap))
+  performance <- model_performance(cohort$outcome, cohort$score)
+  notices <- c(
+    cohort$notices, outcome$notices, score_notices(roles$score, cohort$score, performance),
+    cautions(settings, root, outcome$overlap)
+  )
   tree <- list(
     software = list(
       list(name = "utree", version = package_version_text),
@@ -101,7 +112,7 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
       n_input = as.double(cohort$n_input), dropped = cohort$dropped, set_aside = cohort$set_aside,
       notices = unname(notices), notice_codes = as.character(names(notices)),
       overall = root$summary, overlap = outcome$overlap,
-      performance = model_performance(cohort$outcome, cohort$score)
+      performance = performance, fingerprints = list()
     ),
     nodes = grown$nodes
   )
@@ -125,14 +136,16 @@ require_informative <- function(cohort, roles, metric, threshold) {
       ". Name columns that describe the patients on the right of the formula."
     )
   }
-  if (!is.null(threshold) && length(unique(scores_for(score, threshold))) == 1) {
+  flags <- scores_for(score, threshold, roles$inclusive)
+  if (!is.null(threshold) && all(flags == flags[1])) {
     refuse(sprintf(
       paste(
         "threshold %g flags %s: %s runs from %.3g to %.3g, and a patient is flagged when",
-        "score > threshold. Choose a threshold inside that range."
+        "score %s threshold. Choose a threshold inside that range.%s"
       ),
-      threshold, if (score[1] > threshold) "everybody" else "nobody", subject,
-      min(score), max(score)
+      threshold, if (flags[1]) "everybody" else "nobody", subject,
+      min(score), max(score), if (roles$inclusive) ">=" else ">",
+      if (is_risk(score) && threshold > 1) " If it is a percentage, divide by 100." else ""
     ))
   }
   if (define(metric)$is_gap && all(score == 0)) {
@@ -157,7 +170,9 @@ settings_of <- function(cohort, roles, metric, threshold, control) {
     roles[c("outcome", "score", "treatment", "event", "treated")],
     list(
       metric = if (is_custom(metric)) "custom" else metric,
-      metric_name = if (is_custom(metric)) metric$name, threshold = threshold
+      metric_name = if (is_custom(metric)) metric$name,
+      metric_better = if (is_custom(metric)) define(metric)$better else 0,
+      score_is_risk = is_risk(cohort$score), inclusive = roles$inclusive, threshold = threshold
     ),
     control$utree,
     list(drop_missing = roles$drop_missing, seed = NULL, nuisance = nuisance)

@@ -1,8 +1,8 @@
 # A metric's two weights for each row, and how noisy the row is.
 # `x` holds the scores, or their flags for a metric that uses those.
 
-scores_for <- function(score, threshold) {
-  if (is.null(threshold)) score else as.double(score > threshold)
+scores_for <- function(score, threshold, inclusive = FALSE) {
+  if (is.null(threshold)) score else as.double(score > threshold | inclusive & score == threshold)
 }
 
 weight_pair <- function(metric, y, x) {
@@ -32,7 +32,7 @@ checked_weights <- function(metric, part, y, score) {
 # Each row's weights, with the noise level and the scale that the stratified null gives it.
 weigh <- function(metric, x, outcome) {
   pair <- weight_pair(metric, outcome$values, x)
-  noise <- if (is.null(metric$noise)) abs(pair[, "b"]) else metric$noise(x)
+  noise <- noise_of(metric, x, pair)
   scale <- 1
   if (!is.null(outcome$inflation)) {
     without_event <- weight_pair(metric, 0, x)
@@ -47,6 +47,18 @@ weigh <- function(metric, x, outcome) {
   cbind(pair, noise = noise, scale = scale)
 }
 
+noise_of <- function(metric, x, pair) {
+  if (!is.null(metric$noise)) return(metric$noise(x))
+  b <- pair[, "b"]
+  if (metric$is_proportion) return(abs(b))
+  without_event <- weight_pair(metric, 0, x)
+  with_event <- weight_pair(metric, 1, x)
+  if (all(c(without_event, with_event) %in% 0:1) || all(b == x) || sum(b) <= 0) return(abs(b))
+  effect <- with_event - without_event
+  if (all(effect[, "b"] == 0) && any(effect[, "a"] != 0)) return(effect[, "a"]^2 * x * (1 - x))
+  (pair[, "a"] - sum(pair[, "a"]) / sum(b) * b)^2 # the noise is the score's, and no model gives it
+}
+
 require_linear <- function(pair, linear) {
   for (part in c("g_a", "g_b")[colSums(abs(pair - linear) > 1e-8 * (1 + abs(linear))) > 0]) {
     refuse(
@@ -58,8 +70,9 @@ require_linear <- function(pair, linear) {
 }
 
 summarise_rows <- function(y, score, a, b) {
+  e <- if (sum(b) > 0) a - sum(a) / sum(b) * b else 0
   list(
     n = as.double(length(y)), observed = mean(y), expected = mean(score), sum_a = sum(a),
-    sum_b = sum(b), sum_e2 = if (sum(b) > 0) sum((a - sum(a) / sum(b) * b)^2) else 0
+    sum_b = sum(b), sum_e2 = sum(e^2), max_e2 = max(e^2)
   )
 }

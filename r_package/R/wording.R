@@ -34,8 +34,24 @@ p_text <- function(test) {
   sprintf("p <= %.2g", ceiling(p / step - 1e-9) * step)
 }
 
-risks_text <- function(summary) {
-  paste0("observed ", percent(summary$observed), ", expected ", percent(summary$expected))
+risks_text <- function(settings, summary) {
+  expected <- if (settings$score_is_risk) paste("expected", percent(summary$expected)) else
+    sprintf("mean score %.3g", summary$expected)
+  paste0("observed ", percent(summary$observed), ", ", expected)
+}
+
+# How subgroups are listed, to follow their name. Only some metrics have a worst.
+order_text <- function(tree) {
+  metric <- metric_of(tree$settings)
+  if (!metric$is_gap && !metric$better) return("")
+  cautions <- vapply(leaves_of(tree), function(node) leaf_caution(tree, node$summary), "")
+  paste0(", worst first", if (any(nzchar(cautions))) " and unreliable ones last")
+}
+
+# Which way the model errs in a subgroup, with any reason for doubt.
+finding_text <- function(tree, summary) {
+  caution <- leaf_caution(tree, summary)
+  paste0(direction_text(tree, summary), if (nzchar(caution)) paste0(" (caution: ", caution, ")"))
 }
 
 # Which way the model errs in a set of rows.
@@ -50,8 +66,10 @@ direction_text <- function(tree, summary) {
   }
   overall <- ratio_of(tree$cohort$overall)
   text <- paste(metric_label(settings), metric_value(settings, estimate))
+  counts <- metric_of(settings)$counts
+  if (!is.null(counts)) text <- paste(text, "of", with_commas(summary$sum_b), counts)
   if (is.na(overall) || identical(summary, tree$cohort$overall)) return(text)
-  text <- paste(text, "against", metric_value(settings, overall), "model-wide")
+  text <- paste0(text, ", against ", metric_value(settings, overall), " model-wide")
   if (abs(estimate - overall) <= 5e-5) return(text)
   paste0(text, ": ", meanings[(estimate > overall) + 1])
 }
@@ -59,13 +77,13 @@ direction_text <- function(tree, summary) {
 title_text <- function(settings) {
   paste0(
     "Unfairness tree: ", metric_label(settings), sprintf(" at threshold %g", settings$threshold),
-    " of ", quoted(settings$score), " against ", quoted(settings$outcome)
+    if (settings$inclusive) " or more", " of ", quoted(settings$score), " against ", quoted(settings$outcome)
   )
 }
 
 model_wide_text <- function(tree) {
   overall <- tree$cohort$overall
-  paste0("Model-wide: ", risks_text(overall), "; ", direction_text(tree, overall))
+  paste0("Model-wide: ", risks_text(tree$settings, overall), "; ", direction_text(tree, overall))
 }
 
 overlap_text <- function(overlap) {
@@ -99,23 +117,21 @@ no_split_text <- function(tree) {
 
 detectable_text <- function(tree) {
   gaps <- c(detectable_gap(tree, 0.5), detectable_gap(tree, 0.1))
-  if (anyNA(gaps)) return(NULL)
-  what <- metric_label(tree$settings)
-  if (metric_of(tree$settings)$is_gap) {
+  if (is.na(gaps[1])) {
+    return("The sample is too small to promise that any gap would have been detected.")
+  }
+  metric <- metric_of(tree$settings)
+  sizes <- if (metric$is_proportion) in_points(gaps) else sprintf("%.2g", gaps)
+  if (metric$is_gap) {
     at_mean <- in_points(gaps * tree$cohort$overall$expected)
     sizes <- sprintf("%.2f (%s at the mean score)", gaps, at_mean)
-    what <- "observed/expected"
-  } else if (!metric_of(tree$settings)$is_proportion) {
-    sizes <- sprintf("%.2g", gaps)
-  } else if (gaps[1] >= 1) {
-    return("The sample is too small to have detected even the largest possible gap.")
-  } else {
-    sizes <- ifelse(gaps >= 1, "no possible gap", in_points(gaps))
   }
-  paste(
-    "With 80% power, this sample could have detected a gap in", what, "of about", sizes[1],
-    "between two halves of the cohort marked by a yes/no covariate, and", sizes[2],
-    "between a tenth and the rest."
+  paste0(
+    "With 80% power, this sample could have detected a gap in ",
+    if (metric$is_gap) "observed/expected" else metric$label, " of about ", sizes[1],
+    " between two halves of the cohort marked by a yes/no covariate",
+    if (is.na(gaps[2])) ". A tenth of the cohort is too few for any such promise." else
+      paste(", and", sizes[2], "between a tenth and the rest.")
   )
 }
 
@@ -142,8 +158,9 @@ caveats <- function(tree) {
     },
     if (metric_of(settings)$is_gap) {
       paste(
-        "The test compares subgroups with one another. An error shared by everyone shows only in",
-        "the model-wide values."
+        "The test compares subgroups with one another. An error that multiplies everyone's risk",
+        "by one factor shows only in the model-wide values. Any other error that everyone shares,",
+        "as in the log odds, causes splits on the risk factors."
       )
     } else if (metric_of(settings)$uses_flag) {
       paste(

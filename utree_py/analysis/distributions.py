@@ -1,6 +1,7 @@
 """What figures need from rows: the weighted distributions at a split, and calibration curves."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from utree_py.inputs.frame import as_frame
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.tree import routing
-from utree_py.tree.measuring import Measures, prepare
+from utree_py.tree.measuring import Measures, prepare, require_same_scale
 from utree_py.tree.nodes import Node, Split, Tree
 
 STEP_ROWS = 20
@@ -27,8 +28,9 @@ _DAY = 86400.0
 class Placed:
     """A table's rows, measured as the tree measured its own, and the rows that reach each node."""
 
+    tree: Tree
     measures: Measures
-    columns: dict[str, Column]
+    columns: Mapping[str, Column]
     rows: dict[int, routing.Rows]
     notices: tuple[Notice, ...]
     grew_tree: bool
@@ -66,15 +68,17 @@ class Distributions:
 def place(tree: Tree, data: Any, options: FitOptions) -> Placed:
     frame = as_frame(data)
     prepared = prepare(frame, options, to_grow=False)
-    kept = np.flatnonzero(prepared.cohort.kept)
-    columns = {name: c.take(kept) for name, c in routing.split_columns(tree, frame)[0].items()}
-    rows = {node.id: here for node, here in routing.descend(tree, columns, np.arange(kept.size))}
+    require_same_scale(tree.settings, prepared.cohort.scores[options.score])
+    routed = routing.route_table(tree, frame, prepared.cohort.kept)
+    rows = {node.id: here for node, here in routing.descend(tree, routed.columns, routed.leaf.size)}
     measures = prepared.measures(options)
     found, grown = measures.summary(), tree.cohort.overall
     grew_tree = all(rows[node.id].size == node.summary.n for node in tree.nodes) and np.allclose(
         [found.observed, found.expected], [grown.observed, grown.expected], rtol=1e-6, atol=0
     )
-    return Placed(measures, columns, rows, prepared.notices, grew_tree)
+    return Placed(
+        routed.tree, measures, routed.columns, rows, prepared.notices + routed.notices, grew_tree
+    )
 
 
 def leaf_curves(tree: Tree, placed: Placed) -> list[CalibrationBin]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,26 +12,22 @@ from utree_py.analysis.estimates import Estimator
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.checks import whole
 from utree_py.inputs.cohort import Dropped
-from utree_py.inputs.frame import as_frame
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.intervals import holm, weighted_correlation
 from utree_py.statistics.outcomes import Overlap
 from utree_py.statistics.performance import Performance
 from utree_py.tree import rules
+from utree_py.tree.cautions import leaf_caution, score_notices
 from utree_py.tree.data_frames import or_nan
-from utree_py.tree.measuring import Prepared, prepare
+from utree_py.tree.measuring import Prepared, require_same_scale
 from utree_py.tree.nodes import Summary, Tree, metric_of, outcome_of
-from utree_py.tree.routing import leaf_ids
+from utree_py.tree.reuse import reuse_notice
+from utree_py.tree.routing import Routed, route_table
 from utree_py.tree.settings import Fitted
 
 FEW_EVENTS = 5
 _BIN_ROWS, _MOST_BINS = 50, 10
-_REUSED = Notice(
-    "reused_rows",
-    "the held-out rows seem to be the rows that grew the tree, so they confirm nothing. "
-    "Validate on other patients, or use ut.audit (--holdout).",
-)
 
 
 @dataclass(frozen=True)
@@ -64,6 +59,9 @@ class LeafEvidence:
 
 @dataclass(frozen=True)
 class Evidence:
+    """`tree` has rules that describe the held-out rows, and is the one to show beside them."""
+
+    tree: Tree
     leaves: tuple[LeafEvidence, ...]
     correlation: float
     overall: Summary
@@ -84,23 +82,31 @@ class Checked:
 
     @property
     def tree(self) -> Tree:
-        return self.fitted.tree
+        return self.evidence.tree
 
 
-def validate(tree: Tree, data: Any, options: FitOptions) -> Evidence:
-    frame = as_frame(data)
-    prepared = prepare(frame, options, to_grow=False)
-    return judge(tree, prepared, options, leaf_ids(tree, frame, prepared.cohort.kept))
+def validate(tree: Tree, frame: pd.DataFrame, prepared: Prepared, options: FitOptions) -> Evidence:
+    """The evidence from a table of the user's own, which may differ from what the tree saw."""
+    cohort, score = prepared.cohort, prepared.cohort.scores[options.score]
+    require_same_scale(tree.settings, score)
+    routed = route_table(tree, frame, cohort.kept)
+    return judge(routed, prepared, options, reuse_notice(tree, frame, cohort, score, routed))
 
 
-def judge(tree: Tree, prepared: Prepared, options: FitOptions, leaf: NDArray[np.int64]) -> Evidence:
-    """The evidence from a prepared cohort whose rows fall in the leaves `leaf`."""
+def judge(
+    routed: Routed, prepared: Prepared, options: FitOptions, reused: Notice | None = None
+) -> Evidence:
     estimator, cohort = Estimator(prepared, options), prepared.cohort
+    tree, leaf, performance = routed.tree, routed.leaf, prepared.performance(options)
     measures, overall, grown = estimator.measures, estimator.overall, tree.cohort.overall
-    notices = [notice.about("the held-out rows") for notice in prepared.notices]
-    reused = _are_same_rows(overall, grown)
-    if reused:
-        notices.append(_REUSED)
+    said = {notice.code for notice in tree.cohort.notices}
+    of_score = [
+        x for x in score_notices(options, measures.score, performance) if x.code not in said
+    ]
+    notices = [
+        x.about("the held-out rows") for x in (*prepared.notices, *of_score, *routed.notices)
+    ]
+    notices += [reused] if reused else []
     seen = prepared.outcome.seen
     p = np.array([estimator.p_value(leaf == node.id) for node in tree.leaves])
     leaves = []
@@ -125,10 +131,11 @@ def judge(tree: Tree, prepared: Prepared, options: FitOptions, leaf: NDArray[np.
             )
         )
     return Evidence(
+        tree=tree,
         leaves=tuple(leaves),
         correlation=_correlation(tree, leaves, 0),
         overall=overall,
-        performance=prepared.performance(options),
+        performance=performance,
         overlap=prepared.outcome.overlap,
         dropped=cohort.dropped,
         curves=tuple(
@@ -176,6 +183,7 @@ def evidence_table(tree: Tree, evidence: Evidence) -> pd.DataFrame:
             "discovery_n": node.summary.n,
             "discovery_estimate": or_nan(tree.estimate(node.summary)),
             "note": leaf.note,
+            "denominator": leaf.summary.sum_b,
         }
         for node, leaf in zip(tree.leaves, evidence.leaves, strict=True)
     )
@@ -210,11 +218,6 @@ def _excess(part: Summary, overall: Summary) -> float:
     return part.sum_a - (overall.ratio or 0) * part.sum_b
 
 
-def _are_same_rows(first: Summary, second: Summary) -> bool:
-    pairs = ((first.expected, second.expected), (first.observed, second.observed))
-    return first.n == second.n and all(math.isclose(x, y, rel_tol=1e-9) for x, y in pairs)
-
-
 def _note(tree: Tree, summary: Summary, events: int, lower: float, reversed_: bool) -> str:
     if not summary.n:
         return "no held-out rows"
@@ -224,6 +227,8 @@ def _note(tree: Tree, summary: Summary, events: int, lower: float, reversed_: bo
         return "too little variation for an interval"
     if reversed_:
         return "differs in the opposite direction"
+    if caution := leaf_caution(tree, summary):
+        return caution
     if events < FEW_EVENTS and metric_of(tree.settings).uses_outcome:
         return ("few events" if events else "no events") + outcome_of(tree.settings).among
     return ""

@@ -17,10 +17,12 @@ from utree_py.tree.settings import Fitted
 def hold_out(cohort: Cohort, share: float, options: Options) -> tuple[Prepared, Prepared]:
     """Each part gets its own nuisance models."""
     held = cohort.sampling.draw(share, np.random.default_rng([options.seed, 1]))
-    if held.all() or not held.any():
+    growing_outcomes = cohort.outcome[~held]
+    if not held.any() or held.all() or np.ptp(cohort.outcome) > np.ptp(growing_outcomes):
         raise InputError(
-            f"holdout={share:g} of {counted(held.size, 'row')} leaves one side empty. "
-            "Choose a share nearer to a half."
+            f"there are too few rows to hold any out: holdout={share:g} of "
+            f"{counted(held.size, 'row')} leaves one side empty, or the tree with one outcome "
+            "only. Use more data, another share, or no holdout."
         )
     note = Notice(
         "held_out",
@@ -35,6 +37,5 @@ def hold_out(cohort: Cohort, share: float, options: Options) -> tuple[Prepared, 
 def check_on(judging: Prepared, tree: Tree, options: FitOptions) -> Checked:
     """Validate on the other part of the cohort that grew the tree."""
     cohort = judging.cohort
-    leaf = routing.assign(tree, routing.by_name(cohort.covariates), cohort.outcome.size)
-    evidence = judge(tree, judging, options, leaf)
+    evidence = judge(routing.route(tree, cohort.covariates, cohort.outcome.size), judging, options)
     return Checked(Fitted.of(tree, options), evidence, np.flatnonzero(cohort.kept))

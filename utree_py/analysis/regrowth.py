@@ -31,7 +31,7 @@ class Regrown:
 def regrow_all(
     tree: Tree, cohort: Cohort, options: FitOptions, count: int, share: float
 ) -> list[Regrown]:
-    leaf = routing.assign(tree, routing.by_name(cohort.covariates), cohort.outcome.size)
+    leaf = routing.route(tree, cohort.covariates, cohort.outcome.size).leaf
     position = np.searchsorted([node.id for node in tree.leaves], leaf)
     each = replace(options, n_jobs=threads_per_task(options.n_jobs), progress=False)
     task = partial(_regrow, cohort, each, share, position)
@@ -50,10 +50,7 @@ def _regrow(
         raise InputError(f"in a subsample, {error} Or raise fraction= from {share:g}.") from error
     sizes = np.bincount(leaf)
     best = np.zeros(sizes.size)
-    everyone = np.arange(leaf.size)
-    for node, here in routing.descend(
-        tree, routing.by_name(cohort.covariates), everyone, quiet=True
-    ):
+    for node, here in routing.descend(tree, routing.by_name(cohort.covariates), leaf.size):
         if node.id > 1:  # the root is no subgroup, however large the leaf that it resembles
             shared = np.bincount(leaf[here], minlength=sizes.size)
             best = np.maximum(best, shared / (sizes + here.size - shared))

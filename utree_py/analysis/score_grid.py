@@ -20,21 +20,21 @@ Key = tuple[str, str]
 
 def plan(options: CompareOptions) -> dict[Key, FitOptions]:
     """The options of each tree."""
-    scores, given, threshold = options.scores, options.metrics, options.threshold
-    metrics = [given] if isinstance(given, str | Metric) else list(given)
+    scores, metrics, threshold = options.scores, options.listed, options.threshold
     if not scores or not metrics:
         raise InputError("compare needs at least one score and one metric.")
     names = [metric.name if isinstance(metric, Metric) else metric for metric in metrics]
     if len(set(map(str, names))) < len(names):
         raise InputError(f"metrics repeats a name among {listing(names)}. Name each one once.")
     flagging = any(metric in THRESHOLD_METRICS for metric in metrics)
-    plans = {}
+    plans, shared = {}, options.values_of(Options)
     for metric, name in zip(metrics, names, strict=True):
         for score in scores:
             own = threshold.get(score) if isinstance(threshold, Mapping) else threshold
             unused = flagging and metric not in THRESHOLD_METRICS
+            shared["inclusive"] = options.inclusive and not unused
             plans[score, name] = FitOptions(
-                **options.values_of(Options),
+                **shared,
                 score=score,
                 metric=metric,
                 threshold=None if unused else own,

@@ -3,6 +3,7 @@
 import math
 
 from utree_py.analysis.held_out import LeafEvidence
+from utree_py.tree.cautions import leaf_caution
 from utree_py.tree.nodes import Node, Settings, Tree, metric_of
 
 
@@ -20,13 +21,16 @@ def differs_for_the_better(settings: Settings, leaf: LeafEvidence) -> bool:
 
 
 def worst_first(tree: Tree) -> list[Node]:
-    """The leaves by how badly the model does: by the size of the error where both ways are bad."""
+    """The leaves by how badly the model does: by the size of the difference if no way is better.
+
+    Unreliable estimates come last.
+    """
     sign = metric_of(tree.settings).better
 
-    def rank(node: Node) -> float:
+    def rank(node: Node) -> tuple[bool, float]:
         relative = tree.relative(node.summary)
         if relative is None:
-            return math.inf
-        return sign * relative if sign else -abs(relative)
+            return True, math.inf
+        return bool(leaf_caution(tree, node.summary)), sign * relative if sign else -abs(relative)
 
     return sorted(tree.leaves, key=rank)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from utree_py.analysis import regrowth, score_grid
-from utree_py.analysis.held_out import Checked, Evidence, judge
+from utree_py.analysis.held_out import Checked, Evidence, validate
 from utree_py.analysis.holding_out import check_on, hold_out
 from utree_py.analysis.score_grid import Key
 from utree_py.api import drawing
@@ -18,12 +18,11 @@ from utree_py.errors import InputError, announce
 from utree_py.files import PathLike
 from utree_py.inputs.checks import choice
 from utree_py.inputs.cohort import read_cohort
-from utree_py.inputs.frame import as_frame
+from utree_py.inputs.frame import as_frame, with_arrays
 from utree_py.inputs.options import CompareOptions, StabilityOptions
 from utree_py.tree.assembly import grow_tree
 from utree_py.tree.measuring import adjust, prepare
 from utree_py.tree.nodes import Tree
-from utree_py.tree.routing import leaf_ids
 from utree_py.tree.settings import Fitted
 
 if TYPE_CHECKING:
@@ -57,6 +56,7 @@ class Comparison:
             held = check.leaves[["n", "estimate", "lower", "upper", "p_adjusted", "confirmed"]]
             names = {name: f"held_out_{name}" for name in ("n", "estimate", "lower", "upper")}
             tables[key] = tables[key].join(held.rename(columns=names))
+            tables[key]["rule"] = check.leaves["rule"]
         stacked = pd.concat(tables, names=["score", "metric"])
         return stacked.reset_index(level=["score", "metric"]).reset_index(drop=True)
 
@@ -67,14 +67,14 @@ class Comparison:
 
     def validate(self, held_out: Any, **overrides: Any) -> "Comparison":
         """The same trees, validated on a table of your own as by `UnfairnessTree.validate`."""
-        frame, scores = as_frame(held_out), tuple(dict.fromkeys(score for score, _ in self.trees))
-        options = {key: core(tree).options(overrides) for key, tree in self.trees.items()}
-        shared = next(iter(options.values()))
+        if "score" in overrides:
+            raise InputError("each tree has its own score. Rename the columns to match them.")
+        frame, named = with_arrays(as_frame(held_out), overrides)
+        scores = tuple(dict.fromkeys(score for score, _ in self.trees))
+        options = {key: core(tree).options(named) for key, tree in self.trees.items()}
+        shared = max(options.values(), key=lambda each: each.needs_risks)
         prepared = adjust(read_cohort(frame, shared, scores), shared, to_grow=False)
-        found = {
-            key: judge(tree, prepared, options[key], leaf_ids(tree, frame, prepared.cohort.kept))
-            for key, tree in self._chosen(None).items()
-        }
+        found = {k: validate(t, frame, prepared, options[k]) for k, t in self._chosen(None).items()}
         announce(notice for evidence in found.values() for notice in evidence.notices)
         checks = {key: Validation(Checked(core(self.trees[key]), found[key])) for key in found}
         return Comparison(self.trees, checks)

@@ -8,7 +8,7 @@ from utree_py.analysis.distributions import Placed, place
 from utree_py.analysis.held_out import Checked
 from utree_py.errors import InputError, announce
 from utree_py.files import PathLike, check_writable, write_text
-from utree_py.inputs.frame import as_frame
+from utree_py.inputs.frame import as_frame, with_arrays
 from utree_py.tree.settings import Fitted
 
 if TYPE_CHECKING:
@@ -30,7 +30,8 @@ def placed(
     checked: Checked | None = None,
 ) -> Placed:
     """Send rows down the tree. Of the whole table given to `audit`, take those that grew it."""
-    frame, options, found = as_frame(data), fitted.options(overrides), None
+    frame, named = with_arrays(as_frame(data), overrides)
+    options, found = fitted.options(named), None
     held = checked.rows if checked else None
     per_row = any(np.ndim(x) for x in (options.propensity, options.untreated_risk))
     if held is not None and not per_row and len(frame) == fitted.tree.cohort.n_input + held.size:
@@ -60,4 +61,4 @@ def write_report(
         )
     evidence = checked.evidence if checked else None
     rows = None if data is None else placed(fitted, data, overrides, checked)
-    write_text(path, report_html(fitted.tree, evidence, rows, title))
+    write_text(path, report_html(checked.tree if checked else fitted.tree, evidence, rows, title))

@@ -10,7 +10,7 @@ from utree_py.api.signatures import takes
 from utree_py.api.tree import UnfairnessTree
 from utree_py.display.text import printable, wrap
 from utree_py.errors import InputError, announce, counted, listing
-from utree_py.inputs.frame import as_frame
+from utree_py.inputs.frame import as_frame, with_arrays
 from utree_py.inputs.options import FitOptions, declared
 from utree_py.rbridge import agreement, session
 from utree_py.rbridge.foreign import import_party
@@ -103,7 +103,7 @@ def cross_check(data: Any, options: FitOptions) -> CrossCheck:
     tree = grow_tree(prepared, options)
     announce(tree.cohort.notices)
     refit = refit_in_r(prepared, options)
-    leaves = routing.leaf_ids(tree, frame, prepared.cohort.kept).astype(np.int32)
+    leaves = routing.route_table(tree, frame, prepared.cohort.kept).leaf.astype(np.int32)
     nodes, tests = agreement.compare(tree, leaves, refit)
     y = prepared.measures(options).y
     gap = float(np.max(np.abs(y - refit.y) / np.maximum(1, np.abs(y))))
@@ -151,6 +151,7 @@ def from_partykit(party: Any, data: Any = None, **fit_arguments: Any) -> Unfairn
         raise InputError(
             f"the party is already grown, so {listing(unused)} has no effect. Omit it."
         )
+    data, fit_arguments = with_arrays(data, fit_arguments)
     options = FitOptions.of(fit_arguments)
     tree = import_party(r_class, text, data, options)
     announce(tree.cohort.notices)

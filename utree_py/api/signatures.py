@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import update_wrapper
 from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
+from utree_py.inputs.frame import with_arrays
 from utree_py.inputs.options import Adjusting
 
 Arguments = ParamSpec("Arguments")
@@ -27,7 +28,8 @@ def takes(
         def public(data: Any, *args: Any, **kwargs: Any) -> Result:
             named = {name: kwargs.pop(name) for name in in_order.parameters if name in kwargs}
             named = in_order.bind_partial(*args, **named).arguments
-            return function(data, options.of(named | kwargs))
+            data, named = with_arrays(data, named | kwargs)
+            return function(data, options.of(named))
 
         own = inspect.signature(function)
         result: Any = update_wrapper(public, function)

@@ -18,8 +18,10 @@ from utree_py.display.text import tree_text, validation_text
 from utree_py.errors import InputError, announce, counted, texts
 from utree_py.files import PathLike
 from utree_py.inputs.checks import choice
+from utree_py.inputs.frame import as_frame, with_arrays
 from utree_py.statistics.outcomes import Overlap
 from utree_py.tree import data_frames, routing, saved, sql
+from utree_py.tree.measuring import prepare
 from utree_py.tree.nodes import Settings, Tree
 from utree_py.tree.settings import Fitted
 
@@ -98,13 +100,16 @@ class UnfairnessTree(Handle[Fitted]):
         """The smallest gap between a subgroup and the rest that the root test detects with `power`.
 
         The subgroup is marked by a yes/no covariate and holds `share` of the cohort. The gap is in
-        observed/expected for calibration, and otherwise in the metric. NaN if nothing was tested.
+        observed/expected for calibration, and otherwise in the metric. NaN if nothing was tested,
+        the subgroup would be smaller than ``min_leaf``, or no possible gap would do.
         """
         return data_frames.or_nan(detectable_gap(self._tree, share, power))
 
     def apply(self, data: Any) -> NDArray[np.int64]:
         """The leaf of each row, in order. Only the columns that the tree splits on are needed."""
-        return routing.leaf_ids(self._tree, data)
+        routed = routing.route_table(self._tree, data)
+        announce(routed.notices)
+        return routed.leaf
 
     def predict(self, data: Any) -> NDArray[np.float64]:
         """The discovery estimate of each row's leaf."""
@@ -126,9 +131,11 @@ class UnfairnessTree(Handle[Fitted]):
         **overrides
             What a saved tree does not hold, or what differs in this table: ``metric`` (a `Metric`),
             ``propensity``, ``untreated_risk``, ``propensity_model``, ``outcome_model``, ``event``,
-            ``treated`` and ``drop_missing``, all as in `fit`.
+            ``treated``, ``drop_missing``, ``outcome`` and ``score``, all as in `fit`.
         """
-        evidence = validate(self._tree, held_out, self._core.options(overrides))
+        frame, named = with_arrays(as_frame(held_out), overrides)
+        options = self._core.options(named)
+        evidence = validate(self._tree, frame, prepare(frame, options, to_grow=False), options)
         announce(evidence.notices)
         return Validation(Checked(self._core, evidence))
 
@@ -177,7 +184,8 @@ class UnfairnessTree(Handle[Fitted]):
 
         checked = self._own(validation)
         evidence = checked.evidence if checked else None
-        return draw_tree(self._tree, evidence, drawing.target(path, ax), width, height)
+        shown = checked.tree if checked else self._tree
+        return draw_tree(shown, evidence, drawing.target(path, ax), width, height)
 
     def plot_split(
         self,
@@ -195,7 +203,8 @@ class UnfairnessTree(Handle[Fitted]):
         from utree_py.display.figures.split import draw_split
 
         target, number = drawing.target(path, ax), split_node(self._tree, node)[0].id
-        return draw_split(self._tree, drawing.placed(self._core, data, overrides), number, target)
+        rows = drawing.placed(self._core, data, overrides)
+        return draw_split(rows.tree, rows, number, target)
 
     def plot_subgroups(
         self, path: PathLike | None = None, *, min_leaf: int = 0, ax: "Axes | None" = None
@@ -217,7 +226,7 @@ class UnfairnessTree(Handle[Fitted]):
 
         target, rows = drawing.target(path, ax), drawing.placed(self._core, data, overrides)
         curves = leaf_curves(self._tree, rows)
-        return draw_calibration(self._tree, curves, wording.source_of(rows), target)
+        return draw_calibration(rows.tree, curves, wording.source_of(rows), target)
 
     def report(
         self,

@@ -60,7 +60,12 @@ def add_flags(
             text += f" (default: {usual})" if isinstance(usual, str | int | float) else ""
         flag = option.flag or "--" + name.replace("_", "-")
         groups[heading].add_argument(
-            flag, dest=name, default=None, required=usual is MISSING, help=text or word, **how
+            flag,
+            dest=name,
+            default=None,
+            required=usual is MISSING and not title,
+            help=text or word,
+            **how,
         )
     parser.set_defaults(option_names=[*(parser.get_default("option_names") or ()), *flagged])
 

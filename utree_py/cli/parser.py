@@ -183,7 +183,7 @@ def _add_table_output(parser: Parser) -> None:
 
 def _add_new_data_flags(parser: Parser) -> None:
     title = "where this file differs from the tree's own"
-    fit_flags.add_flags(parser, Options, lambda _, option: option.per_table, title)
+    fit_flags.add_flags(parser, FitOptions, lambda name, x: x.per_table and name != "metric", title)
     add_reader_options(parser)
 
 

@@ -62,7 +62,7 @@ def _heading(tree: Tree) -> Iterator[str]:
         yield f'Adjusted for {outcome.adjusted_for}: "observed" estimates the {outcome.meaning}.'
     if cohort.overlap is not None:
         yield f"Overlap: {wording.overlap_text(cohort.overlap)}"
-    yield f"Model-wide: {wording.risks(cohort.overall)}; {wording.direction(tree, cohort.overall)}"
+    yield wording.model_wide_text(tree).removesuffix(".")
 
 
 def _outline(tree: Tree) -> Iterator[str]:
@@ -74,7 +74,7 @@ def _outline(tree: Tree) -> Iterator[str]:
         condition = rules.rule(tree, path[-1:], most_levels=_MOST_LEVELS)
         line = f"{stem}[{node.id}] {condition} (n = {node.summary.n:,})"
         if node.split is None:
-            yield f"{line}: {wording.risks(node.summary)}"
+            yield f"{line}: {wording.risks(tree.settings, node.summary)}"
         else:
             test = node.chosen_test
             yield f"{line}: split on {node.split.variable}" + (
@@ -83,9 +83,9 @@ def _outline(tree: Tree) -> Iterator[str]:
 
 
 def _subgroups(tree: Tree) -> Iterator[str]:
-    yield f"{len(tree.leaves)} subgroups, worst first:"
+    yield f"{len(tree.leaves)} subgroups{wording.order_text(tree)}:"
     yield from _listing(
-        tree, lambda node: f"n = {node.summary.n:,}; {wording.direction(tree, node.summary)}"
+        tree, lambda node: f"n = {node.summary.n:,}; {wording.described(tree, node.summary)}"
     )
 
 
@@ -102,7 +102,7 @@ def validation_text(tree: Tree, evidence: Evidence) -> str:
     held_out = replace(tree, cohort=replace(tree.cohort, overall=overall))
     heading = [
         f"Held-out validation on {counted(overall.n, 'row')}",
-        f"Model-wide: {wording.risks(overall)}; {wording.direction(held_out, overall)}",
+        wording.model_wide_text(held_out).removesuffix("."),
     ]
     if len(tree.nodes) == 1:
         heading.append(

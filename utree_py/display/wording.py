@@ -11,6 +11,7 @@ from utree_py.errors import counted, listing
 from utree_py.statistics.outcomes import Overlap
 from utree_py.statistics.pseudo import EXTREME_PROPENSITY
 from utree_py.tree import rules
+from utree_py.tree.cautions import leaf_caution
 from utree_py.tree.nodes import CovariateTest, Settings, Summary, Tree, metric_of
 
 CONFIRMED_MEANS = (
@@ -43,6 +44,7 @@ def typeset(text: str) -> str:
 
 def subject(settings: Settings) -> str:
     flag = "" if settings.threshold is None else f" at threshold {settings.threshold:g}"
+    flag += " or more" * settings.inclusive
     return f"{metric_label(settings)}{flag} of {settings.score!r} against {settings.outcome!r}"
 
 
@@ -109,8 +111,32 @@ def interval_text(settings: Settings, leaf: LeafEvidence) -> str:
     return f"95% interval {low} to {high}"
 
 
-def risks(summary: Summary) -> str:
-    return f"observed {percent(summary.observed)}, expected {percent(summary.expected)}"
+def expected_heading(settings: Settings) -> str:
+    return "expected" if settings.score_is_risk else "mean score"
+
+
+def expected_text(settings: Settings, summary: Summary) -> str:
+    return percent(summary.expected) if settings.score_is_risk else f"{summary.expected:.3g}"
+
+
+def risks(settings: Settings, summary: Summary) -> str:
+    expected = f"{expected_heading(settings)} {expected_text(settings, summary)}"
+    return f"observed {percent(summary.observed)}, {expected}"
+
+
+def order_text(tree: Tree) -> str:
+    """How subgroups are listed, to follow their name. Only some metrics have a worst."""
+    metric = metric_of(tree.settings)
+    if not (metric.is_gap or metric.better):
+        return ""
+    unreliable = any(leaf_caution(tree, node.summary) for node in tree.leaves)
+    return ", worst first" + " and unreliable ones last" * unreliable
+
+
+def described(tree: Tree, summary: Summary) -> str:
+    """Which way the model errs in a subgroup, with any reason for doubt."""
+    caution = leaf_caution(tree, summary)
+    return direction(tree, summary) + (f" (caution: {caution})" if caution else "")
 
 
 def direction(tree: Tree, summary: Summary) -> str:
@@ -124,9 +150,11 @@ def direction(tree: Tree, summary: Summary) -> str:
         return f"{metric_of(settings).meanings[estimate > 0]} risk by {points(estimate)}"
     overall = tree.cohort.overall.ratio
     text = f"{metric_label(settings)} {metric_value(settings, estimate)}"
+    if metric_of(settings).uses_flag:
+        text += f" of {summary.sum_b:,.0f} {metric_of(settings).counts}"
     if overall is None or summary == tree.cohort.overall:
         return text
-    text += f" against {metric_value(settings, overall)} model-wide"
+    text += f", against {metric_value(settings, overall)} model-wide"
     if math.isclose(estimate, overall, abs_tol=5e-5):
         return text
     return f"{text}: {metric_of(settings).meanings[estimate > overall]}"
@@ -143,7 +171,7 @@ def confirmed_note(settings: Settings, leaves: Iterable[LeafEvidence]) -> str:
 
 def model_wide_text(tree: Tree) -> str:
     overall = tree.cohort.overall
-    return f"Model-wide: {risks(overall)}; {direction(tree, overall)}."
+    return f"Model-wide: {risks(tree.settings, overall)}; {direction(tree, overall)}."
 
 
 def overlap_text(overlap: Overlap) -> str:
@@ -168,32 +196,28 @@ def no_split_text(tree: Tree) -> str:
         f"{counted(len(root.tests), 'covariate')} tested (closest: {best.variable}, adjusted "
         f"{p_text(best)}). This is not proof that the model does equally well for everyone."
     )
-    return " ".join(filter(None, [text, detectable_text(tree)]))
+    return f"{text} {detectable_text(tree)}"
 
 
-def detectable_text(tree: Tree) -> str | None:
+def detectable_text(tree: Tree) -> str:
     half, tenth = detectable_gap(tree, 0.5), detectable_gap(tree, 0.1)
-    if half is None or tenth is None:
-        return None
-    overall, metric = tree.cohort.overall, metric_of(tree.settings)
-    if metric.is_gap:
-        sizes = [
-            f"{gap:.2f} ({points(gap * overall.expected)} at the mean score)"
-            for gap in (half, tenth)
-        ]
-        what = "observed/expected"
-    else:
-        sizes = [points(gap) if metric.is_proportion else f"{gap:.2g}" for gap in (half, tenth)]
-        what = metric_label(tree.settings)
-        if metric.is_proportion and half >= 1:
-            return "The sample is too small to have detected even the largest possible gap."
-        if metric.is_proportion and tenth >= 1:
-            sizes[1] = "no possible gap"
-    return (
-        f"With 80% power, this sample could have detected a gap in {what} of about {sizes[0]} "
-        f"between two halves of the cohort marked by a yes/no covariate, and {sizes[1]} between a "
-        "tenth and the rest."
+    if half is None:
+        return "The sample is too small to promise that any gap would have been detected."
+    metric, expected = metric_of(tree.settings), tree.cohort.overall.expected
+
+    def size(gap: float) -> str:
+        if metric.is_gap:
+            return f"{gap:.2f} ({points(gap * expected)} at the mean score)"
+        return points(gap) if metric.is_proportion else f"{gap:.2g}"
+
+    what = "observed/expected" if metric.is_gap else metric.label
+    text = (
+        f"With 80% power, this sample could have detected a gap in {what} of about {size(half)} "
+        "between two halves of the cohort marked by a yes/no covariate"
     )
+    if tenth is None:
+        return f"{text}. A tenth of the cohort is too few for any such promise."
+    return f"{text}, and {size(tenth)} between a tenth and the rest."
 
 
 def untested_text(tree: Tree) -> str | None:
@@ -227,8 +251,9 @@ def caveats(tree: Tree) -> list[str]:
         )
     if metric_of(tree.settings).is_gap:
         found.append(
-            "The test compares subgroups with one another. An error shared by everyone shows only "
-            "in the model-wide values."
+            "The test compares subgroups with one another. An error that multiplies everyone's "
+            "risk by one factor shows only in the model-wide values. Any other error that "
+            "everyone shares, as in the log odds, causes splits on the risk factors."
         )
     elif caveat := threshold_caveat(tree.settings):
         found.append(caveat)

@@ -1,5 +1,6 @@
 """Checks of single arguments, each giving the normal form. NumPy is imported only when needed."""
 
+import math
 import numbers
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
@@ -69,20 +70,39 @@ def orders(value: Any, name: str) -> dict[str, tuple[str, ...]]:
 
 
 def classifier(value: Any, name: str) -> Any:
-    if isinstance(value, type) or not all(
-        hasattr(value, x) for x in ("get_params", "predict_proba")
-    ):
+    # A stacking classifier hides its class's predict_proba until it is fitted.
+    predicts = hasattr(value, "predict_proba") or hasattr(type(value), "predict_proba")
+    if isinstance(value, type) or not (predicts and hasattr(value, "get_params")):
         raise InputError(
             f"{name} must be a scikit-learn classifier with predict_proba, but is {value!r}. "
             "Pass an instance, such as RandomForestClassifier()."
         )
     from sklearn.base import clone
 
+    for part in (value, *value.get_params().values()):
+        if hasattr(part, "get_params") and not isinstance(part, type) and clone(part) is part:
+            raise InputError(
+                f"{name} holds a {type(part).__name__}, which cannot be fitted to these rows. Pass "
+                "an unfitted classifier, or its predictions as propensity= or untreated_risk=."
+            )
     return clone(value)  # a fitted model may hold patient rows, and must not reach the tree
 
 
+def number(value: Any, name: str) -> float:
+    from utree_py.inputs.values import number_as_written
+
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, but is {value!r}.")
+    return number_as_written(float(value))
+
+
 def one_name(value: object, argument: str) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int):
+    if isinstance(value, tuple):
+        raise InputError(
+            f"{argument} must be one column name, but is {value!r}. If the table has several "
+            "levels of names, flatten them first: data.columns = data.columns.map('_'.join)."
+        )
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
         raise InputError(
             f"{argument} must be a column name, but is a {type(value).__name__}. "
             "Add the values to the data as a column, and pass its name."
@@ -90,10 +110,15 @@ def one_name(value: object, argument: str) -> str:
     return str(value)
 
 
-def name_list(value: object, argument: str) -> tuple[str, ...]:
+def name_list(value: Any, argument: str) -> tuple[str, ...]:
     """Column names from one name or several. Sets are sorted, as they have no order."""
     if isinstance(value, str) or not isinstance(value, Iterable):
         value = [value]
+    elif getattr(value, "ndim", 0) == 1 and len(set(map(str, value))) < len([*value]) - 1:
+        raise InputError(
+            f"{argument} takes the names of columns, but got what look like a column's values. "
+            "Add them to the data, and pass the name."
+        )
     names = [one_name(item, f"each item of {argument}") for item in value]
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:

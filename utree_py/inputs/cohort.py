@@ -14,9 +14,9 @@ from utree_py.errors import InputError, Notice, counted, listing
 from utree_py.inputs import screening
 from utree_py.inputs.checks import orders
 from utree_py.inputs.covariates import Column, encode
-from utree_py.inputs.frame import as_frame, column, find_name
+from utree_py.inputs.frame import as_frame, column, find_name, per_row
 from utree_py.inputs.options import SUPPLIED, Options
-from utree_py.inputs.roles import binary, probability
+from utree_py.inputs.roles import binary, score
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.sampling import Sampling
 
@@ -40,7 +40,9 @@ class SetAside:
 _Reader = Callable[[pd.Series, str, Options], Floats]
 ROLES: dict[str, _Reader] = {
     "outcome": lambda series, name, options: binary(series, name, "outcome", options.event),
-    "score": lambda series, name, _: probability(series, f"score column {name!r}"),
+    "score": lambda series, name, options: score(
+        series, f"score column {name!r}", is_risk=options.needs_risks
+    ),
     "treatment": lambda series, name, options: binary(series, name, "treatment", options.treated),
 }
 """How to read each column that every row must have. Each key is the option that names it."""
@@ -136,7 +138,7 @@ def read_cohort(data: Any, options: Options, scores: Sequence[str]) -> Cohort:
                 "nothing about the model. Use only what is known when the score is given.",
             )
             for c in covariates
-            if 0 < outcome.mean() < 1 and screening.repeats(c, outcome, everyone)
+            if 0 < outcome.mean() < 1 and screening.gives_away(c, outcome, everyone)
         ]
     by_name = {name: found[kept] for role, name, found in required if role == "score"}
     return Cohort(
@@ -222,20 +224,10 @@ def _supplied(frame: pd.DataFrame, given: Any, role: str, kept: Flags) -> Floats
         series, subject = column(frame, given, role), f"{role} column {given!r}"
     elif isinstance(given, numbers.Real):
         series = pd.Series(np.full(len(frame), float(given)))
-    elif np.shape(given) != (len(frame),):
-        raise InputError(
-            f"{role} has the shape {np.shape(given)}, but the data has {len(frame):,} rows. "
-            "Give a column name, one number, or one value for each row."
-        )
-    elif isinstance(given, pd.Series) and not given.index.equals(frame.index):
-        raise InputError(
-            f"{role} is a Series whose index differs from the data's, so its rows may not match. "
-            "Add it to the data as a column, or pass .to_numpy() to match by position."
-        )
     else:
-        series = pd.Series(np.asarray(given))
+        series = per_row(frame, given, role)
     series = series[kept]
-    values = probability(series, subject)
+    values = score(series, subject, is_risk=True)
     if np.isnan(values).any():
         row = series.index[int(np.isnan(values).argmax())] + 1
         raise InputError(f"{subject} is missing in row {row}. Supply a value for every row.")
@@ -286,7 +278,7 @@ class _CovariateReader:
             reason = None if marked else screening.reason_to_set_aside(self._series(name), name)
             if reason is None:
                 encoded = self._encode(name, name)
-                if screening.repeats(encoded, outcome, untreated):
+                if screening.gives_away(encoded, outcome, untreated):
                     reason = "it gives away the outcome"
                 elif treatment is not None and screening.repeats(encoded, treatment, everyone):
                     reason = "it gives away the treatment"

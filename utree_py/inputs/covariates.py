@@ -1,8 +1,8 @@
-"""Covariates: finding a column's kind when a tree is grown, and matching it afterwards."""
+"""Covariates: finding a column's kind when a tree is grown."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,14 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from utree_py import limits
-from utree_py.errors import InputError, listing
-from utree_py.inputs.roles import TRUTH
+from utree_py.errors import InputError, Notice, listing
+from utree_py.inputs import times
 from utree_py.inputs.values import (
     as_labels,
     as_numbers,
-    as_seconds,
     content,
     first_row,
+    is_duration,
     label,
     parse_numbers,
 )
@@ -30,11 +30,18 @@ _CENSORED = re.compile(r"\s*[<>≤≥]=?\s*-?[\d.,]+\s*")
 
 @dataclass(frozen=True)
 class Covariate:
-    """A column's name, kind and levels. A number has levels only if it takes two whole values."""
+    """A column's name, kind and levels. A number has levels only if it takes two whole values.
+
+    A number's `unit` may be "duration", counted in days. A date's is "day" if it had whole days
+    only, and else "time". `typical` is the range of the middle nine tenths of a number.
+    """
 
     name: str
     kind: Kind
     levels: tuple[str, ...]
+    unit: Literal["duration", "day", "time"] | None = None
+    zone: str | None = None
+    typical: tuple[float, float] | None = None
 
     @property
     def has_levels(self) -> bool:
@@ -51,9 +58,10 @@ class Column:
     covariate: Covariate
     values: NDArray[np.float64]
     unseen: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     def take(self, rows: NDArray[np.integer]) -> "Column":
-        return Column(self.covariate, self.values.take(rows), self.unseen)
+        return replace(self, values=self.values.take(rows))
 
 
 def encode(
@@ -70,18 +78,25 @@ def encode(
         return _ordered(series, name, held == "text", order)
     if not categorical and held in ("numbers", "nothing"):
         values = as_numbers(series)
-        return Column(Covariate(name, "numeric", _two_codes(values)), values)
+        if is_duration(series):
+            return Column(Covariate(name, "numeric", (), "duration"), values)
+        pair = _two_codes(values)
+        return Column(
+            Covariate(name, "numeric", pair, typical=None if pair else _typical(values)), values
+        )
     if not categorical and held == "dates":
-        return Column(Covariate(name, "date", ()), as_seconds(series))
+        values, zone = times.as_seconds(series), times.zone_of(series)
+        whole = times.are_midnights(times.on_the_clock(values, zone))
+        return Column(Covariate(name, "date", (), "day" if whole else "time", zone), values)
     if held == "true/false values":
         return Column(Covariate(name, "boolean", BOOLEAN_LEVELS), as_numbers(series))
     codes, labels = as_labels(series)
     if held == "text" and not categorical:
         refuse_numbers_in_text(series, name, codes, labels)
     if held == "categories" and series.cat.ordered and not categorical:
-        return _factor(name, "ordered", codes, labels, labels)
+        return factor(name, "ordered", codes, labels, labels)
     used = np.unique(codes[codes >= 0])
-    return _factor(name, "unordered", codes, labels, [labels[k] for k in used])
+    return factor(name, "unordered", codes, labels, [labels[k] for k in used])
 
 
 def _two_codes(values: NDArray[np.float64]) -> tuple[str, ...]:
@@ -94,6 +109,16 @@ def _two_codes(values: NDArray[np.float64]) -> tuple[str, ...]:
     return tuple(map(label, sorted(distinct))) if whole else ()
 
 
+def _typical(values: NDArray[np.float64]) -> tuple[float, float] | None:
+    finite = values[np.isfinite(values)]
+    if finite.size < 100:
+        return None
+    ends = [finite.size // 20, finite.size - 1 - finite.size // 20]
+    finite.partition(ends)
+    low, high = (float(f"{x:.3e}") + 0.0 for x in finite[ends].clip(-1e100, 1e100))
+    return low, high
+
+
 def _ordered(series: pd.Series, name: str, is_text: bool, order: Sequence[str]) -> Column:
     codes, labels = as_labels(series)
     if is_text and not order:
@@ -101,7 +126,7 @@ def _ordered(series: pd.Series, name: str, is_text: bool, order: Sequence[str]) 
             f"column {name!r} holds text, which has no natural order. List its levels, as in "
             f"ordered={{{name!r}: [...]}} (--ordered {name}=low,mid,high)."
         )
-    result = _factor(name, "ordered", codes, labels, order or labels)
+    result = factor(name, "ordered", codes, labels, order or labels)
     if result.unseen:
         raise InputError(
             f"column {name!r} has {listing(result.unseen)}, which its order does not list. "
@@ -110,7 +135,7 @@ def _ordered(series: pd.Series, name: str, is_text: bool, order: Sequence[str]) 
     return result
 
 
-def _factor(
+def factor(
     name: str, kind: Kind, codes: NDArray[np.intp], labels: list[str], levels: Sequence[str]
 ) -> Column:
     if len(levels) > limits.MAX_LEVELS:
@@ -151,54 +176,3 @@ def refuse_numbers_in_text(
             f"{first_row(series, bad)}). Replace such entries by numbers or missing values, "
             f"leave the column out, or mark it with {mark}."
         )
-
-
-def conform(series: pd.Series, covariate: Covariate) -> Column:
-    """Read new data as a covariate that a tree already knows."""
-    held = content(series)
-    if held == "nothing":
-        return Column(covariate, np.full(len(series), np.nan))
-    if covariate.kind == "numeric" and held == "numbers":
-        return Column(covariate, as_numbers(series))
-    if covariate.kind == "date" and held == "dates":
-        return Column(covariate, as_seconds(series))
-    if covariate.has_levels and held != "other":
-        codes, labels = as_labels(series)
-        labels = _respell(labels, covariate.levels, from_numbers=held == "numbers")
-        result = _factor(covariate.name, covariate.kind, codes, labels, covariate.levels)
-        known = (result.values < len(covariate.levels)).any()
-        numbers_for_codes = (
-            held == "numbers" and not np.isnan(parse_numbers([*covariate.levels])).all()
-        )
-        plausible = known or numbers_for_codes or held in ("text", "categories")
-        if not result.unseen or (plausible and covariate.kind != "boolean"):
-            return result
-    expected = {"numeric": "numbers", "date": "dates", "boolean": "true/false values"}.get(
-        covariate.kind, f"the levels {listing(covariate.levels)}"
-    )
-    bad = series.notna().to_numpy()
-    if covariate.kind == "numeric" and held == "text":
-        unparsed = bad & pd.to_numeric(series, errors="coerce").isna().to_numpy()
-        bad = unparsed if unparsed.any() else bad
-    raise InputError(
-        f"column {covariate.name!r} held {expected} when the tree was grown, but now holds "
-        f"{'another type' if held == 'other' else held}, such as {str(series[bad].iloc[0])!r} "
-        f"(row {first_row(series, bad)}). Convert it to the type that the tree was grown on."
-    )
-
-
-def _respell(labels: list[str], levels: tuple[str, ...], *, from_numbers: bool) -> list[str]:
-    """Undo what a trip through a file does to levels: "007" read as 7, and true as TRUE or 1."""
-    if levels == BOOLEAN_LEVELS:
-        truths = [TRUTH.get(text.strip().casefold()) for text in labels]
-        return [x if t is None else levels[t] for x, t in zip(labels, truths, strict=True)]
-    if from_numbers:
-        numbers = parse_numbers([*levels])
-        valid = numbers[~np.isnan(numbers)]
-        if np.unique(valid).size == valid.size:
-            by_number = dict(zip(numbers.tolist(), levels, strict=True))
-            return [by_number.get(float(text), text) for text in labels]
-    if set(labels) <= set(BOOLEAN_LEVELS) - set(levels):
-        by_case = {level.casefold(): level for level in levels}
-        return [by_case.get(text, text) for text in labels]
-    return labels

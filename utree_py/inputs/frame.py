@@ -2,8 +2,10 @@
 
 import os
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from utree_py.errors import InputError, listing, suggestion
@@ -61,3 +63,44 @@ def find_name(frame: pd.DataFrame, name: str, role: str) -> str:
 def column(frame: pd.DataFrame, name: str, role: str) -> pd.Series:
     """A column, indexed by position."""
     return frame[find_name(frame, name, role)].reset_index(drop=True)
+
+
+def per_row(frame: pd.DataFrame, given: Any, role: str) -> pd.Series:
+    """One value for each row, given apart from the table, as a column indexed by position."""
+    if np.shape(given) == (len(frame), 1):
+        given = np.asarray(given)[:, 0]
+    if np.shape(given) != (len(frame),):
+        advice = "Give a column name, or one value for each row."
+        if np.shape(given) == (len(frame), 2):
+            advice = "If it comes from predict_proba, take the event's column: [:, 1]."
+        raise InputError(
+            f"{role} has the shape {np.shape(given)}, but the data has {len(frame):,} rows. "
+            f"{advice}"
+        )
+    if not isinstance(given, pd.Series):
+        return pd.Series(given if isinstance(given, pd.Categorical | list) else np.asarray(given))
+    if not given.index.equals(frame.index):
+        raise InputError(
+            f"{role} is a Series whose index differs from the data's, so its rows may not match. "
+            "Add it to the data as a column, or pass .to_numpy() to match by position."
+        )
+    return given.reset_index(drop=True)
+
+
+def with_arrays(data: Any, arguments: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Make a column of an outcome or a score that is given as values, and pass on its name."""
+    arguments = dict(arguments)
+    for role in ("outcome", "score"):
+        given = arguments.get(role)
+        if given is None or isinstance(given, str | tuple) or not np.ndim(given):
+            continue
+        data = as_frame(data)
+        values = per_row(data, given, role).set_axis(data.index)
+        name = next((own for own in data.columns if data[own].equals(values)), None)
+        if name is None:  # else that column would become a covariate
+            name = values.name if isinstance(values.name, str) else role
+            while name.casefold() in data.columns.str.casefold():
+                name += "_"
+            data = data.assign(**{name: values.array})
+        arguments[role] = name
+    return data, arguments

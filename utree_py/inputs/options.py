@@ -29,6 +29,7 @@ NULL_NAMES = ("stratified", "permutation")
 SUPPLIED = {"propensity": "propensity_model", "untreated_risk": "outcome_model"}
 """Predictions that can be given, and the model that each replaces."""
 Group = Literal["columns", "what to audit", "treatment", "growing", "running"]
+NameOrValues = str | Any
 Names = Sequence[str] | None
 Orders = Mapping[str, Sequence[Any]] | Sequence[str] | None
 Value = TypeVar("Value")
@@ -91,7 +92,9 @@ def _metric(value: Any, name: str) -> str | Metric:
 class Coding:
     """How to read the rows."""
 
-    outcome: str = field(metadata=_column.about(one_name, "COL: the binary outcome"))
+    outcome: NameOrValues = field(
+        metadata=_column.about(one_name, "COL: the binary outcome", per_table=True)
+    )
     _: KW_ONLY
     treatment: str | None = _adjusting(
         None, one_name, "COL: judge the score against the outcome without this", needs=()
@@ -117,6 +120,7 @@ class Coding:
 class Recorded(Coding):
     """The options that a tree saves just as they are."""
 
+    inclusive: bool = _auditing(False, flag, "flag a patient when score >= threshold")
     null: str = _growing(
         "stratified",
         partial(choice, choices=NULL_NAMES),
@@ -201,15 +205,22 @@ class Options(Adjusting, Recorded):
     n_jobs: int | None = _running(None, job_count, "N: cores to use (default: all)")
     progress: bool | None = _running(None, help="show no progress", flag="--quiet")
 
+    @property
+    def needs_risks(self) -> bool:
+        """Whether the scores must be probabilities."""
+        return True
+
 
 @dataclass(frozen=True)
 class FitOptions(Options):
-    score: str = field(metadata=_column.about(one_name, "COL: the predicted risk"))
+    score: NameOrValues = field(
+        metadata=_column.about(one_name, "COL: the predicted risk", per_table=True)
+    )
     _: KW_ONLY
     metric: str | Metric = _auditing(
         "calibration", _metric, f"NAME: {', '.join(METRICS)}", per_table=True
     )
-    threshold: float | None = _auditing(None, partial(fraction, closed=True), _FLAGGED)
+    threshold: float | None = _auditing(None, checks.number, _FLAGGED)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -224,6 +235,12 @@ class FitOptions(Options):
                 "threshold has no effect on calibration or on a Metric of your own. Leave it out, "
                 f"or choose a metric that uses it: {', '.join(THRESHOLD_METRICS)}."
             )
+        if self.inclusive and not uses_flag:
+            raise InputError("inclusive has no effect without a threshold. Leave it out.")
+
+    @property
+    def needs_risks(self) -> bool:
+        return not define(self.metric).uses_flag
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -239,6 +256,14 @@ class CompareOptions(Options):
     )
     threshold: float | Mapping[str, float] | None = _auditing(None, help=_FLAGGED)
     holdout: float | None = _growing(None, fraction, "X: validate on this share of the rows")
+
+    @property
+    def listed(self) -> list[str | Metric]:
+        return [self.metrics] if isinstance(self.metrics, str | Metric) else list(self.metrics)
+
+    @property
+    def needs_risks(self) -> bool:
+        return any(metric not in THRESHOLD_METRICS for metric in self.listed)
 
 
 @dataclass(frozen=True, kw_only=True)

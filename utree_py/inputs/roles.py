@@ -8,6 +8,7 @@ from utree_py.errors import InputError, listing
 from utree_py.inputs.values import as_labels, as_numbers, content, first_row, label, parse_numbers
 
 TRUTH = {"0": 0, "1": 1, "0.0": 0, "1.0": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
+_ROUNDING = 1e-4
 _OPTION = {"outcome": ("event", "the event"), "treatment": ("treated", "treatment")}
 
 
@@ -46,8 +47,8 @@ def _meaning(text: str) -> int | str:
     return TRUTH.get(folded, folded)
 
 
-def probability(series: pd.Series, subject: str) -> NDArray[np.float64]:
-    """Numbers between 0 and 1. `subject` names the column in messages."""
+def numeric(series: pd.Series, subject: str) -> NDArray[np.float64]:
+    """Numbers of any size. `subject` names the column in messages."""
     held = content(series)
     if held in ("text", "categories"):
         codes, labels = as_labels(series)
@@ -55,24 +56,47 @@ def probability(series: pd.Series, subject: str) -> NDArray[np.float64]:
         if bad.any():
             raise InputError(
                 f"{subject} must hold numbers, but has {label(series[bad].iloc[0])!r} "
-                f"(row {first_row(series, bad)}). Replace such entries by probabilities."
+                f"(row {first_row(series, bad)}). Replace such entries by numbers."
             )
+    elif held == "other" and np.ndim(series.dropna().iloc[0]):
+        raise InputError(
+            f"{subject} has several numbers in each row, as predict_proba gives. Take the "
+            "event's column: predict_proba(X)[:, 1]."
+        )
     elif held in ("dates", "other"):
         raise InputError(
             f"{subject} must hold numbers, but has {series.dtype}. Name another column."
         )
     values = as_numbers(series)
-    if (values > 1).any() or (values < 0).any():
-        low, high = np.nanmin(values), np.nanmax(values)
-        worst = low if low < 0 else high
-        if low < 0:
-            remedy = "If it holds log odds, apply the inverse logit."
-        elif high <= 100:
-            remedy = "If it holds percentages, divide by 100."
-        else:
-            remedy = "Convert it to probabilities, and any codes for 'unknown' to missing values."
+    if (huge := np.abs(values) > 1e50).any():
         raise InputError(
-            f"{subject} must lie between 0 and 1, but reaches {label(worst)} "
-            f"(row {first_row(series, values == worst)}). {remedy}"
+            f"{subject} must be finite, but is {values[huge][0]:g} in row "
+            f"{first_row(series, huge)}. Replace such entries, or make them missing."
         )
     return values
+
+
+def score(series: pd.Series, subject: str, *, is_risk: bool) -> NDArray[np.float64]:
+    """Any numbers, unless they must be probabilities. Those shed a rounding error at either end."""
+    values = numeric(series, subject)
+    if not ((values > 1 + _ROUNDING).any() or (values < -_ROUNDING).any()):
+        return values.clip(0, 1)
+    if not is_risk:
+        return values
+    low, high = np.nanmin(values), np.nanmax(values)
+    worst = low if low < -_ROUNDING else high
+    are_whole = not (values % 1 > 0).any()
+    if are_whole and low >= 0 and high <= 30:
+        remedy = (
+            "If it holds points or ranks, convert them to risks, or use a metric with a threshold."
+        )
+    elif low < -_ROUNDING:
+        remedy = "If it holds log odds, apply the inverse logit."
+    elif high <= 100:
+        remedy = "If it holds percentages, divide by 100."
+    else:
+        remedy = "Convert it to probabilities, and any codes for 'unknown' to missing values."
+    raise InputError(
+        f"{subject} must lie between 0 and 1, but reaches {label(worst)} "
+        f"(row {first_row(series, values == worst)}). {remedy}"
+    )

@@ -56,6 +56,16 @@ def _is_serial(series: pd.Series, named_as_id: bool) -> bool:
     return distinct == values.size and (ascending or same_width or high - low < 2 * distinct)
 
 
+def gives_away(column: Column, outcome: NDArray[np.float64], among: NDArray[np.bool_]) -> bool:
+    """By its values, or by being present or missing only after the event, like a date of death."""
+    if (missing := np.isnan(column.values)).any():
+        y, missing = outcome[among], missing[among]
+        for side in (y[missing], y[~missing]):
+            if side.all() and side.size >= y.sum() / 2 and y.mean() ** side.size < 1e-6:
+                return True
+    return repeats(column, outcome, among)
+
+
 def repeats(column: Column, flags: NDArray[np.float64], among: NDArray[np.bool_]) -> bool:
     """Whether a column with few values gives away a 0/1 column in the rows `among`."""
     first = np.flatnonzero(among[:2000])

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 Content = Literal["numbers", "true/false values", "dates", "text", "categories", "nothing", "other"]
 
+MICROSECONDS_A_DAY = 86400e6
+_POWERS = np.array([float(10**k) for k in range(23)])
 _INFERRED: dict[str, Content] = {
     **dict.fromkeys(
         ["integer", "floating", "mixed-integer-float", "decimal", "timedelta", "timedelta64"],
         "numbers",
     ),
-    **dict.fromkeys(["date", "datetime", "datetime64"], "dates"),
+    **dict.fromkeys(["date", "datetime", "datetime64", "period"], "dates"),
     "boolean": "true/false values",
     "string": "text",
 }
@@ -36,22 +38,62 @@ def content(series: pd.Series) -> Content:
     return "text" if all(isinstance(x, str | numbers.Real) for x in present) else "other"
 
 
+def is_duration(series: pd.Series) -> bool:
+    if pd.api.types.is_numeric_dtype(series.dtype):
+        return False
+    return pd.api.types.infer_dtype(series.dropna()[:1].astype(object)).startswith("timedelta")
+
+
 def as_numbers(series: pd.Series) -> NDArray[np.float64]:
-    """Doubles with NaN for missing values. Durations are counted in days."""
+    """Doubles with NaN for missing values. Durations are counted in days, to the microsecond."""
+    if is_duration(series):
+        spans = pd.to_timedelta(
+            series
+            if series.dtype.kind == "m" and isinstance(series.dtype, np.dtype)
+            else series.astype(object)
+        )
+        count = np.round((spans / pd.Timedelta(microseconds=1)).to_numpy(float))
+        return np.asarray(count / MICROSECONDS_A_DAY, float)
+    if series.dtype == np.float16:
+        return series.to_numpy().astype(str).astype(float)
     if not pd.api.types.is_numeric_dtype(series.dtype):
-        if pd.api.types.infer_dtype(series.dropna().astype(object)[:1]).startswith("timedelta"):
-            series = pd.to_timedelta(series.astype(object)) / pd.Timedelta(days=1)
-        else:
-            series = series.astype(object).where(series.notna(), np.nan)
-    return np.ascontiguousarray(series.to_numpy(dtype=float, na_value=np.nan))
+        series = series.astype(object).where(series.notna(), np.nan)
+    values = np.ascontiguousarray(series.to_numpy(dtype=float, na_value=np.nan))
+    return values if series.dtype.kind in "iub" else as_written(values)
 
 
-def as_seconds(series: pd.Series) -> NDArray[np.float64]:
-    """Seconds since 1970 in UTC; a time without a zone counts as UTC."""
-    if isinstance(series.dtype, pd.ArrowDtype):
-        series = series.astype(object)
-    times = pd.to_datetime(series, utc=True).dt.tz_localize(None).to_numpy("datetime64[us]")
-    return np.where(np.isnat(times), np.nan, times.astype(np.int64) / 1e6)
+def as_written(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Undo single precision: 1.2000000476837158 is the 1.2 that was stored.
+
+    The rule looks at each value alone, never at its type, so it holds in R and in SQL too.
+
+    >>> as_written(np.array([np.float32(1.2), 0.1 + 0.2, 1234567.25])).tolist()
+    [1.2, 0.30000000000000004, 1234567.25]
+    """
+    with np.errstate(over="ignore"):
+        at = np.flatnonzero(values.astype(np.float32) == values)
+    x = values[at]
+    fractional = (x != np.floor(x)) & (np.abs(x) >= 1e-12)
+    at, x = at[fractional], x[fractional]
+    if not at.size:
+        return values
+    exponent = np.floor(np.log10(np.abs(x))).astype(int)
+
+    def rounded(digits: int) -> NDArray[np.float64]:
+        power = _POWERS[np.maximum(digits - 1 - exponent, 0)]
+        return np.round(x * power) / power
+
+    shortest = x
+    for digits in (9, 8, 7, 6):
+        tried = rounded(digits)
+        shortest = np.where(tried.astype(np.float32) == x, tried, shortest)
+    result = values.copy()
+    result[at] = np.where(rounded(10) == x, x, shortest)  # so short a number was meant as it is
+    return result
+
+
+def number_as_written(value: float) -> float:
+    return float(as_written(np.array([value], float))[0])
 
 
 def label(value: object) -> str:
@@ -66,6 +108,8 @@ def label(value: object) -> str:
         return str(int(value))
     if isinstance(value, numbers.Real | Decimal):
         number = float(value)
+        if not number.is_integer() and len(repr(number)) > 11:
+            number = number_as_written(number)
         return str(int(number)) if number.is_integer() else f"{number:.15g}"
     return str(value)
 
@@ -80,7 +124,7 @@ def as_labels(series: pd.Series) -> tuple[NDArray[np.intp], list[str]]:
         codes, labels = series.cat.codes.to_numpy(), [label(x) for x in series.cat.categories]
         levels = list(dict.fromkeys(labels))
     else:
-        codes, values = pd.factorize(series)
+        codes, values = pd.factorize(as_numbers(series) if series.dtype == np.float16 else series)
         items = values.tolist()
         labels = [label(x) for x in items]
         if all(isinstance(x, numbers.Real) for x in items):

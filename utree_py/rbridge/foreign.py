@@ -9,9 +9,11 @@ import numpy as np
 
 from utree_py import limits
 from utree_py.errors import InputError, Notice, counted, listing
-from utree_py.inputs.covariates import BOOLEAN_LEVELS, Column, Covariate, Kind, conform
+from utree_py.inputs.covariates import BOOLEAN_LEVELS, Column, Covariate, Kind
 from utree_py.inputs.frame import as_frame, column
+from utree_py.inputs.new_data import conform
 from utree_py.inputs.options import FitOptions
+from utree_py.inputs.values import number_as_written
 from utree_py.tree.assembly import assemble
 from utree_py.tree.measuring import Measures, prepare
 from utree_py.tree.nodes import Node, Side, Split, Tree
@@ -72,7 +74,8 @@ def _covariate(item: Item) -> Covariate:
             "Grow it on numbers, dates, logicals or factors."
         )
     levels = BOOLEAN_LEVELS if kind == "boolean" else tuple(item["levels"])
-    return Covariate(item["variable"], kind, levels)
+    unit: Any = {"Date": "day", "POSIXct": "time"}.get(item["classes"][0])
+    return Covariate(item["variable"], kind, levels, unit)
 
 
 class _Importer:
@@ -156,7 +159,8 @@ def _cut(item: Item, covariate: Covariate) -> tuple[Split, bool]:
     if not covariate.has_levels:
         if len(breaks) != 1:
             raise refusal(f"at {len(breaks)} cuts" if breaks else "by an index of whole numbers")
-        cut = breaks[0] * (86400 if "Date" in item["classes"] else 1)
+        cut = breaks[0] * 86400 if "Date" in item["classes"] else breaks[0]
+        cut = number_as_written(cut) if covariate.kind == "numeric" else cut
         if not item["closed_right"] and math.isfinite(cut):
             whole = "integer" in item["classes"]
             cut = math.ceil(cut) - 1.0 if whole else math.nextafter(cut, -math.inf)

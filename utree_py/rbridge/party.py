@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from utree_py.errors import InputError
-from utree_py.inputs.covariates import Column, Covariate, conform
+from utree_py.errors import InputError, announce
+from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.frame import as_frame, column, find_name
-from utree_py.inputs.roles import binary, probability
+from utree_py.inputs.new_data import conform
+from utree_py.inputs.roles import binary, score
 from utree_py.rbridge import session
 from utree_py.tree import saved
 from utree_py.tree.nodes import Tree
@@ -52,13 +53,16 @@ def _rows(tree: Tree, data: Any) -> dict[str, Any]:
         for covariate in tree.covariates
         if covariate.name in needed or present(covariate.name)
     ]
+    # R repeats the other checks itself.
+    lost = ("respelled", "unit_assumed", "zone_assumed")
+    announce(x for c in covariates for x in c.notices if x.code in lost)
     fitted = []
     if present(name := settings.outcome):
         outcome = binary(column(frame, name, "outcome"), name, "outcome", settings.event)
         fitted.append(numbers("(response)", outcome))
     if present(name := settings.score):
-        score = probability(column(frame, name, "score"), f"score column {name!r}")
-        fitted.append(numbers("(score)", score))
+        scores = score(column(frame, name, "score"), f"score column {name!r}", is_risk=False)
+        fitted.append(numbers("(score)", scores))
     return {
         "data": session.data_frame(covariates, len(frame)),
         "fitted": session.data_frame(fitted, len(frame)),

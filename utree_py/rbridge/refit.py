@@ -54,6 +54,7 @@ def refit_in_r(prepared: Prepared, options: FitOptions) -> Refit:
     roles: dict[str, Any] = {
         "outcome": options.outcome,
         "score": options.score,
+        "inclusive": options.inclusive,
         "covariates": [c.covariate.name for c in cohort.covariates],
     }
     notes = []
@@ -83,7 +84,8 @@ def refit_in_r(prepared: Prepared, options: FitOptions) -> Refit:
     if isinstance(metric, Metric):
         functions = {"g_a": metric.g_a, "g_b": metric.g_b}
         metric = {name: _weight_callback(g) for name, g in functions.items()} | {
-            "name": metric.name
+            "name": metric.name,
+            "better": metric.better,
         }
         notes.append("R called the Python functions of the custom metric for its weights.")
     text, leaves, y, misfits = session.call(

@@ -28,7 +28,7 @@ def interface() -> Any:
         raise InputError(
             "R can only be called from the main thread, and this call comes from "
             f"{threading.current_thread().name!r}. Make it from the main thread, or use worker "
-            "processes instead of threads."
+            'processes instead of threads. The default plots, with engine="matplotlib", need no R.'
         )
     return _start()
 
@@ -159,7 +159,7 @@ def to_numpy(vector: Any) -> np.ndarray:
 def data_frame(columns: Sequence[Column], n_rows: int) -> Any:
     """Encoded columns as an R data frame. Unseen levels follow the known ones."""
     parts = [
-        {"kind": c.covariate.kind, "values": c.values, "levels": (*c.covariate.levels, *c.unseen)}
+        vars(c.covariate) | {"values": c.values, "levels": (*c.covariate.levels, *c.unseen)}
         for c in columns
     ]
     names = [column.covariate.name for column in columns]

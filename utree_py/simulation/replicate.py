@@ -15,7 +15,7 @@ from utree_py.statistics.performance import model_performance
 from utree_py.tree.assembly import grow_tree
 from utree_py.tree.measuring import prepare
 from utree_py.tree.nodes import Tree
-from utree_py.tree.routing import leaf_ids
+from utree_py.tree.routing import route_table
 
 NO_MECHANISM = "none"
 TEST_ROWS = 1000
@@ -52,7 +52,9 @@ def run(seed: int, n_resamples: int | None, task: Replicate) -> dict[str, Any]:
     seconds = time.thread_time() - start
 
     estimates = np.array([tree.estimate(node.summary) for node in tree.nodes])
-    error = estimates[leaf_ids(tree, test) - 1] - (test["true_risk"] - test["score"]).to_numpy()
+    error = (
+        estimates[route_table(tree, test).leaf - 1] - (test["true_risk"] - test["score"]).to_numpy()
+    )
     found = [{step.split.variable for step in path} & _DRIVERS for _, _, path in tree.walk()]
     return {
         **asdict(task),

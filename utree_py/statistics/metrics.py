@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from utree_py.errors import InputError
 
@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
     from utree_py.statistics.arrays import Floats
 
+Sign = Literal[-1, 0, 1]
 WeightFunction = Callable[["Floats", "Floats"], "ArrayLike"]
+_SIGNS: dict[str | None, Sign] = {"lower": -1, None: 0, "higher": 1}
 
 
 @dataclass(frozen=True)
@@ -27,17 +29,20 @@ class Metric:
         With a treatment they receive pseudo-outcomes, and so must be linear in the outcome.
     name
         The label used in print and in figures.
+    better
+        ``"lower"`` or ``"higher"``, if one way is better. Only then are subgroups ranked.
 
     Examples
     --------
     The Brier score, written so that it is linear in ``y``:
 
-    >>> brier = Metric(lambda y, s: y * (1 - 2 * s) + s**2, lambda y, s: 1, name="Brier score")
+    >>> brier = Metric(lambda y, s: y * (1 - 2 * s) + s**2, lambda y, s: 1, better="lower")
     """
 
     g_a: WeightFunction
     g_b: WeightFunction
     name: str = field(default="custom metric", kw_only=True)
+    better: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not (callable(self.g_a) and callable(self.g_b) and isinstance(self.name, str)):
@@ -45,6 +50,8 @@ class Metric:
                 "Metric needs two functions of (outcome, score) and a text name, as in "
                 "Metric(lambda y, s: y, lambda y, s: s, name='O/E')."
             )
+        if self.better not in _SIGNS:
+            raise InputError(f"better must be 'lower', 'higher' or None, but is {self.better!r}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +67,7 @@ class Definition:
     """What a and b count."""
     meanings: tuple[str, str]
     """What a value below, and above, the centre means for patients."""
-    better: int = 0
+    better: Sign = 0
     """The sign of a change for the better, if there is one."""
     uses_flag: bool = True
     uses_outcome: bool = True
@@ -70,6 +77,11 @@ class Definition:
     """It is reported as observed less expected risk, and its centre is 0, not the cohort's."""
     is_proportion: bool = True
     """It is shown in percent and gets a binomial interval."""
+
+    @property
+    def counts(self) -> str:
+        """What the denominator counts."""
+        return self.parts[1].removeprefix("all ")
 
     @property
     def sides(self) -> tuple[str, str]:
@@ -152,5 +164,7 @@ CUSTOM = Definition(
 
 def define(metric: str | Metric) -> Definition:
     if isinstance(metric, Metric):
-        return replace(CUSTOM, label=metric.name, a=metric.g_a, b=metric.g_b)
+        return replace(
+            CUSTOM, label=metric.name, a=metric.g_a, b=metric.g_b, better=_SIGNS[metric.better]
+        )
     return METRICS[metric]

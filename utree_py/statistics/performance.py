@@ -8,7 +8,6 @@ from utree_py.statistics.arrays import Floats
 from utree_py.statistics.logistic import fit_logistic, logit
 
 Z_95 = 1.959963984540054
-_EDGE = 1e-8  # scores of exactly 0 or 1 have no log odds
 
 
 @dataclass(frozen=True)
@@ -29,13 +28,21 @@ class Performance:
     slope: Interval | None
 
 
+def is_risk(score: Floats) -> bool:
+    """Whether scores can be probabilities, and are not points or log odds."""
+    return bool(score.min() >= 0 and score.max() <= 1)
+
+
 def model_performance(y: Floats, score: Floats) -> Performance:
     """AUC with DeLong's interval; logit P(Y = 1) = intercept + slope logit(score) with Wald's."""
     if min(y.sum(), (1 - y).sum()) < 2:
         return Performance(None, None, None)
-    design = np.ones((y.size, 2), order="F")
-    design[:, 1] = logit(np.clip(score, _EDGE, 1 - _EDGE))
-    fitted = fit_logistic(design, y)
+    inside = (score > 0) & (score < 1)  # 0 and 1 have no log odds
+    if not is_risk(score) or min(y[inside].sum(), (1 - y[inside]).sum()) < 2:
+        return Performance(auc(y, score), None, None)
+    design = np.ones((int(inside.sum()), 2), order="F")
+    design[:, 1] = logit(score[inside])
+    fitted = fit_logistic(design, y[inside])
     if fitted.separated or len(fitted.information) < 2:
         return Performance(auc(y, score), None, None)
     errors = np.sqrt(np.diag(np.linalg.inv(fitted.information)))

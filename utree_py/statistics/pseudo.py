@@ -159,6 +159,10 @@ class _Learner:
             if key.split("__")[-1] == "random_state" and value is None
         ]
         classifier.set_params(**dict.fromkeys(unseeded, self._seed % 2**32))
+        for part in classifier.get_params().values():  # a shuffling splitter is no estimator
+            shuffles = hasattr(part, "get_n_splits") and getattr(part, "shuffle", True)
+            if shuffles and getattr(part, "random_state", 0) is None:
+                part.random_state = self._seed % 2**32
         try:
             classifier.fit(self._design[train], target[train].astype(int))
         except ValueError as error:
@@ -166,4 +170,10 @@ class _Learner:
                 f"{name}_model could not be fitted: {error} It receives the confounders as a "
                 "numeric array, with factors as indicators."
             ) from error
-        return np.asarray(classifier.predict_proba(self._design[test]), float)[:, 1]
+        if not hasattr(classifier, "predict_proba"):
+            raise InputError(
+                f"{name}_model must be a scikit-learn classifier with predict_proba, but "
+                f"{model!r} has none. Wrap it in CalibratedClassifierCV, or choose another."
+            )
+        chances = np.asarray(classifier.predict_proba(self._design[test]), float)
+        return chances @ (np.asarray(getattr(classifier, "classes_", [0, 1])) == 1)

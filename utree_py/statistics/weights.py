@@ -42,7 +42,7 @@ class Scored:
 
     def weigh(self, outcome: Outcome) -> Weights:
         a, b = self.pair(outcome.values)
-        noise = self.metric.noise(self.x) if self.metric.noise else np.abs(b)
+        noise = self._noise(a, b)
         scale = np.ones_like(a)
         if outcome.inflation is not None:
             (a0, b0), (a1, b1) = self.pair(0.0), self.pair(1.0)
@@ -53,6 +53,19 @@ class Scored:
             elif not np.array_equal(a0, a1):
                 scale = np.sqrt(outcome.inflation)
         return Weights(a, b, noise, scale)
+
+    def _noise(self, a: Floats, b: Floats) -> Floats:
+        if self.metric.noise:
+            return self.metric.noise(self.x)
+        if self.metric.is_proportion:
+            return np.abs(b)
+        (a0, b0), (a1, b1) = self.pair(0.0), self.pair(1.0)
+        counts = all(((x == 0) | (x == 1)).all() for x in (a0, b0, a1, b1))
+        if counts or np.array_equal(b, self.x) or not b.sum() > 0:
+            return np.abs(b)
+        if np.array_equal(b0, b1) and not np.array_equal(a0, a1):
+            return (a1 - a0) ** 2 * self.x * (1 - self.x)
+        return (a - a.sum() / b.sum() * b) ** 2  # the noise is the score's, and no model gives it
 
 
 def _call(function: WeightFunction, name: str, y: Floats, score: Floats) -> Floats:

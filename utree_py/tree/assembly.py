@@ -11,7 +11,7 @@ from utree_py.inputs.options import FitOptions
 from utree_py.progress import progress_bar
 from utree_py.statistics.metrics import define
 from utree_py.statistics.workers import Workers
-from utree_py.tree.cautions import cautions
+from utree_py.tree.cautions import cautions, score_notices
 from utree_py.tree.measuring import Prepared
 from utree_py.tree.nodes import (
     CohortRecord,
@@ -19,6 +19,7 @@ from utree_py.tree.nodes import (
     Software,
     Tree,
 )
+from utree_py.tree.reuse import fingerprints
 from utree_py.tree.settings import settings_of
 
 
@@ -46,14 +47,20 @@ def grow_tree(prepared: Prepared, options: FitOptions) -> Tree:
 def assemble(prepared: Prepared, options: FitOptions, nodes: tuple[Node, ...]) -> Tree:
     """Wrap nodes in the record of their cohort and settings."""
     cohort = prepared.cohort
+    performance, score = prepared.performance(options), cohort.scores[options.score]
     record = CohortRecord(
         n_input=cohort.outcome.size + sum(item.n for item in cohort.dropped),
         dropped=cohort.dropped,
         set_aside=cohort.set_aside,
-        notices=(*prepared.notices, *cautions(prepared, options, nodes[0])),
+        notices=(
+            *prepared.notices,
+            *score_notices(options, score, performance),
+            *cautions(prepared, options, nodes[0]),
+        ),
         overall=nodes[0].summary,
         overlap=prepared.outcome.overlap,
-        performance=prepared.performance(options),
+        performance=performance,
+        fingerprints=fingerprints(cohort, score),
     )
     covariates = tuple(column.covariate for column in cohort.covariates)
     return Tree(_software(), settings_of(options, cohort), covariates, record, nodes)
@@ -68,7 +75,10 @@ def _require_informative(prepared: Prepared, options: FitOptions) -> None:
             raise InputError(
                 f"threshold {options.threshold:g} flags {who}: {subject} runs from "
                 f"{score.min():.3g} to {score.max():.3g}, and a patient is flagged when "
-                "score > threshold. Choose a threshold inside that range."
+                f"score {'>=' if options.inclusive else '>'} threshold. Choose a threshold inside "
+                "that range."
+                + " If it is a percentage, divide by 100."
+                * (score.max() <= 1 < options.threshold <= 100)
             )
     elif define(options.metric).is_gap and not score.any():
         raise InputError(f"{subject} is 0 in all {counted(score.size, 'row')}. Check the column.")

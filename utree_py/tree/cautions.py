@@ -4,12 +4,15 @@ from collections.abc import Iterator
 
 from utree_py.errors import Notice, counted
 from utree_py.inputs.options import FitOptions
+from utree_py.statistics.arrays import Floats
 from utree_py.statistics.metrics import define
+from utree_py.statistics.performance import Performance, is_risk
 from utree_py.tree.measuring import Prepared
-from utree_py.tree.nodes import Node
+from utree_py.tree.nodes import Node, Summary, Tree, metric_of, outcome_of
 
 # Below this, the outcome model's own error is a large part of the pseudo-outcomes' noise.
 MIN_UNTREATED_EVENTS = 50
+_FEW = 10
 
 
 def cautions(prepared: Prepared, options: FitOptions, root: Node) -> Iterator[Notice]:
@@ -35,3 +38,42 @@ def cautions(prepared: Prepared, options: FitOptions, root: Node) -> Iterator[No
                 f"the untreated rows have only {rarer} of the rarer outcome. With so few, false "
                 "splits can be more common than alpha: confirm any subgroup on held-out data.",
             )
+
+
+def score_notices(options: FitOptions, score: Floats, found: Performance) -> Iterator[Notice]:
+    """What suggests that a score is not what it was taken for."""
+    subject = f"score column {options.score!r}"
+    if found.auc and found.auc.upper < 0.5:
+        yield Notice(
+            "reversed_score",
+            f"{subject} is lower in patients with the event (AUC {found.auc.estimate:.2f}). It may "
+            "be the chance of no event, or the outcome may be coded the other way round: check "
+            "both.",
+        )
+    certain = int(((score == 0) | (score == 1)).sum())
+    if certain == score.size:
+        yield Notice(
+            "labels_as_score",
+            f"{subject} holds only 0 and 1, like predicted classes. Those suit a metric with a "
+            "threshold; calibration and the AUC need the predicted risks.",
+        )
+    elif certain and is_risk(score):
+        yield Notice(
+            "certain_scores",
+            f"{subject} is exactly 0 or 1 in {counted(certain, 'row')}. Such scores have no log "
+            "odds, so the calibration intercept and slope leave them out; all else uses them.",
+        )
+
+
+def leaf_caution(tree: Tree, summary: Summary) -> str:
+    """Why a subgroup's estimate should not be taken at its word, or nothing."""
+    metric = metric_of(tree.settings)
+    if metric.uses_flag and 0 < summary.sum_b < _FEW:
+        return f"too few {metric.counts} to rely on"
+    value = summary.observed if metric.is_gap else summary.ratio
+    if not metric.is_proportion or value is None or not outcome_of(tree.settings).meaning:
+        return ""
+    largest = summary.max_e2 or 0
+    if not -1e-9 <= value <= 1 + 1e-9 or largest > max(9, summary.sum_e2 / 2):
+        return "the work of a few heavily weighted rows; cap their weights with clip"
+    return ""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from utree_py.statistics.performance import Performance
 from utree_py.tree import rules
+from utree_py.tree.cautions import leaf_caution
 from utree_py.tree.nodes import CovariateTest, Split, Tree
 
 _SPLIT_COLUMNS = (
@@ -45,6 +46,8 @@ def leaves_table(tree: Tree) -> pd.DataFrame:
             "takes_missing": ", ".join(rules.takes_missing(path)),
             "depth": len(path),
             "stop_reason": node.stop_reason,
+            "denominator": node.summary.sum_b,
+            "caution": leaf_caution(tree, node.summary),
         }
         for node, _, path in tree.walk()
         if node.split is None

@@ -20,6 +20,7 @@ from utree_py.statistics.workers import Workers
 from utree_py.tree.measuring import Measures
 from utree_py.tree.nodes import CovariateTest, Node, Side, Split, StopReason, selection_key
 from utree_py.tree.routing import goes_left
+from utree_py.tree.rules import digits_for
 
 _PATIENCE = 20  # gives a stopped p-value a relative error of about a fifth
 
@@ -186,8 +187,13 @@ def _split(column: Column, ordered: SortedColumn, numbers: Ints, cut: Cut) -> tu
         else:
             point = math.inf if all_observed else float(values[ordered.order[end - 1]]) + 0.0
     side: Side = "left" if cut.missing_left else "right"
-    split = Split(covariate.name, point, left, right, side, n_missing)
-    is_left = goes_left(split, Column(covariate, values))
+    split, part = (
+        Split(covariate.name, point, left, right, side, n_missing),
+        Column(covariate, values),
+    )
+    if point is not None:
+        split = replace(split, digits=digits_for(point, part))
+    is_left = goes_left(split, part)
     if not n_missing and 2 * is_left.sum() >= is_left.size:
         split = replace(split, missing="left")
     return split, is_left

@@ -1,12 +1,14 @@
 """What must hold in a tree, beyond the types of its fields, before a loaded one is trusted."""
 
 import math
+import re
 from collections.abc import Iterator
 
 from utree_py import limits
 from utree_py.errors import InputError
 from utree_py.inputs.covariates import BOOLEAN_LEVELS, Covariate
 from utree_py.inputs.options import Recorded
+from utree_py.inputs.times import is_zone
 from utree_py.statistics.metrics import CUSTOM, METRICS
 from utree_py.tree.nodes import Node, Split, Summary, Tree, metric_of
 
@@ -21,7 +23,7 @@ def find_fault(tree: Tree) -> str | None:
 
 def _faults(tree: Tree) -> Iterator[str]:
     yield from _settings_faults(tree)
-    yield from _summary_faults(tree.cohort.overall, "the cohort")
+    yield from _summary_faults(tree.cohort.overall, "the cohort", tree.settings.score_is_risk)
     overall = tree.cohort.overall
     if any(0 < abs(x) < 1 / _LARGEST for x in (overall.expected, overall.ratio or 0)):
         yield "a model-wide value is too small to divide by"
@@ -37,8 +39,17 @@ def _faults(tree: Tree) -> Iterator[str]:
             fixed = ()
         if levels != fixed or len(set(levels)) < len(levels) or len(levels) > limits.MAX_LEVELS:
             yield f"the levels of {covariate.name!r} are repeated, too many, or wrong for its kind"
+        units = {"numeric": ("duration",), "date": ("day", "time")}.get(covariate.kind, ())
+        if covariate.unit not in (None, *units) or not is_zone(covariate.zone or "UTC"):
+            yield f"the unit or the time zone of {covariate.name!r} is not known"
+    if not all(
+        re.fullmatch(r"-?\d{1,15}( -?\d{1,15})*", x.sums) and 0 <= x.twins < 2**63
+        for x in tree.cohort.fingerprints
+    ):
+        yield "a fingerprint is not valid"
     yield from _shape_faults(tree.nodes)
     for node in tree.nodes:
+        yield from _summary_faults(node.summary, f"node {node.id}", tree.settings.score_is_risk)
         yield from _node_faults(node, covariates)
         if node.children:
             parts = [tree.nodes[child - 1].summary for child in node.children]
@@ -60,7 +71,8 @@ def _settings_faults(tree: Tree) -> Iterator[str]:
         "metric": settings.metric in (*METRICS, CUSTOM.name),
         "seed": 0 <= (settings.seed or 0) <= 2**53,
         "threshold": (settings.threshold is not None) == metric_of(settings).uses_flag
-        and 0 <= (settings.threshold or 0) <= 1,
+        and abs(settings.threshold or 0) < _LARGEST,
+        "score_is_risk": settings.score_is_risk or metric_of(settings).uses_flag,
         "nuisance": (settings.treatment is None)
         == (settings.nuisance is None)
         == (overlap is None),
@@ -87,11 +99,11 @@ def _shape_faults(nodes: tuple[Node, ...]) -> Iterator[str]:
         yield f"node {count + 1} has no parent"
 
 
-def _summary_faults(summary: Summary, place: str) -> Iterator[str]:
-    sums = (summary.observed, summary.sum_a, summary.sum_b, summary.ratio or 0)
+def _summary_faults(summary: Summary, place: str, is_risk: bool) -> Iterator[str]:
+    sums = (summary.observed, summary.expected, summary.sum_a, summary.sum_b, summary.ratio or 0)
     if not (
         1 <= summary.n <= 2**53
-        and 0 <= summary.expected <= 1 + 1e-9
+        and (0 <= summary.expected <= 1 + 1e-9 or not is_risk)
         and 0 <= summary.sum_e2 < _LARGEST**2
         and all(abs(x) < _LARGEST for x in sums)
     ):
@@ -99,7 +111,6 @@ def _summary_faults(summary: Summary, place: str) -> Iterator[str]:
 
 
 def _node_faults(node: Node, covariates: dict[str, Covariate]) -> Iterator[str]:
-    yield from _summary_faults(node.summary, f"node {node.id}")
     for test in node.tests:
         if not (
             test.variable in covariates
@@ -111,7 +122,9 @@ def _node_faults(node: Node, covariates: dict[str, Covariate]) -> Iterator[str]:
         if split.variable not in covariates:
             yield f"node {node.id} splits on {split.variable!r}, which is not a covariate"
         elif not (
-            0 <= split.n_missing <= node.summary.n and _fits(split, covariates[split.variable])
+            0 <= split.n_missing <= node.summary.n
+            and 1 <= split.digits <= 17
+            and _fits(split, covariates[split.variable])
         ):
             yield f"the split at node {node.id} does not fit the covariate {split.variable!r}"
 
@@ -121,7 +134,11 @@ def _fits(split: Split, covariate: Covariate) -> bool:
     if not covariate.has_levels:
         if split.cut is None or listed:
             return False
-        return covariate.kind == "numeric" or math.isinf(split.cut) or abs(split.cut) < _LAST_SECOND
+        return (
+            (covariate.kind == "numeric" and not covariate.unit)
+            or math.isinf(split.cut)
+            or abs(split.cut) < _LAST_SECOND
+        )
     if split.cut is not None or not listed:
         return False
     if covariate.kind == "unordered":

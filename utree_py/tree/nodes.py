@@ -8,6 +8,7 @@ from utree_py.errors import InputError, Notice
 from utree_py.inputs.cohort import Dropped, SetAside
 from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.options import Recorded
+from utree_py.statistics.fingerprints import Fingerprint
 from utree_py.statistics.metrics import CUSTOM, METRICS, Definition
 from utree_py.statistics.outcomes import OutcomeLabel, Overlap, outcome_label
 from utree_py.statistics.performance import Performance
@@ -20,7 +21,7 @@ StopReason = Literal[
 
 @dataclass(frozen=True)
 class Summary:
-    """Sums over a set of rows; `sum_e2` is Σ(a - λb)² with λ = Σa / Σb."""
+    """Sums over some rows. With e = a - b Σa / Σb, `sum_e2` is Σe², and `max_e2` the largest e²."""
 
     n: int
     observed: float
@@ -28,6 +29,7 @@ class Summary:
     sum_a: float
     sum_b: float
     sum_e2: float
+    max_e2: float | None = None
 
     @property
     def ratio(self) -> float | None:
@@ -59,6 +61,23 @@ class Split:
     right: tuple[str, ...]
     missing: Side
     n_missing: int
+    digits: int = 6
+    """How many significant digits a rule needs to divide the node's rows as the cut does."""
+
+    @property
+    def names_missing(self) -> bool:
+        return self.n_missing > 0
+
+
+@dataclass(frozen=True)
+class Described(Split):
+    """A split as it is shown beside other rows than those that grew it. It is never saved."""
+
+    meets_missing: bool = False
+
+    @property
+    def names_missing(self) -> bool:
+        return self.n_missing > 0 or self.meets_missing
 
 
 @dataclass(frozen=True)
@@ -101,6 +120,8 @@ class Settings(Recorded):
     score: str
     metric: str
     metric_name: str | None
+    metric_better: Literal[-1, 0, 1]
+    score_is_risk: bool
     threshold: float | None
     seed: int | None
     nuisance: Nuisance | None
@@ -108,7 +129,7 @@ class Settings(Recorded):
 
 def metric_of(settings: Settings) -> Definition:
     return METRICS.get(settings.metric) or replace(
-        CUSTOM, label=settings.metric_name or CUSTOM.label
+        CUSTOM, label=settings.metric_name or CUSTOM.label, better=settings.metric_better
     )
 
 
@@ -125,6 +146,7 @@ class CohortRecord:
     overall: Summary
     overlap: Overlap | None
     performance: Performance | None
+    fingerprints: tuple[Fingerprint, ...]
 
 
 @dataclass(frozen=True)

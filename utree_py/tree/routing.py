@@ -1,16 +1,21 @@
 """Sending rows down a tree. Nothing here is random."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from utree_py.errors import counted, listing, warn
-from utree_py.inputs.covariates import Column, conform
+from utree_py.errors import Notice, counted, listing
+from utree_py.inputs.covariates import Column
 from utree_py.inputs.frame import as_frame, column
+from utree_py.inputs.new_data import conform
+from utree_py.inputs.times import DAY
+from utree_py.inputs.values import MICROSECONDS_A_DAY
 from utree_py.statistics.arrays import Flags
-from utree_py.tree.nodes import Node, Split, Tree
+from utree_py.tree.nodes import Described, Node, Split, Tree
+from utree_py.tree.rules import digits_for
 
 Rows = NDArray[np.intp]
 
@@ -18,69 +23,114 @@ Rows = NDArray[np.intp]
 def goes_left(split: Split, column: Column) -> Flags:
     values, default = column.values, split.missing == "left"
     if split.cut is not None:
-        return ~(values > split.cut) if default else values <= split.cut
+        cut = split.cut
+        if column.covariate.unit == "duration":  # R may have saved it with a rounding error
+            cut = float(np.round(cut * MICROSECONDS_A_DAY)) / MICROSECONDS_A_DAY
+        return ~(values > cut) if default else values <= cut
     listed = set(split.right if default else split.left)
     labels = (*column.covariate.levels, *column.unseen)
     table = np.array([*((text in listed) != default for text in labels), default])
     return table[np.nan_to_num(values, nan=len(labels)).astype(np.intp)]
 
 
-def split_columns(tree: Tree, data: Any) -> tuple[dict[str, Column], int]:
-    """The columns that the tree splits on, in the tree's own coding, and the number of rows."""
-    frame = as_frame(data)
-    names = dict.fromkeys(node.split.variable for node in tree.nodes if node.split)
-    columns = {n: conform(column(frame, n, "covariate"), tree.covariate(n)) for n in names}
-    return columns, len(frame)
+@dataclass(frozen=True)
+class Routed:
+    """Each row's leaf, what was new about the rows, and the tree with rules that describe them."""
+
+    leaf: NDArray[np.int64]
+    columns: Mapping[str, Column]
+    notices: tuple[Notice, ...]
+    tree: Tree
+
+    def rows(self, number: int) -> Flags:
+        """The rows in a node. In preorder, its leaves run from its own id to its last leaf's."""
+        last = self.tree.node(number)
+        while last.children:
+            last = self.tree.node(last.children[1])
+        return (self.leaf >= number) & (self.leaf <= last.id)
 
 
-def descend(
-    tree: Tree, columns: Mapping[str, Column], rows: Rows, *, quiet: bool = False
-) -> Iterator[tuple[Node, Rows]]:
-    """Each node in preorder with those of `rows` that reach it. Warns about unseen levels."""
-    waiting = {1: rows}
+def descend(tree: Tree, columns: Mapping[str, Column], n: int) -> Iterator[tuple[Node, Rows]]:
+    """Each node in preorder, with those of the `n` rows that reach it."""
+    waiting = {1: np.arange(n)}
     for node in tree.nodes:
         here = waiting.pop(node.id)
         yield node, here
         if node.split is not None:
-            part = columns[node.split.variable].take(here)
-            if not quiet:
-                _warn_of_unseen(node.id, node.split, part)
-            left = goes_left(node.split, part)
+            left = goes_left(node.split, columns[node.split.variable].take(here))
             waiting |= dict(zip(node.children, (here[left], here[~left]), strict=True))
 
 
-def leaf_ids(tree: Tree, data: Any, kept: Flags | None = None) -> NDArray[np.int64]:
-    """The leaf of each row, or of each row marked in `kept`."""
-    columns, n = split_columns(tree, data)
-    if kept is not None:
-        rows = np.flatnonzero(kept)
-        columns, n = {name: column.take(rows) for name, column in columns.items()}, rows.size
-    return assign(tree, columns, n)
+def route_table(tree: Tree, data: Any, kept: Flags | None = None) -> Routed:
+    """Route a table's rows, or those marked in `kept`."""
+    frame = as_frame(data)
+    names = dict.fromkeys(node.split.variable for node in tree.nodes if node.split)
+    series = {name: column(frame, name, "covariate") for name in names}
+    columns = [
+        conform(x if kept is None else x[kept], tree.covariate(n)) for n, x in series.items()
+    ]
+    return route(tree, columns, len(frame) if kept is None else int(kept.sum()))
 
 
-def assign(tree: Tree, columns: Mapping[str, Column], n: int) -> NDArray[np.int64]:
-    """The leaf of each of `n` rows that are already in the tree's coding."""
-    result = np.zeros(n, np.int64)
-    for node, here in descend(tree, columns, np.arange(n)):
-        if node.split is None:
-            result[here] = node.id
-    return result
+def route(tree: Tree, given: Iterable[Column], n: int) -> Routed:
+    """Route `n` rows that are already in the tree's coding."""
+    columns, leaf = by_name(given), np.zeros(n, np.int64)
+    notices, nodes = [x for column in columns.values() for x in column.notices], []
+    covariates = {covariate.name: covariate for covariate in tree.covariates}
+    for node, here in descend(tree, columns, n):
+        if (split := node.split) is None:
+            leaf[here] = node.id
+            nodes.append(node)
+            continue
+        name, part = split.variable, columns[split.variable].take(here)
+        missing = np.isnan(part.values)
+        shown = Described(**vars(split), meets_missing=bool(missing.any()))
+        if split.cut is not None:
+            shown = replace(shown, digits=max(split.digits, digits_for(split.cut, part)))
+            if part.unseen:  # no longer one of two codes
+                covariates[name] = replace(covariates[name], levels=())
+            notices += _later_that_day(node.id, split.cut, part)
+        elif unseen := _unseen(split, part):
+            side: dict[str, Any] = {split.missing: (*getattr(split, split.missing), *unseen)}
+            shown = replace(shown, **side)
+            levels = tuple(dict.fromkeys([*covariates[name].levels, *unseen]))
+            covariates[name] = replace(covariates[name], kind="unordered", levels=levels)
+            text = (
+                f"column {name!r} has levels unseen by the split at node {node.id}: "
+                f"{listing(unseen)}. {counted(sum(unseen.values()), 'such row')} went "
+                f"{split.missing}, with the missing values."
+            )
+            notices.append(Notice("unseen_levels", text))
+        if missing.any() and not split.n_missing:
+            text = (
+                f"column {name!r} is missing in {counted(int(missing.sum()), 'row')} at node "
+                f"{node.id}, where the tree met no missing value. Such rows went to its larger "
+                f"side, the {split.missing}."
+            )
+            notices.append(Notice("newly_missing", text))
+        nodes.append(replace(node, split=shown))
+    described = replace(tree, covariates=tuple(covariates.values()), nodes=tuple(nodes))
+    return Routed(leaf, columns, tuple(notices), described)
 
 
 def by_name(columns: Iterable[Column]) -> dict[str, Column]:
     return {column.covariate.name: column for column in columns}
 
 
-def _warn_of_unseen(number: int, split: Split, column: Column) -> None:
-    if split.cut is not None:
-        return
+def _unseen(split: Split, column: Column) -> dict[str, int]:
     labels, known = (*column.covariate.levels, *column.unseen), {*split.left, *split.right}
     counts = np.bincount(column.values[~np.isnan(column.values)].astype(np.intp))
-    unseen = {labels[k]: int(counts[k]) for k in np.flatnonzero(counts) if labels[k] not in known}
-    if unseen:
-        warn(
-            f"column {split.variable!r} has levels unseen by the split at node {number}: "
-            f"{listing(unseen)}. {counted(sum(unseen.values()), 'such row')} went "
-            f"{split.missing}, with the missing values.",
-            "unseen_levels",
+    return {labels[k]: int(counts[k]) for k in np.flatnonzero(counts) if labels[k] not in known}
+
+
+def _later_that_day(number: int, cut: float, column: Column) -> Iterator[Notice]:
+    """Format 1 does not say whether a cut at midnight was learnt on whole days."""
+    covariate, values = column.covariate, column.values
+    unknown = covariate.kind == "date" and covariate.unit is None and cut % DAY == 0
+    if unknown and (count := int(((values > cut) & (values < cut + DAY)).sum())):
+        yield Notice(
+            "day_unknown",
+            f"column {covariate.name!r} has {counted(count, 'row')} later on the day of the "
+            f"cut at node {number}. They went right, as this tree does not record whether it "
+            "was grown on whole days. If it was, remove the times of day, or grow it again.",
         )

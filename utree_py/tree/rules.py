@@ -4,10 +4,9 @@ import math
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context, Decimal
 
-import numpy as np
-
-from utree_py.inputs.covariates import Covariate
+from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.roles import TRUTH
+from utree_py.inputs.times import date_text, duration_text
 from utree_py.tree.nodes import Step, Tree
 
 ALL_ROWS = "all rows"
@@ -40,17 +39,29 @@ def signature(tree: Tree, path: Sequence[Step]) -> str:
     return "/".join(_mark(tree.covariate(step.split.variable), step) for step in path) or "all"
 
 
-def cut_text(covariate: Covariate, cut: float) -> str:
+def cut_text(covariate: Covariate, cut: float, digits: int = _DIGITS) -> str:
     """A cut for reading. A long one is rounded up, so that the row at the cut stays on its side."""
     if not math.isfinite(cut):
         return str(cut)
     if covariate.kind == "date":
-        moment = np.datetime64(round(cut * 1e6), "us")
-        unit = "D" if cut % 86400 == 0 else "s" if cut % 1 == 0 else "us"
-        return str(np.datetime_as_string(moment, unit=unit)).replace("T", " ")  # type: ignore[call-overload]
-    exact = Decimal(repr(cut))
-    shown = Context(max(_DIGITS, exact.adjusted() + 3), ROUND_CEILING).normalize(exact)
+        return date_text(cut, covariate.zone, has_time=covariate.unit == "time")
+    if covariate.unit == "duration":
+        return duration_text(cut)
+    shown = _rounded_up(cut, digits)
     return f"{shown:f}" if -7 < shown.adjusted() < 16 else f"{shown:e}"
+
+
+def digits_for(cut: float, column: Column) -> int:
+    """The fewest digits at which the cut, rounded up, passes none of these values."""
+    if not math.isfinite(cut) or column.covariate.unit or column.covariate.kind == "date":
+        return _DIGITS
+    above = column.values.min(initial=math.inf, where=column.values > cut)
+    return next((k for k in range(_DIGITS, 17) if float(_rounded_up(cut, k)) < above), 17)
+
+
+def _rounded_up(cut: float, digits: int) -> Decimal:
+    exact = Decimal(repr(cut))
+    return Context(max(digits, exact.adjusted() + 3), ROUND_CEILING).normalize(exact)
 
 
 def _by_variable(path: Sequence[Step]) -> dict[str, list[Step]]:
@@ -74,7 +85,7 @@ def _condition(covariate: Covariate, steps: Sequence[Step], most_levels: int | N
         return f"{name} is missing"
     if not observed:
         return f"{name} is not missing"
-    met = any(step.split.n_missing for step in steps)
+    met = any(step.split.names_missing for step in steps)
     return f"{observed} or missing" if met and _missing_follows(steps) else observed
 
 
@@ -83,16 +94,16 @@ def _range_condition(covariate: Covariate, steps: Sequence[Step]) -> str | None:
     cuts = [(step.side, step.split.cut) for step in steps if step.split.cut is not None]
     low = max((cut for side, cut in cuts if side == "right"), default=None)
     high = min((cut for side, cut in cuts if side == "left"), default=math.inf)
-    name = covariate.name
+    name, digits = covariate.name, max(step.split.digits for step in steps)
     if low is not None and low >= high:
         return None
     if len(covariate.levels) == 2 and (low is None) != (high == math.inf):
         return f"{name} = {covariate.levels[low is not None]}"
     if low is None:
-        return "" if high == math.inf else f"{name} <= {cut_text(covariate, high)}"
+        return "" if high == math.inf else f"{name} <= {cut_text(covariate, high, digits)}"
     if high == math.inf:
-        return f"{name} > {cut_text(covariate, low)}"
-    return f"{cut_text(covariate, low)} < {name} <= {cut_text(covariate, high)}"
+        return f"{name} > {cut_text(covariate, low, digits)}"
+    return f"{cut_text(covariate, low, digits)} < {name} <= {cut_text(covariate, high, digits)}"
 
 
 def _levels_condition(covariate: Covariate, steps: Sequence[Step], most: int | None) -> str | None:

@@ -12,12 +12,12 @@ import numpy as np
 from utree_py import limits
 from utree_py.errors import InputError, texts
 from utree_py.files import PathLike, write_text
-from utree_py.inputs.options import Recorded, declared
 from utree_py.tree.integrity import find_fault
+from utree_py.tree.migration import migrate
 from utree_py.tree.nodes import Tree
 
 FORMAT = "utree"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _INFINITIES = {"Infinity": math.inf, "-Infinity": -math.inf}
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+(?:"|\\?\Z)', re.DOTALL)
 
@@ -93,12 +93,11 @@ def from_json(content: bytes | str, source: str = "the document") -> Tree:
         for node in nodes:
             _restore_infinity(node)
     try:
+        migrate(document, version)
         _join_notices(document.get("cohort"))
         tree = msgspec.convert(document, Tree)
     except (ValueError, msgspec.ValidationError) as error:
         raise damaged(error) from error
-    for name in declared(Recorded).keys() - document["settings"].keys():
-        raise damaged(f"the setting {name!r} is missing")
     if fault := find_fault(tree):
         raise damaged(fault)
     return tree
@@ -106,8 +105,9 @@ def from_json(content: bytes | str, source: str = "the document") -> Tree:
 
 def _join_notices(cohort: Any) -> None:
     if isinstance(cohort, dict):
-        said = msgspec.convert(cohort.get("notices"), list[str])
-        codes = msgspec.convert(cohort.get("notice_codes", ["uncoded"] * len(said)), list[str])
+        said, codes = (
+            msgspec.convert(cohort.get(k), list[str]) for k in ("notices", "notice_codes")
+        )
         cohort["notices"] = [{"code": c, "text": t} for c, t in zip(codes, said, strict=True)]
 
 

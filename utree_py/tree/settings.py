@@ -9,6 +9,7 @@ from utree_py.errors import InputError
 from utree_py.inputs.cohort import Cohort
 from utree_py.inputs.options import SUPPLIED, FitOptions, Recorded, declared
 from utree_py.statistics.metrics import METRICS, Metric, define
+from utree_py.statistics.performance import is_risk
 from utree_py.tree.nodes import Nuisance, Settings, Tree
 
 
@@ -32,6 +33,8 @@ def settings_of(options: FitOptions, cohort: Cohort) -> Settings:
         score=options.score,
         metric=define(options.metric).name,
         metric_name=options.metric.name if isinstance(options.metric, Metric) else None,
+        metric_better=0 if isinstance(options.metric, str) else define(options.metric).better,
+        score_is_risk=is_risk(cohort.scores[options.score]),
         threshold=options.threshold,
         seed=options.seed,
         nuisance=nuisance,

@@ -19,12 +19,12 @@ guarded <- function(name, arguments) {
   c(result, list(warnings))
 }
 
-# Columns come as list(kind, values, levels), with NaN for missing values and codes from 0.
+# Columns come as covariates with `values`, with NaN for missing values and codes from 0.
 bridge_frame <- function(columns, names, n) {
   frame_of(names = as.character(unlist(names)), n = n, lapply(columns, function(column) {
     values <- replace(column$values, is.na(column$values), NA)
     switch(column$kind,
-      numeric = values, date = .POSIXct(values, "UTC"), boolean = values == 1,
+      numeric = , date = stored(values, column), boolean = values == 1,
       coded(as.integer(values) + 1L, as.character(unlist(column$levels)), column$kind == "ordered")
     )
   }))
@@ -37,7 +37,7 @@ bridge_party <- function(json, data = NULL, fitted = NULL) {
   leaf <- leaf_ids(tree, data)
   for (j in seq_along(data)) {
     covariate <- covariate_named(tree, names(data)[j])
-    data[[j]] <- stored(conform(data[[j]], covariate), covariate)
+    data[[j]] <- stored(suppressWarnings(conform(data[[j]], covariate)), covariate)
   }
   as_party(tree, data, frame_of(c(list(leaf), fitted), c("(fitted)", names(fitted)), nrow(data)))
 }

@@ -46,7 +46,7 @@ test_that("every kind of column splits at its cut, and is labelled in its own te
   columns <- list(
     "x <= 0.0004" = 0.0004 + high, "x <= -inf" = ifelse(high, 3, -Inf), "x = 0" = high + 0L,
     "x <= 2024-02-29" = as.Date("2024-02-29") + high, "x = false" = high,
-    "x <= 2024-01-01 04:30:00" = as.POSIXct("2024-01-01 13:30", "Asia/Tokyo") + high,
+    "x <= 2024-01-01 13:30:00 Asia/Tokyo" = as.POSIXct("2024-01-01 13:30", "Asia/Tokyo") + high,
     "x = B" = ifelse(high, "a", "B"), "x = 100000" = factor(1e5 * (1 + high)),
     "x <= mid" = ordered(ifelse(high, "top", "mid"), c("low", "mid", "top")),
     "x is not missing" = ifelse(high, NA, c(-Inf, 0, Inf)),

@@ -14,7 +14,7 @@ from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import BLUE, GREY, MUTED
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rule_labels import leaf_labels
-from utree_py.errors import counted
+from utree_py.errors import InputError, counted
 from utree_py.tree.nodes import Tree, outcome_of
 
 _MOST_OVERLAID = 4
@@ -26,6 +26,11 @@ def draw_calibration(
     tree: Tree, bins: Sequence[CalibrationBin], source: str, target: canvas.Target
 ) -> Axes | Figure:
     """A few curves share one Axes, and more take a panel each. `source` names the rows."""
+    if not tree.settings.score_is_risk:
+        raise InputError(
+            f"score column {tree.settings.score!r} holds no probabilities, so it has no "
+            "calibration curve. Convert it to risks first."
+        )
     curves = {n.id: [b for b in bins if b.node == n.id] for n in verdicts.worst_first(tree)}
     lacking = sum(not curve for curve in curves.values())
     curves = {number: curve for number, curve in curves.items() if curve}

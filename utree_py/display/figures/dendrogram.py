@@ -17,6 +17,7 @@ from utree_py.display.figures.canvas import FAINT, GREY, INK, MUTED, TITLE
 from utree_py.display.figures.lettering import SIZE, SMALL
 from utree_py.display.figures.rule_labels import rule_label
 from utree_py.errors import InputError
+from utree_py.tree.cautions import leaf_caution
 from utree_py.tree.nodes import Node, Tree, metric_of, outcome_of
 
 _MARGIN, _PAD, _BRANCH, _GUTTER, _BAR_WIDTH = 8.0, 4.0, 12.0, 8.0, 116.0
@@ -218,6 +219,9 @@ def _columns(tree: Tree, evidence: Evidence | None) -> list[_Column]:
     else:
         name = wording.capital(wording.metric_label(settings))
         columns.append(_Column(lettering.wrap(name, 70, _DETAIL, lines=3, bold=True), estimates))
+        if (metric := metric_of(settings)).uses_flag:
+            heading = lettering.wrap(f"Out of {metric.counts}", 45, _DETAIL, lines=3, bold=True)
+            columns.append(_Column(heading, [f"{summary.sum_b:,.0f}" for summary in summaries]))
     columns.append(_Column("", []))
     if evidence is not None:
         cells = [wording.estimate_text(settings, leaf.estimate) for leaf in evidence.leaves]
@@ -284,6 +288,11 @@ def _note(tree: Tree, evidence: Evidence | None) -> str:
         parts.append("The gap is observed less expected risk.")
     if meaning := outcome_of(tree.settings).meaning:
         parts.append(f"Outcomes are adjusted to the {meaning}.")
+    for caution in dict.fromkeys(cautions := [leaf_caution(tree, n.summary) for n in tree.leaves]):
+        marked = [
+            f"[{n.id}]" for n, own in zip(tree.leaves, cautions, strict=True) if own == caution
+        ]
+        parts += [f"Caution for {', '.join(marked)}: {caution}."] if caution else []
     if any(node.tests for node in tree.nodes if node.split):
         parts.append("p-values are Bonferroni-adjusted.")
     if evidence is not None:

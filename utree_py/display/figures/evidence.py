@@ -44,7 +44,8 @@ def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Ax
     ]
     title = f"Discovery and held-out estimates: {wording.subject(settings)}"
     note = (
-        f"Worst first; n counts held-out rows. {wording.confirmed_note(settings, evidence.leaves)}"
+        f"Subgroups{wording.order_text(tree)}; n counts held-out rows. "
+        f"{wording.confirmed_note(settings, evidence.leaves)}"
     )
     if len(nodes) == 1:
         note = "The tree has no split, so these are the model-wide values."

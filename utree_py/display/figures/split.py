@@ -57,6 +57,8 @@ def draw_split(
                 name += f" ({shown} of {len(curves.names):,} levels are named)"
         else:
             _mark_numbers(ax, curves, tree.covariate(name).kind == "date", room)
+            covariate = tree.covariate(name)
+            name += ", in days" * (covariate.unit == "duration") + ", in UTC" * bool(covariate.zone)
             name += " (log scale)" * curves.is_log
         ax.set_xlabel(lettering.wrap(name, room, SMALL, lines=2), size=SMALL, parse_math=False)
     return ax

@@ -13,6 +13,7 @@ from utree_py.analysis.held_out import Evidence, LeafEvidence
 from utree_py.display import wording
 from utree_py.display.report.tables import MOST_LEVELS
 from utree_py.errors import counted
+from utree_py.tree.cautions import leaf_caution
 from utree_py.tree.nodes import Summary, Tree, metric_of
 
 Tone = Literal["concern", "differs", "open"]
@@ -49,7 +50,10 @@ def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
                     f"The model {_error(leaf)} risk in the held-out rows here, but it is not "
                     "confirmed that this sets the subgroup apart from the model as a whole."
                 )
-        discovery = f"{_estimate(tree, node.summary)}."
+        caution = leaf_caution(tree, node.summary)
+        discovery = f"{_estimate(tree, node.summary)}." + (
+            f" Caution: {caution}." if caution else ""
+        )
         found.append(
             Finding(node.id, names[node.id], verdict, tone, meaning, held_out, test, discovery)
         )
@@ -114,7 +118,7 @@ def held_out_text(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[s
 def _estimate(tree: Tree, summary: Summary) -> str:
     size, direction = counted(summary.n, "patient"), wording.direction(tree, summary)
     if metric_of(tree.settings).is_gap:
-        return f"{size}; {wording.risks(summary)}: the model {direction}"
+        return f"{size}; {wording.risks(tree.settings, summary)}: the model {direction}"
     return f"{size}; {direction}"
 
 

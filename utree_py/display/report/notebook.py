@@ -47,7 +47,10 @@ def validation_html(tree: Tree, evidence: Evidence) -> str:
         for item in found
     ]
     verdicts = Table(
-        "Subgroups, worst first", ["Node", "Rule", "Verdict", "Held-out"], rows, (1, 2, 3)
+        f"Subgroups{wording.order_text(tree)}",
+        ["Node", "Rule", "Verdict", "Held-out"],
+        rows,
+        (1, 2, 3),
     )
     shown = [tables.model_wide(tree, evidence), verdicts]
     return _view(
@@ -62,12 +65,12 @@ def comparison_html(trees: Mapping[Key, Tree], evidence: Mapping[Key, Evidence])
         [
             score,
             wording.percent(cohort.overall.observed),
-            wording.percent(cohort.overall.expected),
+            wording.expected_text(trees[score, metrics[0]].settings, cohort.overall),
             *(tree_size_text(trees[score, m], evidence.get((score, m))) for m in metrics),
         ]
         for score, cohort in by_score.items()
     ]
-    headings = ["Score", "Observed", "Expected", *(f"Subgroups: {metric}" for metric in metrics)]
+    headings = ["Score", "Observed", "Mean score", *(f"Subgroups: {metric}" for metric in metrics)]
     shown = [
         Table("Each model", headings, rows, note=wording.CONFIRMED_MEANS if evidence else ""),
         tables.performance({score: c.performance for score, c in by_score.items()}, "Score"),

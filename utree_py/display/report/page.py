@@ -42,6 +42,7 @@ def report_html(
         subject=wording.subject(settings),
         opening=findings.opening(tree, evidence, found),
         findings=found,
+        order=wording.order_text(tree),
         whole=whole,
         caveat=wording.threshold_caveat(settings),
         checked=evidence is not None,
@@ -78,19 +79,20 @@ def _pictures(
     if evidence is not None and len(tree.leaves) > 2:
         sensitivity = draw_sensitivity({key: (tree, evidence)}, target)
         pictures.append(picture(sensitivity, "Agreement with held-out data, by subgroup size"))
-    if evidence is not None and evidence.curves:
+    has_curves = tree.settings.score_is_risk
+    if has_curves and evidence is not None and evidence.curves:
         curves = draw_calibration(tree, evidence.curves, "the held-out rows", target)
         pictures.append(picture(curves, "Calibration curves on the held-out rows"))
-    elif placed is not None:
+    elif has_curves and placed is not None:
         curves = draw_calibration(
-            tree, leaf_curves(tree, placed), wording.source_of(placed), target
+            placed.tree, leaf_curves(tree, placed), wording.source_of(placed), target
         )
         pictures.append(picture(curves, "Calibration curves"))
     if placed is not None and len(tree.nodes) > 1:
         for node, _, path in tree.walk():
             if node.split is not None and len(path) <= _DEEPEST_SPLIT_DRAWN:
                 try:
-                    drawing = draw_split(tree, placed, node.id, target, coarse=True)
+                    drawing = draw_split(placed.tree, placed, node.id, target, coarse=True)
                 except InputError as error:
                     notes.append(f"The split at node {node.id} is not drawn: {error}")
                 else:

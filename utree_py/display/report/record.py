@@ -67,6 +67,7 @@ def settings(tree: Tree) -> Facts:
     given = tree.settings
     draws = max((test.n_draws for test in tree.nodes[0].tests), default=given.n_resamples)
     facts: dict[str, Any] = {"outcome": given.outcome, "score": given.score} | vars(given)
+    del facts["metric_better"], facts["score_is_risk"]
     if nuisance := facts.pop("nuisance"):
         facts |= vars(nuisance)
         facts["confounders"] = ", ".join(c.name for c in nuisance.confounders) or "none"

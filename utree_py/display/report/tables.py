@@ -45,17 +45,23 @@ def model_wide(tree: Tree, evidence: Evidence | None) -> Table:
             name,
             f"{summary.n:,}",
             wording.percent(summary.observed),
-            wording.percent(summary.expected),
+            wording.expected_text(tree.settings, summary),
             wording.estimate_text(tree.settings, tree.estimate(summary)),
         ]
         for name, summary in parts.items()
     ]
-    note = "Expected is the mean risk score."
+    note = "Expected is the mean risk score." * tree.settings.score_is_risk
     if metric_of(tree.settings).is_gap:
         note += " The gap is observed less expected, in percentage points."
     if (outcome := outcome_of(tree.settings)).meaning:
         note += f" Observed is the estimated {outcome.meaning} ({outcome.adjusted_for})."
-    headings = ["Rows", "Patients", "Observed", "Expected", estimate_heading(tree.settings)]
+    headings = [
+        "Rows",
+        "Patients",
+        "Observed",
+        wording.capital(wording.expected_heading(tree.settings)),
+        estimate_heading(tree.settings),
+    ]
     return Table("The model as a whole", headings, rows, note=note)
 
 
@@ -89,7 +95,7 @@ def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
                 f"[{node.id}]",
                 f"{node.summary.n:,}",
                 wording.percent(node.summary.observed),
-                wording.percent(node.summary.expected),
+                wording.expected_text(settings, node.summary),
                 wording.estimate_text(settings, tree.estimate(node.summary)),
                 "undefined" if relative is None else f"{relative:+z,.0f}%",
                 names[node.id]
@@ -97,14 +103,23 @@ def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
                 else wording.STOP_REASONS[node.stop_reason or "pruned"],
             ]
         )
-    headings = ["Node", "Patients", "Observed", "Expected", estimate_heading(settings), "Relative"]
+    headings = [
+        "Node",
+        "Patients",
+        "Observed",
+        wording.capital(wording.expected_heading(tree.settings)),
+        estimate_heading(settings),
+        "Relative",
+    ]
     note = "Relative is the difference from the model-wide value, in percent of that value."
     if metric_of(settings).is_gap:
         note = (
             "The gap is observed less expected; relative is the gap over the cohort's mean score."
         )
     headings.append("Rule" if with_rules else "Why not split")
-    return Table("Subgroups, worst first: discovery estimates", headings, rows, (6,), note)
+    return Table(
+        f"Subgroups{wording.order_text(tree)}: discovery estimates", headings, rows, (6,), note
+    )
 
 
 def held_out(tree: Tree, evidence: Evidence) -> Table:

@@ -1,0 +1,92 @@
+"""Recognising the rows that grew a tree, so that they are never taken to confirm it."""
+
+import math
+import zlib
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from utree_py.errors import InputError, Notice
+from utree_py.inputs.cohort import Cohort
+from utree_py.inputs.covariates import Column
+from utree_py.inputs.frame import column
+from utree_py.inputs.new_data import conform
+from utree_py.statistics.arrays import Floats
+from utree_py.statistics.fingerprints import (
+    Fingerprint,
+    Hashes,
+    fingerprint,
+    row_hashes,
+    shared_rows,
+)
+from utree_py.tree.nodes import Tree, outcome_of
+from utree_py.tree.routing import Routed
+
+_MOST_COVARIATES = 12
+
+
+def fingerprints(cohort: Cohort, score: Floats) -> tuple[Fingerprint, ...]:
+    """One with covariates, and one for new data that lacks some of them."""
+    bare = _bare(cohort, score)
+    chosen = sorted(cohort.covariates, key=lambda c: c.covariate.name)[:_MOST_COVARIATES]
+    return fingerprint(_with(chosen, bare), True), fingerprint(bare, False)
+
+
+def reuse_notice(
+    tree: Tree, frame: pd.DataFrame, cohort: Cohort, score: Floats, routed: Routed
+) -> Notice | None:
+    hashes = {False: _bare(cohort, score)}
+    with suppress(InputError):
+        chosen = sorted(tree.covariates, key=lambda c: c.name)[:_MOST_COVARIATES]
+        columns = [conform(column(frame, c.name, "")[cohort.kept], c) for c in chosen]
+        hashes[True] = _with(columns, hashes[False])
+    known = [item for item in tree.cohort.fingerprints if item.with_covariates in hashes]
+    if known:
+        n = tree.cohort.overall.n
+        share = shared_rows(known[0], n, hashes[known[0].with_covariates]) / score.size
+    else:
+        share = _has_same_summaries(tree, cohort.outcome, score, routed)
+    if not share:
+        return None
+    part = (
+        "the held-out rows"
+        if share > 0.95
+        else f"about {round(share, 1) or share:.0%} of the held-out rows"
+    )
+    return Notice(
+        "reused_rows",
+        f"{part} seem to be rows that grew the tree, so they confirm nothing. Validate on other "
+        "patients, or use ut.audit (--holdout).",
+    )
+
+
+def _bare(cohort: Cohort, score: Floats) -> Hashes:
+    return row_hashes([("(outcome)", cohort.outcome), ("(score)", score)])
+
+
+def _with(columns: Iterable[Column], bare: Hashes) -> Hashes:
+    return row_hashes(((c.covariate.name, _comparable(c)) for c in columns), bare)
+
+
+def _comparable(column: Column) -> Floats:
+    if not column.covariate.has_levels:
+        return column.values
+    labels: Sequence[str] = (*column.covariate.levels, *column.unseen)
+    codes = np.array([*(zlib.crc32(text.encode(errors="replace")) for text in labels), np.nan])
+    return codes[np.nan_to_num(column.values, nan=len(labels)).astype(np.intp)]
+
+
+def _has_same_summaries(tree: Tree, y: Floats, score: Floats, routed: Routed) -> bool:
+    """For trees from R or format 1, which have no fingerprints. Only the very same rows show."""
+    adjusted = bool(outcome_of(tree.settings).meaning)
+    for node in tree.leaves:
+        rows, known = routed.leaf == node.id, node.summary
+        if rows.sum() != known.n or not math.isclose(
+            score[rows].mean(), known.expected, rel_tol=1e-6
+        ):
+            return False
+        if not adjusted and not math.isclose(y[rows].mean(), known.observed):
+            return False
+    return len(tree.nodes) > 1 or bool(np.ptp(score))
