@@ -7,3 +7,7 @@ MAX_DESIGN_COLUMNS = 2_000
 MAX_NODES = 100_000
 MAX_SAVED_BYTES = 100 * 2**20
 MAX_SAVED_NESTING = 16
+MAX_FILE_BYTES = 2 * 2**30  # of a data file, once it is unpacked
+MAX_FILE_COLUMNS = 30_000
+MAX_FILE_VALUES = 250_000_000  # in formats that can hold many values in few bytes
+MAX_SHEET_CELLS = 100_000_000
