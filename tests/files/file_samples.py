@@ -3,9 +3,13 @@
 import ctypes
 import subprocess
 import warnings
+import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
+import xlwt
+from openpyxl.utils.datetime import MAC_EPOCH
 
 from utree_py.errors import UtreeWarning
 from utree_py.inputs.files import read_table
@@ -51,7 +55,43 @@ def values(column):
 
 
 def run_r(code, folder):
-    subprocess.run(["Rscript", "--vanilla", "-e", code], cwd=folder, check=True)
+    (folder / "script.R").write_text(code, encoding="utf-8")
+    subprocess.run(["Rscript", "--vanilla", "script.R"], cwd=folder, check=True)
+
+
+def write_book(path, from_1904=False, **sheets):
+    """Write xls or xlsx. A cell is a value, or a value and its format; #DIV/0! is an error."""
+    is_old = path.suffix == ".xls"
+    book = xlwt.Workbook() if is_old else openpyxl.Workbook()
+    if is_old:
+        book.dates_1904 = from_1904
+    else:
+        book.remove(book.active)
+        book.epoch = MAC_EPOCH if from_1904 else book.epoch
+    for title, rows in sheets.items():
+        sheet = book.add_sheet(title) if is_old else book.create_sheet(title)
+        for r, row in enumerate(rows):
+            for c, cell in enumerate(row):
+                value, form = cell if isinstance(cell, tuple) else (cell, "General")
+                if not is_old:
+                    sheet.cell(r + 1, c + 1, value).number_format = form
+                elif value == "#DIV/0!":
+                    sheet.row(r).set_cell_error(c, value)
+                else:
+                    sheet.write(r, c, value, xlwt.easyxf(num_format_str=form))
+    book.save(path)
+    return path
+
+
+def repack(path, change):
+    """Rewrite a zip archive with `change`, which edits the contents by name in place."""
+    with zipfile.ZipFile(path) as old:
+        parts = {name: old.read(name) for name in old.namelist()}
+    change(parts)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as new:
+        for name, content in parts.items():
+            new.writestr(name, content)
+    return path
 
 
 def write_sas(path, columns, formats=None, labels=None):

@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import zipfile
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 
@@ -78,8 +78,8 @@ def test_r_columns_keep_their_types(r_folder, name):
         "with_na": ["u", None, "v"],
         "o": ["low", "high", "low"],
         "day": [datetime(2024, 2, 29), None, datetime(1931, 1, 5)],
-        "time": [datetime(2024, 7, 1, 8, 30, 15, 500_000), None, datetime(2024, 1, 1)],
-        "stay": [1, 2, None],
+        "time": [pd.Timestamp("2024-07-01 13:30:15.5Z"), None, pd.Timestamp("2024-01-01 06:00Z")],
+        "stay": [timedelta(days=1), timedelta(days=2), None],
         "scaled": [-1, 0, 1],
         "coded": ["no", "yes", None],
     }
@@ -105,8 +105,8 @@ def test_one_of_several_data_frames_must_be_named(r_folder):
 def test_odd_r_objects_are_refused_or_announced(r_folder):
     with pytest.raises(InputError, match="no data frame"):
         read_table(r_folder / "vector.rds")
-    with pytest.raises(InputError, match="'a' is a duplicate"):
-        read_table(r_folder / "twice.rds")
+    twice = read_table(r_folder / "twice.rds")
+    assert twice.to_dict("list") == {"a_column_1": [1], "a_column_2": [2]}
     frame, notices = read_noting(r_folder / "odd.rds")
     assert frame.to_dict("list") == {"a": [1, 2], "m.1": [5, 6], "m.2": [7, 8]}
     assert "skipped column 'l'" in notices

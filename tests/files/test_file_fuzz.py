@@ -8,7 +8,7 @@ import os
 import pandas as pd
 import pyreadstat
 import pytest
-from file_samples import CLEAN, cohort, read_noting, run_r, values, write_sas
+from file_samples import CLEAN, cohort, read_noting, run_r, values, write_book, write_sas
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -21,6 +21,7 @@ PIECES = [
     *("a", "b", "Total", "None", "NA", ".", "true", "sep=;", "Unnamed: 0", "(2 rows)", "--"),
     *("0", "1", "007", "1,234", "1.234", "0,5", "0.5", "1e999", "9" * 25, "inf", "<0.01", ".a"),
     *("01/02/2024", "31.12.99", "0001-01-01 00:00+01", "2024-02-30", "1 Mai 2024", "25:61"),
+    *("2024-01-31 10:00+01", "-1 days +18:00:00", "99999999 days"),
 ]
 TEXT = st.lists(st.sampled_from(PIECES), max_size=40).map("".join)
 OPTIONS = st.just({}) | st.fixed_dictionaries(
@@ -35,6 +36,7 @@ OPTIONS = st.just({}) | st.fixed_dictionaries(
         "keep_empty_rows": st.booleans(),
         "na_values": st.lists(st.sampled_from(PIECES), max_size=2),
         "as_text": st.just(["a"]),
+        "as_codes": st.just(["a", "b"]),
     },
 )
 # Each edit replaces some bytes, at a share of the file's length, with others.
@@ -123,6 +125,7 @@ def originals(folder):
     frame = cohort()
     for name in ("b.xlsx", "b.parquet", "b.csv.gz"):
         write_table(frame, folder / name)
+    write_book(folder / "b.xls", s=[["x", "t"], [1, "a"], [(0.5, "h:mm"), "b"]])
     labels = {"dead": {0: "Alive", 1: "Dead"}}
     pyreadstat.write_sav(frame, folder / "b.sav", variable_value_labels=labels)
     pyreadstat.write_dta(frame, folder / "b.dta", variable_value_labels=labels)
@@ -137,7 +140,7 @@ def originals(folder):
 
 
 @pytest.mark.r
-@pytest.mark.parametrize("suffix", ["xlsx", "parquet", "csv.gz", "rds", "rda"])
+@pytest.mark.parametrize("suffix", ["xlsx", "xls", "parquet", "csv.gz", "rds", "rda"])
 @fuzz(30)
 @given(EDITS)
 def test_damaged_binary_files(folder, originals, suffix, edits):

@@ -92,7 +92,7 @@ QUIET = {
         f"dates {form}": rewritten(dates_as(form))
         for form in (
             *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d", "%d %b %Y", "%d%b%Y:00:00:00"),
-            *("%B %d, %Y", "%m/%d/%Y 12:00 AM", "%Y-%m-%dT01:00:00+01:00"),
+            *("%B %d, %Y", "%m/%d/%Y 12:00 AM"),
         )
     },
 }
@@ -144,7 +144,6 @@ REFUSED = {
     "cut short": (CLEAN + "105", "line 6 has 1 field"),
     "unclosed quote": (CLEAN.replace("Ann", '"Ann'), "quote that opens '\"Ann' on line 3"),
     "unclosed at the end": ('a,b\n1,2\n3,"x\n4,5\n', "on line 3 is not closed"),
-    "duplicate names": (CLEAN.replace("cost", " age"), "'age' is a duplicate.*columns 3 and 4"),
     "totals": (CLEAN + "Total,,242,22044.75,,,,,2\n", r"totals.*footer_rows=1 \(--footer-rows 1\)"),
     "units": (HEADER + ",,years,EUR,,,,,\n" + BODY, r"'years'.*skip_rows=\[2\] \(--skip-row 2\)"),
     "day or month": ("d,x\n01/02/2024,1\n", r"'01/02/2024' in row 1.*'dmy' \(--date-order dmy\)"),
@@ -153,7 +152,9 @@ REFUSED = {
     "cyrillic": ("a,b\nШмидт,1\n".encode("cp1251"), "line 2 is not UTF-8.*--encoding"),
     "two encodings": ("a,b\né,1\n".encode() + b"\xe9,2\n", "line 3 is not UTF-8"),
     "cut gzip": (gzip.compress(CLEAN.encode())[:-9], "damaged, cut short"),
-    "xls": (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xls.*Save the table as CSV"),
+    "cut xls": (b"\xd0\xcf\x11\xe0\xa1\xb1", "cut short, or not a readable xls"),
+    "zstd": (b"\x28\xb5\x2f\xfd\0\0", "compressed with Zstandard"),
+    "encrypted parquet": (b"PARE\x15\0", "it is encrypted"),
     "json": ('[{"a": 1}]', "JSON"),
     "binary": (bytes(range(256)) * 4, "neither text nor"),
 }
@@ -340,7 +341,8 @@ def test_a_path_that_is_no_file_is_explained(tmp_path):
 def test_standard_input_is_read_without_the_optional_libraries():
     code = (
         "import sys\n"
-        "sys.modules.update(dict.fromkeys(['pyarrow', 'pyreadstat', 'openpyxl', 'rdata']))\n"
+        "absent = ['pyarrow', 'pyreadstat', 'openpyxl', 'rdata', 'xlrd']\n"
+        "sys.modules.update(dict.fromkeys(absent))\n"
         "from utree_py.inputs.files import read_table, write_table\n"
         "write_table(read_table('-'), '-')"
     )
@@ -370,6 +372,6 @@ def test_every_option_has_a_flag_that_reaches_the_reader(monkeypatch):
         "--header-row 2 --skip-row 3 --skip-row 4 --footer-rows 1 --keep-empty-rows "
         "--na-value 999 --as-text id --no-value-labels"
     )
-    given = reading.read("x", parser.parse_args(flags.split()))
+    given = reading.read("x", parser.parse_args(flags.split()), ["icd"])
     assert all(given[name] != default for name, default in defaults.items())
     assert given["skip_rows"] == [3, 4]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -75,8 +76,11 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def read(path: str, args: argparse.Namespace) -> pd.DataFrame:
-    """Read a data file with the options that `add_reader_options` added."""
+def read(path: str, args: argparse.Namespace, codes: Sequence[str] = ()) -> pd.DataFrame:
+    """Read a data file with the options that `add_reader_options` added.
+
+    The columns in `codes` keep their numbers as they are written.
+    """
     from utree_py.inputs.files import read_table
 
     return read_table(
@@ -93,5 +97,6 @@ def read(path: str, args: argparse.Namespace) -> pd.DataFrame:
         footer_rows=args.footer_rows,
         na_values=args.na_value,
         as_text=args.as_text,
+        as_codes=list(codes),
         value_labels=args.value_labels,
     )

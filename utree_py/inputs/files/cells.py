@@ -1,10 +1,10 @@
-"""Give each column of a text file or a sheet its type: numbers, truth values, dates or text."""
+"""Give each column of a text file or a sheet its type: numbers, truth values, times or text."""
 
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +12,11 @@ import numpy as np
 import pandas as pd
 
 from utree_py.errors import InputError, counted, warn
+from utree_py.inputs.files.codes import as_written
 from utree_py.inputs.files.dates import has_short_year, is_date, latest_short_year, parse_date
+from utree_py.inputs.files.durations import parse_duration
 from utree_py.inputs.files.missing import is_missing, is_missing_number, without_codes
-from utree_py.inputs.files.names import assemble, clean_text, positions_of
+from utree_py.inputs.files.names import assemble, clean_text, distinct_names, positions_of
 from utree_py.inputs.files.numerals import is_number, parse_number
 from utree_py.inputs.files.options import Options, spelled
 
@@ -27,12 +29,21 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first"}
 
 @dataclass(frozen=True)
 class Cells:
-    """The columns of a table, with the number that each row has in its file."""
+    """The columns of a table, with the number that each row has in its file.
+
+    `written` has the unconverted cells of the columns that `as_codes` names, by position.
+    """
 
     names: list[str]
     columns: list[np.ndarray]
     numbers: np.ndarray
     place: str
+    written: dict[int, np.ndarray]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """What messages call the columns."""
+        return [name or f"column {at + 1}" for at, name in enumerate(distinct_names(self.names))]
 
 
 class Column:
@@ -43,7 +54,7 @@ class Column:
     """
 
     def __init__(self, cells: Cells, position: int, options: Options) -> None:
-        self.name, self._cells = cells.names[position] or f"column {position + 1}", cells
+        self.name, self._cells = cells.labels[position], cells
         codes, distinct = pd.factorize(cells.columns[position])
         values = [clean_text(v) if isinstance(v, str) else v for v in distinct.tolist()]
         present = [
@@ -104,6 +115,12 @@ def _date(value: Any, order: str) -> datetime | None:
     return value if isinstance(value, datetime) else None
 
 
+def _duration(value: Any, _: str = "") -> timedelta | None:
+    if isinstance(value, str):
+        value = parse_duration(value)
+    return value if isinstance(value, timedelta) else None
+
+
 def typed_frame(
     cells: Cells, options: Options, *, marks: set[str], semicolons: bool = False
 ) -> pd.DataFrame:
@@ -127,8 +144,12 @@ def typed_frame(
             column = without_codes(column, options.na_values)
         elif pending[at].is_dated:
             column = _dates(pending[at], proven & set(_ORDER_NAMES))
+        elif all(_duration(value) is not None for value in pending[at].values):
+            column = pending[at].spread(list(map(_duration, pending[at].values)), "timedelta64[us]")
         else:
             column = _words(pending[at], proven & set(_MARK_NAMES), options)
+        if at in cells.written and column.dtype.kind in "iuf":
+            column = as_written(cells.labels[at], column, cells.written[at])
         columns.append(column)
     return assemble(cells.names, columns)
 
@@ -211,7 +232,25 @@ def _dates(column: Column, orders: set[str]) -> pd.Series:
             f"{last}. Write four digits if that is wrong, or pass "
             f"{spelled('date_order', 'ymd')} if the year comes first."
         )
-    return column.spread(column.readings[order], "datetime64[us]")
+    return _moments(column, column.readings[order])
+
+
+def _moments(column: Column, moments: list[datetime]) -> pd.Series:
+    """Times with offsets are instants: in their offset if they share one, or else in UTC."""
+    zones = {moment.tzinfo for moment in moments}
+    if zones == {None}:
+        return column.spread(moments, "datetime64[us]")
+    if None in zones:
+        bare = next(at for at, moment in enumerate(moments) if moment.tzinfo is None)
+        warn(
+            f"column {column.name!r} has times with an offset and times without, such as "
+            f"{column.cite(bare)}, which were taken as UTC. Give them an offset if that is wrong."
+        )
+    plain = [m.astimezone(UTC).replace(tzinfo=None) if m.tzinfo else m for m in moments]
+    instants = column.spread(plain, "datetime64[us]").dt.tz_localize(UTC)
+    # pandas cannot hold an offset with seconds, as local mean times have.
+    is_shared = len(zones) == 1 and not (moments[0].utcoffset() or timedelta()).seconds % 60
+    return instants.dt.tz_convert(moments[0].tzinfo) if is_shared else instants
 
 
 def _words(column: Column, marks: set[str], options: Options) -> pd.Series:
@@ -223,6 +262,10 @@ def _words(column: Column, marks: set[str], options: Options) -> pd.Series:
         first = {word.lower(): word for word in reversed(words)}
         return column.spread([first[word.lower()] for word in words])
     counts = np.bincount(column.codes[column.codes >= 0])
+    if counts[[_duration(v) is not None for v in column.values]].sum() > counts.sum() / 2:
+        others = [at for at, value in enumerate(column.values) if _duration(value) is None]
+        _warn_of_strays(column, "durations", others)
+        return column.spread(words)
     # Values in order of appearance: a long column of names or notes is dismissed by its start.
     for kind, fits, parse, conventions in (
         ("numbers", _is_measurement, _number, options.decimal or ".,"),

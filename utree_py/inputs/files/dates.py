@@ -14,7 +14,7 @@ _MONTHS = {
 _YEAR = r"(?P<y>\d{4}|\d\d)"
 _TIME = (
     r"(?:(?:[T:]|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r" ?(?P<half>[ap]m)? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?"
+    r" ?(?P<half>[ap]m)? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::\d\d:\d\d|:?\d\d)?)?)?"
 )
 _FORMS = [
     re.compile(form + _TIME, re.ASCII | re.IGNORECASE)
@@ -52,7 +52,7 @@ def latest_short_year() -> int:
 
 
 def parse_date(text: str, order: str) -> datetime | None:
-    """The moment that text spells, if any. A time with an offset is moved to UTC.
+    """The moment that text spells, if any. A time with an offset keeps it.
 
     >>> print(parse_date("01/02/2024 3:30 pm", "dmy"), parse_date("31JAN2024", "mdy"))
     2024-02-01 15:30:00 2024-01-31 00:00:00
@@ -78,8 +78,11 @@ def _assemble(parts: dict[str, str], order: str) -> datetime:
     hour = int(parts["hour"])
     if parts["half"] and hour <= 12:
         hour = hour % 12 + 12 * (parts["half"].lower() == "pm")
-    offset = parts["zone"] if parts["zone"] and parts["zone"][0] in "+-" else ""
+    zone = parts["zone"] or ""
+    offset = "Z" if zone.isalpha() else zone
     moment = datetime.fromisoformat(
         f"{day.date()}T{hour:02}:{parts['minute']}:{parts['second'] or '00'}{offset}"
     )
-    return moment.astimezone(UTC).replace(tzinfo=None) if offset else moment
+    if offset:
+        moment.astimezone(UTC)  # overflows if the instant lies outside the years 1 to 9999
+    return moment

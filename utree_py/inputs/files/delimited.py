@@ -15,7 +15,7 @@ from utree_py.inputs.files import missing
 from utree_py.inputs.files.cells import Cells, typed_frame
 from utree_py.inputs.files.encoding import to_utf8
 from utree_py.inputs.files.layout import SAMPLE_ROWS, Indices, find_header, is_value, locate
-from utree_py.inputs.files.names import clean_name, positions_of
+from utree_py.inputs.files.names import clean_name, positions_among, positions_of
 from utree_py.inputs.files.numerals import proven_marks
 from utree_py.inputs.files.options import Options, spelled
 from utree_py.inputs.files.records import Records
@@ -51,7 +51,12 @@ def read_delimited(data: bytes, options: Options) -> pd.DataFrame:
         raise InputError("its rows cannot be told apart with certainty. Save it again as CSV.")
     if decimal and any(c.dtype.kind == "f" and (np.modf(c)[0] > 0).any() for c in columns):
         marks.add(decimal)
-    cells = Cells(names, columns, records.numbers[rows], "row {row} (line {} of the file)")
+    written = {at: columns[at] for at in sorted(positions_among(options.as_codes, names))}
+    if lost := [at for at, column in written.items() if column.dtype.kind in "iuf"]:
+        again = _parse(text, records.delimiter, len(names), decimal or ".", set(lost), only=lost)
+        written.update(zip(lost, again, strict=True))
+    place = "row {row} (line {} of the file)"
+    cells = Cells(names, columns, records.numbers[rows], place, written)
     return typed_frame(cells, options, marks=marks, semicolons=records.delimiter == ";")
 
 
@@ -148,22 +153,33 @@ def _fast_decimal(marks: set[str], delimiter: str) -> str | None:
 
 
 def _parse(
-    text: bytes, delimiter: str, width: int, decimal: str, as_text: set[int]
+    text: bytes,
+    delimiter: str,
+    width: int,
+    decimal: str,
+    as_text: set[int],
+    only: list[int] | None = None,
 ) -> list[np.ndarray]:
     """The columns c0, c1, ... of the text: plain numbers as numbers, and all else as objects."""
-    frame = pd.read_csv(
-        io.BytesIO(text),
-        sep=delimiter,
-        decimal=decimal,
-        dtype={f"c{at}": object for at in as_text},
-        na_values={f"c{at}": missing.COMMON for at in range(width) if at not in as_text},
-        keep_default_na=False,
-        skip_blank_lines=False,
-        index_col=False,
-        low_memory=False,
-        engine="c",
-        **_EXACT,
-    )
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(text),
+            sep=delimiter,
+            decimal=decimal,
+            usecols=only,
+            dtype={f"c{at}": object for at in as_text},
+            na_values={f"c{at}": missing.COMMON for at in range(width) if at not in as_text},
+            keep_default_na=False,
+            skip_blank_lines=False,
+            index_col=False,
+            low_memory=False,
+            engine="c",
+            **_EXACT,
+        )
+    except pd.errors.ParserError as error:
+        if "out of memory" in str(error):
+            raise MemoryError from error
+        raise
     return [column.to_numpy() for _, column in frame.items()]
 
 

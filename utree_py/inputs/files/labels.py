@@ -8,6 +8,7 @@ import pandas as pd
 
 from utree_py.errors import listing, warn
 from utree_py.inputs.files.missing import without_codes
+from utree_py.inputs.files.names import clean_text
 from utree_py.inputs.files.options import Options, spelled
 
 
@@ -25,9 +26,9 @@ def labelled(
     is_numeric = column.dtype.kind in "iuf"
     # Stata's labels for .a to .z have letters as keys; such values are already missing.
     labels = {
-        code: label.strip()
+        code: clean_text(label)
         for code, label in labels.items()
-        if isinstance(code, str) != is_numeric and not pd.isna(code) and label.strip()
+        if isinstance(code, str) != is_numeric and not pd.isna(code) and clean_text(label)
     }
     codes = pd.Series(list(labels))
     kept = without_codes(codes, options.na_values).notna().tolist()

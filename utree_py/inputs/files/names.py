@@ -29,28 +29,47 @@ def clean_name(name: str) -> str:
     return " ".join(clean_text(name).split())
 
 
-def positions_of(wanted: Sequence[str], names: Sequence[str]) -> set[int]:
-    """The positions of the columns that `as_text` names, in any letter case."""
-    positions = set()
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """The names, with every copy of a repeated one renamed, so that it picks none of them.
+
+    >>> distinct_names(["age", "sex", "age"])
+    ['age_column_1', 'sex', 'age_column_3']
+    """
+    # Names are matched in any letter case, so Age would answer for two columns called age.
+    repeated = {name.casefold() for name, count in Counter(names).items() if name and count > 1}
+    taken, result = {name.casefold() for name in names}, []
+    for number, name in enumerate(names, start=1):
+        if name.casefold() in repeated:
+            name = f"{name}_column_{number}"
+            while name.casefold() in taken:
+                name += "_"
+        result.append(name)
+    return result
+
+
+def positions_among(wanted: Sequence[str], names: Sequence[str]) -> set[int]:
+    """The positions of those wanted columns that are there, in any letter case."""
+    positions: set[int] = set()
+    known = [*enumerate(names), *enumerate(distinct_names(names))] if wanted else []
     for name in map(clean_name, wanted):
-        found = [at for at, other in enumerate(names) if other == name]
-        found = found or [at for at, other in enumerate(names) if other.lower() == name.lower()]
-        if not found:
-            raise InputError(f"as_text names no column {name!r}. {suggestion(name, names)}")
-        positions.update(found)
+        found = [at for at, other in known if other == name]
+        positions.update(found or [at for at, o in known if o.casefold() == name.casefold()])
     return positions
+
+
+def positions_of(wanted: Sequence[str], names: Sequence[str]) -> set[int]:
+    """The positions of the columns that `as_text` names, all of which must be there."""
+    for name in map(clean_name, wanted):
+        if not positions_among([name], names):
+            raise InputError(f"as_text names no column {name!r}. {suggestion(name, names)}")
+    return positions_among(wanted, names)
 
 
 def assemble(names: Sequence[str], columns: Sequence[pd.Series]) -> pd.DataFrame:
     """A frame with distinct names, less the nameless columns that are empty or number the rows."""
     names = [clean_name(name) for name in names]
-    for name, count in Counter(filter(None, names)).items():
-        if count > 1:
-            places = " and ".join([str(at + 1) for at, n in enumerate(names) if n == name][:5])
-            raise InputError(
-                f"the name {name!r} is a duplicate: it heads columns {places}. "
-                "Rename or remove all but one."
-            )
+    distinct = distinct_names(names)
+    renamed: dict[str, list[str]] = {}
     kept: dict[str, pd.Series] = {}
     empty, numbered = [], False
     for number, (name, column) in enumerate(zip(names, columns, strict=True), start=1):
@@ -65,16 +84,24 @@ def assemble(names: Sequence[str], columns: Sequence[pd.Series]) -> pd.DataFrame
                 f"numbers ({listing(column[:3])}). To keep it, give it a name in the file."
             )
         elif name:
-            kept[name] = column
+            kept[distinct[number - 1]] = column
+            if distinct[number - 1] != name:
+                renamed.setdefault(name, []).append(distinct[number - 1])
         else:
             name = f"column_{number}" if kept or not column.is_unique else "row_name"
-            while name in names or name in kept:
+            while name in distinct or name in kept:
                 name += "_"
             kept[name] = column
             warn(
                 f"column {number} has values ({listing(column.dropna()[:2])}) but no name, "
                 f"so it is called {name!r}."
             )
+    if renamed:
+        warn(
+            f"more than one column is headed {listing(renamed)}, so each copy is named by its "
+            f"position: {listing(new for copies in renamed.values() for new in copies)}. "
+            "Use these names, or rename the columns in the file."
+        )
     if empty:
         warn(
             f"skipped {counted(len(empty), 'empty column')} with no name "

@@ -67,6 +67,7 @@ class Options:
     keep_empty_rows: bool
     na_values: tuple[str, ...]
     as_text: tuple[str, ...]
+    as_codes: tuple[str, ...]
     value_labels: bool
 
     def __post_init__(self) -> None:

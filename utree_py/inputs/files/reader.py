@@ -19,6 +19,7 @@ _GRID = ("decimal", "date_order", "header_row", "skip_rows", "footer_rows", "as_
 _OPTIONS_OF = {
     "text": ("encoding", "delimiter", *_GRID),
     "xlsx": ("sheet", *_GRID),
+    "xls": ("sheet", *_GRID),
     "r": ("table", "encoding"),
     "parquet": (),
     "por": (),
@@ -40,13 +41,14 @@ def read_table(
     keep_empty_rows: bool = False,
     na_values: Sequence[str | float] = (),
     as_text: Sequence[str] = (),
+    as_codes: Sequence[str] = (),
     value_labels: bool = True,
 ) -> pd.DataFrame:
     """Read a data file as it was saved.
 
-    The format is told from the content: CSV or TSV (also compressed), xlsx, Parquet, SAS, Stata,
-    SPSS, rds or rda. Whatever is skipped or assumed is announced by a `UtreeWarning`. The options
-    are needed only when a message asks for one.
+    The format is told from the content: CSV or TSV (also compressed), xlsx, xls, Parquet, SAS,
+    Stata, SPSS, rds or rda. Whatever is skipped or assumed is announced by a `UtreeWarning`. The
+    options are needed only when a message asks for one.
 
     Parameters
     ----------
@@ -76,6 +78,10 @@ def read_table(
         Further spellings of a missing value, such as 999 or "Unknown", in every column.
     as_text : list of str, optional
         Columns to keep as they are written. Only an empty cell is missing there.
+    as_codes : list of str, optional
+        Columns of a text file or a sheet whose numbers are codes. Where reading them as numbers
+        would change their spelling, as with 250.00, they become factors of the cells as written.
+        A name that is not in the file is ignored.
     value_labels : bool, default True
         Turn labelled codes into factors. False keeps the codes.
 
@@ -115,6 +121,7 @@ def read_table(
         keep_empty_rows=keep_empty_rows,
         na_values=tuple(str(value).strip() for value in as_tuple(na_values)),
         as_text=tuple(map(str, as_tuple(as_text))),
+        as_codes=tuple(map(str, as_tuple(as_codes))),
         value_labels=value_labels,
     )
     name = os.fsdecode(path)
@@ -125,7 +132,7 @@ def read_table(
         raise InputError(f"cannot read {source}: {error}") from error.__cause__
     except MemoryError:
         raise InputError(
-            f"cannot read {source}: it does not fit in memory. Export fewer columns."
+            f"cannot read {source}: it does not fit in memory. Export fewer rows or columns."
         ) from None
 
 
@@ -137,8 +144,8 @@ def _read(path: str, options: Options) -> pd.DataFrame:
         warn(f"ignored {' and '.join(idle)}: a file of this format has no such setting.")
     if kind == "text":
         return read_delimited(data, options)
-    if kind == "xlsx":
-        return read_workbook(data, options)
+    if kind in ("xlsx", "xls"):
+        return read_workbook(data, kind, options)
     if kind == "r":
         return read_r(data, options)
     if kind == "parquet":

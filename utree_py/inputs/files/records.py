@@ -5,6 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from utree_py import limits
 from utree_py.errors import InputError, warn
 
 _QUOTE, _NEWLINE, _SPACE, _ZERO = b'"\n 0'
@@ -102,6 +103,7 @@ class Records:
 def _scan(text: NDArray[np.uint8], delimiter: int) -> list[NDArray[np.intp]]:
     """The offsets of all line ends, of those outside quotes, and of delimiters outside quotes."""
     found, in_quotes = [], False
+    line, pending = 1, 0  # where a block starts, and the delimiters of the record so far
     for start in range(0, len(text), _BLOCK):
         block = text[start : start + _BLOCK]
         ends = lines = np.flatnonzero(block == _NEWLINE)
@@ -110,7 +112,19 @@ def _scan(text: NDArray[np.uint8], delimiter: int) -> list[NDArray[np.intp]]:
             outside = np.logical_xor.accumulate(is_quote) == in_quotes
             ends, is_separator = lines[outside[lines]], is_separator & outside
             in_quotes = not outside[-1]
-        found.append((lines + start, ends + start, np.flatnonzero(is_separator) + start))
+        separators = np.flatnonzero(is_separator)
+        counts = np.diff(
+            np.searchsorted(separators, ends), prepend=-pending, append=len(separators)
+        )
+        if counts.max() >= limits.MAX_FILE_COLUMNS:
+            at = int(counts.argmax())
+            line += int(np.searchsorted(lines, ends[at])) if at < len(ends) else len(lines)
+            raise InputError(
+                f"line {line} has more fields than the limit of {limits.MAX_FILE_COLUMNS:,} "
+                "columns. Export only the columns that you need, with one row on each line."
+            )
+        line, pending = line + len(lines), int(counts[-1])
+        found.append((lines + start, ends + start, separators + start))
     return [np.concatenate(offsets) for offsets in zip(*found, strict=True)]
 
 

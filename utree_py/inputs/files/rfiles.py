@@ -1,105 +1,108 @@
 """Read a data frame from an rds or rda file, without R.
 
-The rdata package parses the file. The columns are built here, because its own conversion knows
-no dates, merges columns of one name, and fails on any other object that the file holds.
+The columns are built here, because the rdata package's own conversion knows no dates, merges
+columns of one name, and fails on any other object that the file holds.
 """
 
+import math
 from collections.abc import Iterator
+from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from utree_py.errors import InputError, listing, suggestion, warn
+from utree_py.inputs.files import rtimes
+from utree_py.inputs.files.counts import DAY, SECOND, as_durations, as_moments
 from utree_py.inputs.files.labels import labelled
 from utree_py.inputs.files.missing import without_codes
 from utree_py.inputs.files.names import assemble
 from utree_py.inputs.files.options import Options, spelled
-from utree_py.inputs.files.source import parsing, require
+from utree_py.inputs.files.padding import unpadded
+from utree_py.inputs.files.refusals import check_shape, parsing
+from utree_py.inputs.files.rparser import Node, Text, parse
 
 _LATIN1, _UTF8 = 4, 8  # the flags with which R marks a string's encoding
-_SECONDS = {"Date": 86_400, "POSIXct": 1}
+_NUMBERS, _TEXTS = ("logical", "integer", "real"), ("text", "deferred text")
+_CLOCK_FIELDS = ("sec", "min", "hour", "mday", "mon", "year", "wday", "yday", "isdst")
+_IN_SECONDS = {"Duration", "Interval", "ITime"}  # of lubridate and data.table
+_PERIOD_SLOTS = {"minute": 60, "hour": 3600, "day": 86_400}
 
 
 def read_r(data: bytes, options: Options) -> pd.DataFrame:
     """Read the file's only data frame, or the one that `table` names."""
-    parser = require("rdata.parser", "R files")
-    altrep = {**parser.DEFAULT_ALTREP_MAP, b"deferred_string": _deferred_strings}
     with parsing("R data"):
-        parsed = parser.parse_data(data, altrep_constructor_dict=altrep)
-        reader = _Reader(options, options.encoding or parsed.extra.encoding or "utf-8")
-        return reader.frame(reader.choose(parsed.object))
+        root, encoding = parse(data)
+        reader = _Reader(options, options.encoding or encoding or "utf-8")
+        return reader.frame(reader.choose(root))
 
 
-def _deferred_strings(state: Any) -> Any:
-    """R saves as.character(numbers) as the numbers; rdata would spell NA and 1 as '--' and 1.0."""
-    numbers = state.value[0]
-    texts = [
-        None if value is None or value != value else format(value, ".15g")
-        for value in numbers.value.tolist()
-    ]
-    info = type(numbers.info)(
-        type=type(numbers.info.type).STR,
-        object=False,
-        attributes=False,
-        tag=False,
-        gp=0,
-        reference=0,
-    )
-    return info, texts
+def _array(node: Node) -> Any:
+    """The numbers of a vector. A compact sequence is expanded only now that it is needed."""
+    if not isinstance(span := node.value, range):
+        return node.value
+    check_shape(len(span), 1)
+    whole = np.arange(span.start, span.stop, span.step)
+    return whole.astype(float) if node.kind == "real" else whole
 
 
-def _kind(node: Any) -> str:
-    return node.info.type.name
+def _doubles(node: Node) -> NDArray[np.float64]:
+    values, absent = np.ma.getdata(array := _array(node)), np.ma.getmaskarray(array)
+    # R's NA is a signalling NaN, which makes NumPy warn in later arithmetic.
+    return np.where(absent | np.isnan(values), np.nan, values)
 
 
 class _Reader:
     def __init__(self, options: Options, encoding: str) -> None:
         self.options, self.encoding = options, encoding
 
-    def text(self, node: Any) -> str | None:
-        if node is None or isinstance(node, str):
-            return node
-        if node.value is None:
+    def text(self, stored: Text) -> str | None:
+        if stored is None:
             return None
-        if node.info.gp & _LATIN1:
-            return node.value.decode("cp1252", errors="replace")
+        flags, raw = stored
+        if flags & _LATIN1:
+            return raw.decode("cp1252", errors="replace")
         try:
-            plain = node.info.gp & _UTF8 or node.value.isascii()
-            return node.value.decode("utf-8" if plain else self.encoding)
+            return raw.decode("utf-8" if flags & _UTF8 or raw.isascii() else self.encoding)
         except (UnicodeError, LookupError):
             raise InputError(
-                f"the text {node.value[:30]!r} is not valid {self.encoding}. Name the encoding "
+                f"the text {raw[:30]!r} is not valid {self.encoding}. Name the encoding "
                 f"of the computer that saved it, as in {spelled('encoding', 'cp1252')}."
             ) from None
 
-    def texts(self, node: Any) -> list[Any]:
-        return [] if node is None else [self.text(item) for item in node.value]
+    def texts(self, node: Node | None) -> list[Any]:
+        if node is None or node.kind not in _TEXTS:
+            return []
+        if node.kind == "text":
+            return list(map(cache(self.text), node.value))
+        # R saves as.character(numbers) as the numbers.
+        return [None if x != x else format(x, ".15g") for x in _doubles(node.value).tolist()]
 
-    def pairs(self, node: Any) -> Iterator[tuple[str, Any]]:
+    def pairs(self, node: Node | None) -> dict[str, Node]:
         """The named items of a pairlist: an object's attributes, or an rda file's objects."""
-        while node is not None and _kind(node) == "LIST":
-            symbol = node.tag.referenced_object or node.tag
-            yield self.text(symbol.value) or "", node.value[0]
-            node = node.value[1]
+        items = node.value if node is not None and node.kind == "pairs" else []
+        return {self.text(tag.value) or "": item for tag, item in items if tag is not None}
 
-    def attribute(self, node: Any, name: str) -> Any:
-        return dict(self.pairs(node.attributes)).get(name)
+    def attribute(self, node: Node, name: str) -> Node | None:
+        return self.pairs(node.attributes).get(name)
 
-    def strings(self, node: Any, name: str) -> list[Any]:
+    def strings(self, node: Node, name: str) -> list[Any]:
         return self.texts(self.attribute(node, name))
 
-    def is_frame(self, node: Any) -> bool:
-        return _kind(node) == "VEC" and "data.frame" in self.strings(node, "class")
+    def is_frame(self, node: Node) -> bool:
+        return node.kind == "list" and "data.frame" in self.strings(node, "class")
 
-    def choose(self, root: Any) -> Any:
+    def choose(self, root: Node) -> Node:
         wanted = self.options.table
         if self.is_frame(root):
             if wanted is not None:
                 raise InputError("it holds one data frame, which has no name. Leave out table.")
             return root
-        objects = dict(self.pairs(root))
-        if _kind(root) == "VEC":
+        objects = self.pairs(root)
+        if root.kind == "list":
             objects = dict(zip(self.strings(root, "names"), root.value, strict=False))
         frames = {str(name): node for name, node in objects.items() if self.is_frame(node)}
         if not frames:
@@ -113,81 +116,143 @@ class _Reader:
             raise InputError(f"it has no data frame {wanted!r}. {suggestion(str(wanted), frames)}")
         return next(iter(frames.values())) if wanted is None else frames[wanted]
 
-    def frame(self, node: Any) -> pd.DataFrame:
+    def frame(self, node: Node) -> pd.DataFrame:
+        check_shape(*self.shape(node))
         pairs = list(self.columns(node, ""))
-        row_names = self.attribute(node, "row.names")
-        if row_names is not None and _kind(row_names) == "STR":
-            labels = self.texts(row_names)
-            if not all(str(label).replace(".", "").isdigit() for label in labels):
-                pairs.insert(0, ("", pd.Series(labels)))
+        labels = self.strings(node, "row.names")
+        if not all(str(label).replace(".", "").isdigit() for label in labels):
+            pairs.insert(0, ("", pd.Series(labels)))
         if len({len(column) for _, column in pairs}) > 1:
             raise ValueError("its columns differ in length")
         return assemble([name for name, _ in pairs], [column for _, column in pairs])
 
-    def columns(self, frame: Any, prefix: str) -> Iterator[tuple[str, pd.Series]]:
+    def dimensions(self, node: Node) -> list[int]:
+        """The rows of a vector, and the further dimensions of a matrix or an array."""
+        length = len((node.value if node.kind == "deferred text" else node).value)
+        if (dim := self.attribute(node, "dim")) is None:
+            return [length]
+        if math.prod(sizes := [int(size) for size in _array(dim)]) != length:
+            raise ValueError("a matrix has an impossible shape")
+        return sizes
+
+    def shape(self, node: Node) -> tuple[int, int]:
+        """The rows and columns that an object will give, without building them."""
+        if self.is_frame(node):
+            shapes = [self.shape(column) for column in node.value]
+            return max((rows for rows, _ in shapes), default=0), sum(wide for _, wide in shapes)
+        if node.kind not in _NUMBERS + _TEXTS:
+            return 0, 1
+        rows, *others = self.dimensions(node)
+        return rows, math.prod(others)
+
+    def columns(self, frame: Node, prefix: str) -> Iterator[tuple[str, pd.Series]]:
         """The columns, with nested frames and matrices spread out as write.csv spreads them."""
-        for label, node in zip(self.strings(frame, "names"), frame.value, strict=True):
+        labels = self.strings(frame, "names") or [""] * len(frame.value)
+        for label, node in zip(labels, frame.value, strict=True):
             name = prefix + (label or "")
             if self.is_frame(node):
                 yield from self.columns(node, name + ".")
-            elif _kind(node) not in ("LGL", "INT", "REAL", "STR"):
-                warn(f"skipped column {name!r}, which is a list or holds complex numbers.")
-            else:
-                column, shape = self.vector(name, node), self.attribute(node, "dim")
-                width = 1 if shape is None else int(np.prod(shape.value[1:]))
-                if width == 1:
-                    yield name, column
-                    continue
-                if not 0 < width <= len(column):
-                    raise ValueError(f"column {name!r} has an impossible shape")
-                height = len(column) // width
-                for at in range(width):
-                    part = column.iloc[at * height : (at + 1) * height]
-                    yield f"{name}.{at + 1}", part.reset_index(drop=True)
+            elif node.kind == "list" and "POSIXlt" in self.strings(node, "class"):
+                if (times := self.clock_times(name, node)) is not None:
+                    yield name, times
+            elif node.kind not in _NUMBERS + _TEXTS:
+                warn(f"skipped column {name!r}, which is a list or holds neither numbers nor text.")
+            elif (column := self.vector(name, node)) is not None:
+                yield from self.spread(name, node, column)
 
-    def vector(self, name: str, node: Any) -> pd.Series:
+    def spread(self, name: str, node: Node, column: pd.Series) -> Iterator[tuple[str, pd.Series]]:
+        height, *others = self.dimensions(node)
+        if math.prod(others) == 1:
+            yield name, column
+            return
+        if 0 in others:
+            warn(f"skipped column {name!r}, which is a matrix with no columns.")
+            return
+        dimnames = self.attribute(node, "dimnames")
+        given = [[]] * len(others) if dimnames is None else map(self.texts, dimnames.value[1:])
+        axes = [
+            [label or str(at + 1) for at, label in enumerate(labels or [""] * size)]
+            for labels, size in zip(given, others, strict=True)
+        ]
+        for at, labels in enumerate(product(*axes[::-1])):
+            part = column.iloc[at * height : (at + 1) * height]
+            yield ".".join([name, *labels[::-1]]), part.reset_index(drop=True)
+
+    def vector(self, name: str, node: Node) -> pd.Series | None:
         classes = self.strings(node, "class")
         if "factor" in classes:
             return without_codes(self.factor(node, "ordered" in classes), self.options.na_values)
+        if node.kind in _NUMBERS:
+            if "Date" in classes:
+                return as_moments(name, _doubles(node), DAY, rtimes.ORIGIN)
+            if "POSIXct" in classes:
+                return rtimes.from_instants(name, _doubles(node), self.zone(node))
+            if {"difftime", "Period", *_IN_SECONDS}.intersection(classes):
+                return self.durations(name, node, classes)
         column = self.plain(node)
-        if "integer64" in classes:
-            whole = np.asarray(node.value).view(np.int64)
-            absent = whole == np.iinfo(np.int64).min
-            column = pd.Series(pd.arrays.IntegerArray(whole, absent) if absent.any() else whole)
-        for kind, seconds in _SECONDS.items():
-            if kind in classes:
-                return _moments(column * float(seconds), self.strings(node, "tzone"))
         if (codes := self.attribute(node, "na_values")) is not None:
             column = column.mask(column.isin(self.plain(codes)))
         if (span := self.attribute(node, "na_range")) is not None:
-            column = column.mask(column.between(*span.value))
+            column = column.mask(column.between(*self.plain(span)))
         labels = {}
-        if (codes := self.attribute(node, "labels")) is not None:
-            labels = dict(zip(self.plain(codes), self.strings(codes, "names"), strict=False))
+        codes = self.attribute(node, "labels")
+        if codes is not None and codes.kind in _NUMBERS + _TEXTS:
+            texts = [text or "" for text in self.strings(codes, "names")]
+            labels = dict(zip(self.plain(codes), texts, strict=False))
         return labelled(name, column, labels, self.options, ordered=False)
 
-    def plain(self, node: Any) -> pd.Series:
-        if _kind(node) == "STR":
-            return pd.Series(self.texts(node))
-        values, absent = np.ma.getdata(node.value), np.ma.getmaskarray(node.value)
-        if _kind(node) == "LGL":
+    def plain(self, node: Node) -> pd.Series:
+        if node.kind in _TEXTS:
+            return unpadded(pd.Series(self.texts(node)))
+        values, absent = np.ma.getdata(array := _array(node)), np.ma.getmaskarray(array)
+        if node.kind == "real" and "integer64" in self.strings(node, "class"):
+            whole = values.view(np.int64)
+            absent = whole == np.iinfo(np.int64).min
+            return pd.Series(pd.arrays.IntegerArray(whole, absent) if absent.any() else whole)
+        if node.kind == "logical":
             return pd.Series(pd.arrays.BooleanArray(values, absent) if absent.any() else values)
-        if _kind(node) == "INT" and not absent.any():
+        if node.kind == "integer" and not absent.any():
             return pd.Series(values.astype(np.int64))
-        # R's NA is a signalling NaN, which makes NumPy warn in later arithmetic.
-        return pd.Series(np.where(absent | np.isnan(values), np.nan, values))
+        return pd.Series(_doubles(node))
 
-    def factor(self, node: Any, ordered: bool) -> pd.Series:
+    def factor(self, node: Node, ordered: bool) -> pd.Series:
         # An NA level, as addNA() makes, gets the code for a missing value.
         recoded, levels = pd.factorize(np.array(self.strings(node, "levels"), object))
-        codes = np.append(-1, recoded)[np.ma.filled(node.value, 0).astype(int)]
-        return pd.Series(pd.Categorical.from_codes(codes, pd.Index(list(levels)), ordered=ordered))
+        codes = np.append(-1, recoded)[np.ma.filled(_array(node), 0).astype(int)]
+        factor = pd.Categorical.from_codes(codes, pd.Index(list(levels)), ordered=ordered)
+        return unpadded(pd.Series(factor))
 
+    def zone(self, node: Node) -> str:
+        return next(iter(self.strings(node, "tzone")), None) or ""
 
-def _moments(seconds: pd.Series, zones: list[str]) -> pd.Series:
-    """Clock time in the column's own time zone, or in UTC if it has none."""
-    micro = np.round(seconds.where(seconds.abs() < 2.5e11).to_numpy(float) * 1e6)
-    moments = pd.Series(micro.astype("datetime64[us]"))
-    if zones and zones[0]:
-        return moments.dt.tz_localize("UTC").dt.tz_convert(zones[0]).dt.tz_localize(None)
-    return moments
+    def durations(self, name: str, node: Node, classes: list[str]) -> pd.Series | None:
+        counts, unit = _doubles(node), SECOND
+        if "difftime" in classes:
+            if (word := "".join(map(str, self.strings(node, "units")))) not in rtimes.UNITS:
+                warn(f"skipped column {name!r}, a difftime in the unknown unit {word!r}.")
+                return None
+            unit = rtimes.UNITS[word]
+        elif "Period" in classes:
+            slots = self.pairs(node.attributes)
+            if any(np.nan_to_num(_doubles(slots[slot])).any() for slot in ("year", "month")):
+                warn(
+                    f"skipped column {name!r}, a period in months or years, which vary in length. "
+                    "In R, convert it with as.duration()."
+                )
+                return None
+            for slot, seconds in _PERIOD_SLOTS.items():
+                counts = counts + seconds * _doubles(slots[slot])
+        return as_durations(name, counts, unit)
+
+    def clock_times(self, name: str, node: Node) -> pd.Series | None:
+        parts = zip(self.strings(node, "names") or _CLOCK_FIELDS, node.value, strict=False)
+        numbers = {field: part for field, part in parts if part.kind in _NUMBERS}
+        length = max(len(part.value) for part in numbers.values())
+        check_shape(length, len(numbers))
+        fields = {field: np.resize(_doubles(part), length) for field, part in numbers.items()}
+        if (times := rtimes.from_fields(name, fields, self.zone(node))) is None:
+            warn(
+                f"skipped column {name!r}, because its time zone {self.zone(node)!r} is not known. "
+                "In R, convert it with as.POSIXct()."
+            )
+        return times

@@ -1,19 +1,23 @@
 """Read SAS, SPSS and Stata files."""
 
 import re
-from datetime import date
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from utree_py import limits
 from utree_py.errors import InputError, warn
 from utree_py.inputs.files.labels import labelled
 from utree_py.inputs.files.names import assemble
 from utree_py.inputs.files.options import Options, spelled
+from utree_py.inputs.files.padding import unpadded
 from utree_py.inputs.files.readstat_process import read_apart
-from utree_py.inputs.files.source import parsing, require
+from utree_py.inputs.files.refusals import check_shape, parsing, unsupported
+from utree_py.inputs.files.stat_times import timed
+from utree_py.optional import require
 
 PROGRAMS = {
     "sas7bdat": "SAS",
@@ -30,15 +34,21 @@ def read_statistical(data: bytes, kind: str, path: str, options: Options) -> pd.
     with parsing(PROGRAMS[kind]):
         if kind == "xport" and data.count(b"HEADER RECORD*******MEMB") > 1:
             raise InputError("it holds several data sets. Export the one that you need on its own.")
+        most = limits.MAX_FILE_COLUMNS, limits.MAX_FILE_VALUES
         try:
-            values, meta = read_apart(kind, data, None if kind == "por" else options.encoding)
+            values, meta = read_apart(kind, data, None if kind == "por" else options.encoding, most)
         except ValueError as error:
             if re.search("encoding|codec|character set", str(error)):
                 raise InputError(
                     "its text is not in the encoding that it declares, or it declares none. "
                     f"Name the encoding, as in {spelled('encoding', 'cp1252')}."
                 ) from error
+            if re.search("unsupported compression|not supported", str(error)):
+                raise unsupported(PROGRAMS[kind], error) from error
             raise
+        check_shape(meta["number_rows"] or 0, len(meta["column_names"]))
+        if len(values) < len(meta["column_names"]):
+            raise unsupported(PROGRAMS[kind], "three or more columns with one name")
         if kind == "xport":
             _check_ending(data, sum(meta["variable_storage_width"].values()))
         labels = meta["variable_value_labels"]
@@ -50,7 +60,7 @@ def read_statistical(data: bytes, kind: str, path: str, options: Options) -> pd.
         columns = [
             labelled(
                 name,
-                _column(cells),
+                _column(name, cells, kind, meta["original_variable_types"].get(name) or ""),
                 labels.get(name, {}),
                 options,
                 ordered=meta["variable_measure"].get(name) == "ordinal",
@@ -59,7 +69,13 @@ def read_statistical(data: bytes, kind: str, path: str, options: Options) -> pd.
         ]
         if any(meta["number_rows"] not in (None, len(column)) for column in columns):
             raise ValueError(f"it should have {meta['number_rows']:,} rows")
-        return assemble(list(values), columns)
+        return assemble([_own_name(name, values) for name in values], columns)
+
+
+def _own_name(name: str, names: Container[str]) -> str:
+    """pyreadstat renames the second of two columns, which would let the first answer for both."""
+    first = name.removesuffix("_duplicated1")
+    return first if first in names else name
 
 
 def _check_ending(data: bytes, row_bytes: int) -> None:
@@ -81,18 +97,19 @@ def _catalog(path: str) -> Path | None:
 def _formats(catalog: Path, encoding: str | None) -> dict[str, Any]:
     try:
         return read_apart("sas7bcat", catalog.read_bytes(), encoding)[1]["value_labels"]
-    except (OSError, ValueError) as error:
-        warn(f"kept the codes, because the labels in {catalog.name!r} cannot be read ({error}).")
+    except (OSError, ValueError, MemoryError) as error:
+        cause = str(error) or "out of memory"
+        warn(f"kept the codes, because the labels in {catalog.name!r} cannot be read ({cause}).")
         return {}
 
 
-def _column(cells: Any) -> pd.Series:
+def _column(name: str, cells: Any, kind: str, form: str) -> pd.Series:
     """These programs have no missing text but the blank, and mostly no integers but doubles."""
     first = next((cell for cell in cells if cell is not None and cell == cell), None)
-    if isinstance(first, date):
-        return pd.Series([c if c == c else None for c in cells], dtype="datetime64[us]")
-    if first is not None and not isinstance(first, int | float | np.number):
-        return pd.Series([None if pd.isna(cell) else str(cell).strip() or None for cell in cells])
+    if isinstance(first, str):
+        return unpadded(pd.Series([None if pd.isna(cell) else cell for cell in cells]))
     numbers = np.array(cells, float)
+    if (times := timed(name, numbers, kind, form)) is not None:
+        return times
     is_whole = (np.abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
     return pd.Series(numbers.astype(np.int64) if is_whole else numbers)

@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ import pandas as pd
 
 from utree_py.errors import InputError, counted
 from utree_py.files import PathLike, replacing
-from utree_py.inputs.files.source import require
+from utree_py.optional import require
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".tab": "\t", ".txt": "\t"}
 _ROWS_AT_ONCE = 50_000
@@ -26,7 +26,9 @@ _FORMULA = re.compile(r"[\t\r]|[\s\0-\x1f\ufeff]*[-+=@\uff0b\uff0d\uff1d\uff20]"
 # Excel splits at the delimiter of its own locale, so a cell can also start inside the text.
 _INNER_FORMULA = re.compile(r'(?<=[,;\t\r\n])(?="*(?:[=@]|[+-][^,;\t\r\n]*[(|!]))')
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
-_NOT_IN_XML = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# What XML cannot hold or would change, and an underscore that would read as an escape.
+_NOT_IN_XML = re.compile(r"[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+_MILLISECOND, _DAY = timedelta(milliseconds=1), timedelta(days=1)
 
 
 def write_table(frame: pd.DataFrame, path: PathLike) -> None:
@@ -101,6 +103,8 @@ def _field(value: object) -> str:
         return repr(value)
     if value is None:
         return ""
+    if isinstance(value, timedelta | np.timedelta64):
+        return str(pd.Timedelta(value))  # it may start with a minus, but holds no formula
     text = str(value)
     if isinstance(value, np.number) or _SIGNED_NUMBER.fullmatch(text):
         return text
@@ -140,10 +144,12 @@ def _print(frame: pd.DataFrame) -> None:
 
 
 def _write_workbook(frame: pd.DataFrame, path: str) -> None:
-    openpyxl = require("openpyxl", "Excel files")
+    openpyxl = require("openpyxl", "xlsx files")
     _check_fits_sheet(frame, path)
 
     def cell(value: object) -> object:
+        if isinstance(value, timedelta | np.timedelta64):
+            return duration(pd.Timedelta(value))
         stored, kind = _stored(value)
         if kind is None:
             return stored
@@ -151,6 +157,15 @@ def _write_workbook(frame: pd.DataFrame, path: str) -> None:
         made.data_type = kind
         if kind == "s" and _FORMULA.match(stored):
             made.quotePrefix = True  # it stays text even after the cell is edited
+        return made
+
+    def duration(span: pd.Timedelta) -> object:
+        # Excel shows no negative time, and counts whole milliseconds.
+        if span.days < 0 or span % _MILLISECOND:
+            return cell(str(span))
+        made = openpyxl.cell.WriteOnlyCell(sheet, repr(span.to_pytimedelta() / _DAY))
+        made.data_type = "n"
+        made.number_format = "[h]:mm:ss.000" if span.microseconds else "[h]:mm:ss"
         return made
 
     with replacing(path) as scratch:
