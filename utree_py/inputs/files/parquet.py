@@ -36,7 +36,7 @@ def read_parquet(data: bytes, options: Options) -> pd.DataFrame:
             for level, label in enumerate(index.names):
                 if label not in frame.columns:
                     names.append("" if label is None else str(label))
-                    columns.append(pd.Series(index.get_level_values(level)))
+                    columns.append(_plain(pd.Series(index.get_level_values(level))))
         for label, column in frame.reset_index(drop=True).items():
             names.append(str(label))
             columns.append(without_codes(_plain(column), options.na_values))
