@@ -108,7 +108,7 @@ def test_nothing_beside_the_data_frame_gets_in_its_way(folder, name):
 
 
 def test_a_duration_is_the_same_in_any_unit(folder):
-    names = "secs mins hours days weeks hms duration period".split()
+    names = ["secs", "mins", "hours", "days", "weeks", "hms", "duration", "period"]
     expected = [timedelta(hours=6), timedelta(hours=30), None]
     assert columns(folder / "spans.rds") == dict.fromkeys(names, expected)
 

@@ -17,23 +17,23 @@ SPSS_SECONDS = (MOMENT - datetime(1582, 10, 14)).total_seconds()
 LONG = timedelta(hours=30)
 
 SAS = [
-    *((form, DAYS, DAY) for form in "MONYY7. WORDDATE18. YYQ6. DDMMYYS10. NLDATE20.".split()),
-    *((form, DAYS, DAY) for form in "E8601DA10. EURDFDE9. YEAR4. date9.".split()),
-    *((form, SECONDS, MOMENT) for form in "DTDATE9. DATETIME22.3 E8601DZ20. TOD8.".split()),
-    *((form, 108_000, LONG) for form in "TIME8. HHMM5. HOUR4.1 MMSS8. TOD8.".split()),
-    *((form, 3, 3) for form in "DATEGRP8. TIMEPT8. BEST12.".split()),
+    *((form, DAYS, DAY) for form in ["MONYY7.", "WORDDATE18.", "YYQ6.", "DDMMYYS10.", "NLDATE20."]),
+    *((form, DAYS, DAY) for form in ["E8601DA10.", "EURDFDE9.", "YEAR4.", "date9."]),
+    *((form, SECONDS, MOMENT) for form in ["DTDATE9.", "DATETIME22.3", "E8601DZ20.", "TOD8."]),
+    *((form, 108_000, LONG) for form in ["TIME8.", "HHMM5.", "HOUR4.1", "MMSS8.", "TOD8."]),
+    *((form, 3, 3) for form in ["DATEGRP8.", "TIMEPT8.", "BEST12."]),
     ("TIME12.3", -0.1, timedelta(seconds=-0.1)),
 ]
 SPSS = [
-    *((form, SPSS_SECONDS, MOMENT) for form in "DATETIME20 ADATE10 TIME8".split()),
-    *((form, SPSS_SECONDS - 37_620, DAY) for form in "QYR8 MOYR8 WKYR10".split()),
-    *((form, 108_000, LONG) for form in "TIME8 DTIME11 MTIME8".split()),
+    *((form, SPSS_SECONDS, MOMENT) for form in ["DATETIME20", "ADATE10", "TIME8"]),
+    *((form, SPSS_SECONDS - 37_620, DAY) for form in ["QYR8", "MOYR8", "WKYR10"]),
+    *((form, 108_000, LONG) for form in ["TIME8", "DTIME11", "MTIME8"]),
     ("WKDAY9", 3, 3),
     ("MONTH9", 3, 3),
 ]
 STATA = [
-    *((form, DAYS, DAY) for form in "%tdDD/NN/CCYY %-td %dD_m_Y".split()),
-    *((form, SECONDS * 1000, MOMENT) for form in "%tcHH:MM %tc %tcCCYY-NN-DD_HH:MM".split()),
+    *((form, DAYS, DAY) for form in ["%tdDD/NN/CCYY", "%-td", "%dD_m_Y"]),
+    *((form, SECONDS * 1000, MOMENT) for form in ["%tcHH:MM", "%tc", "%tcCCYY-NN-DD_HH:MM"]),
     ("%tC", (SECONDS + 27) * 1000, MOMENT),
     ("%tC", 1000, datetime(1960, 1, 1, 0, 0, 1)),
     ("%tcHH:MM:SS.sss", 108e6, LONG),

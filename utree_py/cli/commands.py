@@ -8,7 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import pandas as pd
+
 import utree_py as ut
+from utree_py.api.handle import core
 from utree_py.cli.fit_flags import fit_arguments
 from utree_py.cli.outputs import PICTURES, TABLES, check_outputs
 from utree_py.cli.reading import read
@@ -19,7 +22,7 @@ from utree_py.inputs.files import write_table
 
 def fit(args: Namespace) -> None:
     check_outputs([args.file], (args.save, None), (args.report, None))
-    data, check = read(args.file, args), None
+    data, check = _read(args), None
     with _notices_in_print(not args.json):
         if args.holdout is None:
             tree = ut.fit(data, **fit_arguments(args))
@@ -38,7 +41,8 @@ def fit(args: Namespace) -> None:
 
 def validate(args: Namespace) -> None:
     check_outputs([args.tree, args.file], (args.output, TABLES), (args.report, None))
-    tree, data = ut.load(args.tree), read(args.file, args)
+    tree = ut.load(args.tree)
+    data = _read(args, tree)
     check = tree.validate(data, **fit_arguments(args))
     if args.report:
         tree.report(args.report, validation=check)
@@ -50,7 +54,8 @@ def validate(args: Namespace) -> None:
 
 def apply(args: Namespace) -> None:
     check_outputs([args.tree, args.file], (args.output, TABLES))
-    tree, data = ut.load(args.tree), read(args.file, args)
+    tree = ut.load(args.tree)
+    data = _read(args, tree)
     nodes = tree.apply(data)
     estimates = tree.leaves().set_index("node")["estimate"].reindex(nodes).to_numpy()
     taken = {str(name).casefold() for name in data.columns}
@@ -75,7 +80,7 @@ def plot(args: Namespace) -> None:
         raise InputError(
             "--kind subgroups uses no --data. For held-out rows use --kind validation."
         )
-    data = None if args.file is None else read(args.file, args)
+    data = None if args.file is None else _read(args, tree)
     if kind == "tree":
         check = None if data is None else tree.validate(data, **overrides)
         tree.plot(args.output, engine=args.engine, validation=check)
@@ -105,7 +110,7 @@ def show(args: Namespace) -> None:
 def compare(args: Namespace) -> None:
     pictures = (args.heatmap, PICTURES), (args.subgroups, PICTURES)
     check_outputs([args.file], (args.output, TABLES), *pictures)
-    data, arguments = read(args.file, args), fit_arguments(args)
+    data, arguments = _read(args), fit_arguments(args)
     with scheduler(args.scheduler, args.n_jobs), _notices_in_print(args.output != "-"):
         result = ut.compare(data, **arguments)
     if args.heatmap:
@@ -119,7 +124,7 @@ def compare(args: Namespace) -> None:
 
 
 def stability(args: Namespace) -> None:
-    data, arguments = read(args.file, args), fit_arguments(args)
+    data, arguments = _read(args), fit_arguments(args)
     arguments.setdefault("n_jobs", -1)
     with scheduler(args.scheduler, args.n_jobs):
         print(ut.stability(data, **arguments))
@@ -148,6 +153,15 @@ def study(args: Namespace) -> None:
         write_table(result.summary(), args.output)
     if args.output != "-":
         print(result)
+
+
+def _read(args: Namespace, tree: ut.UnfairnessTree | None = None) -> pd.DataFrame:
+    """The command's table, with the columns of codes kept as they are written."""
+    if tree is None:
+        return read(args.file, args, args.categorical or ())
+    return read(
+        args.file, args, [c.name for c in core(tree).tree.covariates if c.kind == "unordered"]
+    )
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from utree_py.errors import InputError, listing, suggestion
+from utree_py.optional import require
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -35,10 +36,9 @@ def _convert(data: Any) -> pd.DataFrame:
             return data.to_pandas()
         if data is not None:
             return pd.DataFrame(data)
-    except ImportError as error:
-        raise InputError(
-            f"converting a {type(data).__name__} needs pyarrow. Run `pip install pyarrow`."
-        ) from error
+    except ImportError:
+        require("pyarrow", f"converting a {type(data).__name__}")
+        raise
     except (TypeError, ValueError) as error:
         raise InputError(
             f"data of type {type(data).__name__} cannot be made a table: {error}. "

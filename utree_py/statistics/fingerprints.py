@@ -63,7 +63,9 @@ def shared_rows(known: Fingerprint, n_known: int, hashes: Hashes) -> float:
 
 def _sketch(hashes: Hashes, count: int) -> Floats:
     bucket = ((hashes >> np.uint64(32)) % np.uint64(count)).astype(np.intp)
-    return np.bincount(bucket, 1.0 - 2.0 * (hashes >> np.uint64(31) & np.uint64(1)), count).astype(float)
+    return np.bincount(bucket, 1.0 - 2.0 * (hashes >> np.uint64(31) & np.uint64(1)), count).astype(
+        float
+    )
 
 
 def _twins(hashes: Hashes) -> int:

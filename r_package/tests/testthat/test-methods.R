@@ -5,13 +5,16 @@ data <- grown$data
 test_that("prediction is not random, drops no row, and takes any spelling of a column", {
   new <- data.frame(AGE = c(50L, NA, 70L, 70L), side = c("b", "b", NA, "c"))
   before <- .Random.seed
-  expect_warning(nodes <- predict(tree, new, type = "node"), "unseen.*'c'.*1 such row went left")
+  said <- capture_warnings(nodes <- predict(tree, new, type = "node"))
+  expect_match(said, "unseen.*'c'.*1 such row went left", all = FALSE)
+  expect_match(said, "'age' is missing in 1 row at node 5", all = FALSE)
   expect_identical(unname(nodes), c(6L, 6L, 4L, 4L))
   expect_identical(.Random.seed, before)
   expect_length(predict(tree, data[0, ]), 0)
   reordered <- transform(data, side = factor(side, c("b", "a")), age = as.integer(age))
   expect_identical(predict(tree, reordered), predict(tree))
-  expect_identical(unname(predict(tree, data.frame(side = "a", age = -Inf), type = "node")), 3L)
+  lowest <- data.frame(side = "a", age = -Inf)
+  expect_warning(expect_equal(predict(tree, lowest, type = "node")[[1]], 3), "now has '-inf'")
   leaf <- predict(tree, type = "node")
   expect_equal(unname(predict(tree)), stats::ave(data$died - data$risk, leaf))
   expect_equal(predict(tree, type = "relative"), 100 * predict(tree) / mean(data$risk))

@@ -18,7 +18,7 @@ from utree_py.inputs.files.durations import parse_duration
 from utree_py.inputs.files.missing import is_missing, is_missing_number, without_codes
 from utree_py.inputs.files.names import assemble, clean_text, distinct_names, positions_of
 from utree_py.inputs.files.numerals import is_number, parse_number
-from utree_py.inputs.files.options import Options, spelled
+from utree_py.inputs.files.reader_options import Options, spelled
 
 _ZERO_PADDED = re.compile(r"0\d")
 _SAME_EVERYWHERE = re.compile(r"\d{4}-|\d+$")

@@ -17,7 +17,7 @@ from utree_py.inputs.files.encoding import to_utf8
 from utree_py.inputs.files.layout import SAMPLE_ROWS, Indices, find_header, is_value, locate
 from utree_py.inputs.files.names import clean_name, positions_among, positions_of
 from utree_py.inputs.files.numerals import proven_marks
-from utree_py.inputs.files.options import Options, spelled
+from utree_py.inputs.files.reader_options import Options, spelled
 from utree_py.inputs.files.records import Records
 
 _CANDIDATES = "\t;,|"

@@ -12,7 +12,7 @@ from utree_py.errors import InputError, counted, listing, warn
 from utree_py.inputs.files.dates import is_date
 from utree_py.inputs.files.missing import is_missing
 from utree_py.inputs.files.numerals import is_number
-from utree_py.inputs.files.options import Options, spelled
+from utree_py.inputs.files.reader_options import Options, spelled
 
 Row = Sequence[str]
 Indices = NDArray[np.intp]

@@ -8,8 +8,8 @@ import pandas as pd
 
 from utree_py.inputs.files.missing import without_codes
 from utree_py.inputs.files.names import assemble
-from utree_py.inputs.files.options import Options
 from utree_py.inputs.files.padding import unpadded
+from utree_py.inputs.files.reader_options import Options
 from utree_py.inputs.files.refusals import check_bytes, check_shape, parsing, unsupported
 from utree_py.optional import require
 

@@ -8,8 +8,13 @@ import pandas as pd
 from utree_py.errors import InputError, warn
 from utree_py.files import PathLike
 from utree_py.inputs.files.delimited import read_delimited
-from utree_py.inputs.files.options import Options, as_tuple, delimiter_character, whole_number
 from utree_py.inputs.files.parquet import read_parquet
+from utree_py.inputs.files.reader_options import (
+    Options,
+    as_tuple,
+    delimiter_character,
+    whole_number,
+)
 from utree_py.inputs.files.rfiles import read_r
 from utree_py.inputs.files.source import load
 from utree_py.inputs.files.statfiles import read_statistical

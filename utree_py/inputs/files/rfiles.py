@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 from utree_py.errors import InputError, listing, suggestion, warn
 from utree_py.inputs.files import rtimes
 from utree_py.inputs.files.counts import DAY, SECOND, as_durations, as_moments
-from utree_py.inputs.files.labels import labelled
 from utree_py.inputs.files.missing import without_codes
 from utree_py.inputs.files.names import assemble
-from utree_py.inputs.files.options import Options, spelled
 from utree_py.inputs.files.padding import unpadded
+from utree_py.inputs.files.reader_options import Options, spelled
 from utree_py.inputs.files.refusals import check_shape, parsing
 from utree_py.inputs.files.rparser import Node, Text, parse
+from utree_py.inputs.files.value_labels import labelled
 
 _LATIN1, _UTF8 = 4, 8  # the flags with which R marks a string's encoding
 _NUMBERS, _TEXTS = ("logical", "integer", "real"), ("text", "deferred text")

@@ -10,13 +10,13 @@ import pandas as pd
 
 from utree_py import limits
 from utree_py.errors import InputError, warn
-from utree_py.inputs.files.labels import labelled
 from utree_py.inputs.files.names import assemble
-from utree_py.inputs.files.options import Options, spelled
 from utree_py.inputs.files.padding import unpadded
+from utree_py.inputs.files.reader_options import Options, spelled
 from utree_py.inputs.files.readstat_process import read_apart
 from utree_py.inputs.files.refusals import check_shape, parsing, unsupported
 from utree_py.inputs.files.stat_times import timed
+from utree_py.inputs.files.value_labels import labelled
 from utree_py.optional import require
 
 PROGRAMS = {

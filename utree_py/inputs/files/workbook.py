@@ -8,7 +8,7 @@ from utree_py.errors import InputError, listing, suggestion, warn
 from utree_py.inputs.files.cells import Cells, typed_frame
 from utree_py.inputs.files.layout import locate
 from utree_py.inputs.files.names import clean_name, positions_among
-from utree_py.inputs.files.options import Options, spelled
+from utree_py.inputs.files.reader_options import Options, spelled
 from utree_py.inputs.files.refusals import parsing
 from utree_py.inputs.files.sheets import Sheet, Tab
 from utree_py.inputs.files.xls import xls_tabs

@@ -9,7 +9,7 @@ import pandas as pd
 from utree_py.errors import listing, warn
 from utree_py.inputs.files.missing import without_codes
 from utree_py.inputs.files.names import clean_text
-from utree_py.inputs.files.options import Options, spelled
+from utree_py.inputs.files.reader_options import Options, spelled
 
 
 def _shown(code: object) -> str:
