@@ -74,3 +74,18 @@ def test_few_untreated_events_draw_a_warning():
     data, arguments = null_cohort(np.random.default_rng(0), 400, treatment="confounded")
     with pytest.warns(ut.UtreeWarning, match="false splits can be more common"):
         ut.fit(data, **arguments)
+
+
+@pytest.mark.parametrize("kind", ["residual", "score of events"])
+def test_a_custom_metric_holds_its_size(kind):
+    found = []
+    for run in range(RUNS):
+        rng = np.random.default_rng(run)
+        data, arguments = null_cohort(rng, 2000)
+        metric = ut.Metric(lambda y, s: 1 + y - s, lambda y, s: 1)
+        if kind == "score of events":  # the same mean for all, but not the same spread
+            metric = ut.Metric(lambda y, s: y * s, lambda y, s: y)
+            data["s"] = 0.5 + rng.uniform(-1, 1, 2000) * np.where(data["severe"], 0.45, 0.1)
+        tree = ut.fit(data, **arguments, metric=metric, seed=run, max_depth=1, n_resamples=239)
+        found.append(tree.tests()["p_adjusted"].min())
+    assert holds_its_size(np.array(found))

@@ -198,3 +198,49 @@ def test_gusto_agrees(null):
     assert result.r.n_rows == 30_510
     assert result.r.n_leaves > 3
     assert np.array_equal(result.r.apply(data), result.python.apply(data))
+
+
+CUSTOM = {
+    "residual": ut.Metric(lambda y, s: 1 + y - s, lambda y, s: 1, better="lower"),
+    "score of events": ut.Metric(lambda y, s: y * s, lambda y, s: y),
+}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"metric": CUSTOM["residual"]},
+        {"metric": CUSTOM["score of events"]},
+        {"metric": "precision", "threshold": 4, "inclusive": True},
+    ],
+    ids=[*CUSTOM, "points"],
+)
+def test_custom_noise_and_points_agree_and_print_alike(data, options):
+    scores = (10 * data["risk"]).round() if "threshold" in options else data["risk"]
+    result = check(data.assign(risk=scores), "number", "text", alpha=0.9, **options)
+    assert result.agrees, result
+    assert r_text(result.python.to_partykit()) == str(result.python)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda k: np.float32(k / 10),
+        lambda k: 1.234567 + k * 1e-8,
+        lambda k: pd.to_timedelta(50 * k + 0.025, "min"),
+        lambda k: (pd.Timestamp("2024-04-01") + pd.to_timedelta(k, "D")).tz_localize(
+            "Pacific/Auckland"
+        ),
+        lambda k: pd.Timestamp("2024-01-01 20:00-03:30") + pd.to_timedelta(k, "h"),
+    ],
+    ids=["single", "digits", "duration", "zoned days", "offset"],
+)
+def test_units_and_zones_agree_and_print_alike(make):
+    k = np.arange(600) % 12
+    data = pd.DataFrame({"x": make(k), "y": np.arange(600) % 7 < np.where(k > 6, 6, 1), "s": 0.3})
+    result = ut.cross_check(data, "y", "s", n_resamples=39, max_depth=1)
+    assert result.agrees, result
+    assert result.r._tree.covariates == result.python._tree.covariates
+    party = result.python.to_partykit(data)
+    assert r_text(party) == str(result.python)
+    assert list(in_r("unname(predict(party, type = 'node'))", party=party)) == [*(2 + (k > 6))]
