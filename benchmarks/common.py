@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,13 @@ import numpy as np
 import pandas as pd
 
 import utree_py as ut
+from utree_py.inputs.options import FitOptions
+from utree_py.progress import progress_bar
 from utree_py.statistics.logistic import expit, fit_logistic, logit
+from utree_py.statistics.workers import Workers
+from utree_py.tree.growth import Grower
+from utree_py.tree.measuring import Prepared
+from utree_py.tree.nodes import Node
 
 ROOT = Path(__file__).parent.parent
 OUTPUT = ROOT / "benchmarks" / "output"
@@ -105,6 +111,23 @@ class Scenario:
                 data["log_odds"] = logit(risk)
                 arguments["confounders"] = [*COVARIATES, "log_odds"]
         return data, arguments
+
+
+class HastyGrower(Grower):
+    """Stops as early as it can. The tree is the same, and comes several times sooner."""
+
+    def patience(self, path: int) -> int:
+        return 1
+
+
+def grow_hastily(prepared: Prepared, options: FitOptions) -> tuple[Node, ...]:
+    with Workers(1) as workers, progress_bar(False, 0, "", "") as bar:
+        grower = HastyGrower(prepared.cohort.covariates, options, workers, bar)
+        return grower.grow(prepared.measures(options))
+
+
+def root_splits(prepared: Prepared, options: FitOptions, statistic: str) -> bool:
+    return len(grow_hastily(prepared, replace(options, max_depth=1))) > 1
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -11,16 +11,13 @@ import zlib
 from dataclasses import replace
 
 import numpy as np
-from common import OUTPUT, Scenario, print_table
+from common import OUTPUT, Scenario, grow_hastily, print_table
 from joblib import Memory, Parallel, delayed
 
 from utree_py import InputError
 from utree_py.inputs.options import NULL_NAMES, FitOptions
-from utree_py.progress import progress_bar
 from utree_py.statistics.metrics import METRICS
-from utree_py.statistics.workers import Workers
 from utree_py.tree.cautions import cautions
-from utree_py.tree.growth import Grower
 from utree_py.tree.measuring import prepare
 
 SIZES = (500, 3000, 18000)
@@ -39,13 +36,6 @@ ROWS = {  # the largest size takes the longest, and is left out where it adds th
 }
 
 
-class HastyGrower(Grower):
-    """Stops as early as it can. The tree is the same, and comes several times sooner."""
-
-    def patience(self, path: int) -> int:
-        return 1
-
-
 def measure(scenario: Scenario, runs: int) -> dict[str, tuple[int, int]]:
     """For each null, the false splits and the tests made; and the runs that drew a caution."""
     counts = {name: np.zeros(2, int) for name in (*NULL_NAMES, "warned")}
@@ -58,13 +48,8 @@ def measure(scenario: Scenario, runs: int) -> dict[str, tuple[int, int]]:
             prepared = prepare(data, options)
         except InputError:
             continue
-        measures = prepared.measures(options)
         for null in NULL_NAMES:
-            with Workers(1) as workers, progress_bar(False, 0, "", "") as bar:
-                columns = prepared.cohort.covariates
-                nodes = HastyGrower(columns, replace(options, null=null), workers, bar).grow(
-                    measures
-                )
+            nodes = grow_hastily(prepared, replace(options, null=null))
             judged = [nodes[0]]
             if below:
                 on_sex = nodes[0].split is not None and nodes[0].split.variable == "sex"

@@ -54,10 +54,10 @@ def test_json_is_alone_on_standard_output(run):
 
 def test_every_option_of_fit_that_can_be_typed_has_a_flag():
     flags = (
-        "--treatment d --confounders a --metric tpr --threshold 0.1 --null permutation --alpha 0.1 "
+        "--treatment d --confounders a --metric tpr --threshold 0.1 --null stratified --alpha 0.1 "
         "--min-leaf 9 --n-resamples 99 --seed 1 --n-jobs 1 --no-early-stop --event 1 --treated 1 "
         "--categorical a --drop-missing --propensity 0.3 --untreated-risk m --cross-fit 2 "
-        "--clip 0.9 --quiet"
+        "--clip 0.9 --quiet --inclusive --cluster c --weights w --time t --horizon 5 --competing 2"
     )
     given = fit_arguments(build_parser().parse_args([*FIT, *flags.split()]))
     assert {f.name for f in fields(FitOptions)} - set(given) == {

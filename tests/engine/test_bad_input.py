@@ -62,7 +62,7 @@ def same(data):
         (same, {"treatment": "d", "confounders": ["y"]}, "'y' is among the confounders"),
         (same, {"treatment": "y"}, "both the outcome and the treatment"),
         (same, {"confounders": ["age"]}, "no effect without a treatment"),
-        (same, {"score": np.zeros(3)}, "score must be a column name"),
+        (same, {"score": np.zeros(3)}, "score has the shape"),
         (same, {"n_resamples": 118}, "can never give a split.*at least 119"),
         (same, {"n_resamples": 10**9}, "from 1 to 1,000,000"),
         (same, {"alpha": 1e-9}, "the limit is 1,000,000"),

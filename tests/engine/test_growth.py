@@ -240,8 +240,10 @@ def test_a_tree_is_immutable_and_holds_no_rows(mixed_tree):
     with pytest.raises(AttributeError):
         mixed_tree.n_leaves = 1
     assert pickle.loads(pickle.dumps(mixed_tree)) == mixed_tree
-    sizes = [len(pickle.dumps(ut.fit(ut.simulate(n), **PAPER, max_depth=0))) for n in (500, 20_000)]
-    assert sizes[1] < sizes[0] + 500
+    sizes = [
+        len(pickle.dumps(ut.fit(ut.simulate(n), **PAPER, max_depth=0))) for n in (25_000, 99_000)
+    ]
+    assert sizes[1] < sizes[0] + 1000
 
 
 def test_progress_is_shown_on_request_only(mixed, capsys):

@@ -84,8 +84,7 @@ def place(tree: Tree, data: Any, options: FitOptions) -> Placed:
 def leaf_curves(tree: Tree, placed: Placed) -> list[CalibrationBin]:
     curves = []
     for node in tree.leaves:
-        part = placed.measures.take(placed.rows[node.id])
-        curves += calibration_bins(node.id, part.y, part.score, np.ones(part.y.size, bool))
+        curves += calibration_bins(node.id, placed.measures.take(placed.rows[node.id]))
     return curves
 
 

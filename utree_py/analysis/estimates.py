@@ -1,16 +1,29 @@
 """A subgroup's interval and test on held-out rows, for each kind of metric."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from utree_py.inputs.options import FitOptions
-from utree_py.statistics.arrays import Flags
-from utree_py.statistics.intervals import Proportion, compare_proportions
-from utree_py.statistics.performance import Z_95
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.intervals import Proportion, compare_proportions, student
+from utree_py.statistics.performance import Z_95, quantile
 from utree_py.tree.measuring import Prepared
 
 _NONE = (math.nan, math.nan)
+_LEAST_FACTOR = 0.05
+
+
+@dataclass(frozen=True)
+class _Side:
+    """A subgroup's value, its residuals by row and by unit, and its degrees of freedom."""
+
+    proportion: Proportion
+    residuals: Floats
+    totals: Floats
+    freedom: float
 
 
 class Estimator:
@@ -19,6 +32,8 @@ class Estimator:
     def __init__(self, prepared: Prepared, options: FitOptions) -> None:
         self.measures = measures = prepared.measures(options)
         self._a, self._b = measures.weights.a, measures.weights.b
+        self._sampling, self._w = measures.sampling, measures.sampling.w
+        self._stretch = 1.0 if measures.weights.stretch is None else measures.weights.stretch
         scored, outcome = prepared.scored(options), prepared.outcome
         self._metric, self.overall = scored.metric, measures.summary()
 
@@ -39,54 +54,110 @@ class Estimator:
 
     def interval(self, rows: Flags) -> tuple[float, float]:
         """The 95% interval of the subgroup's estimate, or NaNs where there is none."""
-        if not self._metric.is_proportion:
-            if not self._b[rows].sum() > 0:
-                return _NONE
-            ratio = self._a[rows].sum() / self._b[rows].sum()
-            half = Z_95 * math.sqrt(self._variance(rows, ratio)) / self._b[rows].sum()
-            return (ratio - half, ratio + half) if half > 0 and rows.sum() > 1 else _NONE
-        if (proportion := self._proportion(rows)) is None:
+        if (side := self._side(rows)) is None or math.isnan(factor := quantile(side.freedom)):
             return _NONE
-        shift = self._b[rows].mean() if self._metric.is_gap else 0.0
-        low, high = proportion.wilson()
+        if not self._metric.is_proportion:
+            ratio = side.proportion.value
+            half = factor * math.sqrt(self._variance(rows, ratio)) / side.proportion.size
+            return (ratio - half, ratio + half) if half > 0 and rows.sum() > 1 else _NONE
+        low, high = side.proportion.widened((factor / Z_95) ** 2).wilson()
+        shift = self._b[rows].sum() / side.proportion.size if self._metric.is_gap else 0.0
         return low - shift, high - shift
+
+    def standard_error(self, rows: Flags) -> float:
+        """The usual sandwich estimate, which the interval improves on when events are few."""
+        if (side := self._side(rows)) is None:
+            return math.nan
+        return self._sampling.standard_error(side.residuals) / side.proportion.size
 
     def reference(self, rows: Flags) -> float:
         """The subgroup's estimate if its Σa/Σb were the model-wide one."""
         ratio = self.overall.ratio
         if ratio is None or not rows.any():
             return math.nan
-        return (ratio - 1) * float(self._b[rows].mean()) if self._metric.is_gap else ratio
+        expected = float(self._b[rows].sum() / self._w[rows].sum())
+        return (ratio - 1) * expected if self._metric.is_gap else ratio
 
-    def p_value(self, rows: Flags) -> float:
-        """The test that the subgroup's Σa/Σb is the model-wide one."""
-        ratio, inside, outside = self.overall.ratio, self._b[rows].sum(), self._b[~rows].sum()
-        if ratio is None or not (inside > 0 and outside > 0):
+    def p_value(self, rows: Flags, others: Flags | None = None) -> float:
+        """The test that Σa/Σb is the same in these rows as in the `others`, by default all."""
+        others = ~rows if others is None else others
+        inside, outside = self._b[rows].sum(), self._b[others].sum()
+        if not (inside > 0 and outside > 0):
             return math.nan
-        share = inside / (inside + outside)
-        if not self._metric.is_proportion:
-            variance = (1 - share) ** 2 * self._variance(rows, ratio)
-            variance += share**2 * self._variance(~rows, ratio)
-            excess = abs(self._a[rows].sum() - ratio * inside)
-            return math.erfc(excess / math.sqrt(2 * variance)) if variance > 0 else 1.0
-        first, second = self._proportion(rows), self._proportion(~rows)
+        first, second = self._side(rows), self._side(others)
         assert first is not None
         assert second is not None
-        nulls = (ratio * inside / first.size, ratio * outside / second.size)
-        return compare_proportions((first, second), nulls, share)
+        ratio, share = (
+            self._a[rows | others].sum() / (inside + outside),
+            inside / (inside + outside),
+        )
+        shared = self._overlap_factor((1 - share) * first.totals, share * second.totals)
+        if self._metric.is_proportion:
+            nulls = (
+                ratio * inside / first.proportion.size,
+                ratio * outside / second.proportion.size,
+            )
+            pair = first.proportion.widened(shared), second.proportion.widened(shared)
+            p = compare_proportions(pair, nulls, share)
+        else:
+            variance = (1 - share) ** 2 * self._variance(rows, ratio)
+            variance += share**2 * self._variance(others, ratio)
+            excess = abs(self._a[rows].sum() - ratio * inside)
+            p = math.erfc(excess / math.sqrt(2 * shared * variance)) if variance > 0 else 1.0
+        return student(p, min(first.freedom, second.freedom))
 
-    def _proportion(self, rows: Flags) -> Proportion | None:
-        a, b = self._a[rows], self._b[rows]
-        size = float(a.size if self._metric.is_gap else b.sum())
-        if not size > 0:
+    def _overlap_factor(self, first: Floats, second: Floats) -> float:
+        """The variance of a difference over the sum of the variances, when clusters span both."""
+        apart = float(first @ first + second @ second)
+        if self._sampling.cluster is None or not apart > 0:
+            return 1.0
+        return max(_LEAST_FACTOR, 1 - 2 * float(first @ second) / apart)
+
+    def _side(self, rows: Flags) -> _Side | None:
+        sampling, a, b = self._sampling, self._a * rows, self._b * rows
+        sizes = self._w * rows if self._metric.is_gap else b
+        if not (size := float(sizes.sum())) > 0:
             return None
-        residuals = a - b - (a - b).mean() if self._metric.is_gap else a - a.sum() / size * b
-        inflation = np.average(self._inflation[rows], weights=self._relevance[rows] + 1e-300)
-        variance = self.measures.sampling.take(np.flatnonzero(rows)).variance(residuals)
-        return Proportion.of(float(a.sum()), size, variance, float(inflation))
+        residuals = self._residuals(a, b, sizes)
+        totals = self._totals(residuals, sizes)
+        inflation = float(np.average(self._inflation[rows], weights=self._relevance[rows] + 1e-300))
+        design = self._design_effect * _kish(self._w[rows]) / _kish(self._w)
+        proportion = Proportion.of(float(a.sum()), size, float(totals @ totals), inflation, design)
+        return _Side(proportion, residuals, totals, sampling.degrees_of_freedom(sizes))
+
+    def _residuals(self, a: Floats, b: Floats, sizes: Floats) -> Floats:
+        top = a - b if self._metric.is_gap else a
+        return (top - top.sum() / sizes.sum() * sizes) * self._stretch
+
+    def _totals(self, residuals: Floats, sizes: Floats) -> Floats:
+        """Each unit's residual. That of a large cluster is raised, as it pulls the estimate."""
+        totals = self._sampling.totals(residuals)
+        if self._sampling.cluster is None:
+            return totals
+        pull = np.abs(self._sampling.totals(sizes))
+        return totals / np.sqrt(np.maximum(1 - pull / pull.sum(), 0.01))
+
+    @cached_property
+    def _design_effect(self) -> float:
+        """The whole cohort's variance, over that of as many independent, equally weighted rows."""
+        sizes = self._w if self._metric.is_gap else self._b
+        if self._sampling.is_simple or not sizes.sum() > 0:
+            return 1.0
+        e = self._residuals(self._a, self._b, sizes)
+        simple = float((e**2 / self._w).sum())
+        return (
+            self._sampling.variance(e) / simple
+            if simple > 1e-12
+            else _kish(self._sampling.totals(self._w))
+        )
 
     def _variance(self, rows: Flags, ratio: float) -> float:
         """Of Σ(a - ratio b), with two imagined events so that having none does not make it 0."""
         step = self._a_step[rows] - ratio * self._b_step[rows]
-        seen = self.measures.sampling.variance((self._a - ratio * self._b) * rows)
-        return float(seen + 2 * np.mean(step**2 * self._inflation[rows]))
+        totals = self._totals((self._a - ratio * self._b) * rows * self._stretch, self._b * rows)
+        imagined = 2 * self._design_effect**2 * np.mean(step**2 * self._inflation[rows])
+        return float(totals @ totals + imagined)
+
+
+def _kish(weights: Floats) -> float:
+    return float(weights @ weights / weights.sum())

@@ -13,14 +13,13 @@ from utree_py.errors import InputError, Notice
 from utree_py.inputs.checks import whole
 from utree_py.inputs.cohort import Dropped
 from utree_py.inputs.options import FitOptions
-from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.intervals import holm, weighted_correlation
-from utree_py.statistics.outcomes import Overlap
+from utree_py.statistics.outcomes import FollowUp, Overlap
 from utree_py.statistics.performance import Performance
 from utree_py.tree import rules
-from utree_py.tree.cautions import leaf_caution, score_notices
-from utree_py.tree.data_frames import or_nan
-from utree_py.tree.measuring import Prepared, require_same_scale
+from utree_py.tree.cautions import leaf_caution, sampling_notices, score_notices
+from utree_py.tree.data_frames import or_nan, size_columns
+from utree_py.tree.measuring import Measures, Prepared, require_same_scale
 from utree_py.tree.nodes import Summary, Tree, metric_of, outcome_of
 from utree_py.tree.reuse import reuse_notice
 from utree_py.tree.routing import Routed, route_table
@@ -50,6 +49,7 @@ class LeafEvidence:
     estimate: float
     lower: float
     upper: float
+    standard_error: float
     reference: float
     p_value: float
     p_adjusted: float
@@ -67,6 +67,7 @@ class Evidence:
     overall: Summary
     performance: Performance
     overlap: Overlap | None
+    follow_up: FollowUp | None
     dropped: tuple[Dropped, ...]
     curves: tuple[CalibrationBin, ...]
     notices: tuple[Notice, ...]
@@ -104,7 +105,13 @@ def judge(
         x for x in score_notices(options, measures.score, performance) if x.code not in said
     ]
     notices = [
-        x.about("the held-out rows") for x in (*prepared.notices, *of_score, *routed.notices)
+        x.about("the held-out rows")
+        for x in (
+            *prepared.notices,
+            *of_score,
+            *sampling_notices(prepared, options),
+            *routed.notices,
+        )
     ]
     notices += [reused] if reused else []
     seen = prepared.outcome.seen
@@ -123,6 +130,7 @@ def judge(
                 estimate=or_nan(tree.estimate(summary)),
                 lower=float(lower),
                 upper=float(upper),
+                standard_error=estimator.standard_error(rows),
                 reference=estimator.reference(rows),
                 p_value=p_value,
                 p_adjusted=adjusted,
@@ -137,19 +145,20 @@ def judge(
         overall=overall,
         performance=performance,
         overlap=prepared.outcome.overlap,
+        follow_up=prepared.outcome.follow_up,
         dropped=cohort.dropped,
         curves=tuple(
             item
             for node in tree.leaves
-            for item in calibration_bins(node.id, measures.y, measures.score, leaf == node.id)
+            for item in calibration_bins(node.id, measures.take(np.flatnonzero(leaf == node.id)))
         ),
         notices=tuple(notices),
     )
 
 
-def calibration_bins(node: int, y: Floats, score: Floats, rows: Flags) -> list[CalibrationBin]:
+def calibration_bins(node: int, rows: Measures) -> list[CalibrationBin]:
     """Up to ten bins of about equal size. Rows with the same score stay together."""
-    y, score = y[rows], score[rows]
+    y, score, w = rows.y, rows.score, rows.sampling.w
     if y.size < _BIN_ROWS:
         return []
     count = min(_MOST_BINS, y.size // _BIN_ROWS)
@@ -163,7 +172,9 @@ def calibration_bins(node: int, y: Floats, score: Floats, rows: Flags) -> list[C
     number = np.searchsorted(edges, score, "right")
     return [
         CalibrationBin(
-            node, int(chosen.sum()), float(score[chosen].mean()), float(y[chosen].mean())
+            node,
+            int(chosen.sum()),
+            *(float(np.average(x[chosen], weights=w[chosen])) for x in (score, y)),
         )
         for chosen in (number == k for k in range(len(edges) + 1))
     ]
@@ -176,14 +187,20 @@ def evidence_table(tree: Tree, evidence: Evidence) -> pd.DataFrame:
             "node": leaf.node,
             "rule": rules.rule(tree, paths[leaf.node]),
             "n": leaf.summary.n,
-            **{k: v for k, v in asdict(leaf).items() if k not in ("node", "summary", "note")},
+            **{
+                k: v
+                for k, v in asdict(leaf).items()
+                if k not in ("node", "summary", "note", "standard_error")
+            },
             "relative": or_nan(tree.relative(leaf.summary, evidence.overall)),
             "observed": leaf.summary.observed,
             "expected": leaf.summary.expected,
             "discovery_n": node.summary.n,
             "discovery_estimate": or_nan(tree.estimate(node.summary)),
             "note": leaf.note,
-            "denominator": leaf.summary.sum_b,
+            "denominator": leaf.summary.denominator,
+            "standard_error": leaf.standard_error,
+            **size_columns(leaf.summary),
         }
         for node, leaf in zip(tree.leaves, evidence.leaves, strict=True)
     )
@@ -210,7 +227,7 @@ def _correlation(tree: Tree, leaves: Sequence[LeafEvidence], smallest: int) -> f
     return weighted_correlation(
         np.array([or_nan(tree.estimate(s)) if s.n >= smallest else math.nan for s in found]),
         np.array([leaf.estimate for leaf in leaves]),
-        np.array([leaf.summary.n for leaf in leaves], float),
+        np.array([leaf.summary.size for leaf in leaves], float),
     )
 
 
@@ -224,7 +241,8 @@ def _note(tree: Tree, summary: Summary, events: int, lower: float, reversed_: bo
     if tree.estimate(summary) is None:
         return "no held-out rows count towards this metric"
     if math.isnan(lower):
-        return "too little variation for an interval"
+        few = summary.n_clusters is not None and summary.n_clusters < FEW_EVENTS
+        return f"too {'few clusters' if few else 'little variation'} for an interval"
     if reversed_:
         return "differs in the opposite direction"
     if caution := leaf_caution(tree, summary):

@@ -9,6 +9,7 @@ from utree_py.errors import InputError, Notice, counted
 from utree_py.inputs.cohort import Cohort
 from utree_py.inputs.options import FitOptions, Options
 from utree_py.tree import routing
+from utree_py.tree.cautions import unit_name
 from utree_py.tree.measuring import Prepared, adjust
 from utree_py.tree.nodes import Tree
 from utree_py.tree.settings import Fitted
@@ -24,10 +25,11 @@ def hold_out(cohort: Cohort, share: float, options: Options) -> tuple[Prepared, 
             f"{counted(held.size, 'row')} leaves one side empty, or the tree with one outcome "
             "only. Use more data, another share, or no holdout."
         )
+    whole = f", in whole {unit_name(options.cluster)}s" if options.cluster else ""
     note = Notice(
         "held_out",
         f"{counted(int(held.sum()), 'row')} of {held.size:,} were held out at random for "
-        f"validation (holdout={share:g}), and did not grow the tree.",
+        f"validation (holdout={share:g}){whole}, and did not grow the tree.",
     )
     growing = replace(cohort.take(np.flatnonzero(~held)), notices=(*cohort.notices, note))
     judging = replace(cohort.take(np.flatnonzero(held)), notices=(), dropped=())

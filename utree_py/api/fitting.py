@@ -28,21 +28,33 @@ def fit(data: Any, options: FitOptions) -> UnfairnessTree:
     Parameters
     ----------
     data
-        A pandas DataFrame, or a polars or Arrow table, with one row for each patient.
+        A pandas DataFrame, or a polars or Arrow table, with one row for each patient unless
+        ``cluster`` is given.
     outcome, score
-        The columns of the binary outcome and of the model's predicted risk.
+        The binary outcome and the model's predicted risk: column names, or one value for each row.
+        A metric with a threshold takes any numeric score.
     covariates
         The columns that may define subgroups. By default every column without another role, except
         those that look like identifiers or give away the outcome or treatment.
     treatment
         A binary column. With it, the score is judged against the outcome without treatment.
     confounders
-        The columns of the two nuisance models; by default the covariates. May include the score.
+        The columns of the models of treatment, censoring and outcome; by default the covariates.
+        May include the score.
     metric
         ``"calibration"``, ``"tpr"``, ``"fpr"``, ``"precision"``, ``"npv"``, ``"selection_rate"``,
         or a `Metric`.
     threshold
         A patient is flagged when score > threshold. Required by all named metrics but calibration.
+    inclusive
+        Flag a patient when score >= threshold instead.
+    cluster
+        A column whose value is shared by rows that are not independent, such as a patient's.
+    weights
+        A column of sampling weights. Only their ratios matter.
+    time, horizon, competing
+        The column of times to the event or to censoring; the time by which the score predicts the
+        event, in the same unit; and the outcome's value or values for competing events.
     null
         ``"stratified"`` keeps each row's noise level. ``"permutation"`` is the paper's, and splits
         falsely too often when risk or propensity varies widely.
@@ -123,7 +135,7 @@ def audit(data: Any, options: AuditOptions) -> Validation:
 
 @takes(PseudoOptions)
 def pseudo_outcomes(data: Any, given: PseudoOptions) -> pd.DataFrame:
-    """Each row's doubly robust stand-in for its outcome without treatment.
+    """Each row's doubly robust stand-in for its outcome without treatment, or by the horizon.
 
     The pseudo-outcome is μ + (1 - D) / (1 - π) (Y - μ), where π is the propensity and μ the risk
     among the untreated. It can fall outside 0 to 1, and is never clipped. The arguments are those
@@ -133,24 +145,25 @@ def pseudo_outcomes(data: Any, given: PseudoOptions) -> pd.DataFrame:
     -------
     DataFrame
         ``pseudo_outcome``, ``propensity`` and ``untreated_risk``, with the data's index. The
-        overlap diagnostics are in ``attrs["overlap"]``.
+        overlap diagnostics are in ``attrs["overlap"]``. With a time alone, the columns are
+        ``pseudo_outcome`` and ``risk``; the counts are in ``attrs["follow_up"]``.
     """
-    if given.treatment is None:
-        raise InputError("pseudo-outcomes need a treatment. Name its column with treatment=.")
+    if not given.is_adjusted:
+        raise InputError("pseudo-outcomes need a treatment or a time. Pass treatment= or time=.")
     covariates = None if given.confounders is None else ()
     options = Options(**given.values_of(Adjusting), covariates=covariates)
     frame = as_frame(data)
     prepared = adjust(read_cohort(frame, options, []), options)
     announce(prepared.notices)
     found = prepared.outcome
-    assert found.overlap is not None
-    result = pd.DataFrame(
-        {
+    columns = {"pseudo_outcome": found.values, "risk": found.risk}
+    if found.overlap is not None:
+        columns = {
             "pseudo_outcome": found.values,
             "propensity": found.propensity,
             "untreated_risk": found.risk,
-        },
-        index=frame.index[prepared.cohort.kept],
-    )
-    result.attrs["overlap"] = asdict(found.overlap)
+        }
+    result = pd.DataFrame(columns, index=frame.index[prepared.cohort.kept])
+    records: dict[str, Any] = {"overlap": found.overlap, "follow_up": found.follow_up}
+    result.attrs = {name: asdict(record) for name, record in records.items() if record}
     return result

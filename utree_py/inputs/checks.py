@@ -136,3 +136,26 @@ def _is_numpy_flag(value: object) -> bool:
     import numpy as np
 
     return isinstance(value, np.bool_)
+
+
+def levels(value: Any, name: str) -> tuple[str, ...]:
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return tuple(sorted({level(item, name) for item in (value if several else [value])}))
+
+
+class Days(float):
+    """A horizon that was given as a duration."""
+
+
+def horizon(value: Any, name: str) -> float:
+    import pandas as pd
+
+    from utree_py.inputs.values import as_numbers, is_duration
+
+    if isinstance(value, Days):
+        return value
+    given = pd.Series([value])
+    found = Days(as_numbers(given)[0]) if is_duration(given) else number(value, name)
+    if not found > 0:
+        raise InputError(f"{name} must be above 0, in the unit of the times, but is {value!r}.")
+    return found

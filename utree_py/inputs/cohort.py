@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -12,38 +12,47 @@ from numpy.typing import NDArray
 
 from utree_py.errors import InputError, Notice, counted, listing
 from utree_py.inputs import screening
-from utree_py.inputs.checks import orders
-from utree_py.inputs.covariates import Column, encode
+from utree_py.inputs.covariates import Column
 from utree_py.inputs.frame import as_frame, column, find_name, per_row
 from utree_py.inputs.options import SUPPLIED, Options
-from utree_py.inputs.roles import binary, score
+from utree_py.inputs.roles import (
+    binary,
+    cluster_codes,
+    sampling_weights,
+    score,
+    status,
+    waiting_times,
+)
+from utree_py.inputs.selection import CovariateReader, SetAside
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.sampling import Sampling
 
 
 @dataclass(frozen=True)
 class Dropped:
-    """Rows left out on request because they lack a value in `column`."""
+    """Rows left out because `column` is missing, on request, or because it gives them no weight."""
 
     column: str
     n: int
+    cause: Literal["missing", "zero"] = "missing"
 
-
-@dataclass(frozen=True)
-class SetAside:
-    """A column that was not used as a default covariate."""
-
-    column: str
-    reason: str
+    @property
+    def reason(self) -> str:
+        return f"a {self.cause} {self.column!r}"
 
 
 _Reader = Callable[[pd.Series, str, Options], Floats]
 ROLES: dict[str, _Reader] = {
-    "outcome": lambda series, name, options: binary(series, name, "outcome", options.event),
+    "outcome": lambda series, name, options: status(
+        series, name, options.event, options.competing or ()
+    ),
     "score": lambda series, name, options: score(
         series, f"score column {name!r}", is_risk=options.needs_risks
     ),
     "treatment": lambda series, name, options: binary(series, name, "treatment", options.treated),
+    "time": lambda series, name, options: waiting_times(series, name, options.horizon),
+    "cluster": lambda series, name, _: cluster_codes(series, name),
+    "weights": lambda series, name, _: sampling_weights(series, name),
 }
 """How to read each column that every row must have. Each key is the option that names it."""
 
@@ -52,7 +61,8 @@ ROLES: dict[str, _Reader] = {
 class Cohort:
     """The rows in use. `kept` marks them among the rows given.
 
-    `values` holds, by role, each column but the scores, and any supplied predictions.
+    `values` holds, by role, each column but the scores, and any supplied predictions. With a
+    time, "outcome" marks the events seen by the horizon, and "status" is as `roles.status` has it.
     """
 
     kept: Flags
@@ -74,7 +84,8 @@ class Cohort:
 
     @cached_property
     def sampling(self) -> Sampling:
-        return Sampling((self.outcome + 2 * self.values.get("treatment", 0)).astype(np.int8))
+        cell = (self.outcome + 2 * self.values.get("treatment", 0)).astype(np.int8)
+        return Sampling.of(cell, self.values.get("cluster"), self.values.get("weights"))
 
     def take(self, rows: NDArray[np.intp]) -> Self:
         """The cohort of some of these rows, which must be in ascending order."""
@@ -103,17 +114,20 @@ def read_cohort(data: Any, options: Options, scores: Sequence[str]) -> Cohort:
     if not len(frame):
         raise InputError("the data has no rows. Check the file, or any filter applied to it.")
     required = [(r, name, ROLES[r](column(frame, name, r), name, options)) for r, name in named]
-    kept, dropped = _complete_rows(required, options.drop_missing)
+    kept, dropped = _complete_rows(required, options)
     values = {role: found[kept] for role, _, found in required if role != "score"}
+    if options.time is not None:
+        values["status"] = values["outcome"]
+        values["outcome"] = 1.0 * ((values["status"] == 1) & (values["time"] <= options.horizon))
     outcome, treatment = values["outcome"], values.get("treatment")
 
-    reader = _CovariateReader(frame, options, kept, taken)
+    reader = CovariateReader(frame, options, kept, taken)
     if options.covariates is None:
         covariates, set_aside = reader.defaults(outcome, treatment)
     else:
         covariates, set_aside = reader.named(options.covariates, "covariate"), ()
     confounders: tuple[Column, ...] = ()
-    if treatment is not None:
+    if options.is_adjusted:
         listed = options.confounders
         confounders = covariates if listed is None else reader.named(listed, "confounder")
     for role in SUPPLIED:
@@ -121,8 +135,7 @@ def read_cohort(data: Any, options: Options, scores: Sequence[str]) -> Cohort:
             values[role] = _supplied(frame, given, role, kept)
 
     notices = [
-        Notice("dropped", f"dropped {counted(d.n, 'row')} with a missing {d.column!r}.")
-        for d in dropped
+        Notice("dropped", f"dropped {counted(d.n, 'row')} with {d.reason}.") for d in dropped
     ]
     advice = "Name the covariates to choose them yourself."
     notices += [
@@ -140,6 +153,13 @@ def read_cohort(data: Any, options: Options, scores: Sequence[str]) -> Cohort:
             for c in covariates
             if 0 < outcome.mean() < 1 and screening.gives_away(c, outcome, everyone)
         ]
+    if options.cluster is None:
+        notices += screening.repeat_notices(frame, kept, taken)
+    if options.competing and not (values["status"] == 2).any():
+        text = (
+            f"no row of {options.outcome!r} has a competing event ({listing(options.competing)})."
+        )
+        notices.append(Notice("no_competing", f"{text} Check the spelling."))
     by_name = {name: found[kept] for role, name, found in required if role == "score"}
     return Cohort(
         kept, values, by_name, covariates, confounders, dropped, set_aside, tuple(notices)
@@ -152,8 +172,10 @@ def require_variation(cohort: Cohort, options: Options) -> None:
     if not cohort.outcome.any() or cohort.outcome.all():
         problem = "only events" if cohort.outcome.any() else "no events"
         raise InputError(
-            f"{subject} has {problem} in {counted(cohort.outcome.size, 'row')}. An audit needs "
-            "rows with and without the event: check the column, and event= (--event) if given."
+            f"{subject} has {problem} in "
+            f"{counted(cohort.outcome.size, 'row')}{' by the horizon' * bool(options.time)}. An "
+            "audit needs rows with and without the event: check the column, and event= (--event) "
+            "if given."
         )
     require_both_arms(cohort, options)
     if cohort.treatment is not None and np.ptp(cohort.outcome[cohort.treatment == 0]) == 0:
@@ -193,7 +215,7 @@ def _taken_columns(
 
 
 def _complete_rows(
-    required: list[tuple[str, str, Floats]], drop: bool
+    required: list[tuple[str, str, Floats]], options: Options
 ) -> tuple[Flags, tuple[Dropped, ...]]:
     kept = np.ones(required[0][2].size, bool)
     dropped = []
@@ -201,17 +223,27 @@ def _complete_rows(
         missing = np.isnan(values) & kept
         if not missing.any():
             continue
-        if not drop:
+        if not options.drop_missing:
+            advice = ""
+            if role == "outcome" and options.time is None:
+                advice = (
+                    " But keep patients whose follow-up ended early, or the audit will be biased: "
+                    "code them as no event, and give time= and horizon= (--time, --horizon)."
+                )
             raise InputError(
                 f"{role} column {name!r} is missing in {counted(int(missing.sum()), 'row')} "
                 f"(first in row {missing.argmax() + 1}). Fill them in, or ask for such rows to be "
-                "dropped with drop_missing=True (--drop-missing)."
+                "dropped with drop_missing=True (--drop-missing)." + advice
             )
         dropped.append(Dropped(name, int(missing.sum())))
         kept &= ~missing
+    for role, name, values in required:
+        if role == "weights" and (count := int((kept & (values == 0)).sum())):
+            dropped.append(Dropped(name, count, "zero"))
+            kept &= values != 0
     if not kept.any():
         raise InputError(
-            f"no row is left: each lacks one of {listing(d.column for d in dropped)}. "
+            f"no row is left: each has {' or '.join(d.reason for d in dropped)}. "
             "Check those columns."
         )
     return kept, tuple(dropped)
@@ -232,72 +264,3 @@ def _supplied(frame: pd.DataFrame, given: Any, role: str, kept: Flags) -> Floats
         row = series.index[int(np.isnan(values).argmax())] + 1
         raise InputError(f"{subject} is missing in row {row}. Supply a value for every row.")
     return values
-
-
-class _CovariateReader:
-    """Encodes each column once, however many roles it has."""
-
-    def __init__(
-        self, frame: pd.DataFrame, options: Options, kept: Flags, taken: dict[str, str]
-    ) -> None:
-        self._frame, self._taken = frame, taken
-        self._kept = None if kept.all() else kept
-        self._categorical = {
-            find_name(frame, name, "categorical") for name in options.categorical or ()
-        }
-        listed = orders(options.ordered or (), "ordered")
-        self._ordered = {find_name(frame, k, "ordered"): v for k, v in listed.items()}
-        self._encoded: dict[str, Column] = {}
-        if both := self._categorical & set(self._ordered):
-            raise InputError(
-                f"column {listing(sorted(both))} is marked both categorical and ordered. Keep one."
-            )
-
-    def named(self, names: Sequence[str], role: str) -> tuple[Column, ...]:
-        owns = [find_name(self._frame, name, role) for name in names]
-        for name, own in zip(names, owns, strict=True):
-            if self._taken.get(own) in ("outcome", "treatment"):
-                raise InputError(
-                    f"the {self._taken[own]} column {name!r} is among the {role}s, where it would "
-                    f"produce a false finding. Remove it from the {role}s."
-                )
-            if owns.count(own) > 1:
-                raise InputError(f"the {role}s name column {own!r} twice. Give each column once.")
-        return tuple(self._encode(name, own) for name, own in zip(names, owns, strict=True))
-
-    def defaults(
-        self, outcome: Floats, treatment: Floats | None
-    ) -> tuple[tuple[Column, ...], tuple[SetAside, ...]]:
-        everyone = np.ones(outcome.size, bool)
-        untreated = everyone if treatment is None else treatment == 0
-        columns, set_aside = [], []
-        for name in self._frame.columns:
-            if name in self._taken:
-                continue
-            marked = name in self._categorical or name in self._ordered
-            reason = None if marked else screening.reason_to_set_aside(self._series(name), name)
-            if reason is None:
-                encoded = self._encode(name, name)
-                if screening.gives_away(encoded, outcome, untreated):
-                    reason = "it gives away the outcome"
-                elif treatment is not None and screening.repeats(encoded, treatment, everyone):
-                    reason = "it gives away the treatment"
-                else:
-                    columns.append(encoded)
-            if reason is not None:
-                set_aside.append(SetAside(name, reason))
-        return tuple(columns), tuple(set_aside)
-
-    def _series(self, own: str) -> pd.Series:
-        series = column(self._frame, own, "covariate")
-        return series if self._kept is None else series[self._kept]
-
-    def _encode(self, name: str, own: str) -> Column:
-        if name not in self._encoded:
-            self._encoded[name] = encode(
-                self._series(own),
-                name,
-                categorical=own in self._categorical,
-                order=self._ordered.get(own),
-            )
-        return self._encoded[name]

@@ -28,7 +28,9 @@ from utree_py.statistics.metrics import METRICS, THRESHOLD_METRICS, Metric, defi
 NULL_NAMES = ("stratified", "permutation")
 SUPPLIED = {"propensity": "propensity_model", "untreated_risk": "outcome_model"}
 """Predictions that can be given, and the model that each replaces."""
-Group = Literal["columns", "what to audit", "treatment", "growing", "running"]
+Group = Literal[
+    "columns", "what to audit", "sampling", "follow-up", "treatment", "growing", "running"
+]
 NameOrValues = str | Any
 Names = Sequence[str] | None
 Orders = Mapping[str, Sequence[Any]] | Sequence[str] | None
@@ -66,6 +68,7 @@ _adjusting, _growing = (
     Option("treatment", needs=("treatment",)),
     Option("growing", growth_only=True),
 )
+_sampling, _following = Option("sampling"), Option("follow-up", needs=("time",))
 _FLAGGED = "X: a patient is flagged when score > X; needed by every metric but calibration"
 
 
@@ -103,6 +106,23 @@ class Coding:
     treated: Any = _adjusting(None, level, "VALUE: treated, unless 1, true or yes", per_table=True)
     drop_missing: bool = _column(
         False, flag, "drop and count rows that lack the outcome, score or treatment", per_table=True
+    )
+
+    cluster: str | None = _sampling(
+        None,
+        one_name,
+        "COL: rows that share this, such as a patient's, go together",
+        per_table=True,
+    )
+    weights: str | None = _sampling(None, one_name, "COL: sampling weights", per_table=True)
+    time: str | None = _following(
+        None, one_name, "COL: time to the event, or to censoring", needs=("horizon",)
+    )
+    horizon: Any = _following(
+        None, checks.horizon, "X: the score is the risk of the event by this time"
+    )
+    competing: Any = _following(
+        None, checks.levels, "LIST: the outcome's values for competing events", per_table=True
     )
 
     def values_of(self, kind: type) -> dict[str, Any]:
@@ -149,7 +169,12 @@ class Adjusting(Coding):
     """All that goes into an adjusted outcome, in a normal form. `fit` documents every option."""
 
     categorical: Names = _column(None, name_list, "COLS: coded columns to treat as unordered")
-    confounders: Names = _adjusting(None, name_list, "COLS: for its models (default: covariates)")
+    confounders: Names = _adjusting(
+        None,
+        name_list,
+        "COLS: for the models of treatment and censoring (default: the covariates)",
+        needs=("treatment", "time"),
+    )
     propensity: Any = _adjusting(None, help="COL|P: a known chance of treatment", per_table=True)
     untreated_risk: Any = _adjusting(None, help="COL: predicted risk if untreated", per_table=True)
     propensity_model: Any = _adjusting(None, classifier, per_table=True)
@@ -157,6 +182,10 @@ class Adjusting(Coding):
     cross_fit: int | None = _adjusting(None, _whole(2, 100), "N: cross-fit its models in N folds")
     clip: float | None = _adjusting(None, fraction, "X: cap the propensity (default: no cap)")
     seed: int = _running(0, _whole(0), "N: one seed gives one result")
+
+    @property
+    def is_adjusted(self) -> bool:
+        return self.treatment is not None or self.time is not None
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Self:
@@ -187,6 +216,11 @@ class Adjusting(Coding):
         for values, model in SUPPLIED.items():
             if getattr(self, values) is not None and getattr(self, model) is not None:
                 raise InputError(f"{values} and {model} exclude each other. Give one of them.")
+        if self.time is not None and self.outcome_model is not None:
+            raise InputError(
+                "outcome_model cannot learn from censored outcomes. With time=, leave it out, or "
+                "give a survival model's risks by the horizon as untreated_risk=."
+            )
 
 
 @dataclass(frozen=True)
@@ -204,6 +238,14 @@ class Options(Adjusting, Recorded):
     ordered: Orders = _column(None, orders, "COL=a,b,c: a column's levels in order (repeatable)")
     n_jobs: int | None = _running(None, job_count, "N: cores to use (default: all)")
     progress: bool | None = _running(None, help="show no progress", flag="--quiet")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.null == "permutation" and (self.cluster is not None or self.weights is not None):
+            raise InputError(
+                "the permutation null exchanges single rows, which rows in clusters or with "
+                "sampling weights do not allow. Leave null= (--null) out."
+            )
 
     @property
     def needs_risks(self) -> bool:

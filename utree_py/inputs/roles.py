@@ -1,11 +1,20 @@
-"""Outcomes, treatments and probabilities as checked arrays, with NaN for missing values."""
+"""The columns that have a role, as checked arrays, with NaN for missing values."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from utree_py.errors import InputError, listing
-from utree_py.inputs.values import as_labels, as_numbers, content, first_row, label, parse_numbers
+from utree_py.errors import InputError, counted, listing
+from utree_py.inputs.checks import Days
+from utree_py.inputs.values import (
+    as_labels,
+    as_numbers,
+    content,
+    first_row,
+    is_duration,
+    label,
+    parse_numbers,
+)
 
 TRUTH = {"0": 0, "1": 1, "0.0": 0, "1.0": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
 _ROUNDING = 1e-4
@@ -26,6 +35,8 @@ def binary(series: pd.Series, name: str, role: str, positive: str | None) -> NDA
         raise InputError(
             f"{subject} must have two values, but has {len(distinct):,}: {listing(present)}. "
             "Recode it as 0 and 1, or keep only the rows of the two values to compare."
+            + " With time=, name any competing events with competing=."
+            * (role == "outcome")
         )
     if positive is None:
         if not distinct <= {0, 1}:
@@ -40,6 +51,68 @@ def binary(series: pd.Series, name: str, role: str, positive: str | None) -> NDA
             "Name one of those."
         )
     return np.array([*(_meaning(text) == _meaning(positive) for text in labels), np.nan])[codes]
+
+
+def status(
+    series: pd.Series, name: str, event: str | None, competing: tuple[str, ...]
+) -> NDArray[np.float64]:
+    """1 for the event, 2 for a competing event, and 0 for neither."""
+    if not competing:
+        return binary(series, name, "outcome", event)
+    others = {_meaning(text) for text in competing}
+    if _meaning(event or "1") in others:
+        raise InputError(
+            f"{event or '1'!r} is both the event and a competing event in {name!r}. Name the event "
+            "with event= (--event), and only the other kinds with competing=."
+        )
+    codes, labels = as_labels(series)
+    competes = np.array([*(_meaning(text) in others for text in labels), False])[codes]
+    result = np.full(len(series), 2.0)
+    result[~competes] = binary(series[~competes], name, "outcome", event)
+    return result
+
+
+def waiting_times(series: pd.Series, name: str, horizon: float) -> NDArray[np.float64]:
+    subject = f"time column {name!r}"
+    if content(series) == "dates":
+        raise InputError(f"{subject} holds dates. Subtract the date on which the score was given.")
+    if isinstance(horizon, Days) and not is_duration(series):
+        raise InputError(
+            f"the horizon is a duration, but {subject} holds plain numbers, whose unit is not "
+            "known. Give the horizon as a number in that unit."
+        )
+    return _not_negative(series, subject, "Count time from when the score was given.")
+
+
+def sampling_weights(series: pd.Series, name: str) -> NDArray[np.float64]:
+    subject = f"weights column {name!r}"
+    values = _not_negative(
+        series, subject, "A weight is the number of people that a row stands for."
+    )
+    if (missing := np.isnan(values)).any():
+        raise InputError(
+            f"{subject} is missing in {counted(int(missing.sum()), 'row')} (first in row "
+            f"{first_row(series, missing)}). Give every row a weight; 0 leaves it out."
+        )
+    return values
+
+
+def cluster_codes(series: pd.Series, name: str) -> NDArray[np.float64]:
+    """Numbered as they first appear, so that the way they are written does not matter."""
+    if content(series) == "other":
+        raise InputError(f"cluster column {name!r} must hold numbers or text. Convert it.")
+    codes = pd.factorize(series)[0]
+    return np.where(codes < 0, np.nan, codes)
+
+
+def _not_negative(series: pd.Series, subject: str, remedy: str) -> NDArray[np.float64]:
+    values = numeric(series, subject)
+    if (negative := values < 0).any():
+        raise InputError(
+            f"{subject} must not be negative, but is {values[negative][0]:g} in row "
+            f"{first_row(series, negative)}. {remedy}"
+        )
+    return values
 
 
 def _meaning(text: str) -> int | str:

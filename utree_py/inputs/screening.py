@@ -1,17 +1,25 @@
 """Reasons to set a column aside when the covariates are left to default."""
 
 import re
+from collections.abc import Container, Iterator
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from utree_py.errors import Notice
 from utree_py.inputs.covariates import Column, refuse_numbers_in_text
 from utree_py.inputs.values import as_labels, as_numbers, content, parse_numbers
 
 _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(id|mrn|uuid|ssn|key|index|subject|patient|record|encounter|no|number)$"
     r"|^(u?subj|pat|patient|subject|record|row|case|person|p)id$|^id[\W_])|[a-z](ID|Id)$"
+)
+# Narrower, since a count such as visit_number or charlson_index repeats too.
+_PERSON_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|mrn|uuid|ssn)$|^(u?subj|pat|patient|subject|person|p)(id)?$|^id[\W_]"
+    r"|^(pat|patient|subj|subject|person|nhs|record|case)[\W_]?(no|nr|num|number|key|code)$)"
+    r"|[a-z](ID|Id)$"
 )
 _MANY = 20
 _FEW = 10
@@ -25,8 +33,8 @@ def reason_to_set_aside(series: pd.Series, name: str) -> str | None:
     if held == "other":
         return "its values are not numbers, dates or text"
     named_as_id = bool(_ID_NAME.search(name.strip()))
-    if held == "numbers":
-        return "it looks like an identifier" if _is_serial(series, named_as_id) else None
+    if _n_identified(series, name) or (held == "numbers" and _is_serial(series, named_as_id)):
+        return "it looks like an identifier"
     if held in ("text", "categories"):
         codes, labels = as_labels(series)
         distinct, present = np.unique(codes[codes >= 0]).size, int((codes >= 0).sum())
@@ -35,6 +43,33 @@ def reason_to_set_aside(series: pd.Series, name: str) -> str | None:
                 refuse_numbers_in_text(series, name, codes, labels)
             return f"it looks like an identifier or free text, with {distinct:,} different values"
     return None
+
+
+def _n_identified(series: pd.Series, name: str) -> int:
+    """The number of different values in a column that is named as an identifier and repeats."""
+    held = content(series) if _PERSON_NAME.search(name.strip()) else "other"
+    if held not in ("numbers", "text", "categories"):
+        return 0
+    if held == "numbers" and (as_numbers(series.iloc[:1000]) % 1 > 0).any():
+        return 0
+    distinct = series.nunique()
+    return distinct if _MANY < distinct <= 0.99 * series.count() else 0
+
+
+def repeat_notices(
+    frame: pd.DataFrame, kept: NDArray[np.bool_], taken: Container[str]
+) -> Iterator[Notice]:
+    for name in frame.columns:
+        if name not in taken and _PERSON_NAME.search(name.strip()):
+            series = frame[name][kept]
+            if distinct := _n_identified(series, name):
+                yield Notice(
+                    "repeated_identifier",
+                    f"column {name!r} looks like an identifier, and repeats: {distinct:,} values "
+                    f"in {series.count():,} rows. Rows were taken to be independent, which gives "
+                    "false findings if they share a patient or a site. If so, pass "
+                    f"cluster={name!r}.",
+                )
 
 
 def _is_serial(series: pd.Series, named_as_id: bool) -> bool:

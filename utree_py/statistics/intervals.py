@@ -22,18 +22,24 @@ class Proportion:
     design_effect: float
 
     @classmethod
-    def of(cls, hits: float, size: float, variance: float, inflation: float) -> "Proportion":
+    def of(
+        cls, hits: float, size: float, variance: float, inflation: float, design: float = 1
+    ) -> "Proportion":
         """From the variance of `hits` that the residuals show.
 
         With few events the residuals say little about the variance, least of all about rare large
         weights. So the design effect is drawn towards `inflation`, the one that the propensities
-        predict, by a number of imagined events that grows with it.
+        predict, by a number of imagined events that grows with it. Each counts as `design` rows,
+        the design effect of clusters and sampling weights in the cohort at large.
         """
         value = hits / size
-        imagined = 2 + 10 * (inflation - 1)
+        imagined = (2 + 10 * (inflation - 1)) * design
         binomial = size * max(0.0, value * (1 - value))
-        effect = (variance + imagined * inflation) / (binomial + imagined)
+        effect = (variance + imagined * inflation * design) / (binomial + imagined)
         return cls(value, size, effect)
+
+    def widened(self, factor: float) -> "Proportion":
+        return Proportion(self.value, self.size, self.design_effect * factor)
 
     def wilson(self) -> tuple[float, float]:
         """The 95% score interval, widened if need be to hold an estimate outside 0 to 1."""
@@ -68,6 +74,17 @@ def compare_proportions(
     at_most = betainc(n - x, x + 1, 1 - null) if x < n else 1.0
     less_than = betainc(n - x + 1, x, 1 - null) if x > 0 else 0.0
     return float(min(1.0, at_least + more_than, at_most + less_than))
+
+
+def student(p: float, degrees_of_freedom: float) -> float:
+    """A two-sided p-value, allowing for a variance that was estimated from few clusters."""
+    if math.isinf(degrees_of_freedom):
+        return p
+    from scipy.special import ndtri, stdtr
+
+    if degrees_of_freedom < 0.5:
+        return math.nan
+    return float(2 * stdtr(degrees_of_freedom, ndtri(max(p, 1e-300) / 2)))
 
 
 def holm(p: Floats) -> Floats:

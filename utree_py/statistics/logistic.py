@@ -43,27 +43,37 @@ def logit(p: Floats) -> Floats:
     return np.log(p) - np.log1p(-p)
 
 
-def fit_logistic(design: Floats, y: Floats, check: Callable[[], None] = lambda: None) -> Logistic:
+def fit_logistic(
+    design: Floats,
+    y: Floats,
+    check: Callable[[], None] = lambda: None,
+    weight: Floats | None = None,
+) -> Logistic:
     """Iteratively reweighted least squares; `design` includes the intercept.
 
-    `check` is called often, and may raise to abandon a long fit.
+    `check` is called often, and may raise to abandon a long fit. With a `weight`, `y` may hold
+    pseudo-outcomes.
     """
     with single_blas_thread():
         # R starts from mu = (y + 1/2) / 2, where every row has the same weight.
-        parts = (design[rows] for rows in _chunks(design, check))
+        root = np.ones(y.size) if weight is None else np.sqrt(weight)
+        parts = (
+            design[rows] if weight is None else design[rows] * root[rows, None]
+            for rows in _chunks(design, check)
+        )
         information = np.asarray(sum(part.T @ part for part in parts)) * (3 / 16)
         kept = _independent_columns(information)
         x = design if kept.size == design.shape[1] else np.asfortranarray(design[:, kept])
         information = information[np.ix_(kept, kept)]
-        gradient = x.T @ ((2 * y - 1) * (3 / 16 * np.log(3) + 1 / 4))
-        deviance, beta = -2 * y.size * np.log(3 / 4), np.zeros(kept.size)
+        gradient = x.T @ (root**2 * (2 * y - 1) * (3 / 16 * np.log(3) + 1 / 4))
+        deviance, beta = -2 * np.square(root).sum() * np.log(3 / 4), np.zeros(kept.size)
         separated = True
         for _ in range(_MAX_STEPS):
             # Solving for the change alone keeps its digits under separation.
             step = _solve(information, gradient)
             beta = beta + step
             previous = deviance
-            deviance, gradient, next_information = _evaluate(x, y, beta, check)
+            deviance, gradient, next_information = _evaluate(x, y, weight, beta, check)
             if abs(deviance - previous) < 1e-8 * (abs(deviance) + 0.1):
                 # Under separation the deviance settles while some log odds still move by about 1.
                 separated = bool(np.abs(x @ step).max() > 0.5)
@@ -82,16 +92,20 @@ def _chunks(x: Floats, check: Callable[[], None]) -> Iterator[slice]:
 
 
 def _evaluate(
-    x: Floats, y: Floats, beta: Floats, check: Callable[[], None]
+    x: Floats, y: Floats, weight: Floats | None, beta: Floats, check: Callable[[], None]
 ) -> tuple[float, Floats, Floats]:
     """The deviance, score and information, in one pass over chunks that stay in the cache."""
     deviance, gradient, information = 0.0, np.zeros(beta.size), np.zeros((beta.size, beta.size))
     for rows in _chunks(x, check):
         part, outcome = x[rows], y[rows]
         mu = expit(part @ beta)
-        deviance -= 2 * float(np.log(np.abs(1 - outcome - mu)).sum())
-        gradient += (outcome - mu) @ part
-        information += (part.T * (mu * (1 - mu))) @ part
+        if weight is None:
+            w, likelihood = np.ones(1), np.log(np.abs(1 - outcome - mu))
+        else:
+            w, likelihood = weight[rows], outcome * np.log(mu) + (1 - outcome) * np.log1p(-mu)
+        deviance -= 2 * float((w * likelihood).sum())
+        gradient += (w * (outcome - mu)) @ part
+        information += (part.T * (w * mu * (1 - mu))) @ part
     return deviance, gradient, information
 
 

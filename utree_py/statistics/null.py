@@ -39,7 +39,8 @@ class Null(ABC):
         """The same resamples as a rows by `count` matrix of the rows drawn, counting from 1.
 
         Under the stratified null, the sign is the one given to the stratum's mean, and a row with
-        a = b = 0 has the donor 0.
+        a = b = 0 has the donor 0. With clusters it is they that draw and are drawn, and as many
+        rows again hold the signs of their remainders.
         """
 
 

@@ -1,11 +1,13 @@
 """The paper's model-wide table: discrimination and logistic recalibration."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.logistic import fit_logistic, logit
+from utree_py.statistics.sampling import Sampling
 
 Z_95 = 1.959963984540054
 
@@ -33,21 +35,91 @@ def is_risk(score: Floats) -> bool:
     return bool(score.min() >= 0 and score.max() <= 1)
 
 
-def model_performance(y: Floats, score: Floats) -> Performance:
-    """AUC with DeLong's interval; logit P(Y = 1) = intercept + slope logit(score) with Wald's."""
+def model_performance(y: Floats, score: Floats, sampling: Sampling | None = None) -> Performance:
+    """The AUC, and logit P(Y = 1) = intercept + slope logit(score).
+
+    Independent, observed outcomes get DeLong's and Wald's intervals. Given a `sampling`, which
+    pseudo-outcomes need too, the variances come from each unit's influence.
+    """
     if min(y.sum(), (1 - y).sum()) < 2:
         return Performance(None, None, None)
+    if sampling is None:
+        area: Interval | None = auc(y, score)
+    else:
+        area = weighted_auc(y, score, sampling).interval(sampling, 0, 1)
+    line = recalibration(y, score, sampling or Sampling(y.astype(np.int8)))
+    if line is None:
+        return Performance(area, None, None)
+    if sampling is None:
+        return Performance(area, *(_wald(x.value, x.model_error) for x in line))
+    return Performance(area, *(x.interval(sampling) for x in line))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value whose error is about the sum of each row's `influence`. `sizes` weighs the rows."""
+
+    value: float
+    influence: Floats
+    sizes: Floats
+    model_error: float = math.nan
+
+    def interval(
+        self, sampling: Sampling, low: float = -math.inf, high: float = math.inf
+    ) -> Interval | None:
+        half = quantile(sampling.degrees_of_freedom(self.sizes)) * sampling.standard_error(
+            self.influence
+        )
+        if not math.isfinite(half):
+            return None
+        value = min(high, max(low, self.value))
+        return Interval(value, max(low, value - half), min(high, value + half))
+
+
+def quantile(degrees_of_freedom: float) -> float:
+    """Student's multiplier for a 95% interval; NaN for under about two clusters."""
+    if math.isinf(degrees_of_freedom):
+        return Z_95
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees_of_freedom, 0.975)) if degrees_of_freedom >= 0.5 else math.nan
+
+
+def recalibration(y: Floats, score: Floats, sampling: Sampling) -> tuple[Estimate, Estimate] | None:
+    """The intercept and the slope, if the data can give them."""
     inside = (score > 0) & (score < 1)  # 0 and 1 have no log odds
     if not is_risk(score) or min(y[inside].sum(), (1 - y[inside]).sum()) < 2:
-        return Performance(auc(y, score), None, None)
+        return None
     design = np.ones((int(inside.sum()), 2), order="F")
     design[:, 1] = logit(score[inside])
-    fitted = fit_logistic(design, y[inside])
+    is_plain = sampling.weight is None and ((y == 0) | (y == 1)).all()
+    fitted = fit_logistic(design, y[inside], weight=None if is_plain else sampling.w[inside])
     if fitted.separated or len(fitted.information) < 2:
-        return Performance(auc(y, score), None, None)
-    errors = np.sqrt(np.diag(np.linalg.inv(fitted.information)))
-    intercept, slope = (_wald(*pair) for pair in zip(fitted.coefficients, errors, strict=True))
-    return Performance(auc(y, score), intercept, slope)
+        return None
+    inverse, influence = np.linalg.inv(fitted.information), np.zeros((2, y.size))
+    influence[:, inside] = (
+        inverse @ design.T * (sampling.w[inside] * (y[inside] - fitted.predict(design)))
+    )
+    first, second = (
+        Estimate(float(fitted.coefficients[k]), influence[k], sampling.w, math.sqrt(inverse[k, k]))
+        for k in (0, 1)
+    )
+    return first, second
+
+
+def weighted_auc(y: Floats, score: Floats, sampling: Sampling) -> Estimate:
+    """Over all pairs of different rows, where each is a case by y and a control by 1 - y."""
+    case, control = sampling.weighted(y), sampling.weighted(1 - y)
+    rank = np.unique(score, return_inverse=True)[1]
+    cases, controls = np.bincount(rank, case), np.bincount(rank, control)
+    below = (controls.cumsum() - controls / 2)[rank] - control / 2
+    above = (cases.sum() - cases.cumsum() + cases / 2)[rank] - case / 2
+    pairs = case * (control.sum() - control) + control * (case.sum() - case)
+    wins = case * below + control * above
+    if not pairs.sum() > 0:
+        return Estimate(math.nan, np.full(y.size, math.nan), sampling.w)
+    value = float(wins.sum() / pairs.sum())
+    return Estimate(value, 2 * (wins - value * pairs) / pairs.sum(), sampling.w)
 
 
 def auc(y: Floats, score: Floats) -> Interval:

@@ -1,6 +1,7 @@
 """Doubly robust pseudo-outcomes for the risk without treatment."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, get_args
 
@@ -10,7 +11,7 @@ from utree_py.errors import InputError, Notice, counted
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.logistic import fit_logistic
 from utree_py.statistics.outcomes import Model, Outcome, Overlap
-from utree_py.statistics.sampling import Sampling
+from utree_py.statistics.sampling import Sampling, effective_count
 from utree_py.statistics.workers import Workers
 
 EXTREME_PROPENSITY = 0.95
@@ -19,7 +20,7 @@ MAX_INFLATION = 100.0
 
 
 def doubly_robust(
-    y: Floats,
+    given: Outcome,
     treatment: Floats,
     design: Floats,
     sampling: Sampling,
@@ -36,9 +37,10 @@ def doubly_robust(
     `propensity` and `untreated_risk` are each None for a logistic model, a scikit-learn classifier,
     or an array of predictions.
     """
-    untreated = treatment == 0
+    y, untreated = given.values, treatment == 0
     workers = Workers(n_jobs)
-    learner = _Learner(design, sampling.folds(cross_fit, seed) if cross_fit else [], seed, workers)
+    folds = sampling.folds(cross_fit, seed) if cross_fit else []
+    learner = _Learner(design, sampling.weight, folds, seed, workers)
     jobs = [
         partial(learner.predict, "propensity", propensity, treatment, np.ones(y.size, bool)),
         partial(learner.predict, "outcome", untreated_risk, y, untreated),
@@ -70,18 +72,27 @@ def doubly_robust(
     overlap = Overlap(
         n_treated=int(y.size - weights.size),
         n_untreated=int(weights.size),
-        untreated_events=int(y[untreated].sum()),
+        untreated_events=int(given.seen[untreated].sum()),
         min_propensity=low,
         max_propensity=high,
         n_extreme=n_extreme,
         max_weight=float(weights.max()),
-        effective_n=float(weights.sum() ** 2 / np.square(weights).sum()),
+        effective_n=effective_count(weights * sampling.w[untreated]),
         n_clipped=n_clipped,
         separation=tuple(name for name in get_args(Model) if name in learner.separated),
     )
     notices = tuple(_notices(overlap, clip, cross_fit is None and learner.used_classifier))
     inflation = 1 / np.maximum(1 - pi, 1 / MAX_INFLATION)
-    return Outcome(values, y * untreated, mu, inflation, pi, overlap, notices)
+    return replace(
+        given,
+        values=values,
+        seen=given.seen * untreated,
+        risk=mu,
+        inflation=inflation if given.inflation is None else inflation * given.inflation,
+        propensity=pi,
+        overlap=overlap,
+        notices=given.notices + notices,
+    )
 
 
 def _notices(overlap: Overlap, clip: float | None, overfitted: bool) -> Iterator[Notice]:
@@ -117,7 +128,10 @@ def _notices(overlap: Overlap, clip: float | None, overfitted: bool) -> Iterator
 class _Learner:
     """Fits the nuisance models on one design, and notes what it met."""
 
-    def __init__(self, design: Floats, folds: list[Flags], seed: int, workers: Workers) -> None:
+    def __init__(
+        self, design: Floats, weight: Floats | None, folds: list[Flags], seed: int, workers: Workers
+    ) -> None:
+        self._weight = weight
         self._design, self._folds, self._seed, self._workers = design, folds, seed, workers
         self.separated: set[Model] = set()
         self.used_classifier = False
@@ -141,15 +155,17 @@ class _Learner:
     def _fit_predict(
         self, name: Model, model: Any, target: Floats, train: Flags, test: Flags | slice
     ) -> Floats:
+        weight = None if self._weight is None else self._weight[train]
         if model is None or not self._design.shape[1]:
             x = self._standardised
             rows = x if train.all() else x.T.compress(train, 1).T
-            fitted = fit_logistic(rows, target[train], self._workers.check)
+            fitted = fit_logistic(rows, target[train], self._workers.check, weight)
             if fitted.separated:
                 self.separated.add(name)
             return fitted.predict(x[test])
 
         from sklearn.base import clone
+        from sklearn.utils.validation import has_fit_parameter
 
         self.used_classifier = True
         classifier = clone(model)
@@ -163,8 +179,14 @@ class _Learner:
             shuffles = hasattr(part, "get_n_splits") and getattr(part, "shuffle", True)
             if shuffles and getattr(part, "random_state", 0) is None:
                 part.random_state = self._seed % 2**32
+        if weight is not None and not has_fit_parameter(classifier, "sample_weight"):
+            raise InputError(
+                f"{name}_model must take sample_weight to be used with weights=, and "
+                f"{type(model).__name__} does not. Choose another, or supply its predictions."
+            )
+        weighting = {} if weight is None else {"sample_weight": weight}
         try:
-            classifier.fit(self._design[train], target[train].astype(int))
+            classifier.fit(self._design[train], target[train].astype(int), **weighting)
         except ValueError as error:
             raise InputError(
                 f"{name}_model could not be fitted: {error} It receives the confounders as a "

@@ -1,52 +1,124 @@
 """How the rows were sampled, which decides how they may be divided, resampled and summed."""
 
+import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from utree_py.errors import InputError
-from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """Independent rows. Random divisions keep the mix of `cell`, outcome + 2 x treatment."""
+    """Units are independent: clusters if there are any, and else rows.
+
+    Random divisions keep the mix of `cell`, outcome + 2 x treatment. `cluster` counts from 0
+    without gaps. `weight` has the mean 1 in the whole cohort.
+    """
 
     cell: NDArray[np.int8]
+    cluster: Ints | None = None
+    weight: Floats | None = None
+
+    @classmethod
+    def of(cls, cell: NDArray[np.int8], cluster: Floats | None, weight: Floats | None) -> Self:
+        if weight is not None:
+            weight = weight / weight.max()
+            weight /= weight.mean()
+        return cls(cell, None if cluster is None else _renumbered(cluster.astype(np.intp)), weight)
 
     def take(self, rows: NDArray[np.integer]) -> Self:
-        return type(self)(self.cell.take(rows))
+        return type(self)(
+            self.cell.take(rows),
+            None if self.cluster is None else _renumbered(self.cluster.take(rows)),
+            None if self.weight is None else self.weight.take(rows),
+        )
+
+    @property
+    def is_simple(self) -> bool:
+        return self.cluster is None and self.weight is None
 
     @property
     def n_units(self) -> int:
-        """How many independent units a resample draws."""
-        return self.cell.size
+        return self.cell.size if self.cluster is None else int(self.cluster.max(initial=-1)) + 1
+
+    @property
+    def w(self) -> Floats:
+        return np.ones(self.cell.size) if self.weight is None else self.weight
+
+    def weighted(self, values: Floats) -> Floats:
+        return values if self.weight is None else values * self.weight
+
+    def mean(self, values: Floats) -> float:
+        return float(np.average(values, weights=self.weight)) if values.size else math.nan
+
+    def totals(self, values: Floats) -> Floats:
+        """The sum over each unit's rows."""
+        return (
+            values if self.cluster is None else np.asarray(np.bincount(self.cluster, values), float)
+        )
+
+    def by_row(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Each row's copy of its unit's value."""
+        return values if self.cluster is None else values[self.cluster]
+
+    def variance(self, residuals: Floats) -> float:
+        """The variance of the sum of one residual for each row."""
+        return float(np.square(self.totals(residuals)).sum())
+
+    def standard_error(self, residuals: Floats) -> float:
+        """That of a sum of residuals about a fitted value, as in survey sampling."""
+        n = self.n_units
+        return math.sqrt(self.variance(residuals) * n / (n - 1)) if n > 1 else math.nan
+
+    def degrees_of_freedom(self, sizes: Floats) -> float:
+        """For a variance from clusters whose rows count by `sizes`. Fewer if they are unequal."""
+        if self.cluster is None:
+            return math.inf
+        return effective_count(np.abs(self.totals(sizes))) - 1
+
+    def scale(self) -> Floats | float:
+        """The part of each weight that the outcome does not explain."""
+        if self.weight is None:
+            return 1.0
+        event = self.cell % 2
+        usual = np.bincount(event, self.weight) / np.maximum(np.bincount(event), 1)
+        return self.weight / usual[event]
 
     def draw(self, share: float, rng: np.random.Generator) -> Flags:
         """Mark the rows of round(share n) units, drawn evenly from each cell."""
         n, size = self.n_units, round(share * self.n_units)
         chosen = np.zeros(n, bool)
         chosen[self._shuffled(rng)[(2 * np.arange(size) + 1) * n // max(2 * size, 1)]] = True
-        return chosen
+        return self.by_row(chosen)
 
     def folds(self, count: int, seed: int) -> list[Flags]:
         """The rows of each of `count` random folds."""
-        fewest = int(np.bincount(np.minimum(self.cell, 2), minlength=3).min())
+        kind = np.minimum(self.cell, 2)
+        fewest = min(int(np.count_nonzero(self.totals(1.0 * (kind == k)))) for k in range(3))
         if fewest < count:
+            units = "rows" if self.cluster is None else "clusters"
             raise InputError(
-                f"cross_fit={count} needs at least {count} treated rows, and as many untreated "
-                f"rows with and without the event, but one of those groups has {fewest}. "
+                f"cross_fit={count} needs at least {count} treated {units}, and as many untreated "
+                f"{units} with and without the event, but one of those groups has {fewest}. "
                 "Use fewer folds."
             )
         fold = np.empty(self.n_units, int)
         fold[self._shuffled(np.random.default_rng(seed))] = np.arange(self.n_units) % count
-        return [fold == k for k in range(count)]
-
-    def variance(self, residuals: Floats) -> float:
-        """The variance of the sum of one residual for each row."""
-        return float(np.square(residuals).sum())
+        return [self.by_row(fold == k) for k in range(count)]
 
     def _shuffled(self, rng: np.random.Generator) -> NDArray[np.intp]:
-        return np.lexsort((rng.random(self.n_units), self.cell))
+        event, treated = (self.totals(x.astype(float)) > 0 for x in (self.cell % 2, self.cell // 2))
+        return np.lexsort((rng.random(self.n_units), event, treated))
+
+
+def effective_count(sizes: Floats) -> float:
+    """The number of equal units that would tell as much as these."""
+    return float(sizes.sum() ** 2 / np.square(sizes).sum()) if sizes.any() else 0.0
+
+
+def _renumbered(codes: NDArray[np.integer]) -> Ints:
+    return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]

@@ -1,4 +1,4 @@
-"""The default null: each row draws a residual from the rows about as noisy as itself.
+"""The default null: each unit, a row or a cluster, draws from the units about as noisy as itself.
 
 Each stratum's pool is laid out as a shuffled table. A row draws one random place in it, and the
 WINDOW entries from there on are its values in WINDOW resamples. Within a resample the rows' draws
@@ -17,6 +17,7 @@ from utree_py.statistics.kernels import WIDE
 from utree_py.statistics.null import Null, statistic_of
 from utree_py.statistics.sampling import Sampling
 from utree_py.statistics.sorting import stable_sort
+from utree_py.statistics.units import units_of
 from utree_py.statistics.weights import Weights
 from utree_py.statistics.workers import Workers
 
@@ -31,10 +32,11 @@ _NO_CUTS = np.full(_CHUNK, np.nan)
 class Stratified(Null):
     def __init__(self, weights: Weights, sampling: Sampling, seed: np.random.SeedSequence) -> None:
         super().__init__(weights, sampling, seed)
+        units, self._sampling = units_of(weights, sampling, self._gap), sampling
         drawn = (weights.a != 0) | (weights.b != 0)
         self.shares = Shares(self._pairs, None if drawn.all() else drawn, b_moves=False)
         stratum = np.full(self._n, MAX_STRATA, np.int8)
-        stratum[drawn] = strata(weights.noise[drawn])
+        stratum[units.drawn] = strata(units.noise[units.drawn])
         counts = np.bincount(stratum, minlength=MAX_STRATA + 1)
         groups = np.split(np.argsort(stratum, kind="stable"), counts.cumsum())[:MAX_STRATA]
         self._members = {k: rows for k, rows in enumerate(groups) if rows.size}
@@ -47,10 +49,15 @@ class Stratified(Null):
             self._length += int(self._size[k]) + WINDOW
         self._stratum = stratum
 
-        standardised = self._gap / weights.scale
-        residuals = (standardised.take(rows) for rows in self._members.values())
+        residuals = (units.residual.take(rows) for rows in self._members.values())
         self._table = self._tabulate((r, r - 2 * r.mean()) for r in residuals)
-        self._places = np.repeat(weights.scale, 2)
+
+        # Each term of a row is a place in the table and a factor. A remainder reads signs.
+        factors = [units.factor] if units.remainder is None else [units.factor, units.remainder]
+        self._terms = len(factors)
+        self._places = np.repeat(np.column_stack(factors).ravel(), 2)
+        if units.remainder is not None:
+            self._table = np.append(self._table, self._signs())
 
     def round_end(self, first: int, *, may_stop: bool) -> int:
         return WINDOW // 4 if may_stop and first == 0 else (first // WINDOW + 1) * WINDOW
@@ -60,21 +67,34 @@ class Stratified(Null):
     ) -> Floats:
         window, lane = divmod(first, WINDOW)
         width = -(-count // WIDE) * WIDE
-        threads = workers.threads_for(self._n * width)
+        threads = workers.threads_for(self._gap.size * width)
 
         def run(walk: Walk, unordered: bool, lane: int, total: Floats) -> Floats:
             state = np.zeros((3, total.size))
             table = self._table[lane:]
-            kernels.walk_windows(table, self._places, *walk, unordered, total, state.ravel())
+            rows, share = walk
+            if self._terms == 2:  # a cut can follow only a row's second term
+                rows = np.column_stack([2 * rows, 2 * rows + 1]).ravel()
+                share = np.column_stack(
+                    [np.full(walk.rows.size, np.nan), share[: walk.rows.size]]
+                ).ravel()
+            kernels.walk_windows(table, self._places, rows, share, unordered, total, state.ravel())
             return state
 
         def draw_and_sum(begin: int) -> Floats:
-            end = min(self._n, begin + _CHUNK)
-            self._places[2 * begin : 2 * end : 2] = self._windows(window, begin, end)
+            end = min(self._gap.size, begin + _CHUNK)
+            if starts is None:
+                self._places[2 * begin : 2 * end : 2] = self._windows(window, begin, end)
             rows = np.arange(begin, end, dtype=np.int32)
             return run(Walk(rows, _NO_CUTS), False, lane, np.zeros(width))[0]
 
-        total = np.sum(list(workers.map(draw_and_sum, range(0, self._n, _CHUNK), threads)), axis=0)
+        starts = None
+        if self._terms == 2:
+            signs = self._length + self._sign_windows(window)
+            starts = np.column_stack([self._windows(window, 0, self._n), signs])
+            self._places[::2] = self._sampling.by_row(starts).ravel()
+        chunks = range(0, self._gap.size, _CHUNK)
+        total = np.sum(list(workers.map(draw_and_sum, chunks, threads)), axis=0)
 
         # One task for each candidate, longest first; with few candidates, for a part of the lanes.
         parts = -(-threads // len(candidates))
@@ -96,12 +116,27 @@ class Stratified(Null):
         pools = ((x, -x) for x in ((rows + 1).astype(float) for rows in self._members.values()))
         labels = self._tabulate(pools).astype(np.int32)
         windows, lanes = np.divmod(np.arange(first, first + count), WINDOW)
-        return np.hstack(
-            [
-                labels[self._windows(int(window), 0, self._n)[:, None] + lanes[windows == window]]
-                for window in np.unique(windows)
-            ]
-        )
+        blocks = []
+        for window in np.unique(windows).tolist():
+            own = lanes[windows == window]
+            blocks.append(labels[self._windows(window, 0, self._n)[:, None] + own])
+            if self._terms == 2:
+                signs = self._table[self._length + self._sign_windows(window)[:, None] + own]
+                blocks[-1] = np.vstack([blocks[-1], signs.astype(np.int32)])
+        return np.hstack(blocks)
+
+    def _signs(self) -> Floats:
+        """A shuffled table with as many of -1 as of 1, whose windows wrap around."""
+        bounds = np.arange(1, _MIN_TABLE + 1, dtype=np.int32)
+        swaps, signs = np.empty_like(bounds), np.empty(_MIN_TABLE)
+        kernels.draw_below(self._second_key, 2 * self._length, bounds, swaps)
+        kernels.shuffle(2.0 * (bounds & 1) - 1, swaps, signs)
+        return np.append(signs, signs[:WINDOW])
+
+    def _sign_windows(self, window: int) -> Ints:
+        offsets, first = np.empty(self._n, np.int32), 3 * self._length + window * self._n
+        kernels.draw_below(self._second_key, first, np.full(self._n, _MIN_TABLE, np.int32), offsets)
+        return offsets
 
     def _windows(self, window: int, begin: int, end: int) -> Ints:
         """Where the windows of the rows from `begin` to `end` start in the table."""

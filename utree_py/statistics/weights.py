@@ -1,7 +1,7 @@
 """A metric's two weights for each row, and how noisy the row is."""
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from utree_py.errors import InputError
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.metrics import Definition, WeightFunction
 from utree_py.statistics.outcomes import Outcome
+from utree_py.statistics.sampling import Sampling
 
 
 @dataclass(frozen=True)
@@ -17,15 +18,18 @@ class Weights:
     """Each row's two weights, and the noise model of the stratified null.
 
     Rows of similar `noise` share a stratum; residuals are exchanged after division by `scale`.
+    A row's draw is multiplied by its `scale` again, and by its `stretch`.
     """
 
     a: Floats
     b: Floats
     noise: Floats
     scale: Floats
+    stretch: Floats | None = None
 
     def take(self, rows: NDArray[np.integer]) -> Self:
-        return type(self)(*(getattr(self, part.name).take(rows) for part in fields(self)))
+        parts: dict[str, Any] = {k: v.take(rows) for k, v in vars(self).items() if v is not None}
+        return type(self)(**parts)
 
 
 @dataclass(frozen=True)
@@ -40,10 +44,10 @@ class Scored:
         y = np.broadcast_to(outcome, self.x.shape)
         return _call(self.metric.a, "g_a", y, self.x), _call(self.metric.b, "g_b", y, self.x)
 
-    def weigh(self, outcome: Outcome) -> Weights:
+    def weigh(self, outcome: Outcome, sampling: Sampling) -> Weights:
         a, b = self.pair(outcome.values)
         noise = self._noise(a, b)
-        scale = np.ones_like(a)
+        scale, stretch = np.ones_like(a), None
         if outcome.inflation is not None:
             (a0, b0), (a1, b1) = self.pair(0.0), self.pair(1.0)
             _check_linear("g_a", a, a0 + outcome.values * (a1 - a0))
@@ -52,7 +56,9 @@ class Scored:
                 noise = noise * outcome.inflation
             elif not np.array_equal(a0, a1):
                 scale = np.sqrt(outcome.inflation)
-        return Weights(a, b, noise, scale)
+            stretch = outcome.stretch if (a0 != a1).any() or (b0 != b1).any() else None
+        a, b = sampling.weighted(a), sampling.weighted(b)
+        return Weights(a, b, noise, scale * sampling.scale(), stretch)
 
     def _noise(self, a: Floats, b: Floats) -> Floats:
         if self.metric.noise:

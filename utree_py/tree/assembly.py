@@ -60,6 +60,7 @@ def assemble(prepared: Prepared, options: FitOptions, nodes: tuple[Node, ...]) -
         overall=nodes[0].summary,
         overlap=prepared.outcome.overlap,
         performance=performance,
+        follow_up=prepared.outcome.follow_up,
         fingerprints=fingerprints(cohort, score),
     )
     covariates = tuple(column.covariate for column in cohort.covariates)

@@ -1,5 +1,6 @@
 """Warnings for the situations in which a tree's error control or its silence may mislead."""
 
+import re
 from collections.abc import Iterator
 
 from utree_py.errors import Notice, counted
@@ -7,12 +8,15 @@ from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.metrics import define
 from utree_py.statistics.performance import Performance, is_risk
+from utree_py.statistics.sampling import effective_count
 from utree_py.tree.measuring import Prepared
 from utree_py.tree.nodes import Node, Summary, Tree, metric_of, outcome_of
 
 # Below this, the outcome model's own error is a large part of the pseudo-outcomes' noise.
 MIN_UNTREATED_EVENTS = 50
 _FEW = 10
+MIN_CLUSTERS = 20  # docs/results.md shows what happens with fewer
+_PATIENT = re.compile(r"(?i)pat(ient|[\W_]?(id|n))|subj|person|mrn|nhs|^p?id$")
 
 
 def cautions(prepared: Prepared, options: FitOptions, root: Node) -> Iterator[Notice]:
@@ -38,6 +42,26 @@ def cautions(prepared: Prepared, options: FitOptions, root: Node) -> Iterator[No
                 f"the untreated rows have only {rarer} of the rarer outcome. With so few, false "
                 "splits can be more common than alpha: confirm any subgroup on held-out data.",
             )
+    yield from sampling_notices(prepared, options)
+
+
+def unit_name(cluster: str | None) -> str:
+    """What to call a cluster. Its column's name may show that it is a patient."""
+    return "patient" if _PATIENT.search(cluster or "") else "cluster"
+
+
+def sampling_notices(prepared: Prepared, options: FitOptions) -> Iterator[Notice]:
+    sampling = prepared.cohort.sampling
+    if (
+        sampling.cluster is not None
+        and (count := effective_count(sampling.totals(sampling.w))) < MIN_CLUSTERS
+    ):
+        yield Notice(
+            "few_clusters",
+            f"the {counted(sampling.n_units, unit_name(options.cluster))} of {options.cluster!r} "
+            f"count as {count:.0f} of equal size. With fewer than {MIN_CLUSTERS}, real "
+            "differences are easily missed, and p-values and intervals are rough.",
+        )
 
 
 def score_notices(options: FitOptions, score: Floats, found: Performance) -> Iterator[Notice]:
@@ -68,12 +92,15 @@ def score_notices(options: FitOptions, score: Floats, found: Performance) -> Ite
 def leaf_caution(tree: Tree, summary: Summary) -> str:
     """Why a subgroup's estimate should not be taken at its word, or nothing."""
     metric = metric_of(tree.settings)
-    if metric.uses_flag and 0 < summary.sum_b < _FEW:
+    if metric.uses_flag and 0 < summary.denominator < _FEW:
         return f"too few {metric.counts} to rely on"
+    if summary.n_clusters is not None and 0 < summary.n_clusters < _FEW:
+        return f"too few {unit_name(tree.settings.cluster)}s to rely on"
     value = summary.observed if metric.is_gap else summary.ratio
-    if not metric.is_proportion or value is None or not outcome_of(tree.settings).meaning:
+    remedy = outcome_of(tree.settings).remedy or "check the weights" * bool(summary.weighted)
+    if not metric.is_proportion or value is None or not remedy:
         return ""
     largest = summary.max_e2 or 0
     if not -1e-9 <= value <= 1 + 1e-9 or largest > max(9, summary.sum_e2 / 2):
-        return "the work of a few heavily weighted rows; cap their weights with clip"
+        return f"the work of a few heavily weighted rows; {remedy}"
     return ""

@@ -10,7 +10,7 @@ import pandas as pd
 from utree_py.statistics.performance import Performance
 from utree_py.tree import rules
 from utree_py.tree.cautions import leaf_caution
-from utree_py.tree.nodes import CovariateTest, Split, Tree
+from utree_py.tree.nodes import CovariateTest, Split, Summary, Tree
 
 _SPLIT_COLUMNS = (
     *("node", "parent", "depth", "variable", "kind", "cut", "left_levels", "right_levels"),
@@ -32,6 +32,13 @@ def or_nan(value: float | None) -> float:
     return math.nan if value is None else value
 
 
+def size_columns(summary: Summary) -> dict[str, float]:
+    """The counts that only clusters or sampling weights have."""
+    effective = summary.weighted.effective_n if summary.weighted else None
+    counts = {"n_clusters": summary.n_clusters, "effective_n": effective}
+    return {name: count for name, count in counts.items() if count is not None}
+
+
 def leaves_table(tree: Tree) -> pd.DataFrame:
     return pd.DataFrame(
         {
@@ -46,8 +53,9 @@ def leaves_table(tree: Tree) -> pd.DataFrame:
             "takes_missing": ", ".join(rules.takes_missing(path)),
             "depth": len(path),
             "stop_reason": node.stop_reason,
-            "denominator": node.summary.sum_b,
+            "denominator": node.summary.denominator,
             "caution": leaf_caution(tree, node.summary),
+            **size_columns(node.summary),
         }
         for node, _, path in tree.walk()
         if node.split is None

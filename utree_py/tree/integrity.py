@@ -10,7 +10,7 @@ from utree_py.inputs.covariates import BOOLEAN_LEVELS, Covariate
 from utree_py.inputs.options import Recorded
 from utree_py.inputs.times import is_zone
 from utree_py.statistics.metrics import CUSTOM, METRICS
-from utree_py.tree.nodes import Node, Split, Summary, Tree, metric_of
+from utree_py.tree.nodes import Node, Split, Summary, Tree, metric_of, outcome_of
 
 _LARGEST = 1e100  # no ratio of two numbers between this and its inverse can overflow
 _LAST_SECOND = 1e12
@@ -56,13 +56,14 @@ def _faults(tree: Tree) -> Iterator[str]:
             if node.summary.n != sum(part.n for part in parts):
                 yield f"the rows of node {node.id} are not those of its children"
             for key in ("observed", "expected"):
-                mean = sum(getattr(part, key) * part.n for part in parts) / node.summary.n
+                mean = sum(getattr(part, key) * part.size for part in parts) / node.summary.size
                 if not math.isclose(mean, getattr(node.summary, key), rel_tol=1e-6, abs_tol=1e-6):
                     yield f"the {key} value of node {node.id} is not that of its children"
 
 
 def _settings_faults(tree: Tree) -> Iterator[str]:
     settings, overlap = tree.settings, tree.cohort.overlap
+    summaries = [tree.cohort.overall, *(node.summary for node in tree.nodes)]
     try:
         ranges = {name: x == getattr(settings, name) for name, x in settings.checked(Recorded)}
     except InputError as error:
@@ -73,9 +74,13 @@ def _settings_faults(tree: Tree) -> Iterator[str]:
         "threshold": (settings.threshold is not None) == metric_of(settings).uses_flag
         and abs(settings.threshold or 0) < _LARGEST,
         "score_is_risk": settings.score_is_risk or metric_of(settings).uses_flag,
-        "nuisance": (settings.treatment is None)
-        == (settings.nuisance is None)
-        == (overlap is None),
+        "nuisance": bool(outcome_of(settings).meaning) == (settings.nuisance is not None),
+        "treatment": (settings.treatment is None) == (overlap is None),
+        "time": (settings.time is None)
+        == (settings.horizon is None)
+        == (tree.cohort.follow_up is None),
+        "cluster": all((settings.cluster is None) == (x.n_clusters is None) for x in summaries),
+        "weights": all((settings.weights is None) == (x.weighted is None) for x in summaries),
     }
     yield from (f"the setting {name!r} is not valid" for name, ok in ranges.items() if not ok)
 
@@ -102,7 +107,8 @@ def _shape_faults(nodes: tuple[Node, ...]) -> Iterator[str]:
 def _summary_faults(summary: Summary, place: str, is_risk: bool) -> Iterator[str]:
     sums = (summary.observed, summary.expected, summary.sum_a, summary.sum_b, summary.ratio or 0)
     if not (
-        1 <= summary.n <= 2**53
+        1 <= (summary.n_clusters or summary.n) <= summary.n <= 2**53
+        and 1 / _LARGEST < summary.size < _LARGEST
         and (0 <= summary.expected <= 1 + 1e-9 or not is_risk)
         and 0 <= summary.sum_e2 < _LARGEST**2
         and all(abs(x) < _LARGEST for x in sums)

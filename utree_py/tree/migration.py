@@ -10,11 +10,13 @@ Item = dict[str, Any]
 
 # The keys that format 2 added to each kind of object, with what they are for a format 1 tree.
 _ADDED: dict[str, Item] = {
-    "settings": {"inclusive": False, "metric_better": 0, "score_is_risk": True},
+    "settings": {"inclusive": False, "metric_better": 0, "score_is_risk": True}
+    | {"cluster": None, "weights": None, "time": None, "horizon": None, "competing": None},
     "covariate": {"unit": None, "zone": None, "typical": None},
-    "cohort": {"fingerprints": []},
-    "summary": {"max_e2": None},
+    "cohort": {"fingerprints": [], "follow_up": None},
+    "summary": {"max_e2": None, "n_clusters": None, "weighted": None},
     "split": {"digits": 6},
+    "dropped": {"cause": "missing"},
 }
 # Format 1 has no codes. These are the notices that are shown apart from the others.
 _OPENINGS = {"this is a branch": "branch", "the splits were imported": "imported"}
@@ -49,6 +51,7 @@ def _objects(document: Item) -> Iterator[tuple[str, Item]]:
     confounders = _get(_get(settings, "nuisance"), "confounders")
     found = [("settings", settings), ("cohort", cohort), ("summary", _get(cohort, "overall"))]
     found += [("covariate", x) for x in _items(document.get("covariates")) + _items(confounders)]
+    found += [("dropped", item) for item in _items(_get(cohort, "dropped"))]
     for node in _items(document.get("nodes")):
         found += [("summary", _get(node, "summary")), ("split", _get(node, "split"))]
     return ((kind, item) for kind, item in found if isinstance(item, dict))

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from utree_py.errors import InputError, Notice
-from utree_py.inputs.cohort import Dropped, SetAside
+from utree_py.inputs.cohort import Dropped
 from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.options import Recorded
+from utree_py.inputs.selection import SetAside
 from utree_py.statistics.fingerprints import Fingerprint
 from utree_py.statistics.metrics import CUSTOM, METRICS, Definition
-from utree_py.statistics.outcomes import OutcomeLabel, Overlap, outcome_label
+from utree_py.statistics.outcomes import FollowUp, OutcomeLabel, Overlap, outcome_label
 from utree_py.statistics.performance import Performance
 
 Side = Literal["left", "right"]
@@ -20,8 +21,17 @@ StopReason = Literal[
 
 
 @dataclass(frozen=True)
+class Weighted:
+    """Σw, where the cohort's mean weight is 1; (Σw)² / Σw²; and Σb without the weights."""
+
+    total: float
+    effective_n: float
+    denominator: float
+
+
+@dataclass(frozen=True)
 class Summary:
-    """Sums over some rows. With e = a - b Σa / Σb, `sum_e2` is Σe², and `max_e2` the largest e²."""
+    """Sums over some rows. With e = a - b Σa/Σb, `sum_e2` is Var Σe and `max_e2` is max e²."""
 
     n: int
     observed: float
@@ -30,6 +40,18 @@ class Summary:
     sum_b: float
     sum_e2: float
     max_e2: float | None = None
+    n_clusters: int | None = None
+    weighted: Weighted | None = None
+
+    @property
+    def size(self) -> float:
+        """The rows, each counted by its weight."""
+        return self.weighted.total if self.weighted else self.n
+
+    @property
+    def denominator(self) -> float:
+        """Σb without sampling weights: how many rows the metric rests on."""
+        return self.weighted.denominator if self.weighted else self.sum_b
 
     @property
     def ratio(self) -> float | None:
@@ -117,6 +139,8 @@ class Nuisance:
 class Settings(Recorded):
     """The recorded options, and those that are saved in another form."""
 
+    horizon: float | None
+    competing: tuple[str, ...] | None
     score: str
     metric: str
     metric_name: str | None
@@ -134,7 +158,7 @@ def metric_of(settings: Settings) -> Definition:
 
 
 def outcome_of(settings: Settings) -> OutcomeLabel:
-    return outcome_label(settings.treatment)
+    return outcome_label(settings.treatment, settings.time, settings.horizon)
 
 
 @dataclass(frozen=True)
@@ -147,6 +171,7 @@ class CohortRecord:
     overlap: Overlap | None
     performance: Performance | None
     fingerprints: tuple[Fingerprint, ...]
+    follow_up: FollowUp | None
 
 
 @dataclass(frozen=True)

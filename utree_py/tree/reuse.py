@@ -47,7 +47,7 @@ def reuse_notice(
         n = tree.cohort.overall.n
         share = shared_rows(known[0], n, hashes[known[0].with_covariates]) / score.size
     else:
-        share = _has_same_summaries(tree, cohort.outcome, score, routed)
+        share = _has_same_summaries(tree, cohort, score, routed)
     if not share:
         return None
     part = (
@@ -78,15 +78,16 @@ def _comparable(column: Column) -> Floats:
     return codes[np.nan_to_num(column.values, nan=len(labels)).astype(np.intp)]
 
 
-def _has_same_summaries(tree: Tree, y: Floats, score: Floats, routed: Routed) -> bool:
+def _has_same_summaries(tree: Tree, cohort: Cohort, score: Floats, routed: Routed) -> bool:
     """For trees from R or format 1, which have no fingerprints. Only the very same rows show."""
     adjusted = bool(outcome_of(tree.settings).meaning)
+    y, w = cohort.outcome, cohort.sampling.w
     for node in tree.leaves:
         rows, known = routed.leaf == node.id, node.summary
         if rows.sum() != known.n or not math.isclose(
-            score[rows].mean(), known.expected, rel_tol=1e-6
+            np.average(score[rows], weights=w[rows]), known.expected, rel_tol=1e-6
         ):
             return False
-        if not adjusted and not math.isclose(y[rows].mean(), known.observed):
+        if not adjusted and not math.isclose(np.average(y[rows], weights=w[rows]), known.observed):
             return False
     return len(tree.nodes) > 1 or bool(np.ptp(score))

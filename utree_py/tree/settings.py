@@ -14,8 +14,9 @@ from utree_py.tree.nodes import Nuisance, Settings, Tree
 
 
 def settings_of(options: FitOptions, cohort: Cohort) -> Settings:
-    nuisance = None
-    if options.treatment is not None:
+    recorded, nuisance = options.values_of(Recorded), None
+    recorded["horizon"] = options.horizon and float(options.horizon)
+    if options.is_adjusted:
         propensity, risk = options.propensity, options.untreated_risk
         if isinstance(propensity, numbers.Real):
             propensity = float(propensity)
@@ -29,7 +30,7 @@ def settings_of(options: FitOptions, cohort: Cohort) -> Settings:
             clip=options.clip,
         )
     return Settings(
-        **options.values_of(Recorded),
+        **recorded,
         score=options.score,
         metric=define(options.metric).name,
         metric_name=options.metric.name if isinstance(options.metric, Metric) else None,
@@ -91,7 +92,7 @@ class Fitted:
                 "clip": nuisance.clip,
             }
             for values, model in SUPPLIED.items():
-                if values in given or model in given:
+                if values in given or model in given or settings.treatment is None:
                     continue
                 known[values] = getattr(nuisance, values)
                 if known[values] is None and (source := getattr(nuisance, model)) != "logistic":

@@ -1,0 +1,111 @@
+"""Doubly robust pseudo-outcomes for "the event happened by the horizon", under censoring.
+
+Time is cut into periods. Q is a row's modelled chance of the event by the horizon, given that it
+is still at risk in a period, and becomes its outcome once that is known. The pseudo-outcome is the
+first Q, plus each change in Q that was seen, divided by the chance G of having been seen.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.cox import Cox, fit_cox
+
+PERIODS = 40
+LEAST_FOLLOWED = 0.05
+"""A row with a smaller chance of being followed to the horizon could not have been followed."""
+MOST_STRETCH = 4
+
+
+@dataclass(frozen=True)
+class Uncensored:
+    """`risk` is the first Q, and `untreated_risk` the same without treatment."""
+
+    values: Floats
+    risk: Floats
+    untreated_risk: Floats
+    inflation: Floats
+    stretch: Floats
+    censored: Flags
+    followed: Floats
+    """Each row's chance of being followed to the horizon."""
+    max_weight: float
+
+
+def uncensor(
+    time: Floats,
+    status: Floats,
+    horizon: float,
+    x: Floats,
+    scores: Floats,
+    weight: Floats,
+    without_treatment: Floats | None,
+) -> Uncensored:
+    """`x` enters both models, and `scores` the outcome's. `status` 2 is a competing event.
+
+    `without_treatment` is what would turn the last column of `x` into that of an untreated row.
+    """
+    ended, censored = (status > 0) & (time <= horizon), (status == 0) & (time < horizon)
+    # Ranks, such that at one time events come before censoring. All else is at the horizon.
+    clock = 2.0 * np.unique(np.minimum(time, horizon), return_inverse=True)[1] + ~ended
+    leaving, predictors = fit_cox(x, clock, censored, weight), np.hstack([scores, x])
+    causes = [fit_cox(predictors, clock, ended & (status == k), weight) for k in (1, 2)]
+    exits = np.unique(clock[ended])
+    count = min(PERIODS, exits.size)
+    last = np.arange(1, count + 1) * exits.size // max(count, 1) - 1
+    ends, sizes = exits[last], np.diff(last, prepend=-1)
+    middles = exits[last - sizes // 2]
+
+    def chance_seen(moment: Floats | float) -> Floats:
+        return np.exp(-leaving.relative * leaving.until(moment))
+
+    relatives = [cause.relative for cause in causes]
+    own_weight = 1 / np.maximum(chance_seen(clock), LEAST_FOLLOWED)
+    outcome = 1.0 * (ended & (status == 1))
+    values, later, risk = np.zeros(time.size), np.zeros(time.size), np.zeros(time.size)
+    spread, reach = np.zeros(time.size), np.zeros(time.size)
+    for k in reversed(range(count)):
+        start = ends[k - 1] if k else -1
+        event, survival = _period(causes, relatives, start, ends[k])
+        at_start = event + survival * risk
+        # A row censored within the period has, on average, passed about half of its events.
+        now = at_start + (risk - at_start) * (sizes[k] - 1) / (2 * sizes[k])
+        through, within = clock > ends[k], ended & (clock > start) & (clock <= ends[k])
+        values += through * (later - now) / np.maximum(chance_seen(ends[k]), LEAST_FOLLOWED)
+        values += within * (outcome - now) * own_weight
+        seen = chance_seen(middles[k])
+        spread = event * seen / np.maximum(seen, LEAST_FOLLOWED) ** 2 + survival * spread
+        reach = event * np.minimum(seen / LEAST_FOLLOWED, 1) + survival * reach
+        later, risk = now, at_start
+    values += later
+
+    untreated = risk
+    if without_treatment is not None:
+        relatives = [c.relative * np.exp(c.coefficients[-1] * without_treatment) for c in causes]
+        untreated = np.zeros(time.size)
+        for k in reversed(range(count)):
+            event, survival = _period(causes, relatives, ends[k - 1] if k else -1, ends[k])
+            untreated = event + survival * untreated
+    some = np.maximum(risk, 1e-300)
+    return Uncensored(
+        values=values,
+        risk=risk,
+        untreated_risk=untreated,
+        inflation=np.maximum(spread / some, 1),
+        stretch=1 / np.maximum(reach / some, 1 / MOST_STRETCH),
+        censored=censored,
+        followed=chance_seen(np.inf),
+        max_weight=float(own_weight[~censored].max()),
+    )
+
+
+def _period(
+    causes: list[Cox], relatives: list[Floats], start: float, end: float
+) -> tuple[Floats, Floats]:
+    """Each row's chance of the event within a period, and of no event of either kind."""
+    first, second = (
+        r * (c.until(end) - c.until(start)) for c, r in zip(causes, relatives, strict=True)
+    )
+    both = first + second
+    return -np.expm1(-both) * first / np.maximum(both, 1e-300), np.exp(-both)

@@ -1,0 +1,47 @@
+"""What the stratified null draws: one residual for each unit, which the unit's rows then share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.sampling import Sampling
+from utree_py.statistics.weights import Weights
+
+
+@dataclass(frozen=True)
+class Units:
+    """For each unit, whether it is `drawn`, its `noise` level, and its standardised `residual`.
+
+    A row's value in a resample is its `factor` times its unit's draw. In a cluster, its `remainder`
+    is added, with one random sign for the whole cluster.
+    """
+
+    drawn: Flags
+    noise: Floats
+    residual: Floats
+    factor: Floats
+    remainder: Floats | None
+
+
+def units_of(weights: Weights, sampling: Sampling, gap: Floats) -> Units:
+    drawn, scale = (weights.a != 0) | (weights.b != 0), weights.scale
+    stretch = 1.0 if weights.stretch is None else weights.stretch
+    if sampling.cluster is None:
+        return Units(drawn, weights.noise, gap / scale, scale * stretch, None)
+
+    total, by_row = sampling.totals, sampling.by_row
+    sd = drawn * scale * np.sqrt(np.maximum(weights.noise, 1e-12 * weights.noise.max() or 1))
+    apart, together, totals = total(sd**2), total(sd) ** 2, total(gap)
+    # The correlation within a cluster decides how the variance of a total grows with its size.
+    room = (together - apart).sum() / apart.sum()
+    excess = np.square(totals).sum() / max(np.square(gap).sum(), 1e-300) - 1
+    correlation = min(1, max(0, excess / room)) if room > 1e-9 else 0
+    active = apart > 0
+    noise = np.where(active, apart, 1) / np.where(active, total(drawn * scale**2), 1)
+    spread = np.sqrt(np.where(active, apart + correlation * (together - apart), 1) / noise)
+    share = sd / by_row(np.sqrt(np.where(active, together, 1)))
+    remainder = gap - share * by_row(totals)
+    return Units(
+        active, noise, totals / spread, share * by_row(spread) * stretch, remainder * stretch
+    )

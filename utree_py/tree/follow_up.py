@@ -1,0 +1,85 @@
+"""A cohort's outcome by the horizon, and what its readers should know of the censoring."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from utree_py.errors import InputError, Notice, counted
+from utree_py.inputs.cohort import Cohort
+from utree_py.inputs.covariates import Column
+from utree_py.inputs.design import design_matrix
+from utree_py.inputs.options import Options
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.censoring import LEAST_FOLLOWED, uncensor
+from utree_py.statistics.cox import standardised
+from utree_py.statistics.outcomes import FollowUp, Outcome
+from utree_py.statistics.performance import is_risk
+
+
+def followed_outcome(cohort: Cohort, options: Options) -> Outcome:
+    time, status, horizon = cohort.values["time"], cohort.values["status"], options.horizon
+    longest = time.max()
+    if longest < horizon:
+        raise InputError(
+            f"horizon={horizon:g} lies past all follow-up: time column {options.time!r} reaches "
+            f"only {longest:g}. Give the horizon in the column's unit (days, for durations), and "
+            "no later than some patients were followed."
+        )
+    x, shift = standardised(design_matrix(cohort.confounders, time.size)), None
+    if cohort.treatment is not None:
+        x, shift = np.column_stack([x, cohort.treatment]), -cohort.treatment
+    scores = np.array([_log_hazard(s) for s in cohort.scores.values()]).reshape(-1, time.size).T
+    found = uncensor(time, status, horizon, x, standardised(scores), cohort.sampling.w, shift)
+    unfollowable = found.followed < LEAST_FOLLOWED
+    record = FollowUp(
+        n_events=int(cohort.outcome.sum()),
+        n_competing=int(((status == 2) & (time <= horizon)).sum()),
+        n_censored=int(found.censored.sum()),
+        n_unfollowable=int(unfollowable.sum()),
+        max_weight=found.max_weight,
+    )
+    return Outcome(
+        values=found.values,
+        seen=cohort.outcome,
+        as_treated=found.values,
+        risk=found.untreated_risk,
+        inflation=found.inflation,
+        stretch=found.stretch,
+        follow_up=record,
+        notices=tuple(_notices(unfollowable, cohort.confounders)),
+    )
+
+
+def _log_hazard(score: Floats) -> Floats:
+    return np.log(-np.log1p(-score.clip(1e-4, 1 - 1e-4))) if is_risk(score) else score
+
+
+def _notices(unfollowable: Flags, confounders: Sequence[Column]) -> Iterator[Notice]:
+    if not unfollowable.any():
+        return
+    who = ""
+    if confounders and not unfollowable.all():
+        who = ", above all those " + max(_contrast(c, unfollowable) for c in confounders)[1]
+    yield Notice(
+        "unfollowable",
+        f"{counted(int(unfollowable.sum()), 'row')} had a chance under {LEAST_FOLLOWED:.0%} of "
+        f"being followed to the horizon{who}. Their later risk rests on the outcome model. An "
+        "earlier horizon, or leaving such patients out, avoids that.",
+    )
+
+
+def _contrast(column: Column, marked: Flags) -> tuple[float, str]:
+    """How closely a column goes with the marked rows, and how, in words."""
+    covariate, values = column.covariate, column.values
+    if covariate.has_levels:
+        options = {
+            f"with {covariate.name!r} = {x!r}": values == k for k, x in enumerate(covariate.levels)
+        }
+    else:
+        words = ("a later", "an earlier") if covariate.kind == "date" else ("a higher", "a lower")
+        above = values > np.nanmedian(values) if np.isfinite(values).any() else values > 0
+        options = {
+            f"with {words[0]} {covariate.name!r}": above,
+            f"with {words[1]} {covariate.name!r}": ~above,
+        }
+    return max((float(x[marked].mean() - x[~marked].mean()), text) for text, x in options.items())
