@@ -3,7 +3,7 @@
 # Missing parts are installed through apt; without apt, this says what to install.
 set -eu
 
-packages="partykit jsonlite testthat lintr knitr rmarkdown codetools"
+packages="partykit jsonlite testthat lintr knitr rmarkdown codetools survival survey"
 
 # Prints the Debian name of each missing part.
 missing() {

@@ -46,6 +46,21 @@ def mixed_cohort(n, seed=0):
     return data
 
 
+REAL = {"cluster": "patient_id", "weights": "w", "time": "t", "horizon": 5, "competing": 2}
+
+
+def real_cohort(n, seed=0):
+    """The mixed cohort with repeated patients, sampling weights, censoring and competing events."""
+    data, rng = mixed_cohort(n, seed), np.random.default_rng([seed, 1])
+    data["patient_id"] = rng.integers(n // 3, size=n)
+    data["w"] = rng.uniform(1, 4, n) * np.where(data["y"], 1, 2)
+    data["entry"] = rng.uniform(0, 6, n).round(2)
+    status = np.where(data["y"], 1, 2 * (rng.random(n) < 0.2))
+    time = np.where(status, rng.uniform(0, 6, n), np.inf).round(1)
+    end = np.minimum(9 - data["entry"], rng.exponential(1200 / data["age"])).round(1)
+    return data.assign(t=np.minimum(time, end), status=status * (time <= end))
+
+
 def null_cohort(rng, n, metric="calibration", treatment=None):
     """A rare class with a high risk, as in real cohorts, and a metric that never varies."""
     x, severe = rng.normal(size=n), rng.random(n) < 0.03

@@ -86,8 +86,50 @@ def stratified_resample(donors, a, b, v, scale):
     return drawn[:, None] * scale[:, None] * (centred + np.sign(donors) * mean[:, None])
 
 
+def clustered_resample(donors, a, b, v, scale, cluster, weighted):
+    """e* for columns of cluster donors followed by signs, one cluster at a time."""
+    groups = [np.flatnonzero(cluster == k) for k in range(cluster.max() + 1)]
+    e, sd = a - a.sum() / b.sum() * b, ((a != 0) | (b != 0)) * scale * np.sqrt(v)
+    products = sum(e[g].sum() ** 2 - e[g] @ e[g] for g in groups) / (e @ e)
+    rho = np.clip(
+        products / (sum(sd[g].sum() ** 2 - sd[g] @ sd[g] for g in groups) / (sd @ sd)), 0, 1
+    )
+    active = [k for k, g in enumerate(groups) if sd[g].any()]
+    noise, spread, residual = {}, {}, {}
+    for k in active:
+        g = groups[k][sd[groups[k]] > 0]
+        noise[k] = np.average(v[g], weights=scale[g] ** 2)
+        spread[k] = np.sqrt(((1 - rho) * sd[g] @ sd[g] + rho * sd[g].sum() ** 2) / noise[k])
+        residual[k] = e[g].sum() / spread[k]
+    stratum = dict(zip(active, strata(np.array([*noise.values()])), strict=True))
+    for pool in ([k for k in active if stratum[k] == s] for s in set(stratum.values()) if weighted):
+        shown = sum(e[groups[k]].sum() ** 2 for k in pool)
+        drawn = sum(spread[k] ** 2 for k in pool) * np.mean([residual[k] ** 2 for k in pool])
+        residual |= {k: residual[k] * np.sqrt(shown / drawn) for k in pool}
+    result = np.zeros((len(a), donors.shape[1]))
+    for k in active:
+        g, sources = groups[k], np.abs(donors[k]) - 1
+        assert {stratum[j] for j in sources} == {stratum[k]}
+        mean = np.mean([residual[j] for j in active if stratum[j] == stratum[k]])
+        drawn = np.array([residual[j] for j in sources]) - mean + np.sign(donors[k]) * mean
+        covariance = rho * np.outer(sd[g], sd[g]) + (1 - rho) * np.diag(sd[g] ** 2)
+        share = covariance.sum(axis=1) / covariance.sum()
+        result[g] = np.outer(share, spread[k] * drawn)
+        result[g] += np.outer(e[g] - share * e[g].sum(), donors[len(groups) + k])
+    return result
+
+
 def stratified_statistic(cuts, e, a, b):
     return max(abs(e[left].sum() - b[left].sum() / b.sum() * e.sum()) for left in cuts) / a.sum()
+
+
+def resampled(node, donors):
+    w, cluster = node.weights, node.sampling.cluster
+    weighted = node.sampling.weight is not None
+    stretch = 1 if w.stretch is None else w.stretch[:, None]
+    if cluster is None:
+        return stretch * stratified_resample(donors, w.a, w.b, w.noise, w.scale)
+    return stretch * clustered_resample(donors, w.a, w.b, w.noise, w.scale, cluster, weighted)
 
 
 def distance_test(node):
@@ -95,7 +137,7 @@ def distance_test(node):
     a, b, count = node.weights.a, node.weights.b, node.n_resamples
     donors = NULLS[node.null](node.weights, node.sampling, node.seed).donors(0, count)
     if node.null == "stratified":
-        resamples = stratified_resample(donors, a, b, node.weights.noise, node.weights.scale).T
+        resamples = resampled(node, donors).T
     columns = {}
     for j, column in enumerate(node.columns):
         x = np.empty(a.size)

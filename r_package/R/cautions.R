@@ -30,12 +30,22 @@ cautions <- function(settings, root, overlap) {
   )
 }
 
+sampling_notices <- function(sampling, cluster) {
+  sizes <- totals(sampling$weight, sampling$unit)
+  if (!sampling$is_clustered || effective_count(sizes) >= 20) return(NULL)
+  c(few_clusters = paste0(
+    "the ", counted(length(sizes), unit_name(cluster)), " of ", quoted(cluster), " count as ",
+    with_commas(effective_count(sizes)), " of equal size. With fewer than 20, real differences ",
+    "are easily missed, and p-values and intervals are rough."
+  ))
+}
+
 # What suggests that a score is not what it was taken for.
 score_notices <- function(name, score, performance) {
   subject <- paste("score column", quoted(name))
   certain <- sum(score %in% 0:1)
   c(
-    reversed_score = if (isTRUE(performance$auc$upper < 0.5)) {
+    reversed_score = if (isTRUE(performance$auc$upper < 0.499)) {
       paste0(
         subject, " is lower in patients with the event (AUC ",
         sprintf("%.2f", performance$auc$estimate), "). It may be the chance of no event, or the ",
@@ -60,12 +70,16 @@ score_notices <- function(name, score, performance) {
 # Why a subgroup's estimate should not be taken at its word, or "".
 leaf_caution <- function(tree, summary) {
   metric <- metric_of(tree$settings)
-  if (metric$uses_flag && summary$sum_b > 0 && summary$sum_b < 10) {
+  if (metric$uses_flag && denominator_of(summary) > 0 && denominator_of(summary) < 10) {
     return(paste("too few", metric$counts, "to rely on"))
   }
+  if (isTRUE(summary$n_clusters < 10)) {
+    return(paste0("too few ", unit_name(tree$settings$cluster), "s to rely on"))
+  }
+  remedy <- heavy_rows_remedy(tree$settings)
   value <- if (metric$is_gap) summary$observed else ratio_of(summary)
-  if (!metric$is_proportion || is.na(value) || is.null(adjustment_text(tree$settings))) return("")
+  if (!metric$is_proportion || is.na(value) || !nzchar(remedy)) return("")
   dominated <- (summary$max_e2 %||% 0) > max(9, summary$sum_e2 / 2)
   if (value >= -1e-9 && value <= 1 + 1e-9 && !dominated) return("")
-  "the work of a few heavily weighted rows; cap their weights with clip"
+  paste("the work of a few heavily weighted rows;", remedy)
 }

@@ -2,11 +2,14 @@
 
 # How to read each column that every row must have. Each name is the argument that names it.
 role_readers <- list(
-  outcome = function(x, name, roles) read_binary(x, name, "outcome", roles$event),
+  outcome = function(x, name, roles) read_status(x, name, roles$event, roles$competing),
   score = function(x, name, roles) {
     read_score(x, paste("score column", quoted(name)), is_risk = roles$needs_risks)
   },
-  treatment = function(x, name, roles) read_binary(x, name, "treatment", roles$treated)
+  treatment = function(x, name, roles) read_binary(x, name, "treatment", roles$treated),
+  time = function(x, name, roles) read_times(x, name, roles$horizon),
+  cluster = function(x, name, roles) read_clusters(x, name),
+  weights = function(x, name, roles) read_weights(x, name)
 )
 
 read_cohort <- function(data, roles) {
@@ -22,7 +25,12 @@ read_cohort <- function(data, roles) {
   complete <- complete_rows(required, roles)
   rows <- complete$rows
   cohort <- c(lapply(required, `[`, rows), complete, list(n_input = nrow(data)))
+  if (!is.null(roles$time)) {
+    cohort$status <- cohort$outcome
+    cohort$outcome <- as.double(cohort$status == 1 & cohort$time <= as_numbers(roles$horizon))
+  }
   require_variation(cohort, roles)
+  cohort$sampling <- sampling_of(cohort)
 
   covariates <- read_covariates(data, roles$covariates, "covariate", taken, cohort)
   confounders <- if (is.null(roles$confounders)) covariates else
@@ -35,7 +43,9 @@ read_cohort <- function(data, roles) {
     untreated_risk = read_supplied(data, roles$untreated_risk, "untreated_risk", rows),
     notices = c(
       notice("dropped", vapply(cohort$dropped, function(item) {
-        paste0("dropped ", counted(item$n, "row"), " with a missing ", quoted(item$column), ".")
+        paste0(
+          "dropped ", counted(item$n, "row"), " with a ", item$cause, " ", quoted(item$column), "."
+        )
       }, "")),
       notice("set_aside", sprintf(
         "column %s was set aside: %s. Name the covariates to choose them yourself.",
@@ -44,7 +54,14 @@ read_cohort <- function(data, roles) {
       notice("gives_away", sprintf(paste(
         "covariate %s gives away the outcome, so a split on it says nothing about the model.",
         "Use only what is known when the score is given."
-      ), quoted(names(covariates$frame)[telling])))
+      ), quoted(names(covariates$frame)[telling]))),
+      if (is.null(roles$cluster)) repeat_notices(data[taken == ""], rows),
+      no_competing = if (!is.null(roles$competing) && !any(cohort$status == 2)) {
+        paste0(
+          "no row of ", quoted(roles$outcome), " has a competing event (", listing(roles$competing),
+          "). Check the spelling."
+        )
+      }
     )
   ))
 }
@@ -70,6 +87,11 @@ taken_columns <- function(data, roles) {
 complete_rows <- function(required, roles) {
   kept <- rep(TRUE, length(required$outcome))
   dropped <- list()
+  drop <- function(rows, role, cause) {
+    item <- list(column = roles[[role]], n = as.double(length(rows)), cause = cause)
+    dropped <<- c(dropped, list(item))
+    kept[rows] <<- FALSE
+  }
   for (role in names(required)) {
     lacking <- which(kept & is.na(required[[role]]))
     if (!length(lacking)) next
@@ -77,15 +99,22 @@ complete_rows <- function(required, roles) {
       refuse(
         role, " column ", quoted(roles[[role]]), " is missing in ", counted(length(lacking), "row"),
         " (first in row ", lacking[1], "). Fill them in, or ask for such rows to be dropped with ",
-        "drop_missing=TRUE."
+        "drop_missing=TRUE.",
+        if (role == "outcome" && is.null(roles$time)) {
+          paste(
+            " But keep patients whose follow-up ended early, or the audit will be biased: code",
+            "them as no event, and give Surv(time, status) and horizon=."
+          )
+        }
       )
     }
-    dropped <- c(dropped, list(list(column = roles[[role]], n = as.double(length(lacking)))))
-    kept[lacking] <- FALSE
+    drop(lacking, role, "missing")
   }
+  if (any(required$weights[kept] == 0)) drop(which(kept & required$weights == 0), "weights", "zero")
   if (!any(kept)) {
     refuse(
-      "no row is left: each lacks one of ", listing(pluck(dropped, "column")),
+      "no row is left: each has a missing value or no weight in ",
+      listing(pluck(dropped, "column")),
       ". Check those columns."
     )
   }
@@ -124,10 +153,17 @@ require_variation <- function(cohort, roles) {
 read_covariates <- function(data, selection, role, taken, cohort) {
   positions <- function(names) vapply(names, column_position, 0L, data = data, role = role)
   named <- unique(positions(selection$named))
-  for (j in named[taken[named] %in% c("outcome", "treatment")]) {
+  for (j in named[taken[named] %in% c("outcome", "treatment", "time")]) {
     refuse(
       "the ", taken[j], " column ", quoted(names(data)[j]), " is among the ", role, "s, where it ",
       "would produce a false finding. Remove it from the ", role, "s."
+    )
+  }
+  for (j in named[taken[named] == "cluster" & role == "covariate"]) {
+    refuse(
+      "the cluster column ", quoted(names(data)[j]), " is among the covariates, but one cluster ",
+      "cannot be told from chance. Use what describes the clusters, or leave cluster= out to ",
+      "compare these very ones."
     )
   }
   without <- positions(selection$without)
@@ -147,60 +183,4 @@ read_covariates <- function(data, selection, role, taken, cohort) {
     }
   }
   list(frame = frame_of(columns, used, length(cohort$rows)), set_aside = set_aside)
-}
-
-identifier_name <- paste0(
-  "(?i:(^|[\\W_])(id|mrn|uuid|ssn|key|index|subject|patient|record|encounter|no|number)$",
-  "|^(u?subj|pat|patient|subject|record|row|case|person|p)id$|^id[\\W_])|[a-z](ID|Id)$"
-)
-
-reason_to_set_aside <- function(x, name, cohort) {
-  held <- content(x)
-  if (held == "nothing") return("it has no values")
-  if (held == "another type") return("its values are not numbers, dates or text")
-  named_as_id <- grepl(identifier_name, trimws(name), perl = TRUE)
-  if (held == "numbers" && is_serial(as_numbers(x), named_as_id)) {
-    return("it looks like an identifier")
-  }
-  if (held %in% c("text", "categories")) {
-    labels <- as_labels(x)
-    distinct <- unique(labels[!is.na(labels)])
-    if (length(distinct) > max(20, sum(!is.na(labels)) / 2)) {
-      if (held == "text" && !named_as_id && any(parse_numbers(distinct) %% 1 > 0, na.rm = TRUE)) {
-        refuse_numbers_in_text(labels, name, cohort$rows)
-      }
-      return(paste(
-        "it looks like an identifier or free text, with", with_commas(length(distinct)),
-        "different values"
-      ))
-    }
-  }
-  untreated <- (cohort$treatment %||% 0) == 0
-  if (gives_away(x[untreated], cohort$outcome[untreated])) return("it gives away the outcome")
-  if (!is.null(cohort$treatment) && repeats(x, cohort$treatment)) "it gives away the treatment"
-}
-
-# Whole numbers that are nearly all distinct, and named, ordered or packed like serial numbers.
-is_serial <- function(x, named_as_id) {
-  x <- x[is.finite(x)]
-  distinct <- length(unique(x))
-  if (distinct <= 20 || any(x != round(x))) return(FALSE)
-  if (named_as_id) return(distinct > length(x) / 2)
-  same_width <- min(x) >= 1e5 && diff(floor(log10(range(x)))) == 0
-  distinct == length(x) && (!is.unsorted(x) || same_width || diff(range(x)) < 2 * distinct)
-}
-
-# By its values, or by being present or missing only after the event, like a date of death.
-gives_away <- function(x, outcome) {
-  telling <- function(y) {
-    all(y == 1) && length(y) >= sum(outcome) / 2 && mean(outcome)^length(y) < 1e-6
-  }
-  anyNA(x) && (telling(outcome[is.na(x)]) || telling(outcome[!is.na(x)])) || repeats(x, outcome)
-}
-
-# Whether a column with few values determines a 0/1 column.
-repeats <- function(x, flags) {
-  values <- unique(x)
-  length(values) >= 2 && length(values) <= min(10, length(x) %/% 10) &&
-    all(tapply(flags, match(x, values), mean) %in% 0:1)
 }

@@ -155,7 +155,7 @@ node_weights <- function(model, frame, subset, weights, ctrl) {
     )
   }
   if (any(weights != 1)) {
-    refuse("the criterion has no case weights. Leave weights out, with one row for each patient.")
+    refuse("the criterion has no case weights. For sampling weights, use utree(weights = ).")
   }
   rows <- model$estfun[subset, , drop = FALSE]
   if (sum(rows[, "a"]) > 0 && sum(rows[, "b"]) > 0) rows

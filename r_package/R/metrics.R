@@ -64,7 +64,7 @@ metrics <- list(
   ),
   selection_rate = definition(
     "selection rate", "flagged", function(y, flag) flag, function(y, flag) 1,
-    c("flags fewer patients", "flags more patients"), uses_outcome = FALSE, counts = "patients"
+    c("flags fewer patients", "flags more patients"), uses_outcome = FALSE, counts = "rows"
   ),
   custom = definition(
     "custom metric", "value", NULL, NULL, c("lower", "higher"),

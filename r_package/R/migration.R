@@ -2,11 +2,15 @@
 
 # The keys that format 2 added to each kind of object, with what they are for a format 1 tree.
 added_keys <- list(
-  settings = list(inclusive = FALSE, metric_better = 0, score_is_risk = TRUE),
+  settings = list(
+    inclusive = FALSE, metric_better = 0, score_is_risk = TRUE, cluster = NULL, weights = NULL,
+    time = NULL, horizon = NULL, competing = NULL
+  ),
   covariate = list(unit = NULL, zone = NULL, typical = NULL),
-  cohort = list(fingerprints = list()),
-  summary = list(max_e2 = NULL),
-  split = list(digits = 6)
+  cohort = list(fingerprints = list(), follow_up = NULL),
+  summary = list(max_e2 = NULL, n_clusters = NULL, weighted = NULL),
+  split = list(digits = 6),
+  dropped = list(cause = "missing")
 )
 
 completed <- function(item, kind) {
@@ -31,6 +35,7 @@ upgraded <- function(tree) {
   })
   tree <- change(tree, "cohort", function(cohort) {
     if (is.list(cohort)) cohort$notice_codes <- uncoded(cohort[["notices"]])
+    cohort <- change(cohort, "dropped", each, completed, "dropped")
     completed(change(cohort, "overall", completed, "summary"), "cohort")
   })
   change(tree, "nodes", each, function(node) {

@@ -30,15 +30,23 @@ permutation_null <- function(weights, node) {
   )
 }
 
-# A donor's sign is the one given to its stratum's mean. Rows with a = b = 0 have the donor 0.
+# Units draw from units. A donor's sign is the one given to its stratum's mean, and a unit with
+# a = b = 0 has the donor 0. With clusters, as many signs follow for their remainders.
 stratified_null <- function(weights, node) {
-  n <- nrow(weights)
-  active <- which(weights[, "a"] != 0 | weights[, "b"] != 0)
+  units <- units_of(weights, node$gap)
+  n <- length(units$drawn)
+  active <- which(units$drawn)
   stratum <- integer(n)
-  stratum[active] <- noise_strata(weights[active, "noise"])
+  stratum[active] <- noise_strata(units$noise[active])
 
-  scale <- weights[, "scale"]
-  residual <- node$gap / scale
+  residual <- units$residual
+  if ("weight" %in% colnames(weights)) {
+    # Sampling weights need not act as the scales assume, so each pool is stretched until its draws
+    # have the variance that its stratum shows.
+    mean_of <- function(x) stats::ave(x, stratum)
+    shown <- mean_of((residual * units$scale)^2) / mean_of(units$scale^2)
+    residual <- residual * sqrt(shown / pmax(mean_of(residual^2), 1e-300))
+  }
   centre <- stats::ave(residual, stratum)
   value_of_donor <- c(rev(residual - 2 * centre), 0, residual) # for the donors -n, ..., 0, ..., n
   stratum_of_donor <- c(rev(stratum), 0L, stratum)
@@ -51,13 +59,17 @@ stratified_null <- function(weights, node) {
     draw = function() {
       donors <- integer(n)
       donors[active] <- pooled[before + ceiling(stats::runif(length(active)) * size)]
-      donors
+      c(donors, if (!is.null(units$remainder)) sample(c(-1L, 1L), n, TRUE))
     },
     gaps = function(donors) {
-      gap <- scale * value_of_donor[donors + (n + 1L)]
+      gap <- units$factor * value_of_donor[donors[units$of_row] + (n + 1L)]
+      if (!is.null(units$remainder)) gap <- gap + units$remainder * donors[n + units$of_row]
       gap - node$b * sum(gap) # so that a partial sum is sum_left(g*) - F sum(g*)
     },
-    fits = function(donors) all(stratum_of_donor[donors + (n + 1L)] == stratum)
+    fits = function(donors) {
+      signs <- donors[-seq_len(n)]
+      all(stratum_of_donor[donors[seq_len(n)] + (n + 1L)] == stratum) && all(abs(signs) == 1)
+    }
   )
 }
 

@@ -1,7 +1,9 @@
 # A tree has two forms: the party that users hold, and the plain list of the saved format, whose
 # nodes lie flat in preorder. Most work is done on the plain one.
 
-summary_keys <- c("n", "observed", "expected", "sum_a", "sum_b", "sum_e2", "max_e2")
+summary_keys <- c(
+  "n", "observed", "expected", "sum_a", "sum_b", "sum_e2", "max_e2", "n_clusters", "weighted"
+)
 
 covariate_named <- function(tree, name) {
   tree$covariates[[match(name, pluck(tree$covariates, "name"))]]

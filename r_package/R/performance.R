@@ -3,31 +3,50 @@
 # Whether scores can be probabilities, and are not points or log odds.
 is_risk <- function(score) all(score >= 0 & score <= 1)
 
-# AUC with DeLong's interval, and logistic recalibration with Wald's.
-model_performance <- function(y, score) {
+# The AUC, and logistic recalibration. Independent, observed outcomes get DeLong's and Wald's
+# intervals. Given a `sampling`, which pseudo-outcomes need too, they come from each unit's
+# influence.
+model_performance <- function(y, score, sampling = NULL) {
   result <- list(auc = NULL, intercept = NULL, slope = NULL)
   if (min(sum(y), sum(1 - y)) < 2) return(result)
-  interval <- function(estimate, error, low = -Inf, high = Inf) {
-    margin <- stats::qnorm(0.975) * error
-    list(
-      estimate = estimate, lower = max(low, estimate - margin), upper = min(high, estimate + margin)
-    )
-  }
+  area <- if (is.null(sampling)) delong(y, score) else weighted_auc(y, score, sampling)
+  result["auc"] <- list(area)
+
+  inside <- score > 0 & score < 1 # 0 and 1 have no log odds
+  if (!is_risk(score) || min(sum(y[inside]), sum(1 - y[inside])) < 2) return(result)
+  design <- cbind(1, ifelse(inside, stats::qlogis(score), 0))
+  weight <- sampling$weight %||% rep(1, length(y))
+  model <- logistic(design, y, inside, weight)
+  if (model$separated || model$fit$rank < 2) return(result)
+  inverse <- chol2inv(model$fit$R)
+  influence <- design %*% inverse * (inside * weight * (y - model$risk))
+  result[c("intercept", "slope")] <- lapply(1:2, function(k) {
+    value <- model$fit$coefficients[[k]]
+    if (is.null(sampling)) interval_around(value, stats::qnorm(0.975) * sqrt(inverse[k, k])) else
+      sandwich_interval(value, influence[, k], sampling)
+  })
+  result
+}
+
+delong <- function(y, score) {
   ranks <- rank(score)
   placements <- function(own) (ranks[own] - rank(score[own])) / sum(!own)
   cases <- placements(y == 1)
   controls <- placements(y == 0)
   error <- sqrt(stats::var(cases) / length(cases) + stats::var(controls) / length(controls))
-  result$auc <- interval(mean(cases), error, 0, 1)
+  interval_around(mean(cases), stats::qnorm(0.975) * error, 0, 1)
+}
 
-  inside <- score > 0 & score < 1 # 0 and 1 have no log odds
-  if (!is_risk(score) || min(sum(y[inside]), sum(1 - y[inside])) < 2) return(result)
-  model <- logistic(cbind(1, stats::qlogis(score[inside])), y[inside])
-  if (!model$separated && model$fit$rank == 2) {
-    errors <- sqrt(diag(chol2inv(model$fit$R)))
-    result[c("intercept", "slope")] <- Map(interval, unname(model$fit$coefficients), errors)
-  }
-  result
+# Over all pairs of different rows, where each is a case by y and a control by 1 - y.
+weighted_auc <- function(y, score, sampling) {
+  case <- sampling$weight * y
+  control <- sampling$weight * (1 - y)
+  rank <- match(score, sort(unique(score)))
+  below <- function(x) (cumsum(totals(x, rank)) - totals(x, rank) / 2)[rank] - x / 2
+  pairs <- case * (sum(control) - control) + control * (sum(case) - case)
+  wins <- case * below(control) + control * (sum(case) - case - below(case))
+  value <- sum(wins) / sum(pairs)
+  sandwich_interval(value, 2 * (wins - value * pairs) / sum(pairs), sampling, 0, 1)
 }
 
 # The gap in sum(a) / sum(b) between a yes/no subgroup with `share` of the cohort and the rest that

@@ -58,14 +58,14 @@ heading_lines <- function(tree) {
   lines <- c(
     title_text(settings),
     paste0(
-      counted(cohort$overall$n, "row"),
+      size_text(settings, cohort$overall, "row"),
       if (dropped) paste0(" (", with_commas(dropped), " dropped)"),
       ", ", counted(length(tree$covariates), "covariate"), "; ", settings$null, " null",
       if (draws) paste0(", ", with_commas(draws), " resamples"),
       sprintf(", alpha %g, seed ", settings$alpha),
       if (is.null(settings$seed)) "set in R" else sprintf("%.0f", settings$seed)
     ),
-    adjustment_text(settings),
+    adjustment_text(settings), sampling_text(settings), follow_up_text(cohort$follow_up),
     if (!is.null(cohort$overlap)) paste("Overlap:", overlap_text(cohort$overlap)),
     model_wide_text(tree)
   )
@@ -73,7 +73,7 @@ heading_lines <- function(tree) {
 }
 
 node_text <- function(tree, node) {
-  size <- paste0(" (n = ", with_commas(node$summary$n), "): ")
+  size <- paste0(" (n = ", size_text(tree$settings, node$summary), "): ")
   if (is_leaf(node)) return(paste0(size, risks_text(tree$settings, node$summary)))
   test <- chosen_test(node)
   paste0(size, "split on ", node$split$variable, if (!is.null(test)) paste0(", ", p_text(test)))
@@ -97,7 +97,7 @@ subgroup_lines <- function(tree) {
   width <- nchar(length(tree$nodes)) + 3
   lines <- lapply(worst_first(tree), function(node) {
     summary <- node$summary
-    finding <- paste0("n = ", with_commas(summary$n), "; ", finding_text(tree, summary))
+    finding <- paste0("n = ", size_text(tree$settings, summary), "; ", finding_text(tree, summary))
     c(
       wrapped(rule_text(tree, paths[[node$id]]), sprintf("%-*s", width, sprintf("[%d]", node$id))),
       wrapped(finding, strrep(" ", width + 2))
@@ -165,13 +165,16 @@ summary.utree <- function(object, ...) {
     `row.names<-`(table, NULL)
   }
   leaves <- stack(leaves_of(tree), function(node) {
-    data.frame(
+    row <- data.frame(
       node = node$id, rule = rule_text(tree, paths[[node$id]]), n = node$summary$n,
       estimate = estimate_of(tree, node$summary), relative = relative_of(tree, node$summary),
       node$summary[c("observed", "expected")],
       depth = length(paths[[node$id]]), stop_reason = node$stop_reason,
-      denominator = node$summary$sum_b, caution = leaf_caution(tree, node$summary)
+      denominator = denominator_of(node$summary), caution = leaf_caution(tree, node$summary)
     )
+    row$n_clusters <- node$summary$n_clusters
+    row$effective_n <- node$summary$weighted$effective_n
+    row
   })
   no_splits <- data.frame(
     node = integer(), depth = integer(), variable = character(), cut = double(),
@@ -197,7 +200,7 @@ summary.utree <- function(object, ...) {
   structure(class = "summary_utree", list(
     leaves = leaves, splits = splits, tests = tests,
     performance = `row.names<-`(performance, measures), overlap = tree$cohort$overlap,
-    notices = tree$cohort$notices, notes = note_lines(tree),
+    follow_up = tree$cohort$follow_up, notices = tree$cohort$notices, notes = note_lines(tree),
     heading = c(heading_lines(tree), if (nrow(leaves) == 1) c("", wrapped(no_split_text(tree))))
   ))
 }

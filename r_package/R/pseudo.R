@@ -7,49 +7,58 @@
 #'
 #' @inheritParams utree
 #' @param outcome,treatment The names of two binary columns.
+#' @param weights,time The names of the columns of sampling weights, and of times to the event or to
+#'   censoring.
 #' @param confounders Column names or a one-sided formula; by default every column without
 #'   another role.
 #' @return A data frame of `pseudo_outcome`, `propensity` and `untreated_risk`, with the row names
-#'   of the rows used. The overlap diagnostics are in the attribute `"overlap"`.
+#'   of the rows used. The overlap diagnostics are in the attribute `"overlap"`. With a time
+#'   alone, the columns are `pseudo_outcome` and `risk`; the counts are in `"follow_up"`.
 #' @examples
 #' set.seed(1)
 #' cohort <- utree_simulate(2000)
 #' pseudo <- pseudo_outcomes(cohort, "outcome", "treatment", confounders = ~ z1 + z9)
 #' colMeans(cbind(observed = cohort$outcome, adjusted = pseudo$pseudo_outcome, true = cohort$y0))
 #' @export
-pseudo_outcomes <- function(data, outcome, treatment, confounders = ~., event = NULL,
+pseudo_outcomes <- function(data, outcome, treatment = NULL, confounders = ~., event = NULL,
                             treated = NULL, drop_missing = FALSE, propensity = NULL,
-                            untreated_risk = NULL, clip = NULL) {
+                            untreated_risk = NULL, clip = NULL, weights = NULL, time = NULL,
+                            horizon = NULL, competing = NULL) {
+  if (is.null(c(treatment, time))) {
+    refuse("pseudo-outcomes need a treatment or a time. Pass treatment= or time=.")
+  }
   roles <- roles_of(list(
     outcome = outcome, covariates = selection_of(character()),
-    treatment = check_name(treatment, "treatment"), confounders = confounders %||% ~.,
+    treatment = treatment, confounders = confounders %||% ~.,
     event = event, treated = treated, drop_missing = drop_missing, propensity = propensity,
-    untreated_risk = untreated_risk, clip = clip
+    untreated_risk = untreated_risk, clip = clip, weights = weights, time = time,
+    horizon = horizon, competing = competing
   ))
   cohort <- read_cohort(data, roles)
   pseudo <- outcome_for(cohort, roles)
   announce(c(cohort$notices, pseudo$notices))
-  result <- data.frame(
-    pseudo_outcome = pseudo$values, propensity = pseudo$propensity,
-    untreated_risk = pseudo$untreated_risk, row.names = row.names(data)[cohort$rows]
-  )
-  structure(result, overlap = pseudo$overlap)
+  columns <- list(pseudo_outcome = pseudo$values, propensity = pseudo$propensity)
+  columns[[if (is.null(treatment)) "risk" else "untreated_risk"]] <- pseudo$untreated_risk
+  result <- data.frame(Filter(length, columns), row.names = row.names(data)[cohort$rows])
+  structure(result, overlap = pseudo$overlap, follow_up = pseudo$follow_up)
 }
 
 extreme_propensity <- 0.95
 
-doubly_robust <- function(cohort, clip) {
-  y <- cohort$outcome
+doubly_robust <- function(given, cohort, clip) {
+  y <- given$values
+  sampled <- cohort$sampling$weight
+  risk <- cohort$untreated_risk %||% given$untreated_risk
   untreated <- cohort$treatment == 0
   estimated <- is.null(cohort$propensity)
-  if (estimated || is.null(cohort$untreated_risk)) design <- design_matrix(cohort$confounders)
+  if (estimated || is.null(risk)) design <- design_matrix(cohort$confounders)
   model <- function(supplied, target, rows) {
-    if (is.null(supplied)) logistic(design, target, rows) else
+    if (is.null(supplied)) logistic(design, target, rows, sampled) else
       list(risk = supplied, separated = FALSE)
   }
   models <- list(
     propensity = model(cohort$propensity, cohort$treatment, TRUE),
-    outcome = model(cohort$untreated_risk, y, untreated)
+    outcome = model(risk, y, untreated)
   )
   unclipped <- models$propensity$risk
   if (estimated && all(abs(unclipped - cohort$treatment) < 1e-3)) {
@@ -69,25 +78,31 @@ doubly_robust <- function(cohort, clip) {
   mu <- models$outcome$risk
   weight <- ifelse(untreated, 1 / (1 - propensity), 0)
   overlap <- lapply(list(
-    n_treated = sum(!untreated), n_untreated = sum(untreated), untreated_events = sum(y[untreated]),
+    n_treated = sum(!untreated), n_untreated = sum(untreated),
+    untreated_events = sum(cohort$outcome[untreated]),
     min_propensity = min(unclipped), max_propensity = max(unclipped),
     n_extreme = sum(unclipped > extreme_propensity), max_weight = max(weight),
-    effective_n = sum(weight)^2 / sum(weight^2), n_clipped = sum(unclipped > propensity)
+    effective_n = effective_count(weight * sampled), n_clipped = sum(unclipped > propensity)
   ), as.double)
   overlap$separation <- names(models)[pluck(models, "separated", NA)]
-  list(
+  utils::modifyList(given, list(
     values = mu + weight * (y - mu), propensity = propensity, untreated_risk = mu,
-    inflation = inflation_by(propensity), overlap = overlap,
-    notices = overlap_notices(overlap, clip)
-  )
+    inflation = inflation_by(propensity) * (given$inflation %||% 1), overlap = overlap,
+    notices = c(given$notices, overlap_notices(overlap, clip))
+  ))
 }
 
 # Fit on `rows` and predict for everyone. Under separation the log odds never settle.
-logistic <- function(design, target, rows = TRUE) {
+logistic <- function(design, target, rows = TRUE, weight = rep(1, length(target))) {
+  family <- stats::binomial() # which now takes pseudo-outcomes too
+  family$initialize <- quote(n <- rep(1, nobs))
+  family$dev.resids <- function(y, mu, wt) -2 * wt * (y * log(mu) + (1 - y) * log1p(-mu))
+  family$aic <- function(...) NA
   steps <- function(most) {
     suppressWarnings(stats::glm.fit(
-      design[rows, , drop = FALSE], target[rows],
-      family = stats::binomial(), control = list(maxit = most)
+      design[rows, , drop = FALSE], target[rows], weight[rows],
+      mustart = (pmin(pmax(target[rows], 0), 1) + 0.5) / 2,
+      family = family, control = list(maxit = most)
     ))
   }
   fit <- steps(25)

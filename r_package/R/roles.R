@@ -21,7 +21,7 @@ read_binary <- function(x, name, role, positive) {
     refuse(
       subject, " must have two values, but has ", with_commas(length(distinct)), ": ",
       listing(present), ". Recode it as 0 and 1, or keep only the rows of the two values to ",
-      "compare."
+      "compare.", if (role == "outcome") " With Surv(), name any competing events with competing=."
     )
   }
   if (is.null(positive) && !all(distinct %in% c("0", "1"))) {
@@ -38,6 +38,69 @@ read_binary <- function(x, name, role, positive) {
     )
   }
   as.double(meaning(present) == meaning(positive %||% "1"))[match(labels, present)]
+}
+
+# 1 for the event, 2 for a competing event, and 0 for neither.
+read_status <- function(x, name, event, competing) {
+  if (is.null(competing)) return(read_binary(x, name, "outcome", event))
+  if (folded(event %||% "1") %in% folded(competing)) {
+    refuse(
+      quoted(event %||% "1"), " is both the event and a competing event in ", quoted(name),
+      ". Name the event with event=, and only the other kinds with competing=."
+    )
+  }
+  others <- !folded(as_labels(x)) %in% folded(competing)
+  replace(rep(2, length(x)), others, read_binary(x[others], name, "outcome", event))
+}
+
+read_times <- function(x, name, horizon) {
+  subject <- paste("time column", quoted(name))
+  if (content(x) == "dates") {
+    refuse(subject, " holds dates. Subtract the date on which the score was given.")
+  }
+  if (inherits(horizon, "difftime") && !inherits(x, "difftime")) {
+    refuse(
+      "the horizon is a duration, but ", subject, " holds plain numbers, whose unit is not known. ",
+      "Give the horizon as a number in that unit."
+    )
+  }
+  not_negative(x, subject, "Count time from when the score was given.")
+}
+
+read_weights <- function(x, name) {
+  subject <- paste("weights column", quoted(name))
+  x <- not_negative(x, subject, "A weight is the number of people that a row stands for.")
+  if (anyNA(x)) {
+    refuse(
+      subject, " is missing in ", counted(sum(is.na(x)), "row"), " (first in row ",
+      which(is.na(x))[1], "). Give every row a weight; 0 leaves it out."
+    )
+  }
+  x
+}
+
+# Numbered as they first appear, so that the way they are written does not matter.
+read_clusters <- function(x, name) {
+  if (content(x) == "another type") {
+    refuse("cluster column ", quoted(name), " must hold numbers or text. Convert it.")
+  }
+  keys <- replace(attr(x, "exact") %||% as.vector(x), is.na(x), NA)
+  match(keys, unique(keys[!is.na(keys)]))
+}
+
+not_negative <- function(x, subject, remedy) {
+  x <- read_numbers(x, subject)
+  for (i in which(x < 0)) {
+    refuse(subject, sprintf(" must not be negative, but is %g in row %d. ", x[i], i), remedy)
+  }
+  x
+}
+
+check_horizon <- function(value, name) {
+  if (!is_number(unclass(value)) || inherits(value, c("Date", "POSIXt")) || value <= 0) {
+    refuse(name, " must be above 0, in the unit of the times, but is ", described(value), ".")
+  }
+  value
 }
 
 read_numbers <- function(x, subject, rows = seq_along(x)) {
@@ -113,48 +176,6 @@ read_supplied <- function(data, given, role, rows) {
   values
 }
 
-# The right side of a formula as list(named, dot, without). Nothing in it is evaluated.
-formula_columns <- function(side) {
-  found <- list(named = character(), dot = FALSE, without = character())
-  pending <- list(list(side, TRUE))
-  while (length(pending)) {
-    term <- pending[[1]][[1]]
-    added <- pending[[1]][[2]]
-    pending <- pending[-1]
-    if (identical(term, quote(.)) && added) {
-      found$dot <- TRUE
-    } else if (is.name(term)) {
-      key <- if (added) "named" else "without"
-      found[[key]] <- union(found[[key]], as_utf8(as.character(term)))
-    } else if (is.call(term) && deparse(term[[1]])[1] %in% c("+", "-", "(")) {
-      parts <- as.list(term)[-1]
-      negated <- identical(term[[1]], quote(`-`)) & seq_along(parts) == length(parts)
-      pending <- c(Map(list, parts, xor(added, negated)), pending)
-    } else if (!is.numeric(term)) {
-      refuse_term(term)
-    }
-  }
-  found$named <- setdiff(found$named, found$without)
-  found
-}
-
-refuse_term <- function(term) {
-  refuse(
-    "the formula may only add and subtract column names, but has ", quoted(deparse(term)[1]),
-    ". Add that to the data as a column, so that a saved tree can find it; the tree finds ",
-    "interactions by itself."
-  )
-}
-
-# Columns given as names or as a one-sided formula.
-selection_of <- function(value, argument) {
-  if (inherits(value, "formula") && length(value) == 2) return(formula_columns(value[[2]]))
-  if (!is.character(value) || anyNA(value)) {
-    refuse(argument, " must be column names or a formula such as ~ age + sex.")
-  }
-  list(named = unique(as_utf8(unname(value))), dot = FALSE, without = character())
-}
-
 # The arguments that say which column does what, each with its check.
 role_checks <- function() {
   level <- function(value, name) {
@@ -166,14 +187,19 @@ role_checks <- function() {
   list(
     outcome = check_name, score = check_name, treatment = check_name, event = level,
     treated = level, confounders = selection_of, clip = check_fraction, drop_missing = check_flag,
-    inclusive = check_flag
+    inclusive = check_flag, cluster = check_name, weights = check_name, time = check_name,
+    horizon = check_horizon,
+    competing = function(values, name) {
+      sort(unique(vapply(values, level, "", name)), method = "radix")
+    }
   )
 }
 
 # The argument without which each of these has no effect.
-role_needs <- c(
-  confounders = "treatment", treated = "treatment", propensity = "treatment",
-  untreated_risk = "treatment", clip = "treatment"
+role_needs <- list(
+  time = "horizon", horizon = "time", competing = "time",
+  confounders = c("treatment", "time"), treated = "treatment",
+  propensity = "treatment", untreated_risk = "treatment", clip = "treatment"
 )
 
 # Named arguments in their normal form. Those not given are NULL, so that $ never matches a part.
@@ -186,31 +212,13 @@ roles_of <- function(given) {
     roles[name] <- list(value)
   }
   for (name in names(role_needs)) {
-    needed <- role_needs[[name]]
-    if (is.null(roles[[needed]]) && !is.null(roles[[name]])) {
+    needed <- role_needs[[name]][1]
+    if (!length(unlist(roles[role_needs[[name]]])) && !is.null(roles[[name]])) {
       refuse(
-        name, " has no effect without a ", needed, ". Name the ", needed, " column with ", needed,
-        "=, or leave ", name, " out."
+        name, " has no effect without a ", needed, ". Give that with ",
+        if (needed == "time") "Surv(time, status)" else paste0(needed, "="), ", or leave ", name, " out."
       )
     }
   }
   roles
-}
-
-# An argument that is given as values becomes a column, unless the data has that very column.
-with_values <- function(data, given, role) {
-  if (is.character(given) || NROW(given) < 2) return(list(data = data, name = given))
-  if (NROW(given) != nrow(data)) {
-    refuse(
-      role, " has ", counted(NROW(given), "value"), ", but the data has ",
-      counted(nrow(data), "row"), ". Give a column name, or one value for each row."
-    )
-  }
-  name <- names(data)[vapply(data, identical, NA, unname(given))][1]
-  if (is.na(name)) {
-    name <- role
-    while (name %in% folded(names(data))) name <- paste0(name, "_")
-    data[[name]] <- given
-  }
-  list(data = data, name = name)
 }

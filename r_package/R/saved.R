@@ -98,7 +98,8 @@ to_json <- function(x) {
 }
 
 array_keys <- c(
-  "levels", "left", "right", "children", "notices", "notice_codes", "separation", "typical"
+  "levels", "left", "right", "children", "notices", "notice_codes", "separation", "typical",
+  "competing"
 )
 
 # jsonlite stops at 15 digits, so numbers are handed to it as text that it copies.

@@ -51,7 +51,11 @@ tree_schema <- function() {
   ))
   summary <- record(
     n = count(1), observed = number(), expected = number(), sum_a = number(),
-    sum_b = number(), sum_e2 = number(0), max_e2 = nullable(number())
+    sum_b = number(), sum_e2 = number(0), max_e2 = nullable(number()),
+    n_clusters = nullable(count(1)),
+    weighted = nullable(record(
+      total = number(1e-100), effective_n = number(), denominator = number()
+    ))
   )
   interval <- nullable(record(estimate = number(), lower = number(), upper = number()))
   infinities <- c("Infinity", "-Infinity")
@@ -72,7 +76,9 @@ tree_schema <- function() {
     software = array_of(record(name = text, version = text)),
     settings = record(
       outcome = text, score = text, treatment = nullable(text), event = nullable(text),
-      treated = nullable(text), metric = one_of(names(metrics)), metric_name = nullable(text),
+      treated = nullable(text), cluster = nullable(text), weights = nullable(text),
+      time = nullable(text), horizon = nullable(number(0)), competing = nullable(texts),
+      metric = one_of(names(metrics)), metric_name = nullable(text),
       metric_better = number(-1, 1, whole = TRUE), score_is_risk = flag, inclusive = flag,
       threshold = nullable(number()), null = one_of(c("stratified", "permutation")),
       alpha = number(0, 1), max_depth = count(0, limits$depth), min_leaf = count(1),
@@ -86,7 +92,8 @@ tree_schema <- function() {
     ),
     covariates = covariates,
     cohort = record(
-      n_input = count(1), dropped = array_of(record(column = text, n = count())),
+      n_input = count(1),
+      dropped = array_of(record(column = text, n = count(), cause = one_of(c("missing", "zero")))),
       set_aside = array_of(record(column = text, reason = text)), notices = texts,
       notice_codes = texts, overall = summary,
       overlap = nullable(record(
@@ -96,7 +103,11 @@ tree_schema <- function() {
         separation = array_of(one_of(c("propensity", "outcome")), "")
       )),
       performance = nullable(record(auc = interval, intercept = interval, slope = interval)),
-      fingerprints = array_of(record(with_covariates = flag, sums = text, twins = count()))
+      fingerprints = array_of(record(with_covariates = flag, sums = text, twins = count())),
+      follow_up = nullable(record(
+        n_events = count(), n_competing = count(), n_censored = count(), n_unfollowable = count(),
+        max_weight = number()
+      ))
     ),
     nodes = array_of(record(
       id = count(), summary = summary, tests = tests,
@@ -112,11 +123,13 @@ tree_schema <- function() {
 check_integrity <- function(tree) {
   settings <- tree$settings
   cohort <- tree$cohort
-  adjusted <- !c(is.null(settings$treatment), is.null(settings$nuisance), is.null(cohort$overlap))
+  together <- function(...) length(unique(vapply(list(...), is.null, NA))) == 1
   valid <- c(
     alpha = !settings$alpha %in% 0:1,
     threshold = is.null(settings$threshold) != metric_of(settings)$uses_flag,
-    nuisance = all(adjusted) || !any(adjusted)
+    nuisance = together(c(settings$treatment, settings$time), settings$nuisance),
+    treatment = together(settings$treatment, cohort$overlap),
+    time = together(settings$time, settings$horizon, cohort$follow_up)
   )
   for (name in names(valid)[!valid]) fault("the setting ", quoted(name), " is not valid")
   if (cohort$n_input != cohort$overall$n + sum(pluck(cohort$dropped, "n", 0))) {
@@ -153,7 +166,9 @@ check_unit <- function(covariate) {
 
 check_summary <- function(summary, place, settings) {
   beyond <- settings$score_is_risk && (summary$expected < 0 || summary$expected > 1 + 1e-9)
-  if (beyond || isTRUE(abs(ratio_of(summary)) >= 1e200)) {
+  unlike <- is.null(settings$cluster) != is.null(summary$n_clusters) ||
+    is.null(settings$weights) != is.null(summary$weighted)
+  if (beyond || unlike || isTRUE(abs(ratio_of(summary)) >= 1e200)) {
     fault("the summary of ", place, " is out of range")
   }
 }
@@ -200,6 +215,7 @@ check_node <- function(tree, node) {
   parts <- lapply(tree$nodes[node$children], `[[`, "summary")
   sizes <- pluck(parts, "n", 0)
   if (sum(sizes) != node$summary$n) fault("the rows of ", place, " are not those of its children")
+  sizes <- vapply(parts, function(part) part$weighted$total %||% part$n, 0)
   for (key in c("observed", "expected")) {
     own <- node$summary[[key]]
     if (abs(stats::weighted.mean(pluck(parts, key, 0), sizes) - own) > 1e-6 * max(1, abs(own))) {

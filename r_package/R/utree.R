@@ -12,7 +12,8 @@
 #' @param formula `outcome ~ covariates`, in column names joined by `+` and `-`. A dot stands for
 #'   every column without another role, except those that look like identifiers or give away the
 #'   outcome or treatment.
-#' @param data A data frame with one row for each patient.
+#'   With follow-up time, the left side is `Surv(time, status)` or `Surv(time, status == 2)`.
+#' @param data A data frame with one row for each patient, unless `cluster` is given.
 #' @param score The name of the column of predicted risks, or the risks themselves. A metric with
 #'   a threshold takes any numbers, such as points.
 #' @param treatment The name of a binary column. With it, the score is judged against the outcome
@@ -31,6 +32,12 @@
 #' @param propensity,untreated_risk Predictions of your own for P(treated) and P(event without
 #'   treatment): a column name, one number, or one value for each row.
 #' @param clip A cap on the propensity. Nothing is clipped by default.
+#' @param cluster,weights A column, bare or in quotes, or its values. Rows that share a `cluster`,
+#'   such as a patient's, are not independent. `weights` are sampling weights.
+#' @param subset The rows to use, as in [stats::lm()].
+#' @param horizon With `Surv()`: the time by which the score predicts the event.
+#' @param competing With `Surv()`: the values of the status that mean a competing event. For a
+#'   factor they are by default all levels but the first and the `event`.
 #' @param control A [utree_control()].
 #' @return A [partykit::party()] of class `utree`. Each node's info has `n`, `observed`,
 #'   `expected`, `estimate`, `relative`, `tests` and `stop_reason`, and the sums `sum_a`, `sum_b`
@@ -50,7 +57,8 @@
 utree <- function(formula, data, score, treatment = NULL, ..., confounders = NULL,
                   metric = "calibration", threshold = NULL, event = NULL, treated = NULL,
                   drop_missing = FALSE, propensity = NULL, untreated_risk = NULL, clip = NULL,
-                  inclusive = FALSE, control = utree_control(...)) {
+                  inclusive = FALSE, cluster = NULL, weights = NULL, subset = NULL, horizon = NULL,
+                  competing = NULL, control = utree_control(...)) {
   known <- setdiff(c(names(formals(utree_control)), names(formals(utree))), "...")
   for (name in setdiff(...names(), c("", known))) {
     refuse("there is no option ", quoted(name), ". ", suggestion(name, known))
@@ -61,18 +69,22 @@ utree <- function(formula, data, score, treatment = NULL, ..., confounders = NUL
   if (!inherits(formula, "formula") || length(formula) != 3) {
     refuse("formula must name the outcome and the covariates, as in died ~ age + sex.")
   }
-  if (!is.name(formula[[2]])) refuse_term(formula[[2]])
   if (missing(score)) refuse("the score column is not named. Pass score=.")
-  scored <- with_values(check_frame(data), score, "score")
-  roles <- roles_of(list(
-    outcome = as.character(formula[[2]]), score = check_name(scored$name, "score"),
+  plain <- check_frame(data)
+  given <- list(
+    score = score, cluster = in_data(substitute(cluster), plain, parent.frame(), "cluster"),
+    weights = in_data(substitute(weights), plain, parent.frame(), "weights"),
     covariates = formula_columns(formula[[3]]), treatment = treatment, confounders = confounders,
-    event = event, treated = treated, drop_missing = drop_missing, propensity = propensity,
-    untreated_risk = untreated_risk, clip = clip, inclusive = inclusive
-  ))
-  plain <- scored$data
+    treated = treated, drop_missing = drop_missing, propensity = propensity,
+    untreated_risk = untreated_risk, clip = clip, inclusive = inclusive, horizon = horizon,
+    subset = in_data(substitute(subset), plain, parent.frame(), "subset")
+  )
+  chosen <- chosen_rows(plain, given)
+  plain <- chosen$data
+  roles <- roles_of(c(chosen$given, response_roles(formula[[2]], plain, event, competing)))
   for (j in which(vapply(plain, is.factor, NA))) levels(plain[[j]]) <- spell_out(levels(plain[[j]]))
-  tree <- fit_utree(plain, roles, metric, threshold, control, attr(data, "row.names"))
+  row_names <- attr(data, "row.names")[chosen$rows]
+  tree <- fit_utree(plain, roles, metric, threshold, control, row_names)
   announce(tree$info$cohort$notices, tree$info$cohort$notice_codes)
   tree
 }
@@ -82,24 +94,32 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
   if (roles$inclusive && is.null(threshold)) {
     refuse("inclusive has no effect without a threshold. Leave it out.")
   }
+  if (control$utree$null == "permutation" && length(c(roles$cluster, roles$weights))) {
+    refuse(
+      "the permutation null exchanges single rows, which rows in clusters or with sampling ",
+      "weights do not allow. Leave null= out."
+    )
+  }
   roles$needs_risks <- is.null(threshold)
   cohort <- read_cohort(data, roles)
   require_informative(cohort, roles, metric, threshold)
   outcome <- outcome_for(cohort, roles)
   y <- outcome$values
-  weights <- weigh(define(metric), scores_for(cohort$score, threshold, roles$inclusive), outcome)
-  summarise <- function(rows) {
-    summarise_rows(y[rows], cohort$score[rows], weights[rows, "a"], weights[rows, "b"])
-  }
+  sampling <- cohort$sampling
+  x <- scores_for(cohort$score, threshold, roles$inclusive)
+  weights <- weigh(define(metric), x, outcome, sampling)
+  summarise <- function(rows) summarise_rows(rows, y, cohort$score, weights, sampling)
   covariates <- covariates_of(cohort$covariates)
   grown <- grow(cohort$covariates, covariates, trafo_of(weights), control, summarise)
 
   settings <- settings_of(cohort, roles, metric, threshold, control)
   root <- grown$nodes[[1]]
-  performance <- model_performance(cohort$outcome, cohort$score)
+  is_plain <- is.null(c(roles$cluster, roles$weights, roles$time))
+  performance <- model_performance(outcome$as_treated, cohort$score, if (!is_plain) sampling)
   notices <- c(
-    cohort$notices, outcome$notices, score_notices(roles$score, cohort$score, performance),
-    cautions(settings, root, outcome$overlap)
+    roles[["notices"]], cohort$notices, outcome$notices,
+    score_notices(roles$score, cohort$score, performance),
+    cautions(settings, root, outcome$overlap), sampling_notices(sampling, roles$cluster)
   )
   tree <- list(
     software = list(
@@ -112,7 +132,7 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
       n_input = as.double(cohort$n_input), dropped = cohort$dropped, set_aside = cohort$set_aside,
       notices = unname(notices), notice_codes = as.character(names(notices)),
       overall = root$summary, overlap = outcome$overlap,
-      performance = performance, fingerprints = list()
+      performance = performance, fingerprints = list(), follow_up = outcome$follow_up
     ),
     nodes = grown$nodes
   )
@@ -155,7 +175,7 @@ require_informative <- function(cohort, roles, metric, threshold) {
 
 settings_of <- function(cohort, roles, metric, threshold, control) {
   source <- function(supplied) if (is.null(supplied)) "logistic" else "supplied"
-  nuisance <- if (!is.null(roles$treatment)) {
+  nuisance <- if (length(c(roles$treatment, roles$time))) {
     list(
       confounders = covariates_of(cohort$confounders),
       propensity_model = source(roles$propensity), outcome_model = source(roles$untreated_risk),
@@ -167,7 +187,8 @@ settings_of <- function(cohort, roles, metric, threshold, control) {
     )
   }
   c(
-    roles[c("outcome", "score", "treatment", "event", "treated")],
+    roles[c("outcome", "score", "treatment", "event", "treated", "cluster", "weights", "time")],
+    list(horizon = if (length(roles$time)) as_numbers(roles$horizon), competing = roles$competing),
     list(
       metric = if (is_custom(metric)) "custom" else metric,
       metric_name = if (is_custom(metric)) metric$name,

@@ -42,9 +42,12 @@ from_integer64 <- function(x) {
   parts <- matrix(readBin(bytes, "integer", 4 * length(x), 2, FALSE, "little"), 4)
   negative <- parts[4, ] >= 2^15
   lacking <- parts[4, ] == 2^15 & colSums(parts[1:3, , drop = FALSE]) == 0
+  exact <- paste(parts[1, ], parts[2, ], parts[3, ], parts[4, ])
   parts[, negative] <- 65535 - parts[, negative]
   values <- (colSums(parts * 65536^(0:3)) + negative) * (1 - 2 * negative)
-  replace(values, lacking, NA)
+  values[lacking] <- NA
+  if (any(abs(values) >= 2^53, na.rm = TRUE)) attr(values, "exact") <- exact # for identifiers
+  values
 }
 
 # Declared missing codes are missing, and codes that mostly have labels become a factor.

@@ -30,21 +30,27 @@ checked_weights <- function(metric, part, y, score) {
 }
 
 # Each row's weights, with the noise level and the scale that the stratified null gives it.
-weigh <- function(metric, x, outcome) {
+weigh <- function(metric, x, outcome, sampling = list(weight = 1, scale = 1)) {
   pair <- weight_pair(metric, outcome$values, x)
   noise <- noise_of(metric, x, pair)
   scale <- 1
+  stretch <- NULL
   if (!is.null(outcome$inflation)) {
     without_event <- weight_pair(metric, 0, x)
     effect <- weight_pair(metric, 1, x) - without_event
     require_linear(pair, without_event + outcome$values * effect)
     if (any(effect[, "b"] != 0)) {
-      noise <- noise * outcome$inflation
+      noise <- if (isTRUE(sampling$is_clustered)) pair[, "b"]^2 else noise * outcome$inflation
     } else if (any(effect[, "a"] != 0)) {
       scale <- sqrt(outcome$inflation)
     }
+    if (any(effect != 0)) stretch <- outcome$stretch
   }
-  cbind(pair, noise = noise, scale = scale)
+  cbind(
+    pair * sampling$weight, noise = noise, scale = scale * sampling$scale, stretch = stretch,
+    cluster = if (isTRUE(sampling$is_clustered)) sampling$unit,
+    weight = if (isTRUE(sampling$is_weighted)) sampling$weight
+  )
 }
 
 noise_of <- function(metric, x, pair) {
@@ -69,10 +75,23 @@ require_linear <- function(pair, linear) {
   }
 }
 
-summarise_rows <- function(y, score, a, b) {
-  e <- if (sum(b) > 0) a - sum(a) / sum(b) * b else 0
+summarise_rows <- function(rows, y, score, weights, sampling) {
+  a <- weights[rows, "a"]
+  b <- weights[rows, "b"]
+  w <- sampling$weight[rows]
+  e <- if (sum(b) > 0) a - sum(a) / sum(b) * b else 0 * a
+  stretch <- if ("stretch" %in% colnames(weights)) weights[rows, "stretch"] else 1
+  sums <- totals(e * stretch, sampling$unit[rows])
   list(
-    n = as.double(length(y)), observed = mean(y), expected = mean(score), sum_a = sum(a),
-    sum_b = sum(b), sum_e2 = sum(e^2), max_e2 = max(e^2)
+    n = as.double(length(rows)), observed = stats::weighted.mean(y[rows], w),
+    expected = stats::weighted.mean(score[rows], w), sum_a = sum(a), sum_b = sum(b),
+    sum_e2 = sum(sums^2), max_e2 = max(e^2),
+    n_clusters = if (sampling$is_clustered) as.double(length(sums)),
+    weighted = if (sampling$is_weighted) {
+      list(total = sum(w), effective_n = effective_count(w), denominator = sum(b / w))
+    }
   )
 }
+
+# The sum of b without sampling weights: how many rows the metric rests on.
+denominator_of <- function(summary) summary$weighted$denominator %||% summary$sum_b

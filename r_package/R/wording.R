@@ -34,6 +34,37 @@ p_text <- function(test) {
   sprintf("p <= %.2g", ceiling(p / step - 1e-9) * step)
 }
 
+# The number of rows, as a count of `noun` if given, with clusters and the effective size.
+size_text <- function(settings, summary, noun = NULL) {
+  clusters <- summary$n_clusters
+  if (!is.null(clusters)) noun <- noun %||% "row"
+  paste0(
+    if (is.null(noun)) with_commas(summary$n) else counted(summary$n, noun),
+    if (!is.null(clusters)) paste(" of", counted(clusters, unit_name(settings$cluster))),
+    if (!is.null(summary$weighted)) {
+      paste(", effectively", with_commas(summary$weighted$effective_n), "after weighting")
+    }
+  )
+}
+
+sampling_text <- function(settings) {
+  parts <- c(
+    if (length(settings$cluster)) paste("rows that share", quoted(settings$cluster), "go together"),
+    if (length(settings$weights)) paste("estimates are weighted by", quoted(settings$weights))
+  )
+  if (length(parts)) paste0("Sampling: ", paste(parts, collapse = "; "), ".")
+}
+
+follow_up_text <- function(found) {
+  if (is.null(found)) return(NULL)
+  paste0(
+    "Follow-up: ", counted(found$n_events, "event"),
+    if (found$n_competing) paste0(", ", counted(found$n_competing, "competing event")), " and ",
+    with_commas(found$n_censored), " censored before the horizon; ",
+    with_commas(found$n_unfollowable), " could not have been followed to it."
+  )
+}
+
 risks_text <- function(settings, summary) {
   expected <- if (settings$score_is_risk) paste("expected", percent(summary$expected)) else
     sprintf("mean score %.3g", summary$expected)
@@ -67,7 +98,7 @@ direction_text <- function(tree, summary) {
   overall <- ratio_of(tree$cohort$overall)
   text <- paste(metric_label(settings), metric_value(settings, estimate))
   counts <- metric_of(settings)$counts
-  if (!is.null(counts)) text <- paste(text, "of", with_commas(summary$sum_b), counts)
+  if (length(counts)) text <- paste(text, "of", with_commas(denominator_of(summary)), counts)
   if (is.na(overall) || identical(summary, tree$cohort$overall)) return(text)
   text <- paste0(text, ", against ", metric_value(settings, overall), " model-wide")
   if (abs(estimate - overall) <= 5e-5) return(text)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import slow_reference as slow
-from cohorts import PAPER, mixed_cohort, plausible_counts
+from cohorts import PAPER, REAL, plausible_counts, real_cohort
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -96,13 +96,17 @@ def test_root_tests_match_the_slow_reference(seed, metric, null, treated, min_le
             assert slow.statistic([left], a, b) == pytest.approx(root["statistic"], abs=1e-10)
 
 
-@pytest.mark.parametrize("null", list(NULLS))
+@pytest.mark.parametrize("design", [{}, {"null": "permutation"}, REAL])
 @pytest.mark.parametrize("more", [{}, {"metric": "fpr", "threshold": 0.3, "treatment": "d"}])
-def test_the_slow_twin_grows_the_same_tree(null, more):
-    data = mixed_cohort(500).eval("age = age // 10").round({"lab": 0})
+def test_the_slow_twin_grows_the_same_tree(design, more):
+    data = real_cohort(500).eval("age = age // 10").round({"lab": 0})
     covariates = ["age", "smoker", "stage", "site", "lab"]
+    if design is REAL:
+        more = more | {"confounders": ["age", "entry"]}
     growth = {"alpha": 0.9, "min_leaf": 10, "n_resamples": 79, "max_depth": 3}
-    options = FitOptions("y", "s", covariates=covariates, null=null, **growth, **more)
+    options = FitOptions(
+        "status" if design is REAL else "y", "s", covariates=covariates, **design, **growth, **more
+    )
     prepared = prepare(data, options)
     with Workers(1) as workers, progress_bar(False, 0, "", "") as bar:
         parts = prepared.cohort.covariates, options, workers, bar

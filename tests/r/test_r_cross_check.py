@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from cohorts import REAL, real_cohort
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from r_cohorts import AWKWARD, cohort, in_r, quietly, r_text
@@ -244,3 +245,23 @@ def test_units_and_zones_agree_and_print_alike(make):
     party = result.python.to_partykit(data)
     assert r_text(party) == str(result.python)
     assert list(in_r("unname(predict(party, type = 'node'))", party=party)) == [*(2 + (k > 6))]
+
+
+@pytest.mark.parametrize("metric", ["calibration", "tpr", "precision"])
+@pytest.mark.parametrize(
+    "parts",
+    [["cluster"], ["weights", "treatment"], ["time", "horizon", "competing"], [*REAL, "treatment"]],
+    ids=lambda parts: "+".join(parts),
+)
+def test_clusters_weights_and_follow_up_agree_and_print_alike(parts, metric):
+    options = {name: (REAL | {"treatment": "d"})[name] for name in parts}
+    options |= {"metric": metric, "threshold": None if metric == "calibration" else 0.3}
+    options |= {"covariates": ["age", "site", "lab", "entry"], "n_resamples": 99, "alpha": 0.9}
+    outcome = "status" if "time" in parts else "y"
+    data = real_cohort(900).rename(columns={} if "cluster" in parts else {"patient_id": "other"})
+    result = quietly(ut.cross_check, data, outcome, "s", max_depth=2, **options)
+    assert result.agrees, result
+    assert len(result.tests) >= 4
+    assert result.r.notices == result.python.notices
+    assert r_text(result.python.to_partykit()) == str(result.python)
+    pd.testing.assert_frame_equal(result.r.performance(), result.python.performance(), rtol=1e-4)

@@ -51,7 +51,7 @@ def _heading(tree: Tree) -> Iterator[str]:
     dropped = cohort.n_input - cohort.overall.n
     draws = max((test.n_draws for test in tree.nodes[0].tests), default=0)
     yield (
-        counted(cohort.overall.n, "row")
+        wording.size_text(settings, cohort.overall, "row")
         + (f" ({dropped:,} dropped)" if dropped else "")
         + f", {counted(len(tree.covariates), 'covariate')}; {settings.null} null"
         + (f", {draws:,} resamples" if draws else "")
@@ -60,6 +60,9 @@ def _heading(tree: Tree) -> Iterator[str]:
     )
     if (outcome := outcome_of(settings)).meaning:
         yield f'Adjusted for {outcome.adjusted_for}: "observed" estimates the {outcome.meaning}.'
+    yield from filter(
+        None, [wording.sampling_text(settings), wording.follow_up_text(cohort.follow_up)]
+    )
     if cohort.overlap is not None:
         yield f"Overlap: {wording.overlap_text(cohort.overlap)}"
     yield wording.model_wide_text(tree).removesuffix(".")
@@ -72,7 +75,9 @@ def _outline(tree: Tree) -> Iterator[str]:
         if path:
             stem += "|- " if path[-1].side == "left" else "`- "
         condition = rules.rule(tree, path[-1:], most_levels=_MOST_LEVELS)
-        line = f"{stem}[{node.id}] {condition} (n = {node.summary.n:,})"
+        line = (
+            f"{stem}[{node.id}] {condition} (n = {wording.size_text(tree.settings, node.summary)})"
+        )
         if node.split is None:
             yield f"{line}: {wording.risks(tree.settings, node.summary)}"
         else:
@@ -85,7 +90,11 @@ def _outline(tree: Tree) -> Iterator[str]:
 def _subgroups(tree: Tree) -> Iterator[str]:
     yield f"{len(tree.leaves)} subgroups{wording.order_text(tree)}:"
     yield from _listing(
-        tree, lambda node: f"n = {node.summary.n:,}; {wording.described(tree, node.summary)}"
+        tree,
+        lambda node: (
+            f"n = {wording.size_text(tree.settings, node.summary)}; "
+            f"{wording.described(tree, node.summary)}"
+        ),
     )
 
 
@@ -101,7 +110,8 @@ def validation_text(tree: Tree, evidence: Evidence) -> str:
     settings, overall = tree.settings, evidence.overall
     held_out = replace(tree, cohort=replace(tree.cohort, overall=overall))
     heading = [
-        f"Held-out validation on {counted(overall.n, 'row')}",
+        f"Held-out validation on {wording.size_text(settings, overall, 'row')}",
+        *filter(None, [wording.follow_up_text(evidence.follow_up)]),
         wording.model_wide_text(held_out).removesuffix("."),
     ]
     if len(tree.nodes) == 1:
@@ -128,7 +138,7 @@ def validation_text(tree: Tree, evidence: Evidence) -> str:
 
 
 def _verdict(held_out: Tree, leaf: LeafEvidence) -> str:
-    parts = [f"n = {leaf.summary.n:,}"]
+    parts = [f"n = {wording.size_text(held_out.settings, leaf.summary)}"]
     if not math.isnan(leaf.estimate):
         parts += [
             wording.direction(held_out, leaf.summary),

@@ -8,10 +8,10 @@ from utree_py.analysis.held_out import LeafEvidence
 from utree_py.analysis.power import detectable_gap
 from utree_py.analysis.verdicts import differs_for_the_better
 from utree_py.errors import counted, listing
-from utree_py.statistics.outcomes import Overlap
+from utree_py.statistics.outcomes import FollowUp, Overlap
 from utree_py.statistics.pseudo import EXTREME_PROPENSITY
 from utree_py.tree import rules
-from utree_py.tree.cautions import leaf_caution
+from utree_py.tree.cautions import leaf_caution, unit_name
 from utree_py.tree.nodes import CovariateTest, Settings, Summary, Tree, metric_of
 
 CONFIRMED_MEANS = (
@@ -111,6 +111,48 @@ def interval_text(settings: Settings, leaf: LeafEvidence) -> str:
     return f"95% interval {low} to {high}"
 
 
+def row_noun(settings: Settings) -> str:
+    """A row is a patient only where no cluster says otherwise."""
+    return "patient" if settings.cluster is None else "row"
+
+
+def size_text(settings: Settings, summary: Summary, noun: str = "") -> str:
+    """The number of rows, as a count of `noun` if given, with clusters and the effective size."""
+    text = counted(summary.n, noun) if noun else f"{summary.n:,}"
+    if summary.n_clusters is not None:
+        rows = text if noun else counted(summary.n, "row")
+        text = f"{rows} of {counted(summary.n_clusters, unit_name(settings.cluster))}"
+    if summary.weighted is not None:
+        text += f", effectively {summary.weighted.effective_n:,.0f} after weighting"
+    return text
+
+
+def size_cells(settings: Settings, summary: Summary) -> dict[str, str]:
+    """The same counts by their headings, for a table."""
+    cells = {f"{capital(row_noun(settings))}s": f"{summary.n:,}"}
+    if summary.n_clusters is not None:
+        cells[f"{capital(unit_name(settings.cluster))}s"] = f"{summary.n_clusters:,}"
+    if summary.weighted is not None:
+        cells["Effective"] = f"{summary.weighted.effective_n:,.0f}"
+    return cells
+
+
+def sampling_text(settings: Settings) -> str | None:
+    parts = [f"rows that share {settings.cluster!r} go together"] * (settings.cluster is not None)
+    parts += [f"estimates are weighted by {settings.weights!r}"] * (settings.weights is not None)
+    return f"Sampling: {'; '.join(parts)}." if parts else None
+
+
+def follow_up_text(found: FollowUp | None) -> str | None:
+    if found is None:
+        return None
+    competing = f", {counted(found.n_competing, 'competing event')}" * bool(found.n_competing)
+    return (
+        f"Follow-up: {counted(found.n_events, 'event')}{competing} and {found.n_censored:,} "
+        f"censored before the horizon; {found.n_unfollowable:,} could not have been followed to it."
+    )
+
+
 def expected_heading(settings: Settings) -> str:
     return "expected" if settings.score_is_risk else "mean score"
 
@@ -151,7 +193,7 @@ def direction(tree: Tree, summary: Summary) -> str:
     overall = tree.cohort.overall.ratio
     text = f"{metric_label(settings)} {metric_value(settings, estimate)}"
     if metric_of(settings).uses_flag:
-        text += f" of {summary.sum_b:,.0f} {metric_of(settings).counts}"
+        text += f" of {summary.denominator:,.0f} {metric_of(settings).counts}"
     if overall is None or summary == tree.cohort.overall:
         return text
     text += f", against {metric_value(settings, overall)} model-wide"

@@ -1,7 +1,7 @@
 """Two trees side by side. Nodes are matched by their place, since ids shift after a difference."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from utree_py.rbridge.refit import Refit
 from utree_py.statistics.arrays import Ints
 from utree_py.tree import rules
-from utree_py.tree.nodes import Node, Step, Tree
+from utree_py.tree.nodes import Node, Step, Summary, Tree
 
 STATISTIC_TOLERANCE = 1e-8
 OUTCOME_TOLERANCE = 1e-6  # for pseudo-outcomes, and what is made of them without being normalised
@@ -35,7 +35,7 @@ def compare(tree: Tree, leaves: Ints, refit: Refit) -> tuple[pd.DataFrame, pd.Da
         checks = {"absent in R" if python else "absent in Python": False}
         if python and r:
             rows = _reach(tree, python, leaves), _reach(refit.tree, r, refit.leaves)
-            summaries = (list(asdict(node.summary).values()) for node in (python, r))
+            summaries = (_numbers(node.summary) for node in (python, r))
             checks = {
                 "rows": np.array_equal(*rows),
                 "split": python.split == r.split,
@@ -60,6 +60,11 @@ def compare(tree: Tree, leaves: Ints, refit: Refit) -> tuple[pd.DataFrame, pd.Da
         pd.DataFrame(nodes).astype(dict.fromkeys(["node", "n_python", "n_r"], "Int64")),
         pd.DataFrame(tests, columns=["node", "variable", *pairs, "statistic_gap", "agrees"]),
     )
+
+
+def _numbers(summary: Summary) -> list[float | None]:
+    *plain, weighted = astuple(summary)
+    return [*plain, *(weighted or [None] * 3)]
 
 
 def _places(tree: Tree) -> dict[int, tuple[Node, tuple[Step, ...]]]:

@@ -35,10 +35,10 @@ def import_party(r_class: str, description: str, data: Any, options: FitOptions)
     items = {item["id"]: item for item in json.loads(description)}
     covariates = {item["variable"]: _covariate(item) for item in items.values() if item["kids"]}
     supplied = options.propensity is not None and options.untreated_risk is not None
-    if options.treatment is not None and options.confounders is None and not supplied:
+    if options.confounders is None and (options.time or (options.treatment and not supplied)):
         raise InputError(
-            "an imported tree does not say what confounds the treatment. Name those columns with "
-            "confounders=."
+            "an imported tree does not say what confounds treatment or censoring. Name those "
+            "columns with confounders=."
         )
     frame = as_frame(data)
     coded = [c.name for c in covariates.values() if c.kind in ("ordered", "unordered")]

@@ -57,7 +57,7 @@ def _rows(tree: Tree, data: Any) -> dict[str, Any]:
     lost = ("respelled", "unit_assumed", "zone_assumed")
     announce(x for c in covariates for x in c.notices if x.code in lost)
     fitted = []
-    if present(name := settings.outcome):
+    if present(name := settings.outcome) and settings.time is None:
         outcome = binary(column(frame, name, "outcome"), name, "outcome", settings.event)
         fitted.append(numbers("(response)", outcome))
     if present(name := settings.score):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from utree_py.inputs.cohort import ROLES
 from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.options import SUPPLIED, FitOptions, Recorded, declared
 from utree_py.rbridge import session
@@ -50,29 +51,34 @@ class _Draws:
 def refit_in_r(prepared: Prepared, options: FitOptions) -> Refit:
     cohort = prepared.cohort
     columns = {c.covariate.name: c for c in (*cohort.covariates, *cohort.confounders)}
-    required = {options.outcome: cohort.outcome, options.score: cohort.scores[options.score]}
+    named = {role: name for role in ROLES if role != "score" and (name := getattr(options, role))}
+    required = {name: cohort.values[role] for role, name in named.items()}
+    required[options.score] = cohort.scores[options.score]
     roles: dict[str, Any] = {
-        "outcome": options.outcome,
+        **named,
         "score": options.score,
         "inclusive": options.inclusive,
         "covariates": [c.covariate.name for c in cohort.covariates],
     }
     notes = []
-    if options.treatment is not None:
-        assert cohort.treatment is not None
-        required[options.treatment] = cohort.treatment
+    if options.time is not None:
+        required[options.outcome] = cohort.values["status"]
         roles |= {
-            "treatment": options.treatment,
-            "confounders": [c.covariate.name for c in cohort.confounders],
-            "clip": options.clip,
+            "horizon": options.horizon,
+            "competing": 2 if 2 in required[options.outcome] else None,
         }
+    if options.is_adjusted:
+        roles["confounders"] = [c.covariate.name for c in cohort.confounders]
+    if options.treatment is not None:
+        roles["clip"] = options.clip
         fitted = {
             "propensity": prepared.outcome.propensity,
             "untreated_risk": prepared.outcome.risk,
         }
         for role, model in SUPPLIED.items():
             roles[role] = cohort.values.get(role)
-            if roles[role] is None and (getattr(options, model) is not None or options.cross_fit):
+            folded = options.cross_fit and (role == "propensity" or options.time is None)
+            if roles[role] is None and (getattr(options, model) is not None or folded):
                 roles[role] = fitted[role]
                 notes.append(
                     f"R has no classifiers or cross-fitting, so it was given Python's {role} "

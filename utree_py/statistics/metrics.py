@@ -143,7 +143,7 @@ _NAMED = (
         label="selection rate",
         a=lambda y, flag: flag,
         b=lambda y, flag: 1,
-        parts=("flagged patients", "all patients"),
+        parts=("flagged rows", "all rows"),
         meanings=("flags fewer patients", "flags more patients"),
         uses_outcome=False,
     ),

@@ -49,7 +49,9 @@ class Stratified(Null):
             self._length += int(self._size[k]) + WINDOW
         self._stratum = stratum
 
-        residuals = (units.residual.take(rows) for rows in self._members.values())
+        residuals = (
+            units.pool(rows, sampling.weight is not None) for rows in self._members.values()
+        )
         self._table = self._tabulate((r, r - 2 * r.mean()) for r in residuals)
 
         # Each term of a row is a place in the table and a factor. A remainder reads signs.

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.sampling import Sampling
@@ -11,7 +12,7 @@ from utree_py.statistics.weights import Weights
 
 @dataclass(frozen=True)
 class Units:
-    """For each unit, whether it is `drawn`, its `noise` level, and its standardised `residual`.
+    """For each unit, whether it is `drawn`, its `noise` level, and its `residual` over its `scale`.
 
     A row's value in a resample is its `factor` times its unit's draw. In a cluster, its `remainder`
     is added, with one random sign for the whole cluster.
@@ -20,15 +21,24 @@ class Units:
     drawn: Flags
     noise: Floats
     residual: Floats
+    scale: Floats
     factor: Floats
     remainder: Floats | None
+
+    def pool(self, members: NDArray[np.intp], is_weighted: bool) -> Floats:
+        """A stratum's residuals. Sampling weights need not act as the scales assume, so under them
+        the pool is stretched until its draws have the variance that the stratum shows."""
+        residual, scale = self.residual.take(members), self.scale.take(members)
+        if not is_weighted or not residual.any():
+            return residual
+        return residual * np.sqrt(np.average(residual**2, weights=scale**2) / np.mean(residual**2))
 
 
 def units_of(weights: Weights, sampling: Sampling, gap: Floats) -> Units:
     drawn, scale = (weights.a != 0) | (weights.b != 0), weights.scale
     stretch = 1.0 if weights.stretch is None else weights.stretch
     if sampling.cluster is None:
-        return Units(drawn, weights.noise, gap / scale, scale * stretch, None)
+        return Units(drawn, weights.noise, gap / scale, scale, scale * stretch, None)
 
     total, by_row = sampling.totals, sampling.by_row
     sd = drawn * scale * np.sqrt(np.maximum(weights.noise, 1e-12 * weights.noise.max() or 1))
@@ -40,8 +50,15 @@ def units_of(weights: Weights, sampling: Sampling, gap: Floats) -> Units:
     active = apart > 0
     noise = np.where(active, apart, 1) / np.where(active, total(drawn * scale**2), 1)
     spread = np.sqrt(np.where(active, apart + correlation * (together - apart), 1) / noise)
-    share = sd / by_row(np.sqrt(np.where(active, together, 1)))
+    # A row's share is its covariance with the total, so that the remainder has none.
+    share = sd * ((1 - correlation) * sd + correlation * by_row(np.sqrt(together)))
+    share /= by_row(noise * spread**2)
     remainder = gap - share * by_row(totals)
     return Units(
-        active, noise, totals / spread, share * by_row(spread) * stretch, remainder * stretch
+        active,
+        noise,
+        totals / spread,
+        spread,
+        share * by_row(spread) * stretch,
+        remainder * stretch,
     )

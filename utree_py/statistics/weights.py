@@ -53,7 +53,7 @@ class Scored:
             _check_linear("g_a", a, a0 + outcome.values * (a1 - a0))
             _check_linear("g_b", b, b0 + outcome.values * (b1 - b0))
             if not np.array_equal(b0, b1):
-                noise = noise * outcome.inflation
+                noise = noise * outcome.inflation if sampling.cluster is None else b**2
             elif not np.array_equal(a0, a1):
                 scale = np.sqrt(outcome.inflation)
             stretch = outcome.stretch if (a0 != a1).any() or (b0 != b1).any() else None

@@ -67,7 +67,7 @@ def sampling_notices(prepared: Prepared, options: FitOptions) -> Iterator[Notice
 def score_notices(options: FitOptions, score: Floats, found: Performance) -> Iterator[Notice]:
     """What suggests that a score is not what it was taken for."""
     subject = f"score column {options.score!r}"
-    if found.auc and found.auc.upper < 0.5:
+    if found.auc and found.auc.upper < 0.499:
         yield Notice(
             "reversed_score",
             f"{subject} is lower in patients with the event (AUC {found.auc.estimate:.2f}). It may "

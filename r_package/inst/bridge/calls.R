@@ -71,7 +71,7 @@ bridge_plot <- function(json, path, format, width, height) {
 # Grow a tree from Python's draws. `donors(path, rows, first, count)` gives them column by column.
 bridge_fit <- function(data, roles, metric, threshold, control, donors) {
   roles$covariates <- selection_of(as.character(unlist(roles$covariates)))
-  if (!is.null(roles$treatment)) roles$confounders <- as.character(unlist(roles$confounders))
+  if (!is.null(roles$confounders)) roles$confounders <- as.character(unlist(roles$confounders))
   if (is.list(metric)) metric <- do.call(utree_metric, metric)
   control <- do.call(utree_control, control)
   misfits <- double()
@@ -81,7 +81,8 @@ bridge_fit <- function(data, roles, metric, threshold, control, donors) {
     used <- 0
     function() {
       if (used %% chunk == 0) {
-        held <<- matrix(donors(path, rows, used, min(chunk, total - used)), length(rows))
+        count <- min(chunk, total - used)
+        held <<- matrix(donors(path, rows, used, count), ncol = count)
       }
       drawn <- held[, used %% chunk + 1]
       used <<- used + 1

@@ -36,7 +36,7 @@ def draw_calibration(
     curves = {number: curve for number, curve in curves.items() if curve}
     title = f"Calibration of {tree.settings.score!r}" + " by subgroup" * (len(tree.nodes) > 1)
     note = (
-        f"From {source}. Each point averages 50 or more patients with similar scores. Above the "
+        f"From {source}. Each point averages 50 or more rows with similar scores. Above the "
         "dashed line, the model under-predicts."
     )
     if meaning := outcome_of(tree.settings).meaning:

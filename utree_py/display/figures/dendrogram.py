@@ -205,9 +205,10 @@ def _draw_box(pen: _Pen, tree: Tree, node: Node, box: _Box, left: float, right: 
 
 def _columns(tree: Tree, evidence: Evidence | None) -> list[_Column]:
     settings, summaries = tree.settings, [node.summary for node in tree.leaves]
+    sizes = [wording.size_cells(settings, summary) for summary in summaries]
     columns = [
         _Column("Node", [f"[{node.id}]" for node in tree.leaves]),
-        _Column("Patients", [f"{summary.n:,}" for summary in summaries]),
+        *(_Column(heading, [cells[heading] for cells in sizes]) for heading in sizes[0]),
     ]
     estimates = [wording.estimate_text(settings, tree.estimate(s)) for s in summaries]
     if metric_of(settings).is_gap:
@@ -221,7 +222,9 @@ def _columns(tree: Tree, evidence: Evidence | None) -> list[_Column]:
         columns.append(_Column(lettering.wrap(name, 70, _DETAIL, lines=3, bold=True), estimates))
         if (metric := metric_of(settings)).uses_flag:
             heading = lettering.wrap(f"Out of {metric.counts}", 45, _DETAIL, lines=3, bold=True)
-            columns.append(_Column(heading, [f"{summary.sum_b:,.0f}" for summary in summaries]))
+            columns.append(
+                _Column(heading, [f"{summary.denominator:,.0f}" for summary in summaries])
+            )
     columns.append(_Column("", []))
     if evidence is not None:
         cells = [wording.estimate_text(settings, leaf.estimate) for leaf in evidence.leaves]
@@ -293,6 +296,7 @@ def _note(tree: Tree, evidence: Evidence | None) -> str:
             f"[{n.id}]" for n, own in zip(tree.leaves, cautions, strict=True) if own == caution
         ]
         parts += [f"Caution for {', '.join(marked)}: {caution}."] if caution else []
+    parts += filter(None, [wording.sampling_text(tree.settings)])
     if any(node.tests for node in tree.nodes if node.split):
         parts.append("p-values are Bonferroni-adjusted.")
     if evidence is not None:

@@ -49,7 +49,7 @@ def draw_subgroups(
         title += f": {wording.metric_label(first)}"
     note = f"{_NOTE} Grown under the {first.null} null."
     if hidden := sum(x.summary.n < min_leaf for t in trees.values() for x in t.leaves if x.id > 1):
-        note += f" Left out: {counted(hidden, 'subgroup')} of fewer than {min_leaf:,} patients."
+        note += f" Left out: {counted(hidden, 'subgroup')} of fewer than {min_leaf:,} rows."
     size = (wide, high + AXIS_HEIGHT + 12 + 30 * (len(panels) > 1))
     scale = shrinkage(target, high)
     with canvas.sheet(target, size, title, note, panels=len(panels)) as axes:

@@ -12,7 +12,6 @@ from utree_py.analysis import verdicts
 from utree_py.analysis.held_out import Evidence, LeafEvidence
 from utree_py.display import wording
 from utree_py.display.report.tables import MOST_LEVELS
-from utree_py.errors import counted
 from utree_py.tree.cautions import leaf_caution
 from utree_py.tree.nodes import Summary, Tree, metric_of
 
@@ -80,9 +79,12 @@ def opening(tree: Tree, evidence: Evidence | None, found: list[Finding]) -> list
     for item in sorted(found, key=lambda item: item.tone):
         if item.tone != "open":
             groups.setdefault(item.verdict, []).append(f"[{item.node}]")
+    held_out = wording.size_text(
+        tree.settings, evidence.overall, f"held-out {wording.row_noun(tree.settings)}"
+    )
     count = sum(map(len, groups.values()))
     text += (
-        f" On {counted(evidence.overall.n, 'held-out patient')}, {count or 'none'} "
+        f" On {held_out}, {count or 'none'} "
         f"{'are' if count > 1 else 'is'} confirmed to differ from the model as a whole."
     )
     lines = [text, *(f"{verdict}, in {_series(ids)}." for verdict, ids in groups.items())]
@@ -116,7 +118,8 @@ def held_out_text(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[s
 
 
 def _estimate(tree: Tree, summary: Summary) -> str:
-    size, direction = counted(summary.n, "patient"), wording.direction(tree, summary)
+    size = wording.size_text(tree.settings, summary, wording.row_noun(tree.settings))
+    direction = wording.direction(tree, summary)
     if metric_of(tree.settings).is_gap:
         return f"{size}; {wording.risks(tree.settings, summary)}: the model {direction}"
     return f"{size}; {direction}"

@@ -29,6 +29,8 @@ def tree_html(tree: Tree) -> str:
     overlap = tree.cohort.overlap
     notes = [
         *wording.caveats(tree),
+        wording.sampling_text(tree.settings),
+        wording.follow_up_text(tree.cohort.follow_up),
         f"Overlap: {wording.overlap_text(overlap)}" if overlap else None,
         wording.untested_text(tree),
         *texts(tree.cohort.notices),
@@ -100,7 +102,7 @@ def stability_html(
     ]
     shown = [
         Table("Variables", ["Variable", "Split on", "At the root", "Mean depth"], variable_rows),
-        Table("Subgroups", ["Node", "Rule", "Patients", "Returned"], subgroup_rows, (1,)),
+        Table("Subgroups", ["Node", "Rule", "Rows", "Returned"], subgroup_rows, (1,)),
     ]
     lead = f"{split_rate:.0%} of {counted(count, 'subsample')} had a split."
     note = "Subsamples share most of their rows, so this does not replace held-out validation."

@@ -99,6 +99,6 @@ def _pictures(
                     pictures.append(picture(drawing, f"The distributions at node {node.id}"))
         notes.append(
             "Splits are drawn for the top two levels of the tree. Their curves are coarsened to "
-            f"steps of {STEP_ROWS} or more patients, and are exact at the cut."
+            f"steps of {STEP_ROWS} or more rows, and are exact at the cut."
         )
     return pictures, notes

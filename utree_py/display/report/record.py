@@ -7,24 +7,28 @@ from utree_py._version import __version__
 from utree_py.analysis.held_out import Evidence
 from utree_py.display import wording
 from utree_py.display.report.html import Facts, Table
-from utree_py.tree.nodes import Tree, outcome_of
+from utree_py.tree.nodes import Settings, Tree, outcome_of
 
 _SMALL_GROUP = 10
 
 
 def rows_used(tree: Tree, evidence: Evidence | None) -> Table:
     parts = [("Used to grow the tree", tree.cohort.overall.n)]
-    parts += [(f"Dropped for a missing {d.column!r}", d.n) for d in tree.cohort.dropped]
+    parts += [(f"Dropped for {d.reason}", d.n) for d in tree.cohort.dropped]
     if evidence is not None:
         parts.append(("Used to check it (held out)", evidence.overall.n))
-        parts += [
-            (f"Held out, but dropped for a missing {d.column!r}", d.n) for d in evidence.dropped
-        ]
+        parts += [(f"Held out, but dropped for {d.reason}", d.n) for d in evidence.dropped]
     note = "A row with a missing covariate is kept, and follows the side shown under Splits."
     if len(tree.nodes) == 1:
         note = "A row with a missing covariate is kept."
     if not tree.cohort.dropped and not (evidence and evidence.dropped):
         note = f"No row was dropped. {note}"
+    for name, found in (
+        ("", tree.cohort.follow_up),
+        ("Held-out ", evidence and evidence.follow_up),
+    ):
+        if found and (text := wording.follow_up_text(found)):
+            note += f" {name}{text.lower() if name else text}"
     return Table("", ["Rows", "Number"], [[name, f"{n:,}"] for name, n in parts], note=note)
 
 
@@ -47,10 +51,11 @@ def limits(tree: Tree, evidence: Evidence | None) -> list[str]:
             "number of false splits in the tree. A split variable marks a subgroup; it need not be "
             "the cause, and a correlated variable could have taken its place."
         )
-    found += outcome_of(settings).limits
+    found += [*outcome_of(settings).limits, *sampling_limits(settings)]
     found.append("Only the covariates listed under the settings were searched.")
-    sizes = [node.summary.n for node in tree.leaves]
-    sizes += [leaf.summary.n for leaf in evidence.leaves] if evidence else []
+    summaries = [node.summary for node in tree.leaves]
+    summaries += [leaf.summary for leaf in evidence.leaves] if evidence else []
+    sizes = [summary.n_clusters or summary.n for summary in summaries]
     if any(0 < n < _SMALL_GROUP for n in sizes):
         found.append(
             f"Some subgroups have fewer than {_SMALL_GROUP} patients, so their summaries could "
@@ -63,10 +68,29 @@ def limits(tree: Tree, evidence: Evidence | None) -> list[str]:
     return [verdict, *found]
 
 
+def sampling_limits(settings: Settings) -> list[str]:
+    found = [
+        "Rows are taken to be independent. If a patient has several rows, or patients of one site "
+        "are more alike than the covariates explain, findings are less certain than they seem."
+    ]
+    if settings.cluster is not None:
+        found = [
+            f"Rows that share {settings.cluster!r} may depend on each other; other rows are taken "
+            "to be independent. Estimates count each row, so those with more rows count for more."
+        ]
+    if settings.weights is not None:
+        found.append(
+            f"Estimates describe the population that the weights in {settings.weights!r} stand "
+            "for, and take those weights as known."
+        )
+    return found
+
+
 def settings(tree: Tree) -> Facts:
     given = tree.settings
     draws = max((test.n_draws for test in tree.nodes[0].tests), default=given.n_resamples)
     facts: dict[str, Any] = {"outcome": given.outcome, "score": given.score} | vars(given)
+    facts["competing"] = given.competing and ", ".join(given.competing)
     del facts["metric_better"], facts["score_is_risk"]
     if nuisance := facts.pop("nuisance"):
         facts |= vars(nuisance)

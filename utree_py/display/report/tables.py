@@ -43,7 +43,7 @@ def model_wide(tree: Tree, evidence: Evidence | None) -> Table:
     rows = [
         [
             name,
-            f"{summary.n:,}",
+            *wording.size_cells(tree.settings, summary).values(),
             wording.percent(summary.observed),
             wording.expected_text(tree.settings, summary),
             wording.estimate_text(tree.settings, tree.estimate(summary)),
@@ -56,8 +56,8 @@ def model_wide(tree: Tree, evidence: Evidence | None) -> Table:
     if (outcome := outcome_of(tree.settings)).meaning:
         note += f" Observed is the estimated {outcome.meaning} ({outcome.adjusted_for})."
     headings = [
-        "Rows",
-        "Patients",
+        "Data",
+        *_sizes(tree),
         "Observed",
         wording.capital(wording.expected_heading(tree.settings)),
         estimate_heading(tree.settings),
@@ -65,7 +65,7 @@ def model_wide(tree: Tree, evidence: Evidence | None) -> Table:
     return Table("The model as a whole", headings, rows, note=note)
 
 
-def performance(found: dict[str, Performance | None], first: str = "Rows") -> Table:
+def performance(found: dict[str, Performance | None], first: str = "Data") -> Table:
     rows = [
         [name, *map(interval_cell, (item.auc, item.intercept, item.slope))]
         if item
@@ -93,7 +93,7 @@ def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
         rows.append(
             [
                 f"[{node.id}]",
-                f"{node.summary.n:,}",
+                *wording.size_cells(tree.settings, node.summary).values(),
                 wording.percent(node.summary.observed),
                 wording.expected_text(settings, node.summary),
                 wording.estimate_text(settings, tree.estimate(node.summary)),
@@ -105,7 +105,7 @@ def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
         )
     headings = [
         "Node",
-        "Patients",
+        *_sizes(tree),
         "Observed",
         wording.capital(wording.expected_heading(tree.settings)),
         estimate_heading(settings),
@@ -118,7 +118,11 @@ def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
         )
     headings.append("Rule" if with_rules else "Why not split")
     return Table(
-        f"Subgroups{wording.order_text(tree)}: discovery estimates", headings, rows, (6,), note
+        f"Subgroups{wording.order_text(tree)}: discovery estimates",
+        headings,
+        rows,
+        (len(headings) - 1,),
+        note,
     )
 
 
@@ -134,7 +138,7 @@ def held_out(tree: Tree, evidence: Evidence) -> Table:
         rows.append(
             [
                 f"[{leaf.node}]",
-                f"{leaf.summary.n:,}",
+                *wording.size_cells(tree.settings, leaf.summary).values(),
                 f"{leaf.events:,}",
                 estimate,
                 "none" if math.isnan(leaf.lower) else f"{lower} to {upper}",
@@ -146,7 +150,7 @@ def held_out(tree: Tree, evidence: Evidence) -> Table:
             ]
         )
     events = wording.capital(outcome_of(settings).events)
-    headings = ["Node", "Patients", events, estimate_heading(settings), "95% interval"]
+    headings = ["Node", *_sizes(tree), events, estimate_heading(settings), "95% interval"]
     headings += ["If like model-wide", "Adjusted p", "Confirmed to differ"]
     note = (
         "Each p-value compares the estimate with its value if the subgroup were like the model as "
@@ -157,7 +161,7 @@ def held_out(tree: Tree, evidence: Evidence) -> Table:
             " The weighted correlation of discovery and held-out estimates is "
             f"{evidence.correlation:.2f}."
         )
-    return Table("Subgroups: held-out estimates", headings, rows, (7,), note)
+    return Table("Subgroups: held-out estimates", headings, rows, (len(headings) - 1,), note)
 
 
 def splits(tree: Tree) -> Table:
@@ -170,7 +174,7 @@ def splits(tree: Tree) -> Table:
         rows.append(
             [
                 f"[{node.id}]",
-                f"{node.summary.n:,}",
+                *wording.size_cells(tree.settings, node.summary).values(),
                 wording.typeset(rules.rule(tree, [Step(split, "left")], most_levels=MOST_LEVELS)),
                 left,
                 right,
@@ -178,9 +182,11 @@ def splits(tree: Tree) -> Table:
                 *(_test_cells(test) if test else ["not tested", "none"]),
             ]
         )
-    headings = ["Node", "Patients", "Condition", "If so", "If not", "If missing (rows)"]
+    headings = ["Node", *_sizes(tree), "Condition", "If so", "If not", "If missing (rows)"]
     note = "p-values are Bonferroni-adjusted for the covariates tested at the node."
-    return Table("Splits", [*headings, "Statistic", "Adjusted p"], rows, (2,), note)
+    return Table(
+        "Splits", [*headings, "Statistic", "Adjusted p"], rows, (1 + len(_sizes(tree)),), note
+    )
 
 
 def root_tests(tree: Tree) -> Table:
@@ -213,6 +219,10 @@ def overlap(found: dict[str, Overlap]) -> Table:
         "can, and the estimates rest on the outcome model."
     )
     return Table("", ["", *found], rows, note=note)
+
+
+def _sizes(tree: Tree) -> list[str]:
+    return list(wording.size_cells(tree.settings, tree.cohort.overall))
 
 
 def _test_cells(test: CovariateTest) -> list[str]:
