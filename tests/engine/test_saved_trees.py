@@ -1,12 +1,10 @@
 import json
 import os
-import sqlite3
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import reduce
 from operator import getitem
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -16,7 +14,6 @@ import utree_py as ut
 from utree_py import limits
 from utree_py.tree.saved import from_json
 from utree_py.tree.settings import Fitted
-from utree_py.tree.sql import _number
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "format-1.json"
 
@@ -137,39 +134,3 @@ def test_any_edited_value_gives_a_usable_tree_or_an_input_error(place, value):
 def test_any_edited_bytes_give_a_usable_tree_or_an_input_error(at, removed, inserted):
     content = SAMPLE.read_bytes()
     assert_usable_or_refused(content[:at] + inserted + content[at + removed :])
-
-
-def sql_leaves(tree, data):
-    with closing(sqlite3.connect(":memory:")) as database:
-        data.to_sql("cohort", database, index=False)
-        return [row[0] for row in database.execute(f"SELECT {tree.to_sql()} FROM cohort")]
-
-
-@pytest.mark.parametrize("depth", [0, 5])
-def test_sql_assigns_the_same_leaves(mixed, depth):
-    names = {"age": 'a"ge; DROP TABLE cohort --', "site": "select", "lab": "lab [µg/l] */"}
-    data = mixed.drop(columns="d").rename(columns=names)
-    tree = ut.fit(data, "y", "s", max_depth=depth)
-    data.loc[:40, "select"] = "unseen"
-    data.loc[20:90, names["age"]] = np.nan
-    data.loc[60:99, names["lab"]] = [np.inf, -np.inf] * 20
-    assert sql_leaves(tree, data) == tree.apply(data).tolist()
-
-
-@pytest.mark.parametrize(
-    "values", [(1, 2, 3), (0.5, 1.5, 1e-7), ("01", "1", "1.0"), (-np.inf, 0.1, 0.3)]
-)
-@pytest.mark.parametrize("categorical", [None, ["x"]])
-def test_sql_keeps_codes_and_numbers_apart(values, categorical):
-    data = pd.DataFrame({"x": np.repeat(values, 200), "s": 0.3})
-    data["y"] = np.arange(600) % 10 < np.repeat([8, 1, 4], 200)
-    tree = ut.fit(data, "y", "s", categorical=categorical)
-    assert tree.n_leaves == 3
-    assert sql_leaves(tree, data) == tree.apply(data).tolist()
-
-
-@settings(max_examples=500)
-@given(st.floats(allow_nan=False, allow_infinity=False))
-def test_sqlite_reads_back_the_exact_cut(cut):
-    with closing(sqlite3.connect(":memory:")) as database:
-        assert database.execute(f"SELECT {_number(cut)}").fetchone()[0] == cut

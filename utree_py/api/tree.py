@@ -24,6 +24,7 @@ from utree_py.tree import data_frames, routing, saved, sql
 from utree_py.tree.measuring import prepare
 from utree_py.tree.nodes import Settings, Tree
 from utree_py.tree.settings import Fitted
+from utree_py.tree.sql_dialects import DialectName
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -274,9 +275,14 @@ class UnfairnessTree(Handle[Fitted]):
 
         return tree_html(self._tree)
 
-    def to_sql(self) -> str:
-        """A SQL CASE expression that gives the same leaf ids as `apply`."""
-        return sql.case_expression(self._tree)
+    def to_sql(self, dialect: DialectName = "sqlite") -> str:
+        """A SQL CASE expression that gives the same leaf ids as `apply`.
+
+        `dialect` is "sqlite", "postgresql", "duckdb" or "sqlserver". The expression stops the query
+        if a column is absent or stored in a way that it cannot read. docs/sql.md lists the ways,
+        and the respellings of levels that only `apply` matches.
+        """
+        return sql.case_expression(self._tree, dialect)
 
     def to_json(self) -> str:
         """The document that `save` writes."""

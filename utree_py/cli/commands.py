@@ -98,13 +98,22 @@ def plot(args: Namespace) -> None:
 
 def show(args: Namespace) -> None:
     check_outputs([args.tree], (args.output, TABLES), (args.report, None))
+    if args.dialect and not args.sql:
+        raise InputError("--dialect has no effect without --sql. Add --sql, or leave it out.")
     tree = ut.load(args.tree)
     if args.report:
         tree.report(args.report)
     if args.output:
         write_table(tree.leaves(), args.output)
-    if args.output != "-":
-        print(tree.to_sql() if args.sql else tree)
+    if args.output == "-":
+        return
+    if not args.sql:
+        print(tree)
+    elif hasattr(sys.stdout, "buffer"):  # another encoding or line ending would change the levels
+        sys.stdout.flush()
+        sys.stdout.buffer.write(f"{tree.to_sql(args.dialect or 'sqlite')}\n".encode())
+    else:
+        print(tree.to_sql(args.dialect or "sqlite"))
 
 
 def compare(args: Namespace) -> None:

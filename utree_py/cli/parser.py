@@ -8,6 +8,7 @@ from utree_py._version import __version__
 from utree_py.cli import fit_flags
 from utree_py.cli.reading import add_reader_options
 from utree_py.inputs.options import CompareOptions, FitOptions, Options, StabilityOptions
+from utree_py.tree.sql_dialects import DIALECTS
 
 _FILE = "CSV, TSV, xlsx, Parquet, SAS, Stata, SPSS, rds or rda; - is standard input"
 _TREE = "a tree saved by `utree fit --save`, Python or R"
@@ -121,6 +122,7 @@ def _show(parser: Parser) -> None:
     add = parser.add_argument
     add("tree", metavar="TREE", help=_TREE)
     add("--sql", action="store_true", help="print a SQL CASE expression that assigns the leaves")
+    add("--dialect", choices=list(DIALECTS), help="the database, for --sql (default: sqlite)")
     add("-o", "--output", metavar="TABLE", help=f"write the table of leaves, {_TABLE}")
     add("--report", metavar="audit.html", help=_REPORT)
 
