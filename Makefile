@@ -1,5 +1,10 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN = .venv/Scripts
+else
 PYTHON ?= python3
 BIN = .venv/bin
+endif
 
 .PHONY: demo test quick lint clean
 
@@ -13,10 +18,11 @@ demo: .venv/base
 	@echo; echo "The report is demo/audit.html"
 
 test: lint
+	sh scripts/ensure-postgresql.sh
 	sh scripts/check-r.sh
 	$(BIN)/pytest -n 2 --dist loadfile
 
-# The tests that need neither R nor long simulations: about a minute.
+# The tests that need no R, no PostgreSQL and no long simulations: about a minute.
 quick: .venv/all
 	$(BIN)/pytest -n 2 --dist loadfile -m "not r and not slow"
 
@@ -28,14 +34,14 @@ lint: .venv/all
 clean:
 	rm -rf .venv demo benchmarks/output
 
-$(BIN)/python:
+.venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
-.venv/base: pyproject.toml | $(BIN)/python
+.venv/base: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
-.venv/all: pyproject.toml | $(BIN)/python r
+.venv/all: pyproject.toml | .venv/pyvenv.cfg r
 	$(BIN)/python -m pip install --quiet -e ".[dev,r,dask,parquet,stats,vignettes]"
 	touch $@
 

@@ -16,10 +16,12 @@ R CMD build "$source" >build.log 2>&1 || { cat build.log; exit 1; }
 mkdir library
 R CMD INSTALL --no-docs --no-byte-compile -l library utree_*.tar.gz >install.log 2>&1 ||
     { cat install.log; exit 1; }
-R_LIBS="$scratch/library${R_LIBS:+:$R_LIBS}" Rscript -e '
-    lints <- lintr::lint_package(commandArgs(TRUE))
-    print(lints)
-    quit(status = length(lints) > 0)' "$source" >lint.log 2>&1 &
+cat >lint.R <<'END'
+lints <- lintr::lint_package(commandArgs(TRUE))
+print(lints)
+quit(status = length(lints) > 0)
+END
+R_LIBS="$scratch/library${R_LIBS:+:$R_LIBS}" Rscript lint.R "$source" >lint.log 2>&1 &
 linting=$!
 
 # The build has just run the vignette. An empty list of repositories keeps the check offline.

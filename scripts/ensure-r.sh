@@ -9,8 +9,7 @@ packages="partykit jsonlite testthat lintr knitr rmarkdown codetools survival su
 missing() {
     if command -v Rscript >/dev/null; then
         # shellcheck disable=SC2086
-        Rscript -e 'for (p in commandArgs(TRUE)) if (system.file(package = p) == "")
-            cat("r-cran-", p, "\n", sep = "")' $packages
+        Rscript "$(dirname "$0")/missing-packages.R" $packages
     else
         echo r-base-core
         for name in $packages; do echo "r-cran-$name"; done
@@ -42,18 +41,8 @@ needed=$(missing)
 [ -n "$needed" ] || exit 0
 command -v apt-get >/dev/null || advise "$needed"
 
-as_root=""
-if [ "$(id -u)" -ne 0 ]; then
-    as_root=sudo
-    command -v sudo >/dev/null || {
-        echo "Run this as root: apt-get update && apt-get install" $needed >&2
-        exit 1
-    }
-fi
-echo "Installing" $needed
-$as_root apt-get update -qq || echo "apt-get update failed; trying the lists at hand." >&2
 # shellcheck disable=SC2086
-$as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $needed
+sh "$(dirname "$0")/apt-install.sh" $needed
 
 needed=$(missing)
 [ -z "$needed" ] || advise "$needed"
