@@ -8,13 +8,16 @@
 #'
 #' @param obj A [utree()].
 #' @param fill The colours of a difference below zero and of one above zero.
+#' @param id,pval Whether to show the node's id, and the p-value of its split.
 #' @return A function that draws one node or edge.
 #' @examples
 #' set.seed(1)
 #' tree <- utree(y0 ~ z2 + z9, utree_simulate(2000, severity = 0.8), score = "score")
 #' plot(tree, terminal_panel = node_utree, tp_args = list(fill = c("grey40", "grey70")))
 #' @export
-node_utree <- structure(class = "grapcon_generator", function(obj, fill = c("#0072B2", "#D55E00")) {
+node_utree <- structure(class = "grapcon_generator", function(obj, fill = c("#0072B2", "#D55E00"),
+                                                              id = TRUE) {
+  check_flag(id, "id")
   view <- leaf_view(as_plain(obj))
   node_names <- printable(names(obj))
   function(node) {
@@ -27,7 +30,7 @@ node_utree <- structure(class = "grapcon_generator", function(obj, fill = c("#00
     pad <- unit(0.4, "lines")
     room <- inches_across(unit(1, "npc") - 2 * pad)
     grid.rect(gp = gpar(fill = "white", col = rule_colour))
-    heading <- paste0("[", node_names[id_node(node)], "]  n = ", view$n[i])
+    heading <- paste0(if (id) paste0("[", node_names[id_node(node)], "]  "), "n = ", view$n[i])
     fitted_text(heading, room, y = row(0.9), face = "bold")
     values <- view$cells[i, ]
     for (k in seq_along(values)) {
@@ -47,21 +50,26 @@ node_utree <- structure(class = "grapcon_generator", function(obj, fill = c("#00
 
 #' @rdname node_utree
 #' @export
-inner_utree <- structure(class = "grapcon_generator", function(obj) {
+inner_utree <- structure(class = "grapcon_generator", function(obj, id = TRUE, pval = TRUE) {
+  check_flag(id, "id")
+  check_flag(pval, "pval")
   tree <- as_plain(obj)
   node_names <- printable(names(obj))
   function(node) {
     item <- tree$nodes[[id_node(node)]]
     test <- chosen_test(item)
     name <- printable(item$split$variable)
-    detail <- paste0("[", node_names[item$id], "]", if (!is.null(test)) paste0("  ", p_text(test)))
+    detail <- paste(collapse = "  ", c(
+      if (id) paste0("[", node_names[item$id], "]"), if (pval && !is.null(test)) p_text(test)
+    ))
+    up <- unit(if (nzchar(detail)) 0.5 else 0, "lines")
     room <- min(max(text_inches(name, "bold"), text_inches(detail)), 1.3 * inches_across())
     grid::grid.roundrect(
       width = unit(room + 0.16, "in"), height = unit(2.5, "lines"), r = unit(0.5, "lines"),
       gp = gpar(fill = "grey95", col = rule_colour)
     )
-    fitted_text(name, room, y = unit(0.5, "npc") + unit(0.5, "lines"), face = "bold")
-    fitted_text(detail, room, y = unit(0.5, "npc") - unit(0.5, "lines"))
+    fitted_text(name, room, y = unit(0.5, "npc") + up, face = "bold")
+    if (nzchar(detail)) fitted_text(detail, room, y = unit(0.5, "npc") - up)
   }
 })
 
@@ -190,11 +198,9 @@ filled_lines <- function(text, room) {
 }
 
 # One side of a split in at most `most_lines` lines. A long list of levels gives way first, then
-# the variable's name if it is shown.
+# the levels' own length, then the variable's name if it is shown.
 edge_text <- function(tree, split, side, room, most_lines, name = NULL) {
-  for (most in c(most_levels_shown, 6, 4, 3, 2, 1, 0)) {
-    text <- side_text(tree, split, side, most)
-    if (most == 0) text <- sub("^in [{][.]{3} ([0-9]+) more[}]", "in \\1 levels", text)
+  for (text in side_forms(tree, split, side)) {
     lines <- filled_lines(paste(c(name, text), collapse = " "), room)
     if (length(lines) <= most_lines) return(lines)
     tight <- filled_lines(paste(c(name, text), collapse = " "), room / smallest_cex)

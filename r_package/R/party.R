@@ -41,7 +41,7 @@ as_party <- function(tree, data = NULL, fitted = NULL, node_names = NULL) {
     info <- c(node$summary, list(
       estimate = estimate_of(tree, node$summary), relative = relative_of(tree, node$summary),
       tests = node$tests, stop_reason = node$stop_reason
-    ))
+    ), ctree_info(node))
     if (is_leaf(node)) return(partynode(id, info = info))
     name <- node$split$variable
     split <- party_split(node$split, covariate_named(tree, name), match(name, names(data)))
@@ -52,7 +52,7 @@ as_party <- function(tree, data = NULL, fitted = NULL, node_names = NULL) {
     names = node_names, info = tree[c("software", "settings", "covariates", "cohort")]
   )
   class(result) <- c("utree", class(result))
-  result
+  with_origin(result, NULL)
 }
 
 as_plain <- function(x) {
@@ -195,5 +195,5 @@ cut_back <- function(x, tree, from, pruned) {
     data <- data[inside, , drop = FALSE]
     fitted <- fitted[inside, , drop = FALSE]
   }
-  as_party(tree, data, fitted, x$names[kept])
+  with_origin(as_party(tree, data, fitted, x$names[kept]), x$origin)
 }

@@ -10,7 +10,8 @@
 #'   `...` holds arguments for partykit.
 #' @param newpage Whether to start a new page.
 #' @param gp Graphical parameters, such as `grid::gpar(fontsize = 12)`.
-#' @param ... Passed to [partykit::plot.party()], such as another `terminal_panel` or `tp_args`.
+#' @param ... Passed to [partykit::plot.party()], such as another `terminal_panel`, or
+#'   `ip_args = list(pval = FALSE)`.
 #' @return The tree, invisibly.
 #' @examples
 #' set.seed(1)
@@ -46,10 +47,19 @@ plot.utree <- function(x, main = NULL, horizontal = NULL, newpage = TRUE,
       drop_terminal = TRUE, tnex = 0.5 + 8.8 / per_level, margins = rep(0, 4)
     )
     arguments <- utils::modifyList(defaults, list(...))
-    do.call(partykit::plot.party, c(list(x, newpage = FALSE), arguments))
+    plot_as_party(x, arguments)
   }
   if (isFALSE(list(...)$pop)) grid::upViewport(2) else popViewport(2)
   invisible(x)
+}
+
+# The generic gets a bare party, so that it finds partykit's method. Panels still get the utree.
+plot_as_party <- function(x, arguments) {
+  arguments <- lapply(arguments, function(argument) {
+    if (!inherits(argument, "grapcon_generator")) return(argument)
+    structure(function(obj, ...) argument(x, ...), class = "grapcon_generator")
+  })
+  do.call(plot, c(list(structure(x, class = "party"), newpage = FALSE), arguments))
 }
 
 # Write above and below the tree, and enter the viewport that is left between.
@@ -166,7 +176,7 @@ draw_branches <- function(tree, leaf_ids, width) {
     label <- if (id == 1) character() else
       edge_text(tree, split, steps[[id]]$side, room, most_lines[id], printable(split$variable))
     for (k in seq_along(label)) {
-      up <- unit(0.5 + 0.85 * (length(label) - k), "lines")
+      up <- grid::convertHeight(unit(0.5 + 0.85 * (length(label) - k), "lines"), "in")
       fitted_text(label[k], room, x = unit(from + 0.03, "in"), y = level + up, just = "left")
     }
     if (is_leaf(node)) next

@@ -86,7 +86,7 @@ utree <- function(formula, data, score, treatment = NULL, ..., confounders = NUL
   row_names <- attr(data, "row.names")[chosen$rows]
   tree <- fit_utree(plain, roles, metric, threshold, control, row_names)
   announce(tree$info$cohort$notices, tree$info$cohort$notice_codes)
-  tree
+  with_origin(tree, list(call = match.call(), formula = formula))
 }
 
 fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_len(nrow(data))) {

@@ -6,9 +6,9 @@
 \alias{edge_utree}
 \title{Panels for plotting a tree}
 \usage{
-node_utree(obj, fill = c("#0072B2", "#D55E00"))
+node_utree(obj, fill = c("#0072B2", "#D55E00"), id = TRUE)
 
-inner_utree(obj)
+inner_utree(obj, id = TRUE, pval = TRUE)
 
 edge_utree(obj)
 }
@@ -16,6 +16,8 @@ edge_utree(obj)
 \item{obj}{A \code{\link[=utree]{utree()}}.}
 
 \item{fill}{The colours of a difference below zero and of one above zero.}
+
+\item{id, pval}{Whether to show the node's id, and the p-value of its split.}
 }
 \value{
 A function that draws one node or edge.

@@ -25,7 +25,8 @@
 
 \item{gp}{Graphical parameters, such as \code{grid::gpar(fontsize = 12)}.}
 
-\item{...}{Passed to \code{\link[partykit:party-plot]{partykit::plot.party()}}, such as another \code{terminal_panel} or \code{tp_args}.}
+\item{...}{Passed to \code{\link[partykit:party-plot]{partykit::plot.party()}}, such as another \code{terminal_panel}, or
+\code{ip_args = list(pval = FALSE)}.}
 }
 \value{
 The tree, invisibly.
