@@ -4,6 +4,8 @@ import json
 import platform
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 from utree_py._version import __version__
 from utree_py.rbridge import installation
@@ -35,18 +37,17 @@ def run() -> int:
     try:
         found |= _check_r()
     except RUnavailableError as error:
-        found["R"] = error
+        found[error.part] = error  # the search of the registry needs rpy2
     try:
-        found["rpy2"] = installation.rpy2_version()
-        if isinstance(found["R"], str):
+        version = installation.rpy2_version()
+        if isinstance(found.get("R"), str):
             _try_bridge()
-        else:
-            del found["rpy2"]
+            found["rpy2"] = version
     except RUnavailableError as error:
         found["rpy2"] = error
 
     for part in ("R", *_R_PACKAGES, "rpy2"):
-        result = found.get(part, "needs R")
+        result = found.get(part, "needs rpy2 to find it" if part == "R" else "needs R")
         state = "ok" if isinstance(result, str) else "PROBLEM"
         print(f"{state if part in found else 'skipped':8}{part:10}{result}")
     print(f"The R package, for R CMD INSTALL, is in {installation.package_folder()}")
@@ -72,7 +73,10 @@ def _output(*command: str) -> tuple[bool, str]:
 
 def _check_r() -> dict[str, str | RUnavailableError]:
     home = installation.r_home()
-    worked, text = _output(str(home / "bin" / "Rscript"), "-e", _VERSIONS.strip(), *_R_PACKAGES)
+    with tempfile.TemporaryDirectory() as folder:  # on Windows, -e takes only one line
+        script = Path(folder, "versions.R")
+        script.write_text(_VERSIONS, encoding="utf-8")
+        worked, text = _output(str(home / "bin" / "Rscript"), str(script), *_R_PACKAGES)
     if not worked:
         raise RUnavailableError(f"R in {home} does not start ({text}). Install it again.")
     versions = dict(words for line in text.splitlines() if len(words := line.split()) == 2)

@@ -45,7 +45,7 @@ def _start() -> Any:
 
             rinterface.initr()
     except Exception as error:  # a mismatch shows as any of ImportError, OSError and cffi's errors
-        raise installation.mismatch(error) from error
+        raise installation.unusable_rpy2(error) from error
     finally:
         if handler is not None:
             signal.signal(signal.SIGINT, handler)
