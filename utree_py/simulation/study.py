@@ -124,7 +124,8 @@ def study(
     ----------
     path
         A results file. Each replicate is added as it finishes, and those already there are not run
-        again, so a study can be resumed or extended.
+        again, so a study can be resumed or extended: by one process at a time, and by the version
+        of utree-py that began it.
     mechanisms, severities, rhos, sizes, nulls
         The grid; see `simulate`. At severity 0 the mechanisms are the same, and are run once under
         the name ``"none"``.
@@ -160,7 +161,11 @@ def study(
         for number in range(whole(replicates, "replicates", 1, 100_000))
     ]
     settings = {"seed": seed, "n_resamples": n_resamples}
-    with journal(path, settings, [*_KEY, *_MEASURES]) as (records, add):
+
+    def is_complete(records: list[dict[str, Any]]) -> bool:
+        return set(tasks) <= set(map(_key, records))
+
+    with journal(path, settings, [*_KEY, *_MEASURES], is_complete) as (records, add):
         done = {_key(record) for record in records}
         # Lowest numbers first, so that a study cut short has some of every cell.
         waiting = sorted((task for task in tasks if task not in done), key=lambda t: t.replicate)
