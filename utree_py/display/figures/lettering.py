@@ -2,7 +2,11 @@
 
 import re
 import warnings
-from functools import cache
+from collections import Counter
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from itertools import pairwise
+from os.path import commonprefix
 
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.textpath import text_to_path
@@ -14,6 +18,7 @@ SMALL = 8.0
 LEADING = 1.3
 # Hinting can widen small text on a screen.
 _SLACK = 1.06
+_SHORT = 16  # characters of a text that is never abbreviated
 # DejaVu Sans comes with matplotlib, but has no Chinese, Japanese, Korean, Indic or Thai letters.
 _FALLBACKS = (
     *("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic"),
@@ -93,3 +98,35 @@ def wrap(text: str, room: float, size: float = SIZE, *, lines: int = 99, bold: b
         done.append(rest[:count].rstrip())
         rest = rest[count:].lstrip()
     return "\n".join([*done, rest])
+
+
+@lru_cache(maxsize=16)
+def distinctive(texts: tuple[str, ...]) -> Mapping[str, str]:
+    """Each text cut down to the words at which it parts from the others. No two become alike.
+
+    >>> list(distinctive(("Northern Hospital, Site 1, ward", "Northern Hospital, Site 2")).values())
+    ['…Site 1…', '…Site 2']
+    """
+    forks = {commonprefix(pair) for pair in pairwise(sorted(texts))}  # noqa: RUF071 (not paths)
+    lengths = {len(fork) for fork in forks}
+    short = {
+        text: _around(text, [k for k in lengths if k <= len(text) and text[:k] in forks])
+        for text in texts
+    }
+    counts = Counter([*short.values(), *(text for text in texts if short[text] != text)])
+    return {text: x if counts[x] == 1 else text for text, x in short.items()}
+
+
+def _around(text: str, places: list[int]) -> str:
+    """The words at these places, each with the one before it if it is as short as a number."""
+    if len(text) <= _SHORT:
+        return text
+    words, kept = list(re.finditer(r"[^\W_]{1,12}|\S", text)), set[int]()
+    for place in places:
+        k = next((k for k, word in enumerate(words) if word.end() > place), len(words) - 1)
+        if words:
+            first = words[k - 1 if k and len(words[k][0]) < 4 else k]
+            kept.update(range(first.start(), words[k].end()))
+    marked = "".join(c if k in kept else "\0" for k, c in enumerate(text))
+    short = re.sub("\0+", lambda gap: " " if text[slice(*gap.span())] == " " else "…", marked)
+    return short if kept else text
