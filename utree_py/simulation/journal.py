@@ -33,6 +33,9 @@ def journal(
         yield records, records.append
         return
     target, header, stamp = check_writable(path), _FORMAT | settings, {_VERSION: __version__}
+    if target.exists() and target.stat().st_size:  # leave no lock beside a file of another kind
+        with target.open("rb") as existing:
+            _parse(existing.readline(), header, columns, str(path))
     with _locked(target, str(path)):
         if not target.exists() or not target.stat().st_size:
             write_text(target, json.dumps(header | stamp) + "\n")
