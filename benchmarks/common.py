@@ -18,7 +18,7 @@ from utree_py.statistics.logistic import expit, fit_logistic, logit
 from utree_py.statistics.workers import Workers
 from utree_py.tree.growth import Grower
 from utree_py.tree.measuring import Prepared
-from utree_py.tree.nodes import Node
+from utree_py.tree.nodes import Node, StopReason
 
 ROOT = Path(__file__).parent.parent
 OUTPUT = ROOT / "benchmarks" / "output"
@@ -41,6 +41,13 @@ COVARIATES = [
     "usa",
 ]
 THRESHOLD = 0.1
+CUSTOM = {
+    "custom: y over the score": ut.Metric(lambda y, s: y, lambda y, s: s),
+    "custom: Brier over its expectation": ut.Metric(
+        lambda y, s: y * (1 - 2 * s) + s**2, lambda y, s: s * (1 - s)
+    ),
+    "custom: mean score of cases": ut.Metric(lambda y, s: y * s, lambda y, s: y),
+}
 CONFOUNDING = {"randomised": 0.0, "moderate": 0.5, "strong": 1.0}
 
 
@@ -78,15 +85,19 @@ class Scenario:
         if self.metric in ("precision", "npv"):
             chance = np.where(risk > THRESHOLD, 0.25, 0.04)
         y0 = rng.random(n) < chance
-        if self.metric in ("tpr", "fpr"):
+        if self.metric in ("tpr", "fpr", "custom: mean score of cases"):
             score = expit(rng.normal(-3 + 1.3 * y0))
         if self.metric == "selection_rate":
             score = rng.permutation(risk)
-        if self.metric != "calibration":
+        if self.metric in CUSTOM:
+            arguments["metric"] = CUSTOM[self.metric]
+        elif self.metric != "calibration":
             arguments |= {"metric": self.metric, "threshold": THRESHOLD}
 
         if self.twist == "score x 0.6":
             score = 0.6 * risk
+        if self.twist == "shared error, recalibrated":
+            score, arguments["recalibrate"] = expit(0.7 * logit(risk) - 0.2), True
         if self.twist == "min_leaf=1":
             arguments["min_leaf"] = 1
         if self.twist == "below the root":  # sex matters, and nothing else does
@@ -116,18 +127,25 @@ class Scenario:
 class HastyGrower(Grower):
     """Stops as early as it can. The tree is the same, and comes several times sooner."""
 
+    last_tested = 1
+
     def patience(self, path: int) -> int:
         return 1
 
+    def _reason_not_to_test(self, n: int, path: int) -> StopReason | None:
+        return "max_depth" if path > self.last_tested else super()._reason_not_to_test(n, path)
 
-def grow_hastily(prepared: Prepared, options: FitOptions) -> tuple[Node, ...]:
+
+def grow_hastily(prepared: Prepared, options: FitOptions, levels: int = 1) -> tuple[Node, ...]:
+    """The nodes that come of testing so many levels."""
     with Workers(1) as workers, progress_bar(False, 0, "", "") as bar:
-        grower = HastyGrower(prepared.cohort.covariates, options, workers, bar)
+        grower = HastyGrower(prepared, options, workers, bar)
+        grower.last_tested = 2**levels - 1
         return grower.grow(prepared.measures(options))
 
 
 def root_splits(prepared: Prepared, options: FitOptions, statistic: str) -> bool:
-    return len(grow_hastily(prepared, replace(options, max_depth=1))) > 1
+    return len(grow_hastily(prepared, replace(options, statistic=statistic, max_depth=2))) > 1
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

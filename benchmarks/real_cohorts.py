@@ -16,11 +16,9 @@ from joblib import Memory, Parallel, delayed
 
 from utree_py.analysis.estimates import Estimator
 from utree_py.inputs.cohort import read_cohort
-from utree_py.inputs.options import FitOptions
+from utree_py.inputs.options import STATISTICS, FitOptions
 from utree_py.statistics.sampling import effective_count
 from utree_py.tree.measuring import adjust
-
-STATISTICS = ("ks",)
 
 
 def measure(design: Design, runs: int) -> dict[str, np.ndarray]:

@@ -39,7 +39,7 @@ NULL_ROWS, NULL_RUNS = 3000, 200
 
 def root_test(prepared: Prepared, options: FitOptions) -> int:
     with Workers(None) as workers, progress_bar(False, 0, "", "") as bar:
-        grower = Grower(prepared.cohort.covariates, options, workers, bar)
+        grower = Grower(prepared, options, workers, bar)
         return len(grower.grow(prepared.measures(options)))
 
 

@@ -11,3 +11,5 @@ MAX_FILE_BYTES = 2 * 2**30  # of a data file, once it is unpacked
 MAX_FILE_COLUMNS = 30_000
 MAX_FILE_VALUES = 250_000_000  # in formats that can hold many values in few bytes
 MAX_SHEET_CELLS = 100_000_000
+
+MOST_PAIRED = 24  # the scan combines only the first so many covariates, and the score

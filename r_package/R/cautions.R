@@ -1,5 +1,5 @@
 # The situations in which a tree's error control, or its silence, may mislead.
-cautions <- function(settings, root, overlap) {
+cautions <- function(settings, root, overlap, n_covariates) {
   summary <- root$summary
   rarer <- min(overlap$untreated_events, overlap$n_untreated - overlap$untreated_events, Inf)
   c(
@@ -19,6 +19,13 @@ cautions <- function(settings, root, overlap) {
           "positive. Use more data or another metric."
         ),
         summary$sum_a, summary$sum_b
+      )
+    },
+    pairs_limited = if (is_scan(settings) && n_covariates > limits$paired &&
+                          settings$max_depth > 1) {
+      paste(
+        "each of the", with_commas(n_covariates), "covariates was searched alone, but only the",
+        "first", limits$paired, "in pairs, whatever the outcomes. List those that matter most first."
       )
     },
     few_events = if (rarer < 50 && nrow(root$tests) && metric_of(settings)$uses_outcome) {

@@ -65,7 +65,8 @@ spell_out <- function(labels) {
 
 has_levels <- function(covariate) !covariate$kind %in% c("numeric", "date")
 
-# A column as double, difftime, POSIXct, logical, factor or ordered. `rows` are its rows in the user's table.
+# A column as double, difftime, POSIXct, logical, factor or ordered.
+# `rows` are its rows in the user's table.
 typed <- function(x, name, rows = seq_along(x)) {
   held <- content(x)
   if (held == "another type") {

@@ -4,10 +4,12 @@
 #'   splits falsely too often when risk or propensity varies widely.
 #' @param alpha The chance of a false split that is allowed at each node.
 #' @param max_depth,min_leaf The most splits above a leaf, and the fewest rows in one.
-#' @param n_resamples By default `max(999, 2 * m / alpha - 1)` for `m` covariates. At most a
-#'   million.
+#' @param n_resamples By default `max(999, 2 * m / alpha - 1)` for `m` covariates, and
+#'   999 for the scan. At most a million.
 #' @param early_stop Below the root, stop resampling a covariate once it cannot be significant.
 #'   The tree is the same; large p-values are less precise.
+#' @param statistic `"ks"` is the paper's distance. `"scan"` also finds small and intersectional
+#'   subgroups: it tests single cuts, bands and conjunctions of two conditions together.
 #' @return A control list for [utree()], which [partykit::ctree()] and [partykit::extree_fit()]
 #'   accept too: see [utree_select()].
 #' @examples
@@ -16,8 +18,9 @@
 #' utree(y0 ~ z2 + z9, utree_simulate(1000), score = "score", control = control)
 #' @export
 utree_control <- function(null = "stratified", alpha = 0.05, max_depth = 5, min_leaf = 50,
-                          n_resamples = NULL, early_stop = TRUE) {
+                          n_resamples = NULL, early_stop = TRUE, statistic = "ks") {
   settings <- list(
+    statistic = check_choice(statistic, "statistic", c("ks", "scan")),
     null = check_choice(null, "null", c("stratified", "permutation")),
     alpha = check_fraction(alpha, "alpha"),
     max_depth = check_whole(max_depth, "max_depth", 0, limits$depth),
@@ -27,6 +30,9 @@ utree_control <- function(null = "stratified", alpha = 0.05, max_depth = 5, min_
     },
     early_stop = check_flag(early_stop, "early_stop")
   )
+  if (statistic == "scan" && null == "permutation") {
+    refuse("the scan has a null of its own. Leave null= out.")
+  }
   # partykit's own adjustment (Sidak's) and size rules are switched off. It splits when the
   # criterion exceeds the minimum, and an adjusted p-value equal to alpha must split too.
   control <- ctree_control()
@@ -34,7 +40,8 @@ utree_control <- function(null = "stratified", alpha = 0.05, max_depth = 5, min_
     utree = settings, criterion = "p.value", logmincriterion = log1p(-alpha * (1 + 1e-12)),
     bonferroni = FALSE, update = TRUE, minsplit = 0L, minprob = 0, minbucket = settings$min_leaf,
     maxdepth = settings$max_depth, selectfun = utree_select, splitfun = utree_split,
-    svselectfun = utree_select, svsplitfun = utree_split, node_test = distance_test
+    svselectfun = utree_select, svsplitfun = utree_split,
+    node_test = switch(statistic, ks = distance_test, scan = scan_test)
   )
   control[names(ours)] <- ours
   control
@@ -72,26 +79,16 @@ utree_control <- function(null = "stratified", alpha = 0.05, max_depth = 5, min_
 utree_select <- function(model, trafo, data, subset, weights, whichvar, ctrl) {
   frame <- stats::model.frame(data)
   rows <- node_weights(model, frame, subset, weights, ctrl)
-  settings <- ctrl$utree
   criteria <- matrix(NA_real_, 2, length(frame))
   dimnames(criteria) <- list(c("statistic", "p.value"), names(frame))
-  if (is.null(rows)) return(list(criteria = criteria))
-
-  count <- resample_count(settings$n_resamples, settings$alpha, length(whichvar))
-  question <- c(settings[c("null", "alpha", "min_leaf")], list(
-    weights = rows, columns = lapply(frame[whichvar], `[`, subset), n_resamples = count,
-    patience = if (settings$early_stop && model$path > 1) 20 else Inf,
-    draws = if (!is.null(ctrl$shared_draws)) {
-      function(null) ctrl$shared_draws(null, model$path, subset, count)
-    }
-  ))
-  tests <- ctrl$node_test(question)
-  if (is.null(tests)) return(list(criteria = criteria))
-  if (model$path == 1) require_enough_resamples(count, settings$alpha, nrow(tests))
-  best <- tests[best_test(tests), ]
+  found <- due_split(model)
+  if (is.null(found) && !is.null(rows)) found <- test_node(model, frame, subset, whichvar, ctrl)
+  model$found[[format_path(model$path)]] <- found
+  if (is.null(found)) return(list(criteria = criteria))
+  best <- found$best
   chosen <- whichvar[match(best$variable, as_utf8(names(frame)[whichvar]))]
-  criteria[, chosen] <- c(log(best$statistic), log1p(-best$p_adjusted))
-  list(criteria = criteria, tests = tests)
+  criteria[, chosen] <- c(log(max(best$statistic, tolerance)), log1p(-best$p_adjusted))
+  list(criteria = criteria, tests = found$tests)
 }
 
 #' @rdname utree_select
@@ -99,10 +96,11 @@ utree_select <- function(model, trafo, data, subset, weights, whichvar, ctrl) {
 utree_split <- function(model, trafo, data, subset, weights, whichvar, ctrl) {
   frame <- stats::model.frame(data)
   rows <- node_weights(model, frame, subset, weights, ctrl)
-  if (is.null(rows)) return(NULL)
-  for (j in whichvar) {
+  turn <- model$found[[format_path(model$path)]]$turns[[1]]
+  if (is.null(rows) && is.null(turn)) return(NULL)
+  for (j in turn$column %||% whichvar) {
     x <- frame[[j]][subset]
-    cut <- candidate_of(x, node_shares(rows), ctrl$minbucket)$cut
+    cut <- turn$cut %||% candidate_of(x, node_shares(rows), ctrl$minbucket)$cut
     if (is.null(cut)) next
     if (any(as.double(x) == -Inf, na.rm = TRUE)) {
       refuse(
@@ -110,13 +108,7 @@ utree_split <- function(model, trafo, data, subset, weights, whichvar, ctrl) {
         "value. Replace it by a finite number, or grow the tree with utree()."
       )
     }
-    info <- list(n_missing = as.double(sum(is.na(x))))
-    if (is.null(cut$at)) {
-      index <- side_index(seq_len(nlevels(x)), cut$left, cut$right)
-      return(binary_split(j, NULL, index, cut$missing_left, info))
-    }
-    highest <- if (is.factor(x)) nlevels(x) else if (is.logical(x)) 1 else Inf
-    return(binary_split(j, min(cut$at, highest), NULL, cut$missing_left, info))
+    return(split_by(j, x, cut, if (!is.null(turn)) ctrl$values[[j]]))
   }
   NULL
 }
@@ -132,17 +124,21 @@ utree_trafo <- function(y, score, metric = "calibration", threshold = NULL, prop
     refuse("y, score and propensity must be numbers, one for each row and none of them missing.")
   }
   outcome <- list(values = as.double(y), inflation = inflation_by(propensity))
-  trafo_of(weigh(define(metric), scores_for(score, threshold), outcome))
+  table <- weigh(define(metric), scores_for(score, threshold), outcome)
+  is_plain <- is.null(propensity) && all(y %in% 0:1)
+  trafo_of(table, if (define(metric)$is_gap) calibration_weights(table, score, y, is_plain))
 }
 
 # The root has path 1, and the children of k have 2k and 2k + 1. partykit visits the left first.
-trafo_of <- function(table) {
+# The scan tests the weights `scanned`, if there are any. `found` keeps each node's result.
+trafo_of <- function(table, scanned = NULL) {
   visited <- double()
+  found <- new.env()
   function(subset, weights, info = NULL, estfun = TRUE, object = FALSE, ...) {
     left <- 2 * info$path
     path <- if (length(left)) left + (left %in% visited) else 1
     visited <<- c(if (path > 1) visited, path)
-    list(estfun = table, path = path, converged = TRUE)
+    list(estfun = table, scanned = scanned, path = path, found = found, converged = TRUE)
   }
 }
 
@@ -159,17 +155,4 @@ node_weights <- function(model, frame, subset, weights, ctrl) {
   }
   rows <- model$estfun[subset, , drop = FALSE]
   if (sum(rows[, "a"]) > 0 && sum(rows[, "b"]) > 0) rows
-}
-
-side_index <- function(levels, left, right) {
-  rep(1:2, c(length(left), length(right)))[match(levels, c(left, right))]
-}
-
-# partysplit() refuses an index that sends every level one way, as a split of observed against
-# missing does, so the fields are filled in afterwards.
-binary_split <- function(varid, breaks, index, missing_left, info) {
-  prob <- if (missing_left) c(1, 0) else c(0, 1)
-  split <- partysplit(as.integer(varid), breaks = 0, right = TRUE, prob = prob, info = info)
-  split[c("breaks", "index")] <- list(if (!is.null(breaks)) as.double(breaks), index)
-  split
 }

@@ -5,6 +5,7 @@ grow <- function(frame, covariates, trafo, control, summarise) {
   values <- Map(function(x, rank) if (rank) sort(unique(as.double(x))), frame, ranked)
   columns <- as.list(frame)
   columns[ranked] <- Map(function(x, v) match(as.double(x), v), columns[ranked], values[ranked])
+  control[c("values", "covariates")] <- list(values, covariates)
   m <- length(columns)
   n <- nrow(frame)
   input <- frame_of(c(columns, list(double(n))), paste0("v", seq_len(m + 1)), n)
@@ -20,7 +21,8 @@ grow <- function(frame, covariates, trafo, control, summarise) {
   leaf <- integer(n)
   describe <- function(node, rows, depth) {
     item <- list(
-      id = id_node(node), summary = summarise(rows), tests = info_node(node)$tests %||% no_tests(),
+      id = id_node(node), summary = summarise(rows),
+      tests = info_node(node)$tests %||% no_tests(control$utree$statistic),
       split = NULL, children = integer(), stop_reason = NULL
     )
     if (is.terminal(node)) {
@@ -29,7 +31,9 @@ grow <- function(frame, covariates, trafo, control, summarise) {
     } else {
       j <- varid_split(split_node(node))
       item$split <- split_record(split_node(node), covariates[[j]])
-      if (ranked[j] && is.finite(item$split$cut)) item$split$cut <- values[[j]][item$split$cut] + 0
+      if (ranked[j] && is.finite(item$split$cut)) {
+        item$split$cut <- split_node(node)$info$point %||% (values[[j]][item$split$cut] + 0)
+      }
       item$children <- vapply(kids_node(node), id_node, 0L)
       x <- if (ranked[j]) as.double(frame[[j]][rows]) else as_labels(frame[[j]][rows])
       item$split$digits <- digits_for(item$split$cut, x, covariates[[j]])

@@ -4,12 +4,13 @@
 added_keys <- list(
   settings = list(
     inclusive = FALSE, metric_better = 0, score_is_risk = TRUE, cluster = NULL, weights = NULL,
-    time = NULL, horizon = NULL, competing = NULL
+    time = NULL, horizon = NULL, competing = NULL, statistic = "ks", recalibrate = FALSE
   ),
   covariate = list(unit = NULL, zone = NULL, typical = NULL),
-  cohort = list(fingerprints = list(), follow_up = NULL),
+  cohort = list(fingerprints = list(), follow_up = NULL, recalibration = NULL),
   summary = list(max_e2 = NULL, n_clusters = NULL, weighted = NULL),
   split = list(digits = 6),
+  test = list(candidate = NULL),
   dropped = list(cause = "missing")
 )
 
@@ -39,7 +40,7 @@ upgraded <- function(tree) {
     completed(change(cohort, "overall", completed, "summary"), "cohort")
   })
   change(tree, "nodes", each, function(node) {
-    node <- change(node, "summary", completed, "summary")
+    node <- change(change(node, "summary", completed, "summary"), "tests", each, completed, "test")
     change(node, "split", function(split) completed(change(split, "cut", corrected), "split"))
   })
 }

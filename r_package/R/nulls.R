@@ -69,6 +69,13 @@ stratified_null <- function(weights, node) {
     fits = function(donors) {
       signs <- donors[-seq_len(n)]
       all(stratum_of_donor[donors[seq_len(n)] + (n + 1L)] == stratum) && all(abs(signs) == 1)
+    },
+    units = units,
+    moments = function() { # each row's part in those of its unit's draw
+      whole <- totals(units$factor, units$of_row)
+      pooled <- function(x) (stratum > 0) * stats::ave(x, stratum)
+      of_unit <- cbind(whole * pooled(residual^2), whole^2 * pooled((residual - centre)^3))
+      units$factor * of_unit[units$of_row, , drop = FALSE]
     }
   )
 }
@@ -118,7 +125,7 @@ require_enough_resamples <- function(count, alpha, m) {
         "n_resamples=%.0f can never give a split: with %s and alpha=%g, the smallest adjusted",
         "p-value is %.3g. Use at least %.0f, or leave n_resamples out."
       ),
-      count, counted(m, "covariate"), alpha, m / (count + 1), needed
+      count, counted(m, "test"), alpha, m / (count + 1), needed
     ))
   }
 }
@@ -128,9 +135,11 @@ best_test <- function(tests) {
   order(tests$p_value, -round(tests$z, 6), tests$variable, method = "radix")[1]
 }
 
-no_tests <- function() {
-  data.frame(
+no_tests <- function(statistic = "ks") {
+  tests <- data.frame(
     variable = character(), statistic = double(), p_value = double(), p_adjusted = double(),
     n_draws = double(), z = double()
   )
+  if (statistic == "scan") tests$candidate <- character()
+  tests
 }

@@ -10,7 +10,7 @@ package_version_text <- "0.1.0"
 
 # Well above real use. Past them, input is refused before any long work.
 limits <- list(
-  resamples = 1e6, levels = 1e4, depth = 50, design_columns = 2000,
+  resamples = 1e6, levels = 1e4, depth = 50, design_columns = 2000, paired = 24,
   nodes = 1e5, saved_bytes = 100 * 2^20, saved_nesting = 16
 )
 

@@ -12,20 +12,41 @@ model_performance <- function(y, score, sampling = NULL) {
   area <- if (is.null(sampling)) delong(y, score) else weighted_auc(y, score, sampling)
   result["auc"] <- list(area)
 
+  result[c("intercept", "slope")] <- logistic_line(y, score, sampling) %||% list(NULL, NULL)
+  result
+}
+
+# The intercept and the slope on the log odds of the score, if the data can give them.
+logistic_line <- function(y, score, sampling) {
   inside <- score > 0 & score < 1 # 0 and 1 have no log odds
-  if (!is_risk(score) || min(sum(y[inside]), sum(1 - y[inside])) < 2) return(result)
+  if (!is_risk(score) || min(sum(y[inside]), sum(1 - y[inside])) < 2) return(NULL)
   design <- cbind(1, ifelse(inside, stats::qlogis(score), 0))
   weight <- sampling$weight %||% rep(1, length(y))
   model <- logistic(design, y, inside, weight)
-  if (model$separated || model$fit$rank < 2) return(result)
+  if (model$separated || model$fit$rank < 2) return(NULL)
   inverse <- chol2inv(model$fit$R)
   influence <- design %*% inverse * (inside * weight * (y - model$risk))
-  result[c("intercept", "slope")] <- lapply(1:2, function(k) {
-    value <- model$fit$coefficients[[k]]
-    if (is.null(sampling)) interval_around(value, stats::qnorm(0.975) * sqrt(inverse[k, k])) else
-      sandwich_interval(value, influence[, k], sampling)
+  values <- unname(model$fit$coefficients)
+  intervals <- lapply(1:2, function(k) {
+    margin <- stats::qnorm(0.975) * sqrt(inverse[k, k])
+    if (is.null(sampling)) interval_around(values[k], margin) else
+      sandwich_interval(values[k], influence[, k], sampling)
   })
-  result
+  structure(intervals, values = values)
+}
+
+recalibration_of <- function(y, score, sampling, name) {
+  values <- attr(logistic_line(y, score, sampling), "values") %||% refuse(
+    "score column ", quoted(name), " cannot be recalibrated: it is constant, or separates the ",
+    "outcomes, or events are too few. Leave recalibrate out."
+  )
+  list(intercept = values[1], slope = values[2])
+}
+
+recalibrated <- function(score, line) {
+  if (is.null(line)) return(score)
+  inside <- score > 0 & score < 1
+  replace(score, inside, stats::plogis(line$intercept + line$slope * stats::qlogis(score[inside])))
 }
 
 delong <- function(y, score) {
@@ -58,7 +79,12 @@ detectable_gap <- function(tree, share) {
   if (share * summary$n < tree$settings$min_leaf) return(NA_real_)
   if (!nrow(tests) || summary$sum_e2 <= 0 || summary$sum_b <= 0) return(NA_real_)
   draws <- max(tests$n_draws)
-  allowed <- floor(tree$settings$alpha * (draws + 1) / nrow(tests) + 1e-9) - 1
+  level <- tree$settings$alpha / nrow(tests)
+  if (is_scan(tree$settings)) { # no Monte Carlo floor, and such a covariate has about half the share
+    level <- level / 2
+    draws <- 1e6
+  }
+  allowed <- floor(level * (draws + 1) + 1e-9) - 1
   noise <- seq(-7, 7, by = 0.05)
   excess_power <- function(shift) {
     rejects <- stats::pbinom(allowed, draws, 2 * stats::pnorm(-abs(noise + shift)))

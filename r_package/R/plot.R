@@ -70,12 +70,16 @@ draw_captions <- function(tree, main) {
   }
   title <- if (is.language(main)) as.expression(main) else
     fill(main %||% title_text(tree$settings), 1.25)
-  above <- fill(c(paste0(model_wide_text(tree), "."), adjustment_text(tree$settings)), small)
+  above <- fill(c(paste0(model_wide_text(tree), "."), adjustment_text(tree$settings),
+                  sampling_text(tree$settings)), small)
   notices <- tree$cohort$notices
   below <- fill(cex = small, c(
     leaf_view(tree)$legend,
     if (length(tree$nodes) == 1) no_split_text(tree) else
-      "Discovery estimates: confirm them on held-out data. p-values are Bonferroni-adjusted.",
+      paste0(
+        "Discovery estimates: confirm them on held-out data. Splits have ",
+        p_values_text(tree$settings), "."
+      ),
     caution_lines(tree),
     capitalised(notices[tree$cohort$notice_codes %in% c("branch", "imported")])
   ))

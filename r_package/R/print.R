@@ -60,7 +60,7 @@ heading_lines <- function(tree) {
     paste0(
       size_text(settings, cohort$overall, "row"),
       if (dropped) paste0(" (", with_commas(dropped), " dropped)"),
-      ", ", counted(length(tree$covariates), "covariate"), "; ", settings$null, " null",
+      ", ", counted(length(searched_names(tree)), "covariate"), "; ", method_text(settings),
       if (draws) paste0(", ", with_commas(draws), " resamples"),
       sprintf(", alpha %g, seed ", settings$alpha),
       if (is.null(settings$seed)) "set in R" else sprintf("%.0f", settings$seed)
@@ -89,7 +89,8 @@ outline_lines <- function(tree) {
       rule_text(tree, utils::tail(path, 1), most_levels_shown), node_text(tree, node)
     )
   }
-  c("Splits, with Bonferroni-adjusted p-values:", mapply(line, tree$nodes, paths_of(tree)))
+  heading <- paste0("Splits, with ", p_values_text(tree$settings), ":")
+  c(heading, mapply(line, tree$nodes, paths_of(tree)))
 }
 
 subgroup_lines <- function(tree) {

@@ -187,7 +187,8 @@ role_checks <- function() {
   list(
     outcome = check_name, score = check_name, treatment = check_name, event = level,
     treated = level, confounders = selection_of, clip = check_fraction, drop_missing = check_flag,
-    inclusive = check_flag, cluster = check_name, weights = check_name, time = check_name,
+    recalibrate = check_flag, inclusive = check_flag,
+    cluster = check_name, weights = check_name, time = check_name,
     horizon = check_horizon,
     competing = function(values, name) {
       sort(unique(vapply(values, level, "", name)), method = "radix")
@@ -205,7 +206,7 @@ role_needs <- list(
 # Named arguments in their normal form. Those not given are NULL, so that $ never matches a part.
 roles_of <- function(given) {
   checks <- role_checks()
-  roles <- list(drop_missing = FALSE, inclusive = FALSE)
+  roles <- list(drop_missing = FALSE, inclusive = FALSE, recalibrate = FALSE)
   for (name in union(names(given), c(names(checks), names(role_needs)))) {
     value <- given[[name]] %||% roles[[name]]
     if (!is.null(value) && name %in% names(checks)) value <- checks[[name]](value, name)
@@ -216,7 +217,8 @@ roles_of <- function(given) {
     if (!length(unlist(roles[role_needs[[name]]])) && !is.null(roles[[name]])) {
       refuse(
         name, " has no effect without a ", needed, ". Give that with ",
-        if (needed == "time") "Surv(time, status)" else paste0(needed, "="), ", or leave ", name, " out."
+        if (needed == "time") "Surv(time, status)" else paste0(needed, "="),
+        ", or leave ", name, " out."
       )
     }
   }

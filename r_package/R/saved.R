@@ -92,6 +92,7 @@ to_json <- function(x) {
   tree <- as_plain(x)
   tree$nodes <- lapply(tree$nodes, function(node) {
     if (isTRUE(is.infinite(node$split$cut))) node$split$cut <- paste0(node$split$cut, "inity")
+    node$tests$candidate <- node$tests$candidate %||% rep(NA_character_, nrow(node$tests))
     c(node, estimate = estimate_of(tree, node$summary), relative = relative_of(tree, node$summary))
   })
   json_text(c(list(format = "utree", format_version = format_version), tree))
@@ -191,6 +192,7 @@ checked_tree <- function(document, source) {
   check_integrity(tree)
   tree$nodes <- lapply(tree$nodes, function(node) {
     node[c("id", "children")] <- lapply(node[c("id", "children")], as.integer)
+    if (!is_scan(tree$settings)) node$tests$candidate <- NULL
     node
   })
   tree

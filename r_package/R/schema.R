@@ -62,9 +62,9 @@ tree_schema <- function() {
   cut <- scalar("a cut", function(x) is_number(x) || is_text(x) && x %in% infinities, as.double)
   test_list <- array_of(record(
     variable = text, statistic = number(), p_value = number(0, 1), p_adjusted = number(0, 1),
-    n_draws = count(1, limits$resamples), z = nullable(number())
+    n_draws = count(1, limits$resamples), z = nullable(number()), candidate = nullable(text)
   ))
-  template <- no_tests()
+  template <- no_tests("scan")
   tests <- function(x, at) {
     items <- test_list(x, at)
     column <- function(empty, key) {
@@ -80,7 +80,8 @@ tree_schema <- function() {
       time = nullable(text), horizon = nullable(number(0)), competing = nullable(texts),
       metric = one_of(names(metrics)), metric_name = nullable(text),
       metric_better = number(-1, 1, whole = TRUE), score_is_risk = flag, inclusive = flag,
-      threshold = nullable(number()), null = one_of(c("stratified", "permutation")),
+      threshold = nullable(number()), recalibrate = flag, statistic = one_of(c("ks", "scan")),
+      null = one_of(c("stratified", "permutation")),
       alpha = number(0, 1), max_depth = count(0, limits$depth), min_leaf = count(1),
       n_resamples = nullable(count(1, limits$resamples)), early_stop = flag, drop_missing = flag,
       seed = nullable(count()),
@@ -107,7 +108,8 @@ tree_schema <- function() {
       follow_up = nullable(record(
         n_events = count(), n_competing = count(), n_censored = count(), n_unfollowable = count(),
         max_weight = number()
-      ))
+      )),
+      recalibration = nullable(record(intercept = number(), slope = number()))
     ),
     nodes = array_of(record(
       id = count(), summary = summary, tests = tests,
@@ -129,7 +131,8 @@ check_integrity <- function(tree) {
     threshold = is.null(settings$threshold) != metric_of(settings)$uses_flag,
     nuisance = together(c(settings$treatment, settings$time), settings$nuisance),
     treatment = together(settings$treatment, cohort$overlap),
-    time = together(settings$time, settings$horizon, cohort$follow_up)
+    time = together(settings$time, settings$horizon, cohort$follow_up),
+    recalibrate = settings$recalibrate != is.null(cohort$recalibration)
   )
   for (name in names(valid)[!valid]) fault("the setting ", quoted(name), " is not valid")
   if (cohort$n_input != cohort$overall$n + sum(pluck(cohort$dropped, "n", 0))) {

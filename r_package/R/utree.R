@@ -3,6 +3,7 @@
 #' A metric gives each row two weights, a and b. Each node tests every covariate with the largest
 #' distance, over its cuts, between the share of a and the share of b on the left. It splits at the
 #' best cut of the covariate with the smallest p-value, if that survives Bonferroni's adjustment.
+#' With `statistic = "scan"`, one test covers single cuts, bands and conjunctions instead.
 #' Resampling obeys [set.seed()].
 #'
 #' Covariates may be numbers, dates, logicals, text, factors or ordered factors, with missing
@@ -38,6 +39,8 @@
 #' @param horizon With `Surv()`: the time by which the score predicts the event.
 #' @param competing With `Surv()`: the values of the status that mean a competing event. For a
 #'   factor they are by default all levels but the first and the `event`.
+#' @param recalibrate First fit a model-wide intercept and slope to the log odds of the score, so
+#'   that an error that everyone shares on that scale causes no split.
 #' @param control A [utree_control()].
 #' @return A [partykit::party()] of class `utree`. Each node's info has `n`, `observed`,
 #'   `expected`, `estimate`, `relative`, `tests` and `stop_reason`, and the sums `sum_a`, `sum_b`
@@ -58,7 +61,7 @@ utree <- function(formula, data, score, treatment = NULL, ..., confounders = NUL
                   metric = "calibration", threshold = NULL, event = NULL, treated = NULL,
                   drop_missing = FALSE, propensity = NULL, untreated_risk = NULL, clip = NULL,
                   inclusive = FALSE, cluster = NULL, weights = NULL, subset = NULL, horizon = NULL,
-                  competing = NULL, control = utree_control(...)) {
+                  competing = NULL, recalibrate = FALSE, control = utree_control(...)) {
   known <- setdiff(c(names(formals(utree_control)), names(formals(utree))), "...")
   for (name in setdiff(...names(), c("", known))) {
     refuse("there is no option ", quoted(name), ". ", suggestion(name, known))
@@ -77,7 +80,7 @@ utree <- function(formula, data, score, treatment = NULL, ..., confounders = NUL
     covariates = formula_columns(formula[[3]]), treatment = treatment, confounders = confounders,
     treated = treated, drop_missing = drop_missing, propensity = propensity,
     untreated_risk = untreated_risk, clip = clip, inclusive = inclusive, horizon = horizon,
-    subset = in_data(substitute(subset), plain, parent.frame(), "subset")
+    recalibrate = recalibrate, subset = in_data(substitute(subset), plain, parent.frame(), "subset")
   )
   chosen <- chosen_rows(plain, given)
   plain <- chosen$data
@@ -94,6 +97,12 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
   if (roles$inclusive && is.null(threshold)) {
     refuse("inclusive has no effect without a threshold. Leave it out.")
   }
+  if (roles$recalibrate && !is.null(threshold)) {
+    refuse(
+      "recalibrate would change whom the threshold flags, so it goes only with calibration or a ",
+      "metric of your own. Leave it out."
+    )
+  }
   if (control$utree$null == "permutation" && length(c(roles$cluster, roles$weights))) {
     refuse(
       "the permutation null exchanges single rows, which rows in clusters or with sampling ",
@@ -106,11 +115,25 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
   outcome <- outcome_for(cohort, roles)
   y <- outcome$values
   sampling <- cohort$sampling
-  x <- scores_for(cohort$score, threshold, roles$inclusive)
+  line <- if (roles$recalibrate) recalibration_of(y, cohort$score, sampling, roles$score)
+  score <- recalibrated(cohort$score, line)
+  x <- scores_for(score, threshold, roles$inclusive)
   weights <- weigh(define(metric), x, outcome, sampling)
-  summarise <- function(rows) summarise_rows(rows, y, cohort$score, weights, sampling)
-  covariates <- covariates_of(cohort$covariates)
-  grown <- grow(cohort$covariates, covariates, trafo_of(weights), control, summarise)
+  summarise <- function(rows) summarise_rows(rows, y, score, weights, sampling)
+  frame <- cohort$covariates
+  scanned <- NULL
+  if (is_scan(control$utree) && define(metric)$is_gap) {
+    scanned <- scanned_weights(weights, score, cohort, outcome, roles)
+    if (!roles$score %in% names(frame)) { # it may be one condition of two
+      frame[[roles$score]] <- cohort$score
+      control$score_column <- length(frame)
+    }
+  }
+  covariates <- covariates_of(frame)
+  grown <- grow(frame, covariates, trafo_of(weights, scanned), control, summarise)
+  used <- unlist(lapply(grown$nodes, function(node) node$split$variable))
+  kept <- seq_along(frame) <= length(cohort$covariates) | pluck(covariates, "name") %in% used
+  frame <- frame[kept]
 
   settings <- settings_of(cohort, roles, metric, threshold, control)
   root <- grown$nodes[[1]]
@@ -119,7 +142,8 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
   notices <- c(
     roles[["notices"]], cohort$notices, outcome$notices,
     score_notices(roles$score, cohort$score, performance),
-    cautions(settings, root, outcome$overlap), sampling_notices(sampling, roles$cluster)
+    cautions(settings, root, outcome$overlap, length(cohort$covariates)),
+    sampling_notices(sampling, roles$cluster)
   )
   tree <- list(
     software = list(
@@ -127,22 +151,23 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
       list(name = "R", version = as.character(getRversion())),
       list(name = "partykit", version = unname(getNamespaceVersion("partykit")))
     ),
-    settings = settings, covariates = covariates,
+    settings = settings, covariates = covariates[kept],
     cohort = list(
       n_input = as.double(cohort$n_input), dropped = cohort$dropped, set_aside = cohort$set_aside,
       notices = unname(notices), notice_codes = as.character(names(notices)),
       overall = root$summary, overlap = outcome$overlap,
-      performance = performance, fingerprints = list(), follow_up = outcome$follow_up
+      performance = performance, fingerprints = list(), follow_up = outcome$follow_up,
+      recalibration = line
     ),
     nodes = grown$nodes
   )
   fitted <- data.frame(
-    "(fitted)" = grown$leaf, "(response)" = cohort$outcome, "(score)" = cohort$score,
+    "(fitted)" = grown$leaf, "(response)" = cohort$outcome, "(score)" = score,
     check.names = FALSE
   )
   fitted[["(pseudo_outcome)"]] <- if (!is.null(outcome$inflation)) y
-  row.names(cohort$covariates) <- row.names(fitted) <- row_names[cohort$rows]
-  as_party(tree, cohort$covariates, fitted)
+  row.names(frame) <- row.names(fitted) <- row_names[cohort$rows]
+  as_party(tree, frame, fitted)
 }
 
 require_informative <- function(cohort, roles, metric, threshold) {
@@ -193,7 +218,8 @@ settings_of <- function(cohort, roles, metric, threshold, control) {
       metric = if (is_custom(metric)) "custom" else metric,
       metric_name = if (is_custom(metric)) metric$name,
       metric_better = if (is_custom(metric)) define(metric)$better else 0,
-      score_is_risk = is_risk(cohort$score), inclusive = roles$inclusive, threshold = threshold
+      score_is_risk = is_risk(cohort$score), inclusive = roles$inclusive, threshold = threshold,
+      recalibrate = roles$recalibrate
     ),
     control$utree,
     list(drop_missing = roles$drop_missing, seed = NULL, nuisance = nuisance)

@@ -92,8 +92,9 @@ direction_text <- function(tree, summary) {
   estimate <- estimate_of(tree, summary)
   if (is.na(estimate)) return(paste(metric_label(settings), "undefined"))
   if (metric_of(settings)$is_gap) {
-    if (abs(estimate) < 5e-5) return("matches the observed risk")
-    return(paste(meanings[(estimate > 0) + 1], "risk by", in_points(estimate)))
+    text <- if (abs(estimate) < 5e-5) "matches the observed risk" else
+      paste(meanings[(estimate > 0) + 1], "risk by", in_points(estimate))
+    return(paste0(text, if (settings$recalibrate) " after recalibration"))
   }
   overall <- ratio_of(tree$cohort$overall)
   text <- paste(metric_label(settings), metric_value(settings, estimate))
@@ -108,13 +109,31 @@ direction_text <- function(tree, summary) {
 title_text <- function(settings) {
   paste0(
     "Unfairness tree: ", metric_label(settings), sprintf(" at threshold %g", settings$threshold),
-    if (settings$inclusive) " or more", " of ", quoted(settings$score), " against ", quoted(settings$outcome)
+    if (settings$inclusive) " or more", " of ", if (settings$recalibrate) "the recalibrated ",
+    quoted(settings$score), " against ", quoted(settings$outcome)
   )
 }
 
 model_wide_text <- function(tree) {
   overall <- tree$cohort$overall
-  paste0("Model-wide: ", risks_text(tree$settings, overall), "; ", direction_text(tree, overall))
+  text <- paste0(risks_text(tree$settings, overall), "; ", direction_text(tree, overall))
+  line <- tree$cohort$recalibration
+  if (is.null(line)) return(paste("Model-wide:", text))
+  paste0("Model-wide: ", text, sprintf(
+    ". As given, the score needed the intercept %.2f and the slope %.2f, where 0 and 1 are right",
+    round(line$intercept, 2) + 0, line$slope
+  ))
+}
+
+method_text <- function(settings) if (is_scan(settings)) "scan" else paste(settings$null, "null")
+
+p_values_text <- function(settings) {
+  if (is_scan(settings)) "p-values that allow for the search" else "Bonferroni-adjusted p-values"
+}
+
+# The scan's score is no covariate of the user's, though a tree may split on it.
+searched_names <- function(tree) {
+  setdiff(pluck(tree$covariates, "name"), if (is_scan(tree$settings)) tree$settings$score)
 }
 
 overlap_text <- function(overlap) {
@@ -140,8 +159,8 @@ no_split_text <- function(tree) {
   text <- paste0(
     "No evidence of differential performance: ", metric_label(tree$settings), " does not differ ",
     "detectably over the ", counted(nrow(root$tests), "covariate"), " tested (closest: ",
-    best$variable, ", adjusted ", p_text(best), "). This is not proof that the model does equally ",
-    "well for everyone."
+    best$candidate %||% best$variable, ", adjusted ", p_text(best), "). This is not proof that ",
+    "the model does equally well for everyone."
   )
   paste(c(text, detectable_text(tree)), collapse = " ")
 }
@@ -169,7 +188,7 @@ detectable_text <- function(tree) {
 # The covariates that had no admissible cut even at the root.
 untested_text <- function(tree) {
   tested <- tree$nodes[[1]]$tests$variable
-  untested <- setdiff(pluck(tree$covariates, "name"), tested)
+  untested <- setdiff(searched_names(tree), tested)
   if (!length(tested) || !length(untested)) return(NULL)
   paste0(
     "not tested, for lack of a cut with ", counted(tree$settings$min_leaf, "row"),
@@ -187,7 +206,15 @@ caveats <- function(tree) {
         "the differences. Confirm them on held-out data."
       )
     },
-    if (metric_of(settings)$is_gap) {
+    if (is_scan(settings) && length(tree$nodes) > 3) {
+      "Where a subgroup has two conditions, its two splits share one test and one p-value."
+    },
+    if (settings$recalibrate) {
+      paste(
+        "Expected risks are the recalibrated ones, not those that the model gives. An error that",
+        "everyone shares in the log odds shows only in the intercept and the slope."
+      )
+    } else if (metric_of(settings)$is_gap) {
       paste(
         "The test compares subgroups with one another. An error that multiplies everyone's risk",
         "by one factor shows only in the model-wide values. Any other error that everyone shares,",

@@ -109,7 +109,7 @@ def test_the_slow_twin_grows_the_same_tree(design, more):
     )
     prepared = prepare(data, options)
     with Workers(1) as workers, progress_bar(False, 0, "", "") as bar:
-        parts = prepared.cohort.covariates, options, workers, bar
+        parts = prepared, options, workers, bar
         fast, twin = (
             Grower(*parts, *test).grow(prepared.measures(options))
             for test in ([], [slow.distance_test])

@@ -14,7 +14,7 @@ from utree_py.inputs.frame import as_frame
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.tree import routing
-from utree_py.tree.measuring import Measures, prepare, require_same_scale
+from utree_py.tree.measuring import Measures, prepare, require_same_scale, with_score
 from utree_py.tree.nodes import Node, Split, Tree
 
 STEP_ROWS = 20
@@ -67,9 +67,9 @@ class Distributions:
 
 def place(tree: Tree, data: Any, options: FitOptions) -> Placed:
     frame = as_frame(data)
-    prepared = prepare(frame, options, to_grow=False)
+    prepared = prepare(frame, options, to_grow=False).like(tree, options)
     require_same_scale(tree.settings, prepared.cohort.scores[options.score])
-    routed = routing.route_table(tree, frame, prepared.cohort.kept)
+    routed = routing.route_table(tree, with_score(frame, tree, options), prepared.cohort.kept)
     rows = {node.id: here for node, here in routing.descend(tree, routed.columns, routed.leaf.size)}
     measures = prepared.measures(options)
     found, grown = measures.summary(), tree.cohort.overall

@@ -19,7 +19,7 @@ from utree_py.statistics.performance import Performance
 from utree_py.tree import rules
 from utree_py.tree.cautions import leaf_caution, sampling_notices, score_notices
 from utree_py.tree.data_frames import or_nan, size_columns
-from utree_py.tree.measuring import Measures, Prepared, require_same_scale
+from utree_py.tree.measuring import Measures, Prepared, require_same_scale, with_score
 from utree_py.tree.nodes import Summary, Tree, metric_of, outcome_of
 from utree_py.tree.reuse import reuse_notice
 from utree_py.tree.routing import Routed, route_table
@@ -90,19 +90,22 @@ def validate(tree: Tree, frame: pd.DataFrame, prepared: Prepared, options: FitOp
     """The evidence from a table of the user's own, which may differ from what the tree saw."""
     cohort, score = prepared.cohort, prepared.cohort.scores[options.score]
     require_same_scale(tree.settings, score)
-    routed = route_table(tree, frame, cohort.kept)
+    routed = route_table(tree, with_score(frame, tree, options), cohort.kept)
     return judge(routed, prepared, options, reuse_notice(tree, frame, cohort, score, routed))
 
 
 def judge(
     routed: Routed, prepared: Prepared, options: FitOptions, reused: Notice | None = None
 ) -> Evidence:
+    prepared = prepared.like(routed.tree, options)
     estimator, cohort = Estimator(prepared, options), prepared.cohort
     tree, leaf, performance = routed.tree, routed.leaf, prepared.performance(options)
     measures, overall, grown = estimator.measures, estimator.overall, tree.cohort.overall
     said = {notice.code for notice in tree.cohort.notices}
     of_score = [
-        x for x in score_notices(options, measures.score, performance) if x.code not in said
+        x
+        for x in score_notices(options, cohort.scores[options.score], performance)
+        if x.code not in said
     ]
     notices = [
         x.about("the held-out rows")

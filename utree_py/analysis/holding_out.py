@@ -39,5 +39,7 @@ def hold_out(cohort: Cohort, share: float, options: Options) -> tuple[Prepared, 
 def check_on(judging: Prepared, tree: Tree, options: FitOptions) -> Checked:
     """Validate on the other part of the cohort that grew the tree."""
     cohort = judging.cohort
-    evidence = judge(routing.route(tree, cohort.covariates, cohort.outcome.size), judging, options)
+    evidence = judge(
+        routing.route(tree, judging.columns(options), cohort.outcome.size), judging, options
+    )
     return Checked(Fitted.of(tree, options), evidence, np.flatnonzero(cohort.kept))

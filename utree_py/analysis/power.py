@@ -27,7 +27,10 @@ def detectable_gap(tree: Tree, share: float = 0.5, power: float = 0.8) -> float 
     if not root.tests or summary.sum_e2 <= 0 or summary.sum_b <= 0:
         return None
     draws = max(test.n_draws for test in root.tests)
-    allowed = math.floor(tree.settings.alpha * (draws + 1) / len(root.tests) + 1e-9) - 1
+    level, is_scan = tree.settings.alpha / len(root.tests), tree.settings.statistic == "scan"
+    if is_scan:  # it has no Monte Carlo floor, and gives such a covariate about half the share
+        level, draws = level / 2, 10**6
+    allowed = math.floor(level * (draws + 1) + 1e-9) - 1
     noise = np.linspace(-7, 7, 281)
     density = np.exp(-(noise**2) / 2) / np.exp(-(noise**2) / 2).sum()
 

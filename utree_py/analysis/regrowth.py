@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from utree_py.analysis.score_grid import split_depths
 from utree_py.errors import InputError
 from utree_py.inputs.cohort import Cohort
+from utree_py.inputs.covariates import Column
 from utree_py.inputs.options import FitOptions
 from utree_py.parallel import run_tasks, threads_per_task
 from utree_py.tree import routing
 from utree_py.tree.assembly import grow_tree
 from utree_py.tree.data_frames import leaves_table
-from utree_py.tree.measuring import adjust
+from utree_py.tree.measuring import Prepared, adjust
 from utree_py.tree.nodes import Tree
 
 
@@ -29,17 +30,23 @@ class Regrown:
 
 
 def regrow_all(
-    tree: Tree, cohort: Cohort, options: FitOptions, count: int, share: float
+    tree: Tree, prepared: Prepared, options: FitOptions, count: int, share: float
 ) -> list[Regrown]:
-    leaf = routing.route(tree, cohort.covariates, cohort.outcome.size).leaf
+    cohort, columns = prepared.cohort, prepared.columns(options)
+    leaf = routing.route(tree, columns, cohort.outcome.size).leaf
     position = np.searchsorted([node.id for node in tree.leaves], leaf)
     each = replace(options, n_jobs=threads_per_task(options.n_jobs), progress=False)
-    task = partial(_regrow, cohort, each, share, position)
+    task = partial(_regrow, cohort, routing.by_name(columns), each, share, position)
     return list(run_tasks(task, range(count), options.n_jobs, options.progress, "subsamples"))
 
 
 def _regrow(
-    cohort: Cohort, options: FitOptions, share: float, leaf: NDArray[np.intp], number: int
+    cohort: Cohort,
+    columns: dict[str, Column],
+    options: FitOptions,
+    share: float,
+    leaf: NDArray[np.intp],
+    number: int,
 ) -> Regrown:
     rng = np.random.default_rng([options.seed, 2, number])
     rows = np.flatnonzero(cohort.sampling.draw(share, rng))
@@ -50,7 +57,7 @@ def _regrow(
         raise InputError(f"in a subsample, {error} Or raise fraction= from {share:g}.") from error
     sizes = np.bincount(leaf)
     best = np.zeros(sizes.size)
-    for node, here in routing.descend(tree, routing.by_name(cohort.covariates), leaf.size):
+    for node, here in routing.descend(tree, columns, leaf.size):
         if node.id > 1:  # the root is no subgroup, however large the leaf that it resembles
             shared = np.bincount(leaf[here], minlength=sizes.size)
             best = np.maximum(best, shared / (sizes + here.size - shared))

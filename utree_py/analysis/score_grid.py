@@ -32,6 +32,9 @@ def plan(options: CompareOptions) -> dict[Key, FitOptions]:
         for score in scores:
             own = threshold.get(score) if isinstance(threshold, Mapping) else threshold
             unused = flagging and metric not in THRESHOLD_METRICS
+            shared["recalibrate"] = options.recalibrate and (
+                metric not in THRESHOLD_METRICS or not options.needs_risks
+            )
             shared["inclusive"] = options.inclusive and not unused
             plans[score, name] = FitOptions(
                 **shared,
@@ -61,7 +64,7 @@ def split_depths(tree: Tree) -> dict[str, float]:
 
 def depth_table(trees: Mapping[Key, Tree]) -> pd.DataFrame:
     """Covariates by (metric, score), the most often and earliest chosen first; NaN if unused."""
-    names = [covariate.name for covariate in next(iter(trees.values())).covariates]
+    names = list(dict.fromkeys(c.name for tree in trees.values() for c in tree.covariates))
     columns = {(metric, score): split_depths(tree) for (score, metric), tree in trees.items()}
     table = pd.DataFrame(columns, index=pd.Index(names, name="variable"), dtype=float)
     table.columns.names = ["metric", "score"]

@@ -234,7 +234,7 @@ def stability(data: Any, options: StabilityOptions) -> Stability:
     prepared, count = prepare(data, options), options.n_subsamples
     tree = grow_tree(prepared, options)
     announce(tree.cohort.notices)
-    regrown = regrowth.regrow_all(tree, prepared.cohort, options, count, options.fraction)
+    regrown = regrowth.regrow_all(tree, prepared, options, count, options.fraction)
     return Stability(
         tree=UnfairnessTree(Fitted.of(tree, options)),
         variables=regrowth.variable_table(tree, regrown),

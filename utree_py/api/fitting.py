@@ -55,6 +55,12 @@ def fit(data: Any, options: FitOptions) -> UnfairnessTree:
     time, horizon, competing
         The column of times to the event or to censoring; the time by which the score predicts the
         event, in the same unit; and the outcome's value or values for competing events.
+    statistic
+        ``"ks"`` is the paper's T. ``"scan"`` also tries bands and pairs of conditions, and has far
+        more power for small, low-risk and intersectional subgroups.
+    recalibrate
+        First fit the model-wide intercept and slope, and search what is left. An error that
+        everyone shares in the log odds then causes no split.
     null
         ``"stratified"`` keeps each row's noise level. ``"permutation"`` is the paper's, and splits
         falsely too often when risk or propensity varies widely.

@@ -74,6 +74,12 @@ class UnfairnessTree(Handle[Fitted]):
         return self._tree.cohort.overlap
 
     @property
+    def recalibration(self) -> tuple[float, float] | None:
+        """With `recalibrate`: the intercept and the slope that were applied to the log odds."""
+        line = self._tree.cohort.recalibration
+        return None if line is None else (line.intercept, line.slope)
+
+    @property
     def notices(self) -> tuple[str, ...]:
         """The warnings given when the tree was grown."""
         return texts(self._tree.cohort.notices)

@@ -7,7 +7,7 @@ import pandas as pd
 from utree_py.analysis.held_out import Evidence
 from utree_py.analysis.score_grid import Key, depth_table
 from utree_py.display.text import join_blocks, note_lines, wrap
-from utree_py.display.wording import size_text
+from utree_py.display.wording import method_text, size_text
 from utree_py.errors import counted
 from utree_py.statistics.performance import Interval
 from utree_py.tree.nodes import Tree
@@ -25,7 +25,7 @@ def comparison_heading(trees: Mapping[Key, Tree]) -> str:
     return (
         f"{counted(len(trees), 'tree')} on "
         f"{size_text(settings, first.cohort.overall, 'row')}; "
-        f"{settings.null} null, alpha {settings.alpha:g}, seed {settings.seed}"
+        f"{method_text(settings)}, alpha {settings.alpha:g}, seed {settings.seed}"
     )
 
 

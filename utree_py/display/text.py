@@ -53,7 +53,8 @@ def _heading(tree: Tree) -> Iterator[str]:
     yield (
         wording.size_text(settings, cohort.overall, "row")
         + (f" ({dropped:,} dropped)" if dropped else "")
-        + f", {counted(len(tree.covariates), 'covariate')}; {settings.null} null"
+        + f", {counted(len(wording.searched_names(tree)), 'covariate')}; "
+        + wording.method_text(settings)
         + (f", {draws:,} resamples" if draws else "")
         + f", alpha {settings.alpha:g}, seed "
         + ("set in R" if settings.seed is None else str(settings.seed))
@@ -69,7 +70,7 @@ def _heading(tree: Tree) -> Iterator[str]:
 
 
 def _outline(tree: Tree) -> Iterator[str]:
-    yield "Splits, with Bonferroni-adjusted p-values:"
+    yield f"Splits, with {wording.p_values_text(tree.settings)}:"
     for node, _, path in tree.walk():
         stem = "".join("|  " if step.side == "left" else "   " for step in path[:-1])
         if path:

@@ -45,7 +45,23 @@ def typeset(text: str) -> str:
 def subject(settings: Settings) -> str:
     flag = "" if settings.threshold is None else f" at threshold {settings.threshold:g}"
     flag += " or more" * settings.inclusive
-    return f"{metric_label(settings)}{flag} of {settings.score!r} against {settings.outcome!r}"
+    score = "the recalibrated " * settings.recalibrate + repr(settings.score)
+    return f"{metric_label(settings)}{flag} of {score} against {settings.outcome!r}"
+
+
+def method_text(settings: Settings) -> str:
+    return "scan" if settings.statistic == "scan" else f"{settings.null} null"
+
+
+def p_values_text(settings: Settings) -> str:
+    is_scan = settings.statistic == "scan"
+    return "p-values that allow for the search" if is_scan else "Bonferroni-adjusted p-values"
+
+
+def searched_names(tree: Tree) -> list[str]:
+    """The scan's score is no covariate of the user's, though a tree may split on it."""
+    score = tree.settings.score if tree.settings.statistic == "scan" else None
+    return [covariate.name for covariate in tree.covariates if covariate.name != score]
 
 
 def leaf_rules(tree: Tree, *, most_levels: int | None = None) -> dict[int, str]:
@@ -187,9 +203,10 @@ def direction(tree: Tree, summary: Summary) -> str:
     if estimate is None:
         return f"{metric_label(settings)} undefined"
     if metric_of(settings).is_gap:
+        after = " after recalibration" * settings.recalibrate
         if abs(estimate) < 5e-5:
-            return "matches the observed risk"
-        return f"{metric_of(settings).meanings[estimate > 0]} risk by {points(estimate)}"
+            return f"matches the observed risk{after}"
+        return f"{metric_of(settings).meanings[estimate > 0]} risk by {points(estimate)}{after}"
     overall = tree.cohort.overall.ratio
     text = f"{metric_label(settings)} {metric_value(settings, estimate)}"
     if metric_of(settings).uses_flag:
@@ -213,7 +230,13 @@ def confirmed_note(settings: Settings, leaves: Iterable[LeafEvidence]) -> str:
 
 def model_wide_text(tree: Tree) -> str:
     overall = tree.cohort.overall
-    return f"Model-wide: {risks(tree.settings, overall)}; {direction(tree, overall)}."
+    text = f"Model-wide: {risks(tree.settings, overall)}; {direction(tree, overall)}."
+    if (line := tree.cohort.recalibration) is None:
+        return text
+    return (
+        f"{text} As given, the score needed the intercept {line.intercept:z.2f} and the slope "
+        f"{line.slope:.2f}, where 0 and 1 are right."
+    )
 
 
 def overlap_text(overlap: Overlap) -> str:
@@ -235,8 +258,9 @@ def no_split_text(tree: Tree) -> str:
         return f"{verb}: {STOP_REASONS[root.stop_reason or 'pruned']}."
     text = (
         f"No evidence of differential performance: {label} does not differ detectably over the "
-        f"{counted(len(root.tests), 'covariate')} tested (closest: {best.variable}, adjusted "
-        f"{p_text(best)}). This is not proof that the model does equally well for everyone."
+        f"{counted(len(root.tests), 'covariate')} tested (closest: "
+        f"{best.candidate or best.variable}, adjusted {p_text(best)}). This is not proof that the "
+        "model does equally well for everyone."
     )
     return f"{text} {detectable_text(tree)}"
 
@@ -265,7 +289,7 @@ def detectable_text(tree: Tree) -> str:
 def untested_text(tree: Tree) -> str | None:
     """The covariates that had no admissible cut even at the root."""
     tested = {test.variable for test in tree.nodes[0].tests}
-    untested = [c.name for c in tree.covariates if c.name not in tested]
+    untested = [name for name in searched_names(tree) if name not in tested]
     if not tested or not untested:
         return None
     return (
@@ -291,7 +315,16 @@ def caveats(tree: Tree) -> list[str]:
             "These are discovery estimates, from the data that chose the subgroups, so they "
             "overstate the differences. Confirm them on held-out data."
         )
-    if metric_of(tree.settings).is_gap:
+    if tree.settings.statistic == "scan" and len(tree.nodes) > 3:
+        found.append(
+            "Where a subgroup has two conditions, its two splits share one test and one p-value."
+        )
+    if tree.settings.recalibrate:
+        found.append(
+            "Expected risks are the recalibrated ones, not those that the model gives. An error "
+            "that everyone shares in the log odds shows only in the intercept and the slope."
+        )
+    elif metric_of(tree.settings).is_gap:
         found.append(
             "The test compares subgroups with one another. An error that multiplies everyone's "
             "risk by one factor shows only in the model-wide values. Any other error that "

@@ -26,6 +26,7 @@ from utree_py.inputs.checks import (
 from utree_py.statistics.metrics import METRICS, THRESHOLD_METRICS, Metric, define
 
 NULL_NAMES = ("stratified", "permutation")
+STATISTICS = ("ks", "scan")
 SUPPLIED = {"propensity": "propensity_model", "untreated_risk": "outcome_model"}
 """Predictions that can be given, and the model that each replaces."""
 Group = Literal[
@@ -141,6 +142,12 @@ class Recorded(Coding):
     """The options that a tree saves just as they are."""
 
     inclusive: bool = _auditing(False, flag, "flag a patient when score >= threshold")
+    recalibrate: bool = _auditing(False, flag, "search after a model-wide logistic recalibration")
+    statistic: str = _growing(
+        "ks",
+        partial(choice, choices=STATISTICS),
+        "NAME: ks, the paper's, or scan, which also finds small and intersectional subgroups",
+    )
     null: str = _growing(
         "stratified",
         partial(choice, choices=NULL_NAMES),
@@ -246,6 +253,8 @@ class Options(Adjusting, Recorded):
                 "the permutation null exchanges single rows, which rows in clusters or with "
                 "sampling weights do not allow. Leave null= (--null) out."
             )
+        if self.null == "permutation" and self.statistic == "scan":
+            raise InputError("the scan has a null of its own. Leave null= (--null) out.")
 
     @property
     def needs_risks(self) -> bool:
@@ -276,6 +285,11 @@ class FitOptions(Options):
             raise InputError(
                 "threshold has no effect on calibration or on a Metric of your own. Leave it out, "
                 f"or choose a metric that uses it: {', '.join(THRESHOLD_METRICS)}."
+            )
+        if self.recalibrate and uses_flag:
+            raise InputError(
+                "recalibrate would change whom the threshold flags, so it goes only with "
+                "calibration or a Metric of your own. Leave it out."
             )
         if self.inclusive and not uses_flag:
             raise InputError("inclusive has no effect without a threshold. Leave it out.")

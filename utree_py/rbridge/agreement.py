@@ -108,7 +108,7 @@ def _tests(python: Node | None, r: Node | None) -> list[dict[str, Any]]:
                 **{f"{field}_python": x.get(field) for field in _TEST_FIELDS},
                 **{f"{field}_r": y.get(field) for field in _TEST_FIELDS},
                 "statistic_gap": gap,
-                "agrees": all(x.get(key) == y.get(key) for key in _TEST_FIELDS[1:4])
+                "agrees": all(x.get(key) == y.get(key) for key in (*_TEST_FIELDS[1:4], "candidate"))
                 and close(x["statistic"], y["statistic"], STATISTIC_TOLERANCE)
                 and close(x["z"], y["z"], OUTCOME_TOLERANCE),
             }

@@ -12,6 +12,7 @@ from utree_py.rbridge import session
 from utree_py.statistics.arrays import Floats, Ints
 from utree_py.statistics.metrics import Metric
 from utree_py.statistics.null import Null
+from utree_py.statistics.simulated import Simulated
 from utree_py.tree import saved
 from utree_py.tree.measuring import Measures, Prepared
 from utree_py.tree.nodes import Tree
@@ -36,15 +37,19 @@ class _Draws:
 
     def __init__(self, measures: Measures, options: FitOptions) -> None:
         self._measures, self._options = measures, options
-        self._null: Null | None = None
+        self._null: Null | Simulated | None = None
 
     def __call__(self, path: Floats, rows: Ints, first: Floats, count: Floats) -> Ints:
         from utree_py.statistics.distance import NULLS
+        from utree_py.statistics.scan_null import scan_null
         from utree_py.tree.growth import node_seed
 
         if self._null is None or first[0] == 0:
             node, seed = self._measures.take(rows - 1), node_seed(self._options.seed, int(path[0]))
-            self._null = NULLS[self._options.null](node.weights, node.sampling, seed)
+            if self._options.statistic == "scan":
+                self._null = scan_null(node.tested or node.weights, node.sampling, seed)[0]
+            else:
+                self._null = NULLS[self._options.null](node.weights, node.sampling, seed)
         return self._null.donors(int(first[0]), int(count[0])).astype(np.int32, copy=False)
 
 
@@ -58,6 +63,7 @@ def refit_in_r(prepared: Prepared, options: FitOptions) -> Refit:
         **named,
         "score": options.score,
         "inclusive": options.inclusive,
+        "recalibrate": options.recalibrate,
         "covariates": [c.covariate.name for c in cohort.covariates],
     }
     notes = []
@@ -79,7 +85,7 @@ def refit_in_r(prepared: Prepared, options: FitOptions) -> Refit:
             roles[role] = cohort.values.get(role)
             folded = options.cross_fit and (role == "propensity" or options.time is None)
             if roles[role] is None and (getattr(options, model) is not None or folded):
-                roles[role] = fitted[role]
+                roles |= {role: fitted[role], f"is_{role}_fitted": True}
                 notes.append(
                     f"R has no classifiers or cross-fitting, so it was given Python's {role} "
                     "predictions. They were not checked."

@@ -42,12 +42,14 @@ class Cut:
     """The statistic and the split that attains it, in codes.
 
     An ordered cut sends codes up to `left[0]` left; an unordered one sends those in `left`.
-    `missing_left` is None when the node has no missing values.
+    `missing_left` is None when the node has no missing values. An ordered cut may name the `point`
+    at which it lies; otherwise that is its last value on the left.
     """
 
     statistic: float
     left: tuple[int, ...]
     missing_left: bool | None
+    point: float | None = None
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from utree_py.statistics.arrays import TOLERANCE, Floats
 from utree_py.statistics.cuts import Candidate, survey
-from utree_py.statistics.node_test import WORK_PER_ROW, Lead, Question
+from utree_py.statistics.node_test import WORK_PER_ROW, Lead, Question, Turn
 from utree_py.statistics.null import Null
 from utree_py.statistics.permutation import Permutation
 from utree_py.statistics.stratified import Stratified
@@ -30,7 +30,15 @@ def distance_test(node: Question) -> list[Lead]:
         found, *(x.tolist() for x in _p_values(null, [*found.values()], node)), strict=True
     )
     return [
-        Lead(j, found[j].cut, p, min(1.0, len(found) * p), n_draws, None if z != z else z)
+        Lead(
+            j,
+            found[j].cut.statistic,
+            (Turn(j, found[j].cut, True),),
+            p,
+            min(1.0, len(found) * p),
+            n_draws,
+            None if z != z else z,
+        )
         for j, p, n_draws, z in results
     ]
 

@@ -102,6 +102,75 @@ def walk_windows(
 
 
 @_kernel
+def sum_cells(
+    table: Floats,
+    places: Floats,
+    rows: Ints,
+    slot: Ints,
+    targets: Ints,
+    n_targets: int,
+    state: Floats,
+    out: Floats,
+) -> None:
+    """Add up resamples, as `walk_windows` reads them, over runs of rows that share a cell.
+
+    A run ends at a row whose `slot` is not negative, and its sum is added to that slot's cells in
+    `targets`. `out` holds, for each WIDE resamples in turn, every cell. `state` starts as zeros.
+    """
+    n, count = rows.size, state.size
+    n_cells = out.size // count
+    for begin in range(0, n, _TILE):
+        end = begin + _TILE if begin + _TILE < n else n
+        if end + _AHEAD < n:
+            for k in range(begin + _AHEAD, end + _AHEAD):
+                _prefetch_one(places, 2 * rows[uint64(k)])
+        for lane in range(0, count, WIDE):
+            running = _load(state, lane)
+            more = lane + WIDE < count or end + _TILE > n
+            skip, next_lane = (0, lane + WIDE) if more else (_TILE, 0)
+            for k in range(begin, end):
+                _prefetch(table, np.int64(places[uint64(2 * rows[uint64(k + skip)])]) + next_lane)
+                at = 2 * rows[uint64(k)]
+                draws = _load(table, np.int64(places[uint64(at)]) + lane)
+                running = multiply_add(draws, _spread(places[uint64(at + 1)]), running)
+                first = slot[uint64(k)] * n_targets
+                if first >= 0:
+                    for t in range(first, first + n_targets):
+                        to = lane * n_cells + targets[uint64(t)] * WIDE
+                        store(out, to, add(_load(out, to), running))
+                    running = _spread(0.0)
+            store(state, lane, running)
+
+
+@_kernel
+def largest_ratio(
+    cells: Floats, starts: Ints, members: Ints, factors: Floats, terms: Floats, state: Floats
+) -> None:
+    """The largest gap over its limit in WIDE resamples, whose totals `state` holds until then.
+
+    A candidate is a row of a sparse matrix over the cells. It has three `terms`: its share of Σb,
+    and the inverses of its upper and of its lower limit.
+    """
+    total, best = _load(state, 0), _spread(0.0)
+    for c in range(starts.size - 1):
+        gap = multiply_add(total, _spread(-terms[uint64(3 * c)]), _spread(0.0))
+        for k in range(starts[c], starts[c + 1]):
+            cell = _load(cells, members[uint64(k)] * WIDE)
+            gap = multiply_add(cell, _spread(factors[uint64(k)]), gap)
+        best = larger(best, multiply_add(gap, _spread(terms[uint64(3 * c + 1)]), _spread(0.0)))
+        best = larger(best, multiply_add(gap, _spread(terms[uint64(3 * c + 2)]), _spread(0.0)))
+    store(state, 0, best)
+
+
+@_kernel
+def sum_rows(values: Floats, width: int, keys: Keys, out: Floats) -> None:
+    """Add each row's `width` values to the row of `out` that its key names."""
+    for i in range(keys.size):
+        for k in range(width):
+            out[uint64(keys[i] * width + k)] += values[uint64(i * width + k)]
+
+
+@_kernel
 def interleave(columns: Floats, n: int, table: Floats) -> None:
     """Copy NARROW permutations, stored one after another, side by side into `table`."""
     for i in range(n):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from utree_py.statistics.arrays import Floats
 from utree_py.statistics.cuts import Cut
 from utree_py.statistics.sampling import Sampling
 from utree_py.statistics.sorting import SortedColumn
@@ -16,16 +17,29 @@ WORK_PER_ROW = 100  # sorting or surveying a row costs about as much as this man
 
 
 @dataclass(frozen=True)
+class About:
+    """What a column's codes stand for: its `values`, which a cut may lie between if it `rounds`."""
+
+    name: str
+    values: Floats | None
+    rounds: bool
+    is_score: bool
+
+
+@dataclass(frozen=True)
 class Question:
     """One node's rows, and the terms on which to test them.
 
     `patience` is None where every resample must be run. Otherwise resampling may end at that many
-    exceedances, or at the number that rules out a split if that is larger.
+    exceedances, or at the number that rules out a split if that is larger. With `may_pair`,
+    there is depth left for two splits.
     """
 
     weights: Weights
     sampling: Sampling
     columns: Sequence[SortedColumn]
+    about: Sequence[About]
+    may_pair: bool
     null: str
     seed: np.random.SeedSequence
     alpha: float
@@ -41,15 +55,31 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Lead:
-    """The best cut of one of the columns, and its test. `z` breaks ties between equal p-values."""
+class Turn:
+    """A cut of one of the columns, and the side of it that is meant."""
 
     column: int
     cut: Cut
+    left: bool
+
+
+@dataclass(frozen=True)
+class Lead:
+    """A column's test, and the one or two splits that it would make.
+
+    The node takes the lead that is `chosen`, or else the one with the smallest p-value and then the
+    largest `z`. A `pattern` names what was tested, if that is not the subgroup itself.
+    """
+
+    column: int
+    statistic: float
+    turns: tuple[Turn, ...]
     p_value: float
     p_adjusted: float
     n_draws: int
     z: float | None
+    pattern: str = ""
+    chosen: bool = False
 
 
 NodeTest = Callable[[Question], list[Lead]]

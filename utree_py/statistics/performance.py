@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.logistic import fit_logistic, logit
+from utree_py.statistics.logistic import expit, fit_logistic, logit
 from utree_py.statistics.sampling import Sampling
 
 Z_95 = 1.959963984540054
@@ -28,6 +28,19 @@ class Performance:
     auc: Interval | None
     intercept: Interval | None
     slope: Interval | None
+
+
+@dataclass(frozen=True)
+class Recalibration:
+    """The log odds of risk are intercept + slope x the score's. Scores of 0 and 1 stay."""
+
+    intercept: float
+    slope: float
+
+    def applied(self, score: Floats) -> Floats:
+        inside = (score > 0) & (score < 1)
+        moved = expit(self.intercept + self.slope * logit(np.where(inside, score, 0.5)))
+        return np.where(inside, moved, score)
 
 
 def is_risk(score: Floats) -> bool:

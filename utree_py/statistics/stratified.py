@@ -33,6 +33,7 @@ class Stratified(Null):
     def __init__(self, weights: Weights, sampling: Sampling, seed: np.random.SeedSequence) -> None:
         super().__init__(weights, sampling, seed)
         units, self._sampling = units_of(weights, sampling, self._gap), sampling
+        self.units = units
         drawn = (weights.a != 0) | (weights.b != 0)
         self.shares = Shares(self._pairs, None if drawn.all() else drawn, b_moves=False)
         stratum = np.full(self._n, MAX_STRATA, np.int8)
@@ -52,14 +53,14 @@ class Stratified(Null):
         residuals = (
             units.pool(rows, sampling.weight is not None) for rows in self._members.values()
         )
-        self._table = self._tabulate((r, r - 2 * r.mean()) for r in residuals)
+        self.table = self._tabulate((r, r - 2 * r.mean()) for r in residuals)
 
         # Each term of a row is a place in the table and a factor. A remainder reads signs.
         factors = [units.factor] if units.remainder is None else [units.factor, units.remainder]
-        self._terms = len(factors)
+        self.terms = len(factors)
         self._places = np.repeat(np.column_stack(factors).ravel(), 2)
         if units.remainder is not None:
-            self._table = np.append(self._table, self._signs())
+            self.table = np.append(self.table, self._signs())
 
     def round_end(self, first: int, *, may_stop: bool) -> int:
         return WINDOW // 4 if may_stop and first == 0 else (first // WINDOW + 1) * WINDOW
@@ -73,9 +74,9 @@ class Stratified(Null):
 
         def run(walk: Walk, unordered: bool, lane: int, total: Floats) -> Floats:
             state = np.zeros((3, total.size))
-            table = self._table[lane:]
+            table = self.table[lane:]
             rows, share = walk
-            if self._terms == 2:  # a cut can follow only a row's second term
+            if self.terms == 2:  # a cut can follow only a row's second term
                 rows = np.column_stack([2 * rows, 2 * rows + 1]).ravel()
                 share = np.column_stack(
                     [np.full(walk.rows.size, np.nan), share[: walk.rows.size]]
@@ -85,16 +86,13 @@ class Stratified(Null):
 
         def draw_and_sum(begin: int) -> Floats:
             end = min(self._gap.size, begin + _CHUNK)
-            if starts is None:
+            if self.terms == 1:
                 self._places[2 * begin : 2 * end : 2] = self._windows(window, begin, end)
             rows = np.arange(begin, end, dtype=np.int32)
             return run(Walk(rows, _NO_CUTS), False, lane, np.zeros(width))[0]
 
-        starts = None
-        if self._terms == 2:
-            signs = self._length + self._sign_windows(window)
-            starts = np.column_stack([self._windows(window, 0, self._n), signs])
-            self._places[::2] = self._sampling.by_row(starts).ravel()
+        if self.terms == 2:
+            self.placed(window)
         chunks = range(0, self._gap.size, _CHUNK)
         total = np.sum(list(workers.map(draw_and_sum, chunks, threads)), axis=0)
 
@@ -114,6 +112,26 @@ class Stratified(Null):
         list(workers.map(fill, tasks, threads))
         return result[:, :count]
 
+    def placed(self, window: int) -> Floats:
+        """Each term's place in the table and its factor, for the resamples of one window."""
+        starts = self._windows(window, 0, self._n)
+        if self.terms == 2:
+            signs = self._length + self._sign_windows(window)
+            starts = self._sampling.by_row(np.column_stack([starts, signs])).ravel()
+        self._places[::2] = starts
+        return self._places
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """Each row's part in the variance and the third moment of its unit's draw."""
+        second, third = np.zeros((2, self._n))
+        for rows in self._members.values():
+            pool = self.units.pool(rows, self._sampling.weight is not None)
+            second[rows], third[rows] = np.mean(pool**2), np.mean((pool - pool.mean()) ** 3)
+        factor = self.units.factor
+        whole = self._sampling.by_row(self._sampling.totals(factor))
+        by_row = self._sampling.by_row
+        return factor * whole * by_row(second), factor * whole**2 * by_row(third)
+
     def donors(self, first: int, count: int) -> Ints:
         pools = ((x, -x) for x in ((rows + 1).astype(float) for rows in self._members.values()))
         labels = self._tabulate(pools).astype(np.int32)
@@ -122,8 +140,8 @@ class Stratified(Null):
         for window in np.unique(windows).tolist():
             own = lanes[windows == window]
             blocks.append(labels[self._windows(window, 0, self._n)[:, None] + own])
-            if self._terms == 2:
-                signs = self._table[self._length + self._sign_windows(window)[:, None] + own]
+            if self.terms == 2:
+                signs = self.table[self._length + self._sign_windows(window)[:, None] + own]
                 blocks[-1] = np.vstack([blocks[-1], signs.astype(np.int32)])
         return np.hstack(blocks)
 

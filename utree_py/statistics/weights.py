@@ -1,6 +1,6 @@
 """A metric's two weights for each row, and how noisy the row is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +18,8 @@ class Weights:
     """Each row's two weights, and the noise model of the stratified null.
 
     Rows of similar `noise` share a stratum; residuals are exchanged after division by `scale`.
-    A row's draw is multiplied by its `scale` again, and by its `stretch`.
+    A row's draw is multiplied by its `scale` again, and by its `stretch`. For the scan, `risk`
+    is what b would be unweighted, and `are_outcomes` says that a holds plain, independent outcomes.
     """
 
     a: Floats
@@ -26,10 +27,12 @@ class Weights:
     noise: Floats
     scale: Floats
     stretch: Floats | None = None
+    risk: Floats | None = None
+    are_outcomes: bool = False
 
     def take(self, rows: NDArray[np.integer]) -> Self:
-        parts: dict[str, Any] = {k: v.take(rows) for k, v in vars(self).items() if v is not None}
-        return type(self)(**parts)
+        parts: dict[str, Any] = {k: v.take(rows) for k, v in vars(self).items() if np.ndim(v)}
+        return replace(self, **parts)
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def grow_tree(prepared: Prepared, options: FitOptions) -> Tree:
         Workers(options.n_jobs) as workers,
         progress_bar(options.progress, measures.y.size, "growing", "rows in leaves") as bar,
     ):
-        nodes = Grower(cohort.covariates, options, workers, bar).grow(measures)
+        nodes = Grower(prepared, options, workers, bar).grow(measures)
     return assemble(prepared, options, nodes)
 
 
@@ -61,9 +61,14 @@ def assemble(prepared: Prepared, options: FitOptions, nodes: tuple[Node, ...]) -
         overlap=prepared.outcome.overlap,
         performance=performance,
         follow_up=prepared.outcome.follow_up,
-        fingerprints=fingerprints(cohort, score),
+        recalibration=prepared.line(options),
+        fingerprints=fingerprints(cohort, options.score),
     )
-    covariates = tuple(column.covariate for column in cohort.covariates)
+    used = {node.split.variable for node in nodes if node.split}
+    added = [
+        c for c in prepared.columns(options)[len(cohort.covariates) :] if c.covariate.name in used
+    ]
+    covariates = tuple(column.covariate for column in (*cohort.covariates, *added))
     return Tree(_software(), settings_of(options, cohort), covariates, record, nodes)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from utree_py.errors import Notice, counted
 from utree_py.inputs.options import FitOptions
+from utree_py.limits import MOST_PAIRED
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.metrics import define
 from utree_py.statistics.performance import Performance, is_risk
@@ -33,6 +34,13 @@ def cautions(prepared: Prepared, options: FitOptions, root: Node) -> Iterator[No
             f"nothing was tested: the metric's weights add up to {root.summary.sum_a:.3g} and "
             f"{root.summary.sum_b:.3g}, and both must be positive. Use more data or another "
             "metric.",
+        )
+    count = len(prepared.cohort.covariates)
+    if options.statistic == "scan" and count > MOST_PAIRED and options.max_depth > 1:
+        yield Notice(
+            "pairs_limited",
+            f"each of the {count:,} covariates was searched alone, but only the first "
+            f"{MOST_PAIRED} in pairs, whatever the outcomes. List those that matter most first.",
         )
     if (overlap := prepared.outcome.overlap) is not None and root.tests:
         rarer = min(overlap.untreated_events, overlap.n_untreated - overlap.untreated_events)

@@ -102,7 +102,10 @@ def _cut_value(tree: Tree, split: Split) -> Any:
 def tests_table(tree: Tree, number: int) -> pd.DataFrame:
     rows = [asdict(test) for test in tree.node(number).tests]
     table = pd.DataFrame(rows, columns=[field.name for field in fields(CovariateTest)])
-    return table.set_index("variable").astype(float).astype({"n_draws": int})
+    found = table.set_index("variable")
+    candidate = found.pop("candidate")
+    found = found.astype(float).astype({"n_draws": int})
+    return found.assign(candidate=candidate) if tree.settings.statistic == "scan" else found
 
 
 def performance_table(performance: Performance | None) -> pd.DataFrame:

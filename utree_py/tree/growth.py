@@ -1,26 +1,23 @@
 """Growing a tree: test a node's covariates, split on the best, and repeat."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from utree_py import limits
-from utree_py.errors import InputError
+from utree_py.errors import InputError, counted
 from utree_py.inputs.covariates import Column
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Ints
-from utree_py.statistics.cuts import Cut
 from utree_py.statistics.distance import distance_test
-from utree_py.statistics.node_test import WORK_PER_ROW, Lead, NodeTest, Question
-from utree_py.statistics.sorting import MISSING, SortedColumn, positions, sort_column
+from utree_py.statistics.node_test import WORK_PER_ROW, About, Lead, NodeTest, Question, Turn
+from utree_py.statistics.sorting import SortedColumn, positions, sort_column
 from utree_py.statistics.workers import Workers
-from utree_py.tree.measuring import Measures
-from utree_py.tree.nodes import CovariateTest, Node, Side, Split, StopReason, selection_key
-from utree_py.tree.routing import goes_left
-from utree_py.tree.rules import digits_for
+from utree_py.tree.measuring import Measures, Prepared
+from utree_py.tree.nodes import CovariateTest, Node, StopReason, selection_key
+from utree_py.tree.splitting import candidate_text, split_at
 
 _PATIENCE = 20  # gives a stopped p-value a relative error of about a fifth
 
@@ -36,6 +33,14 @@ def resamples_for(asked: int | None, alpha: float, n_covariates: int) -> int:
             f"limit is {limits.MAX_RESAMPLES:,}. Raise alpha or use fewer covariates."
         )
     return count
+
+
+def node_test_of(statistic: str) -> NodeTest:
+    if statistic == "ks":
+        return distance_test
+    from utree_py.statistics.scan import scan_test  # SciPy's sparse arrays are slow to import
+
+    return scan_test
 
 
 def node_seed(seed: int, path: int) -> np.random.SeedSequence:
@@ -57,21 +62,26 @@ class Grower:
 
     def __init__(
         self,
-        columns: Sequence[Column],
+        prepared: Prepared,
         options: FitOptions,
         workers: Workers,
         bar: Any,
-        test: NodeTest = distance_test,
+        test: NodeTest | None = None,
     ) -> None:
-        self._columns, self._options, self._workers, self._bar = columns, options, workers, bar
-        self._node_test = test
-        self._n_resamples = resamples_for(options.n_resamples, options.alpha, len(columns))
+        self._columns = columns = prepared.columns(options)
+        self._has_score = len(columns) > len(prepared.cohort.covariates)
+        self._options, self._workers, self._bar = options, workers, bar
+        self._is_scan = options.statistic == "scan"
+        self._node_test = test or node_test_of(options.statistic)
+        n_tests = 1 if self._is_scan else len(columns)
+        self._n_resamples = resamples_for(options.n_resamples, options.alpha, n_tests)
         self._nodes: list[Node] = []
 
     def grow(self, measures: Measures) -> tuple[Node, ...]:
         n = measures.y.size
         threads = self._workers.threads_for(n * WORK_PER_ROW)
         columns = list(self._workers.map(_sort, self._columns, threads))
+        self._about = [self._describe(*pair) for pair in zip(self._columns, columns, strict=True)]
         self._visit(_Rows(np.arange(n, dtype=np.int32), measures, columns), path=1)
         return tuple(self._nodes)
 
@@ -79,29 +89,50 @@ class Grower:
         """The root gets every resample: its p-values are the ones that people quote."""
         return _PATIENCE if self._options.early_stop and path > 1 else None
 
-    def _visit(self, rows: _Rows, path: int) -> int:
+    def _describe(self, column: Column, ordered: SortedColumn) -> About:
+        covariate, values = column.covariate, None
+        if self._is_scan and not covariate.has_levels:
+            values = column.values[
+                ordered.order[np.flatnonzero(np.diff(ordered.codes, prepend=-1))]
+            ]
+        rounds = covariate.kind == "numeric" and covariate.unit is None
+        is_score = column is self._columns[-1] and self._has_score
+        return About(covariate.name, values, rounds, is_score)
+
+    def _visit(self, rows: _Rows, path: int, due: tuple[Turn, CovariateTest] | None = None) -> int:
+        """`due` is the second split of a conjunction, with the test that the two share."""
         number, summary = len(self._nodes) + 1, rows.measures.summary()
-        tests: tuple[CovariateTest, ...] = ()
         reason = self._reason_not_to_test(summary.n, path)
         if summary.sum_a <= 0 or summary.sum_b <= 0:
             reason = reason or "no_weight"
-        if reason is None:
+        tests: tuple[CovariateTest, ...] = ()
+        turns: tuple[Turn, ...] = ()
+        if due is not None:
+            turns, best, reason = (due[0],), due[1], None
+            tests = (replace(best, variable=self._about[due[0].column].name),)
+        elif reason is None:
             leads = self._test(rows, path, number)
-            tests = tuple(leads)
-            best = min(tests, key=selection_key, default=None)
-            if best is None or best.p_adjusted > self._options.alpha * (1 + 1e-12):
-                reason = "not_significant" if tests else "no_cut"
+            tests, reason = tuple(leads), "not_significant" if leads else "no_cut"
+            if leads:
+                best = min(tests, key=lambda test: (not leads[test].chosen, selection_key(test)))
+                turns = leads[best].turns
+                reason = None if best.p_adjusted <= self._options.alpha * (1 + 1e-12) else reason
         node = Node(number, summary, tests, None, (), reason)
         self._nodes.append(node)
         if reason is not None:
             self._bar.update(summary.n)
             return number
 
-        assert best is not None
-        j, cut = leads[best].column, leads[best].cut
-        split, left = _split(self._columns[j], rows.columns[j], rows.numbers, cut)
-        parts = self._divide(rows, left, path)
-        children = tuple(self._visit(parts.pop(0), 2 * path + k) for k in (0, 1))
+        turn, *rest = turns
+        j = turn.column
+        split, left = split_at(self._columns[j], rows.columns[j], rows.numbers, turn.cut)
+        parts = self._divide(rows, left, path, bool(rest))
+        children = tuple(
+            self._visit(
+                parts.pop(0), 2 * path + k, (rest[0], best) if rest and k != turn.left else None
+            )
+            for k in (0, 1)
+        )
         self._nodes[number - 1] = replace(node, split=split, children=children)
         return number
 
@@ -118,9 +149,11 @@ class Grower:
             self._bar.update(0)
 
         question = Question(
-            weights=rows.measures.weights,
+            weights=rows.measures.tested or rows.measures.weights,
             sampling=rows.measures.sampling,
             columns=rows.columns,
+            about=self._about,
+            may_pair=path.bit_length() < options.max_depth,
             null=options.null,
             seed=node_seed(options.seed, path),
             alpha=options.alpha,
@@ -131,26 +164,31 @@ class Grower:
             advance=advance,
         )
         leads = self._node_test(question)
-        m = len(leads)
+        m = min(len(leads), 1) if self._is_scan else len(leads)
         if path == 1 and count < (needed := math.ceil(m / options.alpha - 1e-9) - 1):
             raise InputError(
-                f"n_resamples={count} can never give a split: with {m} covariates and "
+                f"n_resamples={count} can never give a split: with {counted(m, 'test')} and "
                 f"alpha={options.alpha:g}, the smallest adjusted p-value is {m / (count + 1):.3g}. "
                 f"Use at least {needed}, or leave n_resamples (--n-resamples) out."
             )
-        names = [column.covariate.name for column in self._columns]
         return {
             CovariateTest(
-                names[x.column], x.cut.statistic, x.p_value, x.p_adjusted, x.n_draws, x.z
+                self._about[x.column].name,
+                x.statistic,
+                x.p_value,
+                x.p_adjusted,
+                x.n_draws,
+                x.z,
+                candidate_text(self._columns, x) if self._is_scan else None,
             ): x
             for x in leads
         }
 
-    def _divide(self, rows: _Rows, left: Flags, path: int) -> list[_Rows]:
+    def _divide(self, rows: _Rows, left: Flags, path: int, due: bool) -> list[_Rows]:
         """The children's rows. The parent's columns are released, so memory does not grow."""
         chosen = np.flatnonzero(left), np.flatnonzero(~left)
         parts = [_Rows(rows.numbers.take(x), rows.measures.take(x), []) for x in chosen]
-        if any(self._reason_not_to_test(x.size, 2 * path) is None for x in chosen):
+        if due or any(self._reason_not_to_test(x.size, 2 * path) is None for x in chosen):
             position = positions(left)
             for pair in self._workers.map(
                 lambda column: column.divide(position, chosen[0].size),
@@ -166,34 +204,3 @@ class Grower:
 def _sort(column: Column) -> SortedColumn:
     covariate = column.covariate
     return sort_column(column.values, covariate.has_levels, covariate.kind == "unordered")
-
-
-def _split(column: Column, ordered: SortedColumn, numbers: Ints, cut: Cut) -> tuple[Split, Flags]:
-    """Turn a cut in codes into a split in the user's terms, and route the node's rows."""
-    covariate, values = column.covariate, column.values.take(numbers)
-    levels, point = covariate.levels, None
-    left: tuple[str, ...] = ()
-    right: tuple[str, ...] = ()
-    n_missing = int(np.isnan(values).sum())
-    if covariate.kind == "unordered":
-        others = set(np.unique(ordered.codes).tolist()) - {MISSING, *cut.left}
-        left, right = tuple(levels[k] for k in cut.left), tuple(levels[k] for k in sorted(others))
-    else:
-        end = int(ordered.codes.searchsorted(np.int32(cut.left[0]), "right"))
-        all_observed = end == values.size - n_missing
-        if covariate.has_levels:
-            count = len(levels) if all_observed else cut.left[0] + 1
-            left, right = levels[:count], levels[count:]
-        else:
-            point = math.inf if all_observed else float(values[ordered.order[end - 1]]) + 0.0
-    side: Side = "left" if cut.missing_left else "right"
-    split, part = (
-        Split(covariate.name, point, left, right, side, n_missing),
-        Column(covariate, values),
-    )
-    if point is not None:
-        split = replace(split, digits=digits_for(point, part))
-    is_left = goes_left(split, part)
-    if not n_missing and 2 * is_left.sum() >= is_left.size:
-        split = replace(split, missing="left")
-    return split, is_left

@@ -75,6 +75,7 @@ def _settings_faults(tree: Tree) -> Iterator[str]:
         and abs(settings.threshold or 0) < _LARGEST,
         "score_is_risk": settings.score_is_risk or metric_of(settings).uses_flag,
         "nuisance": bool(outcome_of(settings).meaning) == (settings.nuisance is not None),
+        "recalibrate": settings.recalibrate == (tree.cohort.recalibration is not None),
         "treatment": (settings.treatment is None) == (overlap is None),
         "time": (settings.time is None)
         == (settings.horizon is None)

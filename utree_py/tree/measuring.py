@@ -1,24 +1,33 @@
 """From a table to each row's outcome and weights, for growing a tree or for judging one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.cohort import Cohort, read_cohort, require_both_arms, require_variation
+from utree_py.inputs.covariates import Column, encode
 from utree_py.inputs.design import design_matrix
+from utree_py.inputs.frame import find_name
 from utree_py.inputs.options import FitOptions, Options
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.metrics import define
 from utree_py.statistics.outcomes import Outcome
-from utree_py.statistics.performance import Performance, is_risk, model_performance
-from utree_py.statistics.pseudo import doubly_robust
+from utree_py.statistics.performance import (
+    Performance,
+    Recalibration,
+    is_risk,
+    model_performance,
+    recalibration,
+)
+from utree_py.statistics.pseudo import MAX_INFLATION, doubly_robust
 from utree_py.statistics.sampling import Sampling, effective_count
 from utree_py.statistics.weights import Scored, Weights
 from utree_py.tree.follow_up import followed_outcome
-from utree_py.tree.nodes import Settings, Summary, Weighted
+from utree_py.tree.nodes import Settings, Summary, Tree, Weighted
 
 
 @dataclass(frozen=True)
@@ -29,10 +38,13 @@ class Measures:
     score: Floats
     weights: Weights
     sampling: Sampling
+    tested: Weights | None = None
+    """What the node's test takes, if that is not `weights`."""
 
     def take(self, rows: NDArray[np.integer]) -> Self:
         y, score = self.y.take(rows), self.score.take(rows)
-        return type(self)(y, score, self.weights.take(rows), self.sampling.take(rows))
+        tested = self.tested and self.tested.take(rows)
+        return type(self)(y, score, self.weights.take(rows), self.sampling.take(rows), tested)
 
     def summary(self) -> Summary:
         a, b = self.weights.a, self.weights.b
@@ -54,13 +66,43 @@ class Prepared:
 
     cohort: Cohort
     outcome: Outcome
+    lines: dict[str, Recalibration] = field(default_factory=dict)
+    """The recalibration of each score that has had one, here or where a tree was grown."""
 
     @property
     def notices(self) -> tuple[Notice, ...]:
         return self.cohort.notices + self.outcome.notices
 
+    def like(self, tree: Tree, options: FitOptions) -> Self:
+        """These rows, to be measured with a tree's own recalibration."""
+        line = tree.cohort.recalibration
+        return self if line is None else replace(self, lines={options.score: line})
+
+    def line(self, options: FitOptions) -> Recalibration | None:
+        if options.recalibrate and options.score not in self.lines:
+            score = self.cohort.scores[options.score]
+            if (found := recalibration(self.outcome.values, score, self.cohort.sampling)) is None:
+                raise InputError(
+                    f"score column {options.score!r} cannot be recalibrated: it is constant, or "
+                    "separates the outcomes, or events are too few. Leave recalibrate out."
+                )
+            self.lines[options.score] = Recalibration(found[0].value, found[1].value)
+        return self.lines[options.score] if options.recalibrate else None
+
+    def score(self, options: FitOptions) -> Floats:
+        score, line = self.cohort.scores[options.score], self.line(options)
+        return score if line is None else line.applied(score)
+
+    def columns(self, options: FitOptions) -> tuple[Column, ...]:
+        """What a tree may split on. The scan of calibration may add the score, as it was given."""
+        covariates = self.cohort.covariates
+        is_there = any(column.covariate.name == options.score for column in covariates)
+        if options.statistic != "scan" or not define(options.metric).is_gap or is_there:
+            return covariates
+        return (*covariates, encode(pd.Series(self.cohort.scores[options.score]), options.score))
+
     def scored(self, options: FitOptions) -> Scored:
-        x = self.cohort.scores[options.score]
+        x = self.score(options)
         if options.threshold is not None:
             flagged = x >= options.threshold if options.inclusive else x > options.threshold
             x = flagged.astype(float)
@@ -68,8 +110,36 @@ class Prepared:
 
     def measures(self, options: FitOptions) -> Measures:
         weights = self.scored(options).weigh(self.outcome, self.cohort.sampling)
-        score = self.cohort.scores[options.score]
-        return Measures(self.outcome.values, score, weights, self.cohort.sampling)
+        score, tested = self.score(options), None
+        if options.statistic == "scan" and define(options.metric).is_gap:
+            tested = self._focused(replace(weights, risk=score), options)
+        return Measures(self.outcome.values, score, weights, self.cohort.sampling, tested)
+
+    def _focused(self, weights: Weights, options: FitOptions) -> Weights:
+        """Calibration is tested most sharply where patients go untreated.
+
+        Counting those rows for more is fair only if the search covers all that decides treatment.
+        """
+        cohort, propensity = self.cohort, self.outcome.propensity
+        is_plain = cohort.sampling.is_simple and options.time is None
+        if cohort.treatment is None or propensity is None:
+            return replace(weights, are_outcomes=is_plain)
+        searched = {column.covariate.name for column in cohort.covariates} | {options.score}
+        if "propensity" in cohort.values:
+            covered = not np.ptp(propensity)
+        else:
+            covered = {column.covariate.name for column in cohort.confounders} <= searched
+        if not covered:
+            return weights
+        if is_plain:
+            kept = 1 - cohort.treatment
+            return replace(
+                weights, a=kept * cohort.outcome, b=kept * weights.b, scale=kept, are_outcomes=True
+            )
+        focus = np.maximum(1 - propensity, 1 / MAX_INFLATION)
+        return replace(
+            weights, a=focus * weights.a, b=focus * weights.b, scale=focus * weights.scale
+        )
 
     def performance(self, options: FitOptions) -> Performance:
         sampling, score = self.cohort.sampling, self.cohort.scores[options.score]
@@ -92,6 +162,13 @@ def require_same_scale(settings: Settings, score: Floats) -> None:
             f"score column {name!r} {'did not lie' if shrunk else 'lay'} between 0 and 1 when the "
             f"tree was grown, but now runs from {span}. Convert it to the scale that it had."
         )
+
+
+def with_score(frame: pd.DataFrame, tree: Tree, options: FitOptions) -> pd.DataFrame:
+    """A tree may split on its score, which new data may hold under another name."""
+    if options.score == tree.settings.score:
+        return frame
+    return frame.assign(**{tree.settings.score: frame[find_name(frame, options.score, "score")]})
 
 
 def adjust(cohort: Cohort, options: Options, *, to_grow: bool = True) -> Prepared:

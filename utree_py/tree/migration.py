@@ -11,11 +11,13 @@ Item = dict[str, Any]
 # The keys that format 2 added to each kind of object, with what they are for a format 1 tree.
 _ADDED: dict[str, Item] = {
     "settings": {"inclusive": False, "metric_better": 0, "score_is_risk": True}
-    | {"cluster": None, "weights": None, "time": None, "horizon": None, "competing": None},
+    | {"cluster": None, "weights": None, "time": None, "horizon": None, "competing": None}
+    | {"statistic": "ks", "recalibrate": False},
     "covariate": {"unit": None, "zone": None, "typical": None},
-    "cohort": {"fingerprints": [], "follow_up": None},
+    "cohort": {"fingerprints": [], "follow_up": None, "recalibration": None},
     "summary": {"max_e2": None, "n_clusters": None, "weighted": None},
     "split": {"digits": 6},
+    "test": {"candidate": None},
     "dropped": {"cause": "missing"},
 }
 # Format 1 has no codes. These are the notices that are shown apart from the others.
@@ -54,6 +56,7 @@ def _objects(document: Item) -> Iterator[tuple[str, Item]]:
     found += [("dropped", item) for item in _items(_get(cohort, "dropped"))]
     for node in _items(document.get("nodes")):
         found += [("summary", _get(node, "summary")), ("split", _get(node, "split"))]
+        found += [("test", item) for item in _items(_get(node, "tests"))]
     return ((kind, item) for kind, item in found if isinstance(item, dict))
 
 

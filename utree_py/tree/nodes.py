@@ -12,7 +12,7 @@ from utree_py.inputs.selection import SetAside
 from utree_py.statistics.fingerprints import Fingerprint
 from utree_py.statistics.metrics import CUSTOM, METRICS, Definition
 from utree_py.statistics.outcomes import FollowUp, OutcomeLabel, Overlap, outcome_label
-from utree_py.statistics.performance import Performance
+from utree_py.statistics.performance import Performance, Recalibration
 
 Side = Literal["left", "right"]
 StopReason = Literal[
@@ -66,6 +66,7 @@ class CovariateTest:
     p_adjusted: float
     n_draws: int
     z: float | None
+    candidate: str | None = None
 
     @property
     def at_floor(self) -> bool:
@@ -172,6 +173,7 @@ class CohortRecord:
     performance: Performance | None
     fingerprints: tuple[Fingerprint, ...]
     follow_up: FollowUp | None
+    recalibration: Recalibration | None
 
 
 @dataclass(frozen=True)

@@ -27,10 +27,13 @@ from utree_py.tree.routing import Routed
 _MOST_COVARIATES = 12
 
 
-def fingerprints(cohort: Cohort, score: Floats) -> tuple[Fingerprint, ...]:
+def fingerprints(cohort: Cohort, score: str) -> tuple[Fingerprint, ...]:
     """One with covariates, and one for new data that lacks some of them."""
-    bare = _bare(cohort, score)
-    chosen = sorted(cohort.covariates, key=lambda c: c.covariate.name)[:_MOST_COVARIATES]
+    bare, others = (
+        _bare(cohort, cohort.scores[score]),
+        [c for c in cohort.covariates if c.covariate.name != score],
+    )
+    chosen = sorted(others, key=lambda c: c.covariate.name)[:_MOST_COVARIATES]
     return fingerprint(_with(chosen, bare), True), fingerprint(bare, False)
 
 
@@ -39,7 +42,8 @@ def reuse_notice(
 ) -> Notice | None:
     hashes = {False: _bare(cohort, score)}
     with suppress(InputError):
-        chosen = sorted(tree.covariates, key=lambda c: c.name)[:_MOST_COVARIATES]
+        others = [c for c in tree.covariates if c.name != tree.settings.score]
+        chosen = sorted(others, key=lambda c: c.name)[:_MOST_COVARIATES]
         columns = [conform(column(frame, c.name, "")[cohort.kept], c) for c in chosen]
         hashes[True] = _with(columns, hashes[False])
     known = [item for item in tree.cohort.fingerprints if item.with_covariates in hashes]
@@ -80,7 +84,8 @@ def _comparable(column: Column) -> Floats:
 
 def _has_same_summaries(tree: Tree, cohort: Cohort, score: Floats, routed: Routed) -> bool:
     """For trees from R or format 1, which have no fingerprints. Only the very same rows show."""
-    adjusted = bool(outcome_of(tree.settings).meaning)
+    adjusted, line = bool(outcome_of(tree.settings).meaning), tree.cohort.recalibration
+    score = score if line is None else line.applied(score)
     y, w = cohort.outcome, cohort.sampling.w
     for node in tree.leaves:
         rows, known = routed.leaf == node.id, node.summary

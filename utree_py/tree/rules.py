@@ -14,19 +14,20 @@ _DIGITS = 6
 
 
 def rule(tree: Tree, path: Sequence[Step], *, most_levels: int | None = None) -> str:
-    """One condition for each variable on the path, joined by "and"."""
-    parts = conditions(tree, path, most_levels=most_levels)
+    return rule_for(tree.covariates, path, most_levels)
+
+
+def rule_for(
+    covariates: Sequence[Covariate], path: Sequence[Step], most_levels: int | None = None
+) -> str:
+    """One condition for each variable, joined by "and". "or missing" is said where it was met."""
+    named = {covariate.name: covariate for covariate in covariates}
+    parts = [
+        _condition(named[name], steps, most_levels) for name, steps in _by_variable(path).items()
+    ]
     if len(parts) > 1:
         parts = [f"({part})" if part.endswith(" or missing") else part for part in parts]
     return " and ".join(parts) or ALL_ROWS
-
-
-def conditions(tree: Tree, path: Sequence[Step], *, most_levels: int | None = None) -> list[str]:
-    """The parts of a rule. "or missing" is said where the tree met missing values."""
-    return [
-        _condition(tree.covariate(name), steps, most_levels)
-        for name, steps in _by_variable(path).items()
-    ]
 
 
 def takes_missing(path: Sequence[Step]) -> list[str]:

@@ -298,7 +298,7 @@ def _note(tree: Tree, evidence: Evidence | None) -> str:
         parts += [f"Caution for {', '.join(marked)}: {caution}."] if caution else []
     parts += filter(None, [wording.sampling_text(tree.settings)])
     if any(node.tests for node in tree.nodes if node.split):
-        parts.append("p-values are Bonferroni-adjusted.")
+        parts.append(f"Splits have {wording.p_values_text(tree.settings)}.")
     if evidence is not None:
         parts[0] = "All but the last two columns are discovery estimates, which overstate."
         parts.append(wording.confirmed_note(tree.settings, evidence.leaves))

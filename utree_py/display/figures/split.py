@@ -79,7 +79,9 @@ def _note(tree: Tree, placed: Placed, number: int, curves: Distributions) -> str
         return f"{note} These rows or weights are not those that grew the tree."
     if test is None:
         return note
-    if not math.isclose(test.statistic, curves.gap, rel_tol=1e-4):
+    if test.candidate is not None:
+        note += f" The scan's test is of {wording.typeset(test.candidate)}."
+    elif not math.isclose(test.statistic, curves.gap, rel_tol=1e-4):
         note += (
             f" The test's statistic, {test.statistic:.3g}, is the gap of a set of levels that "
             "could not form a subgroup."

@@ -47,7 +47,8 @@ def draw_subgroups(
     title = f"Subgroups: {wording.subject(first)}" if len(trees) == 1 else "Subgroups by model"
     if len(trees) > 1 and len(metrics) == 1:
         title += f": {wording.metric_label(first)}"
-    note = f"{_NOTE} Grown under the {first.null} null."
+    note = f"{_NOTE} Grown with the {wording.method_text(first)}."
+    note += " Scores were recalibrated first." * first.recalibrate
     if hidden := sum(x.summary.n < min_leaf for t in trees.values() for x in t.leaves if x.id > 1):
         note += f" Left out: {counted(hidden, 'subgroup')} of fewer than {min_leaf:,} rows."
     size = (wide, high + AXIS_HEIGHT + 12 + 30 * (len(panels) > 1))

@@ -183,7 +183,9 @@ def splits(tree: Tree) -> Table:
             ]
         )
     headings = ["Node", *_sizes(tree), "Condition", "If so", "If not", "If missing (rows)"]
-    note = "p-values are Bonferroni-adjusted for the covariates tested at the node."
+    note = (
+        f"Each node has {wording.p_values_text(tree.settings)}, over the covariates tested there."
+    )
     return Table(
         "Splits", [*headings, "Statistic", "Adjusted p"], rows, (1 + len(_sizes(tree)),), note
     )
@@ -191,12 +193,18 @@ def splits(tree: Tree) -> Table:
 
 def root_tests(tree: Tree) -> Table:
     tests = sorted(tree.nodes[0].tests, key=selection_key)
-    rows = [[test.variable, *_test_cells(test)] for test in tests[:_MOST_TESTS]]
+    is_scan = tree.settings.statistic == "scan"
+    rows = [
+        [test.variable, *[wording.typeset(test.candidate or "")] * is_scan, *_test_cells(test)]
+        for test in tests[:_MOST_TESTS]
+    ]
     note = ""
     if len(tests) > _MOST_TESTS:
         note = f"These are the {_MOST_TESTS} strongest of {len(tests):,}."
-    headings = ["Covariate", "Statistic", "Adjusted p"]
-    return Table("Each covariate, tested on all discovery rows", headings, rows, note=note)
+    headings = ["Covariate", *["Strongest candidate"] * is_scan, "Statistic", "Adjusted p"]
+    return Table(
+        "Each covariate, tested on all discovery rows", headings, rows, (0, 1)[: 1 + is_scan], note
+    )
 
 
 def overlap(found: dict[str, Overlap]) -> Table:

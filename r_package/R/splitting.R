@@ -1,0 +1,77 @@
+# From a node's rows to its tests, and from a cut to one of partykit's splits.
+
+is_scan <- function(settings) identical(settings$statistic, "scan")
+
+format_path <- function(path) sprintf("%.0f", path)
+
+# The `tests`, the `best` of them, and the scan's `turns`. NULL if nothing can be tested.
+# Where `ctrl` has a column's distinct `values`, the frame holds their ranks.
+test_node <- function(model, frame, subset, whichvar, ctrl) {
+  settings <- ctrl$utree
+  n_tests <- if (is_scan(settings)) 1 else length(whichvar)
+  count <- resample_count(settings$n_resamples, settings$alpha, n_tests)
+  weights <- (if (is_scan(settings)) model$scanned) %||% model$estfun
+  question <- c(settings[c("null", "alpha", "min_leaf")], list(
+    weights = weights[subset, , drop = FALSE], columns = lapply(frame[whichvar], `[`, subset),
+    n_resamples = count, patience = if (settings$early_stop && model$path > 1) 20 else Inf,
+    draws = if (!is.null(ctrl$shared_draws)) {
+      function(null) ctrl$shared_draws(null, model$path, subset, count)
+    }
+  ))
+  if (is_scan(settings)) {
+    question$columns <- Map(function(x, j) ctrl$values[[j]][x] %||% x, question$columns, whichvar)
+    question$covariates <- ctrl$covariates[whichvar] %||% covariates_of(frame[whichvar])
+    question$is_score <- whichvar %in% ctrl$score_column
+    question$may_pair <- model$path < 2^(settings$max_depth - 1)
+  }
+  tests <- ctrl$node_test(question)
+  if (is.null(tests)) return(NULL)
+  if (model$path == 1) require_enough_resamples(count, settings$alpha, min(n_tests, nrow(tests)))
+  turns <- lapply(attr(tests, "turns"), function(turn) {
+    turn$column <- whichvar[turn$column]
+    c(turn, variable = as_utf8(names(frame)[turn$column]))
+  })
+  attr(tests, "turns") <- NULL
+  if (!length(turns)) return(list(tests = tests, best = tests[best_test(tests), ]))
+  list(tests = tests, best = tests[tests$variable == turns[[1]]$variable, ], turns = turns)
+}
+
+# The second split of a conjunction shares the test of the first.
+due_split <- function(model) {
+  parent <- model$found[[format_path(model$path %/% 2)]]
+  if (length(parent$turns) < 2 || parent$turns[[1]]$left == (model$path %% 2 == 1)) return(NULL)
+  test <- `row.names<-`(parent$best, NULL)
+  test$variable <- parent$turns[[2]]$variable
+  list(tests = test, best = test, turns = parent$turns[2])
+}
+
+# With `values`, x holds their ranks and the cut lies among the values themselves.
+split_by <- function(varid, x, cut, values = NULL) {
+  info <- list(n_missing = as.double(sum(is.na(x))))
+  index <- at <- NULL
+  if (is.null(cut$at)) {
+    present <- sort(unique(as.integer(x)))
+    sides <- list(intersect(present, cut$left), setdiff(present, cut$left))
+    index <- side_index(seq_len(nlevels(x)), sides[[1]], sides[[2]])
+    left <- as.integer(x) %in% cut$left
+  } else {
+    info$point <- if (!is.null(values)) cut$at
+    highest <- if (is.factor(x)) nlevels(x) else if (is.logical(x)) 1 else Inf
+    at <- if (is.null(values)) min(cut$at, highest) else findInterval(cut$at, values)
+    left <- as.double(x) <= at
+  }
+  binary_split(varid, at, index, if (anyNA(x)) cut$missing_left else mean(left) >= 0.5, info)
+}
+
+side_index <- function(levels, left, right) {
+  rep(1:2, c(length(left), length(right)))[match(levels, c(left, right))]
+}
+
+# partysplit() refuses an index that sends every level one way, as a split of observed against
+# missing does, so the fields are filled in afterwards.
+binary_split <- function(varid, breaks, index, missing_left, info) {
+  prob <- if (missing_left) c(1, 0) else c(0, 1)
+  split <- partysplit(as.integer(varid), breaks = 0, right = TRUE, prob = prob, info = info)
+  split[c("breaks", "index")] <- list(if (!is.null(breaks)) as.double(breaks), index)
+  split
+}

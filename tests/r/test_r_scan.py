@@ -1,0 +1,67 @@
+"""R's plain scan gives the engine's trees, candidates and p-values."""
+
+import os
+
+import pytest
+from cohorts import MIXED, REAL, real_cohort
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from r_cohorts import AWKWARD, cohort, quietly, r_text
+from sklearn.linear_model import LogisticRegression
+
+import utree_py as ut
+from utree_py.statistics.metrics import METRICS
+
+pytestmark = pytest.mark.r
+SCAN = {"statistic": "scan", "n_resamples": 59, "max_depth": 3}
+DESIGNS = {
+    "plain": {},
+    "recalibrated": {"recalibrate": True},
+    "recalibrated ks": {"recalibrate": True, "statistic": "ks", "n_resamples": 159, **REAL},
+    "treated": {"treatment": "d"},
+    "constant propensity": {"treatment": "d", "propensity": 0.4},
+    "classifier": {"treatment": "d", "propensity_model": LogisticRegression()},
+    "hidden confounder": {"treatment": "d", "confounders": ["age", "entry"]},
+    "clusters": {"cluster": "patient_id"},
+    "weights": {"weights": "w"},
+    "all": {**REAL, "treatment": "d", "recalibrate": True},
+    "tpr": {"metric": "tpr", "threshold": 0.3, "alpha": 0.9},
+    "precision, all": {"metric": "precision", "threshold": 0.3, **REAL, "treatment": "d"},
+}
+
+
+@pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
+def test_every_design_agrees_and_prints_alike(design):
+    options = MIXED | {"outcome": "status" if "time" in design else "y"} | SCAN | design
+    result = quietly(ut.cross_check, real_cohort(2000), **options)
+    assert result.agrees, result
+    assert result.r.n_leaves > 1
+    assert result.r._tree.covariates == result.python._tree.covariates
+    assert r_text(result.python.to_partykit()).strip() == str(result.python).strip()
+
+
+@pytest.mark.parametrize("kind", AWKWARD)
+def test_every_column_type_agrees(kind):
+    names = [AWKWARD[kind], "severity"]
+    result = quietly(
+        ut.cross_check, cohort(kind, effect=3), "died", "risk", covariates=names, **SCAN
+    )
+    assert result.agrees, result
+    assert AWKWARD[kind] in set(result.r.splits()["variable"])
+
+
+@settings(max_examples=int(os.environ.get("UTREE_FUZZ_RUNS", 25)), derandomize=True, deadline=None)
+@given(
+    seed=st.integers(0, 10**6),
+    n=st.integers(40, 200),
+    min_leaf=st.integers(1, 15),
+    metric=st.sampled_from(list(METRICS)),
+    kinds=st.lists(st.sampled_from(list(AWKWARD)), min_size=1, max_size=4, unique=True),
+)
+def test_small_cohorts_full_of_ties_agree(seed, n, min_leaf, metric, kinds):
+    data = cohort("flag", "codes", n=n, seed=seed)
+    data["risk"] = data["risk"].round(1)
+    options = {"metric": metric, "threshold": None if metric == "calibration" else 0.45}
+    options |= {"covariates": [AWKWARD[kind] for kind in kinds], "min_leaf": min_leaf}
+    result = quietly(ut.cross_check, data, "died", "risk", alpha=0.6, **SCAN, **options)
+    assert result.agrees, result
