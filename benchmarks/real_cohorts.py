@@ -6,6 +6,7 @@
 """
 
 import argparse
+import sys
 import zlib
 from dataclasses import replace
 
@@ -78,7 +79,10 @@ def main() -> None:
     cached = Memory(OUTPUT, verbose=0).cache(measure)
     jobs = [(design, args.runs) for design in cells.values()]
     jobs += [(replace(design, planted=True), args.power_runs) for design in cells.values()]
-    results = Parallel(args.n_jobs)(delayed(cached)(*job) for job in jobs)
+    results = []
+    for found in Parallel(args.n_jobs, return_as="generator")(delayed(cached)(*x) for x in jobs):
+        print(jobs[len(results)][0], found["splits"].T.tolist(), file=sys.stderr, flush=True)
+        results.append(found)
     rows = list(zip(cells, results, results[len(cells) :], strict=False))
     for k, statistic in enumerate(STATISTICS):
         print(f"\nstatistic={statistic}. Each cell: false splits / power.")

@@ -136,3 +136,13 @@ def test_render_keeps_output_and_figures_and_survives_a_failure(tmp_path):
     with pytest.raises(CellExecutionError, match="ZeroDivisionError"):
         RENDERER["render"](script, tmp_path)
     assert page.read_text() == text
+
+
+@pytest.mark.r
+def test_real_cohorts_match_kaplan_meier_and_need_the_cluster(run):
+    made = run("real_cohorts")
+    leaves, repeats = made["tree"].leaves(), made["REPEATS"]
+    assert np.average(leaves["observed"], weights=leaves["n"]) == pytest.approx(0.508, abs=0.015)
+    assert made["tree"].splits()["variable"][0] == "pgr"
+    assert made["splits"].iloc[0] > repeats / 3
+    assert made["splits"].iloc[1] <= binom.ppf(0.999, repeats, 0.05)

@@ -22,7 +22,8 @@ A vector with one value for each row, named by the row names.
 }
 \description{
 Every row gets a leaf, in order, and nothing is random. Missing values go to the side that each
-split stores; levels that a split never saw go the same way, with a warning.
+split stores; levels that a split never saw go the same way. Both draw a warning if they are
+new to the split, and a column that is clearly coded otherwise is refused.
 }
 \examples{
 set.seed(1)

@@ -7,18 +7,22 @@
 pseudo_outcomes(
   data,
   outcome,
-  treatment,
+  treatment = NULL,
   confounders = ~.,
   event = NULL,
   treated = NULL,
   drop_missing = FALSE,
   propensity = NULL,
   untreated_risk = NULL,
-  clip = NULL
+  clip = NULL,
+  weights = NULL,
+  time = NULL,
+  horizon = NULL,
+  competing = NULL
 )
 }
 \arguments{
-\item{data}{A data frame with one row for each patient.}
+\item{data}{A data frame with one row for each patient, unless \code{cluster} is given.}
 
 \item{outcome, treatment}{The names of two binary columns.}
 
@@ -34,10 +38,19 @@ of refusing them.}
 treatment): a column name, one number, or one value for each row.}
 
 \item{clip}{A cap on the propensity. Nothing is clipped by default.}
+
+\item{weights, time}{The names of the columns of sampling weights, and of times to the event or to
+censoring.}
+
+\item{horizon}{With \code{Surv()}: the time by which the score predicts the event.}
+
+\item{competing}{With \code{Surv()}: the values of the status that mean a competing event. For a
+factor they are by default all levels but the first and the \code{event}.}
 }
 \value{
 A data frame of \code{pseudo_outcome}, \code{propensity} and \code{untreated_risk}, with the row names
-of the rows used. The overlap diagnostics are in the attribute \code{"overlap"}.
+of the rows used. The overlap diagnostics are in the attribute \code{"overlap"}. With a time
+alone, the columns are \code{pseudo_outcome} and \code{risk}; the counts are in \code{"follow_up"}.
 }
 \description{
 Each row's stand-in for its outcome without treatment,

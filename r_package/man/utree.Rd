@@ -19,17 +19,26 @@ utree(
   propensity = NULL,
   untreated_risk = NULL,
   clip = NULL,
+  inclusive = FALSE,
+  cluster = NULL,
+  weights = NULL,
+  subset = NULL,
+  horizon = NULL,
+  competing = NULL,
+  recalibrate = FALSE,
   control = utree_control(...)
 )
 }
 \arguments{
 \item{formula}{\code{outcome ~ covariates}, in column names joined by \code{+} and \code{-}. A dot stands for
 every column without another role, except those that look like identifiers or give away the
-outcome or treatment.}
+outcome or treatment.
+With follow-up time, the left side is \code{Surv(time, status)} or \code{Surv(time, status == 2)}.}
 
-\item{data}{A data frame with one row for each patient.}
+\item{data}{A data frame with one row for each patient, unless \code{cluster} is given.}
 
-\item{score}{The name of the column of predicted risks.}
+\item{score}{The name of the column of predicted risks, or the risks themselves. A metric with
+a threshold takes any numbers, such as points.}
 
 \item{treatment}{The name of a binary column. With it, the score is judged against the outcome
 without treatment, through \code{\link[=pseudo_outcomes]{pseudo_outcomes()}}.}
@@ -55,6 +64,21 @@ treatment): a column name, one number, or one value for each row.}
 
 \item{clip}{A cap on the propensity. Nothing is clipped by default.}
 
+\item{inclusive}{Flag a patient when \code{score >= threshold} instead.}
+
+\item{cluster, weights}{A column, bare or in quotes, or its values. Rows that share a \code{cluster},
+such as a patient's, are not independent. \code{weights} are sampling weights.}
+
+\item{subset}{The rows to use, as in \code{\link[stats:lm]{stats::lm()}}.}
+
+\item{horizon}{With \code{Surv()}: the time by which the score predicts the event.}
+
+\item{competing}{With \code{Surv()}: the values of the status that mean a competing event. For a
+factor they are by default all levels but the first and the \code{event}.}
+
+\item{recalibrate}{First fit a model-wide intercept and slope to the log odds of the score, so
+that an error that everyone shares on that scale causes no split.}
+
 \item{control}{A \code{\link[=utree_control]{utree_control()}}.}
 }
 \value{
@@ -66,6 +90,7 @@ and \code{sum_e2}. The object holds the rows that grew it; \code{\link[=write_ut
 A metric gives each row two weights, a and b. Each node tests every covariate with the largest
 distance, over its cuts, between the share of a and the share of b on the left. It splits at the
 best cut of the covariate with the smallest p-value, if that survives Bonferroni's adjustment.
+With \code{statistic = "scan"}, one test covers single cuts, bands and conjunctions instead.
 Resampling obeys \code{\link[=set.seed]{set.seed()}}.
 }
 \details{

@@ -10,7 +10,8 @@ utree_control(
   max_depth = 5,
   min_leaf = 50,
   n_resamples = NULL,
-  early_stop = TRUE
+  early_stop = TRUE,
+  statistic = "ks"
 )
 }
 \arguments{
@@ -21,11 +22,14 @@ splits falsely too often when risk or propensity varies widely.}
 
 \item{max_depth, min_leaf}{The most splits above a leaf, and the fewest rows in one.}
 
-\item{n_resamples}{By default \code{max(999, 2 * m / alpha - 1)} for \code{m} covariates. At most a
-million.}
+\item{n_resamples}{By default \code{max(999, 2 * m / alpha - 1)} for \code{m} covariates, and
+999 for the scan. At most a million.}
 
 \item{early_stop}{Below the root, stop resampling a covariate once it cannot be significant.
 The tree is the same; large p-values are less precise.}
+
+\item{statistic}{\code{"ks"} is the paper's distance. \code{"scan"} also finds small and intersectional
+subgroups: it tests single cuts, bands and conjunctions of two conditions together.}
 }
 \value{
 A control list for \code{\link[=utree]{utree()}}, which \code{\link[partykit:ctree]{partykit::ctree()}} and \code{\link[partykit:extree_fit]{partykit::extree_fit()}}

@@ -4,13 +4,15 @@
 \alias{utree_metric}
 \title{A metric of your own}
 \usage{
-utree_metric(g_a, g_b, name = "custom metric")
+utree_metric(g_a, g_b, name = "custom metric", better = NULL)
 }
 \arguments{
 \item{g_a, g_b}{Functions of the outcomes and the scores that return one weight for each row.
 With a treatment they receive pseudo-outcomes, and so must be linear in the outcome.}
 
 \item{name}{The label used in print and in plots.}
+
+\item{better}{\code{"lower"} or \code{"higher"}, if one way is better. Only then are subgroups ranked.}
 }
 \value{
 An object for the \code{metric} argument of \code{\link[=utree]{utree()}}.
