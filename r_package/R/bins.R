@@ -1,9 +1,9 @@
 # A covariate in one node, as the scan sees it: fine bins for single cuts, and coarse for pairs.
 # The cuts are placed at round numbers, and without a look at the outcomes.
 #
-# Bins have each row's bin `of_row`, their `sizes`, and the `coarse` bin of each. Missing values have
-# the last bin, and `points` holds the level or the upper end of each other one. `named` counts the
-# coarse bins, less the one for what is left: missing values, or a factor's smaller levels.
+# Bins have each row's bin `of_row`, their `sizes`, and the `coarse` bin of each. Missing values
+# have the last bin, and `points` holds the level or the upper end of each other one. `named` counts
+# the coarse bins, less the one for what is left: missing values, or a factor's smaller levels.
 
 fine_bins <- 50
 coarse_bins <- 5

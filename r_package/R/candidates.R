@@ -2,8 +2,8 @@
 #
 # A family holds the candidates of one `kind` on one or two `columns`. Each row of the data lies in
 # one `cell` of a small table, and each candidate is a row of `members`, with a factor for each
-# cell. Conjunctions have the `pairs` of their conditions' numbers. A trend, and the agreement of two
-# yes/no covariates, are patterns: they can show that a node should split, but are no subgroups.
+# cell. Conjunctions have the `pairs` of their conditions' numbers. A trend, and the agreement of
+# two yes/no covariates, are patterns: they can show that a node should split, but are no subgroups.
 
 all_subsets <- 6 # of a factor with at most so many levels
 

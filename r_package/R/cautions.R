@@ -25,7 +25,8 @@ cautions <- function(settings, root, overlap, n_covariates) {
                           settings$max_depth > 1) {
       paste(
         "each of the", with_commas(n_covariates), "covariates was searched alone, but only the",
-        "first", limits$paired, "in pairs, whatever the outcomes. List those that matter most first."
+        "first", limits$paired, "in pairs, whatever the outcomes. List those that matter most",
+        "first."
       )
     },
     few_events = if (rarer < 50 && nrow(root$tests) && metric_of(settings)$uses_outcome) {

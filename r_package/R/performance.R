@@ -80,7 +80,7 @@ detectable_gap <- function(tree, share) {
   if (!nrow(tests) || summary$sum_e2 <= 0 || summary$sum_b <= 0) return(NA_real_)
   draws <- max(tests$n_draws)
   level <- tree$settings$alpha / nrow(tests)
-  if (is_scan(tree$settings)) { # no Monte Carlo floor, and such a covariate has about half the share
+  if (is_scan(tree$settings)) { # no Monte Carlo floor, and about half the share
     level <- level / 2
     draws <- 1e6
   }

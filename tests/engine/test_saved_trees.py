@@ -42,6 +42,18 @@ def test_the_version_1_sample_opens_whole():
     assert tree.apply(rows).tolist() == rows["node"].tolist()
 
 
+def test_the_version_2_sample_opens_whole():
+    path = SAMPLE.with_name("format-2.json")
+    tree = ut.load(path)
+    now = json.loads(tree.to_json())
+    for place in places(before := json.loads(path.read_text())):
+        old, new = (reduce(getitem, place, document) for document in (before, now))
+        assert isinstance(old, dict | list) or old == new or place == ("format_version",), place
+    rows = pd.read_csv(path.with_suffix(".csv"), keep_default_na=False, na_values="")
+    rows["stay"] = pd.to_timedelta(rows["stay"])
+    assert tree.apply(rows).tolist() == rows["node"].tolist()
+
+
 def test_a_failed_write_keeps_the_earlier_file(mixed_tree, tmp_path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
