@@ -8,21 +8,17 @@ endif
 
 .PHONY: demo test quick lint clean
 
-# Audit a simulated cohort, and write demo/audit.html.
+# Review an invented hospital's risk score, and write demo/review.html.
 demo: .venv/base
-	mkdir -p demo
-	$(BIN)/utree simulate --n 30000 --severity 0.4 -o demo/cohort.csv
-	$(BIN)/utree fit demo/cohort.csv --outcome outcome --score score --treatment treatment \
-		--covariates z1,z2,z3,z4,z5,z6,z7,z8,z9,z10 --max-depth 3 --holdout 0.3 \
-		--save demo/tree.json --report demo/audit.html
-	@echo; echo "The report is demo/audit.html"
+	$(BIN)/utree demo --folder demo
 
 test: lint
 	sh scripts/ensure-postgresql.sh
+	sh scripts/ensure-chromium.sh
 	sh scripts/check-r.sh
 	$(BIN)/pytest -n 2 --dist loadfile
 
-# The tests that need no R, no PostgreSQL and no long simulations: about a minute.
+# The tests that need no R, PostgreSQL, browser or long simulations: about a minute.
 quick: .venv/all
 	$(BIN)/pytest -n 2 --dist loadfile -m "not r and not slow"
 

@@ -92,3 +92,20 @@ def null_cohort(rng, n, metric="calibration", treatment=None):
 def plausible_counts(runs, low, high=None):
     """The counts that a rate between `low` and `high` gives in 999 of 1,000 experiments or more."""
     return range(int(binom.ppf(0.0005, runs, low)), int(binom.isf(0.0005, runs, high or low)) + 1)
+
+
+def ward_cohort(n, error=lambda d: 0, seed=0):
+    """`error` gives what the score's log odds lack."""
+    rng = np.random.default_rng(seed)
+    age = rng.normal(65, 12, n).round()
+    log_odds = -2.3 + 0.06 * (age - 65) + rng.normal(0, 0.7, n)
+    data = pd.DataFrame(
+        {
+            "age": age,
+            "sex": rng.choice(["female", "male"], n),
+            "origin": rng.choice(["north", "east", "south"], n, p=[0.7, 0.27, 0.03]),
+            "frail": rng.random(n) < 0.15,
+            "risk": expit(log_odds),
+        }
+    )
+    return data.assign(died=rng.random(n) < expit(log_odds + error(data)))

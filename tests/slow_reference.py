@@ -86,7 +86,7 @@ def stratified_resample(donors, a, b, v, scale):
     return drawn[:, None] * scale[:, None] * (centred + np.sign(donors) * mean[:, None])
 
 
-def clustered_resample(donors, a, b, v, scale, cluster, weighted):
+def clustered_resample(donors, a, b, v, scale, cluster):
     """e* for columns of cluster donors followed by signs, one cluster at a time."""
     groups = [np.flatnonzero(cluster == k) for k in range(cluster.max() + 1)]
     e, sd = a - a.sum() / b.sum() * b, ((a != 0) | (b != 0)) * scale * np.sqrt(v)
@@ -102,7 +102,7 @@ def clustered_resample(donors, a, b, v, scale, cluster, weighted):
         spread[k] = np.sqrt(((1 - rho) * sd[g] @ sd[g] + rho * sd[g].sum() ** 2) / noise[k])
         residual[k] = e[g].sum() / spread[k]
     stratum = dict(zip(active, strata(np.array([*noise.values()])), strict=True))
-    for pool in ([k for k in active if stratum[k] == s] for s in set(stratum.values()) if weighted):
+    for pool in ([k for k in active if stratum[k] == s] for s in set(stratum.values())):
         shown = sum(e[groups[k]].sum() ** 2 for k in pool)
         drawn = sum(spread[k] ** 2 for k in pool) * np.mean([residual[k] ** 2 for k in pool])
         residual |= {k: residual[k] * np.sqrt(shown / drawn) for k in pool}
@@ -125,11 +125,10 @@ def stratified_statistic(cuts, e, a, b):
 
 def resampled(node, donors):
     w, cluster = node.weights, node.sampling.cluster
-    weighted = node.sampling.weight is not None
     stretch = 1 if w.stretch is None else w.stretch[:, None]
     if cluster is None:
         return stretch * stratified_resample(donors, w.a, w.b, w.noise, w.scale)
-    return stretch * clustered_resample(donors, w.a, w.b, w.noise, w.scale, cluster, weighted)
+    return stretch * clustered_resample(donors, w.a, w.b, w.noise, w.scale, cluster)
 
 
 def distance_test(node):

@@ -1,6 +1,6 @@
 """Unfairness trees: find the subgroups in which a risk prediction model fails.
 
-Start with `fit`. Names are imported on first use, so that the command starts quickly.
+Start with `review`. Names are imported on first use, so that the command starts quickly.
 """
 
 from importlib import import_module
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from utree_py.api.comparison import Comparison, Stability, compare, stability
     from utree_py.api.fitting import audit, fit, pseudo_outcomes
     from utree_py.api.r import CrossCheck, cross_check, from_partykit
+    from utree_py.api.review import Evaluation, Review, evaluate, review
     from utree_py.api.tree import UnfairnessTree, Validation, load
     from utree_py.inputs.files import read_table
     from utree_py.simulation.generator import simulate
@@ -22,8 +23,10 @@ if TYPE_CHECKING:
 __all__ = [
     "Comparison",
     "CrossCheck",
+    "Evaluation",
     "InputError",
     "Metric",
+    "Review",
     "Stability",
     "Study",
     "UnfairnessTree",
@@ -33,17 +36,23 @@ __all__ = [
     "audit",
     "compare",
     "cross_check",
+    "evaluate",
     "fit",
     "from_partykit",
     "load",
     "pseudo_outcomes",
     "read_table",
+    "review",
     "simulate",
     "stability",
     "study",
 ]
 
 _HOMES = {
+    "Evaluation": "api.review",
+    "Review": "api.review",
+    "evaluate": "api.review",
+    "review": "api.review",
     "Study": "simulation.study",
     "study": "simulation.study",
     "Comparison": "api.comparison",

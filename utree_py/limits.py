@@ -13,3 +13,4 @@ MAX_FILE_VALUES = 250_000_000  # in formats that can hold many values in few byt
 MAX_SHEET_CELLS = 100_000_000
 
 MOST_PAIRED = 24  # the scan combines only the first so many covariates, and the score
+MAX_GROUPS = 500  # that are named for an evaluation or a review

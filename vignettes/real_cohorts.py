@@ -31,7 +31,8 @@ def from_r(code):
 # %% [markdown]
 # ## A model from Rotterdam, used in Germany
 #
-# A Cox model is fitted to Rotterdam's node-positive patients. It gives each German patient a risk of
+# A Cox model is fitted to Rotterdam's node-positive patients. It gives each German patient a risk
+# of
 # recurrence or death within five years.
 
 # %%
@@ -85,7 +86,8 @@ visits = from_r("""
 """)
 print(f"{len(visits):,} visits of {visits['id'].nunique()} patients")
 noise = [f"noise{k}" for k in range(5)]
-roles = dict(outcome="status", event=2, competing=1, time="years", horizon=5, score="risk")
+roles = {"outcome": "status", "event": 2, "competing": 1, "score": "risk"}
+roles |= {"time": "years", "horizon": 5}
 
 splits = pd.Series(0, ["as independent rows", "with cluster='id'"], name="trees with a split")
 with warnings.catch_warnings(action="ignore"):

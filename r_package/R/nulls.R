@@ -40,9 +40,9 @@ stratified_null <- function(weights, node) {
   stratum[active] <- noise_strata(units$noise[active])
 
   residual <- units$residual
-  if ("weight" %in% colnames(weights)) {
-    # Sampling weights need not act as the scales assume, so each pool is stretched until its draws
-    # have the variance that its stratum shows.
+  if (any(c("cluster", "weight") %in% colnames(weights))) {
+    # Clusters and weights need not act as the scales assume, so each pool is stretched until its
+    # draws have the variance that its stratum shows.
     mean_of <- function(x) stats::ave(x, stratum)
     shown <- mean_of((residual * units$scale)^2) / mean_of(units$scale^2)
     residual <- residual * sqrt(shown / pmax(mean_of(residual^2), 1e-300))

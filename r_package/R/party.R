@@ -24,6 +24,16 @@ paths_of <- function(tree) {
   paths
 }
 
+# For each step of a path: the child that is taken, and the other.
+forks_of <- function(tree, path) {
+  node <- tree$nodes[[1]]
+  lapply(path, function(step) {
+    sides <- tree$nodes[if (step$side == "left") node$children else rev(node$children)]
+    node <<- sides[[1]]
+    sides
+  })
+}
+
 # The test of the split variable or, in a leaf, the one with the smallest p-value.
 chosen_test <- function(node) {
   row <- if (is_leaf(node)) best_test(node$tests) else

@@ -101,7 +101,8 @@ subgroup_lines <- function(tree) {
     finding <- paste0("n = ", size_text(tree$settings, summary), "; ", finding_text(tree, summary))
     c(
       wrapped(rule_text(tree, paths[[node$id]]), sprintf("%-*s", width, sprintf("[%d]", node$id))),
-      wrapped(finding, strrep(" ", width + 2))
+      wrapped(finding, strrep(" ", width + 2)),
+      wrapped(contrasts_text(tree, paths[[node$id]], most_levels_shown), strrep(" ", width + 2))
     )
   })
   c(paste0(length(lines), " subgroups", order_text(tree), ":"), unlist(lines))
@@ -175,6 +176,13 @@ summary.utree <- function(object, ...) {
     )
     row$n_clusters <- node$summary$n_clusters
     row$effective_n <- node$summary$weighted$effective_n
+    path <- paths[[node$id]]
+    row[c("other_side", "other_estimate")] <- list("", NA_real_)
+    for (step in utils::tail(path, 1)) {
+      step$side <- setdiff(c("left", "right"), step$side)
+      row$other_side <- rule_text(tree, list(step))
+      row$other_estimate <- estimate_of(tree, forks_of(tree, path)[[length(path)]][[2]]$summary)
+    }
     row
   })
   no_splits <- data.frame(

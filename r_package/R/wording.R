@@ -106,6 +106,21 @@ direction_text <- function(tree, summary) {
   paste0(text, ": ", meanings[(estimate > overall) + 1])
 }
 
+# How a leaf compares with the other side of its splits, the nearest first.
+contrasts_text <- function(tree, path, most_levels) {
+  settings <- tree$settings
+  is_gap <- metric_of(settings)$is_gap
+  parts <- mapply(function(step, sides) {
+    ratios <- vapply(sides, function(node) ratio_of(node$summary), 0)
+    shown <- if (is_gap) sub("^-0.00$", "0.00", sprintf("%.2f", ratios)) else
+      metric_value(settings, ratios)
+    shown[is.na(ratios)] <- "undefined"
+    paste0(rule_text(tree, list(step), most_levels), ", ", shown[1], " against ", shown[2])
+  }, path, forks_of(tree, path))
+  name <- capitalised(if (is_gap) "observed/expected" else metric_label(settings))
+  paste(name, "against the other side of each split:", paste(rev(parts), collapse = "; "))
+}
+
 title_text <- function(settings) {
   paste0(
     "Unfairness tree: ", metric_label(settings), sprintf(" at threshold %g", settings$threshold),

@@ -143,8 +143,9 @@ def test_default_covariates_leave_out_identifiers_and_leaks_with_a_notice(mixed)
         "status": np.where(mixed["y"], "dead", "alive"),
         "arm": np.where(mixed["d"], "A", "B"),
         "empty": None,
+        "hospital_id": rng.integers(0, 30, n),
     }
-    kept = {"cost": rng.lognormal(9, 1, n).round(), "hospital_id": rng.integers(0, 30, n)}
+    kept = {"cost": rng.lognormal(9, 1, n).round(), "ward_id": rng.integers(0, 12, n)}
     with pytest.warns(ut.UtreeWarning) as caught:
         tree = ut.fit(mixed.assign(**aside, **kept), "y", "s", treatment="d", max_depth=1)
     assert tree.covariates == (*MIXED["covariates"], *kept)

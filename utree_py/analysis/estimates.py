@@ -1,16 +1,17 @@
 """A subgroup's interval and test on held-out rows, for each kind of metric."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.intervals import Proportion, compare_proportions, student
+from utree_py.statistics.intervals import Measured, Proportion, compare_proportions, student
+from utree_py.statistics.metrics import Definition
 from utree_py.statistics.performance import Z_95, quantile
-from utree_py.tree.measuring import Prepared
+from utree_py.tree.measuring import Measures, Prepared
 
 _NONE = (math.nan, math.nan)
 _LEAST_FACTOR = 0.05
@@ -27,14 +28,27 @@ class _Side:
 
 
 class Estimator:
-    """Judges any subgroup of one held-out cohort, given as a mask over its rows."""
+    """Judges any subgroup that was chosen without these rows' outcomes, given as a mask.
 
-    def __init__(self, prepared: Prepared, options: FitOptions) -> None:
-        self.measures = measures = prepared.measures(options)
+    `metric` replaces that of the options.
+    """
+
+    def __init__(
+        self, prepared: Prepared, options: FitOptions, metric: Definition | None = None
+    ) -> None:
+        scored, outcome, sampling = (
+            prepared.scored(options),
+            prepared.outcome,
+            prepared.cohort.sampling,
+        )
+        scored = replace(scored, metric=metric or scored.metric)
+        weights = scored.weigh(outcome, sampling)
+        self.measures = measures = Measures(
+            outcome.values, prepared.score(options), weights, sampling
+        )
         self._a, self._b = measures.weights.a, measures.weights.b
         self._sampling, self._w = measures.sampling, measures.sampling.w
         self._stretch = 1.0 if measures.weights.stretch is None else measures.weights.stretch
-        scored, outcome = prepared.scored(options), prepared.outcome
         self._metric, self.overall = scored.metric, measures.summary()
 
         # What an event changes in a row's weights, and how much noisier adjustment makes the row.
@@ -54,7 +68,38 @@ class Estimator:
 
     def interval(self, rows: Flags) -> tuple[float, float]:
         """The 95% interval of the subgroup's estimate, or NaNs where there is none."""
-        if (side := self._side(rows)) is None or math.isnan(factor := quantile(side.freedom)):
+        found = self.estimate(rows)
+        return found.lower, found.upper
+
+    def estimate(self, rows: Flags, alpha: float = 0.05) -> Measured:
+        """The estimate: for calibration the gap, and else Σa/Σb."""
+        if (side := self._side(rows)) is None:
+            return Measured(math.nan, *_NONE, 0.0)
+        size, is_gap = side.proportion.size, self._metric.is_gap
+        return Measured(
+            side.proportion.value - is_gap * float(self._b[rows].sum()) / size,
+            *self._limits(rows, side, alpha),
+            float(rows.sum() if is_gap else (self._b / self._w)[rows].sum()),
+            None if self._sampling.cluster is None else side.totals / size,
+        )
+
+    def ratio(self, rows: Flags, alpha: float = 0.05) -> Measured:
+        """Σa/Σb, which for calibration is observed over expected."""
+        found = self.estimate(rows, alpha)
+        if not self._metric.is_gap:
+            return found
+        if not (total := float(self._b[rows].sum())) > 0:
+            return Measured(math.nan, *_NONE, 0.0)
+        expected = total / float(self._w[rows].sum())
+        value, lower, upper = (1 + x / expected for x in (found.value, found.lower, found.upper))
+        return Measured(value, lower, upper, float((self._b / self._w)[rows].sum()), found.errors)
+
+    def design_effect(self, rows: Flags) -> float:
+        side = self._side(rows)
+        return math.nan if side is None else side.proportion.design_effect
+
+    def _limits(self, rows: Flags, side: _Side, alpha: float) -> tuple[float, float]:
+        if math.isnan(factor := quantile(side.freedom, alpha)):
             return _NONE
         if not self._metric.is_proportion:
             ratio = side.proportion.value

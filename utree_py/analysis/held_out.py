@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from utree_py.analysis.estimates import Estimator
+from utree_py.analysis.split_evidence import SplitEvidence, judge_splits
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.checks import whole
 from utree_py.inputs.cohort import Dropped
@@ -20,7 +21,7 @@ from utree_py.tree import rules
 from utree_py.tree.cautions import leaf_caution, sampling_notices, score_notices
 from utree_py.tree.data_frames import or_nan, size_columns
 from utree_py.tree.measuring import Measures, Prepared, require_same_scale, with_score
-from utree_py.tree.nodes import Summary, Tree, metric_of, outcome_of
+from utree_py.tree.nodes import Node, Step, Summary, Tree, metric_of, outcome_of
 from utree_py.tree.reuse import reuse_notice
 from utree_py.tree.routing import Routed, route_table
 from utree_py.tree.settings import Fitted
@@ -55,6 +56,8 @@ class LeafEvidence:
     p_adjusted: float
     confirmed: bool
     note: str
+    is_worse_side: bool
+    """Its own split is confirmed, and the metric is worse here than on the other side."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,7 @@ class Evidence:
 
     tree: Tree
     leaves: tuple[LeafEvidence, ...]
+    splits: tuple[SplitEvidence, ...]
     correlation: float
     overall: Summary
     performance: Performance
@@ -119,7 +123,8 @@ def judge(
     notices += [reused] if reused else []
     seen = prepared.outcome.seen
     p = np.array([estimator.p_value(leaf == node.id) for node in tree.leaves])
-    leaves = []
+    leaves, splits = [], judge_splits(routed, estimator, 0 if reused else options.alpha)
+    worse = {split.worse_side for split in splits}
     for node, p_value, adjusted in zip(tree.leaves, p.tolist(), holm(p).tolist(), strict=True):
         rows = leaf == node.id
         summary, events = measures.take(np.flatnonzero(rows)).summary(), int(seen[rows].sum())
@@ -139,11 +144,13 @@ def judge(
                 p_adjusted=adjusted,
                 confirmed=adjusted <= options.alpha and agrees and not reused,
                 note=_note(tree, summary, events, lower, adjusted <= options.alpha and not agrees),
+                is_worse_side=node.id in worse,
             )
         )
     return Evidence(
         tree=tree,
         leaves=tuple(leaves),
+        splits=splits,
         correlation=_correlation(tree, leaves, 0),
         overall=overall,
         performance=performance,
@@ -185,6 +192,16 @@ def calibration_bins(node: int, rows: Measures) -> list[CalibrationBin]:
 
 def evidence_table(tree: Tree, evidence: Evidence) -> pd.DataFrame:
     paths = {node.id: path for node, _, path in tree.walk()}
+    above = {child: split for split in evidence.splits for child in split.children}
+
+    def other_side(node: Node, path: tuple[Step, ...]) -> dict[str, object]:
+        own = above.get(node.id)
+        return {
+            "other_side": rules.other_side(tree, path),
+            "other_estimate": own.estimates[own.children[0] == node.id] if own else math.nan,
+            "split_confirmed": bool(own and own.confirmed),
+        }
+
     return pd.DataFrame(
         {
             "node": leaf.node,
@@ -193,7 +210,7 @@ def evidence_table(tree: Tree, evidence: Evidence) -> pd.DataFrame:
             **{
                 k: v
                 for k, v in asdict(leaf).items()
-                if k not in ("node", "summary", "note", "standard_error")
+                if k not in ("node", "summary", "note", "standard_error", "is_worse_side")
             },
             "relative": or_nan(tree.relative(leaf.summary, evidence.overall)),
             "observed": leaf.summary.observed,
@@ -204,6 +221,7 @@ def evidence_table(tree: Tree, evidence: Evidence) -> pd.DataFrame:
             "denominator": leaf.summary.denominator,
             "standard_error": leaf.standard_error,
             **size_columns(leaf.summary),
+            **other_side(node, paths[leaf.node]),
         }
         for node, leaf in zip(tree.leaves, evidence.leaves, strict=True)
     )

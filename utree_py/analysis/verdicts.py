@@ -17,7 +17,8 @@ def differs_for_the_better(settings: Settings, leaf: LeafEvidence) -> bool:
     higher = leaf.estimate > leaf.reference
     if metric_of(settings).is_gap:
         return leaf.confirmed and not (has_clear_error(leaf) and higher == (leaf.estimate > 0))
-    return leaf.confirmed and metric_of(settings).better == (1 if higher else -1)
+    is_better = metric_of(settings).better == (1 if higher else -1)
+    return leaf.confirmed and is_better and not leaf.is_worse_side
 
 
 def worst_first(tree: Tree) -> list[Node]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from utree_py.analysis.distributions import leaf_curves, split_node
 from utree_py.analysis.held_out import Checked, evidence_table, sensitivity_table, validate
 from utree_py.analysis.power import detectable_gap
+from utree_py.analysis.split_evidence import splits_table
 from utree_py.api import drawing
 from utree_py.api.handle import Handle, core
 from utree_py.display import wording
@@ -346,6 +347,15 @@ class Validation(Handle[Checked]):
         leaf performed as the model does overall. ``note`` explains a missing or weak answer.
         """
         return evidence_table(self._core.tree, self._core.evidence)
+
+    @property
+    def splits(self) -> pd.DataFrame:
+        """For each split: its sides' held-out estimates, their difference, and a verdict.
+
+        The p-values are Holm-adjusted over all splits. They compare the difference with
+        ``reference``: 0, or for calibration what one observed/expected on both sides would give.
+        """
+        return splits_table(self._core.tree, self._core.evidence.splits)
 
     @property
     def correlation(self) -> float:

@@ -15,7 +15,7 @@ from utree_py.errors import InputError, UtreeWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 0, or 2 for bad input, or 130 after an interrupt."""
+    """Run a command. The status is 0, 2 for bad input, 3 for a finding, or 130 if interrupted."""
     args = build_parser().parse_args(argv)
     if argv is None:
         _own_the_process()
@@ -25,7 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_: _say("warning", message)
             if args.command == "doctor":
                 return import_module("utree_py.cli.doctor").run()
-            getattr(import_module("utree_py.cli.commands"), args.command)(args)
+            home = "reviewing" if args.command in ("review", "evaluate", "demo") else "commands"
+            status = getattr(import_module(f"utree_py.cli.{home}"), args.command)(args)
             sys.stdout.flush()
     except InputError as error:
         _say("error", error)
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `utree apply ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    return 0
+    return status or 0
 
 
 def _own_the_process() -> None:

@@ -2,10 +2,7 @@
 
 import os
 import sys
-import warnings
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -13,17 +10,17 @@ import pandas as pd
 import utree_py as ut
 from utree_py.api.handle import core
 from utree_py.cli.fit_flags import fit_arguments
-from utree_py.cli.outputs import PICTURES, TABLES, check_outputs
+from utree_py.cli.outputs import PICTURES, TABLES, check_outputs, notices_in_print
 from utree_py.cli.reading import read
 from utree_py.cli.scheduler import scheduler
-from utree_py.errors import InputError, UtreeWarning, warn
+from utree_py.errors import InputError, warn
 from utree_py.inputs.files import write_table
 
 
 def fit(args: Namespace) -> None:
     check_outputs([args.file], (args.save, None), (args.report, None))
     data, check = _read(args), None
-    with _notices_in_print(not args.json):
+    with notices_in_print(not args.json):
         if args.holdout is None:
             tree = ut.fit(data, **fit_arguments(args))
         else:
@@ -32,7 +29,7 @@ def fit(args: Namespace) -> None:
     if args.save:
         tree.save(args.save)
     if args.report:
-        with _notices_in_print():
+        with notices_in_print():
             tree.report(args.report, validation=check, data=data)
     print(tree.to_json() if args.json else f"{tree}\n", end="")
     if check is not None:
@@ -120,7 +117,7 @@ def compare(args: Namespace) -> None:
     pictures = (args.heatmap, PICTURES), (args.subgroups, PICTURES)
     check_outputs([args.file], (args.output, TABLES), *pictures)
     data, arguments = _read(args), fit_arguments(args)
-    with scheduler(args.scheduler, args.n_jobs), _notices_in_print(args.output != "-"):
+    with scheduler(args.scheduler, args.n_jobs), notices_in_print(args.output != "-"):
         result = ut.compare(data, **arguments)
     if args.heatmap:
         result.plot_heatmap(path=args.heatmap)
@@ -171,12 +168,3 @@ def _read(args: Namespace, tree: ut.UnfairnessTree | None = None) -> pd.DataFram
     return read(
         args.file, args, [c.name for c in core(tree).tree.covariates if c.kind == "unordered"]
     )
-
-
-@contextmanager
-def _notices_in_print(printed: bool = True) -> Iterator[None]:
-    """Do not also warn of the notices that the printed result lists."""
-    with warnings.catch_warnings():
-        if printed:
-            warnings.simplefilter("ignore", UtreeWarning)
-        yield

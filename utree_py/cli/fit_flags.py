@@ -31,6 +31,15 @@ def _order(text: str) -> tuple[str, list[str]]:
     return column.strip(), names(levels)
 
 
+def _crossings(text: str) -> list[list[str]]:
+    return [[name.strip() for name in item.split("*")] for item in names(text)]
+
+
+def pair(text: str) -> tuple[str, str]:
+    column, _, value = text.partition("=")
+    return column.strip(), value.strip()
+
+
 _READING: dict[str, dict[str, Any]] = {
     "N": {"type": int},
     "X": {"type": float},
@@ -38,6 +47,9 @@ _READING: dict[str, dict[str, Any]] = {
     "LIST": {"type": names},
     "COL|P": {"type": _column_or_number},
     "COL=a,b,c": {"type": _order, "action": "append"},
+    "COL=a": {"type": pair, "action": "append"},
+    "GROUPS": {"type": _crossings, "action": "extend"},
+    "RULE": {"action": "append"},
 }
 
 
@@ -73,6 +85,5 @@ def add_flags(
 def fit_arguments(args: argparse.Namespace) -> dict[str, Any]:
     """The options that the command has and the user gave."""
     given = {name: getattr(args, name) for name in args.option_names}
-    if given.get("ordered"):
-        given["ordered"] = dict(given["ordered"])
+    given |= {name: dict(given[name]) for name in ("ordered", "reference") if given.get(name)}
     return {name: value for name, value in given.items() if value is not None}

@@ -1,10 +1,12 @@
-"""Checking a command's outputs before it starts its work."""
+"""Checking a command's outputs before it starts its work, and saying nothing twice."""
 
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
-from utree_py.errors import InputError
+from utree_py.errors import InputError, UtreeWarning
 from utree_py.files import check_writable
 
 TABLES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".parquet")
@@ -44,3 +46,12 @@ def _is_same(target: Path, source: str) -> bool:
         return os.path.samestat(target.stat(), read)
     except OSError:
         return False
+
+
+@contextmanager
+def notices_in_print(printed: bool = True) -> Iterator[None]:
+    """Do not also warn of the notices that the printed result lists."""
+    with warnings.catch_warnings():
+        if printed:
+            warnings.simplefilter("ignore", UtreeWarning)
+        yield

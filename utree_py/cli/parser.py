@@ -7,7 +7,14 @@ from typing import Any
 from utree_py._version import __version__
 from utree_py.cli import fit_flags
 from utree_py.cli.reading import add_reader_options
-from utree_py.inputs.options import CompareOptions, FitOptions, Options, StabilityOptions
+from utree_py.inputs.options import (
+    CompareOptions,
+    EvaluateOptions,
+    FitOptions,
+    Options,
+    ReviewOptions,
+    StabilityOptions,
+)
 from utree_py.tree.sql_dialects import DIALECTS
 
 _FILE = "CSV, TSV, xlsx, Parquet, SAS, Stata, SPSS, rds or rda; - is standard input"
@@ -27,7 +34,20 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"utree {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for build in (_fit, _validate, _apply, _plot, _show, _compare, _stability, _simulate, _study):
+    for build in (
+        _demo,
+        _review,
+        _evaluate,
+        _fit,
+        _validate,
+        _apply,
+        _plot,
+        _show,
+        _compare,
+        _stability,
+        _simulate,
+        _study,
+    ):
         summary, example = _HELP[build.__name__[1:]]
         command = commands.add_parser(
             build.__name__[1:],
@@ -43,6 +63,15 @@ def build_parser() -> Parser:
 
 
 _HELP = {
+    "demo": ("review an invented hospital's risk score, and write its table and report", "demo"),
+    "review": (
+        "judge a model, as a whole and by group, and write a report for a committee",
+        "review cohort.csv --outcome died --score risk --groups sex,ethnicity --report review.html",
+    ),
+    "evaluate": (
+        "measure a model in groups that you name",
+        "evaluate cohort.csv --outcome died --score risk --by 'race,sex,race*sex' -o groups.xlsx",
+    ),
     "fit": (
         "grow a tree and print its subgroups",
         "fit cohort.csv --outcome died --score risk --holdout 0.3 --report audit.html",
@@ -71,6 +100,45 @@ _HELP = {
         "study results.jsonl --sizes 1000,10000 --rhos 0.3 --replicates 100",
     ),
 }
+
+
+def _demo(parser: Parser) -> None:
+    parser.add_argument(
+        "--folder", default="utree-demo", help="where to write (default: utree-demo)"
+    )
+
+
+def _review(parser: Parser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    fit_flags.add_flags(parser, ReviewOptions)
+    add = parser.add_argument_group("results").add_argument
+    add("--report", metavar="review.html", help=_REPORT)
+    add("--title", metavar="TEXT", help="the report's heading")
+    add("--model", metavar="TEXT", help="the model's name, for the report")
+    add("--cohort", metavar="TEXT", help="who the patients are, for the report")
+    add(
+        "--label",
+        metavar="COL=TEXT",
+        type=fit_flags.pair,
+        action="append",
+        default=[],
+        help="what the report calls a column (repeatable)",
+    )
+    add("-o", "--output", metavar="TABLE", help=f"write the findings, {_TABLE}")
+    add("--json", metavar="FILE", help="write the findings as JSON")
+    add(
+        "--fail-on-finding",
+        action="store_true",
+        help="exit with status 3 if a finding is confirmed, or the whole model is off",
+    )
+    add_reader_options(parser)
+
+
+def _evaluate(parser: Parser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    fit_flags.add_flags(parser, EvaluateOptions)
+    parser.add_argument("-o", "--output", metavar="TABLE", help=f"write every measure, {_TABLE}")
+    add_reader_options(parser)
 
 
 def _fit(parser: Parser) -> None:

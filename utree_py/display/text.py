@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from utree_py.analysis import verdicts
 from utree_py.analysis.held_out import Evidence, LeafEvidence
-from utree_py.display import wording
+from utree_py.display import contrasts, wording
 from utree_py.errors import counted, texts
 from utree_py.tree import rules
 from utree_py.tree.nodes import Node, Tree, outcome_of
@@ -99,12 +99,15 @@ def _subgroups(tree: Tree) -> Iterator[str]:
     )
 
 
-def _listing(tree: Tree, describe: Callable[[Node], str]) -> Iterator[str]:
+def _listing(
+    tree: Tree, describe: Callable[[Node], str], evidence: Evidence | None = None
+) -> Iterator[str]:
     paths = {node.id: path for node, _, path in tree.walk()}
     width = len(str(len(tree.nodes))) + 3
     for node in verdicts.worst_first(tree):
         yield wrap(rules.rule(tree, paths[node.id]), f"[{node.id}]".ljust(width))
         yield wrap(describe(node), " " * (width + 2))
+        yield wrap(contrasts.leaf_contrasts(tree, paths[node.id], evidence), " " * (width + 2))
 
 
 def validation_text(tree: Tree, evidence: Evidence) -> str:
@@ -132,7 +135,12 @@ def validation_text(tree: Tree, evidence: Evidence) -> str:
                 f"{evidence.correlation:.2f}"
             )
         leaves = {leaf.node: leaf for leaf in evidence.leaves}
-        lines = list(_listing(tree, lambda node: _verdict(held_out, leaves[node.id])))
+        lines = [
+            wrap(contrasts.splits_count(evidence)),
+            *(wrap(line, "- ") for line in contrasts.confirmed_splits(tree, evidence)),
+            "",
+            *_listing(tree, lambda node: _verdict(held_out, leaves[node.id]), evidence),
+        ]
     return join_blocks(
         [[wrap(line) for line in heading], lines, note_lines(texts(evidence.notices))]
     )
@@ -151,4 +159,6 @@ def _verdict(held_out: Tree, leaf: LeafEvidence) -> str:
     verdict = "Confirmed to differ" if leaf.confirmed else "Not confirmed to differ"
     if verdicts.differs_for_the_better(held_out.settings, leaf):
         verdict = "Confirmed to differ, but not for the worse"
+    if leaf.is_worse_side:
+        verdict = f"Confirmed {contrasts.WORSE}"
     return f"{verdict}: {'; '.join(parts)}"

@@ -159,3 +159,45 @@ def horizon(value: Any, name: str) -> float:
     if not found > 0:
         raise InputError(f"{name} must be above 0, in the unit of the times, but is {value!r}.")
     return found
+
+
+def groupings(value: Any, name: str) -> tuple[tuple[str, ...], ...]:
+    """Each item is a column, or several that are crossed."""
+    items = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+    if getattr(value, "ndim", 0) == 1:
+        items = list(name_list(value, name))
+    found = tuple(dict.fromkeys(name_list(item, name) for item in items))
+    if () in found:
+        raise InputError(f"{name} holds an empty list. Name the columns to cross.")
+    return found
+
+
+def rules(value: Any, name: str) -> dict[str, str]:
+    """Rules by their names. One that is only listed has no name but its own text."""
+    items = [value] if isinstance(value, str) or not isinstance(value, Iterable) else value
+    pairs = list(items.items()) if isinstance(items, Mapping) else [(x, x) for x in items]
+    if not all(isinstance(part, str) and part.strip() for pair in pairs for part in pair):
+        raise InputError(
+            f"{name} takes text such as 'age > 70 and sex = female', in a list or by name. For a "
+            "mask, add it to the data as a column and name that among the groups."
+        )
+    return dict(pairs)
+
+
+def references(value: Any, name: str) -> dict[str, str]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} must give a group by column, as in {{'sex': 'male'}}.")
+    return {one_name(key, f"each key of {name}"): level(x, name) for key, x in value.items()}
+
+
+def tolerance(value: Any, name: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, value)
+    except (TypeError, ValueError):
+        low = high = 1
+    if not 0 < low < 1 < high < float("inf"):
+        raise InputError(
+            f"{name} must be two numbers on either side of 1, such as (0.8, 1.25), but is "
+            f"{value!r}."
+        )
+    return low, high

@@ -132,7 +132,7 @@ def _dates(series: pd.Series, covariate: Covariate) -> Column:
 
 def _levels(series: pd.Series, covariate: Covariate, held: str) -> Column | None:
     (codes, written), levels = as_labels(series), covariate.levels
-    labels = _respell(written, levels)
+    labels = respell(written, levels)
     result = factor(covariate.name, covariate.kind, codes, labels, levels)
     counts = np.bincount(codes[codes >= 0], minlength=len(labels))
     changed = [k for k in np.flatnonzero(counts) if written[k] != labels[k]]
@@ -166,7 +166,7 @@ def _are_shifted(old: Floats, new: Floats) -> bool:
     return old.size == new.size > 1 and np.ptp(np.sort(new) - np.sort(old)) == 0
 
 
-def _respell(labels: list[str], levels: tuple[str, ...]) -> list[str]:
+def respell(labels: list[str], levels: tuple[str, ...]) -> list[str]:
     """Undo what a trip through a file does: "007" read as 7, F as f, and true as TRUE or 1."""
     if levels == BOOLEAN_LEVELS:
         truths = [TRUTH.get(text.strip().casefold()) for text in labels]

@@ -119,12 +119,12 @@ def _edges(
         [n // 25] * quintiles.size, np.minimum(n // 100, np.minimum(fine, n - fine) // 5)
     )
     low, high = (numbers[ends.searchsorted(targets + sign * leeway * rounds)] for sign in (-1, 1))
-    points = np.append(math.inf, _roundest(low, high))
+    points = np.append(math.inf, roundest(low, high))
     kept, first = np.unique(numbers.searchsorted(points, "right") - 1, return_index=True)
     return kept, points[first], first <= quintiles.size
 
 
-def _roundest(low: Floats, high: Floats) -> Floats:
+def roundest(low: Floats, high: Floats) -> Floats:
     """The number with the fewest digits that is at least `low` and below `high`, or else `low`."""
     with np.errstate(invalid="ignore", over="ignore"):
         usable = (high - low > 1e-12) & (high - low < 1e12)

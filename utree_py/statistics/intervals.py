@@ -87,6 +87,36 @@ def student(p: float, degrees_of_freedom: float) -> float:
     return float(2 * stdtr(degrees_of_freedom, ndtri(max(p, 1e-300) / 2)))
 
 
+@dataclass(frozen=True)
+class Measured:
+    """A value and its interval, or NaNs. `errors` has each cluster's part in its error."""
+
+    value: float
+    lower: float
+    upper: float
+    denominator: float
+    errors: Floats | None = None
+
+    def minus(self, other: "Measured") -> tuple[float, float, float]:
+        """The difference, with an interval made from the two: Zou and Donner's MOVER."""
+        correlation = 0.0
+        if self.errors is not None and other.errors is not None:
+            spread = math.sqrt((self.errors @ self.errors) * (other.errors @ other.errors))
+            correlation = (
+                min(0.95, float(self.errors @ other.errors) / spread) if spread > 0 else 0.0
+            )
+
+        def joined(x: float, y: float) -> float:
+            return math.sqrt(x * x + y * y - 2 * correlation * x * y)
+
+        difference = self.value - other.value
+        return (
+            difference,
+            difference - joined(self.value - self.lower, other.upper - other.value),
+            difference + joined(self.upper - self.value, other.value - other.lower),
+        )
+
+
 def holm(p: Floats) -> Floats:
     """Holm's step-down adjustment. A test that could not be made counts, and stays NaN."""
     order = np.argsort(p)

@@ -89,13 +89,15 @@ class Estimate:
         return Interval(value, max(low, value - half), min(high, value + half))
 
 
-def quantile(degrees_of_freedom: float) -> float:
-    """Student's multiplier for a 95% interval; NaN for under about two clusters."""
-    if math.isinf(degrees_of_freedom):
+def quantile(degrees_of_freedom: float, alpha: float = 0.05) -> float:
+    """Student's multiplier for an interval; NaN for under about two clusters."""
+    if math.isinf(degrees_of_freedom) and alpha == 0.05:
         return Z_95
     from scipy.special import stdtrit
 
-    return float(stdtrit(degrees_of_freedom, 0.975)) if degrees_of_freedom >= 0.5 else math.nan
+    if degrees_of_freedom < 0.5:
+        return math.nan
+    return float(stdtrit(min(degrees_of_freedom, 1e12), 1 - alpha / 2))
 
 
 def recalibration(y: Floats, score: Floats, sampling: Sampling) -> tuple[Estimate, Estimate] | None:

@@ -50,9 +50,7 @@ class Stratified(Null):
             self._length += int(self._size[k]) + WINDOW
         self._stratum = stratum
 
-        residuals = (
-            units.pool(rows, sampling.weight is not None) for rows in self._members.values()
-        )
+        residuals = (units.pool(rows, sampling.is_simple) for rows in self._members.values())
         self.table = self._tabulate((r, r - 2 * r.mean()) for r in residuals)
 
         # Each term of a row is a place in the table and a factor. A remainder reads signs.
@@ -125,7 +123,7 @@ class Stratified(Null):
         """Each row's part in the variance and the third moment of its unit's draw."""
         second, third = np.zeros((2, self._n))
         for rows in self._members.values():
-            pool = self.units.pool(rows, self._sampling.weight is not None)
+            pool = self.units.pool(rows, self._sampling.is_simple)
             second[rows], third[rows] = np.mean(pool**2), np.mean((pool - pool.mean()) ** 3)
         factor = self.units.factor
         whole = self._sampling.by_row(self._sampling.totals(factor))

@@ -25,11 +25,11 @@ class Units:
     factor: Floats
     remainder: Floats | None
 
-    def pool(self, members: NDArray[np.intp], is_weighted: bool) -> Floats:
-        """A stratum's residuals. Sampling weights need not act as the scales assume, so under them
+    def pool(self, members: NDArray[np.intp], is_simple: bool) -> Floats:
+        """A stratum's residuals. Clusters and weights need not act as the scales assume, so there
         the pool is stretched until its draws have the variance that the stratum shows."""
         residual, scale = self.residual.take(members), self.scale.take(members)
-        if not is_weighted or not residual.any():
+        if is_simple or not residual.any():
             return residual
         return residual * np.sqrt(np.average(residual**2, weights=scale**2) / np.mean(residual**2))
 

@@ -35,7 +35,7 @@ def grow_tree(prepared: Prepared, options: FitOptions) -> Tree:
             "Add columns that describe the patients, or name them with covariates= (--covariates)."
         )
     measures = prepared.measures(options)
-    _require_informative(prepared, options)
+    require_informative(prepared, options)
     with (
         Workers(options.n_jobs) as workers,
         progress_bar(options.progress, measures.y.size, "growing", "rows in leaves") as bar,
@@ -72,7 +72,7 @@ def assemble(prepared: Prepared, options: FitOptions, nodes: tuple[Node, ...]) -
     return Tree(_software(), settings_of(options, cohort), covariates, record, nodes)
 
 
-def _require_informative(prepared: Prepared, options: FitOptions) -> None:
+def require_informative(prepared: Prepared, options: FitOptions) -> None:
     score, subject = prepared.cohort.scores[options.score], f"score column {options.score!r}"
     if options.threshold is not None:
         flagged = prepared.scored(options).x

@@ -56,6 +56,10 @@ def leaves_table(tree: Tree) -> pd.DataFrame:
             "denominator": node.summary.denominator,
             "caution": leaf_caution(tree, node.summary),
             **size_columns(node.summary),
+            "other_side": rules.other_side(tree, path),
+            "other_estimate": or_nan(
+                tree.estimate(tree.forks(path)[-1][2].summary) if path else None
+            ),
         }
         for node, _, path in tree.walk()
         if node.split is None

@@ -1,6 +1,6 @@
 """A tree as immutable plain data. The fields are those of the saved format."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -189,6 +189,10 @@ class Step:
     split: Split
     side: Side
 
+    @property
+    def opposite(self) -> "Step":
+        return Step(self.split, "right" if self.side == "left" else "left")
+
 
 @dataclass(frozen=True)
 class Tree:
@@ -211,6 +215,20 @@ class Tree:
                 "See leaves() and splits() for the ids."
             )
         return self.nodes[int(number) - 1]
+
+    def forks(self, path: Sequence[Step]) -> list[tuple[Node, Node, Node]]:
+        """For each step of a path: the node that splits, the child that is taken, and the other."""
+        found, node = [], self.nodes[0]
+        for step in path:
+            left, right = (self.nodes[child - 1] for child in node.children)
+            found.append((node, left, right) if step.side == "left" else (node, right, left))
+            node = found[-1][1]
+        return found
+
+    def other_sides(self) -> dict[int, Node]:
+        """By the id of each node but the root: the other child of its parent."""
+        pairs = [node.children for node in self.nodes if node.children]
+        return {pair[k]: self.nodes[pair[1 - k] - 1] for pair in pairs for k in (0, 1)}
 
     def covariate(self, name: str) -> Covariate:
         return next(covariate for covariate in self.covariates if covariate.name == name)

@@ -30,6 +30,13 @@ def rule_for(
     return " and ".join(parts) or ALL_ROWS
 
 
+def other_side(tree: Tree, path: Sequence[Step], most_levels: int | None = None) -> str:
+    """The condition of the other side of the last split, or nothing for the root."""
+    if not path:
+        return ""
+    return rule(tree, [path[-1].opposite], most_levels=most_levels)
+
+
 def takes_missing(path: Sequence[Step]) -> list[str]:
     """The variables on the path whose missing values follow it, whether the tree met any or not."""
     return [name for name, steps in _by_variable(path).items() if _missing_follows(steps)]
@@ -115,21 +122,21 @@ def _levels_condition(covariate: Covariate, steps: Sequence[Step], most: int | N
     if len(levels) == len(covariate.levels):
         return ""
     if len(levels) == 1:
-        return f"{name} = {_level(levels[0])}"
+        return f"{name} = {level_text(levels[0])}"
     if covariate.kind == "ordered":
-        first, last = _level(levels[0]), _level(levels[-1])
+        first, last = level_text(levels[0]), level_text(levels[-1])
         if levels[0] == covariate.levels[0]:
             return f"{name} <= {last}"
         if levels[-1] == covariate.levels[-1]:
             return f"{name} >= {first}"
         return f"{first} <= {name} <= {last}"
-    shown = [_level(level) for level in levels[:most]]
+    shown = [level_text(level) for level in levels[:most]]
     if len(shown) < len(levels):
         shown.append(f"... {len(levels) - len(shown)} more")
     return f"{name} in {{{', '.join(shown)}}}"
 
 
-def _level(text: str) -> str:
+def level_text(text: str) -> str:
     """Quoted only where it could be mistaken for part of the rule."""
     plain = text and text == text.strip() and text.isprintable() and text != "missing"
     clashes = any(part in text for part in (",", "{", "}", " and ", " or "))

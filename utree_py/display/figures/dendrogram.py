@@ -81,7 +81,7 @@ def draw_tree(
     width: float | None = None,
     height: float | None = None,
 ) -> Axes:
-    boxes = _boxes(tree)
+    boxes = _boxes(tree, evidence)
     depths = range(max(box.depth for box in boxes.values()) + 1)
     widths = [max(box.width for box in boxes.values() if box.depth == d) for d in depths]
     lefts = [_MARGIN + sum(widths[:depth]) + depth * _BRANCH for depth in depths]
@@ -141,8 +141,8 @@ def _size(
     return 72 * (width or height * shape), 72 * (height or width / shape)
 
 
-def _boxes(tree: Tree) -> dict[int, _Box]:
-    boxes = {}
+def _boxes(tree: Tree, evidence: Evidence | None) -> dict[int, _Box]:
+    boxes, checked = {}, {x.node: x.confirmed for x in evidence.splits} if evidence else {}
     deepest = max(len(path) for _, _, path in tree.walk())
     room, lines = (170, 4) if deepest < 3 else (105, 3)
     for node, _, path in tree.walk():
@@ -152,6 +152,8 @@ def _boxes(tree: Tree) -> dict[int, _Box]:
             detail = f"[{node.id}] n = {node.summary.n:,}"
             if test := node.chosen_test:
                 detail += f"\nsplit: {wording.typeset(wording.p_text(test))}"
+            if node.id in checked:
+                detail += "\nconfirmed" if checked[node.id] else "\nnot confirmed"
         boxes[node.id] = _Box(rule, detail, len(path))
     return boxes
 
@@ -232,7 +234,7 @@ def _columns(tree: Tree, evidence: Evidence | None) -> list[_Column]:
         if len(summaries) > 1:
             marks = [
                 "*" * verdicts.differs_for_the_better(settings, leaf)
-                + ("yes" if leaf.confirmed else "no")
+                + ("worse" if leaf.is_worse_side else "yes" if leaf.confirmed else "no")
                 for leaf in evidence.leaves
             ]
             columns.append(_Column("Confirmed\nto differ", marks))
@@ -302,4 +304,6 @@ def _note(tree: Tree, evidence: Evidence | None) -> str:
     if evidence is not None:
         parts[0] = "All but the last two columns are discovery estimates, which overstate."
         parts.append(wording.confirmed_note(tree.settings, evidence.leaves))
+        if any(leaf.is_worse_side for leaf in evidence.leaves):
+            parts.append('"Worse" is confirmed against the other side of the last split.')
     return " ".join(parts)

@@ -19,7 +19,7 @@ from utree_py.tree.data_frames import or_nan
 from utree_py.tree.nodes import Tree, metric_of
 
 _LABEL_WIDTH = 220.0
-_LEGEND_HEIGHT = 50.0
+_LEGEND_HEIGHT = 64.0
 
 
 def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Axes:
@@ -41,7 +41,9 @@ def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Ax
         canvas.key("Discovery", VERMILION, "D", markerfacecolor="white", markersize=4.5),
         canvas.key("Held-out, with 95% interval", BLUE, "o", "-", markersize=5),
         canvas.key("If it were like the model as a whole", INK, "|", markersize=10),
+        canvas.key("The other side of its split, held-out", MUTED, "x", markersize=5),
     ]
+    others = {x.children[k]: x.estimates[1 - k] for x in evidence.splits for k in (0, 1)}
     title = f"Discovery and held-out estimates: {wording.subject(settings)}"
     note = (
         f"Subgroups{wording.order_text(tree)}; n counts held-out rows. "
@@ -49,7 +51,7 @@ def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Ax
     )
     if len(nodes) == 1:
         note = "The tree has no split, so these are the model-wide values."
-        legend.pop()
+        del legend[2:]
     size = (canvas.PAGE_WIDTH + 50, high + AXIS_HEIGHT + 12)
     with canvas.sheet(target, size, title, note, legend=legend, corner="lower center") as (ax,):
         for node, y in zip(nodes, label_rows(ax, rows, high, scale), strict=False):
@@ -57,6 +59,7 @@ def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Ax
             ax.plot([leaf.lower, leaf.upper], [y, y], color=BLUE, linewidth=1.5 * scale)
             if len(nodes) > 1:
                 ax.plot(leaf.reference, y, "|", color=INK, markersize=13 * scale)
+                ax.plot(others[node.id], y, "x", color=MUTED, markersize=5 * scale)
             ax.plot(leaf.estimate, y, "o", color=BLUE, markersize=5.5 * scale, zorder=4)
             found = or_nan(tree.estimate(node.summary))
             ax.plot(found, y, "D", color=VERMILION, mfc="white", markersize=5 * scale, zorder=3)
@@ -72,6 +75,8 @@ def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Ax
 def _remark(tree: Tree, leaf: LeafEvidence) -> str:
     verdict = "confirmed" if leaf.confirmed else "not confirmed"
     verdict += "*" * verdicts.differs_for_the_better(tree.settings, leaf)
+    if leaf.is_worse_side:
+        verdict = "confirmed worse than\nthe other side"
     if math.isnan(leaf.estimate):
         verdict = "no estimate"
     return f"{verdict}, n = {leaf.summary.n:,}" if leaf.node > 1 else f"n = {leaf.summary.n:,}"

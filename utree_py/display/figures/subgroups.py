@@ -19,7 +19,8 @@ _LABEL_WIDTH = 190.0
 _LARGEST_AREA, _SMALLEST_AREA = 260.0, 9.0
 _NOTE = (
     "Discovery estimates. A point's area follows the subgroup's size. A signature lists the splits "
-    "in order: + is present or above the cut, and - is absent or at most the cut."
+    "in order: + is present or above the cut, and - is absent or at most the cut. Beside each is "
+    "the value on the other side of its last split."
 )
 
 _Entry = tuple[Row, float | None, int]
@@ -42,7 +43,7 @@ def draw_subgroups(
     high = max(ends)
     largest = max(1, *(n for entries in panels for _, _, n in entries))
     labels = [max(lettering.width(row.label, SMALL) for row, _, _ in entries) for entries in panels]
-    wide = max(canvas.PAGE_WIDTH, sum(labels) + 290 * len(panels))
+    wide = max(canvas.PAGE_WIDTH, sum(labels) + 350 * len(panels))
     first = next(iter(trees.values())).settings
     title = f"Subgroups: {wording.subject(first)}" if len(trees) == 1 else "Subgroups by model"
     if len(trees) > 1 and len(metrics) == 1:
@@ -84,6 +85,8 @@ def _entries(tree: Tree, headed: bool, min_leaf: int) -> list[_Entry]:
             name = rules.signature(tree, path) if path else "all rows (no split)"
             label = lettering.wrap(f"[{node.id}] {name}", _LABEL_WIDTH, SMALL, lines=lines)
             remark = f"n = {n:,}" + (", undefined" if relative is None else "")
+            if path and (other := tree.relative(tree.forks(path)[-1][2].summary)) is not None:
+                remark += f"; other side {other:+z,.0f}%"
             entries.append((Row(label, remark), relative, n))
     entries.sort(key=lambda entry: (entry[1] is None, -(entry[1] or 0)))
     heading = lettering.wrap(tree.settings.score, _LABEL_WIDTH, SMALL, lines=2, bold=True)

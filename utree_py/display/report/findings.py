@@ -1,7 +1,8 @@
 """The findings in plain words.
 
 A confirmed leaf differs from the model as a whole, which may be for the better. So every verdict
-says what was confirmed, and only a confirmed shortfall has the tone "concern".
+says what was confirmed, one that is worse than the other side of its own split says that first, and
+only a confirmed shortfall has the tone "concern".
 """
 
 import math
@@ -10,12 +11,13 @@ from typing import Literal
 
 from utree_py.analysis import verdicts
 from utree_py.analysis.held_out import Evidence, LeafEvidence
-from utree_py.display import wording
+from utree_py.display import contrasts, wording
 from utree_py.display.report.tables import MOST_LEVELS
 from utree_py.tree.cautions import leaf_caution
 from utree_py.tree.nodes import Summary, Tree, metric_of
 
 Tone = Literal["concern", "differs", "open"]
+_MOST_SPLITS = 7  # in the opening; the table of splits has all
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Finding:
     held_out: str
     test: str
     discovery: str
+    contrast: str
 
 
 def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
@@ -35,14 +38,16 @@ def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
         return []
     names = wording.leaf_rules(tree, most_levels=MOST_LEVELS)
     leaves = {leaf.node: leaf for leaf in evidence.leaves} if evidence else {}
-    found = []
+    found, paths = [], {node.id: path for node, _, path in tree.walk()}
     for node in verdicts.worst_first(tree):
         tone: Tone = "open"
         verdict, meaning, held_out, test = "Not checked on held-out data", "", "", ""
         if evidence is not None:
             leaf = leaves[node.id]
             verdict, (held_out, test) = "Not confirmed", held_out_text(tree, evidence, leaf)
-            if leaf.confirmed:
+            if leaf.is_worse_side:
+                tone, verdict = "concern", f"Confirmed: {contrasts.WORSE}"
+            elif leaf.confirmed:
                 tone, verdict, meaning = _confirmed(tree, evidence, leaf)
             elif metric_of(tree.settings).is_gap and verdicts.has_clear_error(leaf):
                 meaning = (
@@ -53,8 +58,11 @@ def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
         discovery = f"{_estimate(tree, node.summary)}." + (
             f" Caution: {caution}." if caution else ""
         )
+        contrast = f"{wording.typeset(contrasts.leaf_contrasts(tree, paths[node.id], evidence))}."
         found.append(
-            Finding(node.id, names[node.id], verdict, tone, meaning, held_out, test, discovery)
+            Finding(
+                node.id, names[node.id], verdict, tone, meaning, held_out, test, discovery, contrast
+            )
         )
     return found
 
@@ -82,7 +90,7 @@ def opening(tree: Tree, evidence: Evidence | None, found: list[Finding]) -> list
     held_out = wording.size_text(
         tree.settings, evidence.overall, f"held-out {wording.row_noun(tree.settings)}"
     )
-    count = sum(map(len, groups.values()))
+    count = sum(leaf.confirmed for leaf in evidence.leaves)
     text += (
         f" On {held_out}, {count or 'none'} "
         f"{'are' if count > 1 else 'is'} confirmed to differ from the model as a whole."
@@ -93,7 +101,8 @@ def opening(tree: Tree, evidence: Evidence | None, found: list[Finding]) -> list
             f"First among the confirmed shortfalls is [{first.node}], {first.rule}. "
             f"Held-out: {first.held_out}"
         )
-    return [*lines, overall]
+    splits = list(contrasts.confirmed_splits(tree, evidence))
+    return [*lines, contrasts.splits_count(evidence), *splits[:_MOST_SPLITS], overall]
 
 
 def _on_held_out(tree: Tree, evidence: Evidence) -> Tree:

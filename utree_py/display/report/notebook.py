@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
+from utree_py.analysis.evaluation import Evaluated
 from utree_py.analysis.held_out import Evidence
 from utree_py.analysis.score_grid import Key, depth_table
-from utree_py.display import wording
+from utree_py.display import evaluation, wording
 from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.dendrogram import draw_tree
 from utree_py.display.figures.evidence import draw_validation
@@ -45,7 +46,7 @@ def validation_html(tree: Tree, evidence: Evidence) -> str:
         drawing = draw_validation(tree, evidence, Target(hidden=True))
         pictures = [picture(drawing, "Discovery and held-out estimates")]
     rows = [
-        [f"[{item.node}]", item.rule, item.verdict, f"{item.held_out} {item.test}"]
+        [f"[{item.node}]", item.rule, item.verdict, f"{item.held_out} {item.test} {item.contrast}"]
         for item in found
     ]
     verdicts = Table(
@@ -107,6 +108,14 @@ def stability_html(
     lead = f"{split_rate:.0%} of {counted(count, 'subsample')} had a split."
     note = "Subsamples share most of their rows, so this does not replace held-out validation."
     return _view(lead, [], shown, [note])
+
+
+def evaluation_html(found: Evaluated) -> str:
+    shown = [
+        Table(title, list(table.columns), table.to_numpy().tolist())
+        for title, table in evaluation.blocks(found).items()
+    ]
+    return _view(f"Evaluation of {found.caption}", [], shown, evaluation.notes(found))
 
 
 def _view(

@@ -28,7 +28,7 @@ def report_html(
     if evidence is not None:
         performance["Held-out"], overlaps["Held-out"] = evidence.performance, evidence.overlap
         if found:
-            details.append(tables.held_out(tree, evidence))
+            details += [tables.held_out(tree, evidence), tables.held_out_splits(tree, evidence)]
         else:
             whole = " ".join(findings.held_out_text(tree, evidence, evidence.leaves[0]))
     notices = [*texts(cohort.notices), wording.untested_text(tree)]

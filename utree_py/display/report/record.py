@@ -7,7 +7,8 @@ from utree_py._version import __version__
 from utree_py.analysis.held_out import Evidence
 from utree_py.display import wording
 from utree_py.display.report.html import Facts, Table
-from utree_py.tree.nodes import Settings, Tree, outcome_of
+from utree_py.inputs.options import Coding
+from utree_py.tree.nodes import Tree, outcome_of
 
 _SMALL_GROUP = 10
 
@@ -68,7 +69,7 @@ def limits(tree: Tree, evidence: Evidence | None) -> list[str]:
     return [verdict, *found]
 
 
-def sampling_limits(settings: Settings) -> list[str]:
+def sampling_limits(settings: Coding) -> list[str]:
     found = [
         "Rows are taken to be independent. If a patient has several rows, or patients of one site "
         "are more alike than the covariates explain, findings are less certain than they seem."

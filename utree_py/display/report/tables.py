@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from utree_py.analysis import verdicts
 from utree_py.analysis.held_out import Evidence
-from utree_py.display import wording
+from utree_py.display import contrasts, wording
 from utree_py.display.report.html import Table
 from utree_py.display.summaries import interval_cell
 from utree_py.statistics.outcomes import Overlap
@@ -87,6 +87,7 @@ def leaf_rules(tree: Tree) -> Table:
 def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
     """With each leaf's shortened rule, or else with the reason that it was not split."""
     names, settings = wording.leaf_rules(tree, most_levels=MOST_LEVELS), tree.settings
+    others = tree.other_sides()
     rows = []
     for node in verdicts.worst_first(tree):
         relative = tree.relative(node.summary)
@@ -98,6 +99,7 @@ def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
                 wording.expected_text(settings, node.summary),
                 wording.estimate_text(settings, tree.estimate(node.summary)),
                 "undefined" if relative is None else f"{relative:+z,.0f}%",
+                wording.estimate_text(settings, tree.estimate(others[node.id].summary)),
                 names[node.id]
                 if with_rules
                 else wording.STOP_REASONS[node.stop_reason or "pruned"],
@@ -110,6 +112,7 @@ def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
         wording.capital(wording.expected_heading(tree.settings)),
         estimate_heading(settings),
         "Relative",
+        "Other side of its split",
     ]
     note = "Relative is the difference from the model-wide value, in percent of that value."
     if metric_of(settings).is_gap:
@@ -162,6 +165,31 @@ def held_out(tree: Tree, evidence: Evidence) -> Table:
             f"{evidence.correlation:.2f}."
         )
     return Table("Subgroups: held-out estimates", headings, rows, (len(headings) - 1,), note)
+
+
+def held_out_splits(tree: Tree, evidence: Evidence) -> Table:
+    paths, settings, rows = {node.id: path for node, _, path in tree.walk()}, tree.settings, []
+    for item in evidence.splits:
+        difference, lower, upper = (wording.estimate_text(settings, x) for x in item.difference)
+        condition = rules.rule(tree, paths[item.children[0]][-1:], most_levels=MOST_LEVELS)
+        tested = not math.isnan(item.p_adjusted)
+        rows.append(
+            [
+                f"[{item.node}]",
+                wording.typeset(condition),
+                *(wording.estimate_text(settings, x) for x in item.estimates),
+                difference,
+                "none" if math.isnan(item.difference[1]) else f"{lower} to {upper}",
+                _bare(wording.p_value_text(item.p_adjusted)) if tested else "none",
+                "yes" if item.confirmed else "no",
+            ]
+        )
+    headings = ["Node", "Condition", "If so", "If not", "Difference", "95% interval", "Adjusted p"]
+    note = (
+        f"{estimate_heading(settings)} on each side. Each p-value compares the two sides' "
+        f"{contrasts.ratio_name(settings)}, and is Holm-adjusted over the splits."
+    )
+    return Table("Splits: held-out estimates", [*headings, "Confirmed"], rows, (1,), note)
 
 
 def splits(tree: Tree) -> Table:

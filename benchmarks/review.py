@@ -1,0 +1,120 @@
+"""The review's false findings and power, and the coverage of `evaluate`.
+
+python benchmarks/review.py [--runs 500]
+"""
+
+import argparse
+import warnings
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from common import COVARIATES, OUTPUT, THRESHOLD, gusto, print_table
+from joblib import Memory, Parallel, delayed
+
+import utree_py as ut
+from utree_py.statistics.logistic import expit, logit
+
+GROUPS = ["sex", "Killip", "age", ["sex", "dia"]]
+ERRORS = {  # the intercept and the slope of the true log odds, and the odds ratio of women under 58
+    "perfect": (0, 1, 1),
+    "intercept 0.1": (0.1, 1, 1),
+    "slope 0.93": (-0.15, 0.93, 1),
+    "intercept -0.7, slope 0.7": (-0.7, 0.7, 1),
+    "odds tripled for women under 58": (0, 1, 3),
+}
+DESIGNS = {
+    "independent": {},
+    "treatment": {"treatment": "treated", "confounders": ["log_odds", "sex"]},
+    "3 rows a patient": {"cluster": "id"},
+    "case-control": {"weights": "w"},
+}
+
+
+def confirmed(name: str, runs: int) -> np.ndarray:
+    """How often a review confirms any, a named and a discovered finding, and recalibrates."""
+    intercept, slope, ratio = ERRORS[name]
+    counts = np.zeros(4)
+    for run in range(runs):
+        rng = np.random.default_rng([1, run])
+        data = gusto().sample(10_000, random_state=rng)
+        planted = np.log(ratio) * ((data["sex"] == "female") & (data["age"] < 58)).to_numpy()
+        truth = expit(intercept + slope * logit(data["risk"].to_numpy()) + planted)
+        data["y"] = rng.random(len(data)) < truth
+        with warnings.catch_warnings(action="ignore"):
+            found = ut.review(
+                data, "y", "risk", GROUPS, covariates=COVARIATES, seed=run, n_jobs=1, min_count=0
+            ).findings
+        sources = set(found["source"][found["confirmed"]])
+        counts += (
+            bool(sources),
+            "named" in sources,
+            "discovered" in sources,
+            found["recalibrated"].any(),
+        )
+    return counts / runs
+
+
+def cohort(design: str, n: int, rng: np.random.Generator) -> pd.DataFrame:
+    size = {"3 rows a patient": 3}.get(design, 1)
+    n *= 4 if design == "case-control" else 1
+    patient = np.arange(n) // size
+    data = gusto()[["sex", "risk"]].iloc[rng.integers(len(gusto()), size=n)[patient]]
+    data = data.assign(id=patient, log_odds=logit(data["risk"].to_numpy()))
+    chance = np.where(rng.random(n) < 0.7, rng.random(n)[patient], rng.random(n))
+    data["y"] = chance < expit(0.9 * data["log_odds"].to_numpy())
+    if design == "treatment":
+        data["treated"] = rng.random(n) < expit(0.5 * data["log_odds"].to_numpy() + 0.8)
+        data["y"] &= ~(data["treated"] & (rng.random(n) < 0.5))
+    data["w"] = np.where(data["y"], 1, 5)
+    return data[rng.random(n) < 1 / data["w"]] if design == "case-control" else data
+
+
+def women(data: pd.DataFrame, design: str) -> pd.DataFrame:
+    options = {"reference": {"sex": "male"}, "threshold": THRESHOLD, **DESIGNS[design]}
+    with warnings.catch_warnings(action="ignore"):
+        table = ut.evaluate(data, "y", "risk", "sex", **options).table
+    return table[table["group"] == "female"].set_index("metric")
+
+
+@cache
+def truth() -> pd.DataFrame:
+    """Every GUSTO-I patient with each outcome, weighted by its chance."""
+    data = gusto()[["sex", "risk"]]
+    risk = expit(0.9 * logit(data["risk"].to_numpy()))
+    both = pd.concat([data.assign(y=1, w=risk), data.assign(y=0, w=1 - risk)])
+    return women(both, "case-control")
+
+
+def coverage(design: str, runs: int) -> pd.Series:
+    covered = 0
+    for run in range(runs):
+        found = women(cohort(design, 4000, np.random.default_rng([2, run])), design)
+        covered += pd.DataFrame(
+            {
+                name: truth()[name].between(found[f"{start}lower"], found[f"{start}upper"])
+                for name, start in (("estimate", ""), ("difference", "difference_"))
+            }
+        )
+    return (covered / runs).apply(lambda x: f"{x.iloc[0]:.3f} / {x.iloc[1]:.3f}", axis=1)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=500)
+    parser.add_argument("--n-jobs", type=int, default=-1)
+    args = parser.parse_args()
+    memory, parallel = Memory(OUTPUT, verbose=0), Parallel(args.n_jobs, return_as="generator")
+    rates = parallel(delayed(memory.cache(confirmed))(name, args.runs) for name in ERRORS)
+    print_table(
+        ["The model", "Any finding", "Named", "Discovered", "Recalibrated"],
+        ([name, *(f"{x:.3f}" for x in row)] for name, row in zip(ERRORS, rates, strict=True)),
+    )
+    columns = parallel(delayed(memory.cache(coverage))(name, 2 * args.runs) for name in DESIGNS)
+    table = pd.concat(list(columns), axis=1)
+    print("\nEach cell: the coverage of women's value / of its difference from men's.")
+    print_table(["Metric", *DESIGNS], ([name, *row] for name, row in table.iterrows()))
+
+
+if __name__ == "__main__":
+    main()

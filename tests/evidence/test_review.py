@@ -1,0 +1,197 @@
+"""The review against planted truth, and what it withholds against an attack by linear algebra."""
+
+import json
+import pickle
+import re
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from cohorts import REAL, plausible_counts, real_cohort, ward_cohort
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import expit, logit
+
+import utree_py as ut
+from utree_py.analysis.disclosure import FLAGS, OUTCOMES, SIZE, disclosable
+from utree_py.cli import main
+
+
+def review(data, **options):
+    return ut.review(data, "died", "risk", **{"groups": ["sex", "origin"]} | options)
+
+
+def words(found):
+    return " ".join(str(found).split())
+
+
+def planted(d):
+    return 1.2 * ((d["sex"] == "female") & d["frail"])
+
+
+def test_an_intersection_leads_in_words_and_its_diluted_parents_do_not():
+    data = ward_cohort(30_000, planted)
+    found = review(data)
+    first = str(found).split("\n\n")[1]
+    assert re.match(r"1\. The model under-predicts risk for patients whose .*", first)
+    assert "frail is yes" in first
+    assert "sex is female" in first
+    assert "\n2. " not in str(found)
+    rules = found.findings.query("confirmed and worse and source == 'discovered'").set_index("rule")
+    row = next(rules[rules.index.str.contains(" and ")].itertuples())
+    group = data[planted(data) > 0]
+    assert row.n == len(group)
+    excess = (expit(logit(group["risk"]) + 1.2) - group["risk"]).sum()
+    assert row.affected == pytest.approx(excess, rel=0.3)
+    assert found.needs_attention
+
+
+def test_a_grossly_wrong_model_says_so_first_and_is_recalibrated():
+    found = review(ward_cohort(20_000, lambda d: 1 - 0.4 * logit(d["risk"])), alpha=0.01)
+    assert words(found).startswith("The model's risks are wrong for patients as a whole.")
+    assert (found.status, found.needs_attention) == ("off", True)
+    assert found.findings["recalibrated"].all()
+    assert not found.findings["confirmed"].any()
+    assert found.validations["calibration"].tree.recalibration == pytest.approx((1, 0.6), abs=0.15)
+
+
+def test_a_reversed_points_score_is_no_all_clear():
+    data = ward_cohort(3000).assign(risk=lambda d: (-5 * logit(d["risk"])).round())
+    with pytest.warns(ut.UtreeWarning):
+        found = review(data, threshold=10)
+    assert words(found).startswith("The model ranks patients little better than chance, or worse")
+    assert "not probabilities" in words(found)
+    assert found.status is None
+
+
+def test_adequate_is_not_undecided_and_the_events_needed_suffice():
+    data = ward_cohort(40_000)
+    groups = review(data, alpha=0.01).adequacy.set_index("group")
+    assert groups["status"][["all", "female", "south"]].tolist() == ["adequate"] * 2 + ["undecided"]
+    south = data[data["origin"] == "south"]
+    needed = groups["events_needed"]["south"]
+    assert needed > south["died"].sum()
+    width = np.log(groups["upper"]["south"] / groups["lower"]["south"]) / 2
+    assert width * np.sqrt(south["risk"].sum() / needed) < np.log(1.25)
+
+
+def test_a_small_cohort_gets_an_honest_answer():
+    found = review(ward_cohort(250))
+    assert "cannot show whether" in words(found)
+    assert "too small to search" in words(found)
+    assert found.validations == {}
+
+
+def test_gaps_that_a_perfect_model_shows_are_told_from_others():
+    data = ward_cohort(20_000)
+    options = {"groups": ["sex"], "rules": ["age > 70"], "threshold": 0.12, "max_depth": 0}
+    found = review(data, **options)
+    old = found.findings.query("metric == 'fpr' and rule == 'age > 70'").iloc[0]
+    assert old["confirmed"]
+    assert old["lower"] - 0.01 < old["perfect_difference"] < old["upper"] + 0.01
+    assert "A perfect model would show such a gap too" in words(found)
+
+    blind = data["sex"] == "female"
+    data.loc[blind, "risk"] = data.loc[blind, "risk"].to_numpy()[::-1]
+    found = review(data, **options | {"rules": None})
+    missed = found.findings.query("metric == 'tpr'").iloc[0]
+    assert missed["rule"] == "sex = female"
+    assert missed["upper"] < -0.1 < missed["perfect_difference"]
+    assert "would show such a gap too" not in words(found).split("More cases are missed")[1][:300]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("error", [0, 0.5])
+def test_a_perfect_or_evenly_wrong_model_seldom_has_a_finding(error):
+    runs, count = 150, 0
+    for run in range(runs):
+        data = ward_cohort(1500, lambda d: error * (1 - 0.5 * logit(d["risk"])), seed=run)
+        found = review(data, rules=["age > 70"], alpha=0.2, seed=run, n_jobs=1, max_depth=2)
+        count += found.findings["confirmed"].any()
+    assert count in plausible_counts(runs, 0.08, 0.2)
+
+
+def test_every_design_goes_through_and_no_row_is_kept(tmp_path):
+    data = real_cohort(5000)
+    options = {"groups": ["stage"], "covariates": ["age", "smoker"], "threshold": 0.3, **REAL}
+    found = ut.review(data, "status", "s", treatment="d", propensity=np.full(5000, 0.45), **options)
+    assert "estimated risk without treatment by 't' = 5" in words(found)
+    assert "5,000 records of" in words(found)
+    assert set(found.validations) == {"calibration", "tpr", "fpr"}
+    assert np.float64(data["s"][7]).tobytes() not in pickle.dumps(found)
+    found.report(tmp_path / "review.html")
+    assert "Rows that share &#39;patient_id&#39;" in (tmp_path / "review.html").read_text("utf-8")
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(seed=st.integers(0, 10**6), n=st.integers(30, 3000))
+def test_no_small_cell_of_a_crossed_table_can_be_solved_for(seed, n):
+    rng = np.random.default_rng(seed)
+    a, b = (rng.choice(k, n, p=rng.dirichlet(np.ones(k))) for k in (4, 3))
+    event, flagged = rng.random(n) < 0.3, rng.random(n) < 0.4
+    cells = [(a == i) & (b == j) for i, j in product(range(4), range(3))]
+    sets = [a >= 0, *(a == i for i in range(4)), *(b == j for j in range(3)), *cells]
+    families = [range(1, 5), range(5, 8), range(8, 20)]
+    depths = np.array(disclosable(sets, families, event, flagged, None, 11))
+    kinds = {SIZE: [a >= 0], OUTCOMES: [event, ~event], FLAGS: [event & flagged, event & ~flagged]}
+    for depth, counted in kinds.items():
+        known = np.array(sets, float)[depths >= depth]
+        rank = np.linalg.matrix_rank(known) if len(known) else 0
+        for rows, kind in product(sets, counted):
+            if 0 < (rows & kind).sum() < 11:
+                assert np.linalg.matrix_rank(np.vstack([known, rows])) > rank
+    assert depths[0] == FLAGS or n < 300
+
+
+def test_small_counts_and_their_complements_are_withheld_everywhere(tmp_path):
+    data = ward_cohort(6000)
+    data.loc[:6, "origin"] = "island"
+    data["age"] = data["age"].mask(data.index < 3, 70.5)
+    found = review(data, rules=["age > 70", "age > 70.5"])
+    sizes = found.adequacy.set_index(["variable", "group"])["n"]
+    assert sizes["origin"].isna().to_dict() == {
+        "east": False,
+        "island": True,
+        "north": False,
+        "south": True,
+    }
+    assert sizes[["age > 70", "age > 70.5"]].isna().sum() == 2  # of a rule, and of all others
+    document = json.loads(found.to_json())
+    for item in document["findings"]:
+        assert item["withheld"] == (item["estimate"] is None)
+        assert item["withheld"] or "island" not in item["rule"]
+    found.report(tmp_path / "review.html")
+    page = re.sub(r'src="[^"]*"', "", (tmp_path / "review.html").read_text("utf-8"))
+    assert f">{(data['origin'] == 'south').sum():,}<" not in page
+    assert review(data, min_count=0).adequacy["n"].min() == 7
+
+
+def test_the_command_writes_every_form_and_can_fail_on_a_finding(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    ward_cohort(8000, lambda d: 1.0 * d["frail"]).to_csv("bad.csv", index=False)
+    ward_cohort(300).to_csv("small.csv", index=False)
+    flags = ["--outcome", "died", "--score", "risk", "--groups", "sex,sex*origin"]
+    outputs = ["--json", "r.json", "-o", "r.csv", "--report", "r.html", "--label", "frail=frailty"]
+    assert main(["review", "bad.csv", *flags, *outputs, "--model", "<b>M</b>"]) == 0
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "whose frailty is yes" in page
+    assert "Review of &lt;b&gt;M" in page
+    listed = json.loads((tmp_path / "r.json").read_text())["findings"]
+    assert [x["rule"] for x in listed] == pd.read_csv("r.csv")["rule"].tolist()
+    assert main(["review", "bad.csv", *flags, "--fail-on-finding"]) == 3
+    assert main(["review", "small.csv", *flags, "--fail-on-finding"]) == 0
+    assert main(["review", "small.csv", *flags, "--report", "x.html", "--label", "sx=Sex"]) == 2
+    assert "Did you mean 'sex'" in capsys.readouterr().err
+
+
+def test_the_demo_finds_what_was_planted_and_its_command_repeats_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["demo"]) == 0
+    printed = capsys.readouterr().out
+    assert (
+        "1. The model under-predicts risk for patients whose diabetes is yes and sex is f"
+        in printed
+    )
+    assert main(printed.splitlines()[-1].split()[1:]) == 0
+    assert printed.startswith(capsys.readouterr().out)

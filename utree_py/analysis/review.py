@@ -1,0 +1,312 @@
+"""A whole review: the model overall, the named groups, a search, and what may be shown of them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from utree_py.analysis import curves
+from utree_py.analysis.curves import Curves
+from utree_py.analysis.disclosure import FLAGS, OUTCOMES, SIZE, disclosable
+from utree_py.analysis.estimates import Estimator
+from utree_py.analysis.evaluation import ALL, Evaluated, evaluate, has_risks
+from utree_py.analysis.findings import (
+    Adequacy,
+    Contrasts,
+    Finding,
+    Pair,
+    Status,
+    adequacy,
+    ranked,
+    status_of,
+)
+from utree_py.analysis.groups import Group, Grouping, Who, groupings
+from utree_py.analysis.held_out import Checked
+from utree_py.analysis.holding_out import check_on, hold_out
+from utree_py.errors import InputError, Notice
+from utree_py.inputs import checks
+from utree_py.inputs.cohort import read_cohort
+from utree_py.inputs.frame import find_name
+from utree_py.inputs.options import FitOptions, ReviewOptions
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.intervals import Measured
+from utree_py.statistics.metrics import THRESHOLD_METRICS
+from utree_py.tree.assembly import grow_tree, require_informative
+from utree_py.tree.cautions import unit_name
+from utree_py.tree.measuring import Prepared, adjust
+
+LEAST_EVENTS, LEAST_CLUSTERS = 50, 30
+"""With fewer, no rows are held out and nothing is searched."""
+_RISK_BINS = 20
+_MOST_CURVES = 12
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A named group, or everyone. What must be withheld is absent from `values`, or None."""
+
+    grouping: str
+    columns: tuple[str, ...]
+    name: str
+    who: Who
+    n: int | None
+    values: dict[str, Measured]
+    adequacy: Adequacy | None
+    status: Status | None
+    curve: Curves | None
+
+
+@dataclass(frozen=True)
+class Reviewed:
+    """`groups` begins with everyone. `checks` and `evaluated` alone have nothing withheld.
+
+    `status` is that of the whole model. `line` is its recalibration, if the findings allow for one.
+    """
+
+    options: ReviewOptions
+    status: Status | None
+    line: tuple[float, float] | None
+    n_clusters: int | None
+    groups: tuple[Shown, ...]
+    findings: tuple[Finding, ...]
+    densities: Curves | None
+    decisions: Curves | None
+    covariates: tuple[str, ...]
+    columns: tuple[str, ...]
+    evaluated: Evaluated
+    checks: dict[str, Checked]
+    notices: tuple[Notice, ...]
+
+
+def review(frame: pd.DataFrame, given: ReviewOptions) -> Reviewed:
+    by = checks.groupings(given.groups or (), "groups")
+    prepared, reading = _read(frame, given, [name for names in by for name in names])
+    named, notices = groupings(frame, prepared.cohort, by, given, reading)
+    evaluated = evaluate(prepared, given, named, notices)
+    whole = _values(evaluated.table.iloc[: evaluated.table["metric"].nunique()])
+    risks, line = has_risks(prepared, given), None
+    status: Status | None = None
+    plain = given.for_metric("calibration")
+    if risks:
+        both = {status_of(whole[name], given.tolerance) for name in ("oe", "slope")}
+        status = "off" if "off" in both else "adequate" if both == {"adequate"} else "undecided"
+        if any(whole[name].lower > 1 or whole[name].upper < 1 for name in ("oe", "slope")):
+            line = _line(prepared, plain)
+    risk = prepared.score(replace(plain, recalibrate=line is not None))
+    risk = risk if risks else _risk_by_rank(prepared, risk)
+
+    parts = hold_out(prepared.cohort, given.holdout, reading) if _can_search(prepared) else None
+    found: list[tuple[Finding, Pair]] = []
+    searches = {}
+    for metric in ["calibration"] * risks + ["tpr", "fpr"] * (given.threshold is not None):
+        options = _searching(given, metric, recalibrate=metric == "calibration" and bool(line))
+        contrasts = Contrasts(prepared, options, risk, given.tolerance)
+        found += contrasts.named(named, given.alpha)
+        if parts is not None:
+            searches[metric] = check_on(parts[1], grow_tree(parts[0], options), options)
+            found += contrasts.discovered(searches[metric], parts[1])
+
+    shown = _Showing(prepared, given, named, ranked(found))
+    said = {x.code for x in evaluated.notices} | {"held_out"}
+    of_search = (
+        n for x in searches.values() for n in (*x.tree.cohort.notices, *x.evidence.notices)
+    )
+    sampling = prepared.cohort.sampling
+    return Reviewed(
+        options=replace(given, propensity_model=None, outcome_model=None, **_no_arrays(given)),
+        status=status,
+        line=line,
+        n_clusters=None if sampling.cluster is None else sampling.n_units,
+        groups=shown.groups(evaluated.table, risks),
+        findings=shown.findings(),
+        densities=shown.densities(),
+        decisions=shown.decisions() if risks else None,
+        covariates=tuple(column.covariate.name for column in prepared.cohort.covariates),
+        columns=tuple(dict.fromkeys([*frame.columns, *(name for names in by for name in names)])),
+        evaluated=evaluated,
+        checks=searches,
+        notices=(*evaluated.notices, *dict.fromkeys(x for x in of_search if x.code not in said)),
+    )
+
+
+def _no_arrays(given: ReviewOptions) -> dict[str, Any]:
+    """A review keeps no value of any row."""
+    supplied = {"propensity": given.propensity, "untreated_risk": given.untreated_risk}
+    return {name: "supplied" for name, value in supplied.items() if np.ndim(value)}
+
+
+def _read(
+    frame: pd.DataFrame, given: ReviewOptions, named: Sequence[str]
+) -> tuple[Prepared, FitOptions]:
+    """The named columns are searched too, and come first so that they are paired."""
+    covariates = given.covariates
+    if covariates is not None:
+        own = {find_name(frame, name, "group"): name for name in named if name != given.cluster}
+        own |= {find_name(frame, name, "covariate"): name for name in covariates}
+        covariates = tuple(own.values())
+    metric = "calibration" if given.threshold is None else "tpr"
+    options = given.for_metric(metric, covariates=covariates)
+    cohort = read_cohort(frame, options, [given.score])
+    first = sorted(cohort.covariates, key=lambda column: column.covariate.name not in named)
+    prepared = adjust(replace(cohort, covariates=tuple(first)), options)
+    require_informative(prepared, options)
+    return prepared, options
+
+
+def _searching(given: ReviewOptions, metric: str, recalibrate: bool) -> FitOptions:
+    return given.for_metric(
+        metric,
+        statistic="scan",
+        recalibrate=recalibrate,
+        alpha=given.alpha,
+        max_depth=given.max_depth,
+        min_leaf=given.min_leaf,
+        n_jobs=given.n_jobs,
+        progress=given.progress,
+    )
+
+
+def _line(prepared: Prepared, options: FitOptions) -> tuple[float, float] | None:
+    try:
+        found = prepared.line(replace(options, recalibrate=True))
+    except InputError:  # a constant score has no slope, and a common factor is no finding anyway
+        return None
+    return (found.intercept, found.slope) if found else None
+
+
+def _can_search(prepared: Prepared) -> bool:
+    seen, cohort = prepared.outcome.seen, prepared.cohort
+    counted = seen if cohort.treatment is None else seen[cohort.treatment == 0]
+    enough = min(counted.sum(), (1 - counted).sum()) >= LEAST_EVENTS
+    return bool(enough and cohort.covariates and cohort.sampling.n_units >= LEAST_CLUSTERS)
+
+
+def _risk_by_rank(prepared: Prepared, score: Floats) -> Floats:
+    """For points: the risk of all rows with about the same score."""
+    edges, w = np.unique(score), prepared.cohort.sampling.w
+    if edges.size > 2 * _RISK_BINS:
+        edges = np.quantile(score, np.linspace(0, 1, _RISK_BINS + 1)[1:])
+    number = edges.searchsorted(score)
+    totals = np.bincount(number, w * prepared.outcome.values)
+    return (totals[number] / np.bincount(number, w)[number]).clip(0, 1)
+
+
+def _values(rows: pd.DataFrame) -> dict[str, Measured]:
+    numbers = rows[["estimate", "lower", "upper", "denominator"]].to_numpy().tolist()
+    return {name: Measured(*x) for name, x in zip(rows["metric"], numbers, strict=True)}
+
+
+class _Showing:
+    """Decides how much of each group and finding may be shown, and leaves the rest out."""
+
+    def __init__(
+        self,
+        prepared: Prepared,
+        given: ReviewOptions,
+        named: Sequence[Grouping],
+        found: Sequence[tuple[Finding, Pair]],
+    ) -> None:
+        self._prepared, self._given, self._found = prepared, given, found
+        self._event = prepared.outcome.seen > 0
+        everyone = Group(ALL, Who(), np.ones(self._event.size, bool))
+        self._named = [Grouping((), ALL, (everyone,), everyone, False), *named]
+        self._estimator = Estimator(prepared, given.for_metric("calibration"))
+        self._flagged = None
+        if given.threshold is not None:
+            self._flagged = prepared.scored(given.for_metric("tpr")).x > 0
+
+        groups = [(len(x.columns), group.rows) for x in named for group in x.groups]
+        sets = [
+            everyone.rows,
+            *(rows for x, pair in found if x.confirmed and x.worse for rows in _sets(pair)),
+            *(rows for _, rows in sorted(groups, key=lambda x: (x[0], -x[1].sum()))),
+            *(rows for _, pair in found for rows in _sets(pair)),
+        ]
+        distinct = {_key(rows): rows for rows in sets}
+        place = {key: k for k, key in enumerate(distinct)}
+        families = [[place[_key(group.rows)] for group in x.groups] for x in named]
+        patient = (
+            prepared.cohort.sampling.cluster if unit_name(given.cluster) == "patient" else None
+        )
+        depths = disclosable(
+            list(distinct.values()), families, self._event, self._flagged, patient, given.min_count
+        )
+        self._depth = dict(zip(distinct, depths, strict=True))
+
+    def _may(self, rows: Flags, depth: int) -> bool:
+        return self._depth[_key(rows)] >= depth
+
+    def groups(self, table: pd.DataFrame, risks: bool) -> tuple[Shown, ...]:
+        given, each = self._given, table["metric"].nunique()
+        count, found = max(1, sum(len(x.groups) for x in self._named[1:])), list[Shown]()
+        for grouping in self._named:
+            for group in grouping.groups:
+                values = _values(table.iloc[len(found) * each : (len(found) + 1) * each])
+                rows, alpha = group.rows, given.alpha / (count if found else 1)
+                judged = adequacy(self._estimator, rows, given.tolerance, alpha) if risks else None
+                has_outcomes, curve = self._may(rows, OUTCOMES), None
+                has_room = sum(x.curve is not None for x in found) < _MOST_CURVES
+                if risks and has_outcomes and has_room and len(grouping.columns) < 2:
+                    own = self._estimator.measures.take(np.flatnonzero(rows))
+                    curve = curves.calibration_curve(
+                        own, self._prepared.outcome.seen[rows], given.min_count
+                    )
+                found.append(
+                    Shown(
+                        grouping=grouping.name,
+                        columns=grouping.columns,
+                        name=group.name,
+                        who=group.who,
+                        n=int(rows.sum()) if self._may(rows, SIZE) else None,
+                        values={k: v for k, v in values.items() if self._may(rows, _depth(k))},
+                        adequacy=judged if has_outcomes else None,
+                        status=judged.status if judged else None,
+                        curve=curve,
+                    )
+                )
+        return tuple(found)
+
+    def findings(self) -> tuple[Finding, ...]:
+        found, nan = [], math.nan
+        for finding, pair in self._found:
+            if not self._may(pair.sides[0].rows, SIZE):
+                finding = replace(finding, n=nan)
+            if not all(self._may(rows, _depth(finding.metric)) for rows in _sets(pair)):
+                finding = replace(
+                    finding,
+                    estimates=(nan, nan),
+                    difference=(nan, nan, nan),
+                    p_adjusted=nan,
+                    affected=nan,
+                    perfect=nan,
+                    observed=nan,
+                    expected=nan,
+                    is_withheld=True,
+                )
+            found.append(finding)
+        return tuple(found)
+
+    def densities(self) -> Curves | None:
+        if not self._may(self._named[0].reference.rows, OUTCOMES):
+            return None
+        return curves.score_densities(self._estimator.measures, self._given.min_count)
+
+    def decisions(self) -> Curves | None:
+        rows, least = self._estimator.measures, self._given.min_count
+        return curves.decision_curve(rows, self._event, self._flagged, least)
+
+
+def _sets(pair: Pair) -> tuple[Flags, ...]:
+    """Those whose counts a finding's figures rest on."""
+    return *pair.judged_rows, pair.sides[0].rows
+
+
+def _depth(metric: str) -> int:
+    return FLAGS if metric in (*THRESHOLD_METRICS, "net_benefit") else OUTCOMES
+
+
+def _key(rows: Flags) -> bytes:
+    return np.packbits(rows).tobytes()

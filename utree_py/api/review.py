@@ -1,0 +1,233 @@
+"""Named groups, and the review that a committee reads."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from utree_py.analysis import evaluation, groups
+from utree_py.analysis import review as reviewing
+from utree_py.api.handle import Handle
+from utree_py.api.signatures import takes
+from utree_py.api.tree import Validation
+from utree_py.errors import InputError, announce, counted, suggestion, texts
+from utree_py.files import PathLike, check_writable, write_text
+from utree_py.inputs.checks import groupings
+from utree_py.inputs.frame import as_frame
+from utree_py.inputs.options import EvaluateOptions, ReviewOptions
+from utree_py.tree.assembly import require_informative
+from utree_py.tree.measuring import prepare
+
+
+class Evaluation(Handle[evaluation.Evaluated]):
+    """The model's measures in named groups, from `evaluate`. Small counts are not withheld."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each group and metric, with its 95% interval and difference from a reference.
+
+        The whole cohort is the variable ``"all"``.
+        """
+        return self._core.table.copy()
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """The warnings given during the evaluation."""
+        return texts(self._core.notices)
+
+    def _repr_html_(self) -> str:
+        from utree_py.display.report.notebook import evaluation_html
+
+        return evaluation_html(self._core)
+
+    def __str__(self) -> str:
+        from utree_py.display.evaluation import evaluation_text
+
+        return evaluation_text(self._core)
+
+    def __repr__(self) -> str:
+        count = len(self._core.table) // self._core.table["metric"].nunique() - 1
+        return f"<Evaluation of {self._core.caption}: {counted(count, 'group')}>"
+
+
+class Review(Handle[reviewing.Reviewed]):
+    """What `review` found. ``print(review)`` gives the report's first page.
+
+    Small counts are withheld from all but `evaluation` and `validations`.
+    """
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """Every comparison that was made, with the confirmed and most important ones first."""
+        from utree_py.display.review.tables import findings_table
+
+        return findings_table(self._core)
+
+    @property
+    def adequacy(self) -> pd.DataFrame:
+        """For each named group: whether its risks are "off", "adequate" or "undecided"."""
+        from utree_py.display.review.tables import adequacy_table
+
+        return adequacy_table(self._core)
+
+    @property
+    def status(self) -> str | None:
+        """The same for the whole model, by observed/expected and slope. None for points."""
+        return self._core.status
+
+    @property
+    def needs_attention(self) -> bool:
+        """Whether a finding is confirmed, or the model fails as a whole."""
+        from utree_py.display.review.summary import needs_attention
+
+        return needs_attention(self._core)
+
+    @property
+    def evaluation(self) -> Evaluation:
+        """Every metric in the named groups."""
+        return Evaluation(self._core.evaluated)
+
+    @property
+    def validations(self) -> dict[str, Validation]:
+        """Each metric's tree, with its held-out check. Empty if the cohort was too small."""
+        return {metric: Validation(checked) for metric, checked in self._core.checks.items()}
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """The warnings given during the review."""
+        return texts(self._core.notices)
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        title: str | None = None,
+        model: str | None = None,
+        cohort: str | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> None:
+        """Write the review as one HTML file, which needs no network and holds no patient rows.
+
+        Parameters
+        ----------
+        path
+            The file to write, atomically.
+        title, model, cohort
+            The heading, the model's name, and a description of the patients.
+        labels
+            What to call columns, as in ``{"sbp": "systolic pressure"}``.
+        """
+        from utree_py.display.review.page import review_html, voice_of
+
+        check_writable(path)
+        for name, value in {"title": title, "model": model, "cohort": cohort}.items():
+            if value is not None and not isinstance(value, str):
+                raise InputError(f"{name} must be text, but is {value!r}.")
+        labels = {} if labels is None else labels
+        if not isinstance(labels, Mapping) or not all(isinstance(x, str) for x in labels.values()):
+            raise InputError("labels must give text by column, as in {'sbp': 'systolic pressure'}.")
+        for name in labels.keys() - set(self._core.columns):
+            advice = suggestion(str(name), self._core.columns)
+            raise InputError(f"labels names {name!r}, which is no column of the data. {advice}")
+        write_text(
+            path, review_html(self._core, title, model, cohort, voice_of(self._core, labels))
+        )
+
+    def to_json(self) -> str:
+        """The headline, the whole model, the named groups and the findings."""
+        from utree_py.display.review import page, summary, tables
+
+        found = self._core
+        return tables.as_json(found, summary.first_page(found, page.voice_of(found)).headline)
+
+    def __str__(self) -> str:
+        from utree_py.display.review.page import review_text
+
+        return review_text(self._core)
+
+    def __repr__(self) -> str:
+        count = sum(finding.confirmed for finding in self._core.findings)
+        return f"<Review of {self._core.evaluated.caption}: {counted(count, 'confirmed finding')}>"
+
+
+@takes(EvaluateOptions)
+def evaluate(data: Any, given: EvaluateOptions) -> Evaluation:
+    """Measure a model in groups that you name, each with its interval and a comparison.
+
+    Parameters
+    ----------
+    data, outcome, score
+        As in `fit`. With a threshold the score may be points, and then has no calibration.
+    by
+        Columns, and lists of columns to cross. Missing is a group of its own, and a number with
+        more than ten values is cut near its quartiles.
+    rules
+        Further subgroups, such as ``"age > 70 and sex = female"``, in a list or by name. Each is
+        compared with everyone else.
+    reference
+        By column, the group that the others are compared with. By default it is the largest.
+    threshold
+        Adds the threshold metrics and the net benefit.
+    treatment, cluster, weights, time, ...
+        As in `fit`. The confounders default to every column without another role.
+
+    Examples
+    --------
+    >>> import utree_py as ut
+    >>> found = ut.evaluate(ut.simulate(2000), "y0", "score", by=["z9", ["z9", "z10"]])
+    >>> found.table["variable"].unique().tolist()
+    ['all', 'z9', 'z9 & z10']
+    """
+    frame = as_frame(data)
+    covariates = None if given.is_adjusted and given.confounders is None else ()
+    metric = "calibration" if given.threshold is None else "tpr"
+    options = given.for_metric(metric, covariates=covariates)
+    prepared = prepare(frame, options)
+    require_informative(prepared, options)
+    by = groupings(given.by or (), "by")
+    found = evaluation.evaluate(
+        prepared, given, *groups.groupings(frame, prepared.cohort, by, given, options)
+    )
+    announce(found.notices)
+    return Evaluation(found)
+
+
+@takes(ReviewOptions)
+def review(data: Any, given: ReviewOptions) -> Review:
+    """Judge a model as a whole and in named groups, and search for others in which it fails.
+
+    What the search finds is confirmed on held-out rows. If the whole model is off, groups are
+    compared after recalibrating it.
+
+    Parameters
+    ----------
+    data, outcome, score
+        As in `fit`.
+    groups, rules, reference
+        The groups to report whatever is found, as in `evaluate`. Without a reference, each is
+        tested against everyone else.
+    covariates
+        What the search may use beside the groups' columns. By default, as in `fit`, all the rest.
+    threshold
+        Also review missed cases and false alarms.
+    tolerance
+        The range of observed/expected, and of the whole model's slope, that is adequate.
+    min_count
+        Figures are withheld if they rest on fewer patients, events or non-events, or would let
+        such a count be worked out. 0 shows everything.
+    holdout, alpha
+        The share of rows that confirm the search, and each metric's chance of a false finding.
+    treatment, cluster, weights, time, ...
+        As in `fit`.
+
+    Examples
+    --------
+    >>> import utree_py as ut
+    >>> cohort = ut.simulate(8000, severity=0.6)
+    >>> found = ut.review(cohort, "y0", "score", groups=["z9"], covariates=["z2", "z10"])
+    >>> found.needs_attention
+    True
+    """
+    found = reviewing.review(as_frame(data), given)
+    announce(found.notices)
+    return Review(found)

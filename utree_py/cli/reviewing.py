@@ -1,0 +1,71 @@
+"""The commands for named groups and the review."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import utree_py as ut
+from utree_py.cli.fit_flags import fit_arguments
+from utree_py.cli.outputs import TABLES, check_outputs, notices_in_print
+from utree_py.cli.reading import read
+from utree_py.errors import InputError
+from utree_py.files import write_text
+from utree_py.inputs.files import write_table
+from utree_py.simulation import hospital
+
+FINDING_STATUS = 3
+
+
+def evaluate(args: Namespace) -> None:
+    check_outputs([args.file], (args.output, TABLES))
+    data = read(args.file, args, args.categorical or ())
+    with notices_in_print(args.output != "-"):
+        found = ut.evaluate(data, **fit_arguments(args))
+    if args.output:
+        write_table(found.table, args.output)
+    if args.output != "-":
+        print(found)
+
+
+def review(args: Namespace) -> int:
+    check_outputs([args.file], (args.output, TABLES), (args.report, None), (args.json, None))
+    words = {"title": args.title, "model": args.model, "cohort": args.cohort}
+    if not args.report and (args.label or any(words.values())):
+        raise InputError("--title, --model, --cohort and --label are for a report. Add --report.")
+    data = read(args.file, args, args.categorical or ())
+    with notices_in_print(args.output != "-"):
+        found = ut.review(data, **fit_arguments(args))
+    if args.report:
+        found.report(args.report, **words, labels=dict(args.label))
+    if args.json:
+        write_text(args.json, found.to_json())
+    if args.output:
+        write_table(found.findings, args.output)
+    if args.output != "-":
+        print(found)
+    return FINDING_STATUS * (args.fail_on_finding and found.needs_attention)
+
+
+def demo(args: Namespace) -> None:
+    folder = Path(args.folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot make the folder {args.folder!r}: {error.strerror}. Choose another with "
+            "--folder."
+        ) from error
+    cohort, table, report = hospital.admissions(), folder / "admissions.csv", folder / "review.html"
+    write_table(cohort, table)
+    found = ut.review(cohort, "died_30d", "risk", groups=["sex", "ethnicity"], cluster="patient_id")
+    found.report(
+        report,
+        model="the admission risk score",
+        cohort="admissions to an invented hospital",
+        labels=hospital.LABELS,
+    )
+    print(
+        f"{found}\n\nThe patients are invented, and the score was made to fail for "
+        f"{hospital.PLANTED}.\nThe report is {report}. To make it from the table:\n\n"
+        f"utree review {table} --outcome died_30d --score risk --groups sex,ethnicity "
+        f"--cluster patient_id --report {report}"
+    )

@@ -1,0 +1,1 @@
+"""A review as words, figures and a page."""

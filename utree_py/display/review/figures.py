@@ -1,0 +1,131 @@
+"""A review's figures. Colour marks a status and nothing else, so all other lines are grey."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
+
+from utree_py.analysis.curves import Curves
+from utree_py.analysis.review import Reviewed
+from utree_py.display.figures import canvas, lettering, scales
+from utree_py.display.figures.canvas import BLUE, FAINT, GREY, INK, MUTED, VERMILION, Target
+from utree_py.display.figures.lettering import SMALL
+from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, total_height
+from utree_py.display.review.phrases import Voice
+
+_STATUS = {
+    "off": ("Off", VERMILION, "D"),
+    "adequate": ("Adequate", BLUE, "o"),
+    "undecided": ("Cannot tell", MUTED, "s"),
+}
+_PANEL = 245.0
+_HIDDEN = Target(hidden=True)
+_MOST_ROWS = 28  # of one forest plot, so that it fits on a page
+
+
+def forests(review: Reviewed, voice: Voice, metric: str) -> list[Axes]:
+    every = range(len(review.groups))
+    return [_forest(review, voice, metric, every[k : k + _MOST_ROWS]) for k in every[::_MOST_ROWS]]
+
+
+def _forest(review: Reviewed, voice: Voice, metric: str, chosen: range) -> Axes:
+    groups, is_ratio = [review.groups[k] for k in chosen], metric == "oe"
+    found = [x.adequacy.ratio if is_ratio and x.adequacy else x.values.get(metric) for x in groups]
+    rows = [
+        Row(
+            lettering.wrap(voice.short(x.who) if k else "Everyone", 150, SMALL, lines=2),
+            "" if own else "withheld",
+        )
+        for k, x, own in zip(chosen, groups, found, strict=True)
+    ]
+    title = {"oe": "Observed / predicted events", "tpr": "Cases missed", "fpr": "False alarms"}
+    legend = [
+        canvas.key(name, colour, mark, "-", markersize=4) for name, colour, mark in _STATUS.values()
+    ]
+    note = "With 95% intervals."
+    if is_ratio:
+        note = "The band is the accepted range. Intervals allow for the number of groups."
+    high = total_height(rows)
+    size = (400, high + AXIS_HEIGHT - 10)
+    with canvas.sheet(_HIDDEN, size, title[metric], note, legend=legend * is_ratio) as (ax,):
+        reach = [0.5, 2.0]
+        for group, own, y in zip(groups, found, label_rows(ax, rows, high, 1), strict=True):
+            if own is None:
+                continue
+            values = np.array([own.value, own.lower, own.upper])
+            values = (
+                1 - values if metric == "tpr" else values.clip(1 / 9, 9) if is_ratio else values
+            )
+            _, colour, mark = _STATUS[group.status] if is_ratio and group.status else ("", INK, "o")
+            ax.plot(values[1:], [y, y], color=colour, linewidth=1.4)
+            ax.plot(values[0], y, mark, color=colour, markersize=4.5)
+            reach += values[np.isfinite(values)].tolist()
+        if is_ratio:
+            ax.set(xscale="log", xlim=(min(reach) / 1.1, max(reach) * 1.1))
+            ax.axvspan(*review.options.tolerance, color=FAINT, zorder=0)
+            ax.axvline(1, color=GREY, linewidth=0.8)
+            ax.xaxis.set_major_locator(FixedLocator([0.125, 0.25, 0.5, 1, 2, 4, 8]))
+            ax.xaxis.set_minor_locator(NullLocator())
+            ax.set_xlabel(
+                "← over-predicts\u2003\u2003under-predicts →",
+                x=ax.transLimits.transform((0, 0))[0],
+                size=SMALL,
+            )
+        else:
+            ax.set_xlim(left=-0.02 * ax.get_xlim()[1])
+            share = (
+                "cases that are not flagged" if metric == "tpr" else "non-cases that are flagged"
+            )
+            ax.set_xlabel(f"Share of {share}", size=SMALL)
+        ax.xaxis.set_major_formatter(scales.ticks(1, "") if is_ratio else scales.ticks())
+    return ax
+
+
+def calibration(curve: Curves, name: str, top: float) -> Axes:
+    with canvas.sheet(_HIDDEN, (_PANEL * 0.8, 150), name) as (ax,):
+        middle, lower, upper = curve.lines
+        ax.plot([0, top], [0, top], color=GREY, linestyle="--", linewidth=0.9)
+        ax.fill_between(curve.x, lower, upper, color=GREY, alpha=0.35, linewidth=0)
+        ax.plot(curve.x, middle, color=INK, linewidth=1.4)
+        ax.set(xlim=(0, top), ylim=(0, top))
+        _axes(ax, "Predicted risk", "Observed risk")
+        ax.yaxis.set_major_formatter(scales.ticks())
+    return ax
+
+
+def densities(curve: Curves, is_risk: bool) -> Axes:
+    styles = {"With the event": (INK, "-"), "Without": (MUTED, "--")}
+    legend = [canvas.key(name, colour, line=line) for name, (colour, line) in styles.items()]
+    note = "Smoothed, and without the extremes."
+    with canvas.sheet(_HIDDEN, (_PANEL, 150), "How scores are spread", note, legend=legend) as (
+        ax,
+    ):
+        for heights, (colour, line) in zip(curve.lines, styles.values(), strict=True):
+            ax.plot(curve.x, heights, color=colour, linestyle=line, linewidth=1.4)
+        _axes(ax, "Predicted risk" if is_risk else "Score", "How common")
+        ax.set(ylim=(0, None), yticks=[])
+        if not is_risk:
+            ax.xaxis.set_major_formatter(scales.ticks(1, ""))
+    return ax
+
+
+def decisions(curve: Curves) -> Axes:
+    styles = {"Flagged": (INK, "-"), "All": (MUTED, "--"), "None": (GREY, ":")}
+    legend = [canvas.key(name, colour, line=line) for name, (colour, line) in styles.items()]
+    note = "Whom to act for. Higher is better."
+    with canvas.sheet(_HIDDEN, (_PANEL, 150), "Decision curve", note, legend=legend) as (ax,):
+        for values, (colour, line) in zip(
+            (*curve.lines, 0 * curve.x), styles.values(), strict=True
+        ):
+            ax.plot(curve.x, 100 * values, color=colour, linestyle=line, linewidth=1.4)
+        top = 110 * max(1e-3, *(line.max() for line in curve.lines))
+        ax.set_ylim(max(-top, min(-top / 5, 110 * curve.lines[0].min())), top)
+        _axes(ax, "Risk above which one acts", "Net benefit per 100")
+    return ax
+
+
+def _axes(ax: Axes, x: str, y: str) -> None:
+    ax.set_xlabel(x, size=SMALL)
+    ax.set_ylabel(y, size=SMALL)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(scales.ticks())

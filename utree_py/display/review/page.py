@@ -1,0 +1,129 @@
+"""A review as one HTML file, and as plain text."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from utree_py.analysis.evaluation import LABELS
+from utree_py.analysis.groups import Who
+from utree_py.analysis.review import Reviewed
+from utree_py.display import text
+from utree_py.display.report.html import Picture, picture, render
+from utree_py.display.review import appendix, summary, tables
+from utree_py.display.review.phrases import Voice
+from utree_py.display.wording import capital
+from utree_py.tree.nodes import Node, Step
+
+
+@dataclass(frozen=True)
+class Branch:
+    """One side of a split, with its held-out value."""
+
+    condition: str
+    value: str
+    is_worse: bool
+    verdict: str
+    branches: list["Branch"]
+
+
+def voice_of(review: Reviewed, labels: Mapping[str, str] | None = None) -> Voice:
+    options = review.options
+    usual = {options.score: "predicted risk"} if review.status else {}
+    return Voice("patients" if options.cluster is None else "records", {**usual, **(labels or {})})
+
+
+def review_text(review: Reviewed) -> str:
+    page = summary.first_page(review, voice_of(review))
+    step = [f"Next step: {page.next_step}"] if page.next_step else []
+    blocks = [[text.wrap(line) for line in (page.headline, " ".join(page.whole), *step)]]
+    for k, card in enumerate(page.cards, 1):
+        lines = card.evidence, card.size, f"Next step: {card.next_step}"
+        blocks.append([text.wrap(card.heading, f"{k}. "), *(text.wrap(x, "   ") for x in lines)])
+    blocks.append([text.wrap(line) for line in page.more])
+    blocks.append([text.wrap(f"{title}: {names}") for _, title, names in page.standing])
+    return text.join_blocks([*blocks, text.note_lines(appendix.notices(review))])
+
+
+def review_html(
+    review: Reviewed, title: str | None, model: str | None, cohort: str | None, voice: Voice
+) -> str:
+    options = review.options
+    forests, curves, others = _pictures(review, voice)
+    return render(
+        "review.html",
+        title=title or f"Review of {model or options.score}",
+        facts=[
+            ("Model", model or options.score),
+            ("Predicts", voice.label(options.outcome)),
+            *([("Cohort", cohort)] if cohort else []),
+        ],
+        page=summary.first_page(review, voice),
+        tolerance=summary.tolerance_text(review),
+        group_tables=tables.group_tables(review, voice),
+        forests=forests,
+        curves=curves,
+        others=others,
+        finding_tables=[x for x in tables.confirmed_tables(review, voice) if x.rows],
+        trees=[_tree(review, voice, metric) for metric in review.checks],
+        limits=appendix.limits(review),
+        methods=appendix.methods(review),
+        notices=appendix.notices(review),
+        settings=appendix.settings(review),
+    )
+
+
+def _pictures(review: Reviewed, voice: Voice) -> tuple[list[Picture], ...]:
+    from utree_py.display.review import figures
+
+    metrics = [name for name in ("oe", "tpr", "fpr") if name in review.groups[0].values]
+    forests = [
+        picture(ax, f"The {LABELS[name]} of each named group, with its interval")
+        for name in metrics
+        for ax in figures.forests(review, voice, name)
+    ]
+    drawn = {
+        voice.short(group.who) if k else "Everyone": group.curve
+        for k, group in enumerate(review.groups)
+        if group.curve
+    }
+    top = min(1, 1.05 * max((max(x.x[-1], x.lines[0].max()) for x in drawn.values()), default=1))
+    curves = [
+        picture(figures.calibration(curve, name, top), f"Calibration curve: {name}")
+        for name, curve in drawn.items()
+    ]
+    others = []
+    if review.densities:
+        drawing = figures.densities(review.densities, review.status is not None)
+        others.append(picture(drawing, "The distribution of the score, by outcome"))
+    if review.decisions:
+        others.append(picture(figures.decisions(review.decisions), "The decision curve"))
+    return forests, curves, others
+
+
+def _tree(review: Reviewed, voice: Voice, metric: str) -> tuple[str, list[Branch]]:
+    tree, name = review.checks[metric].tree, "oe" if metric == "calibration" else metric
+    paths = {node.id: path for node, _, path in tree.walk()}
+    found = {x.node: x for x in review.findings if x.metric == name and x.node}
+
+    def branches(parent: Node) -> list[Branch]:
+        result = []
+        for child in parent.children:
+            finding, is_own = next(found[k] for k in parent.children if k in found), child in found
+            last: tuple[Step, ...] = paths[child][-1:]
+            result.append(
+                Branch(
+                    voice.short(Who.of(tree.covariates, last)),
+                    summary.estimate_cell(finding, 0 if is_own else 1),
+                    is_own and finding.confirmed and finding.worse,
+                    is_own
+                    * (
+                        f"confirmed: {tables.verdict_of(finding)}"
+                        if finding.confirmed
+                        else "not confirmed"
+                    ),
+                    branches(tree.node(child)),
+                )
+            )
+        return result
+
+    after = ", after allowing for the shared error" * tree.settings.recalibrate
+    return capital(LABELS[name]) + after, branches(tree.nodes[0])

@@ -1,0 +1,272 @@
+"""Page one of a review, in words."""
+
+import math
+from dataclasses import dataclass
+
+from utree_py.analysis.findings import Finding
+from utree_py.analysis.review import LEAST_CLUSTERS, LEAST_EVENTS, Reviewed
+from utree_py.display.review.phrases import Voice, about, number, series
+from utree_py.display.wording import percent
+from utree_py.errors import counted
+from utree_py.tree.cautions import unit_name
+
+_MOST_FINDINGS, _MOST_NAMES = 4, 6
+_CHANCE = 0.55  # an AUC that is surely lower ranks no better than a coin
+
+
+@dataclass(frozen=True)
+class Card:
+    heading: str
+    evidence: str
+    size: str
+    next_step: str
+
+
+@dataclass(frozen=True)
+class FirstPage:
+    """`tone` is that of the headline. `standing` pairs each status with its groups, in words."""
+
+    headline: str
+    tone: str
+    whole: list[str]
+    next_step: str
+    cards: list[Card]
+    more: list[str]
+    standing: list[tuple[str, str, str]]
+
+
+def cannot_rank(review: Reviewed) -> bool:
+    area = review.evaluated.table.query("metric == 'auc'")["upper"].iloc[0]
+    return bool(area < _CHANCE)
+
+
+def needs_attention(review: Reviewed) -> bool:
+    confirmed = any(finding.confirmed for finding in review.findings)
+    return confirmed or review.status == "off" or cannot_rank(review)
+
+
+def first_page(review: Reviewed, voice: Voice) -> FirstPage:
+    worse = [x for x in review.findings if x.confirmed and x.worse]
+    distinct = [x for x in worse if not x.is_repeat] or worse
+    distinct.sort(key=lambda x: x.is_withheld)
+    leading = list({x.metric: x for x in reversed(distinct)}.values())  # the first of each metric
+    chosen = [*leading, *(x for x in distinct if not any(x is y for y in leading))][:_MOST_FINDINGS]
+    shown = [x for x in distinct if any(x is y for y in chosen)]
+    headline, tone = _headline(review, bool(worse))
+    step = ""
+    if cannot_rank(review):
+        step = "Do not use the model until its owner has checked that the score is the right one."
+    elif review.status == "off":
+        step = "Have the model recalibrated for this population before its risks are relied on."
+    elif review.status == "undecided" and not worse:
+        step = "Review the model again when there are more patients."
+    return FirstPage(
+        headline=headline,
+        tone=tone,
+        whole=_whole(review, voice),
+        next_step=step,
+        cards=[_card(review, voice, finding) for finding in shown],
+        more=_more(review, len(shown)),
+        standing=_standing(review, voice),
+    )
+
+
+def _headline(review: Reviewed, has_worse: bool) -> tuple[str, str]:
+    also = ", and some groups fare worse than others." if has_worse else "."
+    if cannot_rank(review):
+        return f"The model ranks patients little better than chance, or worse{also}", "off"
+    if review.status == "off":
+        return f"The model's risks are wrong for patients as a whole{also}", "off"
+    if has_worse:
+        return "The model serves some groups of patients worse than others.", "off"
+    if any(group.status == "off" for group in review.groups[1:]):
+        return "The model's risks are off in at least one named group.", "off"
+    if not review.checks:
+        return "This review cannot show whether the model serves all groups alike.", "undecided"
+    none = "no group is confirmed to fare worse than others."
+    if review.status == "adequate":
+        return f"The model's risks are adequate as a whole, and {none}", "adequate"
+    if review.status is None:
+        return none.capitalize(), "undecided"
+    return f"The data cannot tell if the model's risks are adequate; {none}", "undecided"
+
+
+def _whole(review: Reviewed, voice: Voice) -> list[str]:
+    everyone, options = review.groups[0], review.options
+    values = everyone.values
+    if "observed" not in values or everyone.n is None:
+        return [
+            f"Figures are withheld: they would rest on fewer than {options.min_count} patients."
+        ]
+    size = f"{everyone.n:,} {voice.noun}"
+    if review.n_clusters is not None:
+        size += f" of {counted(review.n_clusters, unit_name(options.cluster))}"
+    meaning = review.evaluated.outcome.meaning
+    observed = f"the {f'estimated {meaning}' if meaning else 'observed risk'}"
+    text = f"Among {size}, {observed} is {percent(values['observed'].value)}"
+    if ratio := values.get("oe"):
+        text += (
+            f" and the model predicts {percent(values['expected'].value)}: that is "
+            f"{_hundreds(ratio.value)} events for every 100 predicted"
+        )
+        if not math.isnan(ratio.lower):
+            text += f" (95% interval {_hundreds(ratio.lower)} to {_hundreds(ratio.upper)})"
+    lines = [f"{text}."]
+    slope, (low, high) = values.get("slope"), options.tolerance
+    if slope and slope.upper < 1 and slope.value < low:
+        lines.append(
+            "Its predictions are too spread out: high risks too high, or low ones too low."
+        )
+    elif slope and slope.lower > 1 and slope.value > high:
+        lines.append("Its predictions are too alike: high risks too low, or low ones too high.")
+    if not math.isnan(values["auc"].lower):
+        lines.append(
+            "Given one patient with the event and one without, it scores the first higher "
+            f"{values['auc'].value:.0%} of the time."
+        )
+    if review.status is None:
+        lines.append("Its scores are not probabilities, so whether they are right is not judged.")
+    if "tpr" in values:
+        lines.append(
+            f"Flagging scores {'of at least' if options.inclusive else 'above'} "
+            f"{options.threshold:g} misses {1 - values['tpr'].value:.0%} of cases, and raises a "
+            f"false alarm for {values['fpr'].value:.0%} of the others."
+        )
+    return lines
+
+
+def _hundreds(ratio: float) -> str:
+    return f"{100 * ratio:z,.0f}"
+
+
+def _card(review: Reviewed, voice: Voice, finding: Finding) -> Card:
+    who, other = voice.who(finding.who), voice.comparator(finding.who, finding.comparator)
+    size = "" if math.isnan(finding.n) else f"The group has {finding.n:,.0f} {voice.noun}"
+    origin = "It was named in advance."
+    if finding.source == "discovered":
+        origin = "A search found it; the rates are from patients kept out of that search."
+    if finding.is_withheld:
+        what = {"oe": "Predicted risks are less accurate", "tpr": "More cases are missed"}
+        return Card(
+            f"{what.get(finding.metric, 'False alarms are more common')} among {who}",
+            f"This is confirmed against {other}. The figures are withheld, as they could reveal a "
+            f"count under {review.options.min_count}.",
+            f"{size}. {origin}" if size else origin,
+            "Ask the analyst for the figures, in confidence.",
+        )
+    describe = _calibration if finding.metric == "oe" else _flagging
+    heading, evidence, burden, step = describe(review, finding, who, other)
+    count = about(finding.affected, review.options.min_count)
+    return Card(heading, evidence, f"{size}, with {count} {burden}. {origin}", step)
+
+
+def _calibration(review: Reviewed, finding: Finding, who: str, other: str) -> tuple[str, ...]:
+    is_higher, (own, others) = finding.difference[0] > 0, map(_hundreds, finding.estimates)
+    verb = "under-predicts" if is_higher else "over-predicts"
+    is_plain = finding.status == "off" and is_higher == (finding.observed > finding.expected)
+    heading = f"The model {verb} risk for {who}"
+    step = "Ask the model's owner to correct it. Until then, " + (
+        "do not take a low score as reassurance for this group."
+        if is_higher
+        else "check that a high score alone does not lead to treatment in this group."
+    )
+    if not is_plain:
+        heading = f"Relative to others, the model rates risk too {'low' if is_higher else 'high'} "
+        heading += f"for {who}"
+        step = "Ask the model's owner to look into it, and to include this group in any update."
+    after = "Allowing for the error that everyone shares, there" if review.line else "There"
+    evidence = (
+        f"The model predicts {percent(finding.expected)}, and their risk is "
+        f"{percent(finding.observed)}. {after} are {own} events for every 100 predicted, against "
+        f"{others} for {other}{_gap(finding, '')}."
+    )
+    burden = f"{'more' if is_higher else 'fewer'} events than if it were like that comparison group"
+    return heading, evidence, burden, step
+
+
+def _flagging(review: Reviewed, finding: Finding, who: str, other: str) -> tuple[str, ...]:
+    gap = _gap(finding, " points")
+    if finding.metric == "tpr":
+        own, others = (percent(1 - x) for x in finding.estimates)
+        heading, burden = f"More cases are missed among {who}", "more missed cases"
+        evidence = f"{own} of their cases are not flagged, against {others} for {other}{gap}."
+    else:
+        own, others = (percent(x) for x in finding.estimates)
+        heading, burden = f"False alarms are more common among {who}", "more false alarms"
+        evidence = (
+            f"{own} of those without the event are flagged, against {others} for {other}{gap}."
+        )
+    perfect = 100 * finding.perfect * math.copysign(1, finding.difference[0])
+    step = "Ask the model's owner why, and decide how to protect this group meanwhile."
+    if finding.is_explained:
+        evidence += (
+            " A perfect model would show such a gap too, because the groups' risks differ; the "
+            "burden on this group is real all the same."
+        )
+        step = "Decide whether this threshold is acceptable for this group."
+    elif perfect >= 1:
+        evidence += f" Of that, a perfect model would show about {perfect:.0f} points too."
+    elif not math.isnan(perfect):
+        evidence += " A perfect model would not show this gap."
+    return heading, evidence, f"{burden} than at the comparison group's rate", step
+
+
+def _gap(finding: Finding, unit: str) -> str:
+    sign = 100 * math.copysign(1, finding.difference[0])
+    size, *limits = (sign * x for x in finding.difference)
+    digits = int(size < 10)
+    interval = f", 95% interval {min(limits):z,.{digits}f} to {max(limits):z,.{digits}f}"
+    return f" (a gap of {size:,.{digits}f}{unit}{'' if math.isnan(limits[0]) else interval})"
+
+
+def _more(review: Reviewed, n_shown: int) -> list[str]:
+    lines = []
+    if rest := sum(x.confirmed for x in review.findings) - n_shown:
+        kinds = (
+            "overlap with those above, rank below them, or show a group that is not worse served"
+        )
+        if not n_shown:
+            kinds = "lie within the accepted error, or show a group faring better"
+        further = "further confirmed difference" if n_shown else "confirmed difference"
+        lines.append(f"The table of findings lists {counted(rest, further)}. These {kinds}.")
+    if not review.covariates:
+        lines.append("No other characteristics were given, so no search for groups was made.")
+    elif not review.checks:
+        lines.append(
+            f"The cohort is too small to search for further groups and confirm them: that takes "
+            f"{LEAST_EVENTS} events and as many without, from at least {LEAST_CLUSTERS} "
+            f"{unit_name(review.options.cluster or 'id')}s."
+        )
+    elif not any(x.confirmed and x.source == "discovered" for x in review.findings):
+        lines.append(
+            f"A search of {counted(len(review.covariates), 'characteristic')}, alone and in pairs, "
+            f"confirmed no further group. It can miss a small group or a modest error."
+        )
+    return lines
+
+
+def _standing(review: Reviewed, voice: Voice) -> list[tuple[str, str, str]]:
+    titles = {"off": "Shown to be off", "adequate": "Shown to be adequate"}
+    titles["undecided"] = "The data cannot tell if adequate"
+    found = []
+    for status, title in titles.items():
+        names = [
+            "patients as a whole" if group is review.groups[0] else voice.short(group.who)
+            for group in sorted(review.groups, key=lambda group: len(group.columns) > 1)
+            if (review.status if group is review.groups[0] else group.status) == status
+        ]
+        if names:
+            found.append((status, title, f"{series(names, _MOST_NAMES, '; ')}."))
+    return found
+
+
+def tolerance_text(review: Reviewed) -> str:
+    low, high = map(_hundreds, review.options.tolerance)
+    return (
+        f"Adequate means clearly between {low} and {high} events for every 100 predicted. Off "
+        "means clearly not 100, and estimated outside that range."
+    )
+
+
+def estimate_cell(finding: Finding, side: int) -> str:
+    return "withheld" if finding.is_withheld else number(finding.metric, finding.estimates[side])

@@ -1,0 +1,168 @@
+"""A review's groups and findings as tables: for the page, and for programs."""
+
+import json
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+
+from utree_py._version import __version__
+from utree_py.analysis.evaluation import LABELS, PROPORTIONS
+from utree_py.analysis.findings import Finding
+from utree_py.analysis.review import Reviewed, Shown
+from utree_py.display.report.html import Table
+from utree_py.display.review import phrases
+from utree_py.display.review.phrases import Voice
+from utree_py.display.review.summary import estimate_cell, needs_attention
+from utree_py.display.wording import capital
+
+_COLUMNS = (
+    *("source", "rule", "metric", "estimate", "comparator", "comparator_estimate", "difference"),
+    *("lower", "upper", "confirmed", "worse", "p_adjusted", "n", "affected", "perfect_difference"),
+    *("status", "recalibrated", "withheld"),
+)
+_STATUS = {"off": "off", "adequate": "adequate", "undecided": "cannot tell"}
+
+
+def findings_table(review: Reviewed) -> pd.DataFrame:
+    rows = [
+        (
+            *(x.source, x.who.rule, x.metric, x.estimates[0], x.comparator.rule, x.estimates[1]),
+            *(*x.difference, x.confirmed, x.worse, x.p_adjusted, x.n, x.affected, x.perfect),
+            *(x.status, x.metric == "oe" and review.line is not None, x.is_withheld),
+        )
+        for x in review.findings
+    ]
+    flags = dict.fromkeys(("confirmed", "worse", "recalibrated", "withheld"), bool)
+    return pd.DataFrame(rows, columns=_COLUMNS).astype({**flags, "n": "Int64"})
+
+
+def adequacy_table(review: Reviewed) -> pd.DataFrame:
+    rows = []
+    for group in review.groups if review.status else ():
+        found, nan = group.adequacy, math.nan
+        ratio = (found.ratio.value, found.ratio.lower, found.ratio.upper) if found else (nan,) * 3
+        rows.append(
+            (
+                group.grouping,
+                group.name,
+                group.n,
+                *ratio,
+                group.status,
+                found.needed if found else nan,
+            )
+        )
+    columns = ["variable", "group", "n", "oe", "lower", "upper", "status", "events_needed"]
+    return pd.DataFrame(rows, columns=columns).astype({"n": "Int64"})
+
+
+def as_json(review: Reviewed, headline: str) -> str:
+    def records(table: pd.DataFrame) -> object:
+        return json.loads(table.to_json(orient="records", double_precision=15))
+
+    whole = [(k, x.value, x.lower, x.upper) for k, x in review.groups[0].values.items()]
+    document = {
+        "format": "utree-review",
+        "software": f"utree-py {__version__}",
+        "headline": headline,
+        "needs_attention": needs_attention(review),
+        "status": review.status,
+        "recalibration": review.line
+        and dict(zip(("intercept", "slope"), review.line, strict=True)),
+        "searched": bool(review.checks),
+        "overall": records(pd.DataFrame(whole, columns=["metric", "estimate", "lower", "upper"])),
+        "groups": records(adequacy_table(review)),
+        "findings": records(findings_table(review)),
+    }
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+def group_tables(review: Reviewed, voice: Voice) -> list[Table]:
+    known = set(review.evaluated.table["metric"])
+
+    def table(caption: str, metrics: Sequence[str], note: str, judged: bool = False) -> Table:
+        metrics = [name for name in metrics if name in known]
+        rows = [
+            [
+                voice.short(group.who) if k else "Everyone",
+                *["withheld" if group.n is None else f"{group.n:,}"] * ("observed" in metrics),
+                *(_cell(group, name) for name in metrics),
+                *[_verdict(group)] * judged,
+            ]
+            for k, group in enumerate(review.groups)
+        ]
+        sizes = [capital(voice.noun)] * ("observed" in metrics)
+        headings = [
+            "Group",
+            *sizes,
+            *(capital(LABELS[x]) for x in metrics),
+            *["Risks are"] * judged,
+        ]
+        return Table(
+            caption, headings, rows if metrics else [], (0, len(headings) - 1)[: 1 + judged], note
+        )
+
+    note = "In brackets are 95% intervals."
+    verdicts = " The verdict uses a wider interval, which allows for the number of groups."
+    has_risks = review.status is not None
+    return [
+        table("Risk", ("observed", "expected", "oe"), note + verdicts * has_risks, has_risks),
+        table("Ranking and accuracy", ("auc", "slope", "brier", "net_benefit"), note),
+        table("At the threshold", ("selection_rate", "tpr", "fpr", "precision", "npv"), note),
+    ]
+
+
+def _cell(group: Shown, metric: str) -> str:
+    if (found := group.values.get(metric)) is None:
+        return "withheld"
+    lower = math.nan if metric == "expected" else found.lower
+    return _two_lines(phrases.with_interval(metric, found.value, lower, found.upper))
+
+
+def _two_lines(text: str) -> str:
+    return text.replace(" (", "\n(")
+
+
+def _verdict(group: Shown) -> str:
+    text = _STATUS[group.status or "undecided"]
+    if group.adequacy and not math.isnan(group.adequacy.needed):
+        text += f"; needs {phrases.about(group.adequacy.needed)} events"
+    return text
+
+
+def confirmed_tables(review: Reviewed, voice: Voice) -> list[Table]:
+    found = []
+    for metric in dict.fromkeys(x.metric for x in review.findings):
+        own = [x for x in review.findings if x.metric == metric]
+        rows = [
+            [
+                voice.short(x.who),
+                voice.short(x.comparator),
+                estimate_cell(x, 0),
+                estimate_cell(x, 1),
+                _two_lines(phrases.change_with_interval(metric, *x.difference)) or "withheld",
+                *["withheld" if x.is_withheld else phrases.change(metric, x.perfect)]
+                * (metric != "oe"),
+                f"{verdict_of(x)}; {x.source}",
+            ]
+            for x in own
+            if x.confirmed
+        ]
+        headings = ["Group", "Compared with", "In the group", "In the other"]
+        headings.append("Difference" + ", in points" * (metric in PROPORTIONS))
+        headings += ["Under a perfect model"] * (metric != "oe")
+        after = ", after allowing for the shared error" * (metric == "oe" and bool(review.line))
+        note = (
+            f"{len(rows)} of {len(own)} comparisons are confirmed. In brackets are 95% intervals."
+        )
+        prose = (0, 1, len(headings))
+        found.append(
+            Table(capital(LABELS[metric]) + after, [*headings, "The group is"], rows, prose, note)
+        )
+    return found
+
+
+def verdict_of(finding: Finding) -> str:
+    if finding.worse:
+        return "worse served"
+    return "within the accepted error" if finding.status == "adequate" else "not worse served"
