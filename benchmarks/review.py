@@ -1,6 +1,6 @@
 """The review's false findings and power, and the coverage of `evaluate`.
 
-python benchmarks/review.py [--runs 500]
+python benchmarks/review.py [--runs 400]
 """
 
 import argparse
@@ -101,7 +101,7 @@ def coverage(design: str, runs: int) -> pd.Series:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=500)
+    parser.add_argument("--runs", type=int, default=400)
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
     memory, parallel = Memory(OUTPUT, verbose=0), Parallel(args.n_jobs, return_as="generator")

@@ -1,6 +1,6 @@
 """Speed against the peers, scaling, and start-up. Run it on an otherwise idle machine.
 
-    python benchmarks/speed.py [root] [peers] [scale] [startup]
+    python benchmarks/speed.py [root] [peers] [scale] [scan] [clusters] [review] [startup]
 
 The false-split rates beside the peers' times are kept in benchmarks/output/.
 """
@@ -11,22 +11,24 @@ import subprocess
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import numpy_loop
 import pandas as pd
-from common import COVARIATES, OUTPUT, Scenario, gusto, print_table
+from common import COVARIATES, OUTPUT, THRESHOLD, HastyGrower, Scenario, gusto, print_table
 from joblib import Memory
 from methods import METHODS, N_RESAMPLES, covariates_of, ours, timed
 
 import utree_py as ut
-from utree_py.inputs.options import NULL_NAMES, FitOptions
+from utree_py.inputs.options import NULL_NAMES, STATISTICS, FitOptions
 from utree_py.progress import progress_bar
 from utree_py.statistics.workers import Workers
 from utree_py.tree.growth import Grower
@@ -100,9 +102,17 @@ def at_scale(n: int, m: int, depth: int, repeats: int) -> tuple[float, int, floa
     noise = np.random.default_rng(1).standard_normal((n, m - 10))
     data = data.join(pd.DataFrame(noise, columns=[f"z{k}" for k in range(11, m + 1)]))
     results = [timed(partial(ours, data, depth)) for _ in range(repeats)]
-    # Linux only. getrusage would report the parent's peak if that were higher.
-    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
-    return median(t for t, _ in results), results[0][1], peak
+    return median(t for t, _ in results), results[0][1], peak_gigabytes()
+
+
+def peak_gigabytes() -> float:
+    """Linux only. getrusage would report the parent's peak if that were higher."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
+def apart(function: Callable[..., Any], *arguments: object) -> Any:
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(function, *arguments).result()
 
 
 def scale() -> None:
@@ -111,11 +121,81 @@ def scale() -> None:
     cases += [(N, 10, 5, 9), (10 * N, 10, 5, 3)]
     rows, base = [], {}
     for n, m, depth, repeats in cases:
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            seconds, leaves, peak = process.submit(at_scale, n, m, depth, repeats).result()
+        seconds, leaves, peak = apart(at_scale, n, m, depth, repeats)
         ratio = seconds / base.setdefault(depth, seconds)
         rows.append([f"{n:,}", m, depth, leaves, f"{seconds:.2f}", f"{ratio:.1f}", f"{peak:.2f}"])
     print_table(["Rows", "Covariates", "Depth", "Leaves", "Seconds", "Ratio", "Peak GB"], rows)
+
+
+def resampled_gusto(n: int, m: int = 16, rows_each: int = 1) -> pd.DataFrame:
+    """With outcomes drawn from the score, and noise for the covariates past the sixteenth."""
+    rng, patient = np.random.default_rng(0), np.arange(n) // rows_each
+    data = gusto().iloc[rng.integers(len(gusto()), size=n)[patient]].reset_index(drop=True)
+    noise = pd.DataFrame(rng.standard_normal((n, m - 16))).add_prefix("x")
+    return (
+        data[[*COVARIATES, "risk"]].join(noise).assign(y=rng.random(n) < data["risk"], id=patient)
+    )
+
+
+def root_alone(statistic: str, n: int, m: int, cluster: str | None = None) -> tuple[float, float]:
+    """The seconds of the root's test, with its sorting and all its resamples; and the peak."""
+    data = resampled_gusto(n, m, 10 if cluster else 1)
+    names = list(data.columns.drop(["y", "risk", "id"]))
+    count = 999 if m == 16 else None
+    options = FitOptions(
+        "y", "risk", covariates=names, statistic=statistic, cluster=cluster, n_resamples=count
+    )
+
+    def run(prepared: Prepared) -> int:
+        with Workers(None) as workers, progress_bar(False, 0, "", "") as bar:
+            return len(RootGrower(prepared, options, workers, bar).grow(prepared.measures(options)))
+
+    run(prepare(data[:5000], options))
+    test = partial(run, prepare(data, options))
+    return median(
+        timed(test)[0] for _ in range(1 if m > 16 else 9 if n <= N else 3)
+    ), peak_gigabytes()
+
+
+class RootGrower(HastyGrower):
+    def patience(self, path: int) -> None:
+        return None
+
+
+def scan() -> None:
+    rows = []
+    for n, m in ((N, 16), (10 * N, 16), (N, 200)):
+        (ks, _), (own, peak) = (apart(root_alone, statistic, n, m) for statistic in STATISTICS)
+        rows.append([f"{n:,}", m, f"{ks:.2f}", f"{own:.2f}", f"{own / ks:.1f}", f"{peak:.2f}"])
+    print_table(["Rows", "Covariates", "T, seconds", "Scan, seconds", "Ratio", "Peak GB"], rows)
+
+
+def clusters() -> None:
+    """A million rows: independent, and of 100,000 patients."""
+    rows = []
+    for statistic in STATISTICS:
+        (plain, _), (own, peak) = (
+            apart(root_alone, statistic, 10 * N, 16, x) for x in (None, "id")
+        )
+        rows.append([statistic, f"{plain:.2f}", f"{own:.2f}", f"{own / plain:.1f}", f"{peak:.2f}"])
+    print_table(["Statistic", "Independent", "Clustered", "Ratio", "Peak GB"], rows)
+
+
+def review() -> None:
+    """The whole command, from a CSV file to the report, for a score that overlooks two things."""
+    data = resampled_gusto(N).drop(columns="id")
+    data["risk"] *= np.where(data["sex"] == "female", 0.8, 1) * np.where(data["usa"], 0.8, 1)
+    with TemporaryDirectory() as folder:
+        data.to_csv(Path(folder, "cohort.csv"), index=False)
+        command = [sys.executable, "-m", "utree_py", "review", "cohort.csv", "--outcome", "y"]
+        command += ["--score", "risk", "--groups", "sex,age,sex*Killip", "--report", "review.html"]
+        rows = []
+        for more in ([], ["--threshold", str(THRESHOLD)]):
+            run = partial(subprocess.check_output, [*command, *more], cwd=folder)
+            rows.append(
+                [" ".join(more) or "none", f"{median(timed(run)[0] for _ in range(3)):.1f}"]
+            )
+    print_table(["Further flags", "Seconds"], rows)
 
 
 def startup() -> None:
@@ -147,7 +227,7 @@ def startup() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (root, peers, scale, startup)}
+    parts = {part.__name__: part for part in (root, peers, scale, scan, clusters, review, startup)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     for name in parser.parse_args().parts:

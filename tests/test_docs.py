@@ -69,9 +69,17 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_python_reference_names_everything_public():
-    text = (ROOT / "docs" / "python.md").read_text()
+    text = "".join((ROOT / "docs" / name).read_text() for name in ("python.md", "review.md"))
     names = set(ut.__all__) - {"__version__"}
-    for owner in (ut.UnfairnessTree, ut.Validation, ut.Comparison, ut.Stability, ut.Study):
+    for owner in (
+        ut.UnfairnessTree,
+        ut.Validation,
+        ut.Comparison,
+        ut.Stability,
+        ut.Study,
+        ut.Review,
+        ut.Evaluation,
+    ):
         names |= {name for name in dir(owner) if not name.startswith("_")}
     assert [name for name in sorted(names) if not re.search(rf"[`.]{name}\b", text)] == []
 

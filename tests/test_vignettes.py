@@ -41,6 +41,9 @@ def test_first_audit_confirms_both_planted_faults(run):
     assert (dialysis["lower"] > 0).any()
     assert (east["upper"] < 0).any()
     assert (made["steady"].variables.loc[["dialysis", "hospital"], "frequency"] > 0.5).all()
+    failings = " ".join(made["review"].findings.query("confirmed and worse")["rule"])
+    assert "dialysis = true" in failings
+    assert "hospital = East" in failings
     assert made["saved"] == made["tree"]
     assert "Hospital mortality model" in (made["folder"] / "audit.html").read_text("utf-8")
     made["scratch"].cleanup()
@@ -110,7 +113,7 @@ def test_rendered_page_is_of_the_current_script(name):
     page = (FOLDER / f"{name}.md").read_text("utf-8")
     for cell in jupytext.read(FOLDER / f"{name}.py", fmt="py:percent").cells:
         assert cell.source in page, f"run python vignettes/render.py {name}"
-    shown = {FOLDER / link for link in re.findall(r"!\[.*\]\((.*)\)", page)}
+    shown = {FOLDER / link for link in re.findall(r"!\[.*\]\((figures/.*)\)", page)}
     assert shown
     assert shown == set(FOLDER.glob(f"figures/{name}-*.png"))
     assert f"({name}.md)" in (FOLDER / "README.md").read_text("utf-8")

@@ -61,16 +61,38 @@ model.fit(training[inputs], training["died"])
 patients["risk"] = model.predict_proba(patients[inputs])[:, 1]
 
 # %% [markdown]
-# ## The audit
+# ## The review
 #
 # utree never sees the model. It needs a table with the outcome, the predicted risk, and the
 # covariates that may define subgroups, which need not be the model's inputs. Text and missing
 # values go in as they are. Use patients that the model was not trained on.
 #
-# `audit` grows a tree on 70% of the rows, and keeps 30% to check it.
+# `review` reports on the groups that you name, and searches the covariates for others. Printed, it
+# is the first page of the report.
 
 # %%
 covariates = [*inputs, "sex", "dialysis", "weekend", "hospital"]
+review = ut.review(patients, "died", "risk", groups=["sex", "hospital"], covariates=covariates)
+print(review)
+
+# %% [markdown]
+# The report is one HTML file, which needs no network and holds no patient rows. This is how that of
+# `utree demo` begins:
+#
+# ![The first page of a review](../docs/img/review.png)
+
+# %%
+scratch = tempfile.TemporaryDirectory()
+folder = Path(scratch.name)  # use a folder of your own to keep the files
+review.report(folder / "review.html", model="Hospital mortality model", labels={"sbp": "pressure"})
+
+# %% [markdown]
+# ## The tree behind it
+#
+# The search is an unfairness tree. `audit` grows one on 70% of the rows, here with the paper's
+# statistic, and keeps 30% to check it.
+
+# %%
 check = ut.audit(patients, outcome="died", score="risk", covariates=covariates, seed=0)
 tree = check.tree
 print(tree.performance().round(3))
@@ -126,14 +148,12 @@ steady = ut.stability(
 print(steady.variables.round(2))
 
 # %% [markdown]
-# ## The report
+# ## Keeping the tree
 #
-# The report is one HTML file, which needs no network and holds no patient rows. The saved tree
-# holds none either, and places new patients in their subgroups, with `apply` or `to_sql`.
+# A tree has a fuller report of its own, for an analyst. The saved tree holds no patient rows, and
+# places new patients in their subgroups, with `apply` or `to_sql`.
 
 # %%
-scratch = tempfile.TemporaryDirectory()
-folder = Path(scratch.name)  # use a folder of your own to keep the files
 check.report(folder / "audit.html", data=patients, title="Hospital mortality model")
 tree.save(folder / "tree.json")
 

@@ -1,12 +1,16 @@
 """Redraw the pictures in this folder from simulated data: python docs/img/make.py"""
 
+import shutil
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 from PIL import Image
+from playwright.sync_api import sync_playwright
 
 import utree_py as ut
+from utree_py.cli import main as command
 
 HERE = Path(__file__).parent
 
@@ -31,6 +35,17 @@ def cohort(n: int = 60_000, seed: int = 0) -> pd.DataFrame:
     )
 
 
+def first_page(path: Path) -> None:
+    """That of the demo's review, as Chromium shows it."""
+    with TemporaryDirectory() as folder, sync_playwright() as driver:
+        command(["demo", "--folder", folder])
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 900, "height": 900}, device_scale_factor=1.5)
+        page.goto(Path(folder, "review.html").as_uri())
+        page.add_style_tag(content="#summary { padding: 1rem }")
+        page.locator("#summary").screenshot(path=path)
+
+
 def main() -> None:
     data = cohort()
     options = {"outcome": "died", "covariates": ["age", "sex", "diabetes", "pressure"]}
@@ -39,6 +54,7 @@ def main() -> None:
     on_age = tree.splits().query("variable == 'age'")["node"].iloc[0]
     models = ut.compare(data, scores=["risk", "refitted"], max_depth=2, **options)
     drawings = {
+        "review": first_page,
         "tree": lambda path: tree.plot(path, validation=check),
         "split": lambda path: tree.plot_split(
             data.drop(index=check.held_out_rows), on_age, path=path

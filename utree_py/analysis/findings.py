@@ -113,14 +113,24 @@ class Finding:
 
 
 class Contrasts:
-    """Makes the findings of one metric. `risk` is each row's risk under a perfect score."""
+    """Makes the findings of one metric. `risk` is each row's risk under a perfect score.
+
+    Of two groups, the worse calibrated is that further from its predicted risk: as given, or as
+    recalibrated if the model `is_off` as a whole.
+    """
 
     def __init__(
-        self, prepared: Prepared, options: FitOptions, risk: Floats, tolerance: Tolerance
+        self,
+        prepared: Prepared,
+        options: FitOptions,
+        risk: Floats,
+        tolerance: Tolerance,
+        is_off: bool,
     ) -> None:
         self._prepared, self._options, self._tolerance = prepared, options, tolerance
         self._metric, self._estimator = define(options.metric), Estimator(prepared, options)
-        self._as_given = Estimator(prepared, replace(options, recalibrate=False))
+        self._estimators = self._estimator, Estimator(prepared, replace(options, recalibrate=False))
+        self._is_off = is_off
         self._perfect = [
             prepared.cohort.sampling.w * x for x in prepared.scored(options).pair(risk)
         ]
@@ -139,8 +149,7 @@ class Contrasts:
                     pairs.append(self._worse_first(Pair((group, grouping.reference))))
         adjusted = holm(np.array([self._estimator.p_value(*x.judged_rows) for x in pairs]))
         for pair, p in zip(pairs, np.minimum(adjusted / _NAMED_SHARE, 1).tolist(), strict=True):
-            estimators = self._estimator, self._as_given
-            yield self._finding(pair, estimators, pair.judged_rows, p, p <= alpha), pair
+            yield self._finding(pair, self._estimators, pair.judged_rows, p, p <= alpha), pair
 
     def discovered(self, checked: Checked, judging: Prepared) -> Iterator[tuple[Finding, Pair]]:
         """Each split of a tree, on the held-out rows."""
@@ -159,17 +168,18 @@ class Contrasts:
                 Group("", Who.of(tree.covariates, paths[k]), routed.rows(k)) for k in split.children
             )
             pair, node = Pair((left, right), held), split.children[0]
-            if self._is_worse(*(x.ratio or 0 for x in reversed(split.summaries))):
+            if self._is_worse(estimators, (right.rows[held], left.rows[held])):
                 pair, node = Pair((right, left), held), split.children[1]
             rows = pair.sides[0].rows[held], pair.sides[1].rows[held]
             found = self._finding(pair, estimators, rows, split.p_adjusted, split.confirmed)
             yield replace(found, node=node), pair
 
     def _worse_first(self, pair: Pair) -> Pair:
-        first, second = (self._estimator.ratio(x.rows).value for x in pair.sides)
-        return Pair(pair.sides[::-1]) if self._is_worse(second, first) else pair
+        other_way = Pair(pair.sides[::-1])
+        return other_way if self._is_worse(self._estimators, other_way.judged_rows) else pair
 
-    def _is_worse(self, own: float, other: float) -> bool:
+    def _is_worse(self, estimators: tuple[Estimator, Estimator], rows: tuple[Flags, Flags]) -> bool:
+        own, other = (estimators[not self._is_off].ratio(x).value for x in rows)
         if not self._metric.is_gap:
             return (own - other) * self._metric.better < 0
         return abs(math.log(max(own, 1e-9))) > abs(math.log(max(other, 1e-9)))
@@ -201,7 +211,7 @@ class Contrasts:
             difference=difference,
             p_adjusted=p,
             confirmed=confirmed,
-            worse=self._is_worse(own.value, other.value) and status != "adequate",
+            worse=self._is_worse(estimators, rows) and status != "adequate",
             n=int(everyone.sum()),
             affected=abs(difference[0] * float(self._estimator.measures.weights.b[everyone].sum())),
             perfect=perfect,

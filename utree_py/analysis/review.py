@@ -103,7 +103,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> Reviewed:
     searches = {}
     for metric in ["calibration"] * risks + ["tpr", "fpr"] * (given.threshold is not None):
         options = _searching(given, metric, recalibrate=metric == "calibration" and bool(line))
-        contrasts = Contrasts(prepared, options, risk, given.tolerance)
+        contrasts = Contrasts(prepared, options, risk, given.tolerance, status == "off")
         found += contrasts.named(named, given.alpha)
         if parts is not None:
             searches[metric] = check_on(parts[1], grow_tree(parts[0], options), options)
@@ -120,7 +120,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> Reviewed:
         status=status,
         line=line,
         n_clusters=None if sampling.cluster is None else sampling.n_units,
-        groups=shown.groups(evaluated.table, risks),
+        groups=shown.groups(evaluated.table, status),
         findings=shown.findings(),
         densities=shown.densities(),
         decisions=shown.decisions() if risks else None,
@@ -218,11 +218,13 @@ class _Showing:
         if given.threshold is not None:
             self._flagged = prepared.scored(given.for_metric("tpr")).x > 0
 
-        groups = [(len(x.columns), group.rows) for x in named for group in x.groups]
+        groups = [(len(x.columns) > 1, group.rows) for x in named for group in x.groups]
+        groups.sort(key=lambda item: -item[1].sum())
         sets = [
             everyone.rows,
+            *(rows for is_crossed, rows in groups if not is_crossed),
             *(rows for x, pair in found if x.confirmed and x.worse for rows in _sets(pair)),
-            *(rows for _, rows in sorted(groups, key=lambda x: (x[0], -x[1].sum()))),
+            *(rows for _, rows in groups),
             *(rows for _, pair in found for rows in _sets(pair)),
         ]
         distinct = {_key(rows): rows for rows in sets}
@@ -239,7 +241,8 @@ class _Showing:
     def _may(self, rows: Flags, depth: int) -> bool:
         return self._depth[_key(rows)] >= depth
 
-    def groups(self, table: pd.DataFrame, risks: bool) -> tuple[Shown, ...]:
+    def groups(self, table: pd.DataFrame, whole: Status | None) -> tuple[Shown, ...]:
+        risks = whole is not None
         given, each = self._given, table["metric"].nunique()
         count, found = max(1, sum(len(x.groups) for x in self._named[1:])), list[Shown]()
         for grouping in self._named:
@@ -263,7 +266,7 @@ class _Showing:
                         n=int(rows.sum()) if self._may(rows, SIZE) else None,
                         values={k: v for k, v in values.items() if self._may(rows, _depth(k))},
                         adequacy=judged if has_outcomes else None,
-                        status=judged.status if judged else None,
+                        status=judged.status if judged and found else whole,
                         curve=curve,
                     )
                 )

@@ -96,7 +96,8 @@ def _whole(review: Reviewed, voice: Voice) -> list[str]:
     values = everyone.values
     if "observed" not in values or everyone.n is None:
         return [
-            f"Figures are withheld: they would rest on fewer than {options.min_count} patients."
+            f"Figures are withheld: fewer than {options.min_count} patients had the event, or "
+            "lacked it."
         ]
     size = f"{everyone.n:,} {voice.noun}"
     if review.n_clusters is not None:
@@ -253,7 +254,7 @@ def _standing(review: Reviewed, voice: Voice) -> list[tuple[str, str, str]]:
         names = [
             "patients as a whole" if group is review.groups[0] else voice.short(group.who)
             for group in sorted(review.groups, key=lambda group: len(group.columns) > 1)
-            if (review.status if group is review.groups[0] else group.status) == status
+            if group.status == status
         ]
         if names:
             found.append((status, title, f"{series(names, _MOST_NAMES, '; ')}."))

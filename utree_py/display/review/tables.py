@@ -103,7 +103,10 @@ def group_tables(review: Reviewed, voice: Voice) -> list[Table]:
         )
 
     note = "In brackets are 95% intervals."
-    verdicts = " The verdict uses a wider interval, which allows for the number of groups."
+    verdicts = (
+        " The verdict uses a wider interval, which allows for the number of groups. For "
+        "everyone, it takes in the calibration slope too."
+    )
     has_risks = review.status is not None
     return [
         table("Risk", ("observed", "expected", "oe"), note + verdicts * has_risks, has_risks),
