@@ -72,6 +72,7 @@ def test_each_validation_row_has_its_own_interval_and_estimates(check):
             "None": [leaf.lower, leaf.upper],
             "|": [leaf.reference],
             "o": [leaf.estimate],
+            "x": [leaf.other_estimate],
             "D": [leaf.discovery_estimate],
         }
 

@@ -92,7 +92,7 @@ def test_a_smaller_error_than_elsewhere_is_called_that():
 )
 def test_worse_and_better_follow_the_metric(metric, worse):
     assert verdicts([0.2, 0.6], [0.28, 0.32], metric=metric, threshold=0.3) == [
-        (f"g = {worse}", "Confirmed: worse than model-wide", "concern"),
+        (f"g = {worse}", "Confirmed: worse than comparable patients", "concern"),
         (f"g = {1 - worse}", "Confirmed: better than model-wide", "differs"),
     ]
 

@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from utree_py.analysis import evaluation, groups
-from utree_py.analysis import review as reviewing
+from utree_py.analysis import evaluation, groups, reviewer
 from utree_py.api.handle import Handle
 from utree_py.api.signatures import takes
 from utree_py.api.tree import Validation
@@ -41,7 +40,7 @@ class Evaluation(Handle[evaluation.Evaluated]):
         return evaluation_html(self._core)
 
     def __str__(self) -> str:
-        from utree_py.display.evaluation import evaluation_text
+        from utree_py.display.named_groups import evaluation_text
 
         return evaluation_text(self._core)
 
@@ -50,7 +49,7 @@ class Evaluation(Handle[evaluation.Evaluated]):
         return f"<Evaluation of {self._core.caption}: {counted(count, 'group')}>"
 
 
-class Review(Handle[reviewing.Reviewed]):
+class Review(Handle[reviewer.Reviewed]):
     """What `review` found. ``print(review)`` gives the report's first page.
 
     Small counts are withheld from all but `evaluation` and `validations`.
@@ -59,14 +58,14 @@ class Review(Handle[reviewing.Reviewed]):
     @property
     def findings(self) -> pd.DataFrame:
         """Every comparison that was made, with the confirmed and most important ones first."""
-        from utree_py.display.review.tables import findings_table
+        from utree_py.display.review.listings import findings_table
 
         return findings_table(self._core)
 
     @property
     def adequacy(self) -> pd.DataFrame:
         """For each named group: whether its risks are "off", "adequate" or "undecided"."""
-        from utree_py.display.review.tables import adequacy_table
+        from utree_py.display.review.listings import adequacy_table
 
         return adequacy_table(self._core)
 
@@ -117,7 +116,7 @@ class Review(Handle[reviewing.Reviewed]):
         labels
             What to call columns, as in ``{"sbp": "systolic pressure"}``.
         """
-        from utree_py.display.review.page import review_html, voice_of
+        from utree_py.display.review.document import review_html, voice_of
 
         check_writable(path)
         for name, value in {"title": title, "model": model, "cohort": cohort}.items():
@@ -135,13 +134,13 @@ class Review(Handle[reviewing.Reviewed]):
 
     def to_json(self) -> str:
         """The headline, the whole model, the named groups and the findings."""
-        from utree_py.display.review import page, summary, tables
+        from utree_py.display.review import document, listings, summary
 
         found = self._core
-        return tables.as_json(found, summary.first_page(found, page.voice_of(found)).headline)
+        return listings.as_json(found, summary.first_page(found, document.voice_of(found)).headline)
 
     def __str__(self) -> str:
-        from utree_py.display.review.page import review_text
+        from utree_py.display.review.document import review_text
 
         return review_text(self._core)
 
@@ -228,6 +227,6 @@ def review(data: Any, given: ReviewOptions) -> Review:
     >>> found.needs_attention
     True
     """
-    found = reviewing.review(as_frame(data), given)
+    found = reviewer.review(as_frame(data), given)
     announce(found.notices)
     return Review(found)

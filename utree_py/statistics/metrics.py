@@ -54,6 +54,15 @@ class Metric:
             raise InputError(f"better must be 'lower', 'higher' or None, but is {self.better!r}.")
 
 
+@dataclass(frozen=True)
+class Harm:
+    """How a review speaks of a metric's failures: a noun, a heading, and what follows a share."""
+
+    name: str
+    heading: str
+    share: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Definition:
     """A metric: Σa / Σb within a subgroup."""
@@ -77,6 +86,12 @@ class Definition:
     """It is reported as observed less expected risk, and its centre is 0, not the cohort's."""
     is_proportion: bool = True
     """It is shown in percent and gets a binomial interval."""
+    harm: Harm | None = None
+    """A review with a threshold searches the metrics that have one."""
+
+    def harmed(self, value: Any) -> Any:
+        """The share of the denominator for which the model fails."""
+        return 1 - value if self.better > 0 else value
 
     @property
     def counts(self) -> str:
@@ -110,6 +125,7 @@ _NAMED = (
         parts=("flagged events", "all events"),
         meanings=("misses more events", "misses fewer events"),
         better=1,
+        harm=Harm("missed cases", "More cases are missed", "of cases are not flagged"),
     ),
     Definition(
         name="fpr",
@@ -119,6 +135,9 @@ _NAMED = (
         parts=("false alarms", "all non-events"),
         meanings=("raises fewer false alarms", "raises more false alarms"),
         better=-1,
+        harm=Harm(
+            "false alarms", "False alarms are more common", "of those without the event are flagged"
+        ),
     ),
     Definition(
         name="precision",
@@ -150,6 +169,7 @@ _NAMED = (
 )
 METRICS = {metric.name: metric for metric in _NAMED}
 THRESHOLD_METRICS = tuple(metric.name for metric in _NAMED if metric.uses_flag)
+HARMS = {metric.name: metric.harm for metric in _NAMED if metric.harm}
 CUSTOM = Definition(
     name="custom",
     label="custom metric",

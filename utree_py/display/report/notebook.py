@@ -7,7 +7,7 @@ import pandas as pd
 from utree_py.analysis.evaluation import Evaluated
 from utree_py.analysis.held_out import Evidence
 from utree_py.analysis.score_grid import Key, depth_table
-from utree_py.display import evaluation, wording
+from utree_py.display import named_groups, wording
 from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.dendrogram import draw_tree
 from utree_py.display.figures.evidence import draw_validation
@@ -113,9 +113,9 @@ def stability_html(
 def evaluation_html(found: Evaluated) -> str:
     shown = [
         Table(title, list(table.columns), table.to_numpy().tolist())
-        for title, table in evaluation.blocks(found).items()
+        for title, table in named_groups.blocks(found).items()
     ]
-    return _view(f"Evaluation of {found.caption}", [], shown, evaluation.notes(found))
+    return _view(f"Evaluation of {found.caption}", [], shown, named_groups.notes(found))
 
 
 def _view(

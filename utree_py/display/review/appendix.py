@@ -3,7 +3,7 @@
 import re
 
 from utree_py._version import __version__
-from utree_py.analysis.review import Reviewed
+from utree_py.analysis.reviewer import Reviewed
 from utree_py.display.report.html import Facts
 from utree_py.display.report.record import sampling_limits
 from utree_py.inputs.options import ReviewOptions

@@ -14,6 +14,7 @@ _SPOKEN = (
     (f"^{NAME} = false\\b", f"{NAME} is no"),
     (f"^(.+) < {NAME} <= ", f"{NAME} is above \\1 and at most "),
     (f"^(.+) <= {NAME} <= ", f"{NAME} is from \\1 to "),
+    (f"^{NAME} in {{(.*), ('[^']*'|\"[^\"]*\"|[^,'\"]*)}}", f"{NAME} is \\1 or \\2"),
     (f"^{NAME} in {{(.*)}}", f"{NAME} is one of \\1"),
     (f"^{NAME} <= ", f"{NAME} is at most "),
     (f"^{NAME} >= ", f"{NAME} is at least "),

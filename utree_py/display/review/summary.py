@@ -3,14 +3,16 @@
 import math
 from dataclasses import dataclass
 
-from utree_py.analysis.findings import Finding
-from utree_py.analysis.review import LEAST_CLUSTERS, LEAST_EVENTS, Reviewed
+from utree_py.analysis.failings import Finding
+from utree_py.analysis.reviewer import LEAST_CLUSTERS, LEAST_EVENTS, Reviewed
 from utree_py.display.review.phrases import Voice, about, number, series
 from utree_py.display.wording import percent
 from utree_py.errors import counted
+from utree_py.statistics.metrics import HARMS, METRICS
 from utree_py.tree.cautions import unit_name
 
 _MOST_FINDINGS, _MOST_NAMES = 4, 6
+_LINE, _LINES = 88, 42  # what an A4 page holds, in characters and lines, beside its headings
 _CHANCE = 0.55  # an AUC that is surely lower ranks no better than a coin
 
 
@@ -51,7 +53,6 @@ def first_page(review: Reviewed, voice: Voice) -> FirstPage:
     distinct.sort(key=lambda x: x.is_withheld)
     leading = list({x.metric: x for x in reversed(distinct)}.values())  # the first of each metric
     chosen = [*leading, *(x for x in distinct if not any(x is y for y in leading))][:_MOST_FINDINGS]
-    shown = [x for x in distinct if any(x is y for y in chosen)]
     headline, tone = _headline(review, bool(worse))
     step = ""
     if cannot_rank(review):
@@ -60,15 +61,33 @@ def first_page(review: Reviewed, voice: Voice) -> FirstPage:
         step = "Have the model recalibrated for this population before its risks are relied on."
     elif review.status == "undecided" and not worse:
         step = "Review the model again when there are more patients."
-    return FirstPage(
-        headline=headline,
-        tone=tone,
-        whole=_whole(review, voice),
-        next_step=step,
-        cards=[_card(review, voice, finding) for finding in shown],
-        more=_more(review, len(shown)),
-        standing=_standing(review, voice),
-    )
+    while True:
+        page = FirstPage(
+            headline=headline,
+            tone=tone,
+            whole=_whole(review, voice),
+            next_step=step,
+            cards=[_card(review, voice, x) for x in distinct if any(x is y for y in chosen)],
+            more=_more(review, len(chosen)),
+            standing=_standing(review, voice),
+        )
+        if len(chosen) <= 1 or _lines(page) <= _LINES:
+            return page
+        chosen.pop()
+
+
+def _lines(page: FirstPage) -> int:
+    """About how many lines the page takes. Bold text is a fifth wider, and a card has margins."""
+    bold = [page.headline, *(card.heading for card in page.cards)]
+    texts = [
+        " ".join(page.whole),
+        page.next_step,
+        *page.more,
+        *(" ".join(x) for x in page.standing),
+    ]
+    texts += [x for card in page.cards for x in (card.evidence + card.size, card.next_step)]
+    lengths = [*map(len, texts), *(1.2 * len(text) for text in bold)]
+    return sum(math.ceil(length / _LINE) for length in lengths) + 2 * len(page.cards)
 
 
 def _headline(review: Reviewed, has_worse: bool) -> tuple[str, str]:
@@ -127,7 +146,7 @@ def _whole(review: Reviewed, voice: Voice) -> list[str]:
         )
     if review.status is None:
         lines.append("Its scores are not probabilities, so whether they are right is not judged.")
-    if "tpr" in values:
+    if HARMS.keys() <= values.keys():
         lines.append(
             f"Flagging scores {'of at least' if options.inclusive else 'above'} "
             f"{options.threshold:g} misses {1 - values['tpr'].value:.0%} of cases, and raises a "
@@ -147,9 +166,9 @@ def _card(review: Reviewed, voice: Voice, finding: Finding) -> Card:
     if finding.source == "discovered":
         origin = "A search found it; the rates are from patients kept out of that search."
     if finding.is_withheld:
-        what = {"oe": "Predicted risks are less accurate", "tpr": "More cases are missed"}
+        harm = HARMS.get(finding.metric)
         return Card(
-            f"{what.get(finding.metric, 'False alarms are more common')} among {who}",
+            f"{harm.heading if harm else 'Predicted risks are less accurate'} among {who}",
             f"This is confirmed against {other}. The figures are withheld, as they could reveal a "
             f"count under {review.options.min_count}.",
             f"{size}. {origin}" if size else origin,
@@ -175,7 +194,7 @@ def _calibration(review: Reviewed, finding: Finding, who: str, other: str) -> tu
         heading = f"Relative to others, the model rates risk too {'low' if is_higher else 'high'} "
         heading += f"for {who}"
         step = "Ask the model's owner to look into it, and to include this group in any update."
-    after = "Allowing for the error that everyone shares, there" if review.line else "There"
+    after = "After correcting the model's overall error, there" if review.line else "There"
     evidence = (
         f"The model predicts {percent(finding.expected)}, and their risk is "
         f"{percent(finding.observed)}. {after} are {own} events for every 100 predicted, against "
@@ -186,17 +205,10 @@ def _calibration(review: Reviewed, finding: Finding, who: str, other: str) -> tu
 
 
 def _flagging(review: Reviewed, finding: Finding, who: str, other: str) -> tuple[str, ...]:
-    gap = _gap(finding, " points")
-    if finding.metric == "tpr":
-        own, others = (percent(1 - x) for x in finding.estimates)
-        heading, burden = f"More cases are missed among {who}", "more missed cases"
-        evidence = f"{own} of their cases are not flagged, against {others} for {other}{gap}."
-    else:
-        own, others = (percent(x) for x in finding.estimates)
-        heading, burden = f"False alarms are more common among {who}", "more false alarms"
-        evidence = (
-            f"{own} of those without the event are flagged, against {others} for {other}{gap}."
-        )
+    harm, gap = HARMS[finding.metric], _gap(finding, " points")
+    own, others = (percent(METRICS[finding.metric].harmed(x)) for x in finding.estimates)
+    heading, burden = f"{harm.heading} among {who}", f"more {harm.name}"
+    evidence = f"Here {own} {harm.share}, against {others} for {other}{gap}."
     perfect = 100 * finding.perfect * math.copysign(1, finding.difference[0])
     step = "Ask the model's owner why, and decide how to protect this group meanwhile."
     if finding.is_explained:
@@ -257,7 +269,9 @@ def _standing(review: Reviewed, voice: Voice) -> list[tuple[str, str, str]]:
             if group.status == status
         ]
         if names:
-            found.append((status, title, f"{series(names, _MOST_NAMES, '; ')}."))
+            names = [x if len(x) <= _LINE else f"{x[:40]}…{x[-40:]}" for x in names]
+            most = _MOST_NAMES if sum(map(len, names[:_MOST_NAMES])) < 2 * _LINE else 3
+            found.append((status, title, f"{series(names, most, '; ')}."))
     return found
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from utree_py._version import __version__
 from utree_py.analysis.evaluation import LABELS, PROPORTIONS
-from utree_py.analysis.findings import Finding
-from utree_py.analysis.review import Reviewed, Shown
+from utree_py.analysis.failings import Finding
+from utree_py.analysis.reviewer import Reviewed, Shown
 from utree_py.display.report.html import Table
 from utree_py.display.review import phrases
 from utree_py.display.review.phrases import Voice
@@ -154,7 +154,7 @@ def confirmed_tables(review: Reviewed, voice: Voice) -> list[Table]:
         headings = ["Group", "Compared with", "In the group", "In the other"]
         headings.append("Difference" + ", in points" * (metric in PROPORTIONS))
         headings += ["Under a perfect model"] * (metric != "oe")
-        after = ", after allowing for the shared error" * (metric == "oe" and bool(review.line))
+        after = ", after correcting the overall error" * (metric == "oe" and bool(review.line))
         note = (
             f"{len(rows)} of {len(own)} comparisons are confirmed. In brackets are 95% intervals."
         )

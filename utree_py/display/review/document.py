@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from utree_py.analysis.evaluation import LABELS
 from utree_py.analysis.groups import Who
-from utree_py.analysis.review import Reviewed
+from utree_py.analysis.reviewer import Reviewed
 from utree_py.display import text
 from utree_py.display.report.html import Picture, picture, render
-from utree_py.display.review import appendix, summary, tables
+from utree_py.display.review import appendix, listings, summary
 from utree_py.display.review.phrases import Voice
 from utree_py.display.wording import capital
+from utree_py.statistics.metrics import HARMS
 from utree_py.tree.nodes import Node, Step
 
 
@@ -58,11 +59,11 @@ def review_html(
         ],
         page=summary.first_page(review, voice),
         tolerance=summary.tolerance_text(review),
-        group_tables=tables.group_tables(review, voice),
+        group_tables=listings.group_tables(review, voice),
         forests=forests,
         curves=curves,
         others=others,
-        finding_tables=[x for x in tables.confirmed_tables(review, voice) if x.rows],
+        finding_tables=[x for x in listings.confirmed_tables(review, voice) if x.rows],
         trees=[_tree(review, voice, metric) for metric in review.checks],
         limits=appendix.limits(review),
         methods=appendix.methods(review),
@@ -72,13 +73,13 @@ def review_html(
 
 
 def _pictures(review: Reviewed, voice: Voice) -> tuple[list[Picture], ...]:
-    from utree_py.display.review import figures
+    from utree_py.display.review import charts
 
-    metrics = [name for name in ("oe", "tpr", "fpr") if name in review.groups[0].values]
+    metrics = [name for name in ("oe", *HARMS) if name in review.groups[0].values]
     forests = [
         picture(ax, f"The {LABELS[name]} of each named group, with its interval")
         for name in metrics
-        for ax in figures.forests(review, voice, name)
+        for ax in charts.forests(review, voice, name)
     ]
     drawn = {
         voice.short(group.who) if k else "Everyone": group.curve
@@ -87,20 +88,20 @@ def _pictures(review: Reviewed, voice: Voice) -> tuple[list[Picture], ...]:
     }
     top = min(1, 1.05 * max((max(x.x[-1], x.lines[0].max()) for x in drawn.values()), default=1))
     curves = [
-        picture(figures.calibration(curve, name, top), f"Calibration curve: {name}")
+        picture(charts.calibration(curve, name, top), f"Calibration curve: {name}")
         for name, curve in drawn.items()
     ]
     others = []
     if review.densities:
-        drawing = figures.densities(review.densities, review.status is not None)
+        drawing = charts.densities(review.densities, review.status is not None)
         others.append(picture(drawing, "The distribution of the score, by outcome"))
     if review.decisions:
-        others.append(picture(figures.decisions(review.decisions), "The decision curve"))
+        others.append(picture(charts.decisions(review.decisions), "The decision curve"))
     return forests, curves, others
 
 
 def _tree(review: Reviewed, voice: Voice, metric: str) -> tuple[str, list[Branch]]:
-    tree, name = review.checks[metric].tree, "oe" if metric == "calibration" else metric
+    tree, name = review.checks[metric].tree, metric if metric in HARMS else "oe"
     paths = {node.id: path for node, _, path in tree.walk()}
     found = {x.node: x for x in review.findings if x.metric == name and x.node}
 
@@ -116,7 +117,7 @@ def _tree(review: Reviewed, voice: Voice, metric: str) -> tuple[str, list[Branch
                     is_own and finding.confirmed and finding.worse,
                     is_own
                     * (
-                        f"confirmed: {tables.verdict_of(finding)}"
+                        f"confirmed: {listings.verdict_of(finding)}"
                         if finding.confirmed
                         else "not confirmed"
                     ),
@@ -125,5 +126,5 @@ def _tree(review: Reviewed, voice: Voice, metric: str) -> tuple[str, list[Branch
             )
         return result
 
-    after = ", after allowing for the shared error" * tree.settings.recalibrate
+    after = ", after correcting the overall error" * tree.settings.recalibrate
     return capital(LABELS[name]) + after, branches(tree.nodes[0])

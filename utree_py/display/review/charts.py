@@ -5,12 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from utree_py.analysis.curves import Curves
-from utree_py.analysis.review import Reviewed
+from utree_py.analysis.reviewer import Reviewed
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import BLUE, FAINT, GREY, INK, MUTED, VERMILION, Target
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, total_height
 from utree_py.display.review.phrases import Voice
+from utree_py.statistics.metrics import HARMS, METRICS
 
 _STATUS = {
     "off": ("Off", VERMILION, "D"),
@@ -37,7 +38,7 @@ def _forest(review: Reviewed, voice: Voice, metric: str, chosen: range) -> Axes:
         )
         for k, x, own in zip(chosen, groups, found, strict=True)
     ]
-    title = {"oe": "Observed / predicted events", "tpr": "Cases missed", "fpr": "False alarms"}
+    title = "Observed / predicted events" if is_ratio else HARMS[metric].name.capitalize()
     legend = [
         canvas.key(name, colour, mark, "-", markersize=4) for name, colour, mark in _STATUS.values()
     ]
@@ -46,15 +47,13 @@ def _forest(review: Reviewed, voice: Voice, metric: str, chosen: range) -> Axes:
         note = "The band is the accepted range. Intervals allow for the number of groups."
     high = total_height(rows)
     size = (400, high + AXIS_HEIGHT - 10)
-    with canvas.sheet(_HIDDEN, size, title[metric], note, legend=legend * is_ratio) as (ax,):
+    with canvas.sheet(_HIDDEN, size, title, note, legend=legend * is_ratio) as (ax,):
         reach = [0.5, 2.0]
         for group, own, y in zip(groups, found, label_rows(ax, rows, high, 1), strict=True):
             if own is None:
                 continue
             values = np.array([own.value, own.lower, own.upper])
-            values = (
-                1 - values if metric == "tpr" else values.clip(1 / 9, 9) if is_ratio else values
-            )
+            values = values.clip(1 / 9, 9) if is_ratio else METRICS[metric].harmed(values)
             _, colour, mark = _STATUS[group.status] if is_ratio and group.status else ("", INK, "o")
             ax.plot(values[1:], [y, y], color=colour, linewidth=1.4)
             ax.plot(values[0], y, mark, color=colour, markersize=4.5)
@@ -72,10 +71,7 @@ def _forest(review: Reviewed, voice: Voice, metric: str, chosen: range) -> Axes:
             )
         else:
             ax.set_xlim(left=-0.02 * ax.get_xlim()[1])
-            share = (
-                "cases that are not flagged" if metric == "tpr" else "non-cases that are flagged"
-            )
-            ax.set_xlabel(f"Share of {share}", size=SMALL)
+            ax.set_xlabel(f"What share {HARMS[metric].share}", size=SMALL)
         ax.xaxis.set_major_formatter(scales.ticks(1, "") if is_ratio else scales.ticks())
     return ax
 

@@ -13,7 +13,7 @@ from utree_py.analysis.curves import Curves
 from utree_py.analysis.disclosure import FLAGS, OUTCOMES, SIZE, disclosable
 from utree_py.analysis.estimates import Estimator
 from utree_py.analysis.evaluation import ALL, Evaluated, evaluate, has_risks
-from utree_py.analysis.findings import (
+from utree_py.analysis.failings import (
     Adequacy,
     Contrasts,
     Finding,
@@ -33,7 +33,7 @@ from utree_py.inputs.frame import find_name
 from utree_py.inputs.options import FitOptions, ReviewOptions
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.intervals import Measured
-from utree_py.statistics.metrics import THRESHOLD_METRICS
+from utree_py.statistics.metrics import HARMS, THRESHOLD_METRICS
 from utree_py.tree.assembly import grow_tree, require_informative
 from utree_py.tree.cautions import unit_name
 from utree_py.tree.measuring import Prepared, adjust
@@ -101,8 +101,8 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> Reviewed:
     parts = hold_out(prepared.cohort, given.holdout, reading) if _can_search(prepared) else None
     found: list[tuple[Finding, Pair]] = []
     searches = {}
-    for metric in ["calibration"] * risks + ["tpr", "fpr"] * (given.threshold is not None):
-        options = _searching(given, metric, recalibrate=metric == "calibration" and bool(line))
+    for metric in ["calibration"] * risks + [*HARMS] * (given.threshold is not None):
+        options = _searching(given, metric, recalibrate=metric not in HARMS and bool(line))
         contrasts = Contrasts(prepared, options, risk, given.tolerance, status == "off")
         found += contrasts.named(named, given.alpha)
         if parts is not None:
