@@ -118,7 +118,10 @@ leaf_view <- function(tree) {
   gap_text <- if (custom) sprintf("%+.3g", gap) else
     paste0(ifelse(gap > 0, "+", ""), sub("%", "", percent(gap), fixed = TRUE))
   list(
-    id = pluck(leaves, "id", 0L), n = with_commas(pluck(summaries, "n", 0)),
+    id = pluck(leaves, "id", 0L),
+    n = vapply(summaries, function(summary) {
+      paste(vapply(c(summary$n, summary$n_clusters), with_commas, ""), collapse = " / ")
+    }, ""),
     headers = c(headers, "gap"),
     cells = cbind(
       metric_value(settings, value), metric_value(settings, reference),

@@ -14,7 +14,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from cohorts import MIXED, PAPER, mixed_cohort
+from cohorts import MIXED, PAPER, REAL, mixed_cohort, real_cohort
 
 import utree_py as ut
 from utree_py.cli.parser import build_parser
@@ -76,7 +76,12 @@ def columns():
     del roles["score"]
     many = ut.compare(data, scores=["score"], holdout=0.3, **roles)
     tree = check.tree
+    review = ut.review(data, "y0", "score", ["z9"], covariates=["z1"])
     tables = {
+        "Validation.splits": check.splits,
+        "Review.findings": review.findings,
+        "Review.adequacy": review.adequacy,
+        "Evaluation.table": review.evaluation.table,
         "leaves": tree.leaves(),
         "splits": tree.splits(),
         "tests": tree.tests(),
@@ -146,6 +151,16 @@ def regrown():
     return rounded(result.variables) + rounded(result.subgroups[["frequency", "mean_jaccard"]])
 
 
+def real(**options):
+    roles = MIXED | REAL | {"outcome": "status", "treatment": "d", "max_depth": 2}
+    return checked(ut.audit(real_cohort(4000), **roles, **options))
+
+
+def reviewed():
+    found = ut.review(mixed_cohort(4000), **MIXED, groups=["stage"], threshold=0.3, max_depth=2)
+    return rounded(found.findings[["metric", "estimate", "lower", "confirmed"]])
+
+
 CALLS = {
     "defaults": lambda: grown(ut.fit(mixed_cohort(3000), "y", "s")),
     "another seed": lambda: grown(mixed(seed=7, min_leaf=20, alpha=0.2)),
@@ -176,6 +191,10 @@ CALLS = {
     "audit of precision": lambda: audited(metric="precision", threshold=0.4),
     "compare": compared,
     "stability": regrown,
+    "scan": lambda: grown(mixed(statistic="scan", recalibrate=True)),
+    "clusters, weights and time": real,
+    "scan of those": lambda: real(statistic="scan"),
+    "review": reviewed,
 }
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from utree_py.analysis.estimates import Estimator
 from utree_py.analysis.groups import Group, Grouping, Who
 from utree_py.errors import Notice
-from utree_py.inputs.options import GroupOptions
+from utree_py.inputs.group_options import GroupOptions
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.intervals import Measured
 from utree_py.statistics.logistic import expit, logit

@@ -13,8 +13,9 @@ from utree_py.inputs.checks import references, rules
 from utree_py.inputs.cohort import Cohort
 from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.frame import find_name
+from utree_py.inputs.group_options import GroupOptions
 from utree_py.inputs.new_data import respell
-from utree_py.inputs.options import FitOptions, GroupOptions
+from utree_py.inputs.options import FitOptions
 from utree_py.inputs.rule_text import RuleReader
 from utree_py.inputs.selection import CovariateReader
 from utree_py.inputs.values import label

@@ -13,7 +13,7 @@ from utree_py.errors import InputError, announce, counted, suggestion, texts
 from utree_py.files import PathLike, check_writable, write_text
 from utree_py.inputs.checks import groupings
 from utree_py.inputs.frame import as_frame
-from utree_py.inputs.options import EvaluateOptions, ReviewOptions
+from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
 from utree_py.tree.assembly import require_informative
 from utree_py.tree.measuring import prepare
 

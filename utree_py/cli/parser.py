@@ -7,14 +7,8 @@ from typing import Any
 from utree_py._version import __version__
 from utree_py.cli import fit_flags
 from utree_py.cli.reading import add_reader_options
-from utree_py.inputs.options import (
-    CompareOptions,
-    EvaluateOptions,
-    FitOptions,
-    Options,
-    ReviewOptions,
-    StabilityOptions,
-)
+from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
+from utree_py.inputs.options import CompareOptions, FitOptions, Options, StabilityOptions
 from utree_py.tree.sql_dialects import DIALECTS
 
 _FILE = "CSV, TSV, xlsx, Parquet, SAS, Stata, SPSS, rds or rda; - is standard input"

@@ -6,7 +6,7 @@ from utree_py._version import __version__
 from utree_py.analysis.reviewer import Reviewed
 from utree_py.display.report.html import Facts
 from utree_py.display.report.record import sampling_limits
-from utree_py.inputs.options import ReviewOptions
+from utree_py.inputs.group_options import ReviewOptions
 
 _COUNT = re.compile(r"(?<![\d,.])\d+ (?=(?:\w+ )?rows?\b|of the rarer)")
 

@@ -9,7 +9,8 @@ import pandas as pd
 from utree_py._version import __version__
 from utree_py.analysis.evaluation import LABELS, PROPORTIONS
 from utree_py.analysis.failings import Finding
-from utree_py.analysis.reviewer import Reviewed, Shown
+from utree_py.analysis.reviewer import Reviewed
+from utree_py.analysis.showing import Shown
 from utree_py.display.report.html import Table
 from utree_py.display.review import phrases
 from utree_py.display.review.phrases import Voice

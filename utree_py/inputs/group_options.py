@@ -1,0 +1,86 @@
+"""The options of `evaluate` and `review`. The parser reads this: import nothing numerical."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from utree_py.inputs import checks
+from utree_py.inputs.options import (
+    Adjusting,
+    FitOptions,
+    NameOrValues,
+    Names,
+    Option,
+    Options,
+    Orders,
+    declared,
+    defaults,
+)
+from utree_py.statistics.metrics import METRICS
+
+_column, _auditing, _growing = Option("columns"), Option("what to audit"), Option("growing")
+
+
+def _like(kind: type, name: str, **changes: Any) -> Any:
+    """The option of that name, for another class."""
+    usual = changes.pop("default", defaults(kind)[name])
+    return field(default=usual, metadata={"option": replace(declared(kind)[name], **changes)})
+
+
+@dataclass(frozen=True)
+class GroupOptions(Adjusting):
+    """What the measuring of named groups takes."""
+
+    score: NameOrValues = field(metadata={"option": declared(FitOptions)["score"]})
+    _: KW_ONLY
+    rules: Sequence[str] | Mapping[str, str] | None = _column(
+        None,
+        checks.rules,
+        "RULE: a subgroup, such as 'age > 70 and sex = female' (repeatable)",
+        flag="--rule",
+    )
+    reference: Mapping[str, Any] | None = _column(
+        None, checks.references, "COL=a: the group that the others are compared with (repeatable)"
+    )
+    ordered: Orders = _like(Options, "ordered")
+    threshold: float | None = _like(
+        FitOptions, "threshold", help="X: also judge the flag, score > X"
+    )
+    inclusive: bool = _like(FitOptions, "inclusive")
+
+    def for_metric(self, metric: str, **more: Any) -> FitOptions:
+        """The options of a fit on the same rows."""
+        flagging: dict[str, Any] = {"threshold": self.threshold, "inclusive": self.inclusive}
+        if not METRICS[metric].uses_flag:
+            flagging = {"inclusive": self.inclusive and self.threshold is None}
+        shared = self.values_of(Adjusting) | flagging
+        return FitOptions(**shared, score=self.score, ordered=self.ordered, metric=metric, **more)
+
+
+_GROUPS = "GROUPS: columns whose groups to measure; race*sex crosses two"
+Groupings = Sequence[str | Sequence[str]] | str | None
+
+
+@dataclass(frozen=True)
+class EvaluateOptions(GroupOptions):
+    by: Groupings = _column(None, checks.groupings, _GROUPS)
+
+
+@dataclass(frozen=True)
+class ReviewOptions(GroupOptions):
+    groups: Groupings = _column(None, checks.groupings, _GROUPS)
+    _: KW_ONLY
+    covariates: Names = _like(Options, "covariates")
+    tolerance: tuple[float, float] = _auditing(
+        (0.8, 1.25), checks.tolerance, "LIST: the adequate observed/expected (default: 0.8,1.25)"
+    )
+    min_count: int = _auditing(
+        11, partial(checks.whole, low=0), "N: withhold what rests on fewer; 0 shows all"
+    )
+    holdout: float = _growing(0.3, checks.fraction, "X: confirm on this share of the rows")
+    alpha: float = _like(Options, "alpha", help="X: chance of a false finding for each metric")
+    max_depth: int = _like(Options, "max_depth", default=3)
+    min_leaf: int = _like(Options, "min_leaf")
+    n_jobs: int | None = _like(Options, "n_jobs")
+    progress: bool | None = _like(Options, "progress")
