@@ -24,7 +24,7 @@ node_utree <- structure(class = "grapcon_generator", function(obj, fill = c("#00
     i <- match(id_node(node), view$id)
     pushViewport(viewport(
       y = 0, just = "bottom", width = min(unit(0.94, "npc"), unit(2.2, "in")),
-      height = unit(8.4, "lines")
+      height = unit(5.4 + length(view$headers), "lines")
     ))
     row <- function(k) unit(1, "npc") - unit(k, "lines")
     pad <- unit(0.4, "lines")
@@ -40,7 +40,8 @@ node_utree <- structure(class = "grapcon_generator", function(obj, fill = c("#00
     }
     grid.text(values, unit(1, "npc") - pad, row(seq_along(values) + 1.3), just = "right")
     pushViewport(viewport(
-      y = row(5.9), height = unit(1.3, "lines"), width = unit(1, "npc") - 2 * pad
+      y = row(2.9 + length(values)), height = unit(1.3, "lines"),
+      width = unit(1, "npc") - 2 * pad
     ))
     draw_gap(view, i, fill)
     draw_gap_axis(view)
@@ -113,17 +114,16 @@ leaf_view <- function(tree) {
     reference <- rep(ratio_of(tree$cohort$overall), length(value))
   }
   gap <- value - reference
+  clustered <- !is.null(settings$cluster)
   custom <- !metric_of(settings)$is_proportion
   limit <- max(pretty(c(0, max(abs(gap), if (custom) 1e-12 else 0.01, na.rm = TRUE))))
   gap_text <- if (custom) sprintf("%+.3g", gap) else
     paste0(ifelse(gap > 0, "+", ""), sub("%", "", percent(gap), fixed = TRUE))
   list(
-    id = pluck(leaves, "id", 0L),
-    n = vapply(summaries, function(summary) {
-      paste(vapply(c(summary$n, summary$n_clusters), with_commas, ""), collapse = " / ")
-    }, ""),
-    headers = c(headers, "gap"),
+    id = pluck(leaves, "id", 0L), n = with_commas(pluck(summaries, "n", 0)),
+    headers = c(if (clustered) paste0(unit_name(settings$cluster), "s"), headers, "gap"),
     cells = cbind(
+      if (clustered) with_commas(pluck(summaries, "n_clusters", 0)),
       metric_value(settings, value), metric_value(settings, reference),
       ifelse(is.na(gap), "undefined", gap_text)
     ),

@@ -75,9 +75,6 @@ draw_captions <- function(tree, main) {
   notices <- tree$cohort$notices
   below <- fill(cex = small, c(
     leaf_view(tree)$legend,
-    if (length(tree$settings$cluster)) {
-      paste0("n counts rows / ", unit_name(tree$settings$cluster), "s.")
-    },
     if (length(tree$nodes) == 1) no_split_text(tree) else
       paste0(
         "Discovery estimates: confirm them on held-out data. Splits have ",
