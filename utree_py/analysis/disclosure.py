@@ -27,8 +27,7 @@ def disclosable(
     """How much may be shown of each set, from 0. Each family lists sets that divide the cohort."""
     if least <= 1:
         return [FLAGS] * len(sets)
-    packed = np.ascontiguousarray(np.packbits(np.array(sets), axis=0).T)
-    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    keys = _as_keys(np.packbits(np.array(sets), axis=0).T)
     _, first, part = np.unique(keys, return_index=True, return_inverse=True)
     members = np.array([rows[first] for rows in sets])
     kinds = [[np.ones_like(event)], [event, ~event]]
@@ -58,27 +57,37 @@ def _small_sets(
     least: int,
 ) -> Flags:
     """Sets, differences of two, and unions of a family's small pieces, with a count to protect."""
-    found = [members[has_small]]
+    packed, matrix = np.packbits(members, axis=1), members.astype(float)
+    found, large = [packed[has_small]], np.flatnonzero(~has_small)
     for count in counts.T:
-        totals = members @ count
-        apart = totals[:, None] - (members * count) @ members.T
-        outer, inner = np.nonzero((apart > 0) & (apart < least) & (totals >= least)[:, None])
-        found.append(members[outer] & ~members[inner])
+        held = matrix[large] * count
+        apart = held.sum(axis=1)[:, None] - held @ matrix[large].T
+        outer, inner = np.nonzero((apart > 0) & (apart < least))
+        found.append(packed[large[outer]] & ~packed[large[inner]])
         for family in families:
-            own = members[list(family)]
-            pieces = (members * count) @ own.T  # of each set, in each group of the family
-            unions = members & ((pieces < least) @ own)
-            found.append(unions[(unions @ count > 0) & (unions @ count < least)])
+            own = matrix[list(family)]
+            pieces = held @ own.T  # of each set, in each group of the family
+            unions = members[large] & ((pieces < least) @ own > 0)
+            totals = unions @ count
+            found.append(np.packbits(unions[(totals > 0) & (totals < least)], axis=1))
     small = np.vstack(found)
-    packed = np.unique(np.packbits(small[small.any(axis=1)], axis=1), axis=0)
-    return np.unpackbits(packed, axis=1, count=members.shape[1]).astype(bool)
+    small = small[small.any(axis=1)]
+    distinct = np.unique(_as_keys(small), return_index=True)[1]
+    return np.unpackbits(small[distinct], axis=1, count=members.shape[1]).astype(bool)
+
+
+def _as_keys(packed: NDArray[np.uint8]) -> NDArray[np.void]:
+    return np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
 
 
 def _publish(members: Flags, allowed: Flags, small: Flags) -> Flags:
     """Gram and Schmidt's process, which skips a set that would leave a small one no remainder."""
-    if not small.size:
+    if not (small.size and allowed.any()):
         return allowed
     published, protected = allowed.copy(), small.astype(float)
+    _, sizes, span = np.linalg.svd(members[allowed].astype(float), full_matrices=False)
+    reached = np.square(protected @ span[sizes > 1e-7].T).sum(axis=1)
+    protected = protected[protected.sum(axis=1) - reached < 1e-6]  # the others are safe anyway
     basis, rank, remainder = np.zeros(members.shape), 0, protected.sum(axis=1)
     for k in np.flatnonzero(allowed):
         new = members[k].astype(float)
@@ -87,7 +96,7 @@ def _publish(members: Flags, allowed: Flags, small: Flags) -> Flags:
         if (length := np.linalg.norm(new)) < 1e-7:
             continue
         left = remainder - (protected @ new / length) ** 2
-        if left.min() < 1e-7:
+        if (left < 1e-7).any():
             published[k] = False
         else:
             basis[rank], rank, remainder = new / length, rank + 1, left
