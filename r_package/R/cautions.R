@@ -1,7 +1,9 @@
 # The situations in which a tree's error control, or its silence, may mislead.
-cautions <- function(settings, root, overlap, n_covariates) {
+cautions <- function(settings, root, cohort) {
+  n_covariates <- length(cohort$covariates)
   summary <- root$summary
-  rarer <- min(overlap$untreated_events, overlap$n_untreated - overlap$untreated_events, Inf)
+  units <- function(y) unique(cohort$sampling$unit[cohort$treatment == 0 & cohort$outcome == y])
+  rarer <- if (is.null(settings$treatment)) Inf else min(lengths(lapply(0:1, units)))
   c(
     nothing_tested = if (any(root$stop_reason %in% c("too_small", "no_cut"))) {
       sprintf(
@@ -30,9 +32,11 @@ cautions <- function(settings, root, overlap, n_covariates) {
       )
     },
     few_events = if (rarer < 50 && nrow(root$tests) && metric_of(settings)$uses_outcome) {
-      paste(
-        "the untreated rows have only", rarer, "of the rarer outcome. With so few, false splits",
-        "can be more common than alpha: confirm any subgroup on held-out data."
+      paste0(
+        "the untreated rows have only ", rarer, " of the rarer outcome",
+        if (length(settings$cluster)) paste(", counting each", unit_name(settings$cluster), "once"),
+        ". With so few, false splits can be more common than alpha: confirm any subgroup on ",
+        "held-out data."
       )
     }
   )

@@ -142,7 +142,7 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
   notices <- c(
     roles[["notices"]], cohort$notices, outcome$notices,
     score_notices(roles$score, cohort$score, performance),
-    cautions(settings, root, outcome$overlap, length(cohort$covariates)),
+    cautions(settings, root, cohort),
     sampling_notices(sampling, roles$cluster)
   )
   tree <- list(

@@ -65,3 +65,14 @@ def test_small_cohorts_full_of_ties_agree(seed, n, min_leaf, metric, kinds):
     options |= {"covariates": [AWKWARD[kind] for kind in kinds], "min_leaf": min_leaf}
     result = quietly(ut.cross_check, data, "died", "risk", alpha=0.6, **SCAN, **options)
     assert result.agrees, result
+
+
+def test_few_events_are_counted_by_patient_in_both_languages():
+    data = real_cohort(120).assign(id=range(120))
+    events = int(((data["y"] == 1) & (data["d"] == 0)).sum())
+    hourly = data.loc[data.index.repeat(8)]
+    result = quietly(ut.cross_check, hourly, **MIXED, treatment="d", cluster="id", **SCAN)
+    said = f"only {events} of the rarer outcome, counting each patient once"
+    assert [x for x in result.r.notices if said in x] == [
+        next(x for x in result.python.notices if said in x)
+    ]

@@ -32,7 +32,7 @@ from utree_py.statistics.metrics import HARMS
 from utree_py.tree.assembly import grow_tree, require_informative
 from utree_py.tree.measuring import Prepared, adjust
 
-LEAST_EVENTS, LEAST_CLUSTERS = 50, 30
+LEAST_EVENTS = 50
 """With fewer, no rows are held out and nothing is searched."""
 _RISK_BINS = 20
 
@@ -156,10 +156,8 @@ def _line(prepared: Prepared, options: FitOptions) -> tuple[float, float] | None
 
 
 def _can_search(prepared: Prepared) -> bool:
-    seen, cohort = prepared.outcome.seen, prepared.cohort
-    counted = seen if cohort.treatment is None else seen[cohort.treatment == 0]
-    enough = min(counted.sum(), (1 - counted).sum()) >= LEAST_EVENTS
-    return bool(enough and cohort.covariates and cohort.sampling.n_units >= LEAST_CLUSTERS)
+    cohort = prepared.cohort
+    return bool(cohort.covariates) and cohort.n_rarer >= LEAST_EVENTS
 
 
 def _risk_by_rank(prepared: Prepared, score: Floats) -> Floats:

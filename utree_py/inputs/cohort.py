@@ -87,6 +87,12 @@ class Cohort:
         cell = (self.outcome + 2 * self.values.get("treatment", 0)).astype(np.int8)
         return Sampling.of(cell, self.values.get("cluster"), self.values.get("weights"))
 
+    @property
+    def n_rarer(self) -> int:
+        """The units in which an untreated row has the rarer outcome."""
+        cell, totals = self.sampling.cell, self.sampling.totals
+        return min(int(np.count_nonzero(totals((cell == k).astype(float)))) for k in (0, 1))
+
     def take(self, rows: NDArray[np.intp]) -> Self:
         """The cohort of some of these rows, which must be in ascending order."""
         kept = np.zeros_like(self.kept)

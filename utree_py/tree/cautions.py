@@ -42,13 +42,15 @@ def cautions(prepared: Prepared, options: FitOptions, root: Node) -> Iterator[No
             f"each of the {count:,} covariates was searched alone, but only the first "
             f"{MOST_PAIRED} in pairs, whatever the outcomes. List those that matter most first.",
         )
-    if (overlap := prepared.outcome.overlap) is not None and root.tests:
-        rarer = min(overlap.untreated_events, overlap.n_untreated - overlap.untreated_events)
+    if prepared.outcome.overlap is not None and root.tests:
+        rarer = prepared.cohort.n_rarer
+        each = f", counting each {unit_name(options.cluster)} once" if options.cluster else ""
         if rarer < MIN_UNTREATED_EVENTS and define(options.metric).uses_outcome:
             yield Notice(
                 "few_events",
-                f"the untreated rows have only {rarer} of the rarer outcome. With so few, false "
-                "splits can be more common than alpha: confirm any subgroup on held-out data.",
+                f"the untreated rows have only {rarer} of the rarer outcome{each}. With so few, "
+                "false splits can be more common than alpha: confirm any subgroup on held-out "
+                "data.",
             )
     yield from sampling_notices(prepared, options)
 

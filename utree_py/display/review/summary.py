@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from utree_py.analysis.failings import Finding
-from utree_py.analysis.reviewer import LEAST_CLUSTERS, LEAST_EVENTS, Reviewed
+from utree_py.analysis.reviewer import LEAST_EVENTS, Reviewed
 from utree_py.display.review.phrases import Voice, about, number, series
 from utree_py.display.wording import percent
 from utree_py.errors import counted
@@ -245,10 +245,11 @@ def _more(review: Reviewed, n_shown: int) -> list[str]:
     if not review.covariates:
         lines.append("No other characteristics were given, so no search for groups was made.")
     elif not review.checks:
+        units = f"{unit_name(review.options.cluster or 'id')}s"
+        untreated = " among the untreated" * (review.options.treatment is not None)
         lines.append(
             f"The cohort is too small to search for further groups and confirm them: that takes "
-            f"{LEAST_EVENTS} events and as many without, from at least {LEAST_CLUSTERS} "
-            f"{unit_name(review.options.cluster or 'id')}s."
+            f"{LEAST_EVENTS} {units} with the event{untreated}, and as many without."
         )
     elif not any(x.confirmed and x.source == "discovered" for x in review.findings):
         lines.append(
