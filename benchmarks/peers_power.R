@@ -7,7 +7,7 @@ never <- 1e-300 # as alpha: the tests are kept, and no time goes into finding a 
 for (data in split(cohorts, cohorts$cohort)) {
   data$residual <- data$y - data$risk
   conditional <- ctree(as.formula(paste("residual ~", covariates)), data,
-    control = ctree_control(maxdepth = 1, minbucket = 50)
+    control = ctree_control(alpha = never, minbucket = 50)
   )
   if (!is.null(data$lab)) { # glmtree would drop the rows that lack it
     data$lab[is.na(data$lab)] <- min(data$lab, na.rm = TRUE) - 1

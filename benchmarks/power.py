@@ -1,8 +1,9 @@
 """How often each method finds a planted subgroup, and both statistics on the paper's simulation.
 
-    python benchmarks/power.py [--runs 300] [--peer-runs 50] [--pysubgroup PYTHON]
+    python benchmarks/power.py [--runs 300] [--peer-runs 30] [--pysubgroup PYTHON]
 
 PYTHON is the interpreter of an environment with pysubgroup. `--peer-runs 0` leaves the peers out.
+pysubgroup is slow, and gets a third of their runs.
 """
 
 import argparse
@@ -26,7 +27,6 @@ from utree_py.tree.routing import goes_left
 PAPER = [
     ("miscalibration", 0.0),
     ("miscalibration", 0.1),
-    ("miscalibration", 0.2),
     ("negative_imbalance", 0.2),
     ("positive_imbalance", 0.2),
 ]
@@ -90,26 +90,28 @@ def paper(mechanism: str, severity: float, runs: int) -> np.ndarray:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=300)
-    parser.add_argument("--peer-runs", type=int, default=50)
+    parser.add_argument("--peer-runs", type=int, default=30)
     parser.add_argument("--pysubgroup", metavar="PYTHON")
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
     memory, parallel = Memory(OUTPUT, verbose=0), Parallel(args.n_jobs)
 
-    def of_peer(*command: str) -> np.ndarray:
-        runs = {x: range(args.peer_runs * (4 if x == NOTHING else 1)) for x in SCENARIOS}
+    def of_peer(count: int, *command: str) -> np.ndarray:
+        runs = {x: range(count * (4 if x == NOTHING else 1)) for x in SCENARIOS}
         return parallel(delayed(memory.cache(peer))(list(command), *x) for x in runs.items())
 
     own = np.array(parallel(delayed(memory.cache(ours))(x, args.runs) for x in SCENARIOS))
     table = pd.DataFrame(own[:, :, 0], SCENARIOS, ["T", "Scan"])
     if args.peer_runs:
-        p_values = of_peer("Rscript", str(ROOT / "benchmarks" / "peers_power.R"))
+        p_values = of_peer(args.peer_runs, "Rscript", str(ROOT / "benchmarks" / "peers_power.R"))
         table[["glmtree", "ctree"]] = [(p <= 0.05).mean(axis=0) for p in p_values]
     if args.peer_runs and args.pysubgroup:
         # It has no test, so it is given the 95th percentile of further cohorts with no subgroup.
         command = args.pysubgroup, str(ROOT / "benchmarks" / "peer_pysubgroup.py")
-        further = memory.cache(peer)(list(command), NOTHING, range(10_000, 10_200))
-        table["pysubgroup"] = [(x > np.quantile(further, 0.95)).mean() for x in of_peer(*command)]
+        further = memory.cache(peer)(list(command), NOTHING, range(10_000, 10_060))
+        table["pysubgroup"] = [
+            (x > np.quantile(further, 0.95)).mean() for x in of_peer(args.peer_runs // 3, *command)
+        ]
     table[["Overlap, T", "Overlap, scan"]] = own[:, :, 1]
     table.loc["**mean of the first eleven**"] = table.loc[list(ELEVEN)].mean()
     table.loc["**mean of the last six**"] = table.loc[list(FURTHER)].mean()

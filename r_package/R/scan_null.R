@@ -36,7 +36,10 @@ scan_null <- function(weights, node) {
   column <- function(name, otherwise) {
     if (name %in% colnames(weights)) weights[, name] else otherwise
   }
-  if (is.null(column("risk", NULL))) return(stratified_null(weights, node))
+  if (is.null(column("risk", NULL))) {
+    null <- stratified_null(weights, node)
+    return(if (column("has_outliers", 0)[1]) with_outliers(null, node) else null)
+  }
   total <- sum(weights[, "a"])
   p <- pmin(pmax(weights[, "risk"] * (total / sum(weights[, "b"])), 1e-6), 0.99)
   scale <- weights[, "scale"] * column("stretch", 1) / total
@@ -57,6 +60,17 @@ scan_null <- function(weights, node) {
     sampled * (usual(1) * (1 - p) * scale)^k + (1 - sampled) * (-usual(0) * p * scale)^k
   }
   null$moments <- function() cbind(moment(2) * effect, moment(3) * effect^2)
+  null
+}
+
+# A few pseudo-outcomes may be far noisier than their strata. A unit's squared residual counts in so
+# far as it exceeds three variances, so that no candidate passes on the strength of one unit.
+with_outliers <- function(null, node) {
+  moments <- null$moments()
+  unit <- null$units$of_row
+  excess <- totals(node$gap, unit)^2 / pmax(totals(moments[, 1], unit), 1e-300) - 3
+  moments[, 1] <- moments[, 1] * (1 + pmax(excess, 0))[unit]
+  null$moments <- function() moments
   null
 }
 

@@ -31,6 +31,7 @@ DESIGNS = {
     "clusters": {"cluster": "patient_id"},
     "all": {**REAL, "treatment": "d"},
     "tpr": {"metric": "tpr", "threshold": 0.3},
+    "treated tpr": {"metric": "tpr", "threshold": 0.3, "treatment": "d"},
     "clustered precision": {"metric": "precision", "threshold": 0.3, "cluster": "patient_id"},
 }
 
@@ -233,6 +234,7 @@ def test_recalibration_removes_a_shared_error_and_is_stored(statistic, tmp_path)
     [
         ({"null": "permutation"}, "a null of its own"),
         ({"recalibrate": True, "metric": "tpr", "threshold": 0.2}, "whom the threshold flags"),
+        ({"metric": "npv", "threshold": 0.2, "weights": "age"}, "with sampling weights"),
         ({"statistic": "scam"}, "scan"),
     ],
 )

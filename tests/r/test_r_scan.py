@@ -26,7 +26,14 @@ DESIGNS = {
     "weights": {"weights": "w"},
     "all": {**REAL, "treatment": "d", "recalibrate": True},
     "tpr": {"metric": "tpr", "threshold": 0.3, "alpha": 0.9},
-    "precision, all": {"metric": "precision", "threshold": 0.3, **REAL, "treatment": "d"},
+    "precision": {
+        "metric": "precision",
+        "threshold": 0.3,
+        **REAL,
+        "weights": None,
+        "treatment": "d",
+    },
+    "treated fpr": {"metric": "fpr", "threshold": 0.3, "treatment": "d", "alpha": 0.9},
 }
 
 

@@ -10,6 +10,8 @@ from utree_py.statistics.simulated import Simulated
 from utree_py.statistics.stratified import Stratified
 from utree_py.statistics.weights import Weights
 
+_OUTLYING = 3  # a unit's squared residual counts in so far as it exceeds so many variances
+
 
 def scan_null(
     weights: Weights, sampling: Sampling, seed: np.random.SeedSequence
@@ -21,7 +23,12 @@ def scan_null(
     """
     if weights.risk is None:
         null = Stratified(weights, sampling, seed)
-        return null, *null.moments()
+        variance, third = null.moments()
+        if weights.has_outliers:  # so that no candidate passes on the strength of one unit
+            own = sampling.totals(weights.a / weights.a.sum() - weights.b / weights.b.sum()) ** 2
+            excess = own / np.maximum(sampling.totals(variance), 1e-300) - _OUTLYING
+            variance = variance * sampling.by_row(1 + np.maximum(excess, 0))
+        return null, variance, third
     total = weights.a.sum()
     p = (weights.risk * (total / weights.b.sum())).clip(1e-6, 0.99)
     scale = weights.scale * (1.0 if weights.stretch is None else weights.stretch) / total

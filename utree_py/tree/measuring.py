@@ -113,6 +113,8 @@ class Prepared:
         score, tested = self.score(options), None
         if options.statistic == "scan" and define(options.metric).is_gap:
             tested = self._focused(replace(weights, risk=score), options)
+        elif options.statistic == "scan" and options.is_adjusted and options.weights is None:
+            tested = replace(weights, has_outliers=define(options.metric).uses_outcome)
         return Measures(self.outcome.values, score, weights, self.cohort.sampling, tested)
 
     def _focused(self, weights: Weights, options: FitOptions) -> Weights:
