@@ -91,6 +91,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=300)
     parser.add_argument("--peer-runs", type=int, default=30)
+    parser.add_argument("--paper-runs", type=int, default=200)
     parser.add_argument("--pysubgroup", metavar="PYTHON")
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
@@ -123,7 +124,7 @@ def main() -> None:
             for name, row in table.iterrows()
         ),
     )
-    found = parallel(delayed(memory.cache(paper))(*x, args.runs) for x in PAPER)
+    found = parallel(delayed(memory.cache(paper))(*x, args.paper_runs) for x in PAPER)
     print_table(
         ["Mechanism", "Severity", "P(split), T", "P(split), scan", "P(int), T", "P(int), scan"],
         ([*x, *(f"{p:.2f}" for p in row.T.ravel())] for x, row in zip(PAPER, found, strict=True)),

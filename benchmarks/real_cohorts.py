@@ -52,7 +52,9 @@ def measure(design: Design, runs: int) -> dict[str, np.ndarray]:
             estimator = Estimator(own, each)
             for k, rows in enumerate([] if design.planted else map(np.asarray, groups)):
                 limits[run, j, k], p[run, j, k] = estimator.interval(rows), estimator.p_value(rows)
-                expected[run, k] = np.average(data["calibration"], weights=cohort.sampling.w * rows)
+                expected[run, k] = np.average(
+                    data["calibration"], weights=cohort.sampling.w * rows + 1e-99
+                )
     truth = np.array([(1 / FACTOR - 1) * expected.mean(axis=0), [TPR] * 3, [PRECISION] * 3])
     covered = (limits[..., 0] <= truth) & (truth <= limits[..., 1])
     return {
@@ -70,7 +72,7 @@ def marked(value: float, low: float, high: float) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--power-runs", type=int, default=100)
+    parser.add_argument("--power-runs", type=int, default=50)
     parser.add_argument("--only", nargs="+", choices=DESIGNS, default=DESIGNS)
     parser.add_argument("--clusters", action="store_true")
     parser.add_argument("--n-jobs", type=int, default=-1)

@@ -63,13 +63,13 @@ scan_null <- function(weights, node) {
   null
 }
 
-# A few pseudo-outcomes may be far noisier than their strata. A unit's squared residual counts in so
-# far as it exceeds three variances, so that no candidate passes on the strength of one unit.
+# A few pseudo-outcomes may be far noisier than their strata. A unit's variance is taken as at least
+# its squared residual, so that no candidate passes on the strength of one unit.
 with_outliers <- function(null, node) {
   moments <- null$moments()
   unit <- null$units$of_row
-  excess <- totals(node$gap, unit)^2 / pmax(totals(moments[, 1], unit), 1e-300) - 3
-  moments[, 1] <- moments[, 1] * (1 + pmax(excess, 0))[unit]
+  excess <- totals(node$gap, unit)^2 / pmax(totals(moments[, 1], unit), 1e-300)
+  moments[, 1] <- moments[, 1] * pmax(excess, 1)[unit]
   null$moments <- function() moments
   null
 }

@@ -10,8 +10,6 @@ from utree_py.statistics.simulated import Simulated
 from utree_py.statistics.stratified import Stratified
 from utree_py.statistics.weights import Weights
 
-_OUTLYING = 3  # a unit's squared residual counts in so far as it exceeds so many variances
-
 
 def scan_null(
     weights: Weights, sampling: Sampling, seed: np.random.SeedSequence
@@ -26,8 +24,8 @@ def scan_null(
         variance, third = null.moments()
         if weights.has_outliers:  # so that no candidate passes on the strength of one unit
             own = sampling.totals(weights.a / weights.a.sum() - weights.b / weights.b.sum()) ** 2
-            excess = own / np.maximum(sampling.totals(variance), 1e-300) - _OUTLYING
-            variance = variance * sampling.by_row(1 + np.maximum(excess, 0))
+            excess = own / np.maximum(sampling.totals(variance), 1e-300)
+            variance = variance * sampling.by_row(np.maximum(excess, 1))
         return null, variance, third
     total = weights.a.sum()
     p = (weights.risk * (total / weights.b.sum())).clip(1e-6, 0.99)
