@@ -31,6 +31,12 @@ cautions <- function(settings, root, cohort) {
         "first."
       )
     },
+    custom_scan = if (is_scan(settings) && !is.null(settings$metric_name)) {
+      paste(
+        "with a metric of your own, the scan's false splits can be twice as common as alpha.",
+        "Confirm any subgroup on held-out data."
+      )
+    },
     few_events = if (rarer < 50 && nrow(root$tests) && metric_of(settings)$uses_outcome) {
       paste0(
         "the untreated rows have only ", rarer, " of the rarer outcome",

@@ -83,3 +83,10 @@ def test_few_events_are_counted_by_patient_in_both_languages():
     assert [x for x in result.r.notices if said in x] == [
         next(x for x in result.python.notices if said in x)
     ]
+
+
+def test_a_custom_metric_agrees_and_draws_a_warning():
+    brier = ut.Metric(lambda y, s: y * (1 - 2 * s) + s**2, lambda y, s: 1)
+    result = quietly(ut.cross_check, real_cohort(800), **MIXED, metric=brier, **SCAN)
+    assert result.agrees, result
+    assert all("twice as common" in tree.notices[-1] for tree in (result.python, result.r))

@@ -42,6 +42,12 @@ def cautions(prepared: Prepared, options: FitOptions, root: Node) -> Iterator[No
             f"each of the {count:,} covariates was searched alone, but only the first "
             f"{MOST_PAIRED} in pairs, whatever the outcomes. List those that matter most first.",
         )
+    if options.statistic == "scan" and not isinstance(options.metric, str):
+        yield Notice(
+            "custom_scan",
+            "with a metric of your own, the scan's false splits can be twice as common as alpha. "
+            "Confirm any subgroup on held-out data.",
+        )
     if prepared.outcome.overlap is not None and root.tests:
         rarer = prepared.cohort.n_rarer
         each = f", counting each {unit_name(options.cluster)} once" if options.cluster else ""
