@@ -169,4 +169,4 @@ def confirmed_tables(review: Reviewed, voice: Voice) -> list[Table]:
 def verdict_of(finding: Finding) -> str:
     if finding.worse:
         return "worse served"
-    return "within the accepted error" if finding.status == "adequate" else "not worse served"
+    return "adequate without any correction" if finding.status == "adequate" else "not worse served"

@@ -57,6 +57,11 @@ def parsing(kind: str) -> Iterator[None]:
     except NotImplementedError as error:
         raise unsupported(kind, error) from error
     except Exception as error:
+        if "unsupported features" in str(error):  # ReadStat cannot tell which of the two it is
+            raise InputError(
+                f"it may be a valid {kind} file with a feature that the reader lacks, or else be "
+                "damaged. Save it as CSV from the program that made it."
+            ) from error
         raise InputError(
             f"it is damaged, cut short, or not a readable {kind} file ({_brief(error)}). "
             "Export or copy it again, or save it as CSV."
