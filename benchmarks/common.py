@@ -115,12 +115,19 @@ class Scenario:
         if self.treatment != "none":
             centred = logit(risk) - logit(everyone["risk"].to_numpy()).mean()
             pull = CONFOUNDING[self.treatment] * (centred + 1.6 * female)
+            if self.twist == "flags are treated":
+                data["flag"] = score > THRESHOLD
+                pull = pull + 1.5 * data["flag"]
             data["treated"] = rng.random(n) < expit(pull - 0.7)
             data["y"] = y0 & ~(data["treated"] & (rng.random(n) < 0.5))
             arguments |= {"treatment": "treated", "confounders": COVARIATES}
             if self.twist == "missing by risk":  # else the hidden values would confound
                 data["log_odds"] = logit(risk)
                 arguments["confounders"] = [*COVARIATES, "log_odds"]
+            if self.twist == "flags are treated":
+                arguments["confounders"] = [*COVARIATES, "flag"]
+            if self.twist == "unsearched confounders":
+                arguments["covariates"] = [x for x in COVARIATES if x not in ("age", "sex")]
         return data, arguments
 
 

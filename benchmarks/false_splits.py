@@ -34,6 +34,9 @@ ROWS = {  # the largest size takes the longest, and is left out where it adds th
     **{("calibration", "strong", twist): SIZES[:2] for twist in (*TWISTS, "min_leaf=1")},
     ("calibration", "none", "below the root"): SIZES[2:],
     ("calibration", "none", "shared error, recalibrated"): SIZES[:2],
+    ("calibration", "strong", "unsearched confounders"): SIZES[:2],
+    **{(metric, "moderate", "flags are treated"): SIZES[1:2] for metric in ("tpr", "fpr")},
+    ("tpr", "moderate", "rare levels"): SIZES[1:2],
     **{(metric, kind, ""): SIZES[1:2] for metric in CUSTOM for kind in ("none", "strong")},
 }
 TESTS = {"stratified": {}, "permutation": {"null": "permutation"}, "scan": {"statistic": "scan"}}

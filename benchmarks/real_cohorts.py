@@ -15,19 +15,11 @@ from common import OUTPUT, print_table, root_splits
 from designs import DESIGNS, FACTOR, METRICS, PRECISION, TPR, Design, scoring
 from joblib import Memory, Parallel, delayed
 
-from utree_py import InputError
 from utree_py.analysis.estimates import Estimator
 from utree_py.inputs.cohort import read_cohort
 from utree_py.inputs.options import STATISTICS, FitOptions
 from utree_py.statistics.sampling import effective_count
-from utree_py.tree.measuring import Prepared, adjust
-
-
-def splits_or_nan(prepared: Prepared, options: FitOptions, statistic: str) -> float:
-    try:
-        return root_splits(prepared, options, statistic)
-    except InputError:
-        return np.nan
+from utree_py.tree.measuring import adjust
 
 
 def measure(design: Design, runs: int) -> dict[str, np.ndarray]:
@@ -48,7 +40,7 @@ def measure(design: Design, runs: int) -> dict[str, np.ndarray]:
             own = prepared or adjust(
                 replace(cohort, scores={each.score: cohort.scores[each.score]}), each
             )
-            splits[run, j] = [splits_or_nan(own, each, statistic) for statistic in STATISTICS]
+            splits[run, j] = [root_splits(own, each, statistic) for statistic in STATISTICS]
             estimator = Estimator(own, each)
             for k, rows in enumerate([] if design.planted else map(np.asarray, groups)):
                 limits[run, j, k], p[run, j, k] = estimator.interval(rows), estimator.p_value(rows)
@@ -102,7 +94,7 @@ def main() -> None:
                 [
                     name,
                     *(
-                        "refused" if np.isnan(x) else f"{marked(x, 0, 0.065)} / {y:.2f}"
+                        f"{marked(x, 0, 0.065)} / {y:.2f}"
                         for x, y in zip(null["splits"][:, k], planted["splits"][:, k], strict=True)
                     ),
                 ]

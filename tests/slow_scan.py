@@ -1,6 +1,6 @@
-"""The scan of docs/method.md the slow, obvious way: every candidate is a factor for each row.
+"""The scan of docs/scan.md the slow, obvious way: every candidate is a factor for each row.
 
-Only the bins, the rows' moments and the random draws are the engine's.
+Only the bins, the rows' moments and factors, and the random draws are the engine's.
 """
 
 from itertools import combinations, product
@@ -70,6 +70,29 @@ def candidates(node, b):
     return found + [(m, 0.8 / len(group) ** 0.5 / total) for group in groups for m in group]
 
 
+def over_limit(gap, variance, third, z):
+    shift = np.sign(gap) * third / variance**1.5 * (z**2 - 1) / 6
+    return np.abs(gap) / (np.sqrt(variance) * (z + np.clip(shift, -z / 3, 3 * z)))
+
+
+def shown_moments(node, null, gap, centred, f):
+    """Each residual is one of two values, and the other is the usual step of the opposite sign."""
+    unit = np.arange(gap.size) if node.sampling.cluster is None else node.sampling.cluster
+    whole = np.bincount(unit, null.units.factor)[unit]
+    part = np.divide(null.units.factor, whole, out=np.zeros(gap.size), where=whole > 0)
+    e = np.bincount(unit, gap)[unit] * whole / null.units.scale[unit]  # the ratio is the stretch
+    step = {}
+    for sign in (1, -1):
+        own = np.sign(e) == sign
+        size, counts = np.abs(e[own]), part[own]
+        heavy = np.average(size, weights=counts * size**2)
+        sizes = np.append(size, heavy)
+        counts = np.append(counts * centred[own] ** 2, max(f, 1 - f) ** 2)
+        step[sign] = np.average(sizes, weights=counts * sizes)
+    variance = part * np.abs(e) * np.where(e > 0, step[-1], step[1])
+    return centred**2 @ variance, centred**3 @ variance * (step[1] - step[-1])
+
+
 def scan(node):
     """The largest ratio, and its p-value. No factor may have more than six levels."""
     w = node.weights
@@ -88,9 +111,9 @@ def scan(node):
     largest = np.zeros(gaps.shape[1])
     for factors, share in candidates(node, b):
         centred, z = factors - factors @ b, norm.isf(node.alpha * share / 2)
-        sd = np.sqrt(centred**2 @ variance)
-        shift = centred**3 @ third / sd**3 * (z**2 - 1) / 6
-        for sign in (1, -1):
-            limit = sd * (z + np.clip(sign * shift, -z / 3, 3 * z))
-            largest = np.maximum(largest, sign * centred @ gaps / limit)
+        ratios = over_limit(centred @ gaps, centred**2 @ variance, centred**3 @ third, z)
+        if w.risk is None:
+            own = shown_moments(node, null, gaps[:, 0], centred, factors @ b)
+            ratios[0] = min(ratios[0], over_limit(centred @ gaps[:, 0], *own, z))
+        largest = np.maximum(largest, ratios)
     return largest[0], np.mean(largest >= largest[0] - 1e-10)

@@ -2,8 +2,7 @@
 cautions <- function(settings, root, cohort) {
   n_covariates <- length(cohort$covariates)
   summary <- root$summary
-  units <- function(y) unique(cohort$sampling$unit[cohort$treatment == 0 & cohort$outcome == y])
-  rarer <- if (is.null(settings$treatment)) Inf else min(lengths(lapply(0:1, units)))
+  rarer <- if (is.null(settings$treatment)) Inf else rarer_count(cohort)
   c(
     nothing_tested = if (any(root$stop_reason %in% c("too_small", "no_cut"))) {
       sprintf(
@@ -31,13 +30,8 @@ cautions <- function(settings, root, cohort) {
         "first."
       )
     },
-    custom_scan = if (is_scan(settings) && !is.null(settings$metric_name)) {
-      paste(
-        "with a metric of your own, the scan's false splits can be twice as common as alpha.",
-        "Confirm any subgroup on held-out data."
-      )
-    },
-    few_events = if (rarer < 50 && nrow(root$tests) && metric_of(settings)$uses_outcome) {
+    few_events = if (rarer < least_untreated_events && nrow(root$tests) &&
+                       metric_of(settings)$uses_outcome) {
       paste0(
         "the untreated rows have only ", rarer, " of the rarer outcome",
         if (length(settings$cluster)) paste(", counting each", unit_name(settings$cluster), "once"),
@@ -46,6 +40,14 @@ cautions <- function(settings, root, cohort) {
       )
     }
   )
+}
+
+least_untreated_events <- 50 # with fewer, an outcome model is mostly noise
+
+# The untreated units that have the rarer outcome.
+rarer_count <- function(cohort) {
+  units <- function(y) unique(cohort$sampling$unit[cohort$treatment == 0 & cohort$outcome == y])
+  min(lengths(lapply(0:1, units)))
 }
 
 sampling_notices <- function(sampling, cluster) {

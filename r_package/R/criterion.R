@@ -126,9 +126,7 @@ utree_trafo <- function(y, score, metric = "calibration", threshold = NULL, prop
   outcome <- list(values = as.double(y), inflation = inflation_by(propensity))
   table <- weigh(define(metric), scores_for(score, threshold), outcome)
   is_plain <- is.null(propensity) && all(y %in% 0:1)
-  scanned <- if (define(metric)$is_gap) calibration_weights(table, score, y, is_plain) else
-    cbind(table, has_outliers = !is_plain && define(metric)$uses_outcome)
-  trafo_of(table, scanned)
+  trafo_of(table, if (define(metric)$is_gap) calibration_weights(table, score, y, is_plain))
 }
 
 # The root has path 1, and the children of k have 2k and 2k + 1. partykit visits the left first.

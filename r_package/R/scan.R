@@ -27,9 +27,9 @@ scan_test <- function(question) {
   null <- scan_null(weights, node)
   if (!is.null(question$draws)) null$draw <- question$draws(null)
   families <- families_of(bins, alone, paired, question$may_pair, question$min_leaf)
-  families <- searched(families, question, bins, alone, node, null$moments())
+  families <- searched(families, question, bins, alone, node, null)
   if (!length(families)) return(NULL)
-  observed <- lapply(families, function(family) family$ratios(cell_sums(family, node$gap)))
+  observed <- lapply(families, function(family) family$observed(cell_sums(family, node$gap)))
   search <- list(
     families = families, bins = bins, rounds = rounds, ratio = unlist(observed),
     family = rep(seq_along(families), lengths(observed)), row = sequence(lengths(observed))
@@ -41,7 +41,8 @@ scan_test <- function(question) {
 }
 
 # The families that have admissible candidates, with their limits.
-searched <- function(families, question, bins, alone, node, moments) {
+searched <- function(families, question, bins, alone, node, null) {
+  moments <- null$moments()
   for (k in seq_along(families)) {
     if (!is_pattern(families[[k]])) {
       families[[k]] <- admissible(families[[k]], bins, node$b, question$min_leaf)
@@ -58,7 +59,7 @@ searched <- function(families, question, bins, alone, node, moments) {
   share[kind == "cut"] <- each / pmin(count[kind == "cut"], scan_shares$most_cuts)
   share[kind == "trend"] <- each * scan_shares$pattern
   families <- Map(function(family, share) {
-    with_limits(family, node$b, moments, tail_point(question$alpha * share))
+    with_limits(family, node$b, moments, null$shown, tail_point(question$alpha * share))
   }, families[count > 0], share[count > 0])
 
   for (j in alone) {
@@ -67,7 +68,7 @@ searched <- function(families, question, bins, alone, node, moments) {
     if (is.null(cut)) next
     if (!bins[[j]]$has_missing) cut$missing_left <- NULL
     z <- tail_point(question$alpha * each * scan_shares$pattern)
-    found <- levels_family(j, bins[[j]], node$b, moments, z)
+    found <- levels_family(j, bins[[j]], node$b, moments, null$shown, z)
     found$turns <- list(list(column = j, cut = cut, left = TRUE))
     families <- c(families, list(found))
   }

@@ -1,4 +1,4 @@
-# What the scan resamples, and how large each candidate's gap may be by chance.
+# What the scan resamples, and how noisy it takes each row to be.
 #
 # Its null also has `moments`: each row's part in the variance and the third moment of a gap. For
 # calibration they come from the risks that the null supposes, since residuals would give almost no
@@ -6,6 +6,7 @@
 
 # The weights that the scan of calibration tests. It is sharpest where patients go untreated, but
 # counting those rows for more is fair only if the search covers all that decides treatment.
+# Otherwise, where events are too few to fit an outcome model, the untreated are weighted up.
 scanned_weights <- function(weights, risk, cohort, outcome, roles) {
   is_plain <- is.null(c(roles$cluster, roles$weights, roles$time))
   if (is.null(roles$treatment)) return(calibration_weights(weights, risk, cohort$outcome, is_plain))
@@ -14,13 +15,14 @@ scanned_weights <- function(weights, risk, cohort, outcome, roles) {
   } else {
     all(outcome$propensity == outcome$propensity[1])
   }
+  is_plain <- is_plain && (covered || rarer_count(cohort) < least_untreated_events)
+  untreated <- (1 - cohort$treatment) * if (covered) 1 else inflation_by(outcome$propensity)
   calibration_weights(
-    weights, risk, cohort$outcome, is_plain && covered, 1 - cohort$treatment,
-    if (covered) outcome$propensity
+    weights, risk, cohort$outcome, is_plain, untreated, if (covered) outcome$propensity
   )
 }
 
-# With `is_plain`, the outcomes of the `untreated` are tested as they are.
+# With `is_plain`, the outcomes of the `untreated` are tested as they are, and count by that number.
 calibration_weights <- function(weights, risk, event, is_plain, untreated = NULL,
                                 propensity = NULL) {
   focus <- if (is_plain) untreated %||% 1 else 1 / (inflation_by(propensity) %||% 1)
@@ -38,7 +40,7 @@ scan_null <- function(weights, node) {
   }
   if (is.null(column("risk", NULL))) {
     null <- stratified_null(weights, node)
-    return(if (column("has_outliers", 0)[1]) with_outliers(null, node) else null)
+    return(c(null, list(shown = shown_by(null$units))))
   }
   total <- sum(weights[, "a"])
   p <- pmin(pmax(weights[, "risk"] * (total / sum(weights[, "b"])), 1e-6), 0.99)
@@ -63,17 +65,6 @@ scan_null <- function(weights, node) {
   null
 }
 
-# A few pseudo-outcomes may be far noisier than their strata. A unit's variance is taken as at least
-# its squared residual, so that no candidate passes on the strength of one unit.
-with_outliers <- function(null, node) {
-  moments <- null$moments()
-  unit <- null$units$of_row
-  excess <- totals(node$gap, unit)^2 / pmax(totals(moments[, 1], unit), 1e-300)
-  moments[, 1] <- moments[, 1] * pmax(excess, 1)[unit]
-  null$moments <- function() moments
-  null
-}
-
 # Outcomes are drawn afresh. A row has its rarer outcome with a chance from a short ladder, which
 # lets utree-py read it from a table, and the row's factor makes the variance exact.
 simulated_null <- function(p, scale, drawn, node) {
@@ -93,35 +84,4 @@ simulated_null <- function(p, scale, drawn, node) {
     },
     moments = function() cbind(variance, variance * (1 - 2 * p) * scale)
   )
-}
-
-# The normal deviate that has this share of alpha beyond it on both sides together.
-tail_point <- function(share) -stats::qnorm(min(share, 0.5) / 2)
-
-# Adds `ratios`: a function from the cells' gaps in some resamples to each candidate's gap over its
-# limit. The limits are Cornish and Fisher's points, with a bounded correction for skewness.
-with_limits <- function(family, b, moments, z) {
-  sums <- cell_sums(family, cbind(b, moments))
-  centred <- family$members - as.vector(family$members %*% sums[, 1])
-  sd <- sqrt(pmax(as.vector(centred^2 %*% sums[, 2]), 1e-8 * sum(sums[, 2]) + 1e-300))
-  shift <- as.vector(centred^3 %*% sums[, 3]) / sd^2 / sd * (z^2 - 1) / 6
-  upper <- sd * (z + pmin(pmax(shift, -z / 3), 3 * z))
-  lower <- sd * (z + pmin(pmax(-shift, -z / 3), 3 * z))
-  family$ratios <- function(cells) {
-    gaps <- family$members %*% cells
-    pmax(gaps / upper, -gaps / lower)
-  }
-  family
-}
-
-# The pattern of a factor with many levels: the paper's T, as a ratio to a limit of its own.
-levels_family <- function(column, bins, b, moments, z) {
-  found <- new_family("levels", column, bins$of_row, t(rep(1, length(bins$sizes))))
-  f <- totals(b, bins$of_row)
-  v <- totals(moments[, 1], bins$of_row)
-  sd <- sqrt(pmax((1 - f)^2 * v + f^2 * (sum(v) - v), 1e-300))
-  spread <- sqrt(sum(sd^2))
-  limit <- spread * sqrt(1 - 2 / pi) * (z + sum((sd / spread)^3) * (z^2 - 1) / 6)
-  found$ratios <- function(cells) t((colSums(abs(cells)) - sqrt(2 / pi) * sum(sd)) / limit)
-  found
 }

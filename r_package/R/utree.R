@@ -109,12 +109,6 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
       "weights do not allow. Leave null= out."
     )
   }
-  if (is_scan(control$utree) && length(roles$weights) && mixes_outcomes(define(metric))) {
-    refuse(
-      "the scan of ", quoted(metric), " gives false findings with sampling weights, since a small ",
-      "group may lack its few heavy rows. Leave statistic= out."
-    )
-  }
   roles$needs_risks <- is.null(threshold)
   cohort <- read_cohort(data, roles)
   require_informative(cohort, roles, metric, threshold)
@@ -127,8 +121,7 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
   weights <- weigh(define(metric), x, outcome, sampling)
   summarise <- function(rows) summarise_rows(rows, y, score, weights, sampling)
   frame <- cohort$covariates
-  is_adjusted <- !is.null(outcome$inflation) && define(metric)$uses_outcome
-  scanned <- cbind(weights, has_outliers = is_adjusted && !sampling$is_weighted)
+  scanned <- NULL
   if (is_scan(control$utree) && define(metric)$is_gap) {
     scanned <- scanned_weights(weights, score, cohort, outcome, roles)
     if (!roles$score %in% names(frame)) { # it may be one condition of two

@@ -53,12 +53,6 @@ weigh <- function(metric, x, outcome, sampling = list(weight = 1, scale = 1)) {
   )
 }
 
-# Whether it is the share of one outcome among the flagged, or among the others.
-mixes_outcomes <- function(metric) {
-  metric$uses_flag && metric$uses_outcome &&
-    all(weight_pair(metric, 0, 0:1)[, "b"] == weight_pair(metric, 1, 0:1)[, "b"])
-}
-
 noise_of <- function(metric, x, pair) {
   if (!is.null(metric$noise)) return(metric$noise(x))
   b <- pair[, "b"]

@@ -18,6 +18,7 @@ from utree_py.inputs.options import FitOptions
 from utree_py.progress import progress_bar
 from utree_py.statistics.bins import binned
 from utree_py.statistics.scan import scan_test
+from utree_py.statistics.scan_limits import Shown
 from utree_py.statistics.scan_null import scan_null
 from utree_py.statistics.sorting import sort_column
 from utree_py.statistics.workers import Workers
@@ -33,6 +34,8 @@ DESIGNS = {
     "tpr": {"metric": "tpr", "threshold": 0.3},
     "treated tpr": {"metric": "tpr", "threshold": 0.3, "treatment": "d"},
     "clustered precision": {"metric": "precision", "threshold": 0.3, "cluster": "patient_id"},
+    "weighted npv": {"metric": "npv", "threshold": 0.3, "weights": "w"},
+    "all, tpr": {"metric": "tpr", "threshold": 0.3, **REAL, "treatment": "d"},
 }
 
 
@@ -85,6 +88,40 @@ def test_the_statistic_and_p_value_are_the_slow_twins(design, shuffled):
         assert p <= best.p_value <= 0.05
     else:
         assert (best.statistic, best.p_value) == pytest.approx((ratio, p))
+
+
+def test_the_residuals_of_plain_outcomes_show_the_binomials_moments():
+    y = np.arange(200) % 10 == 0
+    shown, columns = Shown.of(y - 0.1)
+    for rows in (y, ~y, np.arange(200) < 35):  # whatever a group's own outcomes are
+        sums = columns[rows].sum(axis=0, keepdims=True)
+        variance = rows.sum() * 0.1 * 0.9
+        assert np.ravel(shown.moments(sums, sums, np.ones(1))) == pytest.approx(
+            [variance, variance * 0.8]
+        )
+
+
+def test_a_group_that_lacks_its_few_heavy_controls_is_no_finding():
+    rng = np.random.default_rng(0)
+    y = np.arange(1000) < 500
+    data = pd.DataFrame({"y": y, "s": 0.9, "young": np.arange(1000) < 25, "w": 1.0})
+    data.loc[rng.choice(np.arange(500, 1000), 12, replace=False), "w"] = 40
+    data.loc[0, "s"] = 0.1
+    options = {"metric": "precision", "threshold": 0.5, "covariates": ["young"], "min_leaf": 10}
+    assert scan(data, **options).n_leaves == 2
+    assert scan(data, **options, weights="w").n_leaves == 1
+
+
+def test_with_few_events_the_untreated_are_weighted_and_no_outcome_model_counts():
+    options = FitOptions(**MIXED, **DESIGNS["hidden confounder"], statistic="scan")
+    data = real_cohort(150)
+    prepared = prepare(data, options)
+    tested = prepared.measures(options).tested
+    weight = (1 - data["d"]) / (1 - prepared.outcome.propensity)
+    assert tested.are_outcomes
+    assert tested.a == pytest.approx(weight * data["y"])
+    assert tested.b == pytest.approx(weight * data[MIXED["score"]])
+    assert not prepare(real_cohort(2000), options).measures(options).tested.are_outcomes
 
 
 @pytest.mark.parametrize("design", ["plain", "treated", "tpr"])
@@ -234,7 +271,6 @@ def test_recalibration_removes_a_shared_error_and_is_stored(statistic, tmp_path)
     [
         ({"null": "permutation"}, "a null of its own"),
         ({"recalibrate": True, "metric": "tpr", "threshold": 0.2}, "whom the threshold flags"),
-        ({"metric": "npv", "threshold": 0.2, "weights": "age"}, "with sampling weights"),
         ({"statistic": "scam"}, "scan"),
     ],
 )

@@ -2,6 +2,8 @@
 
 import os
 
+import numpy as np
+import pandas as pd
 import pytest
 from cohorts import MIXED, REAL, real_cohort
 from hypothesis import given, settings
@@ -30,7 +32,6 @@ DESIGNS = {
         "metric": "precision",
         "threshold": 0.3,
         **REAL,
-        "weights": None,
         "treatment": "d",
     },
     "treated fpr": {"metric": "fpr", "threshold": 0.3, "treatment": "d", "alpha": 0.9},
@@ -85,8 +86,20 @@ def test_few_events_are_counted_by_patient_in_both_languages():
     ]
 
 
-def test_a_custom_metric_agrees_and_draws_a_warning():
+def test_a_custom_metric_agrees():
     brier = ut.Metric(lambda y, s: y * (1 - 2 * s) + s**2, lambda y, s: 1)
     result = quietly(ut.cross_check, real_cohort(800), **MIXED, metric=brier, **SCAN)
     assert result.agrees, result
-    assert all("twice as common" in tree.notices[-1] for tree in (result.python, result.r))
+
+
+@pytest.mark.parametrize(
+    "design",
+    [DESIGNS["hidden confounder"], DESIGNS["treated fpr"], {**DESIGNS["tpr"], "weights": "w"}],
+)
+def test_few_events_and_many_levels_agree(design):
+    data = real_cohort(180).assign(site=pd.Categorical(np.arange(180) % 9))
+    data.loc[data["site"].isin([1, 4, 6, 7]), MIXED["score"]] /= 2
+    options = MIXED | SCAN | design | {"covariates": ["site"], "min_leaf": 5}
+    result = quietly(ut.cross_check, data, **options)
+    assert result.agrees, result
+    assert result.r.tests().loc["site", "statistic"] > 0

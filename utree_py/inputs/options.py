@@ -291,15 +291,6 @@ class FitOptions(Options):
                 "recalibrate would change whom the threshold flags, so it goes only with "
                 "calibration or a Metric of your own. Leave it out."
             )
-        if (
-            self.statistic == "scan"
-            and self.weights is not None
-            and define(self.metric).mixes_outcomes
-        ):
-            raise InputError(
-                f"the scan of {self.metric!r} gives false findings with sampling weights, since a "
-                "small group may lack its few heavy rows. Leave statistic= (--statistic) out."
-            )
         if self.inclusive and not uses_flag:
             raise InputError("inclusive has no effect without a threshold. Leave it out.")
 

@@ -89,15 +89,6 @@ class Definition:
     harm: Harm | None = None
     """A review with a threshold searches the metrics that have one."""
 
-    @property
-    def mixes_outcomes(self) -> bool:
-        """It is the share of one outcome among the flagged, or among the others."""
-        return (
-            self.uses_flag
-            and self.uses_outcome
-            and all(self.b(0, x) == self.b(1, x) for x in (0, 1))
-        )
-
     def harmed(self, value: Any) -> Any:
         """The share of the denominator for which the model fails."""
         return 1 - value if self.better > 0 else value

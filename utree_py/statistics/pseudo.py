@@ -17,6 +17,8 @@ from utree_py.statistics.workers import Workers
 EXTREME_PROPENSITY = 0.95
 # Beyond this, 1 / (1 - propensity) mostly reflects separation, and would drown every other row.
 MAX_INFLATION = 100.0
+# Below this, the outcome model's own error is a large part of the pseudo-outcomes' noise.
+MIN_UNTREATED_EVENTS = 50
 
 
 def doubly_robust(

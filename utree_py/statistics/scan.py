@@ -19,8 +19,15 @@ from utree_py.statistics.candidates import ALL_SUBSETS, families
 from utree_py.statistics.cuts import Shares, survey
 from utree_py.statistics.kernels import WIDE
 from utree_py.statistics.node_test import WORK_PER_ROW, Lead, Question, Turn
-from utree_py.statistics.scan_null import limits, scan_null, tail_point
-from utree_py.statistics.stratified import WINDOW
+from utree_py.statistics.scan_limits import (
+    Shown,
+    centred_sums,
+    inverse_limits,
+    levels_limit,
+    tail_point,
+)
+from utree_py.statistics.scan_null import scan_null
+from utree_py.statistics.stratified import WINDOW, Stratified
 from utree_py.statistics.tabulation import Tabulation
 
 _SINGLES = 0.6  # their share of alpha; conjunctions have the rest
@@ -37,13 +44,14 @@ class _Levels:
 
     cells: slice
     share: Floats
-    mean: float
-    limit: float
+    limits: list[tuple[float, float]]
+    """By the null's variances, and then by any that the residuals show."""
     turn: Turn
 
-    def ratio(self, cells: Floats, total: Floats) -> Floats:
+    def ratio(self, cells: Floats, total: Floats, which: int = 0) -> Floats:
         gaps = cells[..., self.cells, :] - self.share[:, None] * total[..., None, :]
-        return (np.abs(gaps).sum(axis=-2) - self.mean) / self.limit
+        mean, limit = self.limits[which]
+        return (np.abs(gaps).sum(axis=-2) - mean) / limit
 
 
 def scan_test(node: Question) -> list[Lead]:
@@ -78,15 +86,19 @@ class _Search:
         b = weights.b / weights.b.sum()
         gap = weights.a / weights.a.sum() - b
         tables = list(dict.fromkeys(family.axes for family in self._families))
-        values = np.column_stack([b, variance, third, gap, np.ones(b.size)])
+        self._shown, parts = None, np.empty((b.size, 0))
+        if weights.risk is None and isinstance(self._null, Stratified):
+            self._shown, parts = Shown.of(self._null.totals())
+            parts = self._null.shared_out(parts)
+        values = np.column_stack([gap, np.ones(b.size), b, variance, third, parts])
         drawn = (weights.a != 0) | (weights.b != 0)
         self._tables = Tabulation(tables, self._bins, values, drawn, self._null.terms, node.workers)
-        sums, total = self._tables.sums, self._tables.total(self._tables.sums)
+        sums = self._tables.sums
 
         matrix = self._stacked()
         counts = [family.matrix.shape[0] for family in self._families]
         family, first = np.repeat(np.arange(len(counts)), counts), np.cumsum([0, *counts])
-        size, f = matrix @ sums[:, 4], matrix @ sums[:, 0]
+        size, f = matrix @ sums[:, 1], matrix @ sums[:, 2]
         usable, self._swapped = self._admissible(
             family, size, (f > TOLERANCE) & (f < 1 - TOLERANCE)
         )
@@ -96,13 +108,24 @@ class _Search:
         self._kept = kept = np.flatnonzero(usable)
         self._family, self._row, self._size = family[kept], kept - first[family[kept]], size[kept]
         self._matrix = matrix[kept]
-        z = tail_point(node.alpha * self._shares())
-        self._terms = limits(self._matrix, sums[:, :3], total[:3], z)
-        gaps = self._matrix @ sums[:, 3]
-        ratios = np.maximum(gaps * self._terms[:, 1], gaps * self._terms[:, 2])
-        patterns = [x.ratio(sums[:, 3:4], total[3:4])[0] for x in self._levels]
-        self._ratio = np.append(ratios, patterns)
+        self._measure(sums, self._tables.total(sums))
         return True
+
+    def _measure(self, sums: Floats, total: Floats) -> None:
+        """The resamples have the null's limits. An observed gap must pass those shown as well."""
+        z = tail_point(self._node.alpha * self._shares())
+        f, squared, cubed = centred_sums(self._matrix, sums[:, 2:], total[2:])
+        inverses = [inverse_limits(squared[:, 0], cubed[:, 1], z)]
+        if self._shown:
+            moments = self._shown.moments(squared[:, 2:], cubed[:, 2:], np.maximum(f, 1 - f))
+            inverses.append(inverse_limits(*moments, z))
+        self._terms = np.column_stack([f, inverses[0]])
+        gaps = self._matrix @ sums[:, :1]
+        patterns = [
+            min(x.ratio(sums[:, :1], total[:1], k)[0] for k in range(len(inverses)))
+            for x in self._levels
+        ]
+        self._ratio = np.append(np.min([(gaps * x).max(axis=1) for x in inverses], 0), patterns)
 
     def _stacked(self) -> csr_array:
         parts = [family.matrix for family in self._families]
@@ -158,13 +181,12 @@ class _Search:
             if many and (best := survey(node.columns[j], shares, node.min_leaf)):
                 start = self._tables.start[((j, True),)]
                 cells = slice(start, start + self._bins[j].sizes.size)
-                f, v = self._tables.sums[cells, :2].T
-                sd = np.sqrt(np.maximum((1 - f) ** 2 * v + f**2 * (v.sum() - v), 1e-300))
-                spread = math.sqrt(sd @ sd)
-                skew = float(((sd / spread) ** 3).sum())
-                limit = spread * math.sqrt(1 - 2 / math.pi) * (z + skew * (z**2 - 1) / 6)
-                turn = Turn(j, best.cut, left=True)
-                found.append(_Levels(cells, f, math.sqrt(2 / math.pi) * sd.sum(), limit, turn))
+                sums = self._tables.sums[cells]
+                f, variances = sums[:, 2], [sums[:, 3]]
+                if self._shown:
+                    variances += self._shown.moments(sums[:, 5:], sums[:, 5:], np.ones(f.size))[:1]
+                limits = [levels_limit(f, variance, z) for variance in variances]
+                found.append(_Levels(cells, f, limits, Turn(j, best.cut, left=True)))
         return found
 
     def maxima(self) -> Floats:

@@ -130,6 +130,16 @@ class Stratified(Null):
         by_row = self._sampling.by_row
         return factor * whole * by_row(second), factor * whole**2 * by_row(third)
 
+    def totals(self) -> Floats:
+        """Each unit's observed gap, stretched as its draws are."""
+        return self.units.residual * self._sampling.totals(self.units.factor)
+
+    def shared_out(self, columns: Floats) -> Floats:
+        """Each row's part of its unit's values."""
+        factor, by_row = self.units.factor, self._sampling.by_row
+        whole = by_row(np.maximum(self._sampling.totals(factor), 1e-300))
+        return by_row(columns) * (factor / whole)[:, None]
+
     def donors(self, first: int, count: int) -> Ints:
         pools = ((x, -x) for x in ((rows + 1).astype(float) for rows in self._members.values()))
         labels = self._tabulate(pools).astype(np.int32)

@@ -29,8 +29,6 @@ class Weights:
     stretch: Floats | None = None
     risk: Floats | None = None
     are_outcomes: bool = False
-    has_outliers: bool = False
-    """They are of pseudo-outcomes, a few of which may be far noisier than their strata."""
 
     def take(self, rows: NDArray[np.integer]) -> Self:
         parts: dict[str, Any] = {k: v.take(rows) for k, v in vars(self).items() if np.ndim(v)}

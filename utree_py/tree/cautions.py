@@ -9,12 +9,11 @@ from utree_py.limits import MOST_PAIRED
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.metrics import define
 from utree_py.statistics.performance import Performance, is_risk
+from utree_py.statistics.pseudo import MIN_UNTREATED_EVENTS
 from utree_py.statistics.sampling import effective_count
 from utree_py.tree.measuring import Prepared
 from utree_py.tree.nodes import Node, Summary, Tree, metric_of, outcome_of
 
-# Below this, the outcome model's own error is a large part of the pseudo-outcomes' noise.
-MIN_UNTREATED_EVENTS = 50
 _FEW = 10
 MIN_CLUSTERS = 20  # docs/results.md shows what happens with fewer
 _PATIENT = re.compile(r"(?i)pat(ient|[\W_]?(id|n))|subj|person|mrn|nhs|^p?id$")
@@ -41,12 +40,6 @@ def cautions(prepared: Prepared, options: FitOptions, root: Node) -> Iterator[No
             "pairs_limited",
             f"each of the {count:,} covariates was searched alone, but only the first "
             f"{MOST_PAIRED} in pairs, whatever the outcomes. List those that matter most first.",
-        )
-    if options.statistic == "scan" and not isinstance(options.metric, str):
-        yield Notice(
-            "custom_scan",
-            "with a metric of your own, the scan's false splits can be twice as common as alpha. "
-            "Confirm any subgroup on held-out data.",
         )
     if prepared.outcome.overlap is not None and root.tests:
         rarer = prepared.cohort.n_rarer

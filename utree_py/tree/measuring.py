@@ -23,7 +23,7 @@ from utree_py.statistics.performance import (
     model_performance,
     recalibration,
 )
-from utree_py.statistics.pseudo import MAX_INFLATION, doubly_robust
+from utree_py.statistics.pseudo import MAX_INFLATION, MIN_UNTREATED_EVENTS, doubly_robust
 from utree_py.statistics.sampling import Sampling, effective_count
 from utree_py.statistics.weights import Scored, Weights
 from utree_py.tree.follow_up import followed_outcome
@@ -113,14 +113,13 @@ class Prepared:
         score, tested = self.score(options), None
         if options.statistic == "scan" and define(options.metric).is_gap:
             tested = self._focused(replace(weights, risk=score), options)
-        elif options.statistic == "scan" and options.is_adjusted and options.weights is None:
-            tested = replace(weights, has_outliers=define(options.metric).uses_outcome)
         return Measures(self.outcome.values, score, weights, self.cohort.sampling, tested)
 
     def _focused(self, weights: Weights, options: FitOptions) -> Weights:
         """Calibration is tested most sharply where patients go untreated.
 
         Counting those rows for more is fair only if the search covers all that decides treatment.
+        Otherwise, where events are too few to fit an outcome model, the untreated are weighted up.
         """
         cohort, propensity = self.cohort, self.outcome.propensity
         is_plain = cohort.sampling.is_simple and options.time is None
@@ -131,14 +130,14 @@ class Prepared:
             covered = not np.ptp(propensity)
         else:
             covered = {column.covariate.name for column in cohort.confounders} <= searched
-        if not covered:
-            return weights
-        if is_plain:
-            kept = 1 - cohort.treatment
+        focus = np.maximum(1 - propensity, 1 / MAX_INFLATION)
+        if is_plain and (covered or cohort.n_rarer < MIN_UNTREATED_EVENTS):
+            kept = (1 - cohort.treatment) / (1 if covered else focus)
             return replace(
                 weights, a=kept * cohort.outcome, b=kept * weights.b, scale=kept, are_outcomes=True
             )
-        focus = np.maximum(1 - propensity, 1 / MAX_INFLATION)
+        if not covered:
+            return weights
         return replace(
             weights, a=focus * weights.a, b=focus * weights.b, scale=focus * weights.scale
         )

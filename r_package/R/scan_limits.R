@@ -1,0 +1,79 @@
+# How large each of the scan's candidates' gaps may be by chance.
+#
+# A family gains two functions of its cells' gaps. `ratios` divides the gaps of some resamples by
+# the null's limits. `observed` also tries the limits that the residuals show, and is the smaller.
+
+# The normal deviate that has this share of alpha beyond it on both sides together.
+tail_point <- function(share) -stats::qnorm(min(share, 0.5) / 2)
+
+with_ratios <- function(family, by_null, by_residuals = NULL) {
+  family$ratios <- by_null
+  family$observed <- function(cells) pmin(by_null(cells), (by_residuals %||% by_null)(cells))
+  family
+}
+
+# The limits are Cornish and Fisher's points, with a bounded term for skewness.
+with_limits <- function(family, b, moments, shown, z) {
+  members <- family$members
+  f <- as.vector(members %*% cell_sums(family, b))
+  centred <- function(columns, power) {
+    sums <- (members - f)^power %*% cell_sums(family, columns)
+    if (power == 2) sweep(sums, 2, 1e-8 * colSums(columns), pmax) else sums
+  }
+  ratios_by <- function(variance, third) {
+    sd <- sqrt(pmax(variance, 1e-300))
+    shift <- third / sd^2 / sd * (z^2 - 1) / 6
+    upper <- sd * (z + pmin(pmax(shift, -z / 3), 3 * z))
+    lower <- sd * (z + pmin(pmax(-shift, -z / 3), 3 * z))
+    function(cells) {
+      gaps <- members %*% cells
+      pmax(gaps / upper, -gaps / lower)
+    }
+  }
+  own <- if (!is.null(shown)) {
+    shown$moments(centred(shown$columns, 2), centred(shown$columns, 3), pmax(f, 1 - f))
+  }
+  with_ratios(
+    family, ratios_by(centred(moments, 2)[, 1], centred(moments, 3)[, 2]),
+    if (!is.null(own)) ratios_by(own$variance, own$third)
+  )
+}
+
+# The pattern of a factor with many levels: the paper's T, as a ratio to a limit of its own.
+levels_family <- function(column, bins, b, moments, shown, z) {
+  found <- new_family("levels", column, bins$of_row, t(rep(1, length(bins$sizes))))
+  f <- totals(b, bins$of_row)
+  ratios_by <- function(v) {
+    sd <- sqrt(pmax((1 - f)^2 * v + f^2 * (sum(v) - v), 1e-300))
+    spread <- sqrt(sum(sd^2))
+    limit <- spread * sqrt(1 - 2 / pi) * (z + sum((sd / spread)^3) * (z^2 - 1) / 6)
+    function(cells) t((colSums(abs(cells)) - sqrt(2 / pi) * sum(sd)) / limit)
+  }
+  own <- if (!is.null(shown)) rowsum(shown$columns, bins$of_row)
+  with_ratios(
+    found, ratios_by(totals(moments[, 1], bins$of_row)),
+    if (!is.null(own)) ratios_by(shown$moments(own, own, rep(1, length(f)))$variance)
+  )
+}
+
+# The noise that a candidate's own residuals show, which its strata may understate.
+#
+# Under the null the positive and the negative residuals have the same expected sum, and come in
+# steps of their own sizes. A small group may lack its few large steps, so it is given one imagined
+# step of each sign, as large as the node's heavy ones and multiplied by `reach`.
+shown_by <- function(units) {
+  whole <- totals(units$factor, units$of_row)
+  parts <- pmax(outer(units$residual * whole, c(1, -1)), 0)
+  heavy <- colSums(parts^3) / pmax(colSums(parts^2), 1e-300)
+  share <- units$factor / pmax(whole, 1e-300)[units$of_row]
+  list(
+    columns = share * cbind(parts, parts^2)[units$of_row, , drop = FALSE],
+    moments = function(squared, cubed, reach) {
+      step <- function(k) {
+        (squared[, 2 + k] + (reach * heavy[k])^2) / (squared[, k] + reach^2 * heavy[k] + 1e-300)
+      }
+      crossed <- function(sums) sums[, 1] * step(2) + sums[, 2] * step(1)
+      list(variance = crossed(squared), third = crossed(cubed) * (step(1) - step(2)))
+    }
+  )
+}
