@@ -50,11 +50,12 @@ followed_outcome <- function(cohort, roles) {
     period <- period_chances(causes, edges[k], edges[k + 1], -(cohort$treatment %||% 0))
     untreated <- period$event + period$survival * untreated
   }
+  some <- pmax(risk, 1e-300)
   unfollowable <- chance_seen(Inf) < least_followed
   list(
     values = values + later, as_treated = values + later, untreated_risk = untreated,
-    inflation = pmax(spread / pmax(risk, 1e-300), 1),
-    stretch = 1 / pmax(reach / pmax(risk, 1e-300), 1 / 4),
+    inflation = matched(pmax(spread / some, 1), weight * some, own_weight, weight * cohort$outcome),
+    stretch = 1 / pmax(reach / some, 1 / 4),
     follow_up = lapply(FUN = as.double, list(
       n_events = sum(cohort$outcome), n_competing = sum(ended & cohort$status == 2),
       n_censored = sum(censored), n_unfollowable = sum(unfollowable),
@@ -62,6 +63,16 @@ followed_outcome <- function(cohort, roles) {
     )),
     notices = unfollowable_notice(unfollowable, cohort$confounders)
   )
+}
+
+# The modelled inflation, with its excess scaled to that in the weights of the events seen, and of
+# ten imagined ones. Where a date ends follow-up, the model expects weights that no row can have.
+matched <- function(inflation, expected, own_weight, seen) {
+  modelled <- stats::weighted.mean(inflation - 1, expected)
+  count <- sum(seen > 0)
+  if (modelled <= 1e-9 || !count) return(inflation)
+  shown <- stats::weighted.mean(own_weight - 1, seen * own_weight)
+  1 + (inflation - 1) * (count * shown / modelled + 10) / (count + 10)
 }
 
 log_hazard <- function(score, n) {

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from cohorts import MIXED, REAL, plausible_counts, real_cohort
 from scipy.special import expit, ndtr
+from scipy.stats import t as student
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 
@@ -101,6 +102,39 @@ def test_censoring_that_depends_on_a_covariate_biases_only_the_naive_estimates()
     complete = ut.fit({"x": x}, time <= 5, risk, max_depth=0).performance()
     margin = (followed["upper"] - followed["lower"]) * 3.3 / 3.92
     assert (abs(followed["estimate"] - complete["estimate"]) < margin).all()
+
+
+def test_the_inflation_is_the_pseudo_outcomes_own_when_a_date_ends_follow_up():
+    rng, n = np.random.default_rng(0), 40_000
+    entry, time = rng.uniform(0, 10, n), np.where(rng.random(n) < 0.1, rng.uniform(0, 5, n), 99)
+    end = np.minimum(12 - entry, rng.exponential(20, n))
+    data = pd.DataFrame({"entry": entry, "t": np.minimum(time, end), "y": time <= end, "s": 0.1})
+    outcome = prepare(data, FitOptions("y", "s", time="t", horizon=5)).outcome
+    terms = (outcome.values - 0.1) ** 2 / 0.09
+    assert outcome.inflation.mean() == pytest.approx(terms.mean(), abs=4 * terms.std() / n**0.5)
+
+
+def test_a_clustered_interval_follows_the_manual(data):
+    options = FitOptions(**MIXED, metric="precision", threshold=0.3, cluster="id")
+    data = data.assign(id=np.arange(len(data)) // 3 % 25)
+    flagged = data[data["s"] > 0.3]
+    leaf = flagged[(flagged["id"] < 6) & (flagged["age"] > 70)]
+
+    def parts(rows):
+        e, sizes = rows["y"] - rows["y"].mean(), rows.groupby("id").size()
+        return e, e.groupby(rows["id"]).sum(), sizes, sizes.sum() ** 2 / (sizes**2).sum() - 1
+
+    e, totals, _, cohort_freedom = parts(flagged)
+    design = (totals**2).sum() / (e**2).sum()
+    _, totals, sizes, freedom = parts(leaf)
+    n, p, imagined = len(leaf), leaf["y"].mean(), 2 * design
+    binomial = n * p * (1 - p)
+    effect = ((totals**2 / (1 - sizes / n)).sum() + imagined * design) / (binomial + imagined)
+    own = (binomial / (binomial + imagined)) ** 2
+    point = student.isf(0.025, 1 / (own / freedom + (1 - own) / cohort_freedom))
+    rows = data.index.isin(leaf.index)
+    for limit in Estimator(prepare(data, options), options).interval(rows):
+        assert abs(p - limit) == pytest.approx(point * (effect * limit * (1 - limit) / n) ** 0.5)
 
 
 def test_without_censoring_the_pseudo_outcome_is_the_outcome(data):

@@ -168,7 +168,11 @@ class Estimator:
         inflation = float(np.average(self._inflation[rows], weights=self._relevance[rows] + 1e-300))
         design = self._design_effect * _kish(self._w[rows]) / _kish(self._w)
         proportion = Proportion.of(float(a.sum()), size, float(totals @ totals), inflation, design)
-        return _Side(proportion, residuals, totals, sampling.degrees_of_freedom(sizes))
+        freedom = sampling.degrees_of_freedom(sizes)
+        if self._metric.is_proportion and 1 <= freedom < self._freedom:
+            own = proportion.own_share**2  # Satterthwaite's, as the cohort includes the subgroup
+            freedom = 1 / (own / freedom + (1 - own) / self._freedom)
+        return _Side(proportion, residuals, totals, freedom)
 
     def _residuals(self, a: Floats, b: Floats, sizes: Floats) -> Floats:
         top = a - b if self._metric.is_gap else a
@@ -181,6 +185,10 @@ class Estimator:
             return totals
         pull = np.abs(self._sampling.totals(sizes))
         return totals / np.sqrt(np.maximum(1 - pull / pull.sum(), 0.01))
+
+    @cached_property
+    def _freedom(self) -> float:
+        return self._sampling.degrees_of_freedom(self._w if self._metric.is_gap else self._b)
 
     @cached_property
     def _design_effect(self) -> float:

@@ -16,6 +16,7 @@ PERIODS = 40
 LEAST_FOLLOWED = 0.05
 """A row with a smaller chance of being followed to the horizon could not have been followed."""
 MOST_STRETCH = 4
+_IMAGINED = 10  # events whose weights are as the model expects
 
 
 @dataclass(frozen=True)
@@ -92,12 +93,26 @@ def uncensor(
         values=values,
         risk=risk,
         untreated_risk=untreated,
-        inflation=np.maximum(spread / some, 1),
+        inflation=_matched(
+            np.maximum(spread / some, 1), weight * some, own_weight, weight * outcome
+        ),
         stretch=1 / np.maximum(reach / some, 1 / MOST_STRETCH),
         censored=censored,
         followed=chance_seen(np.inf),
         max_weight=float(own_weight[~censored].max()),
     )
+
+
+def _matched(inflation: Floats, expected: Floats, own_weight: Floats, seen: Floats) -> Floats:
+    """The modelled inflation, with its excess scaled to that in the weights of the events seen.
+
+    Where a date ends follow-up, the model expects large weights that no row can have.
+    """
+    modelled, count = np.average(inflation - 1, weights=expected), np.count_nonzero(seen)
+    if not (modelled > 1e-9 and count):
+        return inflation
+    shown = np.average(own_weight - 1, weights=seen * own_weight)
+    return 1 + (inflation - 1) * (count * shown / modelled + _IMAGINED) / (count + _IMAGINED)
 
 
 def _period(

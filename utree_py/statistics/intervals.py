@@ -5,7 +5,7 @@ binomial proportion with a design effect, which keeps the intervals honest when 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class Proportion:
     value: float
     size: float
     design_effect: float
+    own_share: float = 1
+    """How much of the design effect comes from the subgroup's own residuals."""
 
     @classmethod
     def of(
@@ -36,10 +38,10 @@ class Proportion:
         imagined = (2 + 10 * (inflation - 1)) * design
         binomial = size * max(0.0, value * (1 - value))
         effect = (variance + imagined * inflation * design) / (binomial + imagined)
-        return cls(value, size, effect)
+        return cls(value, size, effect, binomial / (binomial + imagined))
 
     def widened(self, factor: float) -> "Proportion":
-        return Proportion(self.value, self.size, self.design_effect * factor)
+        return replace(self, design_effect=self.design_effect * factor)
 
     def wilson(self) -> tuple[float, float]:
         """The 95% score interval, widened if need be to hold an estimate outside 0 to 1."""

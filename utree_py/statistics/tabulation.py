@@ -108,8 +108,10 @@ class Tabulation:
         for axis in axes[1:]:
             key *= self._size[axis]
             key += self._of_row[axis]
-        count = math.prod(shape)
-        place = dict(zip(axes, np.unravel_index(np.arange(count), shape), strict=True))
+        cells = np.arange(math.prod(shape))
+        if cells.size > key.size // 2:  # many would be empty
+            cells, key = np.unique(key, return_inverse=True)
+        count, place = cells.size, dict(zip(axes, np.unravel_index(cells, shape), strict=True))
         targets = np.empty((count, len(tables)), np.int32)
         for column, table in zip(targets.T, tables, strict=True):
             within = place[table[0]] * self._size[table[1]] if len(table) == 2 else 0
