@@ -100,7 +100,8 @@ def scan(node):
     null, variance, third = scan_null(w, node.sampling, node.seed)
     donors = null.donors(0, node.n_resamples)
     if w.are_outcomes:
-        p = (w.risk * w.a.sum() / w.b.sum()).clip(1e-6, 0.99)
+        seen = w.scale > 0
+        p = (w.risk * np.mean(w.a[seen] > 0) / w.risk[seen].mean()).clip(1e-6, 0.99)
         step = np.floor(np.log(np.maximum(4096 * np.minimum(p, 1 - p), 1)) / np.log(1.25) + 0.5)
         chance = np.minimum(np.floor(1.25**step + 0.5), 2048)[:, None] / 4096
         standard = (donors - chance) / np.sqrt(chance * (1 - chance))

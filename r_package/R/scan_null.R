@@ -43,7 +43,11 @@ scan_null <- function(weights, node) {
     return(c(null, list(shown = shown_by(null$units))))
   }
   total <- sum(weights[, "a"])
-  p <- pmin(pmax(weights[, "risk"] * (total / sum(weights[, "b"])), 1e-6), 0.99)
+  factor <- total / sum(weights[, "b"])
+  if (weights[1, "is_outcome"]) { # unweighted, or one heavy row without an event would lower all
+    factor <- sum(weights[, "a"] > 0) / sum(weights[weights[, "scale"] > 0, "risk"])
+  }
+  p <- pmin(pmax(weights[, "risk"] * factor, 1e-6), 0.99)
   scale <- weights[, "scale"] * column("stretch", 1) / total
   if (weights[1, "is_outcome"]) {
     return(simulated_null(p, scale, weights[, "a"] != 0 | weights[, "b"] != 0, node))

@@ -29,6 +29,7 @@ DESIGNS = {
     "plain": {},
     "treated": {"treatment": "d"},
     "hidden confounder": {"treatment": "d", "confounders": ["age", "entry"]},
+    "few events": {"treatment": "d", "confounders": ["age", "entry"]},
     "clusters": {"cluster": "patient_id"},
     "all": {**REAL, "treatment": "d"},
     "tpr": {"metric": "tpr", "threshold": 0.3},
@@ -68,6 +69,8 @@ def worst(tree):
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_the_statistic_and_p_value_are_the_slow_twins(design, shuffled):
     data = real_cohort(600)
+    if design is DESIGNS["few events"]:
+        data["y"] &= np.arange(600) % 5 == 0
     if shuffled:  # so that the p-value is not at its floor
         data[MIXED["covariates"]] = data[MIXED["covariates"]][::-1].reset_index(drop=True)
     roles = MIXED | {"outcome": "status" if "time" in design else "y"} | design

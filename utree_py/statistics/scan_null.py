@@ -21,7 +21,10 @@ def scan_null(
         null = Stratified(weights, sampling, seed)
         return null, *null.moments()
     total = weights.a.sum()
-    p = (weights.risk * (total / weights.b.sum())).clip(1e-6, 0.99)
+    factor = total / weights.b.sum()
+    if weights.are_outcomes:  # unweighted, or one heavy row without an event would lower every risk
+        factor = np.count_nonzero(weights.a) / (weights.risk * (weights.scale > 0)).sum()
+    p = (weights.risk * factor).clip(1e-6, 0.99)
     scale = weights.scale * (1.0 if weights.stretch is None else weights.stretch) / total
     if weights.are_outcomes:
         variance = p * (1 - p) * scale**2
