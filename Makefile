@@ -18,9 +18,9 @@ test: lint
 	sh scripts/check-r.sh
 	$(BIN)/pytest -n 2 --dist loadfile
 
-# The tests that need no R, PostgreSQL, drawing or long simulations: about a minute.
+# The tests that need no R, PostgreSQL, drawing, commands or long simulations: about a minute.
 quick: .venv/all
-	$(BIN)/pytest -n 2 --dist loadfile -m "not r and not slow" --ignore tests/display
+	$(BIN)/pytest -n 2 --dist loadfile -m "not r and not slow" --ignore tests/display --ignore tests/commands
 
 lint: .venv/all
 	$(BIN)/ruff check .

@@ -133,6 +133,7 @@ def assert_usable_or_refused(content):
         assert from_json(tree.to_json()) == tree._tree
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(
     st.sampled_from(PLACES), ODD | st.integers() | st.floats() | st.text(max_size=3) | st.booleans()

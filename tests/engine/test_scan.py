@@ -66,7 +66,7 @@ def worst(tree):
 
 
 @pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
-@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize("shuffled", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_the_statistic_and_p_value_are_the_slow_twins(design, shuffled):
     data = real_cohort(600)
     if design is DESIGNS["few events"]:

@@ -154,6 +154,7 @@ def test_every_permutation_is_equally_likely():
     assert chisquare(counts).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_stratified_draws_are_uniform_and_independent_between_rows():
     donors = _null("stratified", 4)[0].donors(0, 3000 * WINDOW)[:, ::WINDOW]
     _, counts = np.unique(donors[:2].T, axis=0, return_counts=True)

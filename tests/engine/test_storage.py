@@ -80,6 +80,7 @@ def stored_forms(data, folder):
         yield suffix, ut.read_table(folder / f"t.{suffix}")
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.integers(0, 10**6))
 def test_one_table_gives_one_tree_in_every_format_and_type(tmp_path_factory, seed):

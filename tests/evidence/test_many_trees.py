@@ -82,6 +82,7 @@ def test_compare_explains_mistakes(data, options, message):
         ut.compare(data, **GRID | ROLES | options)
 
 
+@pytest.mark.slow
 def test_a_real_subgroup_is_stable_and_noise_is_not():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"real": rng.random(2000) < 0.15, "noise": rng.random(2000), "s": 0.2})

@@ -185,6 +185,7 @@ def test_the_command_writes_every_form_and_can_fail_on_a_finding(tmp_path, monke
     assert "Did you mean 'sex'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_demo_finds_what_was_planted_and_its_command_repeats_it(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["demo"]) == 0

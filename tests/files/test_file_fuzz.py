@@ -74,6 +74,7 @@ def edited(content, edits):
     return content
 
 
+@pytest.mark.slow
 @fuzz(400)
 @given(
     TEXT, st.sampled_from(["", "a,b\n", "a\n"]), st.sampled_from(["utf-8", "utf-16-le"]), OPTIONS
@@ -83,6 +84,7 @@ def test_any_text(folder, text, header, encoding, options):
     check(folder / "a.csv", (header + text).encode(encoding), **options)
 
 
+@pytest.mark.slow
 @fuzz(200)
 @given(st.lists(st.tuples(*[st.sampled_from(["", *PIECES])] * 2), max_size=5), OPTIONS)
 def test_any_cells(folder, rows, options):

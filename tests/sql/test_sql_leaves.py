@@ -62,6 +62,7 @@ def test_an_absent_column_is_an_error(db):
         db.leaves(stumps(NUMBERS, 1.0, name="age")[0])
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.floats(allow_nan=False) | st.floats(-1e4, 1e4) | st.floats(-1e4, 1e4, width=32))
 @example(1.2)  # its single-precision value lies above it
