@@ -32,8 +32,7 @@ def from_r(code):
 # ## A model from Rotterdam, used in Germany
 #
 # A Cox model is fitted to Rotterdam's node-positive patients. It gives each German patient a risk
-# of
-# recurrence or death within five years.
+# of recurrence or death within five years.
 
 # %%
 german = from_r("""

@@ -127,7 +127,9 @@ unfollowable_notice <- function(marked, confounders) {
   contrast <- vapply(kinds, function(x) mean(x[marked]) - mean(x[!marked]), 0)
   c(unfollowable = paste0(
     counted(sum(marked), "row"), " had a chance under 5% of being followed to the horizon",
-    sprintf(", above all those %s", names(which.max(contrast))),
+    if (min(sum(marked), sum(!marked)) >= 10) { # fewer show nothing
+      sprintf(", above all those %s", names(which.max(contrast)))
+    },
     ". Their later risk rests on the outcome model. An earlier horizon, or leaving such patients ",
     "out, avoids that."
   ))

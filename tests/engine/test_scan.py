@@ -17,10 +17,12 @@ import utree_py as ut
 from utree_py.inputs.options import FitOptions
 from utree_py.progress import progress_bar
 from utree_py.statistics.bins import binned
+from utree_py.statistics.sampling import Sampling
 from utree_py.statistics.scan import scan_test
 from utree_py.statistics.scan_limits import Shown
 from utree_py.statistics.scan_null import scan_null
 from utree_py.statistics.sorting import sort_column
+from utree_py.statistics.weights import Weights
 from utree_py.statistics.workers import Workers
 from utree_py.tree.growth import Grower
 from utree_py.tree.measuring import prepare
@@ -102,6 +104,13 @@ def test_the_residuals_of_plain_outcomes_show_the_binomials_moments():
         assert np.ravel(shown.moments(sums, sums, np.ones(1))) == pytest.approx(
             [variance, variance * 0.8]
         )
+
+
+def test_observed_totals_are_stretched_as_the_draws_are():
+    y, stretch = 1.0 * (np.arange(60) % 3 == 0), np.linspace(1, 4, 60)
+    weights = Weights(y, np.ones(60), np.ones(60), np.linspace(2, 1, 60), stretch)
+    null = scan_null(weights, Sampling(y.astype(np.int8)), np.random.SeedSequence(0))[0]
+    assert null.totals() == pytest.approx((y / 20 - 1 / 60) * stretch)
 
 
 def test_a_group_that_lacks_its_few_heavy_controls_is_no_finding():

@@ -114,6 +114,18 @@ def test_the_inflation_is_the_pseudo_outcomes_own_when_a_date_ends_follow_up():
     assert outcome.inflation.mean() == pytest.approx(terms.mean(), abs=4 * terms.std() / n**0.5)
 
 
+@pytest.mark.parametrize(("late", "described"), [(5, False), (60, True)])
+def test_a_handful_of_unfollowable_rows_is_counted_but_not_described(late, described):
+    rng, is_late = np.random.default_rng(0), np.arange(600) < late
+    time = np.where(is_late, rng.uniform(0, 1, 600), rng.exponential(20, 600))
+    data = pd.DataFrame({"late": is_late, "t": time, "s": 0.2})
+    data["y"] = ~is_late & (rng.random(600) < 0.5)
+    tree = ut.fit(data, "y", "s", time="t", horizon=5, max_depth=0)
+    (said,) = (notice for notice in tree.notices if "chance under 5%" in notice)
+    assert said.startswith(f"{late} rows")
+    assert ("above all those with 'late'" in said) == described
+
+
 def test_a_clustered_interval_follows_the_manual(data):
     options = FitOptions(**MIXED, metric="precision", threshold=0.3, cluster="id")
     data = data.assign(id=np.arange(len(data)) // 3 % 25)

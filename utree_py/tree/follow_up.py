@@ -58,7 +58,7 @@ def _notices(unfollowable: Flags, confounders: Sequence[Column]) -> Iterator[Not
     if not unfollowable.any():
         return
     who = ""
-    if confounders and not unfollowable.all():
+    if confounders and min(unfollowable.sum(), (~unfollowable).sum()) >= 10:  # fewer show nothing
         who = ", above all those " + max(_contrast(c, unfollowable) for c in confounders)[1]
     yield Notice(
         "unfollowable",
