@@ -64,7 +64,7 @@ def marked(value: float, low: float, high: float) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--power-runs", type=int, default=100)
+    parser.add_argument("--power-runs", type=int, default=1000)
     parser.add_argument("--only", nargs="+", choices=DESIGNS, default=DESIGNS)
     parser.add_argument("--clusters", action="store_true")
     parser.add_argument("--n-jobs", type=int, default=-1)
