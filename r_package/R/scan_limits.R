@@ -6,9 +6,11 @@
 # The normal deviate that has this share of alpha beyond it on both sides together.
 tail_point <- function(share) -stats::qnorm(min(share, 0.5) / 2)
 
-with_ratios <- function(family, by_null, by_residuals = NULL) {
-  family$ratios <- by_null
-  family$observed <- function(cells) pmin(by_null(cells), (by_residuals %||% by_null)(cells))
+with_ratios <- function(family, by_null, by_residuals) {
+  family$ratios <- family$observed <- by_null
+  if (!is.null(by_residuals)) {
+    family$observed <- function(cells) pmin(by_null(cells), by_residuals(cells))
+  }
   family
 }
 

@@ -50,6 +50,8 @@ class Estimator:
         self._sampling, self._w = measures.sampling, measures.sampling.w
         self._stretch = 1.0 if measures.weights.stretch is None else measures.weights.stretch
         self._metric, self.overall = scored.metric, measures.summary()
+        self._sizes = self._w if self._metric.is_gap else self._b
+        self._freedom = sampling.degrees_of_freedom(self._sizes)
 
         # What an event changes in a row's weights, and how much noisier adjustment makes the row.
         (a0, b0), (a1, b1) = scored.pair(0.0), scored.pair(1.0)
@@ -160,7 +162,7 @@ class Estimator:
 
     def _side(self, rows: Flags) -> _Side | None:
         sampling, a, b = self._sampling, self._a * rows, self._b * rows
-        sizes = self._w * rows if self._metric.is_gap else b
+        sizes = self._sizes * rows
         if not (size := float(sizes.sum())) > 0:
             return None
         residuals = self._residuals(a, b, sizes)
@@ -187,16 +189,11 @@ class Estimator:
         return totals / np.sqrt(np.maximum(1 - pull / pull.sum(), 0.01))
 
     @cached_property
-    def _freedom(self) -> float:
-        return self._sampling.degrees_of_freedom(self._w if self._metric.is_gap else self._b)
-
-    @cached_property
     def _design_effect(self) -> float:
         """The whole cohort's variance, over that of as many independent, equally weighted rows."""
-        sizes = self._w if self._metric.is_gap else self._b
-        if self._sampling.is_simple or not sizes.sum() > 0:
+        if self._sampling.is_simple or not self._sizes.sum() > 0:
             return 1.0
-        e = self._residuals(self._a, self._b, sizes)
+        e = self._residuals(self._a, self._b, self._sizes)
         simple = float((e**2 / self._w).sum())
         return (
             self._sampling.variance(e) / simple
