@@ -56,6 +56,20 @@ def test_a_grossly_wrong_model_says_so_first_and_is_recalibrated():
     assert found.validations["calibration"].tree.recalibration == pytest.approx((1, 0.6), abs=0.15)
 
 
+def test_a_group_that_is_shown_off_leads_and_keeps_its_place_on_a_full_page(monkeypatch):
+    def error(d):  # right for men who are not frail, who look worst only after recalibration
+        return 0.15 + 0.5 * (d["sex"] == "female") + 0.7 * d["frail"]
+
+    found = review(ward_cohort(30_000, error), threshold=0.1)
+    failings = found.findings.query("confirmed and worse")
+    assert failings["metric"].nunique() > 1
+    assert failings.query("status == 'undecided'")["affected"].max() > failings["affected"].iloc[0]
+    assert failings["status"].iloc[0] == "off"
+    monkeypatch.setattr("utree_py.display.review.summary._LINES", 0)  # room for one finding
+    assert "\n2. " not in str(found)
+    assert "1. The model under-predicts risk for" in words(found)
+
+
 def test_a_reversed_points_score_is_no_all_clear():
     data = ward_cohort(3000).assign(risk=lambda d: (-5 * logit(d["risk"])).round())
     with pytest.warns(ut.UtreeWarning):

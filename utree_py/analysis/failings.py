@@ -106,10 +106,14 @@ class Finding:
         return sign * self.perfect >= max(1e-9, min(sign * x for x in self.difference[1:]))
 
     @property
-    def rank(self) -> tuple[bool, bool, bool, float]:
-        """Splits on risk itself are the rule for a threshold metric, so those come after others."""
+    def rank(self) -> tuple[bool, bool, bool, bool, float]:
+        """Splits on risk itself are the rule for a threshold metric, so those come after others.
+
+        So does a group whose risks are not shown to be off: as given, they may be the best of all.
+        """
         routine = self.source == "discovered" and self.is_explained
-        return not self.confirmed, not self.worse, routine, -np.nan_to_num(self.affected)
+        is_open = self.status == "undecided"
+        return not self.confirmed, not self.worse, routine, is_open, -np.nan_to_num(self.affected)
 
 
 class Contrasts:

@@ -51,7 +51,8 @@ def first_page(review: Reviewed, voice: Voice) -> FirstPage:
     worse = [x for x in review.findings if x.confirmed and x.worse]
     distinct = [x for x in worse if not x.is_repeat] or worse
     distinct.sort(key=lambda x: x.is_withheld)
-    leading = list({x.metric: x for x in reversed(distinct)}.values())  # the first of each metric
+    metrics = dict.fromkeys(x.metric for x in distinct)
+    leading = [next(x for x in distinct if x.metric == metric) for metric in metrics]
     chosen = [*leading, *(x for x in distinct if not any(x is y for y in leading))][:_MOST_FINDINGS]
     headline, tone = _headline(review, bool(worse))
     step = ""
