@@ -76,6 +76,8 @@ def test_results_equal_the_serial_ones(cluster, work, kill):
 
 def test_the_scheduler_flag(cluster, tmp_path, capsys):
     client, watcher = cluster
+    # A killed worker may still be restarting, and with only one joblib runs the fits itself.
+    client.wait_for_workers(2, timeout=60)
     ut.simulate(2000).to_csv(tmp_path / "data.csv", index=False)
     command = [
         "compare",
