@@ -16,7 +16,7 @@ from cohorts import MIXED
 
 import utree_py as ut
 from utree_py.cli import main
-from utree_py.cli.fit_flags import fit_arguments
+from utree_py.cli.flags import arguments
 from utree_py.cli.parser import build_parser
 from utree_py.inputs.options import FitOptions
 
@@ -60,8 +60,8 @@ def test_every_option_of_fit_that_can_be_typed_has_a_flag():
         "--clip 0.9 --quiet --inclusive --cluster c --weights w --time t --horizon 5 --competing 2"
         " --statistic scan"
     )
-    given = fit_arguments(build_parser().parse_args([*FIT, *flags.split()]))
-    recalibrated = fit_arguments(build_parser().parse_args([*FIT, "--recalibrate"]))
+    given = arguments(build_parser().parse_args([*FIT, *flags.split()]), FitOptions)
+    recalibrated = arguments(build_parser().parse_args([*FIT, "--recalibrate"]), FitOptions)
     assert {f.name for f in fields(FitOptions)} - {*given, *recalibrated} == {
         "propensity_model",
         "outcome_model",

@@ -1,6 +1,5 @@
 """Delimited text as people save it."""
 
-import argparse
 import bz2
 import csv
 import gzip
@@ -19,6 +18,7 @@ import pytest
 from file_samples import CLEAN, cohort, read_noting, values
 
 from utree_py.cli import reading
+from utree_py.cli.parser import build_parser
 from utree_py.errors import InputError
 from utree_py.inputs.files import read_table
 
@@ -358,20 +358,19 @@ def test_standard_input_is_read_without_the_optional_libraries():
 
 
 def test_every_option_has_a_flag_that_reaches_the_reader(monkeypatch):
-    parser = argparse.ArgumentParser()
-    reading.add_reader_options(parser)
-    defaults = {
-        name: list(p.default) if p.default == () else p.default
-        for name, p in inspect.signature(read_table).parameters.items()
-        if name != "path"
-    }
-    monkeypatch.setattr("utree_py.inputs.files.read_table", lambda path, **options: options)
-    assert reading.read("x", parser.parse_args([])) == defaults
+    def reaching(flags):
+        return reading.read(
+            build_parser().parse_args(f"fit x --outcome y --score s {flags}".split())
+        )
+
+    _, *options = inspect.signature(read_table).parameters.values()
+    monkeypatch.setattr("utree_py.read_table", lambda path, **options: options)
+    assert reaching("") == {"as_codes": None}
     flags = (
         "--sheet s --table t --encoding cp1250 --delimiter tab --decimal , --date-order dmy "
         "--header-row 2 --skip-row 3 --skip-row 4 --footer-rows 1 --keep-empty-rows "
         "--na-value 999 --as-text id --no-value-labels"
     )
-    given = reading.read("x", parser.parse_args(flags.split()), ["icd"])
-    assert all(given[name] != default for name, default in defaults.items())
+    given = reaching(f"{flags} --categorical icd")
+    assert all(given[option.name] != option.default for option in options)
     assert given["skip_rows"] == [3, 4]

@@ -11,7 +11,6 @@ from utree_py.analysis.holding_out import check_on, hold_out
 from utree_py.analysis.score_grid import Key
 from utree_py.api import drawing
 from utree_py.api.handle import core
-from utree_py.api.signatures import takes
 from utree_py.api.tree import UnfairnessTree, Validation
 from utree_py.display.summaries import comparison_text, stability_text
 from utree_py.errors import InputError, announce
@@ -20,6 +19,7 @@ from utree_py.inputs.checks import choice
 from utree_py.inputs.cohort import read_cohort
 from utree_py.inputs.frame import as_frame, with_arrays
 from utree_py.inputs.options import CompareOptions, StabilityOptions
+from utree_py.inputs.signatures import takes
 from utree_py.tree.assembly import grow_tree
 from utree_py.tree.measuring import adjust, prepare
 from utree_py.tree.nodes import Tree

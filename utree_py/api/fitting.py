@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from utree_py.analysis.holding_out import check_on, hold_out
-from utree_py.api.signatures import takes
 from utree_py.api.tree import UnfairnessTree, Validation
 from utree_py.errors import InputError, announce
 from utree_py.inputs.cohort import read_cohort
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.options import Adjusting, AuditOptions, FitOptions, Options, PseudoOptions
+from utree_py.inputs.signatures import takes
 from utree_py.tree.assembly import grow_tree
 from utree_py.tree.measuring import adjust, prepare
 from utree_py.tree.settings import Fitted

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from utree_py.api.signatures import takes
 from utree_py.api.tree import UnfairnessTree
 from utree_py.display.text import printable, wrap
 from utree_py.errors import InputError, announce, counted, listing
 from utree_py.inputs.frame import as_frame, with_arrays
 from utree_py.inputs.options import FitOptions, declared
+from utree_py.inputs.signatures import takes
 from utree_py.rbridge import agreement, session
 from utree_py.rbridge.foreign import import_party
 from utree_py.rbridge.party import describe

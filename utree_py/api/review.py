@@ -7,13 +7,13 @@ import pandas as pd
 
 from utree_py.analysis import evaluation, groups, reviewer
 from utree_py.api.handle import Handle
-from utree_py.api.signatures import takes
 from utree_py.api.tree import Validation
 from utree_py.errors import InputError, announce, counted, suggestion, texts
 from utree_py.files import PathLike, check_writable, write_text
 from utree_py.inputs.checks import groupings
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
+from utree_py.inputs.signatures import takes
 from utree_py.tree.assembly import require_informative
 from utree_py.tree.measuring import prepare
 

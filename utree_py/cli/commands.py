@@ -5,26 +5,24 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-import pandas as pd
-
 import utree_py as ut
-from utree_py.api.handle import core
-from utree_py.cli.fit_flags import fit_arguments
-from utree_py.cli.outputs import PICTURES, TABLES, check_outputs, notices_in_print
+from utree_py.cli.flags import arguments
+from utree_py.cli.outputs import PICTURES, TABLES, check_outputs, notices_in_print, put_out
 from utree_py.cli.reading import read
 from utree_py.cli.scheduler import scheduler
 from utree_py.errors import InputError, warn
 from utree_py.inputs.files import write_table
+from utree_py.inputs.options import AuditOptions, CompareOptions, FitOptions, StabilityOptions
 
 
 def fit(args: Namespace) -> None:
     check_outputs([args.file], (args.save, None), (args.report, None))
-    data, check = _read(args), None
+    data, given, check = read(args), arguments(args, AuditOptions), None
     with notices_in_print(not args.json):
         if args.holdout is None:
-            tree = ut.fit(data, **fit_arguments(args))
+            tree = ut.fit(data, **given)
         else:
-            check = ut.audit(data, **fit_arguments(args))
+            check = ut.audit(data, **given)
             tree = check.tree
     if args.save:
         tree.save(args.save)
@@ -39,20 +37,16 @@ def fit(args: Namespace) -> None:
 def validate(args: Namespace) -> None:
     check_outputs([args.tree, args.file], (args.output, TABLES), (args.report, None))
     tree = ut.load(args.tree)
-    data = _read(args, tree)
-    check = tree.validate(data, **fit_arguments(args))
+    check = tree.validate(read(args, tree), **arguments(args, FitOptions))
     if args.report:
         tree.report(args.report, validation=check)
-    if args.output:
-        write_table(check.leaves, args.output)
-    if args.output != "-":
-        print(check)
+    put_out(check, check.leaves, args.output)
 
 
 def apply(args: Namespace) -> None:
     check_outputs([args.tree, args.file], (args.output, TABLES))
     tree = ut.load(args.tree)
-    data = _read(args, tree)
+    data = read(args, tree)
     nodes = tree.apply(data)
     estimates = tree.leaves().set_index("node")["estimate"].reindex(nodes).to_numpy()
     taken = {str(name).casefold() for name in data.columns}
@@ -68,7 +62,7 @@ def apply(args: Namespace) -> None:
 
 def plot(args: Namespace) -> None:
     check_outputs([args.tree, args.file], (args.output, PICTURES))
-    tree, kind, overrides = ut.load(args.tree), args.kind, fit_arguments(args)
+    tree, kind, overrides = ut.load(args.tree), args.kind, arguments(args, FitOptions)
     if args.engine == "partykit" and (kind != "tree" or args.file):
         raise InputError("--engine partykit draws only the tree itself, and takes no --data.")
     if args.file is None and kind not in ("tree", "subgroups"):
@@ -77,7 +71,7 @@ def plot(args: Namespace) -> None:
         raise InputError(
             "--kind subgroups uses no --data. For held-out rows use --kind validation."
         )
-    data = None if args.file is None else _read(args, tree)
+    data = None if args.file is None else read(args, tree)
     if kind == "tree":
         check = None if data is None else tree.validate(data, **overrides)
         tree.plot(args.output, engine=args.engine, validation=check)
@@ -116,24 +110,21 @@ def show(args: Namespace) -> None:
 def compare(args: Namespace) -> None:
     pictures = (args.heatmap, PICTURES), (args.subgroups, PICTURES)
     check_outputs([args.file], (args.output, TABLES), *pictures)
-    data, arguments = _read(args), fit_arguments(args)
+    data = read(args)
     with scheduler(args.scheduler, args.n_jobs), notices_in_print(args.output != "-"):
-        result = ut.compare(data, **arguments)
+        result = ut.compare(data, **arguments(args, CompareOptions))
     if args.heatmap:
         result.plot_heatmap(path=args.heatmap)
     if args.subgroups:
         result.plot_subgroups(path=args.subgroups)
-    if args.output:
-        write_table(result.leaves(), args.output)
-    if args.output != "-":
-        print(result)
+    put_out(result, result.leaves(), args.output)
 
 
 def stability(args: Namespace) -> None:
-    data, arguments = _read(args), fit_arguments(args)
-    arguments.setdefault("n_jobs", -1)
+    data, given = read(args), arguments(args, StabilityOptions)
+    given.setdefault("n_jobs", -1)
     with scheduler(args.scheduler, args.n_jobs):
-        print(ut.stability(data, **arguments))
+        print(ut.stability(data, **given))
 
 
 def simulate(args: Namespace) -> None:
@@ -152,19 +143,7 @@ def study(args: Namespace) -> None:
     axes = ("mechanisms", "severities", "rhos", "sizes", "nulls", "replicates")
     grid = {name: getattr(args, name) for name in axes if getattr(args, name) is not None}
     with scheduler(args.scheduler, args.n_jobs):
-        result = ut.study(args.results, **grid, **fit_arguments(args))
+        result = ut.study(args.results, **grid, **arguments(args, FitOptions))
     for measure, path in figures.items():
         result.plot(measure, path=path)
-    if args.output:
-        write_table(result.summary(), args.output)
-    if args.output != "-":
-        print(result)
-
-
-def _read(args: Namespace, tree: ut.UnfairnessTree | None = None) -> pd.DataFrame:
-    """The command's table, with the columns of codes kept as they are written."""
-    if tree is None:
-        return read(args.file, args, args.categorical or ())
-    return read(
-        args.file, args, [c.name for c in core(tree).tree.covariates if c.kind == "unordered"]
-    )
+    put_out(result, result.summary(), args.output)

@@ -1,4 +1,4 @@
-"""Checking a command's outputs before it starts its work, and saying nothing twice."""
+"""A command's outputs: checked before the work starts, and with nothing said twice."""
 
 import os
 import warnings
@@ -6,8 +6,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+import pandas as pd
+
 from utree_py.errors import InputError, UtreeWarning
 from utree_py.files import check_writable
+from utree_py.inputs.files import write_table
 
 TABLES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".parquet")
 PICTURES = (".png", ".pdf", ".svg")
@@ -46,6 +49,14 @@ def _is_same(target: Path, source: str) -> bool:
         return os.path.samestat(target.stat(), read)
     except OSError:
         return False
+
+
+def put_out(result: object, table: pd.DataFrame, output: str | None) -> None:
+    """Write the table if there is an output, and print the result unless that would mix in."""
+    if output:
+        write_table(table, output)
+    if output != "-":
+        print(result)
 
 
 @contextmanager

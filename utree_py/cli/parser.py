@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from utree_py._version import __version__
-from utree_py.cli import fit_flags
-from utree_py.cli.reading import add_reader_options
+from utree_py.cli import flags
 from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
 from utree_py.inputs.options import CompareOptions, FitOptions, Options, StabilityOptions
+from utree_py.inputs.reader_options import ReaderOptions
 from utree_py.tree.sql_dialects import DIALECTS
 
 _FILE = "CSV, TSV, xlsx, Parquet, SAS, Stata, SPSS, rds or rda; - is standard input"
@@ -18,6 +18,7 @@ _REPORT = "write a self-contained HTML report"
 _MECHANISMS = "miscalibration, positive_imbalance or negative_imbalance"
 
 Parser = argparse.ArgumentParser
+_COMMANDS: list[tuple[str, str, str, Callable[[Parser], None]]] = []
 
 
 def build_parser() -> Parser:
@@ -28,23 +29,9 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"utree {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for build in (
-        _demo,
-        _review,
-        _evaluate,
-        _fit,
-        _validate,
-        _apply,
-        _plot,
-        _show,
-        _compare,
-        _stability,
-        _simulate,
-        _study,
-    ):
-        summary, example = _HELP[build.__name__[1:]]
+    for name, summary, example, build in _COMMANDS:
         command = commands.add_parser(
-            build.__name__[1:],
+            name,
             help=summary,
             description=summary[0].upper() + summary[1:] + ".",
             epilog=f"example:\n  utree {example}",
@@ -56,55 +43,25 @@ def build_parser() -> Parser:
     return parser
 
 
-_HELP = {
-    "demo": ("review an invented hospital's risk score, and write its table and report", "demo"),
-    "review": (
-        "judge a model, as a whole and by group, and write a report for a committee",
-        "review cohort.csv --outcome died --score risk --groups sex,ethnicity --report review.html",
-    ),
-    "evaluate": (
-        "measure a model in groups that you name",
-        "evaluate cohort.csv --outcome died --score risk --by 'race,sex,race*sex' -o groups.xlsx",
-    ),
-    "fit": (
-        "grow a tree and print its subgroups",
-        "fit cohort.csv --outcome died --score risk --holdout 0.3 --report audit.html",
-    ),
-    "validate": (
-        "estimate a saved tree's subgroups again on new patients",
-        "validate tree.json next_year.csv --report audit.html",
-    ),
-    "apply": (
-        "add each row's leaf and its estimate to a table",
-        "apply tree.json patients.csv -o assigned.csv",
-    ),
-    "plot": ("draw a saved tree", "plot tree.json -o tree.png"),
-    "show": ("print a saved tree, or export its rules", "show tree.json --sql"),
-    "compare": (
-        "grow trees for several scores and metrics",
-        "compare cohort.csv --outcome died --scores old,new --heatmap variables.png",
-    ),
-    "stability": (
-        "count how often variables and subgroups return over subsamples",
-        "stability cohort.csv --outcome died --score risk",
-    ),
-    "simulate": ("write a cohort from the paper's generator", "simulate --n 10000 -o cohort.csv"),
-    "study": (
-        "run or resume the paper's simulation study",
-        "study results.jsonl --sizes 1000,10000 --rhos 0.3 --replicates 100",
-    ),
-}
+def _command(summary: str, example: str) -> Callable[[Callable[[Parser], None]], None]:
+    """List a command, under the name of the function that adds its flags."""
+    return lambda build: _COMMANDS.append((build.__name__[1:], summary, example, build))
 
 
+@_command("review an invented hospital's risk score, and write its table and report", "demo")
 def _demo(parser: Parser) -> None:
     parser.add_argument(
         "--folder", default="utree-demo", help="where to write (default: utree-demo)"
     )
 
 
+@_command(
+    "judge a model, as a whole and by group, and write a report for a committee",
+    "review cohort.csv --outcome died --score risk --groups sex,ethnicity --report review.html",
+)
 def _review(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
-    fit_flags.add_flags(parser, ReviewOptions)
+    flags.add_flags(parser, ReviewOptions)
     add = parser.add_argument_group("results").add_argument
     add("--report", metavar="review.html", help=_REPORT)
     add("--title", metavar="TEXT", help="the report's heading")
@@ -113,7 +70,7 @@ def _review(parser: Parser) -> None:
     add(
         "--label",
         metavar="COL=TEXT",
-        type=fit_flags.pair,
+        type=flags.pair,
         action="append",
         default=[],
         help="what the report calls a column (repeatable)",
@@ -125,27 +82,39 @@ def _review(parser: Parser) -> None:
         action="store_true",
         help="exit with status 3 if a finding is confirmed, or the whole model is off",
     )
-    add_reader_options(parser)
+    _add_reader_flags(parser)
 
 
+@_command(
+    "measure a model in groups that you name",
+    "evaluate cohort.csv --outcome died --score risk --by 'race,sex,race*sex' -o groups.xlsx",
+)
 def _evaluate(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
-    fit_flags.add_flags(parser, EvaluateOptions)
+    flags.add_flags(parser, EvaluateOptions)
     parser.add_argument("-o", "--output", metavar="TABLE", help=f"write every measure, {_TABLE}")
-    add_reader_options(parser)
+    _add_reader_flags(parser)
 
 
+@_command(
+    "grow a tree and print its subgroups",
+    "fit cohort.csv --outcome died --score risk --holdout 0.3 --report audit.html",
+)
 def _fit(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
-    fit_flags.add_flags(parser, FitOptions)
-    fit_flags.add_flags(parser, CompareOptions, lambda name, _: name == "holdout")
+    flags.add_flags(parser, FitOptions)
+    flags.add_flags(parser, CompareOptions, lambda name, _: name == "holdout")
     add = parser.add_argument_group("results").add_argument
     add("--save", metavar="tree.json", help="save the tree")
     add("--report", metavar="audit.html", help=_REPORT)
     add("--json", action="store_true", help="print the saved-tree document and nothing else")
-    add_reader_options(parser)
+    _add_reader_flags(parser)
 
 
+@_command(
+    "estimate a saved tree's subgroups again on new patients",
+    "validate tree.json next_year.csv --report audit.html",
+)
 def _validate(parser: Parser) -> None:
     add = parser.add_argument
     add("tree", metavar="TREE", help=_TREE)
@@ -155,15 +124,20 @@ def _validate(parser: Parser) -> None:
     _add_new_data_flags(parser)
 
 
+@_command(
+    "add each row's leaf and its estimate to a table",
+    "apply tree.json patients.csv -o assigned.csv",
+)
 def _apply(parser: Parser) -> None:
     add = parser.add_argument
     add("tree", metavar="TREE", help=_TREE)
     add("file", metavar="FILE", help=_FILE)
     _add_table_output(parser)
-    add_reader_options(parser)
+    _add_reader_flags(parser)
     parser.set_defaults(keep_empty_rows=True)
 
 
+@_command("draw a saved tree", "plot tree.json -o tree.png")
 def _plot(parser: Parser) -> None:
     add = parser.add_argument
     add("tree", metavar="TREE", help=_TREE)
@@ -180,6 +154,7 @@ def _plot(parser: Parser) -> None:
     _add_new_data_flags(parser)
 
 
+@_command("print a saved tree, or export its rules", "show tree.json --sql")
 def _show(parser: Parser) -> None:
     add = parser.add_argument
     add("tree", metavar="TREE", help=_TREE)
@@ -189,24 +164,33 @@ def _show(parser: Parser) -> None:
     add("--report", metavar="audit.html", help=_REPORT)
 
 
+@_command(
+    "grow trees for several scores and metrics",
+    "compare cohort.csv --outcome died --scores old,new --heatmap variables.png",
+)
 def _compare(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
-    fit_flags.add_flags(parser, CompareOptions)
+    flags.add_flags(parser, CompareOptions)
     add = parser.add_argument_group("results").add_argument
     add("-o", "--output", metavar="TABLE", help=f"write every tree's leaves, {_TABLE}")
     add("--heatmap", metavar="PICTURE", help="draw the split variables by mean depth")
     add("--subgroups", metavar="PICTURE", help="draw every tree's subgroups")
     _add_scheduler(parser)
-    add_reader_options(parser)
+    _add_reader_flags(parser)
 
 
+@_command(
+    "count how often variables and subgroups return over subsamples",
+    "stability cohort.csv --outcome died --score risk",
+)
 def _stability(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
-    fit_flags.add_flags(parser, StabilityOptions)
+    flags.add_flags(parser, StabilityOptions)
     _add_scheduler(parser)
-    add_reader_options(parser)
+    _add_reader_flags(parser)
 
 
+@_command("write a cohort from the paper's generator", "simulate --n 10000 -o cohort.csv")
 def _simulate(parser: Parser) -> None:
     add = parser.add_argument
     add("-n", "--n", type=int, default=10_000, help="patients (default: 10000)")
@@ -217,6 +201,10 @@ def _simulate(parser: Parser) -> None:
     _add_table_output(parser)
 
 
+@_command(
+    "run or resume the paper's simulation study",
+    "study results.jsonl --sizes 1000,10000 --rhos 0.3 --replicates 100",
+)
 def _study(parser: Parser) -> None:
     parser.add_argument(
         "results", metavar="RESULTS", help="JSON lines; an existing file is resumed"
@@ -224,14 +212,14 @@ def _study(parser: Parser) -> None:
     add = parser.add_argument_group(
         "grid", "Lists take commas; the default is the paper's."
     ).add_argument
-    add("--mechanisms", type=fit_flags.names, metavar="LIST", help=_MECHANISMS)
+    add("--mechanisms", type=flags.names, metavar="LIST", help=_MECHANISMS)
     add("--severities", type=_list_of(float), metavar="LIST", help="0,0.05,0.1,0.2")
     add("--rhos", type=_list_of(float), metavar="LIST", help="0,0.3,0.7")
     add("--sizes", type=_list_of(int), metavar="LIST", help="1000,5000,10000,50000,100000")
     add("--replicates", type=int, metavar="N", help="cohorts in each cell: 500")
     add = parser.add_argument_group("fitting").add_argument
-    add("--nulls", type=fit_flags.names, metavar="LIST", help="stratified (default), permutation")
-    fit_flags.add_flags(
+    add("--nulls", type=flags.names, metavar="LIST", help="stratified (default), permutation")
+    flags.add_flags(
         parser, Options, lambda name, x: x.group == "running" or name == "n_resamples", "running"
     )
     add = parser.add_argument_group("results").add_argument
@@ -245,10 +233,18 @@ def _add_table_output(parser: Parser) -> None:
     parser.add_argument("-o", "--output", default="-", metavar="TABLE", help=text)
 
 
+def _add_reader_flags(parser: Parser) -> None:
+    about = (
+        "The format and the layout are detected, and '-' is standard input. "
+        "A message names one of these options when a file needs it."
+    )
+    flags.add_flags(parser, ReaderOptions, title="reading the data", about=about)
+
+
 def _add_new_data_flags(parser: Parser) -> None:
     title = "where this file differs from the tree's own"
-    fit_flags.add_flags(parser, FitOptions, lambda name, x: x.per_table and name != "metric", title)
-    add_reader_options(parser)
+    flags.add_flags(parser, FitOptions, lambda name, x: x.per_table and name != "metric", title)
+    _add_reader_flags(parser)
 
 
 def _add_scheduler(parser: Parser) -> None:
@@ -261,6 +257,6 @@ def _add_scheduler(parser: Parser) -> None:
 
 def _list_of(kind: type) -> Callable[[str], list[Any]]:
     def numbers(text: str) -> list[Any]:
-        return [kind(item) for item in fit_flags.names(text)]
+        return [kind(item) for item in flags.names(text)]
 
     return numbers

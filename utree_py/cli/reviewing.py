@@ -4,12 +4,13 @@ from argparse import Namespace
 from pathlib import Path
 
 import utree_py as ut
-from utree_py.cli.fit_flags import fit_arguments
-from utree_py.cli.outputs import TABLES, check_outputs, notices_in_print
+from utree_py.cli.flags import arguments
+from utree_py.cli.outputs import TABLES, check_outputs, notices_in_print, put_out
 from utree_py.cli.reading import read
 from utree_py.errors import InputError
 from utree_py.files import write_text
 from utree_py.inputs.files import write_table
+from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
 from utree_py.simulation import hospital
 
 FINDING_STATUS = 3
@@ -17,13 +18,10 @@ FINDING_STATUS = 3
 
 def evaluate(args: Namespace) -> None:
     check_outputs([args.file], (args.output, TABLES))
-    data = read(args.file, args, args.categorical or ())
+    data = read(args)
     with notices_in_print(args.output != "-"):
-        found = ut.evaluate(data, **fit_arguments(args))
-    if args.output:
-        write_table(found.table, args.output)
-    if args.output != "-":
-        print(found)
+        found = ut.evaluate(data, **arguments(args, EvaluateOptions))
+    put_out(found, found.table, args.output)
 
 
 def review(args: Namespace) -> int:
@@ -31,17 +29,14 @@ def review(args: Namespace) -> int:
     words = {"title": args.title, "model": args.model, "cohort": args.cohort}
     if not args.report and (args.label or any(words.values())):
         raise InputError("--title, --model, --cohort and --label are for a report. Add --report.")
-    data = read(args.file, args, args.categorical or ())
+    data = read(args)
     with notices_in_print(args.output != "-"):
-        found = ut.review(data, **fit_arguments(args))
+        found = ut.review(data, **arguments(args, ReviewOptions))
     if args.report:
         found.report(args.report, **words, labels=dict(args.label))
     if args.json:
         write_text(args.json, found.to_json())
-    if args.output:
-        write_table(found.findings, args.output)
-    if args.output != "-":
-        print(found)
+    put_out(found, found.findings, args.output)
     return FINDING_STATUS * (args.fail_on_finding and found.needs_attention)
 
 

@@ -9,6 +9,15 @@ from typing import Any
 from utree_py.errors import InputError, listing, suggestion
 
 
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def items_of(value: Any) -> list[Any]:
+    """The items of an argument that takes one or several."""
+    return [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+
+
 def choice(value: object, name: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(
@@ -19,30 +28,31 @@ def choice(value: object, name: str, choices: Collection[str]) -> str:
 
 
 def whole(value: Any, name: str, low: int, high: int = 2**53) -> int:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and low <= value <= high and value == int(value)):
-        above = is_number and value > high
+    if not (is_number(value) and low <= value <= high and value == int(value)):
+        above = is_number(value) and value > high
         span = f"from {low:,} to {high:,}" if high < 2**53 or above else f"of at least {low:,}"
         raise InputError(f"{name} must be a whole number {span}, but is {value!r}.")
     return int(value)
 
 
 def fraction(value: Any, name: str, *, closed: bool = False) -> float:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and (0 <= value <= 1 if closed else 0 < value < 1)):
-        advice = " If it is a percentage, divide by 100." if is_number and 1 < value <= 100 else ""
+    if not (is_number(value) and (0 <= value <= 1 if closed else 0 < value < 1)):
+        is_percent = is_number(value) and 1 < value <= 100
+        advice = " If it is a percentage, divide by 100." if is_percent else ""
         raise InputError(f"{name} must be a number between 0 and 1, but is {value!r}.{advice}")
     return float(value)
 
 
 def job_count(value: Any, name: str) -> int:
-    if value == 0:
+    if is_number(value) and value == 0:
         raise InputError(f"{name} must not be 0. Give a number of workers, or -1 for every core.")
     return whole(value, name, -1024, 1024)
 
 
 def flag(value: object, name: str) -> bool:
-    if not isinstance(value, bool) and not _is_numpy_flag(value):
+    import numpy as np
+
+    if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, but is {value!r}.")
     return bool(value)
 
@@ -91,7 +101,7 @@ def classifier(value: Any, name: str) -> Any:
 def number(value: Any, name: str) -> float:
     from utree_py.inputs.values import number_as_written
 
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if not (is_number(value) and math.isfinite(value)):
         raise InputError(f"{name} must be a finite number, but is {value!r}.")
     return number_as_written(float(value))
 
@@ -112,14 +122,13 @@ def one_name(value: object, argument: str) -> str:
 
 def name_list(value: Any, argument: str) -> tuple[str, ...]:
     """Column names from one name or several. Sets are sorted, as they have no order."""
-    if isinstance(value, str) or not isinstance(value, Iterable):
-        value = [value]
-    elif getattr(value, "ndim", 0) == 1 and len(set(map(str, value))) < len([*value]) - 1:
+    items = items_of(value)
+    if getattr(value, "ndim", 0) == 1 and len(set(map(str, items))) < len(items) - 1:
         raise InputError(
             f"{argument} takes the names of columns, but got what look like a column's values. "
             "Add them to the data, and pass the name."
         )
-    names = [one_name(item, f"each item of {argument}") for item in value]
+    names = [one_name(item, f"each item of {argument}") for item in items]
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise InputError(f"{argument} names {listing(repeated)} twice. Give each column once.")
@@ -132,15 +141,8 @@ def level(value: object, _name: str) -> str:
     return label(value)
 
 
-def _is_numpy_flag(value: object) -> bool:
-    import numpy as np
-
-    return isinstance(value, np.bool_)
-
-
 def levels(value: Any, name: str) -> tuple[str, ...]:
-    several = isinstance(value, Iterable) and not isinstance(value, str)
-    return tuple(sorted({level(item, name) for item in (value if several else [value])}))
+    return tuple(sorted({level(item, name) for item in items_of(value)}))
 
 
 class Days(float):
@@ -163,9 +165,7 @@ def horizon(value: Any, name: str) -> float:
 
 def groupings(value: Any, name: str) -> tuple[tuple[str, ...], ...]:
     """Each item is a column, or several that are crossed."""
-    items = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
-    if getattr(value, "ndim", 0) == 1:
-        items = list(name_list(value, name))
+    items = name_list(value, name) if getattr(value, "ndim", 0) == 1 else items_of(value)
     found = tuple(dict.fromkeys(name_list(item, name) for item in items))
     if () in found:
         raise InputError(f"{name} holds an empty list. Name the columns to cross.")
@@ -174,8 +174,7 @@ def groupings(value: Any, name: str) -> tuple[tuple[str, ...], ...]:
 
 def rules(value: Any, name: str) -> dict[str, str]:
     """Rules by their names. One that is only listed has no name but its own text."""
-    items = [value] if isinstance(value, str) or not isinstance(value, Iterable) else value
-    pairs = list(items.items()) if isinstance(items, Mapping) else [(x, x) for x in items]
+    pairs = [*value.items()] if isinstance(value, Mapping) else [(x, x) for x in items_of(value)]
     if not all(isinstance(part, str) and part.strip() for pair in pairs for part in pair):
         raise InputError(
             f"{name} takes text such as 'age > 70 and sex = female', in a list or by name. For a "

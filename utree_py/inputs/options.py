@@ -30,7 +30,14 @@ STATISTICS = ("ks", "scan")
 SUPPLIED = {"propensity": "propensity_model", "untreated_risk": "outcome_model"}
 """Predictions that can be given, and the model that each replaces."""
 Group = Literal[
-    "columns", "what to audit", "sampling", "follow-up", "treatment", "growing", "running"
+    "columns",
+    "what to audit",
+    "sampling",
+    "follow-up",
+    "treatment",
+    "growing",
+    "running",
+    "reading",
 ]
 NameOrValues = str | Any
 Names = Sequence[str] | None
@@ -43,14 +50,16 @@ Check = Callable[[Any, str], Any]
 class Option:
     """An option's check, and its flag if it has `help`: "WORD: text", or the text of a switch.
 
-    WORD stands for the flag's value, and so says how that is read. The option has no effect
-    without one of those that it `needs`. One that is `per_table` may be given again with new data.
+    WORD stands for the flag's value, and so says how that is read; `parsing` tells argparse more.
+    The option has no effect without one of those that it `needs`. One that is `per_table` may be
+    given again with new data.
     """
 
     group: Group
     check: Check | None = None
     help: str = ""
     flag: str = ""
+    parsing: Mapping[str, Any] = field(default_factory=dict)
     needs: tuple[str, ...] = ()
     per_table: bool = False
     growth_only: bool = False
@@ -62,6 +71,9 @@ class Option:
 
     def about(self, check: Check | None, help: str, **more: Any) -> dict[str, Self]:
         return {"option": replace(self, check=check, help=help, **more)}
+
+    def flag_of(self, name: str) -> str:
+        return self.flag or "--" + name.replace("_", "-")
 
 
 _column, _auditing, _running = Option("columns"), Option("what to audit"), Option("running")
@@ -82,6 +94,14 @@ def declared(kind: Any) -> dict[str, Option]:
 
 def defaults(kind: Any) -> dict[str, Any]:
     return {f.name: f.default for f in fields(kind)}
+
+
+def checked(options: object, kind: type) -> Iterator[tuple[str, Any]]:
+    """The normal form of each option that `kind` declares with a check."""
+    usual = defaults(kind)
+    for name, option in declared(kind).items():
+        if option.check and (getattr(options, name) is not None or usual[name] is not None):
+            yield name, option.check(getattr(options, name), name)
 
 
 def _whole(low: int, high: int = 2**53) -> Check:
@@ -129,12 +149,6 @@ class Coding:
     def values_of(self, kind: type) -> dict[str, Any]:
         """These options as keyword arguments, as far as `kind` declares them."""
         return {name: getattr(self, name) for name in declared(kind)}
-
-    def checked(self, kind: type) -> Iterator[tuple[str, Any]]:
-        usual = defaults(kind)
-        for name, option in declared(kind).items():
-            if option.check and (getattr(self, name) is not None or usual[name] is not None):
-                yield name, option.check(getattr(self, name), name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -209,7 +223,7 @@ class Adjusting(Coding):
         return cls(**arguments)
 
     def __post_init__(self) -> None:
-        for name, value in self.checked(type(self)):
+        for name, value in checked(self, type(self)):
             object.__setattr__(self, name, value)
         usual = defaults(self)
         for name, option in declared(self).items():
@@ -315,7 +329,7 @@ class CompareOptions(Options):
 
     @property
     def listed(self) -> list[str | Metric]:
-        return [self.metrics] if isinstance(self.metrics, str | Metric) else list(self.metrics)
+        return checks.items_of(self.metrics)
 
     @property
     def needs_risks(self) -> bool:

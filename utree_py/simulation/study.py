@@ -1,6 +1,6 @@
 """The paper's simulation study: running its grid, and its tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from itertools import product
@@ -12,7 +12,7 @@ import pandas as pd
 from utree_py import limits
 from utree_py.errors import InputError, counted
 from utree_py.files import PathLike
-from utree_py.inputs.checks import choice, job_count, whole
+from utree_py.inputs.checks import choice, items_of, job_count, whole
 from utree_py.inputs.options import NULL_NAMES
 from utree_py.parallel import run_tasks
 from utree_py.simulation import published
@@ -181,8 +181,6 @@ def _key(record: dict[str, Any]) -> Replicate:
 
 
 def _values(given: Any, name: str) -> list[Any]:
-    single = isinstance(given, str) or not isinstance(given, Iterable)
-    values = [given] if single else list(dict.fromkeys(given))
-    if not values:
+    if not (values := list(dict.fromkeys(items_of(given)))):
         raise InputError(f"{name} is empty. Give at least one value.")
     return values

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from utree_py import limits
 from utree_py.errors import InputError
 from utree_py.inputs.covariates import BOOLEAN_LEVELS, Covariate
-from utree_py.inputs.options import Recorded
+from utree_py.inputs.options import Recorded, checked
 from utree_py.inputs.times import is_zone
 from utree_py.statistics.metrics import CUSTOM, METRICS
-from utree_py.tree.nodes import Node, Split, Summary, Tree, metric_of, outcome_of
+from utree_py.tree.nodes import Node, Split, Summary, Tree, metric_of
 
 _LARGEST = 1e100  # no ratio of two numbers between this and its inverse can overflow
 _LAST_SECOND = 1e12
@@ -65,7 +65,7 @@ def _settings_faults(tree: Tree) -> Iterator[str]:
     settings, overlap = tree.settings, tree.cohort.overlap
     summaries = [tree.cohort.overall, *(node.summary for node in tree.nodes)]
     try:
-        ranges = {name: x == getattr(settings, name) for name, x in settings.checked(Recorded)}
+        ranges = {name: x == getattr(settings, name) for name, x in checked(settings, Recorded)}
     except InputError as error:
         yield f"a setting is not valid: {str(error).rstrip('.?')}"
     ranges |= {
@@ -74,7 +74,7 @@ def _settings_faults(tree: Tree) -> Iterator[str]:
         "threshold": (settings.threshold is not None) == metric_of(settings).uses_flag
         and abs(settings.threshold or 0) < _LARGEST,
         "score_is_risk": settings.score_is_risk or metric_of(settings).uses_flag,
-        "nuisance": bool(outcome_of(settings).meaning) == (settings.nuisance is not None),
+        "nuisance": (settings.treatment is settings.time is None) == (settings.nuisance is None),
         "recalibrate": settings.recalibrate == (tree.cohort.recalibration is not None),
         "treatment": (settings.treatment is None) == (overlap is None),
         "time": (settings.time is None)

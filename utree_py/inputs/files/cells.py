@@ -18,7 +18,7 @@ from utree_py.inputs.files.durations import parse_duration
 from utree_py.inputs.files.missing import is_missing, is_missing_number, without_codes
 from utree_py.inputs.files.names import assemble, clean_text, distinct_names, positions_of
 from utree_py.inputs.files.numerals import is_number, parse_number
-from utree_py.inputs.files.reader_options import Options, spelled
+from utree_py.inputs.reader_options import ReaderOptions, spelled
 
 _ZERO_PADDED = re.compile(r"0\d")
 _SAME_EVERYWHERE = re.compile(r"\d{4}-|\d+$")
@@ -53,7 +53,7 @@ class Column:
     all the values can be read to the result. A sheet's own numbers and dates pass unchanged.
     """
 
-    def __init__(self, cells: Cells, position: int, options: Options) -> None:
+    def __init__(self, cells: Cells, position: int, options: ReaderOptions) -> None:
         self.name, self._cells = cells.labels[position], cells
         codes, distinct = pd.factorize(cells.columns[position])
         values = [clean_text(v) if isinstance(v, str) else v for v in distinct.tolist()]
@@ -122,7 +122,7 @@ def _duration(value: Any, _: str = "") -> timedelta | None:
 
 
 def typed_frame(
-    cells: Cells, options: Options, *, marks: set[str], semicolons: bool = False
+    cells: Cells, options: ReaderOptions, *, marks: set[str], semicolons: bool = False
 ) -> pd.DataFrame:
     """Type every column. `marks` are the decimal marks that the file is known to use."""
     verbatim = positions_of(options.as_text, cells.names)
@@ -253,7 +253,7 @@ def _moments(column: Column, moments: list[datetime]) -> pd.Series:
     return instants.dt.tz_convert(moments[0].tzinfo) if is_shared else instants
 
 
-def _words(column: Column, marks: set[str], options: Options) -> pd.Series:
+def _words(column: Column, marks: set[str], options: ReaderOptions) -> pd.Series:
     words = [str(value) for value in column.values]
     if all(word.lower() in ("true", "false") for word in words):
         flags = column.spread([word.lower() == "true" for word in words], "boolean")

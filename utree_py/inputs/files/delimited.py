@@ -17,8 +17,8 @@ from utree_py.inputs.files.encoding import to_utf8
 from utree_py.inputs.files.layout import SAMPLE_ROWS, Indices, find_header, is_value, locate
 from utree_py.inputs.files.names import clean_name, positions_among, positions_of
 from utree_py.inputs.files.numerals import proven_marks
-from utree_py.inputs.files.reader_options import Options, spelled
 from utree_py.inputs.files.records import Records
+from utree_py.inputs.reader_options import ReaderOptions, spelled
 
 _CANDIDATES = "\t;,|"
 _UNIT_SEPARATOR = "\x1f"
@@ -28,7 +28,7 @@ _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
-def read_delimited(data: bytes, options: Options) -> pd.DataFrame:
+def read_delimited(data: bytes, options: ReaderOptions) -> pd.DataFrame:
     """Read delimited text."""
     records = _split(to_utf8(data, options.encoding), options.delimiter)
     header, rows = locate(records, options)

@@ -4,7 +4,7 @@ import codecs
 import re
 
 from utree_py.errors import InputError, counted, warn
-from utree_py.inputs.files.reader_options import spelled
+from utree_py.inputs.reader_options import spelled
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -12,7 +12,7 @@ from utree_py.errors import InputError, counted, listing, warn
 from utree_py.inputs.files.dates import is_date
 from utree_py.inputs.files.missing import is_missing
 from utree_py.inputs.files.numerals import is_number
-from utree_py.inputs.files.reader_options import Options, spelled
+from utree_py.inputs.reader_options import ReaderOptions, spelled
 
 Row = Sequence[str]
 Indices = NDArray[np.intp]
@@ -40,7 +40,7 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or cell.lower() in ("true", "false") or is_date(cell)
 
 
-def locate(grid: Grid, options: Options) -> tuple[int, Indices]:
+def locate(grid: Grid, options: ReaderOptions) -> tuple[int, Indices]:
     """The index of the header and those of the data rows. All that is left out is announced."""
     wanted = ~np.isin(grid.numbers, options.skip_rows)
     if absent := sorted(set(options.skip_rows) - set(grid.numbers[~wanted].tolist())):

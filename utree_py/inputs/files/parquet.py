@@ -9,14 +9,14 @@ import pandas as pd
 from utree_py.inputs.files.missing import without_codes
 from utree_py.inputs.files.names import assemble
 from utree_py.inputs.files.padding import unpadded
-from utree_py.inputs.files.reader_options import Options
 from utree_py.inputs.files.refusals import check_bytes, check_shape, parsing, unsupported
+from utree_py.inputs.reader_options import ReaderOptions
 from utree_py.optional import require
 
 _PLAIN_TYPES: dict[str, Any] = {"decimal": float, "boolean": "boolean"}
 
 
-def read_parquet(data: bytes, options: Options) -> pd.DataFrame:
+def read_parquet(data: bytes, options: ReaderOptions) -> pd.DataFrame:
     """Read a Parquet file. An index that pandas stored in it becomes ordinary columns."""
     parquet = require("pyarrow.parquet", "Parquet files")
     with parsing("Parquet"):

@@ -1,7 +1,6 @@
 """`read_table`: one way in for every format."""
 
 import os
-from collections.abc import Sequence
 
 import pandas as pd
 
@@ -9,16 +8,13 @@ from utree_py.errors import InputError, warn
 from utree_py.files import PathLike
 from utree_py.inputs.files.delimited import read_delimited
 from utree_py.inputs.files.parquet import read_parquet
-from utree_py.inputs.files.reader_options import (
-    Options,
-    as_tuple,
-    delimiter_character,
-    whole_number,
-)
 from utree_py.inputs.files.rfiles import read_r
 from utree_py.inputs.files.source import load
 from utree_py.inputs.files.statfiles import read_statistical
 from utree_py.inputs.files.workbook import read_workbook
+from utree_py.inputs.options import defaults
+from utree_py.inputs.reader_options import ReaderOptions
+from utree_py.inputs.signatures import takes_path
 
 _GRID = ("decimal", "date_order", "header_row", "skip_rows", "footer_rows", "as_text")
 _OPTIONS_OF = {
@@ -31,24 +27,8 @@ _OPTIONS_OF = {
 }
 
 
-def read_table(
-    path: PathLike,
-    *,
-    sheet: str | int | None = None,
-    table: str | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    date_order: str | None = None,
-    header_row: int | None = None,
-    skip_rows: Sequence[int] = (),
-    footer_rows: int | None = None,
-    keep_empty_rows: bool = False,
-    na_values: Sequence[str | float] = (),
-    as_text: Sequence[str] = (),
-    as_codes: Sequence[str] = (),
-    value_labels: bool = True,
-) -> pd.DataFrame:
+@takes_path(ReaderOptions)
+def read_table(path: PathLike, options: ReaderOptions) -> pd.DataFrame:
     """Read a data file as it was saved.
 
     The format is told from the content: CSV or TSV (also compressed), xlsx, xls, Parquet, SAS,
@@ -113,22 +93,6 @@ def read_table(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file name or '-', not a {type(path).__name__}.")
-    options = Options(
-        sheet=sheet,
-        table=table,
-        encoding=encoding,
-        delimiter=None if delimiter is None else delimiter_character(delimiter),
-        decimal=decimal,
-        date_order=date_order,
-        header_row=None if header_row is None else whole_number("header_row", header_row, 1),
-        skip_rows=tuple(whole_number("skip_rows", row, 1) for row in as_tuple(skip_rows)),
-        footer_rows=None if footer_rows is None else whole_number("footer_rows", footer_rows, 0),
-        keep_empty_rows=keep_empty_rows,
-        na_values=tuple(str(value).strip() for value in as_tuple(na_values)),
-        as_text=tuple(map(str, as_tuple(as_text))),
-        as_codes=tuple(map(str, as_tuple(as_codes))),
-        value_labels=value_labels,
-    )
     name = os.fsdecode(path)
     source = "standard input" if name == "-" else repr(name)
     try:
@@ -141,11 +105,11 @@ def read_table(
         ) from None
 
 
-def _read(path: str, options: Options) -> pd.DataFrame:
+def _read(path: str, options: ReaderOptions) -> pd.DataFrame:
     data, kind = load(path)
-    if idle := [
-        name for name in options.given() if name not in _OPTIONS_OF.get(kind, ["encoding"])
-    ]:
+    foreign = set().union(*_OPTIONS_OF.values()) - set(_OPTIONS_OF.get(kind, ["encoding"]))
+    usual = defaults(options)
+    if idle := [x for x in usual if x in foreign and getattr(options, x) is not usual[x]]:
         warn(f"ignored {' and '.join(idle)}: a file of this format has no such setting.")
     if kind == "text":
         return read_delimited(data, options)

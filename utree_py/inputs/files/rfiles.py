@@ -20,10 +20,10 @@ from utree_py.inputs.files.counts import DAY, SECOND, as_durations, as_moments
 from utree_py.inputs.files.missing import without_codes
 from utree_py.inputs.files.names import assemble
 from utree_py.inputs.files.padding import unpadded
-from utree_py.inputs.files.reader_options import Options, spelled
 from utree_py.inputs.files.refusals import check_shape, parsing
 from utree_py.inputs.files.rparser import Node, Text, parse
 from utree_py.inputs.files.value_labels import labelled
+from utree_py.inputs.reader_options import ReaderOptions, spelled
 
 _LATIN1, _UTF8 = 4, 8  # the flags with which R marks a string's encoding
 _NUMBERS, _TEXTS = ("logical", "integer", "real"), ("text", "deferred text")
@@ -32,7 +32,7 @@ _IN_SECONDS = {"Duration", "Interval", "ITime"}  # of lubridate and data.table
 _PERIOD_SLOTS = {"minute": 60, "hour": 3600, "day": 86_400}
 
 
-def read_r(data: bytes, options: Options) -> pd.DataFrame:
+def read_r(data: bytes, options: ReaderOptions) -> pd.DataFrame:
     """Read the file's only data frame, or the one that `table` names."""
     with parsing("R data"):
         root, encoding = parse(data)
@@ -56,7 +56,7 @@ def _doubles(node: Node) -> NDArray[np.float64]:
 
 
 class _Reader:
-    def __init__(self, options: Options, encoding: str) -> None:
+    def __init__(self, options: ReaderOptions, encoding: str) -> None:
         self.options, self.encoding = options, encoding
 
     def text(self, stored: Text) -> str | None:

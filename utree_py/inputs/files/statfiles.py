@@ -12,11 +12,11 @@ from utree_py import limits
 from utree_py.errors import InputError, warn
 from utree_py.inputs.files.names import assemble
 from utree_py.inputs.files.padding import unpadded
-from utree_py.inputs.files.reader_options import Options, spelled
 from utree_py.inputs.files.readstat_process import read_apart
 from utree_py.inputs.files.refusals import check_shape, parsing, unsupported
 from utree_py.inputs.files.stat_times import timed
 from utree_py.inputs.files.value_labels import labelled
+from utree_py.inputs.reader_options import ReaderOptions, spelled
 from utree_py.optional import require
 
 PROGRAMS = {
@@ -28,7 +28,7 @@ PROGRAMS = {
 }
 
 
-def read_statistical(data: bytes, kind: str, path: str, options: Options) -> pd.DataFrame:
+def read_statistical(data: bytes, kind: str, path: str, options: ReaderOptions) -> pd.DataFrame:
     """Read a file of one of the `PROGRAMS`, with its value labels."""
     require("pyreadstat", f"{PROGRAMS[kind]} files")
     with parsing(PROGRAMS[kind]):

@@ -9,7 +9,7 @@ import pandas as pd
 from utree_py.errors import listing, warn
 from utree_py.inputs.files.missing import without_codes
 from utree_py.inputs.files.names import clean_text
-from utree_py.inputs.files.reader_options import Options, spelled
+from utree_py.inputs.reader_options import ReaderOptions, spelled
 
 
 def _shown(code: object) -> str:
@@ -17,7 +17,12 @@ def _shown(code: object) -> str:
 
 
 def labelled(
-    name: str, column: pd.Series, labels: Mapping[Any, str], options: Options, *, ordered: bool
+    name: str,
+    column: pd.Series,
+    labels: Mapping[Any, str],
+    options: ReaderOptions,
+    *,
+    ordered: bool,
 ) -> pd.Series:
     """A factor with its levels in the order of the codes, if labels cover most of the codes.
 

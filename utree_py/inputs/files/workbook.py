@@ -8,14 +8,14 @@ from utree_py.errors import InputError, listing, suggestion, warn
 from utree_py.inputs.files.cells import Cells, typed_frame
 from utree_py.inputs.files.layout import locate
 from utree_py.inputs.files.names import clean_name, positions_among
-from utree_py.inputs.files.reader_options import Options, spelled
 from utree_py.inputs.files.refusals import parsing
 from utree_py.inputs.files.sheets import Sheet, Tab
 from utree_py.inputs.files.xls import xls_tabs
 from utree_py.inputs.files.xlsx import xlsx_tabs
+from utree_py.inputs.reader_options import ReaderOptions, spelled
 
 
-def read_workbook(data: bytes, kind: str, options: Options) -> pd.DataFrame:
+def read_workbook(data: bytes, kind: str, options: ReaderOptions) -> pd.DataFrame:
     """Read the chosen sheet, or the first visible one that holds a table."""
     with parsing(kind):
         sheet = Sheet(_choose(xls_tabs(data) if kind == "xls" else xlsx_tabs(data), options.sheet))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import update_wrapper
 from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
+from utree_py.files import PathLike
 from utree_py.inputs.frame import with_arrays
 from utree_py.inputs.options import Adjusting
 
@@ -15,6 +16,10 @@ Result = TypeVar("Result", covariant=True)
 
 class Public(Protocol[Arguments, Result]):
     def __call__(self, data: Any, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result: ...
+
+
+class OnFile(Protocol[Arguments, Result]):
+    def __call__(self, path: PathLike, *a: Arguments.args, **k: Arguments.kwargs) -> Result: ...
 
 
 def takes(
@@ -31,10 +36,23 @@ def takes(
             data, named = with_arrays(data, named | kwargs)
             return function(data, options.of(named))
 
-        own = inspect.signature(function)
-        result: Any = update_wrapper(public, function)
-        result.__signature__ = own.replace(parameters=[own.parameters["data"], *declared])
-        result.__annotations__ = {p.name: p.annotation for p in declared}
-        return result
+        return _signed(public, function, kind)
 
     return decorate
+
+
+def takes_path(
+    kind: Callable[Arguments, Any],
+) -> Callable[[Callable[[PathLike, Any], Result]], OnFile[Arguments, Result]]:
+    """The same for f(path, options)."""
+    return lambda function: _signed(
+        lambda path, *args, **kwargs: function(path, kind(*args, **kwargs)), function, kind
+    )
+
+
+def _signed(public: Any, function: Callable[..., Any], kind: Callable[..., Any]) -> Any:
+    own, declared = inspect.signature(function), inspect.signature(kind).parameters.values()
+    update_wrapper(public, function)
+    public.__signature__ = own.replace(parameters=[next(iter(own.parameters.values())), *declared])
+    public.__annotations__ = {p.name: p.annotation for p in declared}
+    return public

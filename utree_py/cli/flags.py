@@ -1,4 +1,4 @@
-"""The flags that stand for the arguments of `fit`."""
+"""The flags that stand for declared options, and the arguments that they give."""
 
 import argparse
 import csv
@@ -58,32 +58,30 @@ def add_flags(
     kind: type,
     wanted: Callable[[str, Option], bool] = lambda name, option: True,
     title: str = "",
+    about: str | None = None,
 ) -> None:
     """Add a flag for each wanted option of `kind`, in its own group or all under `title`."""
     flagged = {n: x for n, x in declared(kind).items() if x.help and wanted(n, x)}
     groups = {}
     for name, option in sorted(flagged.items(), key=lambda x: get_args(Group).index(x[1].group)):
         if (heading := title or option.group) not in groups:
-            groups[heading] = parser.add_argument_group(heading)
+            groups[heading] = parser.add_argument_group(heading, about)
         usual, (word, _, text) = defaults(kind)[name], option.help.partition(": ")
         how: dict[str, Any] = {"action": "store_true" if usual is False else "store_false"}
         if text:
             how = _READING.get(word, {}) | {"metavar": word}
             text += f" (default: {usual})" if isinstance(usual, str | int | float) else ""
-        flag = option.flag or "--" + name.replace("_", "-")
         groups[heading].add_argument(
-            flag,
+            option.flag_of(name),
             dest=name,
             default=None,
             required=usual is MISSING and not title,
             help=text or word,
-            **how,
+            **{**how, **option.parsing},
         )
-    parser.set_defaults(option_names=[*(parser.get_default("option_names") or ()), *flagged])
 
 
-def fit_arguments(args: argparse.Namespace) -> dict[str, Any]:
-    """The options that the command has and the user gave."""
-    given = {name: getattr(args, name) for name in args.option_names}
-    given |= {name: dict(given[name]) for name in ("ordered", "reference") if given.get(name)}
-    return {name: value for name, value in given.items() if value is not None}
+def arguments(args: argparse.Namespace, kind: type) -> dict[str, Any]:
+    """Those options of `kind` that the user gave."""
+    given = {k: v for k, v in vars(args).items() if k in declared(kind) and v is not None}
+    return given | {name: dict(given[name]) for name in ("ordered", "reference") if name in given}
