@@ -125,7 +125,7 @@ def stratified_statistic(cuts, e, a, b):
 
 def resampled(node, donors):
     w, cluster = node.weights, node.sampling.cluster
-    stretch = 1 if w.stretch is None else w.stretch[:, None]
+    stretch = np.reshape(w.stretch, (-1, 1))
     if cluster is None:
         return stretch * stratified_resample(donors, w.a, w.b, w.noise, w.scale)
     return stretch * clustered_resample(donors, w.a, w.b, w.noise, w.scale, cluster)

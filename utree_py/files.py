@@ -3,13 +3,15 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from utree_py.errors import InputError
 
 PathLike = str | os.PathLike[str]
+PICTURES = (".png", ".pdf", ".svg")
 
 
 def check_writable(path: PathLike) -> Path:
@@ -27,6 +29,16 @@ def check_writable(path: PathLike) -> Path:
     if problem:
         raise InputError(f"cannot write {str(path)!r}: {problem}.")
     return target
+
+
+def picture_format(path: PathLike) -> str:
+    """The format that a figure's file name asks for, if the file can be written."""
+    if (suffix := Path(path).suffix.lower()) not in PICTURES:
+        raise InputError(
+            f"cannot tell the format of {str(path)!r}. End its name in .png, .pdf or .svg."
+        )
+    check_writable(path)
+    return suffix[1:]
 
 
 @contextmanager
@@ -55,3 +67,14 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def print_exactly(blocks: Iterable[str]) -> None:
+    """UTF-8 whatever the locale, like the files. Another line ending would change a level too."""
+    sys.stdout.flush()
+    for block in blocks:
+        if hasattr(sys.stdout, "buffer"):
+            sys.stdout.buffer.write(block.encode())
+        else:
+            sys.stdout.write(block)
+    sys.stdout.flush()

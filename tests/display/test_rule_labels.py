@@ -23,7 +23,7 @@ def test_each_side_shows_what_marks_its_first_level(form, count):
     data = pd.DataFrame({"hospital": [form.format(LONG, k) for k in site], "y": site % 2, "s": 0.3})
     tree = ut.fit(data, "y", "s", covariates=["hospital"], max_depth=1)._tree
     for room, lines in ((170, 4), (105, 3), (110, 2), (150, 1)):
-        paths = (path for _, _, path in tree.walk() if path)
+        paths = (path for path in tree.paths().values() if path)
         labels = [rule_label(tree, path, room, lines).replace("\n", " ") for path in paths]
         shown = sorted(("Site 00" in text, "Site 01" in text) for text in labels)
         assert shown == [(False, True), (True, False)], labels

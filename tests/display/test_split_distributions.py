@@ -12,9 +12,7 @@ from utree_py.analysis.distributions import STEP_ROWS, distributions, place
 
 
 def curves_of(tree, data, node=1, *, coarse=False):
-    return distributions(
-        tree._tree, place(tree._tree, data, tree._core.options({})), node, coarse=coarse
-    )
+    return distributions(place(tree._tree, data, tree._core.options({})), node, coarse=coarse)
 
 
 def gap_drawn(ax):
@@ -101,7 +99,7 @@ def test_the_gap_is_the_statistic_at_every_node_of_a_deep_tree():
     rows = place(
         tree._tree, awkward_cohort().drop(index=check.held_out_rows), tree._core.options({})
     )
-    gaps = [distributions(tree._tree, rows, n, coarse=False).gap for n in tree.splits().node]
+    gaps = [distributions(rows, n, coarse=False).gap for n in tree.splits().node]
     assert rows.grew_tree
     assert gaps == pytest.approx(tree.splits().statistic.tolist())
 

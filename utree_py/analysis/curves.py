@@ -49,8 +49,7 @@ def calibration_curve(rows: Measures, seen: Floats, least: int) -> Curves | None
     factor = quantile(sampling.degrees_of_freedom(sampling.w))
     if fitted.separated or len(fitted.information) < design.shape[1] or np.isnan(factor):
         return None
-    residuals = sampling.w * (rows.y - fitted.predict(design))
-    residuals *= 1.0 if rows.weights.stretch is None else rows.weights.stretch
+    residuals = sampling.w * (rows.y - fitted.predict(design)) * rows.weights.stretch
     scores = np.array([sampling.totals(residuals * column) for column in design.T])
     reach = terms(grid) @ np.linalg.inv(fitted.information)
     half = factor * np.sqrt(((reach @ (scores @ scores.T)) * reach).sum(axis=1))

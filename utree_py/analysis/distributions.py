@@ -1,37 +1,33 @@
 """What figures need from rows: the weighted distributions at a split, and calibration curves."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from utree_py.analysis.held_out import CalibrationBin, calibration_bins
 from utree_py.errors import InputError, Notice, counted
 from utree_py.inputs.covariates import Column
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.options import FitOptions
+from utree_py.inputs.times import DAY
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.tree import routing
 from utree_py.tree.measuring import Measures, prepare, require_same_scale, with_score
-from utree_py.tree.nodes import Node, Split, Tree
+from utree_py.tree.nodes import Split, Tree
 
 STEP_ROWS = 20
 """The fewest rows in a step of a coarse curve, unless a whole side of the split has fewer."""
 _GRID_STEPS = 40
 _SKEWED = 30
-_DAY = 86400.0
 
 
 @dataclass(frozen=True)
 class Placed:
-    """A table's rows, measured as the tree measured its own, and the rows that reach each node."""
+    """A table's rows, measured as the tree measured its own, and sent down it."""
 
-    tree: Tree
+    routed: routing.Routed
     measures: Measures
-    columns: Mapping[str, Column]
-    rows: dict[int, routing.Rows]
     notices: tuple[Notice, ...]
     grew_tree: bool
 
@@ -70,37 +66,26 @@ def place(tree: Tree, data: Any, options: FitOptions) -> Placed:
     prepared = prepare(frame, options, to_grow=False).like(tree, options)
     require_same_scale(tree.settings, prepared.cohort.scores[options.score])
     routed = routing.route_table(tree, with_score(frame, tree, options), prepared.cohort.kept)
-    rows = {node.id: here for node, here in routing.descend(tree, routed.columns, routed.leaf.size)}
     measures = prepared.measures(options)
     found, grown = measures.summary(), tree.cohort.overall
-    grew_tree = all(rows[node.id].size == node.summary.n for node in tree.nodes) and np.allclose(
+    grew_tree = all(routed.rows(x.id).sum() == x.summary.n for x in tree.leaves) and np.allclose(
         [found.observed, found.expected], [grown.observed, grown.expected], rtol=1e-6, atol=0
     )
-    return Placed(
-        routed.tree, measures, routed.columns, rows, prepared.notices + routed.notices, grew_tree
-    )
+    return Placed(routed, measures, prepared.notices + routed.notices, grew_tree)
 
 
-def leaf_curves(tree: Tree, placed: Placed) -> list[CalibrationBin]:
-    curves = []
-    for node in tree.leaves:
-        curves += calibration_bins(node.id, placed.measures.take(placed.rows[node.id]))
-    return curves
-
-
-def split_node(tree: Tree, number: int) -> tuple[Node, Split]:
-    node = tree.node(number)
-    if node.split is None:
+def split_of(tree: Tree, number: int) -> Split:
+    if (split := tree.node(number).split) is None:
         remedy = "See splits() for the ids." if len(tree.nodes) > 1 else "This tree has none."
         raise InputError(f"node {number} is a leaf, so it has no split to draw. {remedy}")
-    return node, node.split
+    return split
 
 
-def distributions(tree: Tree, placed: Placed, number: int, *, coarse: bool) -> Distributions:
+def distributions(placed: Placed, number: int, *, coarse: bool) -> Distributions:
     """The two curves behind a split. `coarse` ones show no single row, and keep the cut exact."""
-    _, split = split_node(tree, number)
-    rows = placed.rows[number]
-    weights, column = placed.measures.weights.take(rows), placed.columns[split.variable].take(rows)
+    routed = placed.routed
+    split, rows = split_of(routed.tree, number), np.flatnonzero(routed.rows(number))
+    weights, column = placed.measures.weights.take(rows), routed.columns[split.variable].take(rows)
     if not (weights.a.sum() > 0 and weights.b.sum() > 0):
         raise InputError(
             f"the {counted(rows.size, 'row')} of this data at node {number} give the metric "
@@ -158,7 +143,7 @@ def _level_positions(
 def _scaled(column: Column, cut: float, left: Flags) -> tuple[Floats, float, bool]:
     """Days for dates, and logarithms where a long tail would squeeze most rows into a corner."""
     if column.covariate.kind == "date":
-        return column.values / _DAY, cut / _DAY, False
+        return column.values / DAY, cut / DAY, False
     seen = column.values[~np.isnan(column.values)]
     if not (seen.size and min(seen.min(), cut) > 0 and seen.max() / _SKEWED > np.median(seen)):
         return column.values, cut, False

@@ -36,27 +36,19 @@ class Estimator:
     def __init__(
         self, prepared: Prepared, options: FitOptions, metric: Definition | None = None
     ) -> None:
-        scored, outcome, sampling = (
-            prepared.scored(options),
-            prepared.outcome,
-            prepared.cohort.sampling,
-        )
-        scored = replace(scored, metric=metric or scored.metric)
-        weights = scored.weigh(outcome, sampling)
-        self.measures = measures = Measures(
-            outcome.values, prepared.score(options), weights, sampling
-        )
-        self._a, self._b = measures.weights.a, measures.weights.b
-        self._sampling, self._w = measures.sampling, measures.sampling.w
-        self._stretch = 1.0 if measures.weights.stretch is None else measures.weights.stretch
-        self._metric, self.overall = scored.metric, measures.summary()
+        scored, outcome = prepared.scored(options), prepared.outcome
+        self._metric, self._sampling = metric or scored.metric, prepared.cohort.sampling
+        scored, self._w = replace(scored, metric=self._metric), self._sampling.w
+        weights = scored.weigh(outcome, self._sampling)
+        self._a, self._b, self._stretch = weights.a, weights.b, weights.stretch
+        self.measures = Measures(outcome.values, prepared.score(options), weights, self._sampling)
+        self.overall = self.measures.summary()
         self._sizes = self._w if self._metric.is_gap else self._b
-        self._freedom = sampling.degrees_of_freedom(self._sizes)
+        self._freedom = self._sampling.degrees_of_freedom(self._sizes)
 
         # What an event changes in a row's weights, and how much noisier adjustment makes the row.
-        (a0, b0), (a1, b1) = scored.pair(0.0), scored.pair(1.0)
-        self._a_step, self._b_step = a1 - a0, b1 - b0
-        self._inflation = self._relevance = np.ones(measures.y.size)
+        _, b0, self._a_step, self._b_step = scored.linear()
+        self._inflation = self._relevance = np.ones(scored.x.size)
         uses_outcome = self._a_step.any() or self._b_step.any()
         if outcome.risk is not None and outcome.inflation is not None and uses_outcome:
             risk = np.clip(outcome.risk, 1e-6, 1 - 1e-6)
@@ -129,11 +121,9 @@ class Estimator:
         """The test that Σa/Σb is the same in these rows as in the `others`, by default all."""
         others = ~rows if others is None else others
         inside, outside = self._b[rows].sum(), self._b[others].sum()
-        if not (inside > 0 and outside > 0):
-            return math.nan
         first, second = self._side(rows), self._side(others)
-        assert first is not None
-        assert second is not None
+        if not (inside > 0 and outside > 0 and first and second):
+            return math.nan
         ratio, share = (
             self._a[rows | others].sum() / (inside + outside),
             inside / (inside + outside),

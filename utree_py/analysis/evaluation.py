@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from utree_py.analysis.estimates import Estimator
-from utree_py.analysis.groups import Group, Grouping, Who
+from utree_py.analysis.groups import Grouping, Who
 from utree_py.errors import Notice
 from utree_py.inputs.group_options import GroupOptions
 from utree_py.statistics.arrays import Flags
@@ -21,7 +21,6 @@ from utree_py.statistics.performance import is_risk, quantile, recalibration, we
 from utree_py.tree.cautions import sampling_notices, score_notices
 from utree_py.tree.measuring import Prepared
 
-ALL = "all"
 _FEW_EVENTS = 5  # with fewer of either outcome, the AUC and the slope get no interval
 _COLUMNS = (
     *("variable", "group", "metric", "n", "denominator", "estimate", "lower", "upper"),
@@ -82,8 +81,7 @@ def _fitted(prepared: Prepared, name: str, rows: Flags, is_auc: bool) -> Measure
     value, events = found.value, prepared.outcome.seen[at].sum()
     influence = np.zeros(rows.size)
     influence[at] = found.influence
-    if prepared.outcome.stretch is not None:
-        influence *= prepared.outcome.stretch
+    influence *= prepared.outcome.stretch
     half = quantile(own.degrees_of_freedom(own.w)) * own.standard_error(influence[at])
     if (
         min(events, at.size - events) < _FEW_EVENTS
@@ -102,14 +100,9 @@ def evaluate(
     prepared: Prepared, given: GroupOptions, named: Sequence[Grouping], notices: Sequence[Notice]
 ) -> Evaluated:
     cohort, each = prepared.cohort, measures(prepared, given)
-    everyone = Group(ALL, Who(), np.ones(cohort.outcome.size, bool))
-    rows = [
-        row
-        for grouping in (Grouping((), ALL, (everyone,), everyone, False), *named)
-        for row in _rows(prepared, grouping, each)
-    ]
+    rows = [row for grouping in named for row in _rows(prepared, grouping, each)]
     table = pd.DataFrame(rows, columns=[*_COLUMNS, "n_clusters"])
-    options = given.for_metric("calibration" if given.threshold is None else "tpr")
+    options = given.for_metric()
     score, performance = cohort.scores[given.score], prepared.performance(options)
     said = (
         *prepared.notices,

@@ -162,7 +162,7 @@ class Contrasts:
             checked.fitted.tree, self._prepared.columns(options), cohort.outcome.size
         )
         tree, held = routed.tree, judging.cohort.kept[cohort.kept]
-        paths = {node.id: path for node, _, path in tree.walk()}
+        paths = tree.paths()
         estimators = (
             Estimator(judging.like(tree, options), options),
             Estimator(judging, replace(options, recalibrate=False)),

@@ -23,9 +23,9 @@ from utree_py.limits import MAX_GROUPS
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.bins import roundest
 from utree_py.tree.nodes import Step
-from utree_py.tree.rules import cut_text, digits_for, level_text, rule_for
+from utree_py.tree.rules import cut_text, digits_for, joined, level_text, rule_for
 
-EVERYONE_ELSE = "everyone else"
+ALL, EVERYONE_ELSE = "all", "everyone else"
 NAME = "\0"
 """Stands for a condition's column, which a reader may know by a label."""
 _FEW_VALUES = 10
@@ -40,10 +40,7 @@ class Who:
 
     @property
     def rule(self) -> str:
-        parts = [text.replace(NAME, name) for name, text in self.conditions]
-        if len(parts) > 1:
-            parts = [f"({part})" if part.endswith(" or missing") else part for part in parts]
-        return self.title or " and ".join(parts) or "all rows"
+        return self.title or joined([text.replace(NAME, name) for name, text in self.conditions])
 
     @classmethod
     def of(cls, covariates: Sequence[Covariate], path: Sequence[Step]) -> "Who":
@@ -80,6 +77,7 @@ def groupings(
     given: GroupOptions,
     options: FitOptions,
 ) -> tuple[list[Grouping], list[Notice]]:
+    """The first grouping is the whole cohort."""
     roles = {"outcome": options.outcome, "treatment": options.treatment, "time": options.time}
     taken = {find_name(frame, name, role): role for role, name in roles.items() if name}
     reader, notices = CovariateReader(frame, options, cohort.kept, taken), list[Notice]()
@@ -96,7 +94,9 @@ def groupings(
             f"the named columns and their crossings make {count:,} groups, and the limit is "
             f"{MAX_GROUPS}. Merge rare levels, or cross fewer columns."
         )
-    found = [_crossed(tuple(names), singles, chosen) for names in by]
+    everyone = Group(ALL, Who(), np.ones(cohort.outcome.size, bool))
+    found = [Grouping((), ALL, (everyone,), everyone, False)]
+    found += [_crossed(tuple(names), singles, chosen) for names in by]
     rule_reader = RuleReader(list(frame.columns), column)
     for title, text in rules(given.rules or (), "rules").items():
         rows = rule_reader.rows(text)

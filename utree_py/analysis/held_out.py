@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from utree_py.analysis.estimates import Estimator
-from utree_py.analysis.split_evidence import SplitEvidence, judge_splits
+from utree_py.analysis.split_evidence import SplitEvidence, judge_splits, other_estimates
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.checks import whole
 from utree_py.inputs.cohort import Dropped
@@ -21,7 +21,7 @@ from utree_py.tree import rules
 from utree_py.tree.cautions import leaf_caution, sampling_notices, score_notices
 from utree_py.tree.data_frames import or_nan, size_columns
 from utree_py.tree.measuring import Measures, Prepared, require_same_scale, with_score
-from utree_py.tree.nodes import Node, Step, Summary, Tree, metric_of, outcome_of
+from utree_py.tree.nodes import Summary, Tree, metric_of, outcome_of
 from utree_py.tree.reuse import reuse_notice
 from utree_py.tree.routing import Routed, route_table
 from utree_py.tree.settings import Fitted
@@ -76,6 +76,11 @@ class Evidence:
     curves: tuple[CalibrationBin, ...]
     notices: tuple[Notice, ...]
 
+    @property
+    def held_out(self) -> Tree:
+        """The tree with the held-out rows' model-wide values, which a leaf's are told against."""
+        return replace(self.tree, cohort=replace(self.tree.cohort, overall=self.overall))
+
 
 @dataclass(frozen=True)
 class Checked:
@@ -105,21 +110,10 @@ def judge(
     estimator, cohort = Estimator(prepared, options), prepared.cohort
     tree, leaf, performance = routed.tree, routed.leaf, prepared.performance(options)
     measures, overall, grown = estimator.measures, estimator.overall, tree.cohort.overall
-    said = {notice.code for notice in tree.cohort.notices}
-    of_score = [
-        x
-        for x in score_notices(options, cohort.scores[options.score], performance)
-        if x.code not in said
-    ]
-    notices = [
-        x.about("the held-out rows")
-        for x in (
-            *prepared.notices,
-            *of_score,
-            *sampling_notices(prepared, options),
-            *routed.notices,
-        )
-    ]
+    said, score = {notice.code for notice in tree.cohort.notices}, cohort.scores[options.score]
+    of_score = [x for x in score_notices(options, score, performance) if x.code not in said]
+    new = *prepared.notices, *of_score, *sampling_notices(prepared, options), *routed.notices
+    notices = [x.about("the held-out rows") for x in new]
     notices += [reused] if reused else []
     seen = prepared.outcome.seen
     p = np.array([estimator.p_value(leaf == node.id) for node in tree.leaves])
@@ -157,16 +151,17 @@ def judge(
         overlap=prepared.outcome.overlap,
         follow_up=prepared.outcome.follow_up,
         dropped=cohort.dropped,
-        curves=tuple(
-            item
-            for node in tree.leaves
-            for item in calibration_bins(node.id, measures.take(np.flatnonzero(leaf == node.id)))
-        ),
+        curves=leaf_curves(routed, measures),
         notices=tuple(notices),
     )
 
 
-def calibration_bins(node: int, rows: Measures) -> list[CalibrationBin]:
+def leaf_curves(routed: Routed, measures: Measures) -> tuple[CalibrationBin, ...]:
+    rows = {node.id: np.flatnonzero(routed.leaf == node.id) for node in routed.tree.leaves}
+    return tuple(x for k, own in rows.items() for x in _bins(k, measures.take(own)))
+
+
+def _bins(node: int, rows: Measures) -> list[CalibrationBin]:
     """Up to ten bins of about equal size. Rows with the same score stay together."""
     y, score, w = rows.y, rows.score, rows.sampling.w
     if y.size < _BIN_ROWS:
@@ -190,18 +185,9 @@ def calibration_bins(node: int, rows: Measures) -> list[CalibrationBin]:
     ]
 
 
-def evidence_table(tree: Tree, evidence: Evidence) -> pd.DataFrame:
-    paths = {node.id: path for node, _, path in tree.walk()}
-    above = {child: split for split in evidence.splits for child in split.children}
-
-    def other_side(node: Node, path: tuple[Step, ...]) -> dict[str, object]:
-        own = above.get(node.id)
-        return {
-            "other_side": rules.other_side(tree, path),
-            "other_estimate": own.estimates[own.children[0] == node.id] if own else math.nan,
-            "split_confirmed": bool(own and own.confirmed),
-        }
-
+def evidence_table(evidence: Evidence) -> pd.DataFrame:
+    tree, paths, others = evidence.tree, evidence.tree.paths(), other_estimates(evidence.splits)
+    confirmed = {child for split in evidence.splits if split.confirmed for child in split.children}
     return pd.DataFrame(
         {
             "node": leaf.node,
@@ -221,14 +207,17 @@ def evidence_table(tree: Tree, evidence: Evidence) -> pd.DataFrame:
             "denominator": leaf.summary.denominator,
             "standard_error": leaf.standard_error,
             **size_columns(leaf.summary),
-            **other_side(node, paths[leaf.node]),
+            "other_side": rules.other_side(tree, paths[leaf.node]),
+            "other_estimate": others.get(leaf.node, math.nan),
+            "split_confirmed": leaf.node in confirmed,
         }
         for node, leaf in zip(tree.leaves, evidence.leaves, strict=True)
     )
 
 
-def sensitivity_table(tree: Tree, evidence: Evidence, sizes: Sequence[int] | None) -> pd.DataFrame:
+def sensitivity_table(evidence: Evidence, sizes: Sequence[int] | None) -> pd.DataFrame:
     """The correlation when leaves with fewer discovery rows than each size are left out."""
+    tree = evidence.tree
     if sizes is None:
         largest = max(node.summary.n for node in tree.leaves)
         steps = (step * 10**power for power in range(1, 9) for step in (1, 2, 5))

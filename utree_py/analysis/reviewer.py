@@ -80,7 +80,8 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> Reviewed:
     found: list[tuple[Finding, Pair]] = []
     searches = {}
     for metric in ["calibration"] * risks + [*HARMS] * (given.threshold is not None):
-        options = _searching(given, metric, recalibrate=metric not in HARMS and bool(line))
+        recalibrate = metric not in HARMS and bool(line)
+        options = given.for_metric(metric, statistic="scan", recalibrate=recalibrate)
         contrasts = Contrasts(prepared, options, risk, given.tolerance, status == "off")
         found += contrasts.named(named, given.alpha)
         if parts is not None:
@@ -125,26 +126,12 @@ def _read(
         own = {find_name(frame, name, "group"): name for name in named if name != given.cluster}
         own |= {find_name(frame, name, "covariate"): name for name in covariates}
         covariates = tuple(own.values())
-    metric = "calibration" if given.threshold is None else "tpr"
-    options = given.for_metric(metric, covariates=covariates)
+    options = given.for_metric(covariates=covariates)
     cohort = read_cohort(frame, options, [given.score])
     first = sorted(cohort.covariates, key=lambda column: column.covariate.name not in named)
     prepared = adjust(replace(cohort, covariates=tuple(first)), options)
     require_informative(prepared, options)
     return prepared, options
-
-
-def _searching(given: ReviewOptions, metric: str, recalibrate: bool) -> FitOptions:
-    return given.for_metric(
-        metric,
-        statistic="scan",
-        recalibrate=recalibrate,
-        alpha=given.alpha,
-        max_depth=given.max_depth,
-        min_leaf=given.min_leaf,
-        n_jobs=given.n_jobs,
-        progress=given.progress,
-    )
 
 
 def _line(prepared: Prepared, options: FitOptions) -> tuple[float, float] | None:

@@ -56,7 +56,7 @@ def grow_all(prepared: Prepared, plans: Mapping[Key, FitOptions]) -> dict[Key, T
 def split_depths(tree: Tree) -> dict[str, float]:
     """The mean depth of each variable's splits, with 0 for the root."""
     depths: dict[str, list[int]] = {}
-    for node, _, path in tree.walk():
+    for node, path in tree.walk():
         if node.split is not None:
             depths.setdefault(node.split.variable, []).append(len(path))
     return {name: sum(values) / len(values) for name, values in depths.items()}

@@ -11,7 +11,6 @@ from utree_py.analysis import curves
 from utree_py.analysis.curves import Curves
 from utree_py.analysis.disclosure import FLAGS, OUTCOMES, SIZE, disclosable
 from utree_py.analysis.estimates import Estimator
-from utree_py.analysis.evaluation import ALL
 from utree_py.analysis.failings import (
     Adequacy,
     Finding,
@@ -19,7 +18,7 @@ from utree_py.analysis.failings import (
     Status,
     adequacy,
 )
-from utree_py.analysis.groups import Group, Grouping, Who
+from utree_py.analysis.groups import Grouping, Who
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.intervals import Measured
@@ -61,9 +60,7 @@ class Showing:
         found: Sequence[tuple[Finding, Pair]],
     ) -> None:
         self._prepared, self._given, self._found = prepared, given, found
-        self._event = prepared.outcome.seen > 0
-        everyone = Group(ALL, Who(), np.ones(self._event.size, bool))
-        self._named = [Grouping((), ALL, (everyone,), everyone, False), *named]
+        self._named, self._event = named, prepared.outcome.seen > 0
         self._estimator = Estimator(prepared, given.for_metric("calibration"))
         self._flagged = None
         if given.threshold is not None:
@@ -72,7 +69,6 @@ class Showing:
         groups = [(len(x.columns) > 1, group.rows) for x in named for group in x.groups]
         groups.sort(key=lambda item: -item[1].sum())
         sets = [
-            everyone.rows,
             *(rows for is_crossed, rows in groups if not is_crossed),
             *(rows for x, pair in found if x.confirmed and x.worse for rows in _sets(pair)),
             *(rows for _, rows in groups),
@@ -80,7 +76,7 @@ class Showing:
         ]
         distinct = {_key(rows): rows for rows in sets}
         place = {key: k for k, key in enumerate(distinct)}
-        families = [[place[_key(group.rows)] for group in x.groups] for x in named]
+        families = [[place[_key(group.rows)] for group in x.groups] for x in named[1:]]
         patient = (
             prepared.cohort.sampling.cluster if unit_name(given.cluster) == "patient" else None
         )

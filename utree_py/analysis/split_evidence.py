@@ -9,7 +9,7 @@ import pandas as pd
 from utree_py.analysis.estimates import Estimator
 from utree_py.statistics.intervals import holm
 from utree_py.tree import rules
-from utree_py.tree.nodes import Step, Summary, Tree, metric_of
+from utree_py.tree.nodes import Summary, Tree, metric_of
 from utree_py.tree.routing import Routed
 
 _COLUMNS = (
@@ -74,17 +74,27 @@ def judge_splits(routed: Routed, estimator: Estimator, alpha: float) -> tuple[Sp
     return tuple(found)
 
 
+def other_estimates(splits: Sequence[SplitEvidence]) -> dict[int, float]:
+    """By node: the estimate on the other side of its split."""
+    return {x.children[k]: x.estimates[1 - k] for x in splits for k in (0, 1)}
+
+
 def splits_table(tree: Tree, splits: Sequence[SplitEvidence]) -> pd.DataFrame:
-    paths, rows = {node.id: path for node, _, path in tree.walk()}, []
+    paths, rows = tree.paths(), []
     for item in splits:
-        split = tree.node(item.node).split
-        assert split is not None
+        sides = [paths[child][-1:] for child in item.children]
         rows.append(
             (
-                *(item.node, split.variable, *item.estimates, *item.difference, item.p_value),
+                *(
+                    item.node,
+                    sides[0][0].split.variable,
+                    *item.estimates,
+                    *item.difference,
+                    item.p_value,
+                ),
                 *(item.p_adjusted, item.confirmed, item.reference),
                 rules.rule(tree, paths[item.node]),
-                *(rules.rule(tree, [x]) for x in (Step(split, "left"), Step(split, "right"))),
+                *(rules.rule(tree, side) for side in sides),
                 *(summary.n for summary in item.summaries),
             )
         )

@@ -112,7 +112,7 @@ class Comparison:
 
         if not self.validations:
             raise InputError("this figure needs held-out rows. Use validate(), or holdout=0.3.")
-        found = {k: (t, self._evidence()[k]) for k, t in self._chosen(metric).items()}
+        found = {key: self._evidence()[key] for key in self._chosen(metric)}
         return draw_sensitivity(found, drawing.target(path, ax))
 
     def _chosen(self, metric: str | None) -> dict[Key, Tree]:

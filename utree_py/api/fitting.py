@@ -162,13 +162,11 @@ def pseudo_outcomes(data: Any, given: PseudoOptions) -> pd.DataFrame:
     prepared = adjust(read_cohort(frame, options, []), options)
     announce(prepared.notices)
     found = prepared.outcome
-    columns = {"pseudo_outcome": found.values, "risk": found.risk}
-    if found.overlap is not None:
-        columns = {
-            "pseudo_outcome": found.values,
-            "propensity": found.propensity,
-            "untreated_risk": found.risk,
-        }
+    treated = {"propensity": found.propensity, "untreated_risk": found.risk}
+    columns = {
+        "pseudo_outcome": found.values,
+        **(treated if found.overlap else {"risk": found.risk}),
+    }
     result = pd.DataFrame(columns, index=frame.index[prepared.cohort.kept])
     records: dict[str, Any] = {"overlap": found.overlap, "follow_up": found.follow_up}
     result.attrs = {name: asdict(record) for name, record in records.items() if record}

@@ -179,8 +179,7 @@ def evaluate(data: Any, given: EvaluateOptions) -> Evaluation:
     """
     frame = as_frame(data)
     covariates = None if given.is_adjusted and given.confounders is None else ()
-    metric = "calibration" if given.threshold is None else "tpr"
-    options = given.for_metric(metric, covariates=covariates)
+    options = given.for_metric(covariates=covariates)
     prepared = prepare(frame, options)
     require_informative(prepared, options)
     by = groupings(given.by or (), "by")

@@ -8,8 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from utree_py.analysis.distributions import leaf_curves, split_node
-from utree_py.analysis.held_out import Checked, evidence_table, sensitivity_table, validate
+from utree_py.analysis.distributions import split_of
+from utree_py.analysis.held_out import (
+    Checked,
+    evidence_table,
+    leaf_curves,
+    sensitivity_table,
+    validate,
+)
 from utree_py.analysis.power import detectable_gap
 from utree_py.analysis.split_evidence import splits_table
 from utree_py.api import drawing
@@ -210,9 +216,8 @@ class UnfairnessTree(Handle[Fitted]):
         """
         from utree_py.display.figures.split import draw_split
 
-        target, number = drawing.target(path, ax), split_node(self._tree, node)[0].id
-        rows = drawing.placed(self._core, data, overrides)
-        return draw_split(rows.tree, rows, number, target)
+        target, _ = drawing.target(path, ax), split_of(self._tree, node)  # refused before any work
+        return draw_split(drawing.placed(self._core, data, overrides), int(node), target)
 
     def plot_subgroups(
         self, path: PathLike | None = None, *, min_leaf: int = 0, ax: "Axes | None" = None
@@ -233,8 +238,8 @@ class UnfairnessTree(Handle[Fitted]):
         from utree_py.display.figures.calibration import draw_calibration
 
         target, rows = drawing.target(path, ax), drawing.placed(self._core, data, overrides)
-        curves = leaf_curves(self._tree, rows)
-        return draw_calibration(rows.tree, curves, wording.source_of(rows), target)
+        curves = leaf_curves(rows.routed, rows.measures)
+        return draw_calibration(rows.routed.tree, curves, wording.source_of(rows), target)
 
     def report(
         self,
@@ -346,7 +351,7 @@ class Validation(Handle[Checked]):
         The p-value compares the estimate with ``reference``, the value that it would have if the
         leaf performed as the model does overall. ``note`` explains a missing or weak answer.
         """
-        return evidence_table(self._core.tree, self._core.evidence)
+        return evidence_table(self._core.evidence)
 
     @property
     def splits(self) -> pd.DataFrame:
@@ -384,7 +389,7 @@ class Validation(Handle[Checked]):
 
     def sensitivity(self, sizes: Sequence[int] | None = None) -> pd.DataFrame:
         """The correlation when leaves with fewer discovery rows than each size are left out."""
-        return sensitivity_table(self._core.tree, self._core.evidence, sizes)
+        return sensitivity_table(self._core.evidence, sizes)
 
     def performance(self) -> pd.DataFrame:
         """Model-wide AUC, calibration intercept and slope on the held-out observed outcomes."""
@@ -397,7 +402,7 @@ class Validation(Handle[Checked]):
         """
         from utree_py.display.figures.evidence import draw_validation
 
-        return draw_validation(self._core.tree, self._core.evidence, drawing.target(path, ax))
+        return draw_validation(self._core.evidence, drawing.target(path, ax))
 
     def plot_sensitivity(
         self, path: PathLike | None = None, *, ax: "Axes | None" = None
@@ -405,9 +410,8 @@ class Validation(Handle[Checked]):
         """Draw `sensitivity`: the correlation as small leaves are left out."""
         from utree_py.display.figures.evidence import draw_sensitivity
 
-        tree = self._core.tree
-        key = tree.settings.score, tree.settings.metric
-        return draw_sensitivity({key: (tree, self._core.evidence)}, drawing.target(path, ax))
+        key = self._core.tree.settings.score, self._core.tree.settings.metric
+        return draw_sensitivity({key: self._core.evidence}, drawing.target(path, ax))
 
     def plot_calibration(
         self, path: PathLike | None = None, *, ax: "Axes | None" = None
@@ -427,10 +431,10 @@ class Validation(Handle[Checked]):
     def _repr_html_(self) -> str:
         from utree_py.display.report.notebook import validation_html
 
-        return validation_html(self._core.tree, self._core.evidence)
+        return validation_html(self._core.evidence)
 
     def __str__(self) -> str:
-        return validation_text(self._core.tree, self._core.evidence)
+        return validation_text(self._core.evidence)
 
     def __repr__(self) -> str:
         leaves = self._core.evidence.leaves

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import utree_py as ut
 from utree_py.cli.flags import arguments
-from utree_py.cli.outputs import PICTURES, TABLES, check_outputs, notices_in_print, put_out
+from utree_py.cli.outputs import TABLES, check_outputs, notices_in_print, put_out
 from utree_py.cli.reading import read
 from utree_py.cli.scheduler import scheduler
 from utree_py.errors import InputError, warn
+from utree_py.files import PICTURES, print_exactly
 from utree_py.inputs.files import write_table
 from utree_py.inputs.options import AuditOptions, CompareOptions, FitOptions, StabilityOptions
 
@@ -98,13 +99,10 @@ def show(args: Namespace) -> None:
         write_table(tree.leaves(), args.output)
     if args.output == "-":
         return
-    if not args.sql:
-        print(tree)
-    elif hasattr(sys.stdout, "buffer"):  # another encoding or line ending would change the levels
-        sys.stdout.flush()
-        sys.stdout.buffer.write(f"{tree.to_sql(args.dialect or 'sqlite')}\n".encode())
+    if args.sql:
+        print_exactly([tree.to_sql(args.dialect or "sqlite") + "\n"])
     else:
-        print(tree.to_sql(args.dialect or "sqlite"))
+        print(tree)
 
 
 def compare(args: Namespace) -> None:

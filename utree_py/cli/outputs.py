@@ -13,7 +13,6 @@ from utree_py.files import check_writable
 from utree_py.inputs.files import write_table
 
 TABLES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".parquet")
-PICTURES = (".png", ".pdf", ".svg")
 
 Output = tuple[str | None, tuple[str, ...] | None]
 """A path, if one was given, and the suffixes that it may have."""

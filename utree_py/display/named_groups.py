@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from utree_py.analysis.evaluation import ALL, LABELS, PROPORTIONS, Evaluated
+from utree_py.analysis.evaluation import LABELS, PROPORTIONS, Evaluated
+from utree_py.analysis.groups import ALL
 from utree_py.display import text
 from utree_py.display.review import phrases
 from utree_py.display.wording import capital

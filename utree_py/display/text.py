@@ -3,7 +3,6 @@
 import math
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 
 from utree_py.analysis import verdicts
 from utree_py.analysis.held_out import Evidence, LeafEvidence
@@ -13,7 +12,6 @@ from utree_py.tree import rules
 from utree_py.tree.nodes import Node, Tree, outcome_of
 
 WIDTH = 100
-_MOST_LEVELS = 12
 
 
 def tree_text(tree: Tree) -> str:
@@ -71,11 +69,11 @@ def _heading(tree: Tree) -> Iterator[str]:
 
 def _outline(tree: Tree) -> Iterator[str]:
     yield f"Splits, with {wording.p_values_text(tree.settings)}:"
-    for node, _, path in tree.walk():
+    for node, path in tree.walk():
         stem = "".join("|  " if step.side == "left" else "   " for step in path[:-1])
         if path:
             stem += "|- " if path[-1].side == "left" else "`- "
-        condition = rules.rule(tree, path[-1:], most_levels=_MOST_LEVELS)
+        condition = rules.rule(tree, path[-1:], most_levels=contrasts.MOST_LEVELS)
         line = (
             f"{stem}[{node.id}] {condition} (n = {wording.size_text(tree.settings, node.summary)})"
         )
@@ -102,19 +100,18 @@ def _subgroups(tree: Tree) -> Iterator[str]:
 def _listing(
     tree: Tree, describe: Callable[[Node], str], evidence: Evidence | None = None
 ) -> Iterator[str]:
-    paths = {node.id: path for node, _, path in tree.walk()}
+    paths, against = tree.paths(), contrasts.leaf_contrasts(tree, evidence)
     width = len(str(len(tree.nodes))) + 3
     for node in verdicts.worst_first(tree):
         yield wrap(rules.rule(tree, paths[node.id]), f"[{node.id}]".ljust(width))
         yield wrap(describe(node), " " * (width + 2))
-        yield wrap(contrasts.leaf_contrasts(tree, paths[node.id], evidence), " " * (width + 2))
+        yield wrap(against[node.id], " " * (width + 2))
 
 
-def validation_text(tree: Tree, evidence: Evidence) -> str:
-    settings, overall = tree.settings, evidence.overall
-    held_out = replace(tree, cohort=replace(tree.cohort, overall=overall))
+def validation_text(evidence: Evidence) -> str:
+    tree, settings, held_out = evidence.tree, evidence.tree.settings, evidence.held_out
     heading = [
-        f"Held-out validation on {wording.size_text(settings, overall, 'row')}",
+        f"Held-out validation on {wording.size_text(settings, evidence.overall, 'row')}",
         *filter(None, [wording.follow_up_text(evidence.follow_up)]),
         wording.model_wide_text(held_out).removesuffix("."),
     ]
@@ -137,7 +134,7 @@ def validation_text(tree: Tree, evidence: Evidence) -> str:
         leaves = {leaf.node: leaf for leaf in evidence.leaves}
         lines = [
             wrap(contrasts.splits_count(evidence)),
-            *(wrap(line, "- ") for line in contrasts.confirmed_splits(tree, evidence)),
+            *(wrap(line, "- ") for line in contrasts.confirmed_splits(evidence)),
             "",
             *_listing(tree, lambda node: _verdict(held_out, leaves[node.id]), evidence),
         ]

@@ -1,7 +1,7 @@
 """The phrases and number formats that text, figures and the report share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from utree_py.analysis.distributions import Placed
 from utree_py.analysis.held_out import LeafEvidence
@@ -42,6 +42,12 @@ def typeset(text: str) -> str:
     return text.replace(" <= ", " ≤ ").replace(" >= ", " ≥ ")
 
 
+def series(items: Sequence[str], most: int = 99, separator: str = ", ") -> str:
+    shown = [*items[: most - 1], f"{len(items) - most + 1} more"] if len(items) > most else items
+    joint = " and " if separator == ", " else f"{separator}and "
+    return shown[0] if len(shown) == 1 else f"{separator.join(shown[:-1])}{joint}{shown[-1]}"
+
+
 def subject(settings: Settings) -> str:
     flag = "" if settings.threshold is None else f" at threshold {settings.threshold:g}"
     flag += " or more" * settings.inclusive
@@ -67,7 +73,7 @@ def searched_names(tree: Tree) -> list[str]:
 def leaf_rules(tree: Tree, *, most_levels: int | None = None) -> dict[int, str]:
     return {
         node.id: typeset(rules.rule(tree, path, most_levels=most_levels))
-        for node, _, path in tree.walk()
+        for node, path in tree.walk()
         if node.split is None
     }
 

@@ -49,13 +49,13 @@ class GroupOptions(Adjusting):
     )
     inclusive: bool = _like(FitOptions, "inclusive")
 
-    def for_metric(self, metric: str, **more: Any) -> FitOptions:
-        """The options of a fit on the same rows."""
-        flagging: dict[str, Any] = {"threshold": self.threshold, "inclusive": self.inclusive}
+    def for_metric(self, metric: str = "", **more: Any) -> FitOptions:
+        """The options of a fit on the same rows: by default, one that reads the score as given."""
+        metric = metric or ("calibration" if self.threshold is None else "tpr")
+        shared = {k: v for k, v in vars(self).items() if k in declared(FitOptions)}
         if not METRICS[metric].uses_flag:
-            flagging = {"inclusive": self.inclusive and self.threshold is None}
-        shared = self.values_of(Adjusting) | flagging
-        return FitOptions(**shared, score=self.score, ordered=self.ordered, metric=metric, **more)
+            shared |= {"threshold": None, "inclusive": self.inclusive and self.threshold is None}
+        return FitOptions(**shared | more, metric=metric)
 
 
 _GROUPS = "GROUPS: columns whose groups to measure; race*sex crosses two"

@@ -34,13 +34,14 @@ def compare(tree: Tree, leaves: Ints, refit: Refit) -> tuple[pd.DataFrame, pd.Da
         tests += found
         checks = {"absent in R" if python else "absent in Python": False}
         if python and r:
-            rows = _reach(tree, python, leaves), _reach(refit.tree, r, refit.leaves)
-            summaries = (_numbers(node.summary) for node in (python, r))
+            rows = tree.holds(python.id, leaves), refit.tree.holds(r.id, refit.leaves)
             checks = {
                 "rows": np.array_equal(*rows),
                 "split": python.split == r.split,
                 "stop reason": python.stop_reason == r.stop_reason,
-                "estimates": close(next(summaries), next(summaries), OUTCOME_TOLERANCE),
+                "estimates": close(
+                    _numbers(python.summary), _numbers(r.summary), OUTCOME_TOLERANCE
+                ),
                 "tests": all(test["agrees"] for test in found),
                 "draws": place not in refit.misfits,
             }
@@ -71,16 +72,8 @@ def _places(tree: Tree) -> dict[int, tuple[Node, tuple[Step, ...]]]:
     """The root has the place 1, and the children of k have 2k and 2k + 1."""
     return {
         int("1" + "".join("01"[step.side == "right"] for step in steps), 2): (node, steps)
-        for node, _, steps in tree.walk()
+        for node, steps in tree.walk()
     }
-
-
-def _reach(tree: Tree, node: Node, leaves: Ints) -> np.ndarray:
-    """The rows in a node. In preorder, its leaves run from its own id to its rightmost leaf's."""
-    last = node
-    while last.children:
-        last = tree.node(last.children[1])
-    return (leaves >= node.id) & (leaves <= last.id)
 
 
 def _facts(tree: Tree, node: Node | None) -> dict[str, Any]:

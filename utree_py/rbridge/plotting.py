@@ -5,12 +5,11 @@ import tempfile
 from pathlib import Path
 
 from utree_py.errors import InputError
-from utree_py.files import PathLike, check_writable, replacing
+from utree_py.files import PathLike, picture_format, replacing
 from utree_py.rbridge import session
 from utree_py.tree import saved
 from utree_py.tree.nodes import Tree
 
-FORMATS = ("png", "pdf", "svg")
 _MOST_INCHES = 100
 _SIDE_BY_SIDE = 8
 
@@ -25,13 +24,7 @@ class Picture:
 
     def save(self, path: PathLike) -> None:
         """Write a PNG, PDF or SVG file, as its suffix says, atomically."""
-        kind = Path(path).suffix.lower().lstrip(".")
-        if kind not in FORMATS:
-            raise InputError(
-                f"cannot tell the format of {str(path)!r}. End its name in .png, .pdf or .svg."
-            )
-        check_writable(path)
-        content = self._content(kind)
+        content = self._content(picture_format(path))
         with replacing(path) as scratch:
             scratch.write_bytes(content)
 
@@ -59,7 +52,7 @@ def plot_partykit(
     height: float | None = None,
 ) -> Picture:
     """Draw with R's plot method, by default at a size that suits the tree."""
-    leaves, depth = len(tree.leaves), max(len(steps) for _, _, steps in tree.walk())
+    leaves, depth = len(tree.leaves), max(len(steps) for steps in tree.paths().values())
     if leaves <= _SIDE_BY_SIDE:
         default = max(7.0, 1.45 * leaves), 3.6 + 1.05 * depth
     else:

@@ -29,11 +29,7 @@ def draw_study(summary: pd.DataFrame, measure: str, path: PathLike | None) -> Fi
     mechanisms = [m for m in summary["mechanism"].unique() if m != NO_MECHANISM] or [NO_MECHANISM]
     severities, sizes = sorted(summary["severity"].unique()), sorted(summary["n"].unique())
     settings = list(summary[["null", "rho"]].drop_duplicates().itertuples(index=False))
-    legend = [
-        canvas.key(f"{null}, rho = {rho:g}", style["color"], style["marker"], "-", markersize=4)
-        for k, (null, rho) in enumerate(settings)
-        for style in [canvas.series_style(k)]
-    ]
+    legend = canvas.series_keys((f"{null}, rho = {rho:g}" for null, rho in settings), 4)
     fewest, most = summary["replicates"].agg(["min", "max"])
     count = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
     note = f"Means of {count} replicates, with 95% Monte Carlo intervals."

@@ -55,7 +55,7 @@ def run(seed: int, n_resamples: int | None, task: Replicate) -> dict[str, Any]:
     error = (
         estimates[route_table(tree, test).leaf - 1] - (test["true_risk"] - test["score"]).to_numpy()
     )
-    found = [{step.split.variable for step in path} & _DRIVERS for _, _, path in tree.walk()]
+    found = [{step.split.variable for step in path} & _DRIVERS for path in tree.paths().values()]
     return {
         **asdict(task),
         "split": len(tree.nodes) > 1,

@@ -5,33 +5,19 @@ is still at risk in a period, and becomes its outcome once that is known. The ps
 first Q, plus each change in Q that was seen, divided by the chance G of having been seen.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.cox import Cox, fit_cox
+from utree_py.statistics.outcomes import FollowUp, Outcome
 
 PERIODS = 40
 LEAST_FOLLOWED = 0.05
 """A row with a smaller chance of being followed to the horizon could not have been followed."""
 MOST_STRETCH = 4
 _IMAGINED = 10  # events whose weights are as the model expects
-
-
-@dataclass(frozen=True)
-class Uncensored:
-    """`risk` is the first Q, and `untreated_risk` the same without treatment."""
-
-    values: Floats
-    risk: Floats
-    untreated_risk: Floats
-    inflation: Floats
-    stretch: Floats
-    censored: Flags
-    followed: Floats
-    """Each row's chance of being followed to the horizon."""
-    max_weight: float
 
 
 def uncensor(
@@ -42,9 +28,10 @@ def uncensor(
     scores: Floats,
     weight: Floats,
     without_treatment: Floats | None,
-) -> Uncensored:
-    """`x` enters both models, and `scores` the outcome's. `status` 2 is a competing event.
+) -> tuple[Outcome, Flags]:
+    """The adjusted outcome, and the rows that could not have been followed to the horizon.
 
+    `x` enters both models, and `scores` the outcome's. `status` 2 is a competing event.
     `without_treatment` is what would turn the last column of `x` into that of an untreated row.
     """
     ended, censored = (status > 0) & (time <= horizon), (status == 0) & (time < horizon)
@@ -88,19 +75,18 @@ def uncensor(
         for k in reversed(range(count)):
             event, survival = _period(causes, relatives, ends[k - 1] if k else -1, ends[k])
             untreated = event + survival * untreated
-    some = np.maximum(risk, 1e-300)
-    return Uncensored(
-        values=values,
-        risk=risk,
-        untreated_risk=untreated,
-        inflation=_matched(
-            np.maximum(spread / some, 1), weight * some, own_weight, weight * outcome
-        ),
-        stretch=1 / np.maximum(reach / some, 1 / MOST_STRETCH),
-        censored=censored,
-        followed=chance_seen(np.inf),
+    some, unfollowable = np.maximum(risk, 1e-300), chance_seen(np.inf) < LEAST_FOLLOWED
+    inflation = _matched(np.maximum(spread / some, 1), weight * some, own_weight, weight * outcome)
+    stretch = 1 / np.maximum(reach / some, 1 / MOST_STRETCH)
+    record = FollowUp(
+        n_events=int(outcome.sum()),
+        n_competing=int((ended & (status == 2)).sum()),
+        n_censored=int(censored.sum()),
+        n_unfollowable=int(unfollowable.sum()),
         max_weight=float(own_weight[~censored].max()),
     )
+    adjusted = Outcome(values, outcome, values, untreated, inflation, stretch=stretch)
+    return replace(adjusted, follow_up=record), unfollowable
 
 
 def _matched(inflation: Floats, expected: Floats, own_weight: Floats, seen: Floats) -> Floats:

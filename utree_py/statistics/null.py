@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from utree_py.statistics import kernels
 from utree_py.statistics.arrays import Floats, Ints
 from utree_py.statistics.cuts import Candidate, Shares
 from utree_py.statistics.sampling import Sampling
@@ -42,6 +43,19 @@ class Null(ABC):
         a = b = 0 has the donor 0. With clusters it is they that draw and are drawn, and as many
         rows again hold the signs of their remainders.
         """
+
+
+def draws_below(bounds: Ints, key: np.uint64, first: int) -> Ints:
+    """A uniform whole number below each bound, from the counters that start at `first`."""
+    draws = np.empty_like(bounds)
+    kernels.draw_below(key, first, bounds, draws)
+    return draws
+
+
+def shuffled(values: Floats, key: np.uint64, first: int) -> Floats:
+    bounds, result = np.arange(1, values.size + 1, dtype=np.int32), np.empty_like(values)
+    kernels.shuffle(values, draws_below(bounds, key, first), result)
+    return result
 
 
 def statistic_of(states: list[Floats], unordered: bool) -> Floats:

@@ -56,7 +56,7 @@ class Outcome:
     inflation: Floats | None = None
     propensity: Floats | None = None
     overlap: Overlap | None = None
-    stretch: Floats | None = None
+    stretch: Floats | float = 1.0
     follow_up: FollowUp | None = None
     notices: tuple[Notice, ...] = ()
 

@@ -91,8 +91,8 @@ class _Search:
             self._shown, parts = Shown.of(self._null.totals())
             parts = self._null.shared_out(parts)
         values = np.column_stack([gap, np.ones(b.size), b, variance, third, parts])
-        drawn = (weights.a != 0) | (weights.b != 0)
-        self._tables = Tabulation(tables, self._bins, values, drawn, self._null.terms, node.workers)
+        drawn, terms = weights.drawn, self._null.terms
+        self._tables = Tabulation(tables, self._bins, values, drawn, terms, node.workers)
         sums = self._tables.sums
 
         matrix = self._stacked()

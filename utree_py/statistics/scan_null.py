@@ -25,7 +25,7 @@ def scan_null(
     if weights.are_outcomes:  # unweighted, or one heavy row without an event would lower every risk
         factor = np.count_nonzero(weights.a) / (weights.risk * (weights.scale > 0)).sum()
     p = (weights.risk * factor).clip(1e-6, 0.99)
-    scale = weights.scale * (1.0 if weights.stretch is None else weights.stretch) / total
+    scale = weights.scale * weights.stretch / total
     if weights.are_outcomes:
         variance = p * (1 - p) * scale**2
         return Simulated(p, scale, seed), variance, variance * (1 - 2 * p) * scale

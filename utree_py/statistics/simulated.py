@@ -6,9 +6,9 @@ that is near the row's risk, and the row's factor makes the variance exact.
 
 import numpy as np
 
-from utree_py.statistics import kernels
 from utree_py.statistics.arrays import Floats, Ints
-from utree_py.statistics.stratified import WINDOW
+from utree_py.statistics.null import draws_below, shuffled
+from utree_py.statistics.stratified import WINDOW, wrapped
 
 _SIZE = 4096
 _STEP = 1.25  # between the numbers of events in two tables
@@ -24,20 +24,17 @@ class Simulated:
         events = np.minimum(np.floor(_STEP ** np.arange(step.max() + 1) + 0.5), _SIZE // 2)
         chance = events / _SIZE
 
-        tables = np.empty((events.size, _SIZE + WINDOW))
-        bounds, swaps = np.arange(1, _SIZE + 1, dtype=np.int32), np.empty(_SIZE, np.int32)
-        for k, table in enumerate(tables):
-            kernels.draw_below(second_key, k * _SIZE, bounds, swaps)
-            kernels.shuffle((bounds <= events[k]) - chance[k], swaps, table[:_SIZE])
-            table[_SIZE:] = table[:WINDOW]
-        self.table, self._start = tables.ravel(), step * (_SIZE + WINDOW)
+        tables = [
+            wrapped(shuffled((np.arange(_SIZE) < events[k]) - chance[k], second_key, k * _SIZE))
+            for k in range(events.size)
+        ]
+        self.table, self._start = np.concatenate(tables), step * (_SIZE + WINDOW)
         factor = np.sqrt(rarer * (1 - rarer) / (chance * (1 - chance))[step])
         self._places = np.repeat(scale * np.where(risk > 0.5, -factor, factor), 2)
 
     def placed(self, window: int) -> Floats:
         n = self._start.size
-        offsets = np.empty(n, np.int32)
-        kernels.draw_below(self._key, window * n, np.full(n, _SIZE, np.int32), offsets)
+        offsets = draws_below(np.full(n, _SIZE, np.int32), self._key, window * n)
         self._places[::2] = self._start + offsets
         return self._places
 

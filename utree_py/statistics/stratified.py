@@ -14,7 +14,7 @@ from utree_py.statistics import kernels
 from utree_py.statistics.arrays import Floats, Ints
 from utree_py.statistics.cuts import Candidate, Shares, Walk
 from utree_py.statistics.kernels import WIDE
-from utree_py.statistics.null import Null, statistic_of
+from utree_py.statistics.null import Null, draws_below, shuffled, statistic_of
 from utree_py.statistics.sampling import Sampling
 from utree_py.statistics.sorting import stable_sort
 from utree_py.statistics.units import units_of
@@ -32,9 +32,9 @@ _NO_CUTS = np.full(_CHUNK, np.nan)
 class Stratified(Null):
     def __init__(self, weights: Weights, sampling: Sampling, seed: np.random.SeedSequence) -> None:
         super().__init__(weights, sampling, seed)
-        units, self._sampling = units_of(weights, sampling, self._gap), sampling
-        self.units = units
-        drawn = (weights.a != 0) | (weights.b != 0)
+        self.units = units = units_of(weights, sampling, self._gap)
+        self._sampling = sampling
+        drawn = weights.drawn
         self.shares = Shares(self._pairs, None if drawn.all() else drawn, b_moves=False)
         stratum = np.full(self._n, MAX_STRATA, np.int8)
         stratum[units.drawn] = strata(units.noise[units.drawn])
@@ -58,7 +58,8 @@ class Stratified(Null):
         self.terms = len(factors)
         self._places = np.repeat(np.column_stack(factors).ravel(), 2)
         if units.remainder is not None:
-            self.table = np.append(self.table, self._signs())
+            signs = shuffled(np.resize([1.0, -1.0], _MIN_TABLE), self._second_key, 2 * self._length)
+            self.table = np.append(self.table, wrapped(signs))
 
     def round_end(self, first: int, *, may_stop: bool) -> int:
         return WINDOW // 4 if may_stop and first == 0 else (first // WINDOW + 1) * WINDOW
@@ -125,9 +126,8 @@ class Stratified(Null):
         for rows in self._members.values():
             pool = self.units.pool(rows, self._sampling.is_simple)
             second[rows], third[rows] = np.mean(pool**2), np.mean((pool - pool.mean()) ** 3)
-        factor = self.units.factor
-        whole = self._sampling.by_row(self._sampling.totals(factor))
-        by_row = self._sampling.by_row
+        factor, by_row = self.units.factor, self._sampling.by_row
+        whole = by_row(self._sampling.totals(factor))
         return factor * whole * by_row(second), factor * whole**2 * by_row(third)
 
     def totals(self) -> Floats:
@@ -153,43 +153,32 @@ class Stratified(Null):
                 blocks[-1] = np.vstack([blocks[-1], signs.astype(np.int32)])
         return np.hstack(blocks)
 
-    def _signs(self) -> Floats:
-        """A shuffled table with as many of -1 as of 1, whose windows wrap around."""
-        bounds = np.arange(1, _MIN_TABLE + 1, dtype=np.int32)
-        swaps, signs = np.empty_like(bounds), np.empty(_MIN_TABLE)
-        kernels.draw_below(self._second_key, 2 * self._length, bounds, swaps)
-        kernels.shuffle(2.0 * (bounds & 1) - 1, swaps, signs)
-        return np.append(signs, signs[:WINDOW])
-
     def _sign_windows(self, window: int) -> Ints:
-        offsets, first = np.empty(self._n, np.int32), 3 * self._length + window * self._n
-        kernels.draw_below(self._second_key, first, np.full(self._n, _MIN_TABLE, np.int32), offsets)
-        return offsets
+        first = 3 * self._length + window * self._n
+        return draws_below(np.full(self._n, _MIN_TABLE, np.int32), self._second_key, first)
 
     def _windows(self, window: int, begin: int, end: int) -> Ints:
         """Where the windows of the rows from `begin` to `end` start in the table."""
-        stratum, offsets = self._stratum[begin:end], np.empty(end - begin, np.int32)
-        kernels.draw_below(self._key, window * self._n + begin, self._size.take(stratum), offsets)
-        return self._start.take(stratum) + offsets
+        stratum, first = self._stratum[begin:end], window * self._n + begin
+        return self._start.take(stratum) + draws_below(self._size.take(stratum), self._key, first)
 
     def _tabulate(self, pools: Iterable[tuple[Floats, Floats]]) -> Floats:
-        """Shuffle each pool, given as its two signs, into a table whose windows wrap around."""
+        """Shuffle each pool, given as its two signs, into a table."""
         table = np.zeros(self._length)
-        bounds = np.arange(1, self._size.max() + 1, dtype=np.int32)
-        swaps = np.empty_like(bounds)
         for k, (plus, minus) in zip(self._members, pools, strict=True):
             at, size = int(self._start[k]), int(self._size[k])
-            part = table[at : at + size]
             if size == plus.size:
-                kernels.draw_below(self._second_key, self._length + at, bounds[:size], swaps)
-                kernels.shuffle((bounds[:size] & 1).astype(float), swaps, part)
-                entries = np.where(part == 1, plus, minus)
+                signs = shuffled(1.0 - (np.arange(size) & 1), self._second_key, self._length + at)
+                entries = np.where(signs == 1, plus, minus)
             else:
-                entries = np.tile(np.append(plus, minus), size // (2 * plus.size))
-            kernels.draw_below(self._second_key, at, bounds[:size], swaps)
-            kernels.shuffle(entries, swaps, part)
-            table[at + size : at + size + WINDOW] = part[:WINDOW]
+                entries = np.resize(np.append(plus, minus), size)
+            table[at : at + size + WINDOW] = wrapped(shuffled(entries, self._second_key, at))
         return table
+
+
+def wrapped(table: Floats) -> Floats:
+    """With its start repeated, so that a window can begin anywhere in it."""
+    return np.append(table, table[:WINDOW])
 
 
 def _table_size(n_rows: int) -> int:

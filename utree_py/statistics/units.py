@@ -35,8 +35,7 @@ class Units:
 
 
 def units_of(weights: Weights, sampling: Sampling, gap: Floats) -> Units:
-    drawn, scale = (weights.a != 0) | (weights.b != 0), weights.scale
-    stretch = 1.0 if weights.stretch is None else weights.stretch
+    drawn, scale, stretch = weights.drawn, weights.scale, weights.stretch
     if sampling.cluster is None:
         return Units(drawn, weights.noise, gap / scale, scale, scale * stretch, None)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from utree_py.errors import InputError
-from utree_py.statistics.arrays import Floats
+from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.metrics import Definition, WeightFunction
 from utree_py.statistics.outcomes import Outcome
 from utree_py.statistics.sampling import Sampling
@@ -26,9 +26,14 @@ class Weights:
     b: Floats
     noise: Floats
     scale: Floats
-    stretch: Floats | None = None
+    stretch: Floats | float = 1.0
     risk: Floats | None = None
     are_outcomes: bool = False
+
+    @property
+    def drawn(self) -> Flags:
+        """The rows that count towards the metric. A resample leaves the others alone."""
+        return (self.a != 0) | (self.b != 0)
 
     def take(self, rows: NDArray[np.integer]) -> Self:
         parts: dict[str, Any] = {k: v.take(rows) for k, v in vars(self).items() if np.ndim(v)}
@@ -47,19 +52,25 @@ class Scored:
         y = np.broadcast_to(outcome, self.x.shape)
         return _call(self.metric.a, "g_a", y, self.x), _call(self.metric.b, "g_b", y, self.x)
 
+    def linear(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """a and b without the event, and what the event adds to each."""
+        (a0, b0), (a1, b1) = self.pair(0.0), self.pair(1.0)
+        return a0, b0, a1 - a0, b1 - b0
+
     def weigh(self, outcome: Outcome, sampling: Sampling) -> Weights:
         a, b = self.pair(outcome.values)
         noise = self._noise(a, b)
-        scale, stretch = np.ones_like(a), None
+        scale = np.ones_like(a)
+        stretch: Floats | float = 1.0
         if outcome.inflation is not None:
-            (a0, b0), (a1, b1) = self.pair(0.0), self.pair(1.0)
-            _check_linear("g_a", a, a0 + outcome.values * (a1 - a0))
-            _check_linear("g_b", b, b0 + outcome.values * (b1 - b0))
-            if not np.array_equal(b0, b1):
+            a0, b0, a_step, b_step = self.linear()
+            _check_linear("g_a", a, a0 + outcome.values * a_step)
+            _check_linear("g_b", b, b0 + outcome.values * b_step)
+            if b_step.any():
                 noise = noise * outcome.inflation if sampling.cluster is None else b**2
-            elif not np.array_equal(a0, a1):
+            elif a_step.any():
                 scale = np.sqrt(outcome.inflation)
-            stretch = outcome.stretch if (a0 != a1).any() or (b0 != b1).any() else None
+            stretch = outcome.stretch if a_step.any() or b_step.any() else 1.0
         a, b = sampling.weighted(a), sampling.weighted(b)
         return Weights(a, b, noise, scale * sampling.scale(), stretch)
 
@@ -68,12 +79,12 @@ class Scored:
             return self.metric.noise(self.x)
         if self.metric.is_proportion:
             return np.abs(b)
-        (a0, b0), (a1, b1) = self.pair(0.0), self.pair(1.0)
-        counts = all(((x == 0) | (x == 1)).all() for x in (a0, b0, a1, b1))
+        counts = np.isin([self.pair(0.0), self.pair(1.0)], (0, 1)).all()
         if counts or np.array_equal(b, self.x) or not b.sum() > 0:
             return np.abs(b)
-        if np.array_equal(b0, b1) and not np.array_equal(a0, a1):
-            return (a1 - a0) ** 2 * self.x * (1 - self.x)
+        *_, a_step, b_step = self.linear()
+        if a_step.any() and not b_step.any():
+            return a_step**2 * self.x * (1 - self.x)
         return (a - a.sum() / b.sum() * b) ** 2  # the noise is the score's, and no model gives it
 
 

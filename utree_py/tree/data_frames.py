@@ -40,6 +40,7 @@ def size_columns(summary: Summary) -> dict[str, float]:
 
 
 def leaves_table(tree: Tree) -> pd.DataFrame:
+    others = {k: tree.estimate(other.summary) for k, (_, other) in tree.forks().items()}
     return pd.DataFrame(
         {
             "node": node.id,
@@ -57,18 +58,16 @@ def leaves_table(tree: Tree) -> pd.DataFrame:
             "caution": leaf_caution(tree, node.summary),
             **size_columns(node.summary),
             "other_side": rules.other_side(tree, path),
-            "other_estimate": or_nan(
-                tree.estimate(tree.forks(path)[-1][2].summary) if path else None
-            ),
+            "other_estimate": or_nan(others.get(node.id)),
         }
-        for node, _, path in tree.walk()
+        for node, path in tree.walk()
         if node.split is None
     )
 
 
 def splits_table(tree: Tree) -> pd.DataFrame:
-    rows = []
-    for node, parent, path in tree.walk():
+    rows, forks = [], tree.forks()
+    for node, path in tree.walk():
         if (split := node.split) is None:
             continue
         test = node.chosen_test
@@ -76,7 +75,7 @@ def splits_table(tree: Tree) -> pd.DataFrame:
             {
                 **(asdict(test) if test else {}),
                 "node": node.id,
-                "parent": parent,
+                "parent": forks[node.id][0].id if path else 0,
                 "depth": len(path),
                 "variable": split.variable,
                 "kind": tree.covariate(split.variable).kind,

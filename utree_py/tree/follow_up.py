@@ -1,6 +1,7 @@
 """A cohort's outcome by the horizon, and what its readers should know of the censoring."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from utree_py.inputs.options import Options
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.censoring import LEAST_FOLLOWED, uncensor
 from utree_py.statistics.cox import standardised
-from utree_py.statistics.outcomes import FollowUp, Outcome
+from utree_py.statistics.outcomes import Outcome
 from utree_py.statistics.performance import is_risk
 
 
@@ -29,25 +30,10 @@ def followed_outcome(cohort: Cohort, options: Options) -> Outcome:
     if cohort.treatment is not None:
         x, shift = np.column_stack([x, cohort.treatment]), -cohort.treatment
     scores = np.array([_log_hazard(s) for s in cohort.scores.values()]).reshape(-1, time.size).T
-    found = uncensor(time, status, horizon, x, standardised(scores), cohort.sampling.w, shift)
-    unfollowable = found.followed < LEAST_FOLLOWED
-    record = FollowUp(
-        n_events=int(cohort.outcome.sum()),
-        n_competing=int(((status == 2) & (time <= horizon)).sum()),
-        n_censored=int(found.censored.sum()),
-        n_unfollowable=int(unfollowable.sum()),
-        max_weight=found.max_weight,
+    outcome, unfollowable = uncensor(
+        time, status, horizon, x, standardised(scores), cohort.sampling.w, shift
     )
-    return Outcome(
-        values=found.values,
-        seen=cohort.outcome,
-        as_treated=found.values,
-        risk=found.untreated_risk,
-        inflation=found.inflation,
-        stretch=found.stretch,
-        follow_up=record,
-        notices=tuple(_notices(unfollowable, cohort.confounders)),
-    )
+    return replace(outcome, notices=tuple(_notices(unfollowable, cohort.confounders)))
 
 
 def _log_hazard(score: Floats) -> Floats:

@@ -50,9 +50,8 @@ class Measures:
         a, b = self.weights.a, self.weights.b
         sum_a, sum_b = float(a.sum()), float(b.sum())
         e = a - sum_a / sum_b * b if sum_b > 0 else np.zeros(a.size)
-        stretch = 1.0 if self.weights.stretch is None else self.weights.stretch
-        sum_e2, max_e2 = self.sampling.variance(e * stretch), float(np.square(e).max(initial=0))
-        sampling, weighted = self.sampling, None
+        sampling, weighted, stretch = self.sampling, None, self.weights.stretch
+        sum_e2, max_e2 = sampling.variance(e * stretch), float(np.square(e).max(initial=0))
         if (w := sampling.weight) is not None:
             weighted = Weighted(float(w.sum()), effective_count(w), float((b / w).sum()))
         clusters = None if sampling.cluster is None else sampling.n_units

@@ -1,14 +1,17 @@
 """A tree as immutable plain data. The fields are those of the saved format."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
 
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.cohort import Dropped
 from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.options import Recorded
 from utree_py.inputs.selection import SetAside
+from utree_py.statistics.arrays import Flags
 from utree_py.statistics.fingerprints import Fingerprint
 from utree_py.statistics.metrics import CUSTOM, METRICS, Definition
 from utree_py.statistics.outcomes import FollowUp, OutcomeLabel, Overlap, outcome_label
@@ -216,33 +219,33 @@ class Tree:
             )
         return self.nodes[int(number) - 1]
 
-    def forks(self, path: Sequence[Step]) -> list[tuple[Node, Node, Node]]:
-        """For each step of a path: the node that splits, the child that is taken, and the other."""
-        found, node = [], self.nodes[0]
-        for step in path:
-            left, right = (self.nodes[child - 1] for child in node.children)
-            found.append((node, left, right) if step.side == "left" else (node, right, left))
-            node = found[-1][1]
-        return found
-
-    def other_sides(self) -> dict[int, Node]:
-        """By the id of each node but the root: the other child of its parent."""
-        pairs = [node.children for node in self.nodes if node.children]
-        return {pair[k]: self.nodes[pair[1 - k] - 1] for pair in pairs for k in (0, 1)}
+    def forks(self) -> dict[int, tuple[Node, Node]]:
+        """By the id of each node but the root: its parent, and the parent's other child."""
+        inner = (node for node in self.nodes if node.children)
+        return {x.children[k]: (x, self.node(x.children[1 - k])) for x in inner for k in (0, 1)}
 
     def covariate(self, name: str) -> Covariate:
         return next(covariate for covariate in self.covariates if covariate.name == name)
 
-    def walk(self) -> Iterator[tuple[Node, int, tuple[Step, ...]]]:
-        """Each node in preorder, with its parent's id (0 for the root) and its path."""
-        pending: list[tuple[int, int, tuple[Step, ...]]] = [(1, 0, ())]
-        while pending:
-            number, parent, path = pending.pop()
-            node = self.nodes[number - 1]
-            yield node, parent, path
+    def paths(self) -> dict[int, tuple[Step, ...]]:
+        """By the id of each node: the way to it from the root."""
+        found: dict[int, tuple[Step, ...]] = {1: ()}
+        for node in self.nodes:
             if node.split is not None:
-                pending.append((node.children[1], number, (*path, Step(node.split, "right"))))
-                pending.append((node.children[0], number, (*path, Step(node.split, "left"))))
+                for child, side in zip(node.children, get_args(Side), strict=True):
+                    found[child] = (*found[node.id], Step(node.split, side))
+        return found
+
+    def walk(self) -> list[tuple[Node, tuple[Step, ...]]]:
+        paths = self.paths()
+        return [(node, paths[node.id]) for node in self.nodes]
+
+    def holds(self, number: int, leaves: NDArray[np.integer]) -> Flags:
+        """Which leaves lie in a node. In preorder, they run from its own id to its last leaf's."""
+        last = self.node(number)
+        while last.children:
+            last = self.node(last.children[1])
+        return (leaves >= number) & (leaves <= last.id)
 
     def estimate(self, summary: Summary) -> float | None:
         """Mean outcome less mean score for calibration, and Σa / Σb for the other metrics."""

@@ -43,11 +43,7 @@ class Routed:
     tree: Tree
 
     def rows(self, number: int) -> Flags:
-        """The rows in a node. In preorder, its leaves run from its own id to its last leaf's."""
-        last = self.tree.node(number)
-        while last.children:
-            last = self.tree.node(last.children[1])
-        return (self.leaf >= number) & (self.leaf <= last.id)
+        return self.tree.holds(number, self.leaf)
 
 
 def descend(tree: Tree, columns: Mapping[str, Column], n: int) -> Iterator[tuple[Node, Rows]]:

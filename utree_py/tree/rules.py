@@ -9,7 +9,6 @@ from utree_py.inputs.roles import TRUTH
 from utree_py.inputs.times import date_text, duration_text
 from utree_py.tree.nodes import Step, Tree
 
-ALL_ROWS = "all rows"
 _DIGITS = 6
 
 
@@ -22,12 +21,13 @@ def rule_for(
 ) -> str:
     """One condition for each variable, joined by "and". "or missing" is said where it was met."""
     named = {covariate.name: covariate for covariate in covariates}
-    parts = [
-        _condition(named[name], steps, most_levels) for name, steps in _by_variable(path).items()
-    ]
+    return joined([_condition(named[x], own, most_levels) for x, own in _by_variable(path).items()])
+
+
+def joined(parts: Sequence[str]) -> str:
     if len(parts) > 1:
         parts = [f"({part})" if part.endswith(" or missing") else part for part in parts]
-    return " and ".join(parts) or ALL_ROWS
+    return " and ".join(parts) or "all rows"
 
 
 def other_side(tree: Tree, path: Sequence[Step], most_levels: int | None = None) -> str:

@@ -1,10 +1,8 @@
 """Trees to and from the JSON document of docs/saved-format.md."""
 
 import json
-import math
 import re
 from pathlib import Path
-from typing import Any
 
 import msgspec
 import numpy as np
@@ -13,12 +11,11 @@ from utree_py import limits
 from utree_py.errors import InputError, texts
 from utree_py.files import PathLike, write_text
 from utree_py.tree.integrity import find_fault
-from utree_py.tree.migration import migrate
+from utree_py.tree.migration import INFINITIES, migrate
 from utree_py.tree.nodes import Tree
 
 FORMAT = "utree"
 FORMAT_VERSION = 2
-_INFINITIES = {"Infinity": math.inf, "-Infinity": -math.inf}
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+(?:"|\\?\Z)', re.DOTALL)
 
 
@@ -29,7 +26,7 @@ def to_json(tree: Tree) -> str:
     for node, item in zip(tree.nodes, document["nodes"], strict=True):
         item["estimate"] = tree.estimate(node.summary)
         item["relative"] = tree.relative(node.summary)
-        if node.split is not None and node.split.cut in _INFINITIES.values():
+        if node.split is not None and node.split.cut in INFINITIES.values():
             item["split"]["cut"] = json.dumps(node.split.cut)
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
@@ -86,35 +83,16 @@ def from_json(content: bytes | str, source: str = "the document") -> Tree:
             f"{source} has format version {version}, from a newer release; this one reads up to "
             f"version {FORMAT_VERSION}. Upgrade utree-py to open it."
         )
-    nodes = document.get("nodes")
-    if isinstance(nodes, list):
-        if len(nodes) > limits.MAX_NODES:
-            raise damaged(f"it has more than the limit of {limits.MAX_NODES:,} nodes")
-        for node in nodes:
-            _restore_infinity(node)
+    if isinstance(nodes := document.get("nodes"), list) and len(nodes) > limits.MAX_NODES:
+        raise damaged(f"it has more than the limit of {limits.MAX_NODES:,} nodes")
     try:
         migrate(document, version)
-        _join_notices(document.get("cohort"))
         tree = msgspec.convert(document, Tree)
     except (ValueError, msgspec.ValidationError) as error:
         raise damaged(error) from error
     if fault := find_fault(tree):
         raise damaged(fault)
     return tree
-
-
-def _join_notices(cohort: Any) -> None:
-    if isinstance(cohort, dict):
-        said, codes = (
-            msgspec.convert(cohort.get(k), list[str]) for k in ("notices", "notice_codes")
-        )
-        cohort["notices"] = [{"code": c, "text": t} for c, t in zip(codes, said, strict=True)]
-
-
-def _restore_infinity(node: Any) -> None:
-    split = node.get("split") if isinstance(node, dict) else None
-    if isinstance(split, dict) and isinstance(cut := split.get("cut"), str):
-        split["cut"] = _INFINITIES.get(cut, cut)
 
 
 def _nesting(content: bytes) -> int:

@@ -52,10 +52,7 @@ def _overlaid(tree: Tree, curves: _Curves, title: str, note: str, target: canvas
     styles = {n: canvas.series_style(k) for k, n in enumerate(list(curves)[:_MOST_OVERLAID])}
     room = target.room()
     names = leaf_labels(tree, 370 if room is None else 0.6 * room[0], 1)
-    legend = [
-        canvas.key(names[n], style["color"], style["marker"], "-", markersize=4)
-        for n, style in styles.items()
-    ]
+    legend = canvas.series_keys((names[n] for n in styles), 4)
     if others := len(curves) - len(styles):
         legend.append(canvas.key(counted(others, "other subgroup"), GREY, line="-"))
     with canvas.sheet(target, (430, 290), title, note, legend=legend) as (ax,):

@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +19,7 @@ from matplotlib.text import Text
 from utree_py.display.figures import lettering
 from utree_py.display.figures.lettering import SIZE, SMALL
 from utree_py.errors import InputError
-from utree_py.files import PathLike, check_writable, replacing
+from utree_py.files import PathLike, picture_format, replacing
 
 # Okabe and Ito's colours, which stay apart under the common colour-vision deficiencies.
 BLUE, VERMILION = "#0072B2", "#D55E00"
@@ -48,8 +48,7 @@ class Target:
         if self.ax is not None and not isinstance(self.ax, Axes):
             raise InputError(f"ax must be one matplotlib Axes, but is {type(self.ax).__name__}.")
         if self.path is not None:
-            _format(self.path)
-            check_writable(self.path)
+            picture_format(self.path)
 
     def room(self) -> tuple[float, float] | None:
         """The size of the caller's Axes."""
@@ -137,7 +136,7 @@ def sheet(
                     text.set_fontfamily(fonts)
             if target.path is not None:
                 with replacing(target.path) as scratch:
-                    _save(figure, scratch, _format(target.path))
+                    _save(figure, scratch, picture_format(target.path))
     except BaseException:
         if target.ax is None and figure.canvas.manager is not None:
             from matplotlib import pyplot
@@ -168,6 +167,11 @@ def key(label: str, colour: str, marker: str = "", line: Any = "", **more: Any) 
 def series_style(number: int) -> dict[str, Any]:
     """A colour and a marker. Their counts are coprime, so no pair returns within 42 series."""
     return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
+
+
+def series_keys(labels: Iterable[str], size: float) -> list[Line2D]:
+    styles = ((label, series_style(k)) for k, label in enumerate(labels))
+    return [key(label, x["color"], x["marker"], "-", markersize=size) for label, x in styles]
 
 
 def say_empty(ax: Axes, text: str) -> None:
@@ -234,15 +238,6 @@ def _label_borrowed(target: Target, title: str, legend: Sequence[Artist], corner
         ax.set_title(lettering.wrap(title, room[0], lines=2), size=SIZE, parse_math=False)
     if legend:
         ax.legend(handles=legend, loc=corner, frameon=True, framealpha=0.85, edgecolor="none")
-
-
-def _format(path: PathLike) -> str:
-    suffix = Path(path).suffix.lower()[1:]
-    if suffix not in _UNDATED:
-        raise InputError(
-            f"cannot save a figure as {str(path)!r}. End the name with .png, .pdf or .svg."
-        )
-    return suffix
 
 
 def _save(figure: Figure, file: Path | io.BytesIO, kind: str) -> None:

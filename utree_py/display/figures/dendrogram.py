@@ -1,7 +1,6 @@
 """The tree from left to right, with a row of estimates beside each leaf. Lengths are in points."""
 
 import math
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +16,7 @@ from utree_py.display.figures.canvas import FAINT, GREY, INK, MUTED, TITLE
 from utree_py.display.figures.lettering import SIZE, SMALL
 from utree_py.display.figures.rule_labels import rule_label
 from utree_py.errors import InputError
+from utree_py.inputs.checks import is_number
 from utree_py.tree.cautions import leaf_caution
 from utree_py.tree.nodes import Node, Tree, metric_of, outcome_of
 
@@ -129,9 +129,7 @@ def _size(
     for name, value in (("width", width), ("height", height)):
         if value is None:
             continue
-        if isinstance(value, bool) or not (
-            isinstance(value, numbers.Real) and 1 <= float(value) <= 200
-        ):
+        if not (is_number(value) and 1 <= value <= 200):
             raise InputError(f"{name} must be from 1 to 200 inches, but is {value!r}.")
         if target.ax is not None:
             raise InputError(f"{name} sizes a new figure, so it cannot go with ax. Leave one out.")
@@ -143,9 +141,9 @@ def _size(
 
 def _boxes(tree: Tree, evidence: Evidence | None) -> dict[int, _Box]:
     boxes, checked = {}, {x.node: x.confirmed for x in evidence.splits} if evidence else {}
-    deepest = max(len(path) for _, _, path in tree.walk())
+    deepest = max(len(path) for path in tree.paths().values())
     room, lines = (170, 4) if deepest < 3 else (105, 3)
-    for node, _, path in tree.walk():
+    for node, path in tree.walk():
         rule = rule_label(tree, path[-1:], room, lines, size=SIZE) if path else "All patients"
         detail = ""
         if node.split is not None:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from utree_py.analysis import verdicts
 from utree_py.analysis.held_out import Evidence, LeafEvidence, sensitivity_table
 from utree_py.analysis.score_grid import Key
+from utree_py.analysis.split_evidence import other_estimates
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import BLUE, GREY, INK, MUTED, VERMILION
@@ -22,7 +23,8 @@ _LABEL_WIDTH = 220.0
 _LEGEND_HEIGHT = 64.0
 
 
-def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Axes:
+def draw_validation(evidence: Evidence, target: canvas.Target) -> Axes:
+    tree, others = evidence.tree, other_estimates(evidence.splits)
     settings, nodes = tree.settings, verdicts.worst_first(tree)
     leaves = {leaf.node: leaf for leaf in evidence.leaves}
     names = leaf_labels(tree, _LABEL_WIDTH, 3 if len(nodes) <= 16 else 2)
@@ -43,7 +45,6 @@ def draw_validation(tree: Tree, evidence: Evidence, target: canvas.Target) -> Ax
         canvas.key("If it were like the model as a whole", INK, "|", markersize=10),
         canvas.key("The other side of its split, held-out", MUTED, "x", markersize=5),
     ]
-    others = {x.children[k]: x.estimates[1 - k] for x in evidence.splits for k in (0, 1)}
     title = f"Discovery and held-out estimates: {wording.subject(settings)}"
     note = (
         f"Subgroups{wording.order_text(tree)}; n counts held-out rows. "
@@ -82,17 +83,11 @@ def _remark(tree: Tree, leaf: LeafEvidence) -> str:
     return f"{verdict}, n = {leaf.summary.n:,}" if leaf.node > 1 else f"n = {leaf.summary.n:,}"
 
 
-def draw_sensitivity(
-    checks: Mapping[Key, tuple[Tree, Evidence]], target: canvas.Target
-) -> Axes | Figure:
+def draw_sensitivity(checks: Mapping[Key, Evidence], target: canvas.Target) -> Axes | Figure:
     scores = list(dict.fromkeys(score for score, _ in checks))
     metrics = list(dict.fromkeys(metric for _, metric in checks))
-    tables = {key: sensitivity_table(*pair, None) for key, pair in checks.items()}
+    tables = {key: sensitivity_table(found, None) for key, found in checks.items()}
     sizes = sorted({n for t in tables.values() for n in t["min_leaf"][t["n_leaves"] > 1]} | {0})
-    legend = [
-        canvas.key(score, style["color"], style["marker"], "-", markersize=5)
-        for score, style in zip(scores, map(canvas.series_style, range(len(scores))), strict=True)
-    ]
     note = (
         "The correlation of discovery and held-out estimates, weighted by held-out rows, as small "
         "subgroups are left out. A hollow point rests on two subgroups, so it can only be 1 or -1."
@@ -103,7 +98,7 @@ def draw_sensitivity(
         (max(canvas.PAGE_WIDTH, each * len(metrics)), 220),
         "Agreement with held-out data, by the smallest subgroup kept",
         note,
-        legend=legend if len(scores) > 1 else (),
+        legend=canvas.series_keys(scores, 5) if len(scores) > 1 else (),
         panels=len(metrics),
     ) as axes:
         for ax, metric in zip(axes, metrics, strict=True):
@@ -131,6 +126,6 @@ def draw_sensitivity(
             if math.isinf(lowest):
                 canvas.say_empty(ax, "No correlation: it needs two subgroups with estimates.")
             if len(metrics) > 1:
-                name = wording.capital(wording.metric_label(checks[scores[0], metric][0].settings))
+                name = wording.capital(metric_of(checks[scores[0], metric].tree.settings).label)
                 ax.set_title(lettering.wrap(name, 200, lines=2, bold=True), weight="bold")
     return canvas.drawn(axes)

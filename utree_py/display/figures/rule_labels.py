@@ -33,7 +33,7 @@ def rule_label(
 def leaf_labels(tree: Tree, room: float, lines: int) -> dict[int, str]:
     return {
         node.id: rule_label(tree, path, room, lines, lead=f"[{node.id}] ")
-        for node, _, path in tree.walk()
+        for node, path in tree.walk()
         if node.split is None
     }
 

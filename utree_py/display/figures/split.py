@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from utree_py.analysis.distributions import Distributions, Placed, distributions, split_node
+from utree_py.analysis.distributions import Distributions, Placed, distributions, split_of
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import BLUE, INK, MUTED, VERMILION
@@ -19,11 +19,9 @@ _MOST_FLAT_NAMES = 8
 _UPRIGHT_NAME = 130.0
 
 
-def draw_split(
-    tree: Tree, placed: Placed, number: int, target: canvas.Target, *, coarse: bool = False
-) -> Axes:
-    _, split = split_node(tree, number)
-    curves = distributions(tree, placed, number, coarse=coarse)
+def draw_split(placed: Placed, number: int, target: canvas.Target, *, coarse: bool = False) -> Axes:
+    tree, curves = placed.routed.tree, distributions(placed, number, coarse=coarse)
+    split = split_of(tree, number)
     first, second = metric_of(tree.settings).parts
     legend = [
         canvas.key(wording.capital(first), VERMILION, line="-"),
@@ -65,7 +63,7 @@ def draw_split(
 
 
 def _note(tree: Tree, placed: Placed, number: int, curves: Distributions) -> str:
-    path = next(path for node, _, path in tree.walk() if node.id == number)
+    path = tree.paths()[number]
     first, second = metric_of(tree.settings).parts
     a, b = curves.at_cut
     among = f" with {rule_label(tree, path, 700, 1)}" if path else ""

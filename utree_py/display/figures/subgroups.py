@@ -78,14 +78,14 @@ def draw_subgroups(
 
 def _entries(tree: Tree, headed: bool, min_leaf: int) -> list[_Entry]:
     entries: list[_Entry] = []
-    lines = 3 if len(tree.leaves) <= 16 else 2
-    for node, _, path in tree.walk():
+    lines, forks = 3 if len(tree.leaves) <= 16 else 2, tree.forks()
+    for node, path in tree.walk():
         if node.split is None and (node.summary.n >= min_leaf or not path):
             relative, n = tree.relative(node.summary), node.summary.n
             name = rules.signature(tree, path) if path else "all rows (no split)"
             label = lettering.wrap(f"[{node.id}] {name}", _LABEL_WIDTH, SMALL, lines=lines)
             remark = f"n = {n:,}" + (", undefined" if relative is None else "")
-            if path and (other := tree.relative(tree.forks(path)[-1][2].summary)) is not None:
+            if path and (other := tree.relative(forks[node.id][1].summary)) is not None:
                 remark += f"; other side {other:+z,.0f}%"
             entries.append((Row(label, remark), relative, n))
     entries.sort(key=lambda entry: (entry[1] is None, -(entry[1] or 0)))

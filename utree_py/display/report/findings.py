@@ -6,7 +6,7 @@ only a confirmed shortfall has the tone "concern".
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from utree_py.analysis import verdicts
@@ -38,13 +38,13 @@ def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
         return []
     names = wording.leaf_rules(tree, most_levels=MOST_LEVELS)
     leaves = {leaf.node: leaf for leaf in evidence.leaves} if evidence else {}
-    found, paths = [], {node.id: path for node, _, path in tree.walk()}
+    found, against = [], contrasts.leaf_contrasts(tree, evidence)
     for node in verdicts.worst_first(tree):
         tone: Tone = "open"
         verdict, meaning, held_out, test = "Not checked on held-out data", "", "", ""
         if evidence is not None:
             leaf = leaves[node.id]
-            verdict, (held_out, test) = "Not confirmed", held_out_text(tree, evidence, leaf)
+            verdict, (held_out, test) = "Not confirmed", held_out_text(evidence, leaf)
             if leaf.is_worse_side:
                 tone, verdict = "concern", f"Confirmed: {contrasts.WORSE}"
             elif leaf.confirmed:
@@ -58,7 +58,7 @@ def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
         discovery = f"{_estimate(tree, node.summary)}." + (
             f" Caution: {caution}." if caution else ""
         )
-        contrast = f"{wording.typeset(contrasts.leaf_contrasts(tree, paths[node.id], evidence))}."
+        contrast = f"{wording.typeset(against[node.id])}."
         found.append(
             Finding(
                 node.id, names[node.id], verdict, tone, meaning, held_out, test, discovery, contrast
@@ -69,8 +69,7 @@ def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
 
 def opening(tree: Tree, evidence: Evidence | None, found: list[Finding]) -> list[str]:
     """The opening lines: what was found and confirmed, and how the model does as a whole."""
-    whole = tree if evidence is None else _on_held_out(tree, evidence)
-    overall = wording.model_wide_text(whole)
+    overall = wording.model_wide_text(evidence.held_out if evidence else tree)
     if evidence is not None:
         overall = overall.replace("Model-wide", "Model-wide, on the held-out rows", 1)
     if not found:
@@ -95,25 +94,25 @@ def opening(tree: Tree, evidence: Evidence | None, found: list[Finding]) -> list
         f" On {held_out}, {count or 'none'} "
         f"{'are' if count > 1 else 'is'} confirmed to differ from the model as a whole."
     )
-    lines = [text, *(f"{verdict}, in {_series(ids)}." for verdict, ids in groups.items())]
+    lines = [text]
+    for verdict, ids in groups.items():
+        lines.append(
+            f"{verdict}, in subgroup{'s' * (len(ids) > 1)} {wording.series(ids, len(ids))}."
+        )
     if first := next((item for item in found if item.tone == "concern"), None):
         lines.append(
             f"First among the confirmed shortfalls is [{first.node}], {first.rule}. "
             f"Held-out: {first.held_out}"
         )
-    splits = list(contrasts.confirmed_splits(tree, evidence))
+    splits = list(contrasts.confirmed_splits(evidence))
     return [*lines, contrasts.splits_count(evidence), *splits[:_MOST_SPLITS], overall]
 
 
-def _on_held_out(tree: Tree, evidence: Evidence) -> Tree:
-    return replace(tree, cohort=replace(tree.cohort, overall=evidence.overall))
-
-
-def held_out_text(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[str, str]:
+def held_out_text(evidence: Evidence, leaf: LeafEvidence) -> tuple[str, str]:
     """A leaf's held-out estimate, and how sure it is."""
     if not leaf.summary.n:
         return "no patients fall in this subgroup.", ""
-    settings, details = tree.settings, []
+    settings, details = evidence.tree.settings, []
     if metric_of(settings).is_gap and not math.isnan(leaf.lower):
         low, high = (wording.estimate_text(settings, x) for x in (leaf.lower, leaf.upper))
         details.append(f"95% interval for the gap: {low} to {high} points.")
@@ -123,7 +122,7 @@ def held_out_text(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[s
         details.append(f"Against model-wide: adjusted {wording.p_value_text(leaf.p_adjusted)}.")
     if leaf.note:
         details.append(f"Caution: {leaf.note}.")
-    return f"{_estimate(_on_held_out(tree, evidence), leaf.summary)}.", " ".join(details)
+    return f"{_estimate(evidence.held_out, leaf.summary)}.", " ".join(details)
 
 
 def _estimate(tree: Tree, summary: Summary) -> str:
@@ -165,9 +164,3 @@ def _confirmed(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[Tone
 
 def _error(leaf: LeafEvidence) -> str:
     return f"{'under' if leaf.estimate > 0 else 'over'}-predicts"
-
-
-def _series(items: list[str]) -> str:
-    if len(items) == 1:
-        return f"subgroup {items[0]}"
-    return f"subgroups {', '.join(items[:-1])} and {items[-1]}"

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Facts = list[tuple[str, str]]
+"""Texts, each after its name or its column's heading."""
 # A wider figure prints on a landscape page, where its text stays legible.
 _WIDEST_UPRIGHT_INCHES = 9
 
@@ -29,6 +30,15 @@ class Table:
     rows: Sequence[Sequence[str]]
     prose: tuple[int, ...] = (0,)
     note: str = ""
+
+    @classmethod
+    def of(
+        cls, caption: str, rows: Sequence[Facts], prose: Sequence[int] = (0,), note: str = ""
+    ) -> "Table":
+        """A negative place in `prose` counts from the right."""
+        headings = [heading for heading, _ in rows[0]] if rows else []
+        words = tuple(k + len(headings) * (k < 0) for k in prose)
+        return cls(caption, headings, [[text for _, text in row] for row in rows], words, note)
 
 
 @dataclass(frozen=True)

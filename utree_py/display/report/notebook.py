@@ -40,10 +40,11 @@ def tree_html(tree: Tree) -> str:
     return _view(lead, pictures, shown, notes)
 
 
-def validation_html(tree: Tree, evidence: Evidence) -> str:
+def validation_html(evidence: Evidence) -> str:
+    tree = evidence.tree
     found, pictures = findings.findings(tree, evidence), []
     if len(tree.leaves) <= _MOST_LEAVES_DRAWN:
-        drawing = draw_validation(tree, evidence, Target(hidden=True))
+        drawing = draw_validation(evidence, Target(hidden=True))
         pictures = [picture(drawing, "Discovery and held-out estimates")]
     rows = [
         [f"[{item.node}]", item.rule, item.verdict, f"{item.held_out} {item.test} {item.contrast}"]

@@ -1,7 +1,7 @@
 """The report: one HTML file, with no network, scripts or patient rows."""
 
-from utree_py.analysis.distributions import STEP_ROWS, Placed, leaf_curves
-from utree_py.analysis.held_out import Evidence
+from utree_py.analysis.distributions import STEP_ROWS, Placed
+from utree_py.analysis.held_out import Evidence, leaf_curves
 from utree_py.display import wording
 from utree_py.display.figures.calibration import draw_calibration
 from utree_py.display.figures.canvas import Target
@@ -28,9 +28,9 @@ def report_html(
     if evidence is not None:
         performance["Held-out"], overlaps["Held-out"] = evidence.performance, evidence.overlap
         if found:
-            details += [tables.held_out(tree, evidence), tables.held_out_splits(tree, evidence)]
+            details += [tables.held_out(evidence), tables.held_out_splits(evidence)]
         else:
-            whole = " ".join(findings.held_out_text(tree, evidence, evidence.leaves[0]))
+            whole = " ".join(findings.held_out_text(evidence, evidence.leaves[0]))
     notices = [*texts(cohort.notices), wording.untested_text(tree)]
     if placed is not None:
         new = (notice for notice in placed.notices if notice not in cohort.notices)
@@ -72,27 +72,26 @@ def _pictures(
     notes = []
     if len(tree.nodes) > 1:
         if evidence is not None:
-            drawing = draw_validation(tree, evidence, target)
+            drawing = draw_validation(evidence, target)
             pictures.append(picture(drawing, "Discovery and held-out estimates, with intervals"))
         subgroups = draw_subgroups({key: tree}, target)
         pictures.append(picture(subgroups, "Each subgroup's relative discrepancy and size"))
     if evidence is not None and len(tree.leaves) > 2:
-        sensitivity = draw_sensitivity({key: (tree, evidence)}, target)
+        sensitivity = draw_sensitivity({key: evidence}, target)
         pictures.append(picture(sensitivity, "Agreement with held-out data, by subgroup size"))
     has_curves = tree.settings.score_is_risk
     if has_curves and evidence is not None and evidence.curves:
         curves = draw_calibration(tree, evidence.curves, "the held-out rows", target)
         pictures.append(picture(curves, "Calibration curves on the held-out rows"))
     elif has_curves and placed is not None:
-        curves = draw_calibration(
-            placed.tree, leaf_curves(tree, placed), wording.source_of(placed), target
-        )
+        bins = leaf_curves(placed.routed, placed.measures)
+        curves = draw_calibration(placed.routed.tree, bins, wording.source_of(placed), target)
         pictures.append(picture(curves, "Calibration curves"))
     if placed is not None and len(tree.nodes) > 1:
-        for node, _, path in tree.walk():
+        for node, path in tree.walk():
             if node.split is not None and len(path) <= _DEEPEST_SPLIT_DRAWN:
                 try:
-                    drawing = draw_split(placed.tree, placed, node.id, target, coarse=True)
+                    drawing = draw_split(placed, node.id, target, coarse=True)
                 except InputError as error:
                     notes.append(f"The split at node {node.id} is not drawn: {error}")
                 else:

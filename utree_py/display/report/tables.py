@@ -6,7 +6,7 @@ from collections.abc import Callable
 from utree_py.analysis import verdicts
 from utree_py.analysis.held_out import Evidence
 from utree_py.display import contrasts, wording
-from utree_py.display.report.html import Table
+from utree_py.display.report.html import Facts, Table
 from utree_py.display.summaries import interval_cell
 from utree_py.statistics.outcomes import Overlap
 from utree_py.statistics.performance import Performance
@@ -16,6 +16,7 @@ from utree_py.tree.nodes import (
     CovariateTest,
     Settings,
     Step,
+    Summary,
     Tree,
     metric_of,
     outcome_of,
@@ -37,32 +38,14 @@ def estimate_heading(settings: Settings) -> str:
 
 
 def model_wide(tree: Tree, evidence: Evidence | None) -> Table:
-    parts = {"Discovery": tree.cohort.overall} | (
-        {"Held-out": evidence.overall} if evidence else {}
-    )
-    rows = [
-        [
-            name,
-            *wording.size_cells(tree.settings, summary).values(),
-            wording.percent(summary.observed),
-            wording.expected_text(tree.settings, summary),
-            wording.estimate_text(tree.settings, tree.estimate(summary)),
-        ]
-        for name, summary in parts.items()
-    ]
+    rows = [[("Data", "Discovery"), *_measures(tree, tree.cohort.overall)]]
+    rows += [[("Data", "Held-out"), *_measures(tree, evidence.overall)]] if evidence else []
     note = "Expected is the mean risk score." * tree.settings.score_is_risk
     if metric_of(tree.settings).is_gap:
         note += " The gap is observed less expected, in percentage points."
     if (outcome := outcome_of(tree.settings)).meaning:
         note += f" Observed is the estimated {outcome.meaning} ({outcome.adjusted_for})."
-    headings = [
-        "Data",
-        *_sizes(tree),
-        "Observed",
-        wording.capital(wording.expected_heading(tree.settings)),
-        estimate_heading(tree.settings),
-    ]
-    return Table("The model as a whole", headings, rows, note=note)
+    return Table.of("The model as a whole", rows, note=note)
 
 
 def performance(found: dict[str, Performance | None], first: str = "Data") -> Table:
@@ -87,74 +70,44 @@ def leaf_rules(tree: Tree) -> Table:
 def leaves(tree: Tree, *, with_rules: bool = False) -> Table:
     """With each leaf's shortened rule, or else with the reason that it was not split."""
     names, settings = wording.leaf_rules(tree, most_levels=MOST_LEVELS), tree.settings
-    others = tree.other_sides()
-    rows = []
+    forks, rows = tree.forks(), []
     for node in verdicts.worst_first(tree):
-        relative = tree.relative(node.summary)
+        relative, other = tree.relative(node.summary), tree.estimate(forks[node.id][1].summary)
+        reason = wording.STOP_REASONS[node.stop_reason or "pruned"]
         rows.append(
             [
-                f"[{node.id}]",
-                *wording.size_cells(tree.settings, node.summary).values(),
-                wording.percent(node.summary.observed),
-                wording.expected_text(settings, node.summary),
-                wording.estimate_text(settings, tree.estimate(node.summary)),
-                "undefined" if relative is None else f"{relative:+z,.0f}%",
-                wording.estimate_text(settings, tree.estimate(others[node.id].summary)),
-                names[node.id]
-                if with_rules
-                else wording.STOP_REASONS[node.stop_reason or "pruned"],
+                ("Node", f"[{node.id}]"),
+                *_measures(tree, node.summary),
+                ("Relative", "undefined" if relative is None else f"{relative:+z,.0f}%"),
+                ("Other side of its split", wording.estimate_text(settings, other)),
+                ("Rule", names[node.id]) if with_rules else ("Why not split", reason),
             ]
         )
-    headings = [
-        "Node",
-        *_sizes(tree),
-        "Observed",
-        wording.capital(wording.expected_heading(tree.settings)),
-        estimate_heading(settings),
-        "Relative",
-        "Other side of its split",
-    ]
     note = "Relative is the difference from the model-wide value, in percent of that value."
     if metric_of(settings).is_gap:
         note = (
             "The gap is observed less expected; relative is the gap over the cohort's mean score."
         )
-    headings.append("Rule" if with_rules else "Why not split")
-    return Table(
-        f"Subgroups{wording.order_text(tree)}: discovery estimates",
-        headings,
-        rows,
-        (len(headings) - 1,),
-        note,
-    )
+    return Table.of(f"Subgroups{wording.order_text(tree)}: discovery estimates", rows, (-1,), note)
 
 
-def held_out(tree: Tree, evidence: Evidence) -> Table:
-    settings, found = tree.settings, {leaf.node: leaf for leaf in evidence.leaves}
-    rows = []
-    for leaf in (found[node.id] for node in verdicts.worst_first(tree)):
-        estimate, lower, upper, reference = (
-            wording.estimate_text(settings, value)
-            for value in (leaf.estimate, leaf.lower, leaf.upper, leaf.reference)
-        )
+def held_out(evidence: Evidence) -> Table:
+    settings, rows = evidence.tree.settings, []
+    found = {leaf.node: leaf for leaf in evidence.leaves}
+    for leaf in (found[node.id] for node in verdicts.worst_first(evidence.tree)):
         verdict = "yes" if leaf.confirmed else "no"
         rows.append(
             [
-                f"[{leaf.node}]",
-                *wording.size_cells(tree.settings, leaf.summary).values(),
-                f"{leaf.events:,}",
-                estimate,
-                "none" if math.isnan(leaf.lower) else f"{lower} to {upper}",
-                reference,
-                "none"
-                if math.isnan(leaf.p_adjusted)
-                else _bare(wording.p_value_text(leaf.p_adjusted)),
-                f"{verdict} ({leaf.note})" if leaf.note else verdict,
+                ("Node", f"[{leaf.node}]"),
+                *wording.size_cells(settings, leaf.summary).items(),
+                (wording.capital(outcome_of(settings).events), f"{leaf.events:,}"),
+                (estimate_heading(settings), wording.estimate_text(settings, leaf.estimate)),
+                _interval(settings, leaf.lower, leaf.upper),
+                ("If like model-wide", wording.estimate_text(settings, leaf.reference)),
+                _adjusted(leaf.p_adjusted),
+                ("Confirmed to differ", f"{verdict} ({leaf.note})" if leaf.note else verdict),
             ]
         )
-    events = wording.capital(outcome_of(settings).events)
-    headings = ["Node", *_sizes(tree), events, estimate_heading(settings), "95% interval"]
-    headings += ["If like model-wide", "Adjusted p", "Confirmed to differ"]
     note = (
         "Each p-value compares the estimate with its value if the subgroup were like the model as "
         "a whole, and is Holm-adjusted. The intervals are not adjusted."
@@ -164,32 +117,28 @@ def held_out(tree: Tree, evidence: Evidence) -> Table:
             " The weighted correlation of discovery and held-out estimates is "
             f"{evidence.correlation:.2f}."
         )
-    return Table("Subgroups: held-out estimates", headings, rows, (len(headings) - 1,), note)
+    return Table.of("Subgroups: held-out estimates", rows, (-1,), note)
 
 
-def held_out_splits(tree: Tree, evidence: Evidence) -> Table:
-    paths, settings, rows = {node.id: path for node, _, path in tree.walk()}, tree.settings, []
+def held_out_splits(evidence: Evidence) -> Table:
+    tree, settings, paths, rows = evidence.tree, evidence.tree.settings, evidence.tree.paths(), []
     for item in evidence.splits:
-        difference, lower, upper = (wording.estimate_text(settings, x) for x in item.difference)
-        condition = rules.rule(tree, paths[item.children[0]][-1:], most_levels=MOST_LEVELS)
-        tested = not math.isnan(item.p_adjusted)
+        values = (wording.estimate_text(settings, x) for x in (*item.estimates, item.difference[0]))
         rows.append(
             [
-                f"[{item.node}]",
-                wording.typeset(condition),
-                *(wording.estimate_text(settings, x) for x in item.estimates),
-                difference,
-                "none" if math.isnan(item.difference[1]) else f"{lower} to {upper}",
-                _bare(wording.p_value_text(item.p_adjusted)) if tested else "none",
-                "yes" if item.confirmed else "no",
+                ("Node", f"[{item.node}]"),
+                _condition(tree, paths[item.children[0]][-1]),
+                *zip(("If so", "If not", "Difference"), values, strict=True),
+                _interval(settings, *item.difference[1:]),
+                _adjusted(item.p_adjusted),
+                ("Confirmed", "yes" if item.confirmed else "no"),
             ]
         )
-    headings = ["Node", "Condition", "If so", "If not", "Difference", "95% interval", "Adjusted p"]
     note = (
         f"{estimate_heading(settings)} on each side. Each p-value compares the two sides' "
         f"{contrasts.ratio_name(settings)}, and is Holm-adjusted over the splits."
     )
-    return Table("Splits: held-out estimates", [*headings, "Confirmed"], rows, (1,), note)
+    return Table.of("Splits: held-out estimates", rows, (1,), note)
 
 
 def splits(tree: Tree) -> Table:
@@ -197,42 +146,36 @@ def splits(tree: Tree) -> Table:
     for node in tree.nodes:
         if (split := node.split) is None:
             continue
-        left, right = (f"[{child}]" for child in node.children)
-        test = node.chosen_test
+        sides = {side: f"[{k}]" for side, k in zip(("left", "right"), node.children, strict=True)}
         rows.append(
             [
-                f"[{node.id}]",
-                *wording.size_cells(tree.settings, node.summary).values(),
-                wording.typeset(rules.rule(tree, [Step(split, "left")], most_levels=MOST_LEVELS)),
-                left,
-                right,
-                f"{left if split.missing == 'left' else right} ({split.n_missing:,})",
-                *(_test_cells(test) if test else ["not tested", "none"]),
+                ("Node", f"[{node.id}]"),
+                *wording.size_cells(tree.settings, node.summary).items(),
+                _condition(tree, Step(split, "left")),
+                *zip(("If so", "If not"), sides.values(), strict=True),
+                ("If missing (rows)", f"{sides[split.missing]} ({split.n_missing:,})"),
+                *_tested(node.chosen_test),
             ]
         )
-    headings = ["Node", *_sizes(tree), "Condition", "If so", "If not", "If missing (rows)"]
     note = (
         f"Each node has {wording.p_values_text(tree.settings)}, over the covariates tested there."
     )
-    return Table(
-        "Splits", [*headings, "Statistic", "Adjusted p"], rows, (1 + len(_sizes(tree)),), note
-    )
+    return Table.of("Splits", rows, (-6,), note)
 
 
 def root_tests(tree: Tree) -> Table:
     tests = sorted(tree.nodes[0].tests, key=selection_key)
     is_scan = tree.settings.statistic == "scan"
     rows = [
-        [test.variable, *[wording.typeset(test.candidate or "")] * is_scan, *_test_cells(test)]
+        [
+            ("Covariate", test.variable),
+            *[("Strongest candidate", wording.typeset(test.candidate or ""))] * is_scan,
+            *_tested(test),
+        ]
         for test in tests[:_MOST_TESTS]
     ]
-    note = ""
-    if len(tests) > _MOST_TESTS:
-        note = f"These are the {_MOST_TESTS} strongest of {len(tests):,}."
-    headings = ["Covariate", *["Strongest candidate"] * is_scan, "Statistic", "Adjusted p"]
-    return Table(
-        "Each covariate, tested on all discovery rows", headings, rows, (0, 1)[: 1 + is_scan], note
-    )
+    note = f"These are the {_MOST_TESTS} strongest of {len(tests):,}." * (len(tests) > _MOST_TESTS)
+    return Table.of("Each covariate, tested on all discovery rows", rows, (0, -3), note)
 
 
 def overlap(found: dict[str, Overlap]) -> Table:
@@ -257,12 +200,36 @@ def overlap(found: dict[str, Overlap]) -> Table:
     return Table("", ["", *found], rows, note=note)
 
 
-def _sizes(tree: Tree) -> list[str]:
-    return list(wording.size_cells(tree.settings, tree.cohort.overall))
+def _measures(tree: Tree, summary: Summary) -> Facts:
+    settings = tree.settings
+    expected = wording.capital(wording.expected_heading(settings))
+    return [
+        *wording.size_cells(settings, summary).items(),
+        ("Observed", wording.percent(summary.observed)),
+        (expected, wording.expected_text(settings, summary)),
+        (estimate_heading(settings), wording.estimate_text(settings, tree.estimate(summary))),
+    ]
 
 
-def _test_cells(test: CovariateTest) -> list[str]:
-    return [f"{test.statistic:.3g}", _bare(wording.p_text(test))]
+def _condition(tree: Tree, step: Step) -> tuple[str, str]:
+    return "Condition", wording.typeset(rules.rule(tree, [step], most_levels=MOST_LEVELS))
+
+
+def _interval(settings: Settings, *limits: float) -> tuple[str, str]:
+    text = " to ".join(wording.estimate_text(settings, x) for x in limits)
+    return "95% interval", "none" if math.isnan(limits[0]) else text
+
+
+def _adjusted(p: float) -> tuple[str, str]:
+    return "Adjusted p", "none" if math.isnan(p) else _bare(wording.p_value_text(p))
+
+
+def _tested(test: CovariateTest | None) -> Facts:
+    statistic = f"{test.statistic:.3g}" if test else "not tested"
+    return [
+        ("Statistic", statistic),
+        ("Adjusted p", _bare(wording.p_text(test)) if test else "none"),
+    ]
 
 
 def _bare(p: str) -> str:

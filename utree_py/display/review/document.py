@@ -63,7 +63,7 @@ def review_html(
         forests=forests,
         curves=curves,
         others=others,
-        finding_tables=[x for x in listings.confirmed_tables(review, voice) if x.rows],
+        finding_tables=list(listings.confirmed_tables(review, voice)),
         trees=[_tree(review, voice, metric) for metric in review.checks],
         limits=appendix.limits(review),
         methods=appendix.methods(review),
@@ -102,7 +102,7 @@ def _pictures(review: Reviewed, voice: Voice) -> tuple[list[Picture], ...]:
 
 def _tree(review: Reviewed, voice: Voice, metric: str) -> tuple[str, list[Branch]]:
     tree, name = review.checks[metric].tree, metric if metric in HARMS else "oe"
-    paths = {node.id: path for node, _, path in tree.walk()}
+    paths = tree.paths()
     found = {x.node: x for x in review.findings if x.metric == name and x.node}
 
     def branches(parent: Node) -> list[Branch]:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
@@ -11,7 +11,7 @@ from utree_py.analysis.evaluation import LABELS, PROPORTIONS
 from utree_py.analysis.failings import Finding
 from utree_py.analysis.reviewer import Reviewed
 from utree_py.analysis.showing import Shown
-from utree_py.display.report.html import Table
+from utree_py.display.report.html import Facts, Table
 from utree_py.display.review import phrases
 from utree_py.display.review.phrases import Voice
 from utree_py.display.review.summary import estimate_cell, needs_attention
@@ -22,6 +22,7 @@ _COLUMNS = (
     *("lower", "upper", "confirmed", "worse", "p_adjusted", "n", "affected", "perfect_difference"),
     *("status", "recalibrated", "withheld"),
 )
+_BRACKETS = "In brackets are 95% intervals."
 _STATUS = {"off": "off", "adequate": "adequate", "undecided": "cannot tell"}
 
 
@@ -81,38 +82,29 @@ def as_json(review: Reviewed, headline: str) -> str:
 def group_tables(review: Reviewed, voice: Voice) -> list[Table]:
     known = set(review.evaluated.table["metric"])
 
-    def table(caption: str, metrics: Sequence[str], note: str, judged: bool = False) -> Table:
+    def table(caption: str, metrics: Sequence[str], judged: bool = False) -> Table:
         metrics = [name for name in metrics if name in known]
         rows = [
             [
-                voice.short(group.who) if k else "Everyone",
-                *["withheld" if group.n is None else f"{group.n:,}"] * ("observed" in metrics),
-                *(_cell(group, name) for name in metrics),
-                *[_verdict(group)] * judged,
+                ("Group", voice.short(group.who) if k else "Everyone"),
+                *[(capital(voice.noun), "withheld" if group.n is None else f"{group.n:,}")]
+                * ("observed" in metrics),
+                *((capital(LABELS[name]), _cell(group, name)) for name in metrics),
+                *[("Risks are", _verdict(group))] * judged,
             ]
             for k, group in enumerate(review.groups)
         ]
-        sizes = [capital(voice.noun)] * ("observed" in metrics)
-        headings = [
-            "Group",
-            *sizes,
-            *(capital(LABELS[x]) for x in metrics),
-            *["Risks are"] * judged,
-        ]
-        return Table(
-            caption, headings, rows if metrics else [], (0, len(headings) - 1)[: 1 + judged], note
-        )
+        note = _BRACKETS + verdicts * judged
+        return Table.of(caption, rows if metrics else [], (0, -1) if judged else (0,), note)
 
-    note = "In brackets are 95% intervals."
     verdicts = (
         " The verdict uses a wider interval, which allows for the number of groups. For "
         "everyone, it takes in the calibration slope too."
     )
-    has_risks = review.status is not None
     return [
-        table("Risk", ("observed", "expected", "oe"), note + verdicts * has_risks, has_risks),
-        table("Ranking and accuracy", ("auc", "slope", "brier", "net_benefit"), note),
-        table("At the threshold", ("selection_rate", "tpr", "fpr", "precision", "npv"), note),
+        table("Risk", ("observed", "expected", "oe"), review.status is not None),
+        table("Ranking and accuracy", ("auc", "slope", "brier", "net_benefit")),
+        table("At the threshold", ("selection_rate", "tpr", "fpr", "precision", "npv")),
     ]
 
 
@@ -134,36 +126,27 @@ def _verdict(group: Shown) -> str:
     return text
 
 
-def confirmed_tables(review: Reviewed, voice: Voice) -> list[Table]:
-    found = []
+def confirmed_tables(review: Reviewed, voice: Voice) -> Iterator[Table]:
     for metric in dict.fromkeys(x.metric for x in review.findings):
         own = [x for x in review.findings if x.metric == metric]
-        rows = [
-            [
-                voice.short(x.who),
-                voice.short(x.comparator),
-                estimate_cell(x, 0),
-                estimate_cell(x, 1),
-                _two_lines(phrases.change_with_interval(metric, *x.difference)) or "withheld",
-                *["withheld" if x.is_withheld else phrases.change(metric, x.perfect)]
-                * (metric != "oe"),
-                f"{verdict_of(x)}; {x.source}",
-            ]
-            for x in own
-            if x.confirmed
-        ]
-        headings = ["Group", "Compared with", "In the group", "In the other"]
-        headings.append("Difference" + ", in points" * (metric in PROPORTIONS))
-        headings += ["Under a perfect model"] * (metric != "oe")
-        after = ", after correcting the overall error" * (metric == "oe" and bool(review.line))
-        note = (
-            f"{len(rows)} of {len(own)} comparisons are confirmed. In brackets are 95% intervals."
-        )
-        prose = (0, 1, len(headings))
-        found.append(
-            Table(capital(LABELS[metric]) + after, [*headings, "The group is"], rows, prose, note)
-        )
-    return found
+        if rows := [_confirmed(x, voice) for x in own if x.confirmed]:
+            after = ", after correcting the overall error" * (metric == "oe" and bool(review.line))
+            note = f"{len(rows)} of {len(own)} comparisons are confirmed. {_BRACKETS}"
+            yield Table.of(capital(LABELS[metric]) + after, rows, (0, 1, -1), note)
+
+
+def _confirmed(x: Finding, voice: Voice) -> Facts:
+    difference = _two_lines(phrases.change_with_interval(x.metric, *x.difference)) or "withheld"
+    perfect = "withheld" if x.is_withheld else phrases.change(x.metric, x.perfect)
+    return [
+        ("Group", voice.short(x.who)),
+        ("Compared with", voice.short(x.comparator)),
+        ("In the group", estimate_cell(x, 0)),
+        ("In the other", estimate_cell(x, 1)),
+        ("Difference" + ", in points" * (x.metric in PROPORTIONS), difference),
+        *[("Under a perfect model", perfect)] * (x.metric != "oe"),
+        ("The group is", f"{verdict_of(x)}; {x.source}"),
+    ]
 
 
 def verdict_of(finding: Finding) -> str:

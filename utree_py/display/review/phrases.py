@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from utree_py.analysis.evaluation import PROPORTIONS
 from utree_py.analysis.groups import EVERYONE_ELSE, NAME, Who
-from utree_py.display.wording import percent
+from utree_py.display.wording import percent, series, typeset
 
 _SPOKEN = (
     (f"^{NAME} = true\\b", f"{NAME} is yes"),
@@ -49,18 +49,12 @@ class Voice:
 
     def short(self, who: Who) -> str:
         named = tuple((self.label(name), text) for name, text in who.conditions)
-        return Who(named, who.title).rule.replace(" <= ", " ≤ ").replace(" >= ", " ≥ ")
+        return typeset(Who(named, who.title).rule)
 
     def _condition(self, column: str, text: str) -> str:
         for pattern, spoken in _SPOKEN:
             text = re.sub(pattern, spoken, text)
         return text.replace(NAME, self.label(column))
-
-
-def series(items: Sequence[str], most: int = 99, separator: str = ", ") -> str:
-    shown = [*items[: most - 1], f"{len(items) - most + 1} more"] if len(items) > most else items
-    joint = " and " if separator == ", " else f"{separator}and "
-    return shown[0] if len(shown) == 1 else f"{separator.join(shown[:-1])}{joint}{shown[-1]}"
 
 
 def number(metric: str, value: float) -> str:

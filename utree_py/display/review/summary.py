@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from utree_py.analysis.failings import Finding
 from utree_py.analysis.reviewer import LEAST_EVENTS, Reviewed
-from utree_py.display.review.phrases import Voice, about, number, series
-from utree_py.display.wording import percent
+from utree_py.display.review.phrases import Voice, about, number
+from utree_py.display.wording import percent, series
 from utree_py.errors import counted
 from utree_py.statistics.metrics import HARMS, METRICS
 from utree_py.tree.cautions import unit_name

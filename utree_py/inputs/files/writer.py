@@ -4,7 +4,6 @@ import gzip
 import math
 import os
 import re
-import sys
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from utree_py.errors import InputError, counted
-from utree_py.files import PathLike, replacing
+from utree_py.files import PathLike, print_exactly, replacing
 from utree_py.optional import require
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".tab": "\t", ".txt": "\t"}
@@ -50,7 +49,7 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
     suffix, is_packed = Path(plain).suffix, plain != name.lower()
     try:
         if name == "-":
-            _print(frame)
+            print_exactly(_blocks(frame, ","))
         elif suffix in _DELIMITERS:
             with replacing(path) as scratch, scratch.open("wb") as file:
                 for block in _blocks(frame, _DELIMITERS[suffix]):
@@ -130,17 +129,6 @@ def _blocks(frame: pd.DataFrame, delimiter: str) -> Iterator[str]:
         rows = zip(*map(_fields, columns), strict=True)
         # A missing value alone in its row would be a blank line, which readers skip.
         yield "".join((delimiter.join(row) or '""') + "\n" for row in rows)
-
-
-def _print(frame: pd.DataFrame) -> None:
-    """UTF-8 whatever the locale, like the files."""
-    sys.stdout.flush()
-    for block in _blocks(frame, ","):
-        if hasattr(sys.stdout, "buffer"):
-            sys.stdout.buffer.write(block.encode())
-        else:
-            sys.stdout.write(block)
-    sys.stdout.flush()
 
 
 def _write_workbook(frame: pd.DataFrame, path: str) -> None:
