@@ -3,6 +3,7 @@ cautions <- function(settings, root, cohort) {
   n_covariates <- length(cohort$covariates)
   summary <- root$summary
   rarer <- if (is.null(settings$treatment)) Inf else rarer_count(cohort)
+  equal_units <- effective_count(totals(cohort$sampling$weight, cohort$sampling$unit))
   c(
     nothing_tested = if (any(root$stop_reason %in% c("too_small", "no_cut"))) {
       sprintf(
@@ -38,6 +39,13 @@ cautions <- function(settings, root, cohort) {
         ". With so few, false splits can be more common than alpha: confirm any subgroup on ",
         "held-out data."
       )
+    },
+    few_clusters = if (length(settings$cluster) && equal_units < 20) {
+      paste(
+        "the", counted(summary$n_clusters, unit_name(settings$cluster)), "of",
+        quoted(settings$cluster), "count as", with_commas(equal_units), "of equal size. With fewer",
+        "than 20, real differences are easily missed, and p-values and intervals are rough."
+      )
     }
   )
 }
@@ -48,16 +56,6 @@ least_untreated_events <- 50 # with fewer, an outcome model is mostly noise
 rarer_count <- function(cohort) {
   units <- function(y) unique(cohort$sampling$unit[cohort$treatment == 0 & cohort$outcome == y])
   min(lengths(lapply(0:1, units)))
-}
-
-sampling_notices <- function(sampling, cluster) {
-  sizes <- totals(sampling$weight, sampling$unit)
-  if (!sampling$is_clustered || effective_count(sizes) >= 20) return(NULL)
-  c(few_clusters = paste0(
-    "the ", counted(length(sizes), unit_name(cluster)), " of ", quoted(cluster), " count as ",
-    with_commas(effective_count(sizes)), " of equal size. With fewer than 20, real differences ",
-    "are easily missed, and p-values and intervals are rough."
-  ))
 }
 
 # What suggests that a score is not what it was taken for.
@@ -85,6 +83,10 @@ score_notices <- function(name, score, performance) {
       )
     }
   )
+}
+
+leaf_cautions <- function(tree) {
+  vapply(leaves_of(tree), function(node) leaf_caution(tree, node$summary), "")
 }
 
 # Why a subgroup's estimate should not be taken at its word, or "".

@@ -5,9 +5,7 @@ truth <- c("0" = 0, "1" = 1, "0.0" = 0, "1.0" = 1, false = 0, true = 1, no = 0, 
 boolean_levels <- c("false", "true")
 
 check_frame <- function(data, argument = "data") {
-  if (!is.data.frame(data)) {
-    refuse(argument, " must be a data frame, but is ", described(data), ". Use as.data.frame().")
-  }
+  must_be(is.data.frame(data), data, argument, "a data frame", " Use as.data.frame().")
   names <- as_utf8(names(data))
   if (anyDuplicated(names)) {
     refuse(

@@ -20,7 +20,7 @@
 utree_control <- function(null = "stratified", alpha = 0.05, max_depth = 5, min_leaf = 50,
                           n_resamples = NULL, early_stop = TRUE, statistic = "ks") {
   settings <- list(
-    statistic = check_choice(statistic, "statistic", c("ks", "scan")),
+    statistic = check_choice(statistic, "statistic", names(node_tests())),
     null = check_choice(null, "null", c("stratified", "permutation")),
     alpha = check_fraction(alpha, "alpha"),
     max_depth = check_whole(max_depth, "max_depth", 0, limits$depth),
@@ -41,7 +41,7 @@ utree_control <- function(null = "stratified", alpha = 0.05, max_depth = 5, min_
     bonferroni = FALSE, update = TRUE, minsplit = 0L, minprob = 0, minbucket = settings$min_leaf,
     maxdepth = settings$max_depth, selectfun = utree_select, splitfun = utree_split,
     svselectfun = utree_select, svsplitfun = utree_split,
-    node_test = switch(statistic, ks = distance_test, scan = scan_test)
+    node_test = node_tests()[[statistic]]
   )
   control[names(ours)] <- ours
   control
@@ -100,7 +100,8 @@ utree_split <- function(model, trafo, data, subset, weights, whichvar, ctrl) {
   if (is.null(rows) && is.null(turn)) return(NULL)
   for (j in turn$column %||% whichvar) {
     x <- frame[[j]][subset]
-    cut <- turn$cut %||% candidate_of(x, node_shares(rows), ctrl$minbucket)$cut
+    own <- ctrl$values[[j]][x] %||% x
+    cut <- turn$cut %||% candidate_of(own, node_shares(rows), ctrl$minbucket)$cut
     if (is.null(cut)) next
     if (any(as.double(x) == -Inf, na.rm = TRUE)) {
       refuse(
@@ -108,7 +109,7 @@ utree_split <- function(model, trafo, data, subset, weights, whichvar, ctrl) {
         "value. Replace it by a finite number, or grow the tree with utree()."
       )
     }
-    return(split_by(j, x, cut, if (!is.null(turn)) ctrl$values[[j]]))
+    return(split_by(j, x, cut, ctrl$values[[j]]))
   }
   NULL
 }

@@ -4,7 +4,7 @@
 # A candidate is NULL when the covariate has no admissible cut, and otherwise has
 #   statistic   the observed T
 #   resampled   a function from one resample's gaps to T*
-#   cut         list(at) or list(left, right), with `missing_left`
+#   cut         list(at) or list(left), with `missing_left` if any value is missing
 
 node_shares <- function(weights) {
   b <- weights[, "b"] / sum(weights[, "b"])
@@ -58,7 +58,7 @@ ordered_candidate <- function(x, node, min_leaf, null) {
     resampled = function(gap) max(abs(left_sums(gap, searched_ends, searched_sides))),
     cut = list(
       at = if (ends[best] == n_observed) Inf else observed[ends[best]] + 0,
-      missing_left = if (any_missing) missing_left[best] else 2 * ends[best] >= n
+      missing_left = if (any_missing) missing_left[best]
     )
   )
 }
@@ -93,8 +93,7 @@ subset_candidate <- function(x, node, min_leaf) {
     statistic = statistic(node$gap),
     resampled = statistic,
     cut = list(
-      left = setdiff(present[left], missing_code), right = setdiff(present[!left], missing_code),
-      missing_left = if (anyNA(x)) left[length(left)] else 2 * sum(size[left]) >= n
+      left = setdiff(present[left], missing_code), missing_left = if (anyNA(x)) left[length(left)]
     )
   )
 }

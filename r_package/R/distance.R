@@ -1,20 +1,18 @@
 # The paper's test: each covariate's distance T, against resamples that all of them share.
 #
 # A node's test takes a question: the node's `weights` and `columns`, the `null`, `alpha`,
-# `min_leaf`, `n_resamples`, the `patience` (the fewest exceedances that may end resampling), and
-# perhaps `draws`, which replaces the null's own. It gives a table like no_tests(), or NULL.
-
+# `min_leaf` and `n_resamples`; `stop_at`, which gives the exceedances that end resampling for a
+# number of tests; and `draws`, which gives a null's draws. It returns NULL or a table of tests.
 distance_test <- function(question) {
   node <- node_shares(question$weights)
   candidates <- lapply(question$columns, candidate_of, node, question$min_leaf, question$null)
   candidates <- candidates[lengths(candidates) > 0]
   if (!length(candidates)) return(NULL)
-  count <- question$n_resamples
-  hopeless <- floor(question$alpha * (count + 1) / length(candidates) + 1e-9) + 1
-  null <- null_for(question, node)
-  tests <- on_own_stream(
-    resampling_tests(unname(candidates), null, count, max(question$patience, hopeless))
-  )
+  build <- switch(question$null, stratified = stratified_null, permutation = permutation_null)
+  null <- build(question$weights, node)
+  null$draw <- question$draws(null)
+  stop_at <- question$stop_at(length(candidates))
+  tests <- on_own_stream(resampling_tests(unname(candidates), null, question$n_resamples, stop_at))
   cbind(variable = as_utf8(names(candidates)), tests)
 }
 

@@ -42,22 +42,17 @@ selection_of <- function(value, argument) {
   list(named = unique(as_utf8(unname(value))), dot = FALSE, without = character())
 }
 
-# An argument that is given as values becomes a column, unless the data has that very column.
-with_values <- function(data, given, role) {
-  if (NROW(given) < 2) return(list(data = data, name = given))
+# The column for an argument that is given as values: a new one, unless the data has that very one.
+column_for <- function(data, given, role) {
   if (NROW(given) != nrow(data)) {
     refuse(
       role, " has ", counted(NROW(given), "value"), ", but the data has ",
       counted(nrow(data), "row"), ". Give a column name, or one value for each row."
     )
   }
-  name <- names(data)[vapply(data, identical, NA, unname(given))][1]
-  if (is.na(name)) {
-    name <- role
-    while (name %in% folded(names(data))) name <- paste0(name, "_")
-    data[[name]] <- given
-  }
-  list(data = data, name = name)
+  name <- role
+  while (name %in% folded(names(data))) name <- paste0(name, "_")
+  c(names(data)[vapply(data, identical, NA, unname(given))], name)[1]
 }
 
 # The left side of a formula as roles: a column, or Surv(time, status) read as survival reads it.
@@ -118,9 +113,9 @@ subset_rows <- function(chosen, data) {
 chosen_rows <- function(data, given) {
   check_name(if (NROW(given$score) < 2) given$score else "", "score")
   for (role in c("score", "cluster", "weights")) {
-    found <- with_values(data, given[[role]], role)
-    data <- found$data
-    given[role] <- list(found$name)
+    if (NROW(values <- given[[role]]) < 2) next
+    given[[role]] <- column_for(data, values, role)
+    data[[given[[role]]]] <- values
   }
   n <- nrow(data)
   if (is.null(given$subset)) return(list(data = data, given = given, rows = seq_len(n)))

@@ -17,32 +17,23 @@ grow <- function(frame, covariates, trafo, control, summarise) {
     ctrl = control
   )$nodes
 
-  nodes <- list()
-  leaf <- integer(n)
-  describe <- function(node, rows, depth) {
-    item <- list(
-      id = id_node(node), summary = summarise(rows),
-      tests = info_node(node)$tests %||% no_tests(control$utree$statistic),
-      split = NULL, children = integer(), stop_reason = NULL
-    )
-    if (is.terminal(node)) {
-      item$stop_reason <- stop_reason(item, depth, control$utree)
-      leaf[rows] <<- item$id
-    } else {
-      j <- varid_split(split_node(node))
-      item$split <- split_record(split_node(node), covariates[[j]])
-      if (ranked[j] && is.finite(item$split$cut)) {
-        item$split$cut <- split_node(node)$info$point %||% (values[[j]][item$split$cut] + 0)
-      }
-      item$children <- vapply(kids_node(node), id_node, 0L)
-      x <- if (ranked[j]) as.double(frame[[j]][rows]) else as_labels(frame[[j]][rows])
-      item$split$digits <- digits_for(item$split$cut, x, covariates[[j]])
-      left <- goes_left(item$split, x)
-      Map(describe, kids_node(node), list(rows[left], rows[!left]), depth + 1)
+  nodes <- plain_nodes(root, covariates)
+  depths <- lengths(paths_of(list(nodes = nodes)))
+  leaf <- rep(1L, n)
+  nodes <- lapply(nodes, function(node) {
+    rows <- which(leaf == node$id)
+    node$summary <- summarise(rows)
+    node$tests <- node$tests %||% no_tests(control$utree$statistic)
+    if (is_leaf(node)) {
+      node$stop_reason <- stop_reason(node, depths[node$id], control$utree)
+      return(node)
     }
-    nodes[[item$id]] <<- item
-  }
-  describe(root, seq_len(n), 0)
+    j <- match(node$split$variable, pluck(covariates, "name"))
+    x <- if (ranked[j]) as.double(frame[[j]][rows]) else as_labels(frame[[j]][rows])
+    node$split$digits <- digits_for(node$split$cut, x, covariates[[j]])
+    leaf[rows] <<- node$children[2 - goes_left(node$split, x)]
+    node
+  })
   list(nodes = nodes, leaf = leaf)
 }
 

@@ -102,11 +102,3 @@ terms_or_dot <- function(x) {
   dot <- function(...) terms(stats::as.formula("outcome ~ .", baseenv()), allowDotAsName = TRUE)
   if (length(x$data) > 500) dot() else tryCatch(terms(x), error = dot, warning = dot)
 }
-
-ctree_info <- function(node) {
-  test <- chosen_test(node)
-  c(
-    list(nobs = node$summary$n),
-    if (!is.null(test)) list(p.value = stats::setNames(test$p_adjusted, test$variable))
-  )
-}

@@ -78,47 +78,36 @@ is_number <- function(x) is.numeric(x) && length(x) == 1 && is.finite(x)
 is_text <- function(x) is.character(x) && length(x) == 1 && !is.na(x)
 is_flag <- function(x) isTRUE(x) || isFALSE(x)
 
-check_whole <- function(value, name, low, high = .Machine$integer.max) {
-  if (!is_number(value) || value != round(value) || value < low || value > high) {
-    refuse(
-      name, " must be a whole number from ", with_commas(low), " to ", with_commas(high),
-      ", but is ", described(value), "."
-    )
-  }
-  as.double(value)
-}
-
-check_fraction <- function(value, name, closed = FALSE) {
-  if (!is_number(value) || value < 0 || value > 1 || (!closed && value %in% 0:1)) {
-    refuse(
-      name, " must be a number between 0 and 1, but is ", described(value), ".",
-      if (is_number(value) && value > 1 && value <= 100) " If it is a percentage, divide by 100."
-    )
-  }
-  as.double(value)
-}
-
-check_choice <- function(value, name, choices) {
-  if (!is_text(value) || !value %in% choices) {
-    refuse(
-      name, " must be one of ", toString(choices), ", but is ", described(value), ".",
-      if (is_text(value)) paste0(" ", suggestion(value, choices))
-    )
-  }
+# The value, if it is `ok`. Otherwise the refusal says `what` it must be, and ends with `...`.
+must_be <- function(ok, value, name, what, ...) {
+  if (!ok) refuse(name, " must be ", what, ", but is ", described(value), ".", ...)
   value
 }
 
-check_flag <- function(value, name) {
-  if (!is_flag(value)) refuse(name, " must be TRUE or FALSE, but is ", described(value), ".")
-  isTRUE(value)
+check_whole <- function(value, name, low, high = .Machine$integer.max) {
+  ok <- is_number(value) && value == round(value) && value >= low && value <= high
+  what <- paste("a whole number from", with_commas(low), "to", with_commas(high))
+  as.double(must_be(ok, value, name, what))
 }
 
+check_fraction <- function(value, name, closed = FALSE) {
+  ok <- is_number(value) && (value > 0 && value < 1 || closed && value %in% 0:1)
+  as.double(must_be(
+    ok, value, name, "a number between 0 and 1",
+    if (is_number(value) && value > 1 && value <= 100) " If it is a percentage, divide by 100."
+  ))
+}
+
+check_choice <- function(value, name, choices) {
+  must_be(
+    is_text(value) && value %in% choices, value, name, paste("one of", toString(choices)),
+    if (is_text(value)) paste0(" ", suggestion(value, choices))
+  )
+}
+
+check_flag <- function(value, name) isTRUE(must_be(is_flag(value), value, name, "TRUE or FALSE"))
+
 check_name <- function(value, name) {
-  if (!is_text(value)) {
-    refuse(
-      name, " must be a column name in quotes, but is ", described(value),
-      ". Add the values to the data as a column, and pass its name."
-    )
-  }
-  as_utf8(unname(value))
+  advice <- " Add the values to the data as a column, and pass its name."
+  as_utf8(unname(must_be(is_text(value), value, name, "a column name in quotes", advice)))
 }

@@ -102,10 +102,8 @@ check_metric <- function(metric, threshold) {
       "a metric that uses it: ", toString(names(metrics)[pluck(metrics, "uses_flag", NA)]), "."
     )
   }
-  if (uses_flag && !is_number(threshold)) {
-    refuse("threshold must be a finite number, but is ", described(threshold), ".")
-  }
-  if (uses_flag) as_numbers(threshold)
+  if (!uses_flag) return(NULL)
+  as_numbers(must_be(is_number(threshold), threshold, "threshold", "a finite number"))
 }
 
 ratio_of <- function(summary) if (summary$sum_b > 0) summary$sum_a / summary$sum_b else NA_real_
@@ -127,8 +125,8 @@ relative_of <- function(tree, summary) {
 # Unreliable estimates come last.
 worst_first <- function(tree) {
   leaves <- leaves_of(tree)
-  relative <- vapply(leaves, function(node) relative_of(tree, node$summary), 0)
+  relative <- pluck(leaves, "relative", 0)
   better <- metric_of(tree$settings)$better
-  unreliable <- vapply(leaves, function(node) nzchar(leaf_caution(tree, node$summary)), NA)
-  leaves[order(unreliable | is.na(relative), if (better) better * relative else -abs(relative))]
+  unreliable <- nzchar(leaf_cautions(tree)) | is.na(relative)
+  leaves[order(unreliable, if (better) better * relative else -abs(relative))]
 }

@@ -5,13 +5,6 @@
 #   gaps(donors)   the resampled gaps, whose largest partial sum is T*
 #   fits(donors)   whether this null could have drawn those donors
 
-null_for <- function(question, node) {
-  build <- switch(question$null, stratified = stratified_null, permutation = permutation_null)
-  null <- build(question$weights, node)
-  if (!is.null(question$draws)) null$draw <- question$draws(null)
-  null
-}
-
 # Each node has a stream of its own, so stopping early there changes no other node's draws.
 on_own_stream <- function(code) {
   seed <- sample.int(.Machine$integer.max, 1)

@@ -19,7 +19,7 @@ tolerance <- 1e-10
 
 `%||%` <- function(x, otherwise) if (is.null(x)) otherwise else x
 
-# One field of each item of a list, as a vector.
+# One field of each item of a list, as a vector. Several keys reach a field within a field.
 pluck <- function(items, key, type = "") {
   vapply(items, function(item) item[[key]], type, USE.NAMES = FALSE)
 }

@@ -104,18 +104,19 @@ leaf_view <- function(tree) {
   leaves <- leaves_of(tree)
   summaries <- lapply(leaves, `[[`, "summary")
   settings <- tree$settings
-  if (metric_of(settings)$is_gap) {
+  metric <- metric_of(settings)
+  if (metric$is_gap) {
     headers <- c("observed", "expected")
     value <- pluck(summaries, "observed", 0)
     reference <- pluck(summaries, "expected", 0)
   } else {
-    headers <- c(metric_of(settings)$short, "overall")
+    headers <- c(metric$short, "overall")
     value <- vapply(summaries, ratio_of, 0)
     reference <- rep(ratio_of(tree$cohort$overall), length(value))
   }
   gap <- value - reference
   clustered <- !is.null(settings$cluster)
-  custom <- !metric_of(settings)$is_proportion
+  custom <- !metric$is_proportion
   limit <- max(pretty(c(0, max(abs(gap), if (custom) 1e-12 else 0.01, na.rm = TRUE))))
   gap_text <- if (custom) sprintf("%+.3g", gap) else
     paste0(ifelse(gap > 0, "+", ""), sub("%", "", percent(gap), fixed = TRUE))
@@ -131,10 +132,10 @@ leaf_view <- function(tree) {
     ticks = sprintf(c("%+g", "%g", "%+g"), -1:1 * limit * if (custom) 1 else 100),
     legend = paste0(
       "Gap: ",
-      if (metric_of(settings)$is_gap) "observed minus expected" else
-        paste("the subgroup's", metric_label(settings), "minus the model-wide one"),
+      if (metric$is_gap) "observed minus expected" else
+        paste("the subgroup's", metric$label, "minus the model-wide one"),
       if (!custom) ", in percentage points",
-      if (metric_of(settings)$is_gap) "; above 0 the model under-predicts", "."
+      if (metric$is_gap) "; above 0 the model under-predicts", "."
     )
   )
 }

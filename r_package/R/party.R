@@ -13,25 +13,18 @@ is_leaf <- function(node) is.null(node$split)
 
 leaves_of <- function(tree) Filter(is_leaf, tree$nodes)
 
-# For each node, the turns from the root to it: a list of list(split, side).
+# For each node, the turns from the root to it: each a `split`, its `side`, and the ids of the child
+# that is taken and of the other (`fork`).
 paths_of <- function(tree) {
   paths <- rep(list(list()), length(tree$nodes))
-  for (node in Filter(Negate(is_leaf), tree$nodes)) {
-    paths[node$children] <- lapply(c("left", "right"), function(side) {
-      c(paths[[node$id]], list(list(split = node$split, side = side)))
-    })
+  for (node in tree$nodes) {
+    for (k in seq_along(node$children)) {
+      fork <- node$children[c(k, 3 - k)]
+      step <- list(split = node$split, side = c("left", "right")[k], fork = fork)
+      paths[[fork[1]]] <- c(paths[[node$id]], list(step))
+    }
   }
   paths
-}
-
-# For each step of a path: the child that is taken, and the other.
-forks_of <- function(tree, path) {
-  node <- tree$nodes[[1]]
-  lapply(path, function(step) {
-    sides <- tree$nodes[if (step$side == "left") node$children else rev(node$children)]
-    node <<- sides[[1]]
-    sides
-  })
 }
 
 # The test of the split variable or, in a leaf, the one with the smallest p-value.
@@ -50,8 +43,10 @@ as_party <- function(tree, data = NULL, fitted = NULL, node_names = NULL) {
     node <- tree$nodes[[id]]
     info <- c(node$summary, list(
       estimate = estimate_of(tree, node$summary), relative = relative_of(tree, node$summary),
-      tests = node$tests, stop_reason = node$stop_reason
-    ), ctree_info(node))
+      tests = node$tests, stop_reason = node$stop_reason, nobs = node$summary$n
+    ))
+    test <- chosen_test(node)
+    info$p.value <- if (!is.null(test)) stats::setNames(test$p_adjusted, test$variable)
     if (is_leaf(node)) return(partynode(id, info = info))
     name <- node$split$variable
     split <- party_split(node$split, covariate_named(tree, name), match(name, names(data)))
@@ -71,21 +66,23 @@ as_plain <- function(x) {
   }
   tree <- x$info
   if (is.null(tree$cohort$notice_codes)) tree <- upgraded(tree) # a party from an earlier release
-  flatten <- function(node) {
-    info <- info_node(node)
-    split <- split_node(node)
-    item <- list(
-      id = id_node(node), summary = completed(info, "summary")[summary_keys], tests = info$tests,
-      split = if (!is.null(split)) {
-        split_record(split, covariate_named(tree, names(x$data)[varid_split(split)]))
-      },
-      children = vapply(kids_node(node), id_node, 0L),
-      stop_reason = if (is.null(split)) info$stop_reason %||% "pruned"
-    )
-    c(list(item), unlist(lapply(kids_node(node), flatten), recursive = FALSE))
-  }
-  tree$nodes <- flatten(node_party(x))
+  covariates <- tree$covariates[match(names(x$data), pluck(tree$covariates, "name"))]
+  tree$nodes <- plain_nodes(node_party(x), covariates)
   tree
+}
+
+# A partynode and those below it. `covariates` are in the order of the data's columns.
+plain_nodes <- function(node, covariates) {
+  info <- info_node(node)
+  split <- split_node(node)
+  item <- list(
+    id = id_node(node), summary = completed(info, "summary")[summary_keys], tests = info$tests,
+    split = if (!is.null(split)) split_record(split, covariates[[varid_split(split)]]),
+    children = vapply(kids_node(node), id_node, 0L),
+    stop_reason = if (is.null(split)) info$stop_reason %||% "pruned",
+    estimate = info$estimate, relative = info$relative
+  )
+  c(list(item), unlist(lapply(kids_node(node), plain_nodes, covariates), recursive = FALSE))
 }
 
 # partykit ignores a break at -Inf, so that one is the lowest double, with a mark in the info.
@@ -106,7 +103,7 @@ split_record <- function(split, covariate) {
   list(
     variable = covariate$name,
     cut = if (!has_levels(covariate)) {
-      if (is.null(split$info$minus_infinity)) split$breaks else -Inf
+      if (is.null(split$info$minus_infinity)) split$info$point %||% split$breaks else -Inf
     },
     left = levels[side %in% 1], right = levels[side %in% 2],
     missing = c("left", "right")[which.max(split$prob)], n_missing = split$info$n_missing,

@@ -7,13 +7,10 @@ is_risk <- function(score) all(score >= 0 & score <= 1)
 # intervals. Given a `sampling`, which pseudo-outcomes need too, they come from each unit's
 # influence.
 model_performance <- function(y, score, sampling = NULL) {
-  result <- list(auc = NULL, intercept = NULL, slope = NULL)
-  if (min(sum(y), sum(1 - y)) < 2) return(result)
+  if (min(sum(y), sum(1 - y)) < 2) return(list(auc = NULL, intercept = NULL, slope = NULL))
   area <- if (is.null(sampling)) delong(y, score) else weighted_auc(y, score, sampling)
-  result["auc"] <- list(area)
-
-  result[c("intercept", "slope")] <- logistic_line(y, score, sampling) %||% list(NULL, NULL)
-  result
+  line <- logistic_line(y, score, sampling)
+  list(auc = area, intercept = line$intercept, slope = line$slope)
 }
 
 # The intercept and the slope on the log odds of the score, if the data can give them.
@@ -27,16 +24,16 @@ logistic_line <- function(y, score, sampling) {
   inverse <- chol2inv(model$fit$R)
   influence <- design %*% inverse * (inside * weight * (y - model$risk))
   values <- unname(model$fit$coefficients)
-  intervals <- lapply(1:2, function(k) {
+  interval <- function(k) {
     margin <- stats::qnorm(0.975) * sqrt(inverse[k, k])
     if (is.null(sampling)) interval_around(values[k], margin) else
       sandwich_interval(values[k], influence[, k], sampling)
-  })
-  structure(intervals, values = values)
+  }
+  list(values = values, intercept = interval(1), slope = interval(2))
 }
 
 recalibration_of <- function(y, score, sampling, name) {
-  values <- attr(logistic_line(y, score, sampling), "values") %||% refuse(
+  values <- logistic_line(y, score, sampling)$values %||% refuse(
     "score column ", quoted(name), " cannot be recalibrated: it is constant, or separates the ",
     "outcomes, or events are too few. Leave recalibrate out."
   )

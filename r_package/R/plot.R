@@ -100,10 +100,9 @@ draw_captions <- function(tree, main) {
 }
 
 caution_lines <- function(tree) {
-  leaves <- leaves_of(tree)
-  cautions <- vapply(leaves, function(node) leaf_caution(tree, node$summary), "")
+  cautions <- leaf_cautions(tree)
   vapply(setdiff(cautions, ""), USE.NAMES = FALSE, FUN.VALUE = "", function(caution) {
-    ids <- pluck(leaves, "id", 0L)[cautions == caution]
+    ids <- pluck(leaves_of(tree), "id", 0L)[cautions == caution]
     paste0("Caution for ", toString(paste0("[", ids, "]")), ": ", caution, ".")
   })
 }

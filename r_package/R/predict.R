@@ -30,8 +30,8 @@ predict.utree <- function(object, newdata = NULL, type = "estimate", ...) {
   by_node <- switch(type,
     node = seq_along(tree$nodes),
     rule = vapply(paths_of(tree), rule_text, "", tree = tree),
-    relative = vapply(tree$nodes, function(node) relative_of(tree, node$summary), 0),
-    vapply(tree$nodes, function(node) estimate_of(tree, node$summary), 0)
+    relative = pluck(tree$nodes, "relative", 0),
+    pluck(tree$nodes, "estimate", 0)
   )
   stats::setNames(by_node[leaf], row.names(newdata %||% object$fitted))
 }
@@ -47,7 +47,7 @@ goes_left <- function(split, x) {
 
 leaf_ids <- function(tree, data) {
   inner <- Filter(Negate(is_leaf), tree$nodes)
-  variables <- unique(vapply(inner, function(node) node$split$variable, ""))
+  variables <- unique(pluck(inner, c("split", "variable")))
   columns <- lapply(variables, function(name) {
     conform(column_of(data, name, "covariate"), covariate_named(tree, name))
   })

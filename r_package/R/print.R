@@ -133,7 +133,7 @@ print_as_party <- function(tree, node_names, ...) {
     labels <- sub("^(= |is )(.*?)( or missing)?$", "{\\2}\\3", sub("^in ", "", labels), perl = TRUE)
     coded(integer(), unname(labels), ordered = FALSE)
   })
-  variables <- vapply(inner, function(node) printable(node$split$variable), "")
+  variables <- printable(pluck(inner, c("split", "variable")))
   build <- function(id) {
     node <- tree$nodes[[id]]
     if (is_leaf(node)) return(partynode(id, info = node))
@@ -167,22 +167,18 @@ summary.utree <- function(object, ...) {
     `row.names<-`(table, NULL)
   }
   leaves <- stack(leaves_of(tree), function(node) {
+    path <- paths[[node$id]]
     row <- data.frame(
-      node = node$id, rule = rule_text(tree, paths[[node$id]]), n = node$summary$n,
-      estimate = estimate_of(tree, node$summary), relative = relative_of(tree, node$summary),
-      node$summary[c("observed", "expected")],
-      depth = length(paths[[node$id]]), stop_reason = node$stop_reason,
+      node = node$id, rule = rule_text(tree, path), n = node$summary$n,
+      node[c("estimate", "relative")], node$summary[c("observed", "expected")],
+      depth = length(path), stop_reason = node$stop_reason,
       denominator = denominator_of(node$summary), caution = leaf_caution(tree, node$summary)
     )
     row$n_clusters <- node$summary$n_clusters
     row$effective_n <- node$summary$weighted$effective_n
-    path <- paths[[node$id]]
-    row[c("other_side", "other_estimate")] <- list("", NA_real_)
-    for (step in utils::tail(path, 1)) {
-      step$side <- setdiff(c("left", "right"), step$side)
-      row$other_side <- rule_text(tree, list(step))
-      row$other_estimate <- estimate_of(tree, forks_of(tree, path)[[length(path)]][[2]]$summary)
-    }
+    other <- if (length(path)) path[[length(path)]]$fork[2]
+    row$other_side <- if (length(path)) rule_text(tree, utils::tail(paths[[other]], 1)) else ""
+    row$other_estimate <- if (length(path)) tree$nodes[[other]]$estimate else NA_real_
     row
   })
   no_splits <- data.frame(

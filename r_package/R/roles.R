@@ -97,10 +97,8 @@ not_negative <- function(x, subject, remedy) {
 }
 
 check_horizon <- function(value, name) {
-  if (!is_number(unclass(value)) || inherits(value, c("Date", "POSIXt")) || value <= 0) {
-    refuse(name, " must be above 0, in the unit of the times, but is ", described(value), ".")
-  }
-  value
+  ok <- is_number(unclass(value)) && !inherits(value, c("Date", "POSIXt")) && value > 0
+  must_be(ok, value, name, "above 0, in the unit of the times")
 }
 
 read_numbers <- function(x, subject, rows = seq_along(x)) {
@@ -179,10 +177,8 @@ read_supplied <- function(data, given, role, rows) {
 # The arguments that say which column does what, each with its check.
 role_checks <- function() {
   level <- function(value, name) {
-    if (!is.atomic(value) || length(value) != 1 || is.na(value)) {
-      refuse(name, " must be one value of its column, but is ", described(value), ".")
-    }
-    as_labels(value)
+    ok <- is.atomic(value) && length(value) == 1 && !is.na(value)
+    as_labels(must_be(ok, value, name, "one value of its column"))
   }
   list(
     outcome = check_name, score = check_name, treatment = check_name, event = level,

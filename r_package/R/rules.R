@@ -1,7 +1,7 @@
 # The path to a node in words. A path is a list of steps, each list(split, side).
 
 rule_text <- function(tree, path, most_levels = Inf) {
-  variables <- vapply(path, function(step) step$split$variable, "")
+  variables <- pluck(path, c("split", "variable"))
   parts <- vapply(unique(variables), function(name) {
     condition_text(covariate_named(tree, name), path[variables == name], most_levels)
   }, "", USE.NAMES = FALSE)
@@ -16,19 +16,19 @@ condition_text <- function(covariate, steps, most_levels = Inf) {
     range_condition(covariate, steps)
   if (is.null(observed)) return(paste(covariate$name, "is missing"))
   if (observed == "") return(paste(covariate$name, "is not missing"))
-  met <- any(vapply(steps, function(step) step$split$n_missing > 0, NA))
-  follows <- all(vapply(steps, function(step) step$split$missing == step$side, NA))
+  met <- any(pluck(steps, c("split", "n_missing"), 0) > 0)
+  follows <- all(pluck(steps, c("split", "missing")) == pluck(steps, "side"))
   if (met && follows) paste(observed, "or missing") else observed
 }
 
 # NULL when no observed value qualifies, and "" when every one does.
 range_condition <- function(covariate, steps) {
-  cuts <- vapply(steps, function(step) step$split$cut, 0)
+  cuts <- pluck(steps, c("split", "cut"), 0)
   right <- pluck(steps, "side") == "right"
   low <- max(cuts[right], -Inf)
   high <- min(cuts[!right], Inf)
   name <- covariate$name
-  digits <- max(vapply(steps, function(step) step$split$digits, 0))
+  digits <- max(pluck(steps, c("split", "digits"), 0))
   shown <- function(cut) cut_text(covariate, cut, digits)
   if (any(right) && low >= high) return(NULL)
   if (length(covariate$levels) == 2 && any(right) == (high == Inf)) {

@@ -52,9 +52,7 @@ read_utree <- function(path) {
 format_version <- 2
 
 check_path <- function(path) {
-  if (!is_text(path) || !nzchar(path)) {
-    refuse("path must be one file name, but is ", described(path), ".")
-  }
+  must_be(is_text(path) && nzchar(path), path, "path", "one file name")
   normalizePath(path, mustWork = FALSE)
 }
 
@@ -93,7 +91,7 @@ to_json <- function(x) {
   tree$nodes <- lapply(tree$nodes, function(node) {
     if (isTRUE(is.infinite(node$split$cut))) node$split$cut <- paste0(node$split$cut, "inity")
     node$tests$candidate <- node$tests$candidate %||% rep(NA_character_, nrow(node$tests))
-    c(node, estimate = estimate_of(tree, node$summary), relative = relative_of(tree, node$summary))
+    node
   })
   json_text(c(list(format = "utree", format_version = format_version), tree))
 }

@@ -25,17 +25,18 @@ scan_test <- function(question) {
   paired <- ranked[ranked <= limits$paired | question$is_score[ranked]]
 
   null <- scan_null(weights, node)
-  if (!is.null(question$draws)) null$draw <- question$draws(null)
+  null$draw <- question$draws(null)
   families <- families_of(bins, alone, paired, question$may_pair, question$min_leaf)
   families <- searched(families, question, bins, alone, node, null)
   if (!length(families)) return(NULL)
-  observed <- lapply(families, function(family) family$observed(cell_sums(family, node$gap)))
+  observed <- lapply(families, function(family) {
+    do.call(pmin, lapply(family$ratios, function(ratio) ratio(cell_sums(family, node$gap))))
+  })
   search <- list(
     families = families, bins = bins, rounds = rounds, ratio = unlist(observed),
     family = rep(seq_along(families), lengths(observed)), row = sequence(lengths(observed))
   )
-  hopeless <- floor(question$alpha * (question$n_resamples + 1) + 1e-9) + 1
-  stop_at <- max(question$patience, hopeless)
+  stop_at <- question$stop_at(1)
   maxima <- on_own_stream(scan_maxima(search, null, question$n_resamples, stop_at))
   scan_leads(search, question, sort(alone), maxima, stop_at)
 }
@@ -66,7 +67,6 @@ searched <- function(families, question, bins, alone, node, null) {
     if (!bins[[j]]$unordered || length(bins[[j]]$sizes) <= all_subsets) next
     cut <- candidate_of(question$columns[[j]], node, question$min_leaf)$cut
     if (is.null(cut)) next
-    if (!bins[[j]]$has_missing) cut$missing_left <- NULL
     z <- tail_point(question$alpha * each * scan_shares$pattern)
     found <- levels_family(j, bins[[j]], node$b, moments, null$shown, z)
     found$turns <- list(list(column = j, cut = cut, left = TRUE))
@@ -83,7 +83,7 @@ scan_maxima <- function(search, null, n_resamples, stop_at) {
     count <- min(n_resamples - length(maxima), 250, max(1, 1e7 %/% n))
     gaps <- replicate(count, null$gaps(null$draw()))
     largest <- lapply(search$families, function(family) {
-      ratios <- t(family$ratios(cell_sums(family, gaps)))
+      ratios <- t(family$ratios[[1]](cell_sums(family, gaps)))
       ratios[cbind(seq_len(count), max.col(ratios, "first"))]
     })
     maxima <- c(maxima, do.call(pmax, c(0, largest)))

@@ -1,18 +1,10 @@
 # How large each of the scan's candidates' gaps may be by chance.
 #
-# A family gains two functions of its cells' gaps. `ratios` divides the gaps of some resamples by
-# the null's limits. `observed` also tries the limits that the residuals show, and is the smaller.
+# A family gains `ratios`: functions that divide its cells' gaps by limits. The first has the null's
+# limits, and serves the resamples. An observed gap must also pass any that the residuals show.
 
 # The normal deviate that has this share of alpha beyond it on both sides together.
 tail_point <- function(share) -stats::qnorm(min(share, 0.5) / 2)
-
-with_ratios <- function(family, by_null, by_residuals) {
-  family$ratios <- family$observed <- by_null
-  if (!is.null(by_residuals)) {
-    family$observed <- function(cells) pmin(by_null(cells), by_residuals(cells))
-  }
-  family
-}
 
 # The limits are Cornish and Fisher's points, with a bounded term for skewness.
 with_limits <- function(family, b, moments, shown, z) {
@@ -35,10 +27,9 @@ with_limits <- function(family, b, moments, shown, z) {
   own <- if (!is.null(shown)) {
     shown$moments(centred(shown$columns, 2), centred(shown$columns, 3), pmax(f, 1 - f))
   }
-  with_ratios(
-    family, ratios_by(centred(moments, 2)[, 1], centred(moments, 3)[, 2]),
-    if (!is.null(own)) ratios_by(own$variance, own$third)
-  )
+  by_null <- ratios_by(centred(moments, 2)[, 1], centred(moments, 3)[, 2])
+  family$ratios <- c(by_null, if (!is.null(own)) ratios_by(own$variance, own$third))
+  family
 }
 
 # The pattern of a factor with many levels: the paper's T, as a ratio to a limit of its own.
@@ -52,10 +43,9 @@ levels_family <- function(column, bins, b, moments, shown, z) {
     function(cells) t((colSums(abs(cells)) - sqrt(2 / pi) * sum(sd)) / limit)
   }
   own <- if (!is.null(shown)) rowsum(shown$columns, bins$of_row)
-  with_ratios(
-    found, ratios_by(totals(moments[, 1], bins$of_row)),
-    if (!is.null(own)) ratios_by(shown$moments(own, own, rep(1, length(f)))$variance)
-  )
+  by_own <- if (!is.null(own)) ratios_by(shown$moments(own, own, rep(1, length(f)))$variance)
+  found$ratios <- c(ratios_by(totals(moments[, 1], bins$of_row)), by_own)
+  found
 }
 
 # The noise that a candidate's own residuals show, which its strata may understate.

@@ -16,16 +16,14 @@ scanned_weights <- function(weights, risk, cohort, outcome, roles) {
     all(outcome$propensity == outcome$propensity[1])
   }
   is_plain <- is_plain && (covered || rarer_count(cohort) < least_untreated_events)
-  untreated <- (1 - cohort$treatment) * if (covered) 1 else inflation_by(outcome$propensity)
-  calibration_weights(
-    weights, risk, cohort$outcome, is_plain, untreated, if (covered) outcome$propensity
-  )
+  inflation <- inflation_by(outcome$propensity)
+  focus <- if (covered) 1 / inflation else 1
+  if (is_plain) focus <- (1 - cohort$treatment) * if (covered) 1 else inflation
+  calibration_weights(weights, risk, cohort$outcome, is_plain, focus)
 }
 
-# With `is_plain`, the outcomes of the `untreated` are tested as they are, and count by that number.
-calibration_weights <- function(weights, risk, event, is_plain, untreated = NULL,
-                                propensity = NULL) {
-  focus <- if (is_plain) untreated %||% 1 else 1 / (inflation_by(propensity) %||% 1)
+# Each row counts by its `focus`. With `is_plain`, the outcomes are tested as they are.
+calibration_weights <- function(weights, risk, event, is_plain, focus = 1) {
   if (is_plain) {
     weights[, "a"] <- event
     weights[, "scale"] <- 1

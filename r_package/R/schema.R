@@ -80,7 +80,7 @@ tree_schema <- function() {
       time = nullable(text), horizon = nullable(number(0)), competing = nullable(texts),
       metric = one_of(names(metrics)), metric_name = nullable(text),
       metric_better = number(-1, 1, whole = TRUE), score_is_risk = flag, inclusive = flag,
-      threshold = nullable(number()), recalibrate = flag, statistic = one_of(c("ks", "scan")),
+      threshold = nullable(number()), recalibrate = flag, statistic = one_of(names(node_tests())),
       null = one_of(c("stratified", "permutation")),
       alpha = number(0, 1), max_depth = count(0, limits$depth), min_leaf = count(1),
       n_resamples = nullable(count(1, limits$resamples)), early_stop = flag, drop_missing = flag,
@@ -141,29 +141,26 @@ check_integrity <- function(tree) {
   if (length(cohort$notices) != length(cohort$notice_codes)) fault("a notice has no code")
   check_summary(cohort$overall, "the cohort", settings)
   if (anyDuplicated(pluck(tree$covariates, "name"))) fault("a covariate is listed twice")
-  for (covariate in tree$covariates) {
-    check_unit(covariate)
-    levels <- covariate$levels
-    suits <- switch(covariate$kind,
-      numeric = length(levels) %in% c(0, 2), date = !length(levels),
-      boolean = identical(levels, boolean_levels), length(levels) <= limits$levels
-    )
-    if (!suits || anyDuplicated(levels)) {
-      fault(
-        "the levels of ", quoted(covariate$name), " are repeated, too many, or wrong for its kind"
-      )
-    }
-  }
+  for (covariate in tree$covariates) check_covariate(covariate)
   check_shape(tree$nodes)
   for (node in tree$nodes) check_node(tree, node)
 }
 
-check_unit <- function(covariate) {
+check_covariate <- function(covariate) {
+  name <- quoted(covariate$name)
   units <- list(numeric = "duration", date = c("day", "time"))[[covariate$kind]]
   zone <- covariate$zone %||% "UTC"
   known <- zone == "UTC" || is_offset(zone) || zone %in% OlsonNames()
   if (!all(covariate$unit %in% units) || !known || !length(covariate$typical) %in% c(0, 2)) {
-    fault("the unit or the time zone of ", quoted(covariate$name), " is not known")
+    fault("the unit or the time zone of ", name, " is not known")
+  }
+  levels <- covariate$levels
+  suits <- switch(covariate$kind,
+    numeric = length(levels) %in% c(0, 2), date = !length(levels),
+    boolean = identical(levels, boolean_levels), length(levels) <= limits$levels
+  )
+  if (!suits || anyDuplicated(levels)) {
+    fault("the levels of ", name, " are repeated, too many, or wrong for its kind")
   }
 }
 

@@ -19,9 +19,7 @@ utree_simulate <- function(n, mechanism = "miscalibration", severity = 0.2, rho 
   check_fraction(rho, "rho", closed = TRUE)
   mechanisms <- c("miscalibration", "positive_imbalance", "negative_imbalance")
   check_choice(mechanism, "mechanism", mechanisms)
-  if (!is_number(severity)) {
-    refuse("severity must be a finite number, such as 0.2, but is ", described(severity), ".")
-  }
+  must_be(is_number(severity), severity, "severity", "a finite number, such as 0.2")
   z <- sqrt(1 - rho) * matrix(stats::rnorm(10 * n), n) + sqrt(rho) * stats::rnorm(n)
   z[, 9:10] <- z[, 9:10] > 0
   colnames(z) <- paste0("z", 1:10)

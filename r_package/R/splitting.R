@@ -1,5 +1,7 @@
 # From a node's rows to its tests, and from a cut to one of partykit's splits.
 
+node_tests <- function() list(ks = distance_test, scan = scan_test)
+
 is_scan <- function(settings) identical(settings$statistic, "scan")
 
 format_path <- function(path) sprintf("%.0f", path)
@@ -11,12 +13,12 @@ test_node <- function(model, frame, subset, whichvar, ctrl) {
   n_tests <- if (is_scan(settings)) 1 else length(whichvar)
   count <- resample_count(settings$n_resamples, settings$alpha, n_tests)
   weights <- (if (is_scan(settings)) model$scanned) %||% model$estfun
+  patience <- if (settings$early_stop && model$path > 1) 20 else Inf
+  draws <- ctrl$shared_draws %||% function(null, ...) null$draw
   question <- c(settings[c("null", "alpha", "min_leaf")], list(
     weights = weights[subset, , drop = FALSE], columns = lapply(frame[whichvar], `[`, subset),
-    n_resamples = count, patience = if (settings$early_stop && model$path > 1) 20 else Inf,
-    draws = if (!is.null(ctrl$shared_draws)) {
-      function(null) ctrl$shared_draws(null, model$path, subset, count)
-    }
+    n_resamples = count, draws = function(null) draws(null, model$path, subset, count),
+    stop_at = function(m) max(patience, floor(settings$alpha * (count + 1) / m + 1e-9) + 1)
   ))
   if (is_scan(settings)) {
     question$columns <- Map(function(x, j) ctrl$values[[j]][x] %||% x, question$columns, whichvar)
@@ -50,10 +52,8 @@ split_by <- function(varid, x, cut, values = NULL) {
   info <- list(n_missing = as.double(sum(is.na(x))))
   index <- at <- NULL
   if (is.null(cut$at)) {
-    present <- sort(unique(as.integer(x)))
-    sides <- list(intersect(present, cut$left), setdiff(present, cut$left))
-    index <- side_index(seq_len(nlevels(x)), sides[[1]], sides[[2]])
     left <- as.integer(x) %in% cut$left
+    index <- side_index(seq_len(nlevels(x)), as.integer(x[left]), as.integer(x[!left]))
   } else {
     info$point <- if (!is.null(values)) cut$at
     highest <- if (is.factor(x)) nlevels(x) else if (is.logical(x)) 1 else Inf

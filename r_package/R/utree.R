@@ -141,9 +141,7 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
   performance <- model_performance(outcome$as_treated, cohort$score, if (!is_plain) sampling)
   notices <- c(
     roles[["notices"]], cohort$notices, outcome$notices,
-    score_notices(roles$score, cohort$score, performance),
-    cautions(settings, root, cohort),
-    sampling_notices(sampling, roles$cluster)
+    score_notices(roles$score, cohort$score, performance), cautions(settings, root, cohort)
   )
   tree <- list(
     software = list(

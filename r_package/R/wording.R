@@ -10,8 +10,6 @@ stop_reasons <- c(
   imported = "a leaf of the imported tree"
 )
 
-metric_label <- function(settings) metric_of(settings)$label
-
 percent <- function(value) {
   decimals <- ifelse(value %in% 0 | is.na(value) | abs(value) >= 0.01, 1L, 2L)
   ifelse(is.na(value), "undefined", sprintf("%.*f%%", decimals, 100 * value))
@@ -75,8 +73,7 @@ risks_text <- function(settings, summary) {
 order_text <- function(tree) {
   metric <- metric_of(tree$settings)
   if (!metric$is_gap && !metric$better) return("")
-  cautions <- vapply(leaves_of(tree), function(node) leaf_caution(tree, node$summary), "")
-  paste0(", worst first", if (any(nzchar(cautions))) " and unreliable ones last")
+  paste0(", worst first", if (any(nzchar(leaf_cautions(tree)))) " and unreliable ones last")
 }
 
 # Which way the model errs in a subgroup, with any reason for doubt.
@@ -88,42 +85,42 @@ finding_text <- function(tree, summary) {
 # Which way the model errs in a set of rows.
 direction_text <- function(tree, summary) {
   settings <- tree$settings
-  meanings <- metric_of(settings)$meanings
+  metric <- metric_of(settings)
   estimate <- estimate_of(tree, summary)
-  if (is.na(estimate)) return(paste(metric_label(settings), "undefined"))
-  if (metric_of(settings)$is_gap) {
+  if (is.na(estimate)) return(paste(metric$label, "undefined"))
+  if (metric$is_gap) {
     text <- if (abs(estimate) < 5e-5) "matches the observed risk" else
-      paste(meanings[(estimate > 0) + 1], "risk by", in_points(estimate))
+      paste(metric$meanings[(estimate > 0) + 1], "risk by", in_points(estimate))
     return(paste0(text, if (settings$recalibrate) " after recalibration"))
   }
   overall <- ratio_of(tree$cohort$overall)
-  text <- paste(metric_label(settings), metric_value(settings, estimate))
-  counts <- metric_of(settings)$counts
-  if (length(counts)) text <- paste(text, "of", with_commas(denominator_of(summary)), counts)
+  text <- paste(metric$label, metric_value(settings, estimate))
+  count <- with_commas(denominator_of(summary))
+  if (metric$uses_flag) text <- paste(text, "of", count, metric$counts)
   if (is.na(overall) || identical(summary, tree$cohort$overall)) return(text)
   text <- paste0(text, ", against ", metric_value(settings, overall), " model-wide")
   if (abs(estimate - overall) <= 5e-5) return(text)
-  paste0(text, ": ", meanings[(estimate > overall) + 1])
+  paste0(text, ": ", metric$meanings[(estimate > overall) + 1])
 }
 
 # How a leaf compares with the other side of its splits, the nearest first.
 contrasts_text <- function(tree, path, most_levels) {
   settings <- tree$settings
-  is_gap <- metric_of(settings)$is_gap
-  parts <- mapply(function(step, sides) {
-    ratios <- vapply(sides, function(node) ratio_of(node$summary), 0)
-    shown <- if (is_gap) sub("^-0.00$", "0.00", sprintf("%.2f", ratios)) else
+  metric <- metric_of(settings)
+  parts <- vapply(path, function(step) {
+    ratios <- vapply(tree$nodes[step$fork], function(node) ratio_of(node$summary), 0)
+    shown <- if (metric$is_gap) sub("^-0.00$", "0.00", sprintf("%.2f", ratios)) else
       metric_value(settings, ratios)
     shown[is.na(ratios)] <- "undefined"
     paste0(rule_text(tree, list(step), most_levels), ", ", shown[1], " against ", shown[2])
-  }, path, forks_of(tree, path))
-  name <- capitalised(if (is_gap) "observed/expected" else metric_label(settings))
+  }, "")
+  name <- capitalised(if (metric$is_gap) "observed/expected" else metric$label)
   paste(name, "against the other side of each split:", paste(rev(parts), collapse = "; "))
 }
 
 title_text <- function(settings) {
   paste0(
-    "Unfairness tree: ", metric_label(settings), sprintf(" at threshold %g", settings$threshold),
+    "Unfairness tree: ", metric_of(settings)$label, sprintf(" at threshold %g", settings$threshold),
     if (settings$inclusive) " or more", " of ", if (settings$recalibrate) "the recalibrated ",
     quoted(settings$score), " against ", quoted(settings$outcome)
   )
@@ -172,8 +169,8 @@ no_split_text <- function(tree) {
     return(paste0(verb, ": ", stop_reasons[[root$stop_reason]], "."))
   }
   text <- paste0(
-    "No evidence of differential performance: ", metric_label(tree$settings), " does not differ ",
-    "detectably over the ", counted(nrow(root$tests), "covariate"), " tested (closest: ",
+    "No evidence of differential performance: ", metric_of(tree$settings)$label, " does not ",
+    "differ detectably over the ", counted(nrow(root$tests), "covariate"), " tested (closest: ",
     best$candidate %||% best$variable, ", adjusted ", p_text(best), "). This is not proof that ",
     "the model does equally well for everyone."
   )
@@ -214,6 +211,7 @@ untested_text <- function(tree) {
 # What readers of this tree are likely to misread.
 caveats <- function(tree) {
   settings <- tree$settings
+  metric <- metric_of(settings)
   c(
     if (length(tree$nodes) > 1) {
       paste(
@@ -229,15 +227,15 @@ caveats <- function(tree) {
         "Expected risks are the recalibrated ones, not those that the model gives. An error that",
         "everyone shares in the log odds shows only in the intercept and the slope."
       )
-    } else if (metric_of(settings)$is_gap) {
+    } else if (metric$is_gap) {
       paste(
         "The test compares subgroups with one another. An error that multiplies everyone's risk",
         "by one factor shows only in the model-wide values. Any other error that everyone shares,",
         "as in the log odds, causes splits on the risk factors."
       )
-    } else if (metric_of(settings)$uses_flag) {
+    } else if (metric$uses_flag) {
       paste(
-        "The", metric_label(settings), "varies with a subgroup's risk even under a perfect model,",
+        "The", metric$label, "varies with a subgroup's risk even under a perfect model,",
         "so splits on the model's own predictors are expected."
       )
     },
