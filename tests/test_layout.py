@@ -80,11 +80,14 @@ def test_a_type_checker_sees_the_options(tmp_path):
     calls.append("ut.compare(None, outcome='y', scores=['s'], ")
     endings = ("max_depth=2)", "max_depth='2')", "maxdepth=2)")
     lines = ["import utree_py as ut", *(call + ending for call in calls for ending in endings)]
+    lines += [f"ut.read_table(path='x', {x})" for x in ("sheet=2", "header_row='2'", "sheets=2")]
     (tmp_path / "use.py").write_text("\n".join(lines))
     command = [sys.executable, "-m", "mypy", tmp_path / "use.py"]
     said = subprocess.run(command, cwd=PACKAGE.parent, capture_output=True, text=True).stdout
     faulty = {int(n) for n in re.findall(r"use.py:(\d+): error", said)}
-    assert faulty == {k for k, line in enumerate(lines, 1) if line.endswith(endings[1:])}, said
+    assert faulty == {
+        k for k, line in enumerate(lines, 1) if line.endswith(("'2')", "maxdepth=2)", "sheets=2)"))
+    }, said
 
 
 def test_a_fit_imports_no_library_that_it_does_not_need():

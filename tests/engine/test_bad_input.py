@@ -71,6 +71,7 @@ def same(data):
         (same, {"max_depth": 2.5}, "max_depth must be a whole number"),
         (same, {"seed": -1}, "seed must be"),
         (same, {"n_jobs": 0}, "n_jobs must not be 0"),
+        (same, {"n_jobs": np.array([1, 2])}, "n_jobs must be a whole number"),
         (same, {"ordered": {"site": ["north", "south"]}}, "'site' has .* its order does not list"),
         (same, {"ordered": ["site"]}, "'site' holds text, which has no natural order"),
         (same, {"treatment": "d", "propensity": [0.5]}, "propensity has the shape"),

@@ -65,8 +65,8 @@ def test_a_failed_write_keeps_the_earlier_file(mixed_tree, tmp_path, monkeypatch
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("tree.json", "earlier")]
 
 
-def edited(path, value):
-    document = place = json.loads(SAMPLE.read_text())
+def edited(path, value, sample=SAMPLE):
+    document = place = json.loads(sample.read_text())
     for key in path[:-1]:
         place = place[key]
     place[path[-1]] = value
@@ -140,6 +140,14 @@ def assert_usable_or_refused(content):
 )
 def test_any_edited_value_gives_a_usable_tree_or_an_input_error(place, value):
     assert_usable_or_refused(edited(place, value))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_any_value_made_null_gives_a_usable_tree_or_an_input_error(version):
+    sample = SAMPLE.with_name(f"format-{version}.json")
+    for place in places(json.loads(sample.read_text())):
+        if place[0] != "nodes" or place[1:2] == (0,):
+            assert_usable_or_refused(edited(place, None, sample))
 
 
 @settings(max_examples=300)

@@ -311,6 +311,7 @@ def test_the_users_own_missing_values_and_text_columns(read):
         ({"encoding": "ascii"}, "line 2 is not valid ascii"),
         ({"delimiter": ";;"}, "one punctuation mark"),
         ({"decimal": ";"}, "decimal must be"),
+        ({"decimal": np.array([".", ","])}, "decimal must be"),
         ({"date_order": "day"}, "date_order must be"),
         ({"header_row": 0}, "header_row must be a whole number from 1"),
         ({"header_row": 99}, "past the end"),
@@ -325,7 +326,8 @@ def test_a_bad_option_is_explained(read, options, message):
 
 
 def test_an_option_of_another_format_is_not_ignored_silently(read):
-    assert "ignored sheet" in read(CLEAN, sheet=2)[1]
+    for sheet in (2, np.int64(2)):
+        assert "ignored sheet" in read(CLEAN, sheet=sheet)[1]
 
 
 def test_a_path_that_is_no_file_is_explained(tmp_path):

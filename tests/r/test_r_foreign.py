@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from r_cohorts import AWKWARD, cohort, in_r, quietly
+from rule_reader import selects
 
 import utree_py as ut
 from utree_py.inputs.covariates import encode
@@ -75,6 +76,13 @@ def test_a_cut_that_is_open_on_the_right_is_exact():
     with pytest.warns(ut.UtreeWarning, match="equal to its cut"):
         tree = ut.from_partykit(party, data, **ROLES)
     assert tree.apply(data).tolist() == fitted(party)
+
+
+def test_the_rule_of_an_imported_cut_selects_the_rows_of_its_leaf():
+    data = sample("nullable").assign(nullable=lambda x: 1 + np.arange(len(x)) / 1e8)
+    tree = ut.from_partykit(grow(by_hand("breaks = 1.000007"), data), data, **ROLES)
+    for node, rule in tree.leaves()[["node", "rule"]].itertuples(index=False):
+        assert (selects(rule, data) == (tree.apply(data) == node)).all(), rule
 
 
 def test_a_treatment_needs_confounders():

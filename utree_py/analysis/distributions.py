@@ -13,7 +13,7 @@ from utree_py.inputs.options import FitOptions
 from utree_py.inputs.times import DAY
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.tree import routing
-from utree_py.tree.measuring import Measures, prepare, require_same_scale, with_score
+from utree_py.tree.measuring import Measures, prepare
 from utree_py.tree.nodes import Split, Tree
 
 STEP_ROWS = 20
@@ -64,9 +64,7 @@ class Distributions:
 def place(tree: Tree, data: Any, options: FitOptions) -> Placed:
     frame = as_frame(data)
     prepared = prepare(frame, options, to_grow=False).like(tree, options)
-    require_same_scale(tree.settings, prepared.cohort.scores[options.score])
-    routed = routing.route_table(tree, with_score(frame, tree, options), prepared.cohort.kept)
-    measures = prepared.measures(options)
+    routed, measures = prepared.route_new(tree, frame, options), prepared.measures(options)
     found, grown = measures.summary(), tree.cohort.overall
     grew_tree = all(routed.rows(x.id).sum() == x.summary.n for x in tree.leaves) and np.allclose(
         [found.observed, found.expected], [grown.observed, grown.expected], rtol=1e-6, atol=0

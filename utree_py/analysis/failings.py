@@ -15,7 +15,6 @@ from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.intervals import Measured, holm
 from utree_py.statistics.metrics import define
 from utree_py.statistics.performance import quantile
-from utree_py.tree import routing
 from utree_py.tree.measuring import Prepared
 
 Status = Literal["off", "adequate", "undecided"]
@@ -158,9 +157,7 @@ class Contrasts:
     def discovered(self, checked: Checked, judging: Prepared) -> Iterator[tuple[Finding, Pair]]:
         """Each split of a tree, on the held-out rows."""
         options, cohort = self._options, self._prepared.cohort
-        routed = routing.route(
-            checked.fitted.tree, self._prepared.columns(options), cohort.outcome.size
-        )
+        routed = self._prepared.route(checked.fitted.tree, options)
         tree, held = routed.tree, judging.cohort.kept[cohort.kept]
         paths = tree.paths()
         estimators = (

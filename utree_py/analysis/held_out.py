@@ -20,10 +20,10 @@ from utree_py.statistics.performance import Performance
 from utree_py.tree import rules
 from utree_py.tree.cautions import leaf_caution, sampling_notices, score_notices
 from utree_py.tree.data_frames import or_nan, size_columns
-from utree_py.tree.measuring import Measures, Prepared, require_same_scale, with_score
+from utree_py.tree.measuring import Measures, Prepared
 from utree_py.tree.nodes import Summary, Tree, metric_of, outcome_of
 from utree_py.tree.reuse import reuse_notice
-from utree_py.tree.routing import Routed, route_table
+from utree_py.tree.routing import Routed
 from utree_py.tree.settings import Fitted
 
 FEW_EVENTS = 5
@@ -98,8 +98,7 @@ class Checked:
 def validate(tree: Tree, frame: pd.DataFrame, prepared: Prepared, options: FitOptions) -> Evidence:
     """The evidence from a table of the user's own, which may differ from what the tree saw."""
     cohort, score = prepared.cohort, prepared.cohort.scores[options.score]
-    require_same_scale(tree.settings, score)
-    routed = route_table(tree, with_score(frame, tree, options), cohort.kept)
+    routed = prepared.route_new(tree, frame, options)
     return judge(routed, prepared, options, reuse_notice(tree, frame, cohort, score, routed))
 
 

@@ -8,7 +8,6 @@ from utree_py.analysis.held_out import Checked, judge
 from utree_py.errors import InputError, Notice, counted
 from utree_py.inputs.cohort import Cohort
 from utree_py.inputs.options import FitOptions, Options
-from utree_py.tree import routing
 from utree_py.tree.cautions import unit_name
 from utree_py.tree.measuring import Prepared, adjust
 from utree_py.tree.nodes import Tree
@@ -38,8 +37,5 @@ def hold_out(cohort: Cohort, share: float, options: Options) -> tuple[Prepared, 
 
 def check_on(judging: Prepared, tree: Tree, options: FitOptions) -> Checked:
     """Validate on the other part of the cohort that grew the tree."""
-    cohort = judging.cohort
-    evidence = judge(
-        routing.route(tree, judging.columns(options), cohort.outcome.size), judging, options
-    )
-    return Checked(Fitted.of(tree, options), evidence, np.flatnonzero(cohort.kept))
+    evidence = judge(judging.route(tree, options), judging, options)
+    return Checked(Fitted.of(tree, options), evidence, np.flatnonzero(judging.cohort.kept))

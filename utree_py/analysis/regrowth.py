@@ -1,5 +1,6 @@
 """How often a tree's variables and subgroups return when it is grown again on subsamples."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -32,17 +33,16 @@ class Regrown:
 def regrow_all(
     tree: Tree, prepared: Prepared, options: FitOptions, count: int, share: float
 ) -> list[Regrown]:
-    cohort, columns = prepared.cohort, prepared.columns(options)
-    leaf = routing.route(tree, columns, cohort.outcome.size).leaf
-    position = np.searchsorted([node.id for node in tree.leaves], leaf)
+    routed = prepared.route(tree, options)
+    position = np.searchsorted([node.id for node in tree.leaves], routed.leaf)
     each = replace(options, n_jobs=threads_per_task(options.n_jobs), progress=False)
-    task = partial(_regrow, cohort, routing.by_name(columns), each, share, position)
+    task = partial(_regrow, prepared.cohort, routed.columns, each, share, position)
     return list(run_tasks(task, range(count), options.n_jobs, options.progress, "subsamples"))
 
 
 def _regrow(
     cohort: Cohort,
-    columns: dict[str, Column],
+    columns: Mapping[str, Column],
     options: FitOptions,
     share: float,
     leaf: NDArray[np.intp],

@@ -18,6 +18,7 @@ from utree_py.tree.assembly import assemble
 from utree_py.tree.measuring import Measures, prepare
 from utree_py.tree.nodes import Node, Side, Split, Tree
 from utree_py.tree.routing import Rows, goes_left
+from utree_py.tree.rules import digits_for
 
 Item = dict[str, Any]  # a node as R's bridge_describe gives it
 _KINDS: dict[str, Kind] = {
@@ -48,7 +49,7 @@ def import_party(r_class: str, description: str, data: Any, options: FitOptions)
     columns = {}
     for name, covariate in covariates.items():
         whole = conform(column(frame, name, "covariate"), covariate)
-        columns[name] = replace(whole, values=whole.values[prepared.cohort.kept])
+        columns[name] = whole.take(np.flatnonzero(prepared.cohort.kept))
 
     importer = _Importer(items, columns, prepared.measures(options))
     importer.visit(next(iter(items)), np.arange(prepared.cohort.outcome.size), depth=0)
@@ -100,8 +101,7 @@ class _Importer:
         if not item["kids"]:
             return number
 
-        whole = self._columns[item["variable"]]
-        part = replace(whole, values=whole.values[rows])
+        part = self._columns[item["variable"]].take(rows)
         split, swapped = self._split(item, part)
         if swapped:
             self.notices.append(
@@ -139,6 +139,8 @@ class _Importer:
                 self.notices.append(
                     f"{place} sends values equal to its cut right, though the rule shows <=."
                 )
+        elif split.cut is not None:
+            split = replace(split, digits=digits_for(split.cut, part))
         return replace(split, missing=side, n_missing=n_missing), swapped
 
 

@@ -28,6 +28,7 @@ from utree_py.statistics.sampling import Sampling, effective_count
 from utree_py.statistics.weights import Scored, Weights
 from utree_py.tree.follow_up import followed_outcome
 from utree_py.tree.nodes import Settings, Summary, Tree, Weighted
+from utree_py.tree.routing import Routed, route, route_table
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,18 @@ class Prepared:
             return covariates
         return (*covariates, encode(pd.Series(self.cohort.scores[options.score]), options.score))
 
+    def route(self, tree: Tree, options: FitOptions) -> Routed:
+        """For rows of the cohort that grew the tree, which are in its coding already."""
+        return route(tree, self.columns(options), self.cohort.outcome.size)
+
+    def route_new(self, tree: Tree, frame: pd.DataFrame, options: FitOptions) -> Routed:
+        """For another table. A tree may split on its score, which that may name otherwise."""
+        _require_same_scale(tree.settings, self.cohort.scores[options.score])
+        if options.score != tree.settings.score:
+            score = frame[find_name(frame, options.score, "score")]
+            frame = frame.assign(**{tree.settings.score: score})
+        return route_table(tree, frame, self.cohort.kept)
+
     def scored(self, options: FitOptions) -> Scored:
         x = self.score(options)
         if options.threshold is not None:
@@ -152,7 +165,7 @@ def prepare(data: Any, options: FitOptions, *, to_grow: bool = True) -> Prepared
     return adjust(read_cohort(data, options, [options.score]), options, to_grow=to_grow)
 
 
-def require_same_scale(settings: Settings, score: Floats) -> None:
+def _require_same_scale(settings: Settings, score: Floats) -> None:
     """A threshold means something else on another scale."""
     name, span = settings.score, f"{score.min():g} to {score.max():g}"
     outside = not score.min() <= (settings.threshold or 0) <= score.max()
@@ -162,13 +175,6 @@ def require_same_scale(settings: Settings, score: Floats) -> None:
             f"score column {name!r} {'did not lie' if shrunk else 'lay'} between 0 and 1 when the "
             f"tree was grown, but now runs from {span}. Convert it to the scale that it had."
         )
-
-
-def with_score(frame: pd.DataFrame, tree: Tree, options: FitOptions) -> pd.DataFrame:
-    """A tree may split on its score, which new data may hold under another name."""
-    if options.score == tree.settings.score:
-        return frame
-    return frame.assign(**{tree.settings.score: frame[find_name(frame, options.score, "score")]})
 
 
 def adjust(cohort: Cohort, options: Options, *, to_grow: bool = True) -> Prepared:

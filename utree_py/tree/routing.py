@@ -70,7 +70,7 @@ def route_table(tree: Tree, data: Any, kept: Flags | None = None) -> Routed:
 
 def route(tree: Tree, given: Iterable[Column], n: int) -> Routed:
     """Route `n` rows that are already in the tree's coding."""
-    columns, leaf = by_name(given), np.zeros(n, np.int64)
+    columns, leaf = {x.covariate.name: x for x in given}, np.zeros(n, np.int64)
     notices, nodes = [x for column in columns.values() for x in column.notices], []
     covariates = {covariate.name: covariate for covariate in tree.covariates}
     for node, here in descend(tree, columns, n):
@@ -107,10 +107,6 @@ def route(tree: Tree, given: Iterable[Column], n: int) -> Routed:
         nodes.append(replace(node, split=shown))
     described = replace(tree, covariates=tuple(covariates.values()), nodes=tuple(nodes))
     return Routed(leaf, columns, tuple(notices), described)
-
-
-def by_name(columns: Iterable[Column]) -> dict[str, Column]:
-    return {column.covariate.name: column for column in columns}
 
 
 def _unseen(split: Split, column: Column) -> dict[str, int]:
