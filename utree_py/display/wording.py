@@ -313,10 +313,16 @@ def threshold_caveat(settings: Settings) -> str | None:
     )
 
 
-def caveats(tree: Tree) -> list[str]:
+def caveats(tree: Tree, *, is_checked: bool = False) -> list[str]:
     """What readers of this tree are likely to misread."""
     found = []
-    if len(tree.nodes) > 1:
+    if len(tree.nodes) > 1 and is_checked:
+        found.append(
+            "Discovery estimates come from the data that chose the subgroups, so they overstate "
+            "the differences. Quote the held-out estimates. They speak for patients like the "
+            "held-out ones, not for other hospitals or later years."
+        )
+    elif len(tree.nodes) > 1:
         found.append(
             "These are discovery estimates, from the data that chose the subgroups, so they "
             "overstate the differences. Confirm them on held-out data."

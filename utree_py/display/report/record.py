@@ -39,14 +39,8 @@ def set_aside(tree: Tree) -> Table:
 
 
 def limits(tree: Tree, evidence: Evidence | None) -> list[str]:
-    settings, found = tree.settings, wording.caveats(tree)
+    settings, found = tree.settings, wording.caveats(tree, is_checked=evidence is not None)
     if len(tree.nodes) > 1:
-        if evidence is not None:
-            found[0] = (
-                "Discovery estimates come from the data that chose the subgroups, so they "
-                "overstate the differences. Quote the held-out estimates. They speak for patients "
-                "like the held-out ones, not for other hospitals or later years."
-            )
         found.append(
             f"Alpha ({settings.alpha:g}) bounds the chance of a false split at each node, not the "
             "number of false splits in the tree. A split variable marks a subgroup; it need not be "
