@@ -19,6 +19,7 @@ from drawn import (
     small_cohort,
 )
 from matplotlib import pyplot
+from rule_reader import selects
 
 import utree_py as ut
 from utree_py.display.report.findings import findings
@@ -134,6 +135,36 @@ def test_the_report_opens_with_held_out_findings_worst_first(report):
         assert phrase in page.text
     assert "Among 8,400 rows" in page.figure_text
     assert pyplot.get_fignums() == []
+
+
+def test_each_side_of_a_split_is_quoted_with_its_own_rows():
+    risks, scores = [0.1, 0.3, 0.5, 0.7], [0.3] * 4
+    grown, held = grouped(risks, scores, 0), grouped(risks, scores, 1)
+    tree = ut.fit(grown, "y", "s")
+    assert tree.n_leaves == 4
+    for data, evidence in ((grown, None), (held, tree.validate(held)._core.evidence)):
+        for item in findings(tree._tree, evidence):
+            among = np.ones(len(data), bool)
+            quoted = re.findall(r"[:;] (g [^,]+), (\S+) against (\d\.\d+)", item.contrast)
+            for condition, *said in reversed(quoted):
+                own = selects(condition.replace("≤", "<="), data)
+                sides = data[among & own], data[among & ~own]
+                assert said == [f"{x.y.sum() / x.s.sum():.2f}" for x in sides]
+                among &= own
+            assert (among == (tree.apply(data) == item.node)).all()
+
+
+def test_each_cell_stands_under_its_heading_and_only_words_are_set_as_prose(report):
+    check = small_check()
+    source = report(check).source
+    cells = re.findall(r'<td class="(\w+)" data-heading="(.*?)">(.*?)</td>', source)
+    prose = {heading for kind, heading, _ in cells if kind == "prose"}
+    assert {"Why not split", "Confirmed to differ", "Condition", "Covariate"} <= prose
+    assert not prose & {"Node", "Observed", "If so", "Adjusted p", "95% interval", "Statistic"}
+    shown = [float(text) for _, heading, text in cells if heading == "Difference"]
+    assert shown == pytest.approx(100 * check.splits["difference"], abs=0.05)
+    shown = sorted(float(text) for _, heading, text in cells if heading == "If like model-wide")
+    assert shown == pytest.approx(sorted(100 * check.leaves["reference"]), abs=0.05)
 
 
 def test_without_validation_nothing_is_called_confirmed(report):
