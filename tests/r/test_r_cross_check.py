@@ -139,7 +139,11 @@ def altered(change):
         ("ordered_candidate", "if (length(x)) x$statistic <- x$statistic + 1e-7", "tests"),
         ("resampling_tests", "x$p_value <- x$p_value * (1 - 1e-15)", "tests"),
         ("ordered_candidate", "if (length(x)) x$cut$at <- x$cut$at - 1", "split"),
-        ("ordered_candidate", "if (length(x)) x$cut$missing_left <- !x$cut$missing_left", "rows"),
+        (
+            "ordered_candidate",
+            "if (length(x)) x$cut$missing_left <- !isTRUE(x$cut$missing_left)",
+            "rows",
+        ),
         ("noise_strata", "x[1] <- x[1] %% max(x) + 1L", "draws"),
         ("doubly_robust", "x$values <- x$values + 1e-5", "estimates"),
         ("resampling_tests", "x$p_value <- x$p_adjusted <- 1", "absent in R"),
