@@ -58,6 +58,7 @@ def results(study):
     return study.replicates.drop(columns="seconds")
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_and_repeats_nothing(tmp_path):
     path = tmp_path / "study.jsonl"
     whole = ut.study(path, **SMALL)
