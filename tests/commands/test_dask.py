@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 
+import dask
 import pytest
 from cohorts import PAPER
 from distributed import Client, LocalCluster, SchedulerPlugin
@@ -38,7 +39,10 @@ def cluster():
     local = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
-    with local, Client(local) as client:
+    # Some seconds after a kill, the cluster gives up for good on a worker of that name that is
+    # absent, even if it came back in between and a later test has just killed it again.
+    patient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
+    with patient, local, Client(local) as client:
         watcher = Watcher()
         local.scheduler.add_plugin(watcher)
         yield client, watcher
@@ -63,7 +67,7 @@ def stability(**options):
 @pytest.mark.parametrize("work", [study, compare, stability])
 def test_results_equal_the_serial_ones(cluster, work, kill):
     client, watcher = cluster
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=60)
     watcher.finished, watcher.pids = 0, client.run(os.getpid) if kill else {}
     watcher.killed.clear()
     with parallel_config(backend="dask"):
