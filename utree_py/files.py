@@ -1,4 +1,4 @@
-"""Writing files so that a failure leaves the earlier file as it was."""
+"""Writing output. A failure leaves any earlier file as it was."""
 
 import os
 import secrets

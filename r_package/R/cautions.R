@@ -3,7 +3,8 @@ cautions <- function(settings, root, cohort) {
   n_covariates <- length(cohort$covariates)
   summary <- root$summary
   rarer <- if (is.null(settings$treatment)) Inf else rarer_count(cohort)
-  equal_units <- effective_count(totals(cohort$sampling$weight, cohort$sampling$unit))
+  equal_units <- if (is.null(settings$cluster)) Inf else
+    effective_count(totals(cohort$sampling$weight, cohort$sampling$unit))
   c(
     nothing_tested = if (any(root$stop_reason %in% c("too_small", "no_cut"))) {
       sprintf(
@@ -40,7 +41,7 @@ cautions <- function(settings, root, cohort) {
         "held-out data."
       )
     },
-    few_clusters = if (length(settings$cluster) && equal_units < 20) {
+    few_clusters = if (equal_units < 20) {
       paste(
         "the", counted(summary$n_clusters, unit_name(settings$cluster)), "of",
         quoted(settings$cluster), "count as", with_commas(equal_units), "of equal size. With fewer",

@@ -30,7 +30,8 @@ scan_test <- function(question) {
   families <- searched(families, question, bins, alone, node, null)
   if (!length(families)) return(NULL)
   observed <- lapply(families, function(family) {
-    do.call(pmin, lapply(family$ratios, function(ratio) ratio(cell_sums(family, node$gap))))
+    cells <- cell_sums(family, node$gap)
+    do.call(pmin, lapply(family$ratios, function(ratio) ratio(cells)))
   })
   search <- list(
     families = families, bins = bins, rounds = rounds, ratio = unlist(observed),

@@ -1,4 +1,4 @@
-"""What figures need from rows: the weighted distributions at a split, and calibration curves."""
+"""What figures need from rows: their places in a tree, and the distributions at a split."""
 
 import math
 from dataclasses import dataclass, replace

@@ -37,8 +37,9 @@ class Estimator:
         self, prepared: Prepared, options: FitOptions, metric: Definition | None = None
     ) -> None:
         scored, outcome = prepared.scored(options), prepared.outcome
-        self._metric, self._sampling = metric or scored.metric, prepared.cohort.sampling
-        scored, self._w = replace(scored, metric=self._metric), self._sampling.w
+        scored = replace(scored, metric=metric or scored.metric)
+        self._metric, self._sampling = scored.metric, prepared.cohort.sampling
+        self._w = self._sampling.w
         weights = scored.weigh(outcome, self._sampling)
         self._a, self._b, self._stretch = weights.a, weights.b, weights.stretch
         self.measures = Measures(outcome.values, prepared.score(options), weights, self._sampling)

@@ -82,19 +82,13 @@ def other_estimates(splits: Sequence[SplitEvidence]) -> dict[int, float]:
 def splits_table(tree: Tree, splits: Sequence[SplitEvidence]) -> pd.DataFrame:
     paths, rows = tree.paths(), []
     for item in splits:
-        sides = [paths[child][-1:] for child in item.children]
+        steps = [paths[child][-1] for child in item.children]
         rows.append(
             (
-                *(
-                    item.node,
-                    sides[0][0].split.variable,
-                    *item.estimates,
-                    *item.difference,
-                    item.p_value,
-                ),
-                *(item.p_adjusted, item.confirmed, item.reference),
+                *(item.node, steps[0].split.variable, *item.estimates, *item.difference),
+                *(item.p_value, item.p_adjusted, item.confirmed, item.reference),
                 rules.rule(tree, paths[item.node]),
-                *(rules.rule(tree, side) for side in sides),
+                *(rules.rule(tree, [step]) for step in steps),
                 *(summary.n for summary in item.summaries),
             )
         )

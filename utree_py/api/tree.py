@@ -216,7 +216,8 @@ class UnfairnessTree(Handle[Fitted]):
         """
         from utree_py.display.figures.split import draw_split
 
-        target, _ = drawing.target(path, ax), split_of(self._tree, node)  # refused before any work
+        target = drawing.target(path, ax)
+        split_of(self._tree, node)  # a leaf is refused before any work
         return draw_split(drawing.placed(self._core, data, overrides), int(node), target)
 
     def plot_subgroups(

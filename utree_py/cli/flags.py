@@ -83,5 +83,5 @@ def add_flags(
 
 def arguments(args: argparse.Namespace, kind: type) -> dict[str, Any]:
     """Those options of `kind` that the user gave."""
-    given = {k: v for k, v in vars(args).items() if k in declared(kind) and v is not None}
+    given = {k: v for k in declared(kind) if (v := getattr(args, k, None)) is not None}
     return given | {name: dict(given[name]) for name in ("ordered", "reference") if name in given}

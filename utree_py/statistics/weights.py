@@ -79,12 +79,12 @@ class Scored:
             return self.metric.noise(self.x)
         if self.metric.is_proportion:
             return np.abs(b)
-        counts = np.isin([self.pair(0.0), self.pair(1.0)], (0, 1)).all()
+        (a0, b0), (a1, b1) = self.pair(0.0), self.pair(1.0)
+        counts = np.isin([a0, b0, a1, b1], (0, 1)).all()
         if counts or np.array_equal(b, self.x) or not b.sum() > 0:
             return np.abs(b)
-        *_, a_step, b_step = self.linear()
-        if a_step.any() and not b_step.any():
-            return a_step**2 * self.x * (1 - self.x)
+        if np.array_equal(b0, b1) and not np.array_equal(a0, a1):
+            return (a1 - a0) ** 2 * self.x * (1 - self.x)
         return (a - a.sum() / b.sum() * b) ** 2  # the noise is the score's, and no model gives it
 
 

@@ -126,6 +126,8 @@ def draw_sensitivity(checks: Mapping[Key, Evidence], target: canvas.Target) -> A
             if math.isinf(lowest):
                 canvas.say_empty(ax, "No correlation: it needs two subgroups with estimates.")
             if len(metrics) > 1:
-                name = wording.capital(metric_of(checks[scores[0], metric].tree.settings).label)
+                name = wording.capital(
+                    wording.metric_label(checks[scores[0], metric].tree.settings)
+                )
                 ax.set_title(lettering.wrap(name, 200, lines=2, bold=True), weight="bold")
     return canvas.drawn(axes)

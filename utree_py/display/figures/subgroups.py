@@ -78,7 +78,8 @@ def draw_subgroups(
 
 def _entries(tree: Tree, headed: bool, min_leaf: int) -> list[_Entry]:
     entries: list[_Entry] = []
-    lines, forks = 3 if len(tree.leaves) <= 16 else 2, tree.forks()
+    lines = 3 if len(tree.leaves) <= 16 else 2
+    forks = tree.forks()
     for node, path in tree.walk():
         if node.split is None and (node.summary.n >= min_leaf or not path):
             relative, n = tree.relative(node.summary), node.summary.n
