@@ -58,6 +58,9 @@ def test_subgroup_points_are_the_relative_discrepancies_sized_by_n(check):
     (points,) = ax.collections
     x, y = np.array(points.get_offsets()).T
     assert x == pytest.approx(leaves["relative"].to_numpy())
+    whole = np.average(leaves["expected"], weights=leaves["n"])
+    assert x == pytest.approx(100 * leaves["estimate"].to_numpy() / whole)
+    assert "in % of model-wide mean score" in ax.get_xlabel()
     assert points.get_sizes() / points.get_sizes().max() == pytest.approx(leaves.n / leaves.n.max())
     labels = dict(zip(ax.get_yticks(), ax.get_yticklabels(), strict=True))
     assert [labels[k].get_text().split()[1] for k in y] == leaves["signature"].tolist()

@@ -47,6 +47,17 @@ def test_an_intersection_leads_in_words_and_its_diluted_parents_do_not():
     assert found.needs_attention
 
 
+def test_page_one_explains_a_model_that_is_off_with_the_right_number_of_events(tmp_path):
+    data = ward_cohort(20_000, lambda d: -0.5 * (logit(d["risk"]) - logit(d["risk"].mean())))
+    assert 0.85 < data["died"].sum() / data["risk"].sum() < 1.2
+    review(data).report(tmp_path / "review.html")
+    page = " ".join(re.sub("<[^>]+>", "", (tmp_path / "review.html").read_text("utf-8")).split())
+    first = page.partition("Named groups")[0]
+    assert "Shown to be off: patients as a whole" in first
+    assert "Its predictions are too spread out" in first
+    assert "also judged on whether the predictions are too spread out" in first
+
+
 def test_a_grossly_wrong_model_says_so_first_and_is_recalibrated():
     found = review(ward_cohort(20_000, lambda d: 1 - 0.4 * logit(d["risk"])), alpha=0.01)
     assert words(found).startswith("The model's risks are wrong for patients as a whole.")

@@ -102,7 +102,7 @@ def _label_axis(ax: Axes, settings: Settings, values: list[float]) -> None:
     ax.xaxis.set_major_formatter(scales.ticks(1, signed=True))
     what = "Difference from the model-wide value"
     if metric_of(settings).is_gap:
-        what = "Observed - expected, in % of mean risk score"
+        what = "Observed - expected, in % of model-wide mean score"
     low, high = metric_of(settings).sides
     words = f"← {low}\u2003\u2003{high} →\n{what}"
     ax.set_xlabel(words, x=left / (left + reach), size=SMALL, linespacing=1.6)

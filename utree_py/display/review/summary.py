@@ -281,7 +281,8 @@ def tolerance_text(review: Reviewed) -> str:
     low, high = map(_hundreds, review.options.tolerance)
     return (
         f"Adequate means clearly between {low} and {high} events for every 100 predicted. Off "
-        "means clearly not 100, and estimated outside that range."
+        "means clearly not 100, and estimated outside that range. Patients as a whole are also "
+        "judged on whether the predictions are too spread out or too alike."
     )
 
 
