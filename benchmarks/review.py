@@ -5,7 +5,6 @@ python benchmarks/review.py [--runs 400]
 
 import argparse
 import warnings
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -77,7 +76,6 @@ def women(data: pd.DataFrame, design: str) -> pd.DataFrame:
     return table[table["group"] == "female"].set_index("metric")
 
 
-@cache
 def truth() -> pd.DataFrame:
     """Every GUSTO-I patient with each outcome, weighted by its chance."""
     data = gusto()[["sex", "risk"]]
@@ -87,12 +85,12 @@ def truth() -> pd.DataFrame:
 
 
 def coverage(design: str, runs: int) -> pd.Series:
-    covered = 0
+    covered, true = 0, truth()
     for run in range(runs):
         found = women(cohort(design, 4000, np.random.default_rng([2, run])), design)
         covered += pd.DataFrame(
             {
-                name: truth()[name].between(found[f"{start}lower"], found[f"{start}upper"])
+                name: true[name].between(found[f"{start}lower"], found[f"{start}upper"])
                 for name, start in (("estimate", ""), ("difference", "difference_"))
             }
         )
