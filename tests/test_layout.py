@@ -16,6 +16,7 @@ PACKAGE = Path(__file__).parent.parent / "utree_py"
 LAYERS = [
     "statistics",
     "inputs",
+    "rules",
     "tree",
     "analysis",
     "display",

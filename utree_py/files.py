@@ -12,6 +12,11 @@ from utree_py.errors import InputError
 
 PathLike = str | os.PathLike[str]
 PICTURES = (".png", ".pdf", ".svg")
+_DATA = (
+    *(".csv", ".tsv", ".tab", ".txt", ".dat", ".psv", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"),
+    *(".sas7bdat", ".xpt", ".sav", ".zsav", ".por", ".dta", ".rds", ".rda", ".rdata"),
+    *(".gz", ".bz2", ".xz", ".zip"),
+)
 
 
 def check_writable(path: PathLike) -> Path:
@@ -64,7 +69,16 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str) -> None:
-    """Write UTF-8 text atomically."""
+    """Write a page or a JSON document atomically, in UTF-8, but never over a table of data."""
+    target = check_writable(path)
+    if target.suffix.lower() in _DATA and target.exists():
+        with target.open("rb") as file:
+            start = file.read(64).lstrip()
+        if start and not start.startswith((b"<!DOCTYPE html>", b"{")):
+            raise InputError(
+                f"{str(path)!r} seems to hold data, and would be overwritten. Choose another name "
+                "for the output, or remove that file first."
+            )
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 

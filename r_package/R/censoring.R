@@ -61,7 +61,10 @@ followed_outcome <- function(cohort, roles) {
       n_censored = sum(censored), n_unfollowable = sum(unfollowable),
       max_weight = max(own_weight[!censored])
     )),
-    notices = unfollowable_notice(unfollowable, cohort$confounders)
+    notices = c(
+      unfollowable_notice(unfollowable, cohort$confounders),
+      departure_notice(cohort, horizon, values + later), unit_notice(cohort, horizon, roles)
+    )
   )
 }
 
@@ -87,18 +90,41 @@ standardised <- function(design) {
   pmin(pmax(sweep(centred, 2, sqrt(colMeans(centred^2)), "/"), -10), 10)
 }
 
-# The ridge keeps the fit finite where a covariate decides the time, as the date of entry can. The
-# baseline's steps give Kaplan and Meier's estimate when every relative hazard is 1.
-fit_cox <- function(x, time, happened, weight) {
+# The ridge keeps the fit finite where a covariate decides the time, as the date of entry can.
+# coxph() fits the same model, but stops short of the optimum in just that case.
+cox_coefficients <- function(x, time, happened, weight) {
   beta <- numeric(ncol(x))
-  if (ncol(x) && any(happened)) {
-    ridge <- survival::ridge # nolint: object_usage_linter. coxph() looks for it by this name.
-    beta <- unname(stats::coef(survival::coxph(
-      survival::Surv(time, happened) ~ ridge(x, theta = max(1, length(time) / 1000), scale = FALSE),
-      weights = weight, ties = "breslow", robust = FALSE,
-      control = survival::coxph.control(eps = 1e-12, toler.chol = 1e-13, iter.max = 100)
-    )))
+  if (!ncol(x) || !any(happened)) return(beta)
+  penalty <- max(1, length(time) / 1000)
+  times <- sort(unique(time[happened]))
+  last <- findInterval(time, times) # how many risk sets a row is in
+  events <- totals((weight * happened)[last > 0], last[last > 0])
+  at_risk <- function(values) rev(cumsum(rev(totals(values[last > 0], last[last > 0]))))
+  predictor <- function(beta) pmin(pmax(drop(x %*% beta), -300), 300)
+  likelihood <- function(beta) {
+    eta <- predictor(beta)
+    sum(eta * weight * happened) - sum(events * log(at_risk(weight * exp(eta)))) -
+      penalty * sum(beta^2) / 2
   }
+  for (iteration in 1:100) {
+    risk <- weight * exp(predictor(beta))
+    total <- at_risk(risk)
+    expected <- risk * c(0, cumsum(events / total))[last + 1]
+    means <- matrix(apply(x * risk, 2, at_risk), length(times)) / total
+    information <- crossprod(x * expected, x) - crossprod(means * events, means)
+    gradient <- drop(crossprod(x, weight * happened - expected)) - penalty * beta
+    step <- solve(information + diag(penalty, length(beta)), gradient)
+    value <- likelihood(beta)
+    while (likelihood(beta + step) < value - 1e-9 * abs(value)) step <- step / 2
+    beta <- beta + unname(step)
+    if (max(abs(step)) < 1e-6) break
+  }
+  beta
+}
+
+# The baseline's steps give Kaplan and Meier's estimate when every relative hazard is 1.
+fit_cox <- function(x, time, happened, weight) {
+  beta <- cox_coefficients(x, time, happened, weight)
   relative <- exp(drop(x %*% beta))
   events <- totals(weight * happened, time)
   at_risk <- function(values) rev(cumsum(rev(totals(values, time))))

@@ -9,7 +9,8 @@ role_readers <- list(
   treatment = function(x, name, roles) read_binary(x, name, "treatment", roles$treated),
   time = function(x, name, roles) read_times(x, name, roles$horizon),
   cluster = function(x, name, roles) read_clusters(x, name),
-  weights = function(x, name, roles) read_weights(x, name)
+  weights = function(x, name, roles) read_weights(x, name),
+  frequency = function(x, name, roles) read_frequencies(x, name)
 )
 
 read_cohort <- function(data, roles) {
@@ -24,7 +25,8 @@ read_cohort <- function(data, roles) {
   }
   complete <- complete_rows(required, roles)
   rows <- complete$rows
-  cohort <- c(lapply(required, `[`, rows), complete, list(n_input = nrow(data)))
+  n_input <- length(rows) + sum(pluck(complete$dropped, "n", 0))
+  cohort <- c(lapply(required, `[`, rows), complete, list(n_input = n_input))
   if (!is.null(roles$time)) {
     cohort$status <- cohort$outcome
     cohort$outcome <- as.double(cohort$status == 1 & cohort$time <= as_numbers(roles$horizon))
@@ -32,13 +34,8 @@ read_cohort <- function(data, roles) {
   require_variation(cohort, roles)
   cohort$sampling <- sampling_of(cohort)
 
-  covariates <- read_covariates(data, roles$covariates, "covariate", taken, cohort)
-  confounders <- if (is.null(roles$confounders)) covariates else
-    read_covariates(data, roles$confounders, "confounder", taken, cohort)
-  set_aside <- unique(c(covariates$set_aside, confounders$set_aside))
-  telling <- vapply(covariates$frame, gives_away, NA, cohort$outcome)
-  c(cohort, list(
-    covariates = covariates$frame, confounders = confounders$frame, set_aside = set_aside,
+  chosen <- select_columns(data, roles, taken, cohort)
+  c(cohort, chosen[c("covariates", "confounders", "set_aside")], list(
     propensity = read_supplied(data, roles$propensity, "propensity", rows),
     untreated_risk = read_supplied(data, roles$untreated_risk, "untreated_risk", rows),
     notices = c(
@@ -47,14 +44,7 @@ read_cohort <- function(data, roles) {
           "dropped ", counted(item$n, "row"), " with a ", item$cause, " ", quoted(item$column), "."
         )
       }, "")),
-      notice("set_aside", sprintf(
-        "column %s was set aside: %s. Name the covariates to choose them yourself.",
-        quoted(pluck(set_aside, "column")), pluck(set_aside, "reason")
-      )),
-      notice("gives_away", sprintf(paste(
-        "covariate %s gives away the outcome, so a split on it says nothing about the model.",
-        "Use only what is known when the score is given."
-      ), quoted(names(covariates$frame)[telling]))),
+      chosen$notices, weighting_notices(cohort, roles),
       if (is.null(roles$cluster)) repeat_notices(data[taken == ""], rows),
       no_competing = if (!is.null(roles$competing) && !any(cohort$status == 2)) {
         paste0(
@@ -81,14 +71,15 @@ taken_columns <- function(data, roles) {
       )
     }
   }
-  taken
+  replace(taken, names(data) %in% roles$sources & taken == "", "outcome")
 }
 
 complete_rows <- function(required, roles) {
-  kept <- rep(TRUE, length(required$outcome))
+  counts <- required$frequency %||% rep(1, length(required$outcome))
+  kept <- counts > 0
   dropped <- list()
   drop <- function(rows, role, cause) {
-    item <- list(column = roles[[role]], n = as.double(length(rows)), cause = cause)
+    item <- list(column = roles[[role]], n = sum(counts[rows]), cause = cause)
     dropped <<- c(dropped, list(item))
     kept[rows] <<- FALSE
   }
@@ -118,7 +109,7 @@ complete_rows <- function(required, roles) {
       ". Check those columns."
     )
   }
-  list(rows = which(kept), dropped = dropped)
+  list(rows = rep(which(kept), counts[kept]), dropped = dropped)
 }
 
 require_variation <- function(cohort, roles) {
@@ -129,7 +120,8 @@ require_variation <- function(cohort, roles) {
   if (constant(cohort$outcome)) {
     refuse(
       problem(cohort$outcome), " in ", counted(length(cohort$outcome), "row"), ". An audit needs ",
-      "rows with and without the event: check the column, and event= if you gave it."
+      "rows with and without the event: check the column, and event= if you gave it.",
+      if (length(roles$time)) sprintf(" The horizon must be in the unit of %s.", quoted(roles$time))
     )
   }
   if (is.null(cohort$treatment)) return(invisible())
@@ -149,38 +141,7 @@ require_variation <- function(cohort, roles) {
   }
 }
 
-# Named columns are used as they are; those that come from a dot are screened first.
-read_covariates <- function(data, selection, role, taken, cohort) {
-  positions <- function(names) vapply(names, column_position, 0L, data = data, role = role)
-  named <- unique(positions(selection$named))
-  for (j in named[taken[named] %in% c("outcome", "treatment", "time")]) {
-    refuse(
-      "the ", taken[j], " column ", quoted(names(data)[j]), " is among the ", role, "s, where it ",
-      "would produce a false finding. Remove it from the ", role, "s."
-    )
-  }
-  for (j in named[taken[named] == "cluster" & role == "covariate"]) {
-    refuse(
-      "the cluster column ", quoted(names(data)[j]), " is among the covariates, but one cluster ",
-      "cannot be told from chance. Use what describes the clusters, or leave cluster= out to ",
-      "compare these very ones."
-    )
-  }
-  without <- positions(selection$without)
-  others <- if (selection$dot) setdiff(which(taken == ""), c(named, without))
-  columns <- set_aside <- list()
-  used <- character()
-  for (j in c(others, named)) {
-    name <- names(data)[j]
-    x <- plain_column(data[[j]], name)
-    if (NCOL(x) == 1) x <- x[cohort$rows]
-    reason <- if (j %in% others) reason_to_set_aside(x, name, cohort)
-    if (is.null(reason)) {
-      columns <- c(columns, list(typed(x, name, cohort$rows)))
-      used <- c(used, name)
-    } else {
-      set_aside <- c(set_aside, list(list(column = name, reason = reason)))
-    }
-  }
-  list(frame = frame_of(columns, used, length(cohort$rows)), set_aside = set_aside)
+# A table of counts gives each of its rows several times.
+distinct_rows <- function(names) {
+  if (anyDuplicated(names)) make.unique(as.character(names)) else names
 }

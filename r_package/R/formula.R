@@ -1,4 +1,4 @@
-# R's idioms for naming columns: formulas, Surv(), and arguments evaluated in the data.
+# R's idioms for naming columns: formulas, and arguments evaluated in the data.
 
 # The right side of a formula as list(named, dot, without). Nothing in it is evaluated.
 formula_columns <- function(side) {
@@ -55,47 +55,46 @@ column_for <- function(data, given, role) {
   c(names(data)[vapply(data, identical, NA, unname(given))], name)[1]
 }
 
-# The left side of a formula as roles: a column, or Surv(time, status) read as survival reads it.
-response_roles <- function(side, data, event, competing) {
-  if (is.name(side)) {
-    return(list(outcome = as.character(side), event = event, competing = competing))
-  }
-  if (!is.call(side) || !deparse(side[[1]]) %in% c("Surv", "survival::Surv")) refuse_term(side)
-  parts <- tryCatch(as.list(match.call(function(time, event) NULL, side)), error = function(e) NULL)
-  if (length(parts) != 3) {
-    refuse("Surv() takes a time and a status here: follow-up starts when the score is given.")
-  }
-  status <- parts$event
-  if (is.call(status) && identical(status[[1]], quote(`==`)) && is.atomic(status[[3]])) {
-    event <- status[[3]]
-    status <- status[[2]]
-  }
-  for (part in Filter(Negate(is.name), list(parts$time, status))) refuse_term(part)
-  x <- column_of(data, as.character(status), "outcome")
-  c(
-    list(outcome = as.character(status), time = as.character(parts$time)),
-    survival_coding(x, event, competing)
-  )
-}
-
-# 1 and 2 mean censored and the event. A factor's first level is censoring, and the others compete.
-survival_coding <- function(x, event, competing) {
-  if (is.factor(x) && is.null(competing) && nlevels(x) > 2 && !is.null(event)) {
-    competing <- setdiff(levels(x)[-1], as_labels(event))
-  }
-  if (is.numeric(x) && is.null(c(event, competing)) && setequal(x[!is.na(x)], 1:2)) event <- 2
-  list(event = event, competing = competing)
-}
-
 # An argument as in lm(): a column's bare name, or anything that gives its name or its values.
-in_data <- function(expression, data, environment, role) {
+# What is not in the data is looked for in each of the `environments` in turn.
+in_data <- function(expression, data, environments, role) {
   if (is.name(expression) && as.character(expression) %in% names(data)) {
     return(as.character(expression))
   }
-  tryCatch(eval(expression, data, environment), error = function(error) {
-    if (is.name(expression)) column_position(data, as.character(expression), role)
-    refuse(role, "= could not be evaluated in the data: ", conditionMessage(error), ".")
-  })
+  for (environment in environments) {
+    found <- tryCatch(eval(expression, data, environment), error = identity)
+    if (inherits(found, "error") || is.function(found)) next
+    for (name in setdiff(all.vars(expression), names(data))) {
+      meanings <- Filter(Negate(is.function), unique(lapply(environments, get0, x = name)))
+      if (sum(lengths(meanings) > 0) < 2) next
+      announce(c(two_meanings = paste0(
+        role, "= took ", quoted(name), " from where utree() was called, though the formula's ",
+        "environment has another. Rename one of them."
+      )))
+    }
+    return(found)
+  }
+  if (is.name(expression)) column_position(data, as.character(expression), role)
+  reason <- if (is.function(found)) "it is a function" else conditionMessage(found)
+  refuse(role, "= could not be evaluated in the data: ", reason, ".")
+}
+
+# The same for an argument that is first of all a plain value, such as a name held in a variable.
+value_or_in_data <- function(value, expression, data, environments, role) {
+  found <- tryCatch(value, error = identity)
+  if (inherits(found, "error") || is.function(found)) {
+    return(in_data(expression, data, environments, role))
+  }
+  is_column <- is.name(expression) && as.character(expression) %in% names(data)
+  if (!is_column || is_text(found) || is.null(found)) return(found)
+  if (NROW(found) != nrow(data)) return(as.character(expression))
+  if (!identical(unname(found), data[[as.character(expression)]])) {
+    announce(c(two_meanings = paste0(
+      role, "= took the variable ", quoted(deparse1(expression)), ", which differs from the ",
+      "column of that name. For the column, put its name in quotes."
+    )))
+  }
+  found
 }
 
 # The rows that `subset` chooses. NA leaves a row out, as in lm().
@@ -112,7 +111,7 @@ subset_rows <- function(chosen, data) {
 # The data within the subset, with a column for each role that was given as values.
 chosen_rows <- function(data, given) {
   check_name(if (NROW(given$score) < 2) given$score else "", "score")
-  for (role in c("score", "cluster", "weights")) {
+  for (role in c("score", "cluster", "weights", "frequency")) {
     if (NROW(values <- given[[role]]) < 2) next
     given[[role]] <- column_for(data, values, role)
     data[[given[[role]]]] <- values
@@ -123,7 +122,7 @@ chosen_rows <- function(data, given) {
   for (role in c("propensity", "untreated_risk")) {
     if (length(given[[role]]) == n) given[[role]] <- given[[role]][rows]
   }
-  given$notices <- c(subset = paste0(
+  given$notices <- c(given$notices, subset = paste0(
     "subset= chose ", counted(length(rows), "row"), " of ", with_commas(n), "."
   ))
   # Without its package, a column of haven or bit64 would lose its class with the other rows.

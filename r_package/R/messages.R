@@ -8,7 +8,7 @@ refuse <- function(...) {
 notice <- function(code, texts) stats::setNames(as.character(texts), rep(code, length(texts)))
 
 announce <- function(notices, codes = names(notices)) {
-  for (i in which(codes != "subset")) { # which only records what the caller asked for
+  for (i in which(!codes %in% c("subset", "frequency"))) { # those only record what was asked for
     warning(warningCondition(notices[[i]], code = codes[[i]], class = "utree_warning"))
   }
 }

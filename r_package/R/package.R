@@ -11,7 +11,7 @@ package_version_text <- "0.1.0"
 # Well above real use. Past them, input is refused before any long work.
 limits <- list(
   resamples = 1e6, levels = 1e4, depth = 50, design_columns = 2000, paired = 24,
-  nodes = 1e5, saved_bytes = 100 * 2^20, saved_nesting = 16
+  nodes = 1e5, saved_bytes = 100 * 2^20, saved_nesting = 16, counted = 2e7
 )
 
 # Statistics this close count as equal, and a share must exceed this to be positive.

@@ -7,8 +7,8 @@
 #'
 #' @inheritParams utree
 #' @param outcome,treatment The names of two binary columns.
-#' @param weights,time The names of the columns of sampling weights, and of times to the event or to
-#'   censoring.
+#' @param weights,frequency,time The names of the columns of sampling weights, of counts of
+#'   patients, and of times to the event or to censoring.
 #' @param confounders Column names or a one-sided formula; by default every column without
 #'   another role.
 #' @return A data frame of `pseudo_outcome`, `propensity` and `untreated_risk`, with the row names
@@ -23,7 +23,7 @@
 pseudo_outcomes <- function(data, outcome, treatment = NULL, confounders = ~., event = NULL,
                             treated = NULL, drop_missing = FALSE, propensity = NULL,
                             untreated_risk = NULL, clip = NULL, weights = NULL, time = NULL,
-                            horizon = NULL, competing = NULL) {
+                            horizon = NULL, competing = NULL, frequency = NULL) {
   if (is.null(c(treatment, time))) {
     refuse("pseudo-outcomes need a treatment or a time. Pass treatment= or time=.")
   }
@@ -32,14 +32,15 @@ pseudo_outcomes <- function(data, outcome, treatment = NULL, confounders = ~., e
     treatment = treatment, confounders = confounders %||% ~.,
     event = event, treated = treated, drop_missing = drop_missing, propensity = propensity,
     untreated_risk = untreated_risk, clip = clip, weights = weights, time = time,
-    horizon = horizon, competing = competing
+    horizon = horizon, competing = competing, frequency = frequency
   ))
   cohort <- read_cohort(data, roles)
   pseudo <- outcome_for(cohort, roles)
   announce(c(cohort$notices, pseudo$notices))
   columns <- list(pseudo_outcome = pseudo$values, propensity = pseudo$propensity)
   columns[[if (is.null(treatment)) "risk" else "untreated_risk"]] <- pseudo$untreated_risk
-  result <- data.frame(Filter(length, columns), row.names = row.names(data)[cohort$rows])
+  row_names <- distinct_rows(row.names(data)[cohort$rows])
+  result <- data.frame(Filter(length, columns), row.names = row_names)
   structure(result, overlap = pseudo$overlap, follow_up = pseudo$follow_up)
 }
 

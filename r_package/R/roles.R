@@ -79,6 +79,25 @@ read_weights <- function(x, name) {
   x
 }
 
+read_frequencies <- function(x, name) {
+  subject <- paste("frequency column", quoted(name))
+  meaning <- "Give the number of patients in each row."
+  x <- not_negative(x, subject, meaning)
+  for (i in which(is.na(x) | x %% 1 != 0)) {
+    refuse(
+      subject, " must hold whole numbers, but is ", if (is.na(x[i])) "missing" else x[i],
+      " in row ", i, ". ", meaning, " For sampling weights, use weights=."
+    )
+  }
+  if (sum(x) == 0 || sum(x) > limits$counted) {
+    refuse(
+      subject, " adds up to ", with_commas(sum(x)), " patients, but there must be from 1 to ",
+      with_commas(limits$counted), ". Check the column, or audit a part of the table."
+    )
+  }
+  x
+}
+
 # Numbered as they first appear, so that the way they are written does not matter.
 read_clusters <- function(x, name) {
   if (content(x) == "another type") {
@@ -184,7 +203,7 @@ role_checks <- function() {
     outcome = check_name, score = check_name, treatment = check_name, event = level,
     treated = level, confounders = selection_of, clip = check_fraction, drop_missing = check_flag,
     recalibrate = check_flag, inclusive = check_flag,
-    cluster = check_name, weights = check_name, time = check_name,
+    cluster = check_name, weights = check_name, frequency = check_name, time = check_name,
     horizon = check_horizon,
     competing = function(values, name) {
       sort(unique(vapply(values, level, "", name)), method = "radix")

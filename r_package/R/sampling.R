@@ -15,6 +15,43 @@ sampling_of <- function(cohort) {
   )
 }
 
+# What readers should know of a cohort whose rows stand for more than one patient.
+weighting_notices <- function(cohort, roles) {
+  rows <- counted(length(cohort$rows), "row")
+  counts <- if (length(roles$frequency)) {
+    c(frequency = paste0(
+      "the table holds counts: by ", quoted(roles$frequency), ", its ",
+      with_commas(length(unique(cohort$rows))), " lines stand for ", rows,
+      ", and every count shown is of those."
+    ))
+  }
+  weights <- cohort[["weights"]]
+  if (is.null(weights)) return(counts)
+  subject <- paste("weights column", quoted(roles$weights))
+  count_name <- "(?i)^(n|num|number|patients|total)$|^n[\\W_]|count|freq"
+  could_count <- is.null(counts) && max(weights) > 1 && all(weights %% 1 == 0) &&
+    (length(unique(weights)) > 2 || grepl(count_name, roles$weights, perl = TRUE))
+  size <- effective_count(cohort$sampling$weight)
+  c(
+    counts,
+    weights_like_counts = if (could_count) {
+      paste0(
+        subject, " holds whole numbers that add up to ", with_commas(sum(weights)), ". Are they ",
+        "counts of patients? They were taken as sampling weights, so the intervals rest on the ",
+        rows, " alone. For counts, pass frequency=", quoted(roles$weights), " instead."
+      )
+    },
+    unequal_weights = if (size < length(weights) / 10) {
+      paste0(
+        subject, " is so unequal that the ", rows, " have an effective size of ", with_commas(size),
+        sprintf(": the largest weight, %g, is ", max(weights)),
+        sprintf("%.0f%%", 100 * max(weights) / sum(weights)), " of the total. Check it for a code or",
+        " an error."
+      )
+    }
+  )
+}
+
 totals <- function(values, unit) as.vector(rowsum(as.double(values), unit))
 
 # The number of equal units that would tell as much as these.

@@ -58,9 +58,7 @@ reason_to_set_aside <- function(x, name, cohort) {
       ))
     }
   }
-  untreated <- (cohort$treatment %||% 0) == 0
-  if (gives_away(x[untreated], cohort$outcome[untreated])) return("it gives away the outcome")
-  if (!is.null(cohort$treatment) && repeats(x, cohort$treatment)) "it gives away the treatment"
+  NULL
 }
 
 # Whole numbers that are nearly all distinct, and named, ordered or packed like serial numbers.

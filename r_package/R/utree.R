@@ -11,12 +11,13 @@
 #' `utree_warning` that are also stored with the tree.
 #'
 #' @param formula `outcome ~ covariates`, in column names joined by `+` and `-`. A dot stands for
-#'   every column without another role, except those that look like identifiers or give away the
-#'   outcome or treatment.
-#'   With follow-up time, the left side is `Surv(time, status)` or `Surv(time, status == 2)`.
+#'   every column without another role, except those that look like identifiers, give away the
+#'   treatment, or seem to have been recorded after the score was given.
+#'   With follow-up time, the left side is a call of `Surv()` or a column of that class, with
+#'   right censoring. It means what it means in the survival package.
 #' @param data A data frame with one row for each patient, unless `cluster` is given.
-#' @param score The name of the column of predicted risks, or the risks themselves. A metric with
-#'   a threshold takes any numbers, such as points.
+#' @param score The column of predicted risks, bare or in quotes, or the risks themselves. A metric
+#'   with a threshold takes any numbers, such as points.
 #' @param treatment The name of a binary column. With it, the score is judged against the outcome
 #'   without treatment, through [pseudo_outcomes()].
 #' @param ... Arguments of [utree_control()], instead of `control`.
@@ -35,6 +36,8 @@
 #' @param clip A cap on the propensity. Nothing is clipped by default.
 #' @param cluster,weights A column, bare or in quotes, or its values. Rows that share a `cluster`,
 #'   such as a patient's, are not independent. `weights` are sampling weights.
+#' @param frequency For a table of counts, the column that says how many patients each row holds,
+#'   given like `weights`. Every result is that of the table with each row repeated so often.
 #' @param subset The rows to use, as in [stats::lm()].
 #' @param horizon With `Surv()`: the time by which the score predicts the event.
 #' @param competing With `Surv()`: the values of the status that mean a competing event. For a
@@ -61,7 +64,8 @@ utree <- function(formula, data, score, treatment = NULL, ..., confounders = NUL
                   metric = "calibration", threshold = NULL, event = NULL, treated = NULL,
                   drop_missing = FALSE, propensity = NULL, untreated_risk = NULL, clip = NULL,
                   inclusive = FALSE, cluster = NULL, weights = NULL, subset = NULL, horizon = NULL,
-                  competing = NULL, recalibrate = FALSE, control = utree_control(...)) {
+                  competing = NULL, recalibrate = FALSE, frequency = NULL,
+                  control = utree_control(...)) {
   known <- setdiff(c(names(formals(utree_control)), names(formals(utree))), "...")
   for (name in setdiff(...names(), c("", known))) {
     refuse("there is no option ", quoted(name), ". ", suggestion(name, known))
@@ -74,17 +78,23 @@ utree <- function(formula, data, score, treatment = NULL, ..., confounders = NUL
   }
   if (missing(score)) refuse("the score column is not named. Pass score=.")
   plain <- check_frame(data)
+  places <- list(parent.frame(), environment(formula))
+  response <- read_response(formula, plain, event, competing)
   given <- list(
-    score = score, cluster = in_data(substitute(cluster), plain, parent.frame(), "cluster"),
-    weights = in_data(substitute(weights), plain, parent.frame(), "weights"),
-    covariates = formula_columns(formula[[3]]), treatment = treatment, confounders = confounders,
+    score = value_or_in_data(score, substitute(score), plain, places, "score"),
+    treatment = value_or_in_data(treatment, substitute(treatment), plain, places, "treatment"),
+    cluster = in_data(substitute(cluster), plain, places, "cluster"),
+    weights = in_data(substitute(weights), plain, places, "weights"),
+    frequency = in_data(substitute(frequency), plain, places, "frequency"),
+    subset = in_data(substitute(subset), plain, places, "subset"),
+    covariates = formula_columns(formula[[3]]), confounders = confounders,
     treated = treated, drop_missing = drop_missing, propensity = propensity,
     untreated_risk = untreated_risk, clip = clip, inclusive = inclusive, horizon = horizon,
-    recalibrate = recalibrate, subset = in_data(substitute(subset), plain, parent.frame(), "subset")
+    recalibrate = recalibrate, notices = response$notices, sources = response$sources
   )
-  chosen <- chosen_rows(plain, given)
+  chosen <- chosen_rows(response$data, given)
   plain <- chosen$data
-  roles <- roles_of(c(chosen$given, response_roles(formula[[2]], plain, event, competing)))
+  roles <- roles_of(c(chosen$given, response$roles))
   for (j in which(vapply(plain, is.factor, NA))) levels(plain[[j]]) <- spell_out(levels(plain[[j]]))
   row_names <- attr(data, "row.names")[chosen$rows]
   tree <- fit_utree(plain, roles, metric, threshold, control, row_names)
@@ -164,7 +174,7 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
     check.names = FALSE
   )
   fitted[["(pseudo_outcome)"]] <- if (!is.null(outcome$inflation)) y
-  row.names(frame) <- row.names(fitted) <- row_names[cohort$rows]
+  row.names(frame) <- row.names(fitted) <- distinct_rows(row_names[cohort$rows])
   as_party(tree, frame, fitted)
 }
 
@@ -188,7 +198,13 @@ require_informative <- function(cohort, roles, metric, threshold) {
       ),
       threshold, if (flags[1]) "everybody" else "nobody", subject,
       min(score), max(score), if (roles$inclusive) ">=" else ">",
-      if (is_risk(score) && threshold > 1) " If it is a percentage, divide by 100." else ""
+      if (is_risk(score) && threshold > 1) {
+        " If it is a percentage, divide by 100."
+      } else if (threshold > 0 && threshold < 1 && max(score) > 1 && max(score) <= 100) {
+        " If the score is in percent, divide it by 100."
+      } else {
+        ""
+      }
     ))
   }
   if (define(metric)$is_gap && all(score == 0)) {

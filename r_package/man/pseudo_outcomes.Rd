@@ -18,7 +18,8 @@ pseudo_outcomes(
   weights = NULL,
   time = NULL,
   horizon = NULL,
-  competing = NULL
+  competing = NULL,
+  frequency = NULL
 )
 }
 \arguments{
@@ -39,8 +40,8 @@ treatment): a column name, one number, or one value for each row.}
 
 \item{clip}{A cap on the propensity. Nothing is clipped by default.}
 
-\item{weights, time}{The names of the columns of sampling weights, and of times to the event or to
-censoring.}
+\item{weights, frequency, time}{The names of the columns of sampling weights, of counts of
+patients, and of times to the event or to censoring.}
 
 \item{horizon}{With \code{Surv()}: the time by which the score predicts the event.}
 

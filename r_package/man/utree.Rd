@@ -26,19 +26,21 @@ utree(
   horizon = NULL,
   competing = NULL,
   recalibrate = FALSE,
+  frequency = NULL,
   control = utree_control(...)
 )
 }
 \arguments{
 \item{formula}{\code{outcome ~ covariates}, in column names joined by \code{+} and \code{-}. A dot stands for
-every column without another role, except those that look like identifiers or give away the
-outcome or treatment.
-With follow-up time, the left side is \code{Surv(time, status)} or \code{Surv(time, status == 2)}.}
+every column without another role, except those that look like identifiers, give away the
+treatment, or seem to have been recorded after the score was given.
+With follow-up time, the left side is a call of \code{Surv()} or a column of that class, with
+right censoring. It means what it means in the survival package.}
 
 \item{data}{A data frame with one row for each patient, unless \code{cluster} is given.}
 
-\item{score}{The name of the column of predicted risks, or the risks themselves. A metric with
-a threshold takes any numbers, such as points.}
+\item{score}{The column of predicted risks, bare or in quotes, or the risks themselves. A metric
+with a threshold takes any numbers, such as points.}
 
 \item{treatment}{The name of a binary column. With it, the score is judged against the outcome
 without treatment, through \code{\link[=pseudo_outcomes]{pseudo_outcomes()}}.}
@@ -78,6 +80,9 @@ factor they are by default all levels but the first and the \code{event}.}
 
 \item{recalibrate}{First fit a model-wide intercept and slope to the log odds of the score, so
 that an error that everyone shares on that scale causes no split.}
+
+\item{frequency}{For a table of counts, the column that says how many patients each row holds,
+given like \code{weights}. Every result is that of the table with each row repeated so often.}
 
 \item{control}{A \code{\link[=utree_control]{utree_control()}}.}
 }

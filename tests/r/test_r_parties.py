@@ -12,7 +12,7 @@ from r_cohorts import AWKWARD, cohort, fit, full_tree, in_r, quietly, r_text
 import utree_py as ut
 from utree_py.display.text import wrap
 from utree_py.inputs.covariates import Covariate
-from utree_py.tree.rules import cut_text
+from utree_py.rules.text import cut_text
 
 pytestmark = pytest.mark.r
 

@@ -40,6 +40,7 @@ def test_sql_server_gets_one_branch_for_each_leaf(mixed_tree):
         ([0.5, 1.5], 1.2, "> 1.2e0 AND TRY_CAST([x] AS float) <> 1.2000000476837158e0"),
         ([0.5, 1.5], -np.inf, "TRY_CAST([x] AS float) IS NOT NULL"),
         (pd.to_timedelta(["1h"]), 0.5, "> 43200000000 /* 12 hours */"),
+        (pd.to_datetime(["1970-01-01 00:00:00.003"]), 0.003, "CAST([x] AS datetime2(3))"),
         (pd.to_datetime(["1970-01-01"]), 0.0, "> 86399999999 /* 1970-01-01 */"),
         (pd.to_datetime(["1970-01-01T00:00+01:00"]), -3600.0, "THEN 82799999999 ELSE 86399999999"),
     ],

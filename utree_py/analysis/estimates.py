@@ -8,7 +8,7 @@ import numpy as np
 
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.intervals import Measured, Proportion, compare_proportions, student
+from utree_py.statistics.intervals import Doubt, Measured, Proportion, compare_proportions, student
 from utree_py.statistics.metrics import Definition
 from utree_py.statistics.performance import Z_95, quantile
 from utree_py.tree.measuring import Measures, Prepared
@@ -39,7 +39,7 @@ class Estimator:
         scored, outcome = prepared.scored(options), prepared.outcome
         scored = replace(scored, metric=metric or scored.metric)
         self._metric, self._sampling = scored.metric, prepared.cohort.sampling
-        self._w = self._sampling.w
+        self._w, self._prepared = self._sampling.w, prepared
         weights = scored.weigh(outcome, self._sampling)
         self._a, self._b, self._stretch = weights.a, weights.b, weights.stretch
         self.measures = Measures(outcome.values, prepared.score(options), weights, self._sampling)
@@ -50,7 +50,7 @@ class Estimator:
         # What an event changes in a row's weights, and how much noisier adjustment makes the row.
         _, b0, self._a_step, self._b_step = scored.linear()
         self._inflation = self._relevance = np.ones(scored.x.size)
-        uses_outcome = self._a_step.any() or self._b_step.any()
+        self._uses_outcome = uses_outcome = bool(self._a_step.any() or self._b_step.any())
         if outcome.risk is not None and outcome.inflation is not None and uses_outcome:
             risk = np.clip(outcome.risk, 1e-6, 1 - 1e-6)
             spread, gain = risk * (1 - risk), outcome.inflation - 1
@@ -71,12 +71,26 @@ class Estimator:
         if (side := self._side(rows)) is None:
             return Measured(math.nan, *_NONE, 0.0)
         size, is_gap = side.proportion.size, self._metric.is_gap
-        return Measured(
-            side.proportion.value - is_gap * float(self._b[rows].sum()) / size,
+        expected = is_gap * float(self._b[rows].sum()) / size
+        found = Measured(
+            side.proportion.value - expected,
             *self._limits(rows, side, alpha),
             float(rows.sum() if is_gap else (self._b / self._w)[rows].sum()),
             None if self._sampling.cluster is None else side.totals / size,
         )
+        doubt, unseen = self._doubt(rows)
+        if doubt is None:
+            return found
+        shift = quantile(math.inf, alpha) * self._shift(unseen, side.proportion.value) / size
+        span = (-expected, 1 - expected) if self._metric.is_proportion else (-math.inf, math.inf)
+        return found.allowing_for(doubt, shift, span)
+
+    def _doubt(self, rows: Flags) -> tuple[Doubt | None, Floats | float]:
+        return doubt_about(self._prepared, rows, self._uses_outcome)
+
+    def _shift(self, unseen: Floats | float, ratio: float) -> float:
+        """The change in Σ(a - ratio b) if the risk that only the model gives were doubled."""
+        return float((self._w * unseen * (self._a_step - ratio * self._b_step)).sum())
 
     def ratio(self, rows: Flags, alpha: float = 0.05) -> Measured:
         """Σa/Σb, which for calibration is observed over expected."""
@@ -87,7 +101,12 @@ class Estimator:
             return Measured(math.nan, *_NONE, 0.0)
         expected = total / float(self._w[rows].sum())
         value, lower, upper = (1 + x / expected for x in (found.value, found.lower, found.upper))
-        return Measured(value, lower, upper, float((self._b / self._w)[rows].sum()), found.errors)
+        sampled = found.sampled and (
+            1 + found.sampled[0] / expected,
+            1 + found.sampled[1] / expected,
+        )
+        denominator, shift = float((self._b / self._w)[rows].sum()), found.shift / expected
+        return Measured(value, lower, upper, denominator, found.errors, found.doubt, shift, sampled)
 
     def design_effect(self, rows: Flags) -> float:
         side = self._side(rows)
@@ -130,18 +149,26 @@ class Estimator:
             inside / (inside + outside),
         )
         shared = self._overlap_factor((1 - share) * first.totals, share * second.totals)
+        (doubt, unseen), (other_doubt, other_unseen) = self._doubt(rows), self._doubt(others)
+        if any(x and x.is_decisive for x in (doubt, other_doubt)):
+            return math.nan
+        shift = (1 - share) * self._shift(unseen, ratio) - share * self._shift(other_unseen, ratio)
         if self._metric.is_proportion:
             nulls = (
                 ratio * inside / first.proportion.size,
                 ratio * outside / second.proportion.size,
             )
             pair = first.proportion.widened(shared), second.proportion.widened(shared)
-            p = compare_proportions(pair, nulls, share)
+            p = compare_proportions(pair, nulls, share, shift)
         else:
             variance = (1 - share) ** 2 * self._variance(rows, ratio)
             variance += share**2 * self._variance(others, ratio)
             excess = abs(self._a[rows].sum() - ratio * inside)
-            p = math.erfc(excess / math.sqrt(2 * shared * variance)) if variance > 0 else 1.0
+            p = (
+                math.erfc(excess / math.sqrt(2 * (shared * variance + shift**2)))
+                if variance > 0
+                else 1.0
+            )
         return student(p, min(first.freedom, second.freedom))
 
     def _overlap_factor(self, first: Floats, second: Floats) -> float:
@@ -198,6 +225,19 @@ class Estimator:
         totals = self._totals((self._a - ratio * self._b) * rows * self._stretch, self._b * rows)
         imagined = 2 * self._design_effect**2 * np.mean(step**2 * self._inflation[rows])
         return float(totals @ totals + imagined)
+
+
+def doubt_about(
+    prepared: Prepared, rows: Flags, uses_outcome: bool = True
+) -> tuple[Doubt | None, Floats | float]:
+    """What keeps a group from its usual interval, and each row's risk that only the model gives."""
+    at, cluster = np.flatnonzero(rows), prepared.cohort.sampling.cluster
+    if cluster is not None and at.size and not np.ptp(cluster[at]):
+        return Doubt("one_cluster"), 0.0
+    support = prepared.support if uses_outcome and at.size else None
+    if support is None or (found := support.extrapolation(at)) is None:
+        return None, 0.0
+    return Doubt(found.cause, found.is_decisive, found.share), found.risk
 
 
 def _kish(weights: Floats) -> float:

@@ -8,14 +8,16 @@ from typing import Literal
 import numpy as np
 
 from utree_py.analysis.estimates import Estimator
-from utree_py.analysis.groups import EVERYONE_ELSE, Group, Grouping, Who
+from utree_py.analysis.groups import Group, Grouping
 from utree_py.analysis.held_out import Checked
 from utree_py.inputs.options import FitOptions
+from utree_py.rules.conditions import Rule
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.intervals import Measured, holm
 from utree_py.statistics.metrics import define
 from utree_py.statistics.performance import quantile
 from utree_py.tree.measuring import Prepared
+from utree_py.tree.rules import path_rule
 
 Status = Literal["off", "adequate", "undecided"]
 Tolerance = tuple[float, float]
@@ -42,7 +44,11 @@ def status_of(found: Measured, tolerance: Tolerance) -> Status:
 
 def adequacy(estimator: Estimator, rows: Flags, tolerance: Tolerance, alpha: float) -> Adequacy:
     found = replace(estimator.ratio(rows, alpha), errors=None)
-    if (status := status_of(found, tolerance)) != "undecided" or not found.denominator > 0:
+    if (
+        (status := status_of(found, tolerance)) != "undecided"
+        or not found.denominator > 0
+        or found.doubt
+    ):
         return Adequacy(status, found, math.nan)
     events, bounds = found.denominator, np.log(tolerance)
     noise = estimator.design_effect(rows) * max(0.0, 1 - events / rows.sum())
@@ -73,15 +79,16 @@ class Pair:
 class Finding:
     """A group against a comparator, by Σa/Σb. `difference` is followed by its 95% limits.
 
-    `affected` counts excess or missing events, missed cases or false alarms in the whole cohort.
+    `affected` counts excess or missing events, missed cases or false alarms in the whole cohort
+    or, with sampling weights, in the population that they stand for.
     `perfect` is the difference that a score that is right for everyone would show. `observed` and
     `expected` are the group's risks, by the score as it was given.
     """
 
     source: Literal["named", "discovered"]
     metric: str
-    who: Who
-    comparator: Who
+    who: Rule
+    comparator: Rule
     estimates: tuple[float, float]
     difference: tuple[float, float, float]
     p_adjusted: float
@@ -145,9 +152,8 @@ class Contrasts:
             if len(grouping.groups) == 2:
                 pairs.append(self._worse_first(Pair((grouping.groups[0], grouping.groups[1]))))
             for group in grouping.groups if len(grouping.groups) > 2 else ():
-                rest = Group(EVERYONE_ELSE, Who(title=EVERYONE_ELSE), ~group.rows)
                 if not grouping.is_chosen:
-                    pairs.append(Pair((group, rest)))
+                    pairs.append(Pair((group, group.rest)))
                 elif group is not grouping.reference:
                     pairs.append(self._worse_first(Pair((group, grouping.reference))))
         adjusted = holm(np.array([self._estimator.p_value(*x.judged_rows) for x in pairs]))
@@ -158,7 +164,7 @@ class Contrasts:
         """Each split of a tree, on the held-out rows."""
         options, cohort = self._options, self._prepared.cohort
         routed = self._prepared.route(checked.fitted.tree, options)
-        tree, held = routed.tree, judging.cohort.kept[cohort.kept]
+        tree, held = routed.tree, np.isin(cohort.numbers, judging.cohort.numbers)
         paths = tree.paths()
         estimators = (
             Estimator(judging.like(tree, options), options),
@@ -166,7 +172,8 @@ class Contrasts:
         )
         for split in checked.evidence.splits:
             left, right = (
-                Group("", Who.of(tree.covariates, paths[k]), routed.rows(k)) for k in split.children
+                Group("", path_rule(tree.covariates, paths[k]), routed.rows(k))
+                for k in split.children
             )
             pair, node = Pair((left, right), held), split.children[0]
             if self._is_worse(estimators, (right.rows[held], left.rows[held])):
@@ -206,15 +213,16 @@ class Contrasts:
         return Finding(
             source="named" if pair.judged is None else "discovered",
             metric="oe" if self._metric.is_gap else self._metric.name,
-            who=pair.sides[0].who,
-            comparator=pair.sides[1].who,
+            who=pair.sides[0].rule,
+            comparator=pair.sides[1].rule,
             estimates=(own.value, other.value),
             difference=difference,
             p_adjusted=p,
             confirmed=confirmed,
             worse=self._is_worse(estimators, rows) and status != "adequate",
             n=int(everyone.sum()),
-            affected=abs(difference[0] * float(self._estimator.measures.weights.b[everyone].sum())),
+            affected=abs(difference[0] * float(self._estimator.measures.weights.b[everyone].sum()))
+            * float(np.mean(self._prepared.cohort.values.get("weights", 1))),
             perfect=perfect,
             observed=summary.observed,
             expected=summary.expected if self._metric.is_gap else math.nan,

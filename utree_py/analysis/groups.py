@@ -1,62 +1,39 @@
 """Groups that the user names: a column's values, their crossings, and rules."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import pairwise, product
 
 import numpy as np
-import pandas as pd
 
 from utree_py.errors import InputError, Notice, counted, suggestion
 from utree_py.inputs.checks import references, rules
-from utree_py.inputs.cohort import Cohort
-from utree_py.inputs.covariates import Column, Covariate
-from utree_py.inputs.frame import find_name
+from utree_py.inputs.cohort import CohortReader
+from utree_py.inputs.covariates import Column
+from utree_py.inputs.files.missing import spelling_notices
 from utree_py.inputs.group_options import GroupOptions
 from utree_py.inputs.new_data import respell
-from utree_py.inputs.options import FitOptions
-from utree_py.inputs.rule_text import RuleReader
-from utree_py.inputs.selection import CovariateReader
-from utree_py.inputs.values import label
 from utree_py.limits import MAX_GROUPS
+from utree_py.rules.conditions import Among, Bound, Condition, Range, Rule
+from utree_py.rules.parsing import RuleParser
+from utree_py.rules.text import EVERYONE_ELSE, condition_text, digits_for, value_text
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.bins import roundest
-from utree_py.tree.nodes import Step
-from utree_py.tree.rules import cut_text, digits_for, joined, level_text, rule_for
 
-ALL, EVERYONE_ELSE = "all", "everyone else"
-NAME = "\0"
-"""Stands for a condition's column, which a reader may know by a label."""
+ALL = "all"
 _FEW_VALUES = 10
-
-
-@dataclass(frozen=True)
-class Who:
-    """Patients, as conditions that are each a column and a text with `NAME`; or by a `title`."""
-
-    conditions: tuple[tuple[str, str], ...] = ()
-    title: str = ""
-
-    @property
-    def rule(self) -> str:
-        return self.title or joined([text.replace(NAME, name) for name, text in self.conditions])
-
-    @classmethod
-    def of(cls, covariates: Sequence[Covariate], path: Sequence[Step]) -> "Who":
-        named, found = {covariate.name: covariate for covariate in covariates}, []
-        for name in dict.fromkeys(step.split.variable for step in path):
-            own = [x for x in path if x.split.variable == name]
-            steps = [Step(replace(x.split, variable=NAME), x.side) for x in own]
-            found.append((name, rule_for([replace(named[name], name=NAME)], steps)))
-        return cls(tuple(found))
 
 
 @dataclass(frozen=True)
 class Group:
     name: str
-    who: Who
+    rule: Rule
     rows: Flags
+
+    @property
+    def rest(self) -> "Group":
+        return Group(EVERYONE_ELSE, self.rule.complement, ~self.rows)
 
 
 @dataclass(frozen=True)
@@ -71,19 +48,16 @@ class Grouping:
 
 
 def groupings(
-    frame: pd.DataFrame,
-    cohort: Cohort,
-    by: Sequence[Sequence[str]],
-    given: GroupOptions,
-    options: FitOptions,
+    reader: CohortReader, by: Sequence[Sequence[str]], given: GroupOptions
 ) -> tuple[list[Grouping], list[Notice]]:
     """The first grouping is the whole cohort."""
-    roles = {"outcome": options.outcome, "treatment": options.treatment, "time": options.time}
-    taken = {find_name(frame, name, role): role for role, name in roles.items() if name}
-    reader, notices = CovariateReader(frame, options, cohort.kept, taken), list[Notice]()
+    notices, columns, n = list[Notice](), dict[str, Column](), reader.rows.size
 
     def column(name: str) -> Column:
-        return reader.named([name], "group")[0]
+        ((own, found),) = reader.columns.named([name], "group").items()
+        if name not in columns and np.isnan(found.values).any():
+            notices.extend(spelling_notices(reader.frame, own))
+        return columns.setdefault(name, found)
 
     singles = {name: _groups(column(name), notices) for names in by for name in names}
     wanted = references(given.reference or {}, "reference")
@@ -94,62 +68,63 @@ def groupings(
             f"the named columns and their crossings make {count:,} groups, and the limit is "
             f"{MAX_GROUPS}. Merge rare levels, or cross fewer columns."
         )
-    everyone = Group(ALL, Who(), np.ones(cohort.outcome.size, bool))
+    everyone = Group(ALL, Rule(), np.ones(n, bool))
     found = [Grouping((), ALL, (everyone,), everyone, False)]
     found += [_crossed(tuple(names), singles, chosen) for names in by]
-    rule_reader = RuleReader(list(frame.columns), column)
+    parser = RuleParser(list(reader.frame.columns), column)
     for title, text in rules(given.rules or (), "rules").items():
-        rows = rule_reader.rows(text)
-        if rows.all() or not rows.any():
+        rule = parser.parse(text, title)
+        group = Group(title, rule, rule.rows(columns, n))
+        if group.rows.all() or not group.rows.any():
             raise InputError(
-                f"the rule {text!r} holds for {'all' if rows.any() else 'none'} of the "
-                f"{counted(rows.size, 'row')}, so there is nothing to compare. Check its values."
+                f"the rule {text!r} holds for {'all' if group.rows.any() else 'none'} of the "
+                f"{counted(n, 'row')}, so there is nothing to compare. Check its values."
             )
-        rest = Group(EVERYONE_ELSE, Who(title=EVERYONE_ELSE), ~rows)
-        found.append(Grouping((), title, (Group(title, Who(title=title), rows), rest), rest, True))
+        rest = group.rest
+        found.append(Grouping((), title, (group, rest), rest, True))
     return found, notices
+
+
+def defining_columns(named: Sequence[Grouping]) -> list[str]:
+    return list(dict.fromkeys(name for x in named for name in x.groups[0].rule.columns))
 
 
 def _groups(column: Column, notices: list[Notice]) -> list[Group]:
     covariate, x = column.covariate, column.values
-    distinct = np.unique(x[~np.isnan(x)])
-    if covariate.has_levels:
-        parts = [(covariate.levels[int(k)], x == k) for k in distinct]
-        texts = [f"{NAME} = {level_text(name)}" for name, _ in parts]
-        parts = [(repr(name) if name == "missing" else name, rows) for name, rows in parts]
-    elif distinct.size <= _FEW_VALUES:
-        is_plain = covariate.kind == "numeric" and covariate.unit is None
-        parts = [(label(k) if is_plain else cut_text(covariate, k), x == k) for k in distinct]
-        texts = [f"{NAME} = {name}" for name, _ in parts]
+    distinct = np.unique(x[~np.isnan(x)]).tolist()
+    if covariate.has_levels or len(distinct) <= _FEW_VALUES:
+        conditions = [Condition(covariate, Among((k,))) for k in distinct]
+        names = [value_text(covariate, k) for k in distinct]
+        if covariate.has_levels:
+            levels = (covariate.levels[int(k)] for k in distinct)
+            names = [repr(level) if level == "missing" else level for level in levels]
     else:
-        texts, masks = _quarters(column)
-        parts = [(t.replace(NAME, covariate.name), m) for t, m in zip(texts, masks, strict=True)]
+        conditions = [Condition(covariate, values) for values in _quarters(column)]
+        names = [condition_text(condition, covariate.name) for condition in conditions]
         text = (
-            f"column {covariate.name!r} has {distinct.size:,} values, so it was cut near its "
+            f"column {covariate.name!r} has {len(distinct):,} values, so it was cut near its "
             "quartiles. For other groups, give rules, or mark it as categorical."
         )
         notices.append(Notice("quartiles", text))
-    if np.isnan(x).any():
-        parts, texts = [*parts, ("missing", np.isnan(x))], [*texts, f"{NAME} is missing"]
-    return [
-        Group(name, Who(((covariate.name, text),)), rows)
-        for (name, rows), text in zip(parts, texts, strict=True)
-    ]
+    pairs = zip(
+        [*names, "missing"], [*conditions, Condition(covariate, Among(), True)], strict=True
+    )
+    groups = (Group(name, Rule((own,)), own.rows(column)) for name, own in pairs)
+    return [group for group in groups if group.rows.any()]
 
 
-def _quarters(column: Column) -> tuple[list[str], list[Flags]]:
+def _quarters(column: Column) -> Iterator[Range]:
     covariate, x = column.covariate, column.values
     leeway = 0.03 * (covariate.kind == "numeric" and covariate.unit is None)
     shares = np.array([0.25, 0.5, 0.75])
     low, high = (np.nanquantile(x, shares + k * leeway, method="lower") for k in (-1, 1))
     top = np.nanmax(x)
-    cuts = np.unique(roundest(low, high).clip(max=x[x < top].max()))
-    shown = [cut_text(covariate, cut, digits_for(cut, column)) for cut in cuts.tolist()]
-    middle = [f"{a} < {NAME} <= {b}" for a, b in pairwise(shown)]
-    texts = [f"{NAME} <= {shown[0]}", *middle, f"{NAME} > {shown[-1]}"]
-    number = np.where(np.isnan(x), -1, cuts.searchsorted(x))
-    present = np.unique(number[number >= 0]).tolist()
-    return [texts[k] for k in present], [number == k for k in present]
+    cuts = np.unique(roundest(low, high).clip(max=x[x < top].max())).tolist()
+    for below, above in pairwise([None, *cuts, None]):
+        yield Range(
+            None if below is None else Bound(below, False, digits_for(below, column)),
+            None if above is None else Bound(above, True, digits_for(above, column)),
+        )
 
 
 def _reference(singles: Mapping[str, list[Group]], name: str, value: str) -> Group:
@@ -171,8 +146,8 @@ def _crossed(
     groups, fitting = [], []
     for parts in product(*(singles[name] for name in names)):
         if (rows := np.logical_and.reduce([part.rows for part in parts])).any():
-            who = Who(tuple(part.who.conditions[0] for part in parts))
-            groups.append(Group(" & ".join(part.name for part in parts), who, rows))
+            rule = Rule(tuple(part.rule.conditions[0] for part in parts))
+            groups.append(Group(" & ".join(part.name for part in parts), rule, rows))
             if all(chosen.get(n, part) is part for n, part in zip(names, parts, strict=True)):
                 fitting.append(groups[-1])
     reference = max(fitting or groups, key=lambda group: int(group.rows.sum()))

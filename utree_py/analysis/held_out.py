@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from utree_py.analysis import doubts
 from utree_py.analysis.estimates import Estimator
 from utree_py.analysis.split_evidence import SplitEvidence, judge_splits, other_estimates
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.checks import whole
 from utree_py.inputs.cohort import Dropped
 from utree_py.inputs.options import FitOptions
-from utree_py.statistics.intervals import holm, weighted_correlation
+from utree_py.statistics.intervals import Measured, holm, weighted_correlation
 from utree_py.statistics.outcomes import FollowUp, Overlap
 from utree_py.statistics.performance import Performance
 from utree_py.tree import rules
@@ -99,7 +100,14 @@ def validate(tree: Tree, frame: pd.DataFrame, prepared: Prepared, options: FitOp
     """The evidence from a table of the user's own, which may differ from what the tree saw."""
     cohort, score = prepared.cohort, prepared.cohort.scores[options.score]
     routed = prepared.route_new(tree, frame, options)
-    return judge(routed, prepared, options, reuse_notice(tree, frame, cohort, score, routed))
+    found = judge(routed, prepared, options, reuse_notice(tree, frame, cohort, score, routed))
+    if options.frequency is None and any(x.code == "frequency" for x in tree.cohort.notices):
+        text = (
+            "the tree was grown on a table of counts, but each of these rows was taken as one. If "
+            "they hold counts too, name that column with frequency= (--frequency)."
+        )
+        found = replace(found, notices=(Notice("counts_not_named", text), *found.notices))
+    return found
 
 
 def judge(
@@ -121,7 +129,8 @@ def judge(
     for node, p_value, adjusted in zip(tree.leaves, p.tolist(), holm(p).tolist(), strict=True):
         rows = leaf == node.id
         summary, events = measures.take(np.flatnonzero(rows)).summary(), int(seen[rows].sum())
-        lower, upper = estimator.interval(rows)
+        found = estimator.estimate(rows)
+        lower, upper = found.lower, found.upper
         agrees = _excess(summary, overall) * _excess(node.summary, grown) > 0
         leaves.append(
             LeafEvidence(
@@ -136,7 +145,7 @@ def judge(
                 p_value=p_value,
                 p_adjusted=adjusted,
                 confirmed=adjusted <= options.alpha and agrees and not reused,
-                note=_note(tree, summary, events, lower, adjusted <= options.alpha and not agrees),
+                note=_note(tree, summary, events, found, adjusted <= options.alpha and not agrees),
                 is_worse_side=node.id in worse,
             )
         )
@@ -244,12 +253,14 @@ def _excess(part: Summary, overall: Summary) -> float:
     return part.sum_a - (overall.ratio or 0) * part.sum_b
 
 
-def _note(tree: Tree, summary: Summary, events: int, lower: float, reversed_: bool) -> str:
+def _note(tree: Tree, summary: Summary, events: int, found: Measured, reversed_: bool) -> str:
     if not summary.n:
         return "no held-out rows"
     if tree.estimate(summary) is None:
         return "no held-out rows count towards this metric"
-    if math.isnan(lower):
+    if found.doubt and found.doubt.cause != "one_cluster":
+        return doubts.reason(found.doubt)
+    if math.isnan(found.lower):
         few = summary.n_clusters is not None and summary.n_clusters < FEW_EVENTS
         return f"too {'few clusters' if few else 'little variation'} for an interval"
     if reversed_:

@@ -38,4 +38,4 @@ def hold_out(cohort: Cohort, share: float, options: Options) -> tuple[Prepared, 
 def check_on(judging: Prepared, tree: Tree, options: FitOptions) -> Checked:
     """Validate on the other part of the cohort that grew the tree."""
     evidence = judge(judging.route(tree, options), judging, options)
-    return Checked(Fitted.of(tree, options), evidence, np.flatnonzero(judging.cohort.kept))
+    return Checked(Fitted.of(tree, options), evidence, judging.cohort.rows)

@@ -1,6 +1,5 @@
 """A whole review: the model overall, the named groups, a search, and what may be shown of them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from utree_py.analysis.curves import Curves
-from utree_py.analysis.evaluation import Evaluated, evaluate, has_risks
+from utree_py.analysis.evaluation import Evaluated, evaluate, has_risks, read_groups
 from utree_py.analysis.failings import (
     Contrasts,
     Finding,
@@ -17,20 +16,18 @@ from utree_py.analysis.failings import (
     ranked,
     status_of,
 )
-from utree_py.analysis.groups import groupings
 from utree_py.analysis.held_out import Checked
 from utree_py.analysis.holding_out import check_on, hold_out
 from utree_py.analysis.showing import Showing, Shown, measured
 from utree_py.errors import InputError, Notice
 from utree_py.inputs import checks
-from utree_py.inputs.cohort import read_cohort
-from utree_py.inputs.frame import find_name
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.metrics import HARMS
-from utree_py.tree.assembly import grow_tree, require_informative
-from utree_py.tree.measuring import Prepared, adjust
+from utree_py.statistics.sampling import effective_count
+from utree_py.tree.assembly import grow_tree
+from utree_py.tree.measuring import Prepared
 
 LEAST_EVENTS = 50
 """With fewer, no rows are held out and nothing is searched."""
@@ -48,6 +45,9 @@ class Reviewed:
     status: Status | None
     line: tuple[float, float] | None
     n_clusters: int | None
+    weighting: tuple[float, float] | None
+    """With sampling weights: the effective size, and that of the population."""
+    suspects: frozenset[str]
     groups: tuple[Shown, ...]
     findings: tuple[Finding, ...]
     densities: Curves | None
@@ -61,9 +61,8 @@ class Reviewed:
 
 def review(frame: pd.DataFrame, given: ReviewOptions) -> Reviewed:
     by = checks.groupings(given.groups or (), "groups")
-    prepared, reading = _read(frame, given, [name for names in by for name in names])
-    named, notices = groupings(frame, prepared.cohort, by, given, reading)
-    evaluated = evaluate(prepared, given, named, notices)
+    prepared, named = read_groups(frame, given, by, given.covariates, is_searched=True)
+    evaluated, reading = evaluate(prepared, given, named), given.for_metric()
     whole = measured(evaluated.table.iloc[: evaluated.table["metric"].nunique()])
     risks, line = has_risks(prepared, given), None
     status: Status | None = None
@@ -93,12 +92,14 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> Reviewed:
     of_search = (
         n for x in searches.values() for n in (*x.tree.cohort.notices, *x.evidence.notices)
     )
-    sampling = prepared.cohort.sampling
+    sampling, weights = prepared.cohort.sampling, prepared.cohort.values.get("weights")
     return Reviewed(
         options=replace(given, propensity_model=None, outcome_model=None, **_no_arrays(given)),
         status=status,
         line=line,
         n_clusters=None if sampling.cluster is None else sampling.n_units,
+        weighting=None if weights is None else (effective_count(sampling.w), float(weights.sum())),
+        suspects=prepared.cohort.suspects,
         groups=shown.groups(evaluated.table, status),
         findings=shown.findings(),
         densities=shown.densities(),
@@ -115,23 +116,6 @@ def _no_arrays(given: ReviewOptions) -> dict[str, Any]:
     """A review keeps no value of any row."""
     supplied = {"propensity": given.propensity, "untreated_risk": given.untreated_risk}
     return {name: "supplied" for name, value in supplied.items() if np.ndim(value)}
-
-
-def _read(
-    frame: pd.DataFrame, given: ReviewOptions, named: Sequence[str]
-) -> tuple[Prepared, FitOptions]:
-    """The named columns are searched too, and come first so that they are paired."""
-    covariates = given.covariates
-    if covariates is not None:
-        own = {find_name(frame, name, "group"): name for name in named if name != given.cluster}
-        own |= {find_name(frame, name, "covariate"): name for name in covariates}
-        covariates = tuple(own.values())
-    options = given.for_metric(covariates=covariates)
-    cohort = read_cohort(frame, options, [given.score])
-    first = sorted(cohort.covariates, key=lambda column: column.covariate.name not in named)
-    prepared = adjust(replace(cohort, covariates=tuple(first)), options)
-    require_informative(prepared, options)
-    return prepared, options
 
 
 def _line(prepared: Prepared, options: FitOptions) -> tuple[float, float] | None:

@@ -10,7 +10,7 @@ import pandas as pd
 from utree_py.analysis import curves
 from utree_py.analysis.curves import Curves
 from utree_py.analysis.disclosure import FLAGS, OUTCOMES, SIZE, disclosable
-from utree_py.analysis.estimates import Estimator
+from utree_py.analysis.estimates import Estimator, doubt_about
 from utree_py.analysis.failings import (
     Adequacy,
     Finding,
@@ -18,10 +18,11 @@ from utree_py.analysis.failings import (
     Status,
     adequacy,
 )
-from utree_py.analysis.groups import Grouping, Who
+from utree_py.analysis.groups import Grouping
 from utree_py.inputs.group_options import ReviewOptions
+from utree_py.rules.conditions import Rule
 from utree_py.statistics.arrays import Flags
-from utree_py.statistics.intervals import Measured
+from utree_py.statistics.intervals import Doubt, Measured
 from utree_py.statistics.metrics import THRESHOLD_METRICS
 from utree_py.tree.cautions import unit_name
 from utree_py.tree.measuring import Prepared
@@ -36,11 +37,12 @@ class Shown:
     grouping: str
     columns: tuple[str, ...]
     name: str
-    who: Who
+    who: Rule
     n: int | None
     values: dict[str, Measured]
     adequacy: Adequacy | None
     status: Status | None
+    doubt: Doubt | None
     curve: Curves | None
 
 
@@ -99,7 +101,8 @@ class Showing:
                 judged = adequacy(self._estimator, rows, given.tolerance, alpha) if risks else None
                 has_outcomes, curve = self._may(rows, OUTCOMES), None
                 has_room = sum(x.curve is not None for x in found) < _MOST_CURVES
-                if risks and has_outcomes and has_room and len(grouping.columns) < 2:
+                doubt = doubt_about(self._prepared, rows)[0]
+                if risks and has_outcomes and has_room and len(grouping.columns) < 2 and not doubt:
                     own = self._estimator.measures.take(np.flatnonzero(rows))
                     curve = curves.calibration_curve(
                         own, self._prepared.outcome.seen[rows], given.min_count
@@ -109,11 +112,12 @@ class Showing:
                         grouping=grouping.name,
                         columns=grouping.columns,
                         name=group.name,
-                        who=group.who,
+                        who=group.rule,
                         n=int(rows.sum()) if self._may(rows, SIZE) else None,
                         values={k: v for k, v in values.items() if self._may(rows, _depth(k))},
                         adequacy=judged if has_outcomes else None,
                         status=judged.status if judged and found else whole,
+                        doubt=doubt,
                         curve=curve,
                     )
                 )

@@ -1,5 +1,6 @@
 """What the plot and report methods share. matplotlib is imported only when one is called."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from utree_py.analysis.distributions import Placed, place
 from utree_py.analysis.held_out import Checked
 from utree_py.errors import InputError, announce
 from utree_py.files import PathLike, check_writable, write_text
-from utree_py.inputs.frame import as_frame, with_arrays
+from utree_py.inputs.frame import as_frame, column, find_name, with_arrays
+from utree_py.inputs.roles import frequencies
 from utree_py.tree.settings import Fitted
 
 if TYPE_CHECKING:
@@ -34,12 +36,19 @@ def placed(
     options, found = fitted.options(named), None
     held = checked.rows if checked else None
     per_row = any(np.ndim(x) for x in (options.propensity, options.untreated_risk))
-    if held is not None and not per_row and len(frame) == fitted.tree.cohort.n_input + held.size:
-        found = place(fitted.tree, frame.iloc[np.delete(np.arange(len(frame)), held)], options)
+    counts = np.ones(len(frame))
+    if (name := options.frequency) is not None:
+        counts = frequencies(column(frame, name, "frequency"), name)
+    if held is not None and not per_row and counts.sum() == fitted.tree.cohort.n_input + held.size:
+        left = counts - np.bincount(held, minlength=len(frame))[: len(frame)]
+        rest = frame if name is None else frame.assign(**{find_name(frame, name, ""): left})
+        found = place(fitted.tree, rest[left > 0], options)
     if found is None or not found.grew_tree:
         found = place(fitted.tree, frame, options)
-    announce(notice for notice in found.notices if notice not in fitted.tree.cohort.notices)
-    return found
+    old = fitted.tree.cohort.notices
+    new = tuple(x for x in found.notices if x not in old and x.code != "frequency")
+    announce(new)
+    return replace(found, notices=new)
 
 
 def write_report(

@@ -52,6 +52,9 @@ def fit(data: Any, options: FitOptions) -> UnfairnessTree:
         A column whose value is shared by rows that are not independent, such as a patient's.
     weights
         A column of sampling weights. Only their ratios matter.
+    frequency
+        For a table of counts, the column that says how many patients each row holds. Every result
+        is that of the table with each row repeated so often.
     time, horizon, competing
         The column of times to the event or to censoring; the time by which the score predicts the
         event, in the same unit; and the outcome's value or values for competing events.
@@ -167,7 +170,7 @@ def pseudo_outcomes(data: Any, given: PseudoOptions) -> pd.DataFrame:
         "pseudo_outcome": found.values,
         **(treated if found.overlap else {"risk": found.risk}),
     }
-    result = pd.DataFrame(columns, index=frame.index[prepared.cohort.kept])
+    result = pd.DataFrame(columns, index=frame.index[prepared.cohort.rows])
     records: dict[str, Any] = {"overlap": found.overlap, "follow_up": found.follow_up}
     result.attrs = {name: asdict(record) for name, record in records.items() if record}
     return result

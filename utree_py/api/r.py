@@ -103,7 +103,7 @@ def cross_check(data: Any, options: FitOptions) -> CrossCheck:
     tree = grow_tree(prepared, options)
     announce(tree.cohort.notices)
     refit = refit_in_r(prepared, options)
-    leaves = routing.route_table(tree, frame, prepared.cohort.kept).leaf.astype(np.int32)
+    leaves = routing.route_table(tree, frame, prepared.cohort.rows).leaf.astype(np.int32)
     nodes, tests = agreement.compare(tree, leaves, refit)
     y = prepared.measures(options).y
     gap = float(np.max(np.abs(y - refit.y) / np.maximum(1, np.abs(y))))

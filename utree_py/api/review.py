@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from utree_py.analysis import evaluation, groups, reviewer
+from utree_py.analysis import evaluation, reviewer
 from utree_py.api.handle import Handle
 from utree_py.api.tree import Validation
 from utree_py.errors import InputError, announce, counted, suggestion, texts
@@ -14,8 +14,6 @@ from utree_py.inputs.checks import groupings
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
 from utree_py.inputs.signatures import takes
-from utree_py.tree.assembly import require_informative
-from utree_py.tree.measuring import prepare
 
 
 class Evaluation(Handle[evaluation.Evaluated]):
@@ -177,15 +175,12 @@ def evaluate(data: Any, given: EvaluateOptions) -> Evaluation:
     >>> found.table["variable"].unique().tolist()
     ['all', 'z9', 'z9 & z10']
     """
-    frame = as_frame(data)
     covariates = None if given.is_adjusted and given.confounders is None else ()
-    options = given.for_metric(covariates=covariates)
-    prepared = prepare(frame, options)
-    require_informative(prepared, options)
     by = groupings(given.by or (), "by")
-    found = evaluation.evaluate(
-        prepared, given, *groups.groupings(frame, prepared.cohort, by, given, options)
+    prepared, named = evaluation.read_groups(
+        as_frame(data), given, by, covariates, is_searched=False
     )
+    found = evaluation.evaluate(prepared, given, named)
     announce(found.notices)
     return Evaluation(found)
 

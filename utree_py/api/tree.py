@@ -145,7 +145,8 @@ class UnfairnessTree(Handle[Fitted]):
         **overrides
             What a saved tree does not hold, or what differs in this table: ``metric`` (a `Metric`),
             ``propensity``, ``untreated_risk``, ``propensity_model``, ``outcome_model``, ``event``,
-            ``treated``, ``drop_missing``, ``outcome`` and ``score``, all as in `fit`.
+            ``treated``, ``drop_missing``, ``frequency``, ``outcome`` and ``score``, all as in
+            `fit`.
         """
         frame, named = with_arrays(as_frame(held_out), overrides)
         options = self._core.options(named)

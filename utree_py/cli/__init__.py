@@ -51,6 +51,7 @@ def _own_the_process() -> None:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     os.environ.setdefault("MPLBACKEND", "agg")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its other threads would only spin
     # Importing the numerical stack makes many objects and no garbage. Collecting among them, then
     # and at exit, would take a large part of a short run.
     gc.set_threshold(200_000)

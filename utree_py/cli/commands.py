@@ -18,7 +18,8 @@ from utree_py.inputs.options import AuditOptions, CompareOptions, FitOptions, St
 
 def fit(args: Namespace) -> None:
     check_outputs([args.file], (args.save, None), (args.report, None))
-    data, given, check = read(args), arguments(args, AuditOptions), None
+    data, check = read(args), None
+    given = arguments(args, AuditOptions, data.columns)
     with notices_in_print(not args.json):
         if args.holdout is None:
             tree = ut.fit(data, **given)
@@ -29,7 +30,7 @@ def fit(args: Namespace) -> None:
         tree.save(args.save)
     if args.report:
         with notices_in_print():
-            tree.report(args.report, validation=check, data=data)
+            tree.report(args.report, validation=check, data=data, frequency=args.frequency)
     print(tree.to_json() if args.json else f"{tree}\n", end="")
     if check is not None:
         print(f"\n{check}", file=sys.stderr if args.json else sys.stdout)
@@ -110,7 +111,7 @@ def compare(args: Namespace) -> None:
     check_outputs([args.file], (args.output, TABLES), *pictures)
     data = read(args)
     with scheduler(args.scheduler, args.n_jobs), notices_in_print(args.output != "-"):
-        result = ut.compare(data, **arguments(args, CompareOptions))
+        result = ut.compare(data, **arguments(args, CompareOptions, data.columns))
     if args.heatmap:
         result.plot_heatmap(path=args.heatmap)
     if args.subgroups:
@@ -119,7 +120,8 @@ def compare(args: Namespace) -> None:
 
 
 def stability(args: Namespace) -> None:
-    data, given = read(args), arguments(args, StabilityOptions)
+    data = read(args)
+    given = arguments(args, StabilityOptions, data.columns)
     given.setdefault("n_jobs", -1)
     with scheduler(args.scheduler, args.n_jobs):
         print(ut.stability(data, **given))

@@ -2,7 +2,7 @@
 
 import argparse
 import csv
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import MISSING
 from typing import Any, get_args
 
@@ -26,18 +26,35 @@ def _column_or_number(text: str) -> str | float:
         return text
 
 
-def _order(text: str) -> tuple[str, list[str]]:
-    column, _, levels = text.partition("=")
-    return column.strip(), names(levels)
+def pair(text: str, columns: Collection[str]) -> tuple[str, str]:
+    """COL=TEXT. A column's name may itself hold an equals sign.
+
+    >>> pair("sex=a=b", ["sex"]), pair("=x=y", ["=x"])
+    (('sex', 'a=b'), ('=x', 'y'))
+    """
+    splits = [(text[:k].strip(), text[k + 1 :].strip()) for k, c in enumerate(text) if c == "="]
+    splits = splits or [(text.strip(), "")]
+    known = _folded(columns)
+    return next((x for x in splits if x[0].casefold() in known), splits[0])
 
 
-def _crossings(text: str) -> list[list[str]]:
-    return [[name.strip() for name in item.split("*")] for item in names(text)]
+def crossing(text: str, columns: Collection[str]) -> list[str]:
+    """The columns of race*sex. A column's name may itself hold a star.
+
+    >>> crossing("HLA-B*57 * sex", ["sex", "HLA-B*57"])
+    ['HLA-B*57', 'sex']
+    """
+    pieces, known = text.split("*"), _folded(columns)
+    readings: dict[int, list[str]] = {len(pieces): []}  # of the pieces from each place on
+    for start in reversed(range(len(pieces))):
+        for end in sorted(readings, reverse=True):
+            if end > start and (name := "*".join(pieces[start:end]).strip()).casefold() in known:
+                readings[start] = [name, *readings[end]]
+    return readings.get(0) or [piece.strip() for piece in pieces]
 
 
-def pair(text: str) -> tuple[str, str]:
-    column, _, value = text.partition("=")
-    return column.strip(), value.strip()
+def _folded(columns: Collection[str]) -> set[str]:
+    return {str(name).strip().casefold() for name in columns}
 
 
 _READING: dict[str, dict[str, Any]] = {
@@ -46,9 +63,9 @@ _READING: dict[str, dict[str, Any]] = {
     "COLS": {"type": names, "action": "extend"},
     "LIST": {"type": names},
     "COL|P": {"type": _column_or_number},
-    "COL=a,b,c": {"type": _order, "action": "append"},
-    "COL=a": {"type": pair, "action": "append"},
-    "GROUPS": {"type": _crossings, "action": "extend"},
+    "COL=a,b,c": {"action": "append"},
+    "COL=a": {"action": "append"},
+    "GROUPS": {"type": names, "action": "extend"},
     "RULE": {"action": "append"},
 }
 
@@ -81,7 +98,15 @@ def add_flags(
         )
 
 
-def arguments(args: argparse.Namespace, kind: type) -> dict[str, Any]:
-    """Those options of `kind` that the user gave."""
+def arguments(
+    args: argparse.Namespace, kind: type, columns: Collection[str] = ()
+) -> dict[str, Any]:
+    """Those options of `kind` that the user gave, for a table with these `columns`."""
     given = {k: v for k in declared(kind) if (v := getattr(args, k, None)) is not None}
-    return given | {name: dict(given[name]) for name in ("ordered", "reference") if name in given}
+    for name in given.keys() & {"groups", "by"}:
+        given[name] = [crossing(text, columns) for text in given[name]]
+    for name in given.keys() & {"ordered", "reference"}:
+        given[name] = dict(pair(text, columns) for text in given[name])
+    if "ordered" in given:
+        given["ordered"] = {name: names(levels) for name, levels in given["ordered"].items()}
+    return given

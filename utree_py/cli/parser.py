@@ -70,7 +70,6 @@ def _review(parser: Parser) -> None:
     add(
         "--label",
         metavar="COL=TEXT",
-        type=flags.pair,
         action="append",
         default=[],
         help="what the report calls a column (repeatable)",

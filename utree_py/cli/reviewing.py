@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 import utree_py as ut
-from utree_py.cli.flags import arguments
+from utree_py.cli.flags import arguments, pair
 from utree_py.cli.outputs import TABLES, check_outputs, notices_in_print, put_out
 from utree_py.cli.reading import read
 from utree_py.errors import InputError
@@ -20,7 +20,7 @@ def evaluate(args: Namespace) -> None:
     check_outputs([args.file], (args.output, TABLES))
     data = read(args)
     with notices_in_print(args.output != "-"):
-        found = ut.evaluate(data, **arguments(args, EvaluateOptions))
+        found = ut.evaluate(data, **arguments(args, EvaluateOptions, data.columns))
     put_out(found, found.table, args.output)
 
 
@@ -31,9 +31,9 @@ def review(args: Namespace) -> int:
         raise InputError("--title, --model, --cohort and --label are for a report. Add --report.")
     data = read(args)
     with notices_in_print(args.output != "-"):
-        found = ut.review(data, **arguments(args, ReviewOptions))
+        found = ut.review(data, **arguments(args, ReviewOptions, data.columns))
     if args.report:
-        found.report(args.report, **words, labels=dict(args.label))
+        found.report(args.report, **words, labels=dict(pair(x, data.columns) for x in args.label))
     if args.json:
         write_text(args.json, found.to_json())
     put_out(found, found.findings, args.output)

@@ -6,7 +6,7 @@ from utree_py.analysis.evaluation import LABELS, PROPORTIONS, Evaluated
 from utree_py.analysis.groups import ALL
 from utree_py.display import text
 from utree_py.display.review import phrases
-from utree_py.display.wording import capital
+from utree_py.display.wording import baseline_text, capital, series
 from utree_py.errors import texts
 
 
@@ -19,6 +19,7 @@ def blocks(found: Evaluated) -> dict[str, pd.DataFrame]:
             {
                 "Group": _group_name(x["variable"], x["group"]),
                 "Rows": f"{x['n']:,}",
+                **({"Effective": f"{x['effective_n']:,.0f}"} if "effective_n" in x else {}),
                 "Denominator": f"{x['denominator']:,.0f}",
                 "Estimate": phrases.with_interval(name, x["estimate"], x["lower"], x["upper"]),
                 "Less the reference" + ", in points" * (name in PROPORTIONS): "reference"
@@ -47,7 +48,17 @@ def notes(found: Evaluated) -> list[str]:
     return [
         "In brackets are 95% intervals. They do not allow for the number of groups and metrics.",
         *[f"{adjusted}{found.outcome.meaning}."] * bool(found.outcome.meaning),
+        *_doubts(found.table),
         *texts(found.notices),
+        *filter(None, [baseline_text(found.baseline)] * bool(found.outcome.meaning)),
+    ]
+
+
+def _doubts(table: pd.DataFrame) -> list[str]:
+    noted = table[table["note"] != ""].drop_duplicates(["variable", "group"])
+    return [
+        f"For {series([*map(_group_name, rows['variable'], rows['group'])], 12, '; ')}, {note}."
+        for note, rows in noted.groupby("note", sort=False)
     ]
 
 
@@ -56,7 +67,7 @@ def evaluation_text(found: Evaluated) -> str:
     for title, table in blocks(found).items():
         cells = [list(table.columns), *table.to_numpy().tolist()]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        sides = "<>><<"
+        sides = f"<{'>' * (len(widths) - 3)}<<"
         lines = (
             "  ".join(f"{x:{s}{w}}" for x, s, w in zip(row, sides, widths, strict=True)).rstrip()
             for row in cells

@@ -55,6 +55,13 @@ def subject(settings: Settings) -> str:
     return f"{metric_label(settings)}{flag} of {score} against {settings.outcome!r}"
 
 
+def baseline_text(names: Sequence[str], most: int = 40) -> str | None:
+    """No screen catches every column that was filled in later, so readers get the list."""
+    if not names:
+        return None
+    return f"Taken as known when the score was given: {series(names, most)}."
+
+
 def method_text(settings: Settings) -> str:
     return "scan" if settings.statistic == "scan" else f"{settings.null} null"
 

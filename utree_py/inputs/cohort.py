@@ -1,30 +1,31 @@
 """From a table and the roles of its columns to the checked arrays of one cohort."""
 
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from utree_py.errors import InputError, Notice, counted, listing
-from utree_py.inputs import screening
+from utree_py.inputs import screening, weighting
 from utree_py.inputs.covariates import Column
 from utree_py.inputs.frame import as_frame, column, find_name, per_row
 from utree_py.inputs.options import SUPPLIED, Options
 from utree_py.inputs.roles import (
     binary,
     cluster_codes,
+    frequencies,
     sampling_weights,
     score,
     status,
     waiting_times,
 )
-from utree_py.inputs.selection import CovariateReader, SetAside
-from utree_py.statistics.arrays import Flags, Floats
+from utree_py.inputs.selection import CovariateReader, GroupColumns, SetAside
+from utree_py.statistics.arrays import Floats, Rows
+from utree_py.statistics.incidence import FollowUpTimes
 from utree_py.statistics.sampling import Sampling
 
 
@@ -53,25 +54,30 @@ ROLES: dict[str, _Reader] = {
     "time": lambda series, name, options: waiting_times(series, name, options.horizon),
     "cluster": lambda series, name, _: cluster_codes(series, name),
     "weights": lambda series, name, _: sampling_weights(series, name),
+    "frequency": lambda series, name, _: frequencies(series, name),
 }
 """How to read each column that every row must have. Each key is the option that names it."""
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """The rows in use. `kept` marks them among the rows given.
+    """The rows in use. `rows` are their positions in the table, which repeat if it holds counts.
+
+    `numbers` are their positions in the whole cohort, if this is a part of it.
 
     `values` holds, by role, each column but the scores, and any supplied predictions. With a
     time, "outcome" marks the events seen by the horizon, and "status" is as `roles.status` has it.
     """
 
-    kept: Flags
+    rows: Rows
+    numbers: Rows
     values: dict[str, Floats]
     scores: dict[str, Floats]
     covariates: tuple[Column, ...]
     confounders: tuple[Column, ...]
     dropped: tuple[Dropped, ...]
     set_aside: tuple[SetAside, ...]
+    suspects: frozenset[str]
     notices: tuple[Notice, ...]
 
     @property
@@ -87,19 +93,21 @@ class Cohort:
         cell = (self.outcome + 2 * self.values.get("treatment", 0)).astype(np.int8)
         return Sampling.of(cell, self.values.get("cluster"), self.values.get("weights"))
 
+    def follow_up(self, horizon: float) -> FollowUpTimes:
+        return FollowUpTimes(self.values["time"], self.values["status"], self.sampling.w, horizon)
+
     @property
     def n_rarer(self) -> int:
         """The units in which an untreated row has the rarer outcome."""
         cell, totals = self.sampling.cell, self.sampling.totals
         return min(int(np.count_nonzero(totals((cell == k).astype(float)))) for k in (0, 1))
 
-    def take(self, rows: NDArray[np.intp]) -> Self:
+    def take(self, rows: Rows) -> Self:
         """The cohort of some of these rows, which must be in ascending order."""
-        kept = np.zeros_like(self.kept)
-        kept[np.flatnonzero(self.kept)[rows]] = True
         return replace(
             self,
-            kept=kept,
+            rows=self.rows[rows],
+            numbers=self.numbers[rows],
             values={role: values[rows] for role, values in self.values.items()},
             scores={name: values[rows] for name, values in self.scores.items()},
             covariates=tuple(column.take(rows) for column in self.covariates),
@@ -109,67 +117,69 @@ class Cohort:
 
 def read_cohort(data: Any, options: Options, scores: Sequence[str]) -> Cohort:
     """Check every column that has a role. Whatever is left out is named in `notices`."""
-    frame = as_frame(data)
-    named = [
-        (role, name)
-        for role in ROLES
-        for name in (scores if role == "score" else [getattr(options, role)])
-        if name is not None
-    ]
-    taken = _taken_columns(frame, named, options)
-    if not len(frame):
-        raise InputError("the data has no rows. Check the file, or any filter applied to it.")
-    required = [(r, name, ROLES[r](column(frame, name, r), name, options)) for r, name in named]
-    kept, dropped = _complete_rows(required, options)
-    values = {role: found[kept] for role, _, found in required if role != "score"}
-    if options.time is not None:
-        values["status"] = values["outcome"]
-        values["outcome"] = 1.0 * ((values["status"] == 1) & (values["time"] <= options.horizon))
-    outcome, treatment = values["outcome"], values.get("treatment")
+    return CohortReader(data, options, scores).cohort(GroupColumns())
 
-    reader = CovariateReader(frame, options, kept, taken)
-    if options.covariates is None:
-        covariates, set_aside = reader.defaults(outcome, treatment)
-    else:
-        covariates, set_aside = reader.named(options.covariates, "covariate"), ()
-    confounders: tuple[Column, ...] = ()
-    if options.is_adjusted:
-        listed = options.confounders
-        confounders = covariates if listed is None else reader.named(listed, "confounder")
-    for role in SUPPLIED:
-        if (given := getattr(options, role)) is not None:
-            values[role] = _supplied(frame, given, role, kept)
 
-    notices = [
-        Notice("dropped", f"dropped {counted(d.n, 'row')} with {d.reason}.") for d in dropped
-    ]
-    advice = "Name the covariates to choose them yourself."
-    notices += [
-        Notice("set_aside", f"column {item.column!r} was set aside: {item.reason}. {advice}")
-        for item in set_aside
-    ]
-    if options.covariates is not None:
-        everyone = np.ones(outcome.size, bool)
-        notices += [
-            Notice(
-                "gives_away",
-                f"covariate {c.covariate.name!r} gives away the outcome, so a split on it says "
-                "nothing about the model. Use only what is known when the score is given.",
-            )
-            for c in covariates
-            if 0 < outcome.mean() < 1 and screening.gives_away(c, outcome, everyone)
+class CohortReader:
+    """Reads the roles at once, and the covariates when it is known which columns define groups."""
+
+    def __init__(self, data: Any, options: Options, scores: Sequence[str]) -> None:
+        self.frame, self._options = as_frame(data), options
+        named = [
+            (role, name)
+            for role in ROLES
+            for name in (scores if role == "score" else [getattr(options, role)])
+            if name is not None
         ]
-    if options.cluster is None:
-        notices += screening.repeat_notices(frame, kept, taken)
-    if options.competing and not (values["status"] == 2).any():
-        text = (
-            f"no row of {options.outcome!r} has a competing event ({listing(options.competing)})."
+        self._taken = _taken_columns(self.frame, named, options)
+        if not len(self.frame):
+            raise InputError("the data has no rows. Check the file, or any filter applied to it.")
+        read = [(r, x, ROLES[r](column(self.frame, x, r), x, options)) for r, x in named]
+        self.rows, self._dropped = _complete_rows(read, options)
+        self._scores = {name: found[self.rows] for role, name, found in read if role == "score"}
+        values = {r: found[self.rows] for r, _, found in read if r not in ("score", "frequency")}
+        if options.time is not None:
+            values["status"] = values["outcome"]
+            by_horizon = values["time"] <= options.horizon
+            values["outcome"] = 1.0 * ((values["status"] == 1) & by_horizon)
+        self._values = values
+        self.columns = CovariateReader(self.frame, options, self.rows, self._taken)
+
+    def cohort(self, groups: GroupColumns) -> Cohort:
+        chosen = self.columns.select(self._values, list(self._scores.values()), groups)
+        supplied = {
+            role: _supplied(self.frame, given, role, self.rows)
+            for role in SUPPLIED
+            if (given := getattr(self._options, role)) is not None
+        }
+        dropped = (
+            Notice("dropped", f"dropped {counted(d.n, 'row')} with {d.reason}.")
+            for d in self._dropped
         )
-        notices.append(Notice("no_competing", f"{text} Check the spelling."))
-    by_name = {name: found[kept] for role, name, found in required if role == "score"}
-    return Cohort(
-        kept, values, by_name, covariates, confounders, dropped, set_aside, tuple(notices)
-    )
+        return Cohort(
+            rows=self.rows,
+            numbers=np.arange(self.rows.size),
+            values=self._values | supplied,
+            scores=self._scores,
+            covariates=chosen.covariates,
+            confounders=chosen.confounders,
+            dropped=self._dropped,
+            set_aside=chosen.set_aside,
+            suspects=chosen.suspects,
+            notices=(*dropped, *chosen.notices, *self._design_notices()),
+        )
+
+    def _design_notices(self) -> Iterator[Notice]:
+        options = self._options
+        yield from weighting.notices(options, self.rows, self._values.get("weights"))
+        if options.cluster is None:
+            yield from screening.repeat_notices(self.frame, self.rows, self._taken)
+        if options.competing and not (self._values["status"] == 2).any():
+            yield Notice(
+                "no_competing",
+                f"no row of {options.outcome!r} has a competing event "
+                f"({listing(options.competing)}). Check the spelling.",
+            )
 
 
 def require_variation(cohort: Cohort, options: Options) -> None:
@@ -182,6 +192,8 @@ def require_variation(cohort: Cohort, options: Options) -> None:
             f"{counted(cohort.outcome.size, 'row')}{' by the horizon' * bool(options.time)}. An "
             "audit needs rows with and without the event: check the column, and event= (--event) "
             "if given."
+            + f" The horizon, {options.horizon}, must be in the unit of {options.time!r}."
+            * bool(options.time)
         )
     require_both_arms(cohort, options)
     if cohort.treatment is not None and np.ptp(cohort.outcome[cohort.treatment == 0]) == 0:
@@ -222,8 +234,11 @@ def _taken_columns(
 
 def _complete_rows(
     required: list[tuple[str, str, Floats]], options: Options
-) -> tuple[Flags, tuple[Dropped, ...]]:
-    kept = np.ones(required[0][2].size, bool)
+) -> tuple[Rows, tuple[Dropped, ...]]:
+    """The position of each row in use, once for each patient that it stands for."""
+    given = (values for role, _, values in required if role == "frequency")
+    counts = next(given, np.ones(required[0][2].size)).astype(np.intp)
+    kept = counts > 0
     dropped = []
     for role, name, values in required:
         missing = np.isnan(values) & kept
@@ -241,10 +256,10 @@ def _complete_rows(
                 f"(first in row {missing.argmax() + 1}). Fill them in, or ask for such rows to be "
                 "dropped with drop_missing=True (--drop-missing)." + advice
             )
-        dropped.append(Dropped(name, int(missing.sum())))
+        dropped.append(Dropped(name, int(counts[missing].sum())))
         kept &= ~missing
     for role, name, values in required:
-        if role == "weights" and (count := int((kept & (values == 0)).sum())):
+        if role == "weights" and (count := int(counts[kept & (values == 0)].sum())):
             dropped.append(Dropped(name, count, "zero"))
             kept &= values != 0
     if not kept.any():
@@ -252,10 +267,10 @@ def _complete_rows(
             f"no row is left: each has {' or '.join(d.reason for d in dropped)}. "
             "Check those columns."
         )
-    return kept, tuple(dropped)
+    return np.repeat(np.flatnonzero(kept), counts[kept]), tuple(dropped)
 
 
-def _supplied(frame: pd.DataFrame, given: Any, role: str, kept: Flags) -> Floats:
+def _supplied(frame: pd.DataFrame, given: Any, role: str, rows: Rows) -> Floats:
     """Nuisance predictions from a column name, one number, or one value for each row."""
     subject = role
     if isinstance(given, str):
@@ -264,7 +279,7 @@ def _supplied(frame: pd.DataFrame, given: Any, role: str, kept: Flags) -> Floats
         series = pd.Series(np.full(len(frame), float(given)))
     else:
         series = per_row(frame, given, role)
-    series = series[kept]
+    series = series.iloc[rows]
     values = score(series, subject, is_risk=True)
     if np.isnan(values).any():
         row = series.index[int(np.isnan(values).argmax())] + 1

@@ -48,6 +48,7 @@ class GroupOptions(Adjusting):
         FitOptions, "threshold", help="X: also judge the flag, score > X"
     )
     inclusive: bool = _like(FitOptions, "inclusive")
+    n_jobs: int | None = _like(Options, "n_jobs")
 
     def for_metric(self, metric: str = "", **more: Any) -> FitOptions:
         """The options of a fit on the same rows: by default, one that reads the score as given."""
@@ -82,5 +83,4 @@ class ReviewOptions(GroupOptions):
     alpha: float = _like(Options, "alpha", help="X: chance of a false finding for each metric")
     max_depth: int = _like(Options, "max_depth", default=3)
     min_leaf: int = _like(Options, "min_leaf")
-    n_jobs: int | None = _like(Options, "n_jobs")
     progress: bool | None = _like(Options, "progress")

@@ -190,6 +190,9 @@ class Adjusting(Coding):
     """All that goes into an adjusted outcome, in a normal form. `fit` documents every option."""
 
     categorical: Names = _column(None, name_list, "COLS: coded columns to treat as unordered")
+    frequency: str | None = _sampling(
+        None, one_name, "COL: in a table of counts, the patients in each row", per_table=True
+    )
     confounders: Names = _adjusting(
         None,
         name_list,

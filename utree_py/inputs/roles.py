@@ -15,6 +15,7 @@ from utree_py.inputs.values import (
     label,
     parse_numbers,
 )
+from utree_py.limits import MAX_COUNTED
 
 TRUTH = {"0": 0, "1": 1, "0.0": 0, "1.0": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
 _ROUNDING = 1e-4
@@ -93,6 +94,23 @@ def sampling_weights(series: pd.Series, name: str) -> NDArray[np.float64]:
         raise InputError(
             f"{subject} is missing in {counted(int(missing.sum()), 'row')} (first in row "
             f"{first_row(series, missing)}). Give every row a weight; 0 leaves it out."
+        )
+    return values
+
+
+def frequencies(series: pd.Series, name: str) -> NDArray[np.float64]:
+    subject, meaning = f"frequency column {name!r}", "Give the number of patients in each row."
+    values = _not_negative(series, subject, meaning)
+    if (bad := values % 1 != 0).any():
+        value = "missing" if np.isnan(values[bad][0]) else f"{values[bad][0]:g}"
+        raise InputError(
+            f"{subject} must hold whole numbers, but is {value} in row {first_row(series, bad)}. "
+            f"{meaning} For sampling weights, use weights= (--weights)."
+        )
+    if not 0 < values.sum() <= MAX_COUNTED:
+        raise InputError(
+            f"{subject} adds up to {values.sum():,.0f} patients, but there must be from 1 to "
+            f"{MAX_COUNTED:,}. Check the column, or audit a part of the table."
         )
     return values
 

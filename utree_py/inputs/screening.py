@@ -57,11 +57,11 @@ def _n_identified(series: pd.Series, name: str) -> int:
 
 
 def repeat_notices(
-    frame: pd.DataFrame, kept: NDArray[np.bool_], taken: Container[str]
+    frame: pd.DataFrame, rows: NDArray[np.intp], taken: Container[str]
 ) -> Iterator[Notice]:
     for name in frame.columns:
         if name not in taken and _PERSON_NAME.search(name.strip()):
-            series = frame[name][kept]
+            series = frame[name].iloc[rows]
             if distinct := _n_identified(series, name):
                 yield Notice(
                     "repeated_identifier",

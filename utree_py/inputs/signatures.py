@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, Protocol, TypeVar, cast
 from utree_py.files import PathLike
 from utree_py.inputs.frame import with_arrays
 from utree_py.inputs.options import Adjusting
+from utree_py.statistics.blas import single_blas_thread
 
 Arguments = ParamSpec("Arguments")
 Given = TypeVar("Given", bound=Adjusting)
@@ -34,7 +35,9 @@ def takes(
             named = {name: kwargs.pop(name) for name in in_order.parameters if name in kwargs}
             named = in_order.bind_partial(*args, **named).arguments
             data, named = with_arrays(data, named | kwargs)
-            return function(data, options.of(named))
+            given = options.of(named)
+            with single_blas_thread():
+                return function(data, given)
 
         return _signed(public, function, kind)
 

@@ -14,11 +14,12 @@ from utree_py.inputs.frame import as_frame, column
 from utree_py.inputs.new_data import conform
 from utree_py.inputs.options import FitOptions
 from utree_py.inputs.values import number_as_written
+from utree_py.rules.text import digits_for
+from utree_py.statistics.arrays import Rows
 from utree_py.tree.assembly import assemble
 from utree_py.tree.measuring import Measures, prepare
 from utree_py.tree.nodes import Node, Side, Split, Tree
-from utree_py.tree.routing import Rows, goes_left
-from utree_py.tree.rules import digits_for
+from utree_py.tree.routing import goes_left
 
 Item = dict[str, Any]  # a node as R's bridge_describe gives it
 _KINDS: dict[str, Kind] = {
@@ -49,7 +50,7 @@ def import_party(r_class: str, description: str, data: Any, options: FitOptions)
     columns = {}
     for name, covariate in covariates.items():
         whole = conform(column(frame, name, "covariate"), covariate)
-        columns[name] = whole.take(np.flatnonzero(prepared.cohort.kept))
+        columns[name] = whole.take(prepared.cohort.rows)
 
     importer = _Importer(items, columns, prepared.measures(options))
     importer.visit(next(iter(items)), np.arange(prepared.cohort.outcome.size), depth=0)

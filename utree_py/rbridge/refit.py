@@ -56,7 +56,7 @@ class _Draws:
 def refit_in_r(prepared: Prepared, options: FitOptions) -> Refit:
     cohort = prepared.cohort
     columns = {c.covariate.name: c for c in (*cohort.covariates, *cohort.confounders)}
-    named = {role: name for role in ROLES if role != "score" and (name := getattr(options, role))}
+    named = {role: getattr(options, role) for role in ROLES if role in cohort.values}
     required = {name: cohort.values[role] for role, name in named.items()}
     required[options.score] = cohort.scores[options.score]
     roles: dict[str, Any] = {

@@ -7,6 +7,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Keys = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Rows = NDArray[np.intp]
 
 # Statistics are differences of shares. Two that agree this closely are tied, whatever the order
 # in which their terms were added.

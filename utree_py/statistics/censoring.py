@@ -11,6 +11,7 @@ import numpy as np
 
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.cox import Cox, fit_cox
+from utree_py.statistics.incidence import FollowUpTimes
 from utree_py.statistics.outcomes import FollowUp, Outcome
 
 PERIODS = 40
@@ -34,9 +35,8 @@ def uncensor(
     `x` enters both models, and `scores` the outcome's. `status` 2 is a competing event.
     `without_treatment` is what would turn the last column of `x` into that of an untreated row.
     """
-    ended, censored = (status > 0) & (time <= horizon), (status == 0) & (time < horizon)
-    # Ranks, such that at one time events come before censoring. All else is at the horizon.
-    clock = 2.0 * np.unique(np.minimum(time, horizon), return_inverse=True)[1] + ~ended
+    times = FollowUpTimes(time, status, weight, horizon)
+    ended, censored, clock = times.ended, times.censored, times.clock
     leaving, predictors = fit_cox(x, clock, censored, weight), np.hstack([scores, x])
     causes = [fit_cox(predictors, clock, ended & (status == k), weight) for k in (1, 2)]
     exits = np.unique(clock[ended])
@@ -86,7 +86,7 @@ def uncensor(
         max_weight=float(own_weight[~censored].max()),
     )
     adjusted = Outcome(values, outcome, values, untreated, inflation, stretch=stretch)
-    return replace(adjusted, follow_up=record), unfollowable
+    return replace(adjusted, leaving=leaving, follow_up=record), unfollowable
 
 
 def _matched(inflation: Floats, expected: Floats, own_weight: Floats, seen: Floats) -> Floats:

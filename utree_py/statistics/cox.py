@@ -1,4 +1,4 @@
-"""Cox regression with Breslow's ties and a light ridge penalty, as R's coxph fits it.
+"""Cox regression with Breslow's ties and a light ridge penalty, as R's coxph defines it.
 
 The penalty keeps the fit finite where a covariate decides the time outright, as the date of entry
 decides when follow-up ends.

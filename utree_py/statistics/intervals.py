@@ -6,6 +6,7 @@ binomial proportion with a design effect, which keeps the intervals honest when 
 
 import math
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -56,11 +57,12 @@ class Proportion:
 
 
 def compare_proportions(
-    sides: tuple[Proportion, Proportion], nulls: tuple[float, float], share: float
+    sides: tuple[Proportion, Proportion], nulls: tuple[float, float], share: float, shift: float = 0
 ) -> float:
     """The two-sided p-value of a subgroup against a value estimated from it and the rest.
 
-    `share` is the subgroup's share of Σb. The tail is the mid-p of a binomial with the right
+    `share` is the subgroup's share of Σb, and `shift` a further standard error of its excess.
+    The tail is the mid-p of a binomial with the right
     variance, on the side with less information; a normal tail would turn one event where a tenth
     was expected into a finding.
     """
@@ -69,7 +71,8 @@ def compare_proportions(
     nulls = (min(max(nulls[0], 1e-9), 1 - 1e-9), min(max(nulls[1], 1e-9), 1 - 1e-9))
     inside, outside = (side.variance(null) for side, null in zip(sides, nulls, strict=True))
     side, null = (sides[0], nulls[0]) if inside <= outside else (sides[1], nulls[1])
-    n = null * (1 - null) * side.size**2 / ((1 - share) ** 2 * inside + share**2 * outside)
+    variance = (1 - share) ** 2 * inside + share**2 * outside + shift**2
+    n = null * (1 - null) * side.size**2 / variance
     x = n * min(1.0, max(0.0, side.value))
     at_least = betainc(x, n - x + 1, null) if x > 0 else 1.0
     more_than = betainc(x + 1, n - x, null) if x < n else 0.0
@@ -90,14 +93,46 @@ def student(p: float, degrees_of_freedom: float) -> float:
 
 
 @dataclass(frozen=True)
+class Doubt:
+    """Why an estimate has no interval, or a wider one than its rows alone would give.
+
+    `share` is that of its expected events which only the outcome model gives.
+    """
+
+    cause: Literal["follow_up", "treatment", "one_cluster"]
+    is_decisive: bool = True
+    share: float = math.nan
+
+
+@dataclass(frozen=True)
 class Measured:
-    """A value and its interval, or NaNs. `errors` has each cluster's part in its error."""
+    """A value and its interval, or NaNs. `errors` has each cluster's part in its error.
+
+    `shift` is the change in the value if the outcome model is as wrong as the interval allows for,
+    and `sampled` is the interval without that allowance.
+    """
 
     value: float
     lower: float
     upper: float
     denominator: float
     errors: Floats | None = None
+    doubt: Doubt | None = None
+    shift: float = 0.0
+    sampled: tuple[float, float] | None = None
+
+    def allowing_for(self, doubt: Doubt, shift: float, span: tuple[float, float]) -> "Measured":
+        """With the interval that the doubt leaves, which lies within `span`."""
+        if doubt.is_decisive:
+            return replace(self, lower=math.nan, upper=math.nan, doubt=doubt)
+        lower = max(
+            self.value - math.hypot(self.value - self.lower, shift), min(span[0], self.lower)
+        )
+        upper = min(
+            self.value + math.hypot(self.upper - self.value, shift), max(span[1], self.upper)
+        )
+        sampled = self.lower, self.upper
+        return replace(self, lower=lower, upper=upper, doubt=doubt, shift=shift, sampled=sampled)
 
     def minus(self, other: "Measured") -> tuple[float, float, float]:
         """The difference, with an interval made from the two: Zou and Donner's MOVER."""
@@ -109,13 +144,18 @@ class Measured:
             )
 
         def joined(x: float, y: float) -> float:
-            return math.sqrt(x * x + y * y - 2 * correlation * x * y)
+            return math.sqrt(
+                x * x + y * y - 2 * correlation * x * y + (self.shift - other.shift) ** 2
+            )
 
         difference = self.value - other.value
+        (low, high), (other_low, other_high) = (
+            x.sampled or (x.lower, x.upper) for x in (self, other)
+        )
         return (
             difference,
-            difference - joined(self.value - self.lower, other.upper - other.value),
-            difference + joined(self.upper - self.value, other.value - other.lower),
+            difference - joined(self.value - low, other_high - other.value),
+            difference + joined(high - self.value, other.value - other_low),
         )
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 from utree_py.errors import Notice
 from utree_py.statistics.arrays import Floats
+from utree_py.statistics.cox import Cox
 
 Model = Literal["propensity", "outcome"]
 
@@ -46,7 +47,7 @@ class Outcome:
     An adjusted outcome also has the `risk` that its model predicts, and the `inflation` of each
     row's variance over that of an observed outcome. A row that rests on the outcome model alone
     seems less noisy than it is, by the factor `stretch`. `as_treated` is adjusted for censoring
-    only.
+    only. `leaving` is the model of censoring.
     """
 
     values: Floats
@@ -57,6 +58,7 @@ class Outcome:
     propensity: Floats | None = None
     overlap: Overlap | None = None
     stretch: Floats | float = 1.0
+    leaving: Cox | None = None
     follow_up: FollowUp | None = None
     notices: tuple[Notice, ...] = ()
 

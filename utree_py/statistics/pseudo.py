@@ -1,6 +1,7 @@
 """Doubly robust pseudo-outcomes for the risk without treatment."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, get_args
@@ -9,6 +10,7 @@ import numpy as np
 
 from utree_py.errors import InputError, Notice, counted
 from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.blas import single_blas_thread
 from utree_py.statistics.logistic import fit_logistic
 from utree_py.statistics.outcomes import Model, Outcome, Overlap
 from utree_py.statistics.sampling import Sampling, effective_count
@@ -188,7 +190,8 @@ class _Learner:
             )
         weighting = {} if weight is None else {"sample_weight": weight}
         try:
-            classifier.fit(self._design[train], target[train].astype(int), **weighting)
+            with self._limited():
+                classifier.fit(self._design[train], target[train].astype(int), **weighting)
         except ValueError as error:
             raise InputError(
                 f"{name}_model could not be fitted: {error} It receives the confounders as a "
@@ -199,5 +202,14 @@ class _Learner:
                 f"{name}_model must be a scikit-learn classifier with predict_proba, but "
                 f"{model!r} has none. Wrap it in CalibratedClassifierCV, or choose another."
             )
-        chances = np.asarray(classifier.predict_proba(self._design[test]), float)
+        with self._limited():
+            chances = np.asarray(classifier.predict_proba(self._design[test]), float)
         return chances @ (np.asarray(getattr(classifier, "classes_", [0, 1])) == 1)
+
+    @contextmanager
+    def _limited(self) -> Iterator[None]:
+        """Boosting and nearest neighbours would otherwise take every core, through OpenMP."""
+        from threadpoolctl import threadpool_limits
+
+        with single_blas_thread(), threadpool_limits(self._workers.threads, "openmp"):
+            yield

@@ -84,7 +84,9 @@ def require_informative(prepared: Prepared, options: FitOptions) -> None:
                 f"score {'>=' if options.inclusive else '>'} threshold. Choose a threshold inside "
                 "that range."
                 + " If it is a percentage, divide by 100."
-                * (score.max() <= 1 < options.threshold <= 100)
+                * bool(score.max() <= 1 < options.threshold <= 100)
+                + " If the score is in percent, divide it by 100."
+                * bool(0 < options.threshold < 1 < score.max() <= 100)
             )
     elif define(options.metric).is_gap and not score.any():
         raise InputError(f"{subject} is 0 in all {counted(score.size, 'row')}. Check the column.")

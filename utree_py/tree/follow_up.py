@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from utree_py.errors import InputError, Notice, counted
+from utree_py.errors import InputError, Notice, counted, listing
 from utree_py.inputs.cohort import Cohort
 from utree_py.inputs.covariates import Column
 from utree_py.inputs.design import design_matrix
@@ -13,8 +13,11 @@ from utree_py.inputs.options import Options
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.censoring import LEAST_FOLLOWED, uncensor
 from utree_py.statistics.cox import standardised
+from utree_py.statistics.incidence import OTHER_UNITS, FollowUpTimes
 from utree_py.statistics.outcomes import Outcome
 from utree_py.statistics.performance import is_risk
+
+_MOST_UNLIKE = 2.5  # the hazard ratio of censored patients that baseline covariates may explain
 
 
 def followed_outcome(cohort: Cohort, options: Options) -> Outcome:
@@ -33,7 +36,56 @@ def followed_outcome(cohort: Cohort, options: Options) -> Outcome:
     outcome, unfollowable = uncensor(
         time, status, horizon, x, standardised(scores), cohort.sampling.w, shift
     )
-    return replace(outcome, notices=tuple(_notices(unfollowable, cohort.confounders)))
+    times = cohort.follow_up(horizon)
+    notices = (
+        *_notices(unfollowable, cohort.confounders),
+        *_departure(times, outcome.values, cohort.confounders),
+        *(x for name, s in cohort.scores.items() for x in _other_unit(times, s, name, options)),
+    )
+    return replace(outcome, notices=notices)
+
+
+def _departure(
+    times: FollowUpTimes, values: Floats, confounders: Sequence[Column]
+) -> Iterator[Notice]:
+    """A net for columns that were recorded later, and that no screen has caught."""
+    share = times.weight / times.weight.sum()
+    adjusted = share @ values
+    slack = np.sqrt(np.square(share * (values - adjusted)).sum())
+    low, high = (times.risk_if_censored_differ(k) for k in (1 / _MOST_UNLIKE, _MOST_UNLIKE))
+    if confounders and not low - slack <= adjusted <= high + slack:
+        method = "Aalen-Johansen" if (times.status == 2).any() else "Kaplan-Meier"
+        yield Notice(
+            "departs_from_unadjusted",
+            f"the risk adjusted for censoring is {adjusted:.1%}, but the {method} estimate is "
+            f"{times.risk(times.horizon):.1%}. For that, censored patients would need over "
+            f"{_MOST_UNLIKE:g} times, or under 1/{_MOST_UNLIKE:g} of, the others' hazard. Check "
+            f"that each of {listing((c.covariate.name for c in confounders), 12)} was known when "
+            "the score was given, and name those that were as the confounders.",
+        )
+
+
+def _other_unit(
+    times: FollowUpTimes, score: Floats, name: str, options: Options
+) -> Iterator[Notice]:
+    """The score is far off at the horizon, and about right at the horizon in another unit."""
+    if not is_risk(score) or not (expected := np.average(score, weights=times.weight)) > 0:
+        return
+
+    def distance(factor: float) -> float:
+        return abs(np.log(max(times.risk(times.horizon * factor), 1e-9) / expected))
+
+    longest = times.time.max() / times.horizon
+    best = min((f for f in OTHER_UNITS if f <= longest), key=distance)
+    if distance(1) > np.log(4) and distance(best) < np.log(1.5):
+        other = times.horizon * best
+        yield Notice(
+            "horizon_unit",
+            f"horizon={times.horizon:g} may be in another unit than time column {options.time!r}, "
+            f"which reaches {times.time.max():g}. Score column {name!r} predicts {expected:.1%}, "
+            f"which is far from the risk by {times.horizon:g}, but near that by {other:.5g}. "
+            "Give the horizon in the column's unit.",
+        )
 
 
 def _log_hazard(score: Floats) -> Floats:

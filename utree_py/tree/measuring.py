@@ -1,6 +1,7 @@
 """From a table to each row's outcome and weights, for growing a tree or for judging one."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -25,10 +26,13 @@ from utree_py.statistics.performance import (
 )
 from utree_py.statistics.pseudo import MAX_INFLATION, MIN_UNTREATED_EVENTS, doubly_robust
 from utree_py.statistics.sampling import Sampling, effective_count
+from utree_py.statistics.support import Support
 from utree_py.statistics.weights import Scored, Weights
 from utree_py.tree.follow_up import followed_outcome
 from utree_py.tree.nodes import Settings, Summary, Tree, Weighted
 from utree_py.tree.routing import Routed, route, route_table
+
+_FEW_CODES = 5
 
 
 @dataclass(frozen=True)
@@ -66,12 +70,27 @@ class Prepared:
 
     cohort: Cohort
     outcome: Outcome
+    horizon: float | None
     lines: dict[str, Recalibration] = field(default_factory=dict)
     """The recalibration of each score that has had one, here or where a tree was grown."""
 
     @property
     def notices(self) -> tuple[Notice, ...]:
         return self.cohort.notices + self.outcome.notices
+
+    @cached_property
+    def support(self) -> Support | None:
+        """For an adjusted outcome. A number with few values may be a factor's codes."""
+        cohort = self.cohort
+        if self.outcome.risk is None:
+            return None
+        times = None if self.horizon is None else cohort.follow_up(self.horizon)
+        factors = [
+            column.values
+            for column in cohort.confounders
+            if column.covariate.has_levels or pd.unique(column.values).size <= _FEW_CODES
+        ]
+        return Support(self.outcome, cohort.sampling, times, cohort.treatment, factors)
 
     def like(self, tree: Tree, options: FitOptions) -> Self:
         """These rows, to be measured with a tree's own recalibration."""
@@ -111,7 +130,7 @@ class Prepared:
         if options.score != tree.settings.score:
             score = frame[find_name(frame, options.score, "score")]
             frame = frame.assign(**{tree.settings.score: score})
-        return route_table(tree, frame, self.cohort.kept)
+        return route_table(tree, frame, self.cohort.rows)
 
     def scored(self, options: FitOptions) -> Scored:
         x = self.score(options)
@@ -184,7 +203,7 @@ def adjust(cohort: Cohort, options: Options, *, to_grow: bool = True) -> Prepare
     if options.time is not None:
         outcome = followed_outcome(cohort, options)
     if cohort.treatment is None:
-        return Prepared(cohort, outcome)
+        return Prepared(cohort, outcome, options.horizon)
     risk = cohort.values.get("untreated_risk", outcome.risk)
     supplied = risk is not None and "propensity" in cohort.values
     outcome = doubly_robust(
@@ -199,4 +218,4 @@ def adjust(cohort: Cohort, options: Options, *, to_grow: bool = True) -> Prepare
         seed=options.seed,
         n_jobs=options.n_jobs,
     )
-    return Prepared(cohort, outcome)
+    return Prepared(cohort, outcome, options.horizon)

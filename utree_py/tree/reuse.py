@@ -44,7 +44,7 @@ def reuse_notice(
     with suppress(InputError):
         others = [c for c in tree.covariates if c.name != tree.settings.score]
         chosen = sorted(others, key=lambda c: c.name)[:_MOST_COVARIATES]
-        columns = [conform(column(frame, c.name, "")[cohort.kept], c) for c in chosen]
+        columns = [conform(column(frame, c.name, "").iloc[cohort.rows], c) for c in chosen]
         hashes[True] = _with(columns, hashes[False])
     known = [item for item in tree.cohort.fingerprints if item.with_covariates in hashes]
     if known:

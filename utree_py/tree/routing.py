@@ -13,11 +13,9 @@ from utree_py.inputs.frame import as_frame, column
 from utree_py.inputs.new_data import conform
 from utree_py.inputs.times import DAY
 from utree_py.inputs.values import MICROSECONDS_A_DAY
-from utree_py.statistics.arrays import Flags
+from utree_py.rules.text import digits_for
+from utree_py.statistics.arrays import Flags, Rows
 from utree_py.tree.nodes import Described, Node, Split, Tree
-from utree_py.tree.rules import digits_for
-
-Rows = NDArray[np.intp]
 
 
 def goes_left(split: Split, column: Column) -> Flags:
@@ -57,15 +55,15 @@ def descend(tree: Tree, columns: Mapping[str, Column], n: int) -> Iterator[tuple
             waiting |= dict(zip(node.children, (here[left], here[~left]), strict=True))
 
 
-def route_table(tree: Tree, data: Any, kept: Flags | None = None) -> Routed:
-    """Route a table's rows, or those marked in `kept`."""
+def route_table(tree: Tree, data: Any, rows: Rows | None = None) -> Routed:
+    """Route a table's rows, or those at these positions."""
     frame = as_frame(data)
     names = dict.fromkeys(node.split.variable for node in tree.nodes if node.split)
     series = {name: column(frame, name, "covariate") for name in names}
     columns = [
-        conform(x if kept is None else x[kept], tree.covariate(n)) for n, x in series.items()
+        conform(x if rows is None else x.iloc[rows], tree.covariate(n)) for n, x in series.items()
     ]
-    return route(tree, columns, len(frame) if kept is None else int(kept.sum()))
+    return route(tree, columns, len(frame) if rows is None else rows.size)
 
 
 def route(tree: Tree, given: Iterable[Column], n: int) -> Routed:

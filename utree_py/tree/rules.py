@@ -1,33 +1,23 @@
-"""The path to a node in words: as a simplified rule, and as the paper's short signature."""
+"""The path to a node as a rule, and as the paper's short signature."""
 
 import math
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, Context, Decimal
 
-from utree_py.inputs.covariates import Column, Covariate
+from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.roles import TRUTH
-from utree_py.inputs.times import date_text, duration_text
+from utree_py.rules.conditions import Among, Bound, Condition, Range, Rule
+from utree_py.rules.text import rule_text
 from utree_py.tree.nodes import Step, Tree
 
-_DIGITS = 6
+
+def path_rule(covariates: Sequence[Covariate], path: Sequence[Step]) -> Rule:
+    """One condition for each variable. It says "or missing" where missing values were met."""
+    named = {covariate.name: covariate for covariate in covariates}
+    return Rule(tuple(_condition(named[name], own) for name, own in _by_variable(path).items()))
 
 
 def rule(tree: Tree, path: Sequence[Step], *, most_levels: int | None = None) -> str:
-    return rule_for(tree.covariates, path, most_levels)
-
-
-def rule_for(
-    covariates: Sequence[Covariate], path: Sequence[Step], most_levels: int | None = None
-) -> str:
-    """One condition for each variable, joined by "and". "or missing" is said where it was met."""
-    named = {covariate.name: covariate for covariate in covariates}
-    return joined([_condition(named[x], own, most_levels) for x, own in _by_variable(path).items()])
-
-
-def joined(parts: Sequence[str]) -> str:
-    if len(parts) > 1:
-        parts = [f"({part})" if part.endswith(" or missing") else part for part in parts]
-    return " and ".join(parts) or "all rows"
+    return rule_text(path_rule(tree.covariates, path), most_levels=most_levels)
 
 
 def other_side(tree: Tree, path: Sequence[Step], most_levels: int | None = None) -> str:
@@ -47,31 +37,6 @@ def signature(tree: Tree, path: Sequence[Step]) -> str:
     return "/".join(_mark(tree.covariate(step.split.variable), step) for step in path) or "all"
 
 
-def cut_text(covariate: Covariate, cut: float, digits: int = _DIGITS) -> str:
-    """A cut for reading. A long one is rounded up, so that the row at the cut stays on its side."""
-    if not math.isfinite(cut):
-        return str(cut)
-    if covariate.kind == "date":
-        return date_text(cut, covariate.zone, has_time=covariate.unit == "time")
-    if covariate.unit == "duration":
-        return duration_text(cut)
-    shown = _rounded_up(cut, digits)
-    return f"{shown:f}" if -7 < shown.adjusted() < 16 else f"{shown:e}"
-
-
-def digits_for(cut: float, column: Column) -> int:
-    """The fewest digits at which the cut, rounded up, passes none of these values."""
-    if not math.isfinite(cut) or column.covariate.unit or column.covariate.kind == "date":
-        return _DIGITS
-    above = column.values.min(initial=math.inf, where=column.values > cut)
-    return next((k for k in range(_DIGITS, 17) if float(_rounded_up(cut, k)) < above), 17)
-
-
-def _rounded_up(cut: float, digits: int) -> Decimal:
-    exact = Decimal(repr(cut))
-    return Context(max(digits, exact.adjusted() + 3), ROUND_CEILING).normalize(exact)
-
-
 def _by_variable(path: Sequence[Step]) -> dict[str, list[Step]]:
     grouped: dict[str, list[Step]] = {}
     for step in path:
@@ -83,64 +48,40 @@ def _missing_follows(steps: Sequence[Step]) -> bool:
     return all(step.split.missing == step.side for step in steps)
 
 
-def _condition(covariate: Covariate, steps: Sequence[Step], most_levels: int | None) -> str:
-    name = covariate.name
-    if covariate.has_levels:
-        observed = _levels_condition(covariate, steps, most_levels)
-    else:
-        observed = _range_condition(covariate, steps)
-    if observed is None:
-        return f"{name} is missing"
-    if not observed:
-        return f"{name} is not missing"
+def _condition(covariate: Covariate, steps: Sequence[Step]) -> Condition:
+    values = (_levels if covariate.has_levels else _range)(covariate, steps)
+    if values in (Among(), Range()):
+        return Condition(covariate, values, or_missing=values == Among())
     met = any(step.split.names_missing for step in steps)
-    return f"{observed} or missing" if met and _missing_follows(steps) else observed
+    return Condition(covariate, values, met and _missing_follows(steps))
 
 
-def _range_condition(covariate: Covariate, steps: Sequence[Step]) -> str | None:
-    """None when no observed value qualifies, and empty when every one does."""
+def _range(covariate: Covariate, steps: Sequence[Step]) -> Range | Among:
     cuts = [(step.side, step.split.cut) for step in steps if step.split.cut is not None]
     low = max((cut for side, cut in cuts if side == "right"), default=None)
     high = min((cut for side, cut in cuts if side == "left"), default=math.inf)
-    name, digits = covariate.name, max(step.split.digits for step in steps)
     if low is not None and low >= high:
-        return None
+        return Among()
     if len(covariate.levels) == 2 and (low is None) != (high == math.inf):
-        return f"{name} = {covariate.levels[low is not None]}"
-    if low is None:
-        return "" if high == math.inf else f"{name} <= {cut_text(covariate, high, digits)}"
-    if high == math.inf:
-        return f"{name} > {cut_text(covariate, low, digits)}"
-    return f"{cut_text(covariate, low, digits)} < {name} <= {cut_text(covariate, high, digits)}"
+        return Among((float(covariate.levels[low is not None]),))
+    digits = max(step.split.digits for step in steps)
+    return Range(
+        None if low is None else Bound(low, False, digits),
+        None if high == math.inf else Bound(high, True, digits),
+    )
 
 
-def _levels_condition(covariate: Covariate, steps: Sequence[Step], most: int | None) -> str | None:
+def _levels(covariate: Covariate, steps: Sequence[Step]) -> Range | Among:
     allowed = set.intersection(*(set(getattr(step.split, step.side)) for step in steps))
-    levels, name = [x for x in covariate.levels if x in allowed], covariate.name
-    if not levels:
-        return None
-    if len(levels) == len(covariate.levels):
-        return ""
-    if len(levels) == 1:
-        return f"{name} = {level_text(levels[0])}"
-    if covariate.kind == "ordered":
-        first, last = level_text(levels[0]), level_text(levels[-1])
-        if levels[0] == covariate.levels[0]:
-            return f"{name} <= {last}"
-        if levels[-1] == covariate.levels[-1]:
-            return f"{name} >= {first}"
-        return f"{first} <= {name} <= {last}"
-    shown = [level_text(level) for level in levels[:most]]
-    if len(shown) < len(levels):
-        shown.append(f"... {len(levels) - len(shown)} more")
-    return f"{name} in {{{', '.join(shown)}}}"
-
-
-def level_text(text: str) -> str:
-    """Quoted only where it could be mistaken for part of the rule."""
-    plain = text and text == text.strip() and text.isprintable() and text != "missing"
-    clashes = any(part in text for part in (",", "{", "}", " and ", " or "))
-    return text if plain and not clashes else repr(text)
+    codes = tuple(k for k, level in enumerate(covariate.levels) if level in allowed)
+    if codes and len(codes) == len(covariate.levels):
+        return Range()
+    if covariate.kind != "ordered" or len(codes) < 2:
+        return Among(codes)
+    return Range(
+        None if codes[0] == 0 else Bound(codes[0], True),
+        None if codes[-1] == len(covariate.levels) - 1 else Bound(codes[-1], True),
+    )
 
 
 def _mark(covariate: Covariate, step: Step) -> str:

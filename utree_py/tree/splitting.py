@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from utree_py.inputs.covariates import Column, Covariate
+from utree_py.rules.text import digits_for, rule_text
 from utree_py.statistics.arrays import Flags, Ints
 from utree_py.statistics.cuts import Cut
 from utree_py.statistics.node_test import Lead
 from utree_py.statistics.sorting import MISSING, SortedColumn
 from utree_py.tree.nodes import Split, Step
 from utree_py.tree.routing import goes_left
-from utree_py.tree.rules import digits_for, rule_for
+from utree_py.tree.rules import path_rule
 
 _PATTERNS = {
     "trend": "a trend in {}",
@@ -51,7 +52,7 @@ def candidate_text(columns: Sequence[Column], lead: Lead) -> str:
         Step(_in_words(covariate, turn.cut, None), "left" if turn.left else "right")
         for covariate, turn in zip(covariates, lead.turns, strict=True)
     ]
-    return rule_for(covariates, steps)
+    return rule_text(path_rule(covariates, steps))
 
 
 def _in_words(covariate: Covariate, cut: Cut, present: set[int] | None) -> Split:

@@ -325,7 +325,10 @@ class SQLServer(Dialect):
         return f"({self.text(x)}) + N'|' IN {self.strings(text + '|' for text in texts)}"
 
     def instant(self, x: str) -> str:
-        return self.clock(f"SWITCHOFFSET(CAST({x} AS datetimeoffset), '+00:00')")
+        """A datetime counts in thirds of a hundredth, which drivers round to milliseconds."""
+        exact = self.clock(f"SWITCHOFFSET(CAST({x} AS datetimeoffset), '+00:00')")
+        rounded = self.clock(f"CAST({x} AS datetime2(3))")
+        return f"CASE WHEN {self.type_of(x)} = N'datetime' THEN {rounded} ELSE {exact} END"
 
     def clock(self, x: str) -> str:
         return f"DATEDIFF_BIG(microsecond, CAST('19700101' AS datetime2), CAST({x} AS datetime2))"

@@ -33,8 +33,7 @@ def report_html(
             whole = " ".join(findings.held_out_text(evidence, evidence.leaves[0]))
     notices = [*texts(cohort.notices), wording.untested_text(tree)]
     if placed is not None:
-        new = (notice for notice in placed.notices if notice not in cohort.notices)
-        notices += [notice.about("the rows given for the figures").text for notice in new]
+        notices += [x.about("the rows given for the figures").text for x in placed.notices]
     pictures, figure_notes = _pictures(tree, evidence, placed)
     return render(
         "report.html",

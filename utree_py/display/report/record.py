@@ -1,5 +1,6 @@
 """What a reader needs to trust and repeat an audit: its rows, limits, settings and versions."""
 
+from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -48,6 +49,8 @@ def limits(tree: Tree, evidence: Evidence | None) -> list[str]:
         )
     found += [*outcome_of(settings).limits, *sampling_limits(settings)]
     found.append("Only the covariates listed under the settings were searched.")
+    confounders = [x.name for x in settings.nuisance.confounders] if settings.nuisance else []
+    found += baseline_limit(list(dict.fromkeys(wording.searched_names(tree) + confounders)))
     summaries = [node.summary for node in tree.leaves]
     summaries += [leaf.summary for leaf in evidence.leaves] if evidence else []
     sizes = [summary.n_clusters or summary.n for summary in summaries]
@@ -61,6 +64,11 @@ def limits(tree: Tree, evidence: Evidence | None) -> list[str]:
         "fair: that depends on how it is used and on what the errors cost patients."
     )
     return [verdict, *found]
+
+
+def baseline_limit(names: Sequence[str]) -> list[str]:
+    harm = "A column that was filled in later can give a false finding, or bias an adjusted risk."
+    return [f"{wording.baseline_text(names, len(names))} {harm}"] if names else []
 
 
 def sampling_limits(settings: Coding) -> list[str]:

@@ -5,7 +5,7 @@ import re
 from utree_py._version import __version__
 from utree_py.analysis.reviewer import Reviewed
 from utree_py.display.report.html import Facts
-from utree_py.display.report.record import sampling_limits
+from utree_py.display.report.record import baseline_limit, sampling_limits
 from utree_py.inputs.group_options import ReviewOptions
 
 _COUNT = re.compile(r"(?<![\d,.])\d+ (?=(?:\w+ )?rows?\b|of the rarer)")
@@ -17,6 +17,7 @@ def limits(review: Reviewed) -> list[str]:
         "how the model is used, and on what its errors cost.",
         *sampling_limits(review.options),
         *review.evaluated.outcome.limits,
+        *baseline_limit(review.evaluated.baseline),
         "The results speak for patients like these, and not for other places or later years. If "
         "the model was built on these same patients, they flatter it.",
         "A characteristic marks a group; it need not be the cause. Only those under Settings were "

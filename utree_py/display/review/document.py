@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from utree_py.analysis.evaluation import LABELS
-from utree_py.analysis.groups import Who
 from utree_py.analysis.reviewer import Reviewed
 from utree_py.display import text
 from utree_py.display.report.html import Picture, picture, render
 from utree_py.display.review import appendix, listings, summary
 from utree_py.display.review.phrases import Voice
-from utree_py.display.wording import capital
+from utree_py.display.wording import baseline_text, capital
 from utree_py.statistics.metrics import HARMS
 from utree_py.tree.nodes import Node, Step
+from utree_py.tree.rules import path_rule
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,9 @@ class Branch:
 def voice_of(review: Reviewed, labels: Mapping[str, str] | None = None) -> Voice:
     options = review.options
     usual = {options.score: "predicted risk"} if review.status else {}
-    return Voice("patients" if options.cluster is None else "records", {**usual, **(labels or {})})
+    may_be_counts = any(notice.code == "weights_like_counts" for notice in review.notices)
+    noun = "records" if options.cluster or may_be_counts else "patients"
+    return Voice(noun, {**usual, **(labels or {})})
 
 
 def review_text(review: Reviewed) -> str:
@@ -41,7 +43,8 @@ def review_text(review: Reviewed) -> str:
         blocks.append([text.wrap(card.heading, f"{k}. "), *(text.wrap(x, "   ") for x in lines)])
     blocks.append([text.wrap(line) for line in page.more])
     blocks.append([text.wrap(f"{title}: {names}") for _, title, names in page.standing])
-    return text.join_blocks([*blocks, text.note_lines(appendix.notices(review))])
+    notes = [*appendix.notices(review), baseline_text(review.evaluated.baseline)]
+    return text.join_blocks([*blocks, text.note_lines(notes)])
 
 
 def review_html(
@@ -58,6 +61,7 @@ def review_html(
             *([("Cohort", cohort)] if cohort else []),
         ],
         page=summary.first_page(review, voice),
+        baseline=baseline_text([voice.label(name) for name in review.evaluated.baseline], 12),
         tolerance=summary.tolerance_text(review),
         group_tables=listings.group_tables(review, voice),
         forests=forests,
@@ -112,7 +116,7 @@ def _tree(review: Reviewed, voice: Voice, metric: str) -> tuple[str, list[Branch
             last: tuple[Step, ...] = paths[child][-1:]
             result.append(
                 Branch(
-                    voice.short(Who.of(tree.covariates, last)),
+                    voice.short(path_rule(tree.covariates, last)),
                     summary.estimate_cell(finding, 0 if is_own else 1),
                     is_own and finding.confirmed and finding.worse,
                     is_own

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from utree_py._version import __version__
+from utree_py.analysis import doubts
 from utree_py.analysis.evaluation import LABELS, PROPORTIONS
 from utree_py.analysis.failings import Finding
 from utree_py.analysis.reviewer import Reviewed
@@ -14,13 +15,14 @@ from utree_py.analysis.showing import Shown
 from utree_py.display.report.html import Facts, Table
 from utree_py.display.review import phrases
 from utree_py.display.review.phrases import Voice
-from utree_py.display.review.summary import estimate_cell, needs_attention
+from utree_py.display.review.summary import estimate_cell, needs_attention, suspects
 from utree_py.display.wording import capital
+from utree_py.rules.text import EVERYONE_ELSE, rule_text
 
 _COLUMNS = (
     *("source", "rule", "metric", "estimate", "comparator", "comparator_estimate", "difference"),
     *("lower", "upper", "confirmed", "worse", "p_adjusted", "n", "affected", "perfect_difference"),
-    *("status", "recalibrated", "withheld"),
+    *("status", "recalibrated", "withheld", "affected_in", "possibly_later"),
 )
 _BRACKETS = "In brackets are 95% intervals."
 _STATUS = {"off": "off", "adequate": "adequate", "undecided": "cannot tell"}
@@ -29,13 +31,23 @@ _STATUS = {"off": "off", "adequate": "adequate", "undecided": "cannot tell"}
 def findings_table(review: Reviewed) -> pd.DataFrame:
     rows = [
         (
-            *(x.source, x.who.rule, x.metric, x.estimates[0], x.comparator.rule, x.estimates[1]),
+            *(
+                x.source,
+                rule_text(x.who),
+                x.metric,
+                x.estimates[0],
+                rule_text(x.comparator),
+                x.estimates[1],
+            ),
             *(*x.difference, x.confirmed, x.worse, x.p_adjusted, x.n, x.affected, x.perfect),
             *(x.status, x.metric == "oe" and review.line is not None, x.is_withheld),
+            *("population" if review.weighting else "cohort", bool(suspects(review, x))),
         )
         for x in review.findings
     ]
-    flags = dict.fromkeys(("confirmed", "worse", "recalibrated", "withheld"), bool)
+    flags = dict.fromkeys(
+        ("confirmed", "worse", "recalibrated", "withheld", "possibly_later"), bool
+    )
     return pd.DataFrame(rows, columns=_COLUMNS).astype({**flags, "n": "Int64"})
 
 
@@ -52,9 +64,10 @@ def adequacy_table(review: Reviewed) -> pd.DataFrame:
                 *ratio,
                 group.status,
                 found.needed if found else nan,
+                doubts.reason(group.doubt),
             )
         )
-    columns = ["variable", "group", "n", "oe", "lower", "upper", "status", "events_needed"]
+    columns = ["variable", "group", "n", "oe", "lower", "upper", "status", "events_needed", "note"]
     return pd.DataFrame(rows, columns=columns).astype({"n": "Int64"})
 
 
@@ -72,6 +85,7 @@ def as_json(review: Reviewed, headline: str) -> str:
         "recalibration": review.line
         and dict(zip(("intercept", "slope"), review.line, strict=True)),
         "searched": bool(review.checks),
+        "known_at_baseline": review.evaluated.baseline,
         "overall": records(pd.DataFrame(whole, columns=["metric", "estimate", "lower", "upper"])),
         "groups": records(adequacy_table(review)),
         "findings": records(findings_table(review)),
@@ -123,7 +137,7 @@ def _verdict(group: Shown) -> str:
     text = _STATUS[group.status or "undecided"]
     if group.adequacy and not math.isnan(group.adequacy.needed):
         text += f"; needs {phrases.about(group.adequacy.needed)} events"
-    return text
+    return f"{text}; {doubts.reason(group.doubt)}" if group.doubt else text
 
 
 def confirmed_tables(review: Reviewed, voice: Voice) -> Iterator[Table]:
@@ -140,7 +154,10 @@ def _confirmed(x: Finding, voice: Voice) -> Facts:
     perfect = "withheld" if x.is_withheld else phrases.change(x.metric, x.perfect)
     return [
         ("Group", voice.short(x.who)),
-        ("Compared with", voice.short(x.comparator)),
+        (
+            "Compared with",
+            EVERYONE_ELSE if x.comparator.is_complement else voice.short(x.comparator),
+        ),
         ("In the group", estimate_cell(x, 0)),
         ("In the other", estimate_cell(x, 1)),
         ("Difference" + ", in points" * (x.metric in PROPORTIONS), difference),

@@ -1,26 +1,14 @@
 """Groups and numbers as a committee would say them."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from utree_py.analysis.evaluation import PROPORTIONS
-from utree_py.analysis.groups import EVERYONE_ELSE, NAME, Who
 from utree_py.display.wording import percent, series, typeset
-
-_SPOKEN = (
-    (f"^{NAME} = true\\b", f"{NAME} is yes"),
-    (f"^{NAME} = false\\b", f"{NAME} is no"),
-    (f"^(.+) < {NAME} <= ", f"{NAME} is above \\1 and at most "),
-    (f"^(.+) <= {NAME} <= ", f"{NAME} is from \\1 to "),
-    (f"^{NAME} in {{(.*), ('[^']*'|\"[^\"]*\"|[^,'\"]*)}}", f"{NAME} is \\1 or \\2"),
-    (f"^{NAME} in {{(.*)}}", f"{NAME} is one of \\1"),
-    (f"^{NAME} <= ", f"{NAME} is at most "),
-    (f"^{NAME} >= ", f"{NAME} is at least "),
-    (f"^{NAME} > ", f"{NAME} is above "),
-    (f"^{NAME} = ", f"{NAME} is "),
-)
+from utree_py.rules.conditions import Rule
+from utree_py.rules.english import clause
+from utree_py.rules.text import EVERYONE_ELSE, rule_text
 
 
 @dataclass(frozen=True)
@@ -33,28 +21,29 @@ class Voice:
     def label(self, column: str) -> str:
         return self.labels.get(column, column)
 
-    def who(self, who: Who) -> str:
-        if who.title:
-            return who.title if who.title == EVERYONE_ELSE else f"patients in “{who.title}”"
-        if not who.conditions:
+    def who(self, rule: Rule) -> str:
+        if rule.is_complement:
+            return f"all but the {self.who(rule.complement)}"
+        if rule.title:
+            return f"patients in “{rule.title}”"
+        if not rule.conditions:
             return "all patients"
-        return f"patients whose {series([self._condition(*x) for x in who.conditions])}"
+        clauses = [clause(x, self.label(x.covariate.name)) for x in rule.conditions]
+        return f"patients whose {series(clauses)}"
 
-    def comparator(self, who: Who, other: Who) -> str:
+    def comparator(self, rule: Rule, other: Rule) -> str:
         """The conditions that the two share are not said again."""
-        own = tuple(x for x in other.conditions if x not in who.conditions)
-        if len(own) == len(other.conditions):
+        if other.is_complement:
+            return EVERYONE_ELSE
+        own = tuple(x for x in other.conditions if x not in rule.conditions)
+        if other.title or len(own) == len(other.conditions):
             return self.who(other)
-        return f"otherwise similar {self.who(Who(own))}"
+        return f"otherwise similar {self.who(Rule(own))}"
 
-    def short(self, who: Who) -> str:
-        named = tuple((self.label(name), text) for name, text in who.conditions)
-        return typeset(Who(named, who.title).rule)
-
-    def _condition(self, column: str, text: str) -> str:
-        for pattern, spoken in _SPOKEN:
-            text = re.sub(pattern, spoken, text)
-        return text.replace(NAME, self.label(column))
+    def short(self, rule: Rule) -> str:
+        if rule.is_complement:
+            return f"all but “{self.short(rule.complement)}”"
+        return typeset(rule_text(rule, labels=self.labels))
 
 
 def number(metric: str, value: float) -> str:

@@ -3,16 +3,24 @@
 import math
 from dataclasses import dataclass
 
+from utree_py.analysis import doubts
 from utree_py.analysis.failings import Finding
 from utree_py.analysis.reviewer import LEAST_EVENTS, Reviewed
 from utree_py.display.review.phrases import Voice, about, number
-from utree_py.display.wording import percent, series
+from utree_py.display.wording import capital, percent, series
 from utree_py.errors import counted
 from utree_py.statistics.metrics import HARMS, METRICS
 from utree_py.tree.cautions import unit_name
 
 _MOST_FINDINGS, _MOST_NAMES = 4, 6
 _LINE, _LINES = 88, 42  # what an A4 page holds, in characters and lines, beside its headings
+_INPUT_DOUBTS = {  # by the code of a notice
+    "horizon_unit": "Check that the horizon is in the unit of the follow-up times: the model's "
+    "risks would be about right in another unit.",
+    "departs_from_unadjusted": "Check that no column was filled in after the score was given: "
+    "allowing for early ends of follow-up changed the risk more than is plausible.",
+}
+_PARTLY_MODELLED = "part of the estimate rests on a model, and its interval allows for that"
 _CHANCE = 0.55  # an AUC that is surely lower ranks no better than a coin
 
 
@@ -47,6 +55,11 @@ def needs_attention(review: Reviewed) -> bool:
     return confirmed or review.status == "off" or cannot_rank(review)
 
 
+def suspects(review: Reviewed, finding: Finding) -> list[str]:
+    """The columns of a finding that may have been recorded after the score was given."""
+    return [name for name in finding.who.columns if name in review.suspects]
+
+
 def first_page(review: Reviewed, voice: Voice) -> FirstPage:
     worse = [x for x in review.findings if x.confirmed and x.worse]
     distinct = [x for x in worse if not x.is_repeat] or worse
@@ -55,13 +68,24 @@ def first_page(review: Reviewed, voice: Voice) -> FirstPage:
     leading = [next(x for x in distinct if x.metric == metric) for metric in metrics]
     chosen = [*leading, *(x for x in distinct if not any(x is y for y in leading))][:_MOST_FINDINGS]
     headline, tone = _headline(review, bool(worse))
-    step = ""
-    if cannot_rank(review):
+    step, codes = "", {notice.code for notice in review.notices}
+    if codes & _INPUT_DOUBTS.keys():
+        headline, tone = "The data need checking before the model can be judged.", "undecided"
+    doubt = review.groups[0].doubt
+    if doubted := [text for code, text in _INPUT_DOUBTS.items() if code in codes]:
+        step = " ".join(doubted)
+    elif cannot_rank(review):
         step = "Do not use the model until its owner has checked that the score is the right one."
     elif review.status == "off":
         step = "Have the model recalibrated for this population before its risks are relied on."
+    elif review.status == "undecided" and codes & {"weights_like_counts", "unequal_weights"}:
+        step = "Check the weights, as the notice about them says."
     elif review.status == "undecided" and not worse:
-        step = "Review the model again when there are more patients."
+        step = (
+            doubts.remedy(doubt)
+            if doubt
+            else "Review the model again when there are more patients."
+        )
     while True:
         page = FirstPage(
             headline=headline,
@@ -122,6 +146,8 @@ def _whole(review: Reviewed, voice: Voice) -> list[str]:
     size = f"{everyone.n:,} {voice.noun}"
     if review.n_clusters is not None:
         size += f" of {counted(review.n_clusters, unit_name(options.cluster))}"
+    if review.weighting:
+        size += f" (effectively {review.weighting[0]:,.0f} after weighting)"
     meaning = review.evaluated.outcome.meaning
     observed = f"the {f'estimated {meaning}' if meaning else 'observed risk'}"
     text = f"Among {size}, {observed} is {percent(values['observed'].value)}"
@@ -163,6 +189,7 @@ def _hundreds(ratio: float) -> str:
 def _card(review: Reviewed, voice: Voice, finding: Finding) -> Card:
     who, other = voice.who(finding.who), voice.comparator(finding.who, finding.comparator)
     size = "" if math.isnan(finding.n) else f"The group has {finding.n:,.0f} {voice.noun}"
+    size += " in the sample" * bool(size and review.weighting)
     origin = "It was named in advance."
     if finding.source == "discovered":
         origin = "A search found it; the rates are from patients kept out of that search."
@@ -178,7 +205,15 @@ def _card(review: Reviewed, voice: Voice, finding: Finding) -> Card:
     describe = _calibration if finding.metric == "oe" else _flagging
     heading, evidence, burden, step = describe(review, finding, who, other)
     count = about(finding.affected, review.options.min_count)
-    return Card(heading, evidence, f"{size}, with {count} {burden}. {origin}", step)
+    size = f"{size}, with {count} {burden}"
+    if review.weighting:
+        size += f", in the population of {review.weighting[1]:,.0f} that the weights add up to"
+    if names := [voice.label(name) for name in suspects(review, finding)]:
+        step = (
+            f"First check that {series(names)} {'were' if names[1:] else 'was'} known when the "
+            "score was given. If not, this says nothing about the model."
+        )
+    return Card(heading, evidence, f"{size}. {origin}", step)
 
 
 def _calibration(review: Reviewed, finding: Finding, who: str, other: str) -> tuple[str, ...]:
@@ -262,18 +297,26 @@ def _more(review: Reviewed, n_shown: int) -> list[str]:
 
 def _standing(review: Reviewed, voice: Voice) -> list[tuple[str, str, str]]:
     titles = {"off": "Shown to be off", "adequate": "Shown to be adequate"}
+    if any(notice.code in _INPUT_DOUBTS for notice in review.notices):
+        titles = {status: f"If the data are right, {status}" for status in titles}
     titles["undecided"] = "The data cannot tell if adequate"
+    listed: dict[tuple[str, str, str], list[str]] = {(*x, ""): [] for x in titles.items()}
+    for group in sorted(review.groups, key=lambda group: len(group.columns) > 1):
+        name = "patients as a whole" if group is review.groups[0] else voice.short(group.who)
+        if group.doubt and group.status in (None, "undecided"):
+            doubt = group.doubt
+            reason = doubts.reason(doubt) if doubt.is_decisive else _PARTLY_MODELLED
+            title = "Cannot be judged" if doubt.is_decisive else titles["undecided"]
+            key = "undecided", title, f" {capital(reason)}. {doubts.remedy(doubt)}"
+            listed.setdefault(key, []).append(name)
+        elif group.status:
+            listed[group.status, titles[group.status], ""].append(name)
     found = []
-    for status, title in titles.items():
-        names = [
-            "patients as a whole" if group is review.groups[0] else voice.short(group.who)
-            for group in sorted(review.groups, key=lambda group: len(group.columns) > 1)
-            if group.status == status
-        ]
+    for (status, title, reason), names in listed.items():
         if names:
             names = [x if len(x) <= _LINE else f"{x[:40]}…{x[-40:]}" for x in names]
             most = _MOST_NAMES if sum(map(len, names[:_MOST_NAMES])) < 2 * _LINE else 3
-            found.append((status, title, f"{series(names, most, '; ')}."))
+            found.append((status, title, f"{series(names, most, '; ')}.{reason}"))
     return found
 
 

@@ -15,7 +15,7 @@ from utree_py.errors import InputError, counted, warn
 from utree_py.inputs.files.codes import as_written
 from utree_py.inputs.files.dates import has_short_year, is_date, latest_short_year, parse_date
 from utree_py.inputs.files.durations import parse_duration
-from utree_py.inputs.files.missing import is_missing, is_missing_number, without_codes
+from utree_py.inputs.files.missing import SPELLINGS, is_missing, is_missing_number, without_codes
 from utree_py.inputs.files.names import assemble, clean_text, distinct_names, positions_of
 from utree_py.inputs.files.numerals import is_number, parse_number
 from utree_py.inputs.reader_options import ReaderOptions, spelled
@@ -62,6 +62,7 @@ class Column:
         ]
         self.values: list[Any] = [v for v, kept in zip(values, present, strict=True) if kept]
         self.codes = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)[codes].astype(int)
+        self.missing = sorted({v for v in values if isinstance(v, str) and v and is_missing(v)})
         self.texts = [value for value in self.values if isinstance(value, str)]
         self.readings: dict[str, list[Any]] = {}
         self.is_numeric = self._read(options.decimal or ".,", _number)
@@ -133,7 +134,7 @@ def typed_frame(
     }
     # A column that can be read in one way only shows the convention of the file.
     proven = marks.union(*(c.readings for c in pending.values() if len(c.readings) == 1))
-    columns = []
+    columns, spellings = [], {}
     for at, values in enumerate(cells.columns):
         if at in verbatim:
             column = pd.Series([None if pd.isna(v) or v == "" else str(v) for v in values])
@@ -148,10 +149,15 @@ def typed_frame(
             column = pending[at].spread(list(map(_duration, pending[at].values)), "timedelta64[us]")
         else:
             column = _words(pending[at], proven & set(_MARK_NAMES), options)
+            if unasked := [x for x in pending[at].missing if x not in options.na_values]:
+                spellings[cells.labels[at]] = unasked
         if at in cells.written and column.dtype.kind in "iuf":
             column = as_written(cells.labels[at], column, cells.written[at])
         columns.append(column)
-    return assemble(cells.names, columns)
+    frame = assemble(cells.names, columns)
+    if spellings:
+        frame.attrs[SPELLINGS] = spellings
+    return frame
 
 
 def _numbers(column: Column, marks: set[str], semicolons: bool) -> pd.Series:

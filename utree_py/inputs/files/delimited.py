@@ -47,6 +47,10 @@ def read_delimited(data: bytes, options: ReaderOptions) -> pd.DataFrame:
     columns = _parse(text, records.delimiter, len(names), decimal or ".", as_text)
     if inexact := {at for at, column in enumerate(columns) if _is_inexact(column)} - as_text:
         columns = _parse(text, records.delimiter, len(names), decimal or ".", as_text | inexact)
+    if gaps := [at for at, x in enumerate(columns) if at not in as_text and _is_text_with_gaps(x)]:
+        again = _parse(text, records.delimiter, len(names), decimal or ".", set(gaps), only=gaps)
+        for at, column in zip(gaps, again, strict=True):  # to learn how the gaps are spelt
+            columns[at] = column
     if len(columns[0]) != len(rows):
         raise InputError("its rows cannot be told apart with certainty. Save it again as CSV.")
     if decimal and any(c.dtype.kind == "f" and (np.modf(c)[0] > 0).any() for c in columns):
@@ -181,6 +185,11 @@ def _parse(
             raise MemoryError from error
         raise
     return [column.to_numpy() for _, column in frame.items()]
+
+
+def _is_text_with_gaps(column: np.ndarray) -> bool:
+    is_text = column.dtype.kind == "O" and pd.api.types.infer_dtype(column) == "string"
+    return is_text and bool(pd.isna(column).any())
 
 
 def _is_inexact(column: np.ndarray) -> bool:

@@ -1,14 +1,19 @@
 """The spellings of a missing value."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from utree_py.errors import Notice, listing
 from utree_py.inputs.files.numerals import parse_number
+from utree_py.inputs.reader_options import spelled
 
 # What the fast parser is told to look for. `is_missing` knows the rarer spellings too.
 COMMON = ("", "NA", "N/A", "n/a", "NULL", "null", ".", "NaN", "nan", "#N/A", "<NA>", "\\N")
+
+SPELLINGS = "utree_missing_spellings"
+"""The key in a table's `attrs` under which its text columns' spellings of missing are kept."""
 
 _SPELLING = re.compile(r"(?i)|na|#?n/a|<na>|null|\(null\)|nan|\.|(?-i:NaT|\\N)")
 _WORDS = ("Na", "Nan")
@@ -27,6 +32,17 @@ def is_missing(text: str) -> bool:
 def is_missing_number(text: str) -> bool:
     """Whether text is missing in a column of numbers, as .a is in SAS and Stata exports."""
     return _AMONG_NUMBERS.fullmatch(text) is not None
+
+
+def spelling_notices(frame: pd.DataFrame, name: str) -> Iterator[Notice]:
+    """For a column that defines groups, where "NA" may be an answer such as Native American."""
+    if spellings := frame.attrs.get(SPELLINGS, {}).get(name):
+        yield Notice(
+            "read_as_missing",
+            f"in column {name!r}, {listing(spellings)} {'were' if spellings[1:] else 'was'} read "
+            "as missing, like an empty cell. If that is an answer with a meaning, read the file "
+            f"with {spelled('as_text', [name])}.",
+        )
 
 
 def without_codes(column: pd.Series, na_values: Sequence[str]) -> pd.Series:

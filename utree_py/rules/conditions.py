@@ -1,0 +1,89 @@
+"""A rule is conditions on columns, all of which must hold.
+
+Values are coded as in a `Column`: numbers, seconds, days, or positions among the levels.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from utree_py.inputs.covariates import Column, Covariate
+from utree_py.statistics.arrays import Flags, Floats
+
+USUAL_DIGITS, ALL_DIGITS = 6, 17
+
+
+@dataclass(frozen=True)
+class Bound:
+    """An end of a range. So many significant `digits` of it divide the rows as it does."""
+
+    value: float
+    is_closed: bool
+    digits: int = ALL_DIGITS
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values between two bounds. Without either, it is every value."""
+
+    low: Bound | None = None
+    high: Bound | None = None
+
+    def holds(self, x: Floats) -> Flags:
+        chosen = ~np.isnan(x)
+        if self.low is not None:
+            chosen &= x >= self.low.value if self.low.is_closed else x > self.low.value
+        if self.high is not None:
+            chosen &= x <= self.high.value if self.high.is_closed else x < self.high.value
+        return chosen
+
+
+@dataclass(frozen=True)
+class Among:
+    """These values or, if it `is_negated`, every other."""
+
+    values: tuple[float, ...] = ()
+    is_negated: bool = False
+
+    def holds(self, x: Floats) -> Flags:
+        return (np.isin(x, self.values) != self.is_negated) & ~np.isnan(x)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A missing value meets a condition only if that says `or_missing`."""
+
+    covariate: Covariate
+    values: Range | Among
+    or_missing: bool = False
+
+    def rows(self, column: Column) -> Flags:
+        return self.values.holds(column.values) | (np.isnan(column.values) & self.or_missing)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Without conditions, it is everyone. `title` is what the user calls it, if anything.
+
+    One that `is_complement` stands for everyone else: all who fail some condition.
+    """
+
+    conditions: tuple[Condition, ...] = ()
+    title: str = ""
+    is_complement: bool = False
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(condition.covariate.name for condition in self.conditions))
+
+    @property
+    def complement(self) -> "Rule":
+        return replace(self, is_complement=not self.is_complement)
+
+    def rows(self, columns: Mapping[str, Column], n: int) -> Flags:
+        """Which of the columns' `n` rows meet the rule."""
+        chosen = np.ones(n, bool)
+        for condition in self.conditions:
+            chosen &= condition.rows(columns[condition.covariate.name])
+        return chosen != self.is_complement
