@@ -1,6 +1,6 @@
 """The screen for columns that were recorded after the score, measured both ways.
 
-python benchmarks/later_columns.py [--runs 200]
+python benchmarks/later_columns.py [--runs 100]
 """
 
 import argparse
@@ -40,7 +40,7 @@ def measure(name: str, n: int, runs: int) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
     print("Each cell: set aside / marked / warned of a departure; then estimated ÷ true risk.")

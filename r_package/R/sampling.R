@@ -45,8 +45,8 @@ weighting_notices <- function(cohort, roles) {
       paste0(
         subject, " is so unequal that the ", rows, " have an effective size of ", with_commas(size),
         sprintf(": the largest weight, %g, is ", max(weights)),
-        sprintf("%.0f%%", 100 * max(weights) / sum(weights)), " of the total. Check it for a code or",
-        " an error."
+        sprintf("%.0f%%", 100 * max(weights) / sum(weights)), " of the total. Check it for a code",
+        " or an error."
       )
     }
   )

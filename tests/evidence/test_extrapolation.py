@@ -106,3 +106,10 @@ def test_the_curves_are_those_of_statsmodels():
     chance, _, left = times.still_followed(rows, times.clock[[moment]])
     assert chance[0] == pytest.approx(reverse.surv_prob[reverse.surv_times < time[moment]][-1])
     assert left[0] == (time[rows] >= time[moment]).sum()
+
+
+def test_a_model_that_predicts_no_events_for_the_treated_gives_no_narrow_interval():
+    data, roles, truth = seldom_untreated(np.random.default_rng(0), 4000, 0.003, 3)
+    data.loc[(data["site"] == "new") & ~data["treated"], "died"] = False
+    whole = ut.evaluate(data, **roles).table.set_index("metric").loc["observed"]
+    assert whole["estimate"] < 0.6 * truth.mean() < truth.mean() < whole["upper"]

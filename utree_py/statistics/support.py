@@ -94,8 +94,16 @@ class Support:
 
     @cached_property
     def _risk(self) -> Floats:
+        """The model's, but not under the average where hardly anyone went untreated.
+
+        A model that was fitted to three such patients without an event predicts none.
+        """
         assert self.outcome.risk is not None
-        return np.clip(self.outcome.risk, 1e-6, 1)
+        risk = np.clip(self.outcome.risk, 1e-6, 1)
+        is_unseen = self._unseen_by_level["treatment"] > 0
+        if is_unseen.any() and not is_unseen.all():
+            risk[is_unseen] = np.maximum(risk[is_unseen], risk[~is_unseen].mean())
+        return risk
 
     @cached_property
     def _checkpoints(self) -> Floats:
@@ -110,7 +118,7 @@ class Support:
         leaves. Otherwise what one site lacks would be counted again for each sex.
         """
         found: dict[Cause, Floats] = {}
-        everyone = np.arange(self._risk.size)
+        everyone = np.arange(self.outcome.values.size)
         at_first = [self._by_level(values, everyone) for values in self.factors]
         for cause in get_args(Cause):
             found[cause], shares = np.zeros(everyone.size), [each[cause] for each in at_first]
