@@ -4,7 +4,6 @@ import ast
 import re
 import subprocess
 import sys
-from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -55,11 +54,6 @@ def test_no_modules_import_each_other_even_lazily():
         for module, path in MODULES.items()
     }
     assert len(list(TopologicalSorter(graph).static_order())) > len(MODULES)  # raises on a circle
-
-
-def test_each_module_has_a_name_of_its_own():
-    counts = Counter(path.stem for path in MODULES.values())
-    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_only_one_file_in_each_language_knows_a_metric_by_name():

@@ -179,7 +179,8 @@ def test_the_default_number_of_resamples_grows_with_the_covariates():
 
 def test_a_node_without_events_is_a_leaf():
     x = np.repeat([0, 1], 300)
-    tree = ut.fit({"x": x, "y": x * (np.arange(600) % 2), "s": np.full(600, 0.3)}, "y", "s")
+    data = {"x": x, "y": x * (np.arange(600) % 2), "s": np.full(600, 0.3)}
+    tree = ut.fit(data, "y", "s", covariates=["x"])
     assert tree.leaves()["stop_reason"].tolist() == ["no_weight", "no_cut"]
 
 
