@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 import utree_py as ut
+from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.options import FitOptions
 from utree_py.progress import progress_bar
 from utree_py.statistics.logistic import expit, fit_logistic, logit
 from utree_py.statistics.workers import Workers
 from utree_py.tree.growth import Grower
-from utree_py.tree.measuring import Prepared
 from utree_py.tree.nodes import Node, StopReason
 
 ROOT = Path(__file__).parent.parent
@@ -143,7 +143,9 @@ class HastyGrower(Grower):
         return "max_depth" if path > self.last_tested else super()._reason_not_to_test(n, path)
 
 
-def grow_hastily(prepared: Prepared, options: FitOptions, levels: int = 1) -> tuple[Node, ...]:
+def grow_hastily(
+    prepared: PreparedCohort, options: FitOptions, levels: int = 1
+) -> tuple[Node, ...]:
     """The nodes that come of testing so many levels."""
     with Workers(1) as workers, progress_bar(False, 0, "", "") as bar:
         grower = HastyGrower(prepared, options, workers, bar)
@@ -151,7 +153,7 @@ def grow_hastily(prepared: Prepared, options: FitOptions, levels: int = 1) -> tu
         return grower.grow(prepared.measures(options))
 
 
-def root_splits(prepared: Prepared, options: FitOptions, statistic: str) -> bool:
+def root_splits(prepared: PreparedCohort, options: FitOptions, statistic: str) -> bool:
     return len(grow_hastily(prepared, replace(options, statistic=statistic, max_depth=2))) > 1
 
 

@@ -15,10 +15,10 @@ from common import CUSTOM, OUTPUT, Scenario, grow_hastily, print_table
 from joblib import Memory, Parallel, delayed
 
 from utree_py import InputError
+from utree_py.cohort.preparation import prepare
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.metrics import METRICS
-from utree_py.tree.cautions import cautions
-from utree_py.tree.measuring import prepare
+from utree_py.tree.notices import growth_notices
 
 SIZES = (500, 3000, 18000)
 TWISTS = ("rare levels", "missing by risk", "score x 0.6")
@@ -63,7 +63,7 @@ def measure(scenario: Scenario, runs: int, tests: list[str]) -> dict[str, tuple[
                 judged = [nodes[child - 1] for child in nodes[0].children] if on_sex else []
             for node in judged:
                 counts[test] += (node.split is not None, bool(node.tests))
-        counts["warned"] += (any(cautions(prepared, options, nodes[0])), 1)
+        counts["warned"] += (any(growth_notices(prepared, options, nodes[0])), 1)
     return {name: (int(hits), int(total)) for name, (hits, total) in counts.items()}
 
 

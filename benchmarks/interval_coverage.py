@@ -13,13 +13,13 @@ import numpy as np
 from common import CONFOUNDING, gusto, print_table
 from joblib import Parallel, delayed
 
-from utree_py.analysis.estimates import Estimator
+from utree_py.analysis.estimation.estimator import Estimator
+from utree_py.cohort.preparation import prepare
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.intervals import holm
 from utree_py.statistics.logistic import expit, logit
 from utree_py.statistics.metrics import METRICS
 from utree_py.statistics.weights import Scored
-from utree_py.tree.measuring import prepare
 
 N = 6000
 EVENT_RATES = {"7%": 0.0, "1.5%": -1.8}  # shifts in log odds

@@ -20,8 +20,9 @@ from joblib import Memory, Parallel, delayed
 from planted import ELEVEN, FURTHER, NOTHING, SCENARIOS, draw
 
 import utree_py as ut
-from utree_py.inputs.options import STATISTICS, FitOptions
-from utree_py.tree.measuring import prepare
+from utree_py.cohort.preparation import prepare
+from utree_py.inputs.options import FitOptions
+from utree_py.statistics.node_statistics import STATISTICS
 from utree_py.tree.routing import goes_left
 
 PAPER = [

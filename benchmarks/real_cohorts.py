@@ -15,11 +15,12 @@ from common import OUTPUT, print_table, root_splits
 from designs import DESIGNS, FACTOR, METRICS, PRECISION, TPR, Design, scoring
 from joblib import Memory, Parallel, delayed
 
-from utree_py.analysis.estimates import Estimator
-from utree_py.inputs.cohort import read_cohort
-from utree_py.inputs.options import STATISTICS, FitOptions
+from utree_py.analysis.estimation.estimator import Estimator
+from utree_py.cohort.preparation import adjust
+from utree_py.cohort.reading import read_cohort
+from utree_py.inputs.options import FitOptions
+from utree_py.statistics.node_statistics import STATISTICS
 from utree_py.statistics.sampling import effective_count
-from utree_py.tree.measuring import adjust
 
 
 def measure(design: Design, runs: int) -> dict[str, np.ndarray]:

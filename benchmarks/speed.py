@@ -28,18 +28,19 @@ from joblib import Memory
 from methods import METHODS, N_RESAMPLES, covariates_of, ours, timed
 
 import utree_py as ut
-from utree_py.inputs.options import NULL_NAMES, STATISTICS, FitOptions
+from utree_py.cohort.preparation import PreparedCohort, prepare
+from utree_py.inputs.options import NULL_NAMES, FitOptions
 from utree_py.progress import progress_bar
+from utree_py.statistics.node_statistics import STATISTICS
 from utree_py.statistics.workers import Workers
 from utree_py.tree.growth import Grower
-from utree_py.tree.measuring import Prepared, prepare
 
 warnings.simplefilter("ignore", ut.UtreeWarning)
 N = 100_000
 NULL_ROWS, NULL_RUNS = 3000, 200
 
 
-def root_test(prepared: Prepared, options: FitOptions) -> int:
+def root_test(prepared: PreparedCohort, options: FitOptions) -> int:
     with Workers(None) as workers, progress_bar(False, 0, "", "") as bar:
         grower = Grower(prepared, options, workers, bar)
         return len(grower.grow(prepared.measures(options)))
@@ -146,7 +147,7 @@ def root_alone(statistic: str, n: int, m: int, cluster: str | None = None) -> tu
         "y", "risk", covariates=names, statistic=statistic, cluster=cluster, n_resamples=count
     )
 
-    def run(prepared: Prepared) -> int:
+    def run(prepared: PreparedCohort) -> int:
         with Workers(None) as workers, progress_bar(False, 0, "", "") as bar:
             return len(RootGrower(prepared, options, workers, bar).grow(prepared.measures(options)))
 

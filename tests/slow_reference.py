@@ -6,7 +6,7 @@ import numpy as np
 
 from utree_py.statistics.cuts import Cut
 from utree_py.statistics.distance import NULLS
-from utree_py.statistics.node_test import Lead, Turn
+from utree_py.statistics.node_test import CutSide, Proposal
 from utree_py.statistics.sorting import MISSING
 
 
@@ -167,5 +167,7 @@ def distance_test(node):
         codes = np.unique(x[left & ~np.isnan(x)]).astype(int).tolist()
         missing_left = bool(left[np.isnan(x)][0]) if np.isnan(x).any() else None
         cut = Cut(observed, tuple(codes if unordered else codes[-1:]), missing_left)
-        leads.append(Lead(j, observed, (Turn(j, cut, True),), p, min(1, len(columns) * p), used, z))
+        leads.append(
+            Proposal(j, observed, (CutSide(j, cut, True),), p, min(1, len(columns) * p), used, z)
+        )
     return leads

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.stats import norm
 from slow_reference import resampled
 
-from utree_py.statistics.bins import binned
-from utree_py.statistics.scan_null import scan_null
+from utree_py.statistics.scan.bins import binned
+from utree_py.statistics.scan.null import scan_null
 
 
 def single_cuts(bins):

@@ -2,22 +2,30 @@
 
 import ast
 import re
+import shutil
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 from utree_py.statistics.metrics import METRICS
+from utree_py.statistics.node_statistics import STATISTICS
 
 PACKAGE = Path(__file__).parent.parent / "utree_py"
 LAYERS = [
     "statistics",
     "inputs",
+    "datafiles",
     "rules",
+    "cohort",
     "tree",
-    "analysis",
+    "sql",
+    "analysis.estimation",
+    "analysis.validation",
+    "analysis.review",
     "display",
     "rbridge",
     "api",
@@ -43,7 +51,7 @@ def imports(*paths):
 def test_a_layer_imports_only_earlier_ones(layer):
     banned = [f"utree_py.{later}" for later in LAYERS[LAYERS.index(layer) + 1 :]]
     banned += [] if layer == "rbridge" else ["rpy2"]
-    found = list(imports(*(PACKAGE / layer).rglob("*.py")))
+    found = list(imports(*PACKAGE.joinpath(*layer.split(".")).rglob("*.py")))
     assert found
     assert [name for name in found if name.startswith(tuple(banned))] == []
 
@@ -65,6 +73,36 @@ def test_only_one_file_in_each_language_knows_a_metric_by_name():
         *(PACKAGE.parent / "r_package" / "R").glob("*.R"),
     ]
     assert {p.stem for p in sources if re.search(pattern, p.read_text())} <= {"metrics"}
+
+
+def test_only_one_file_knows_a_statistic_by_name():
+    pattern = "|".join(rf"(==|!=|in) [(]?\"{name}\"" for name in STATISTICS)
+    assert [name for name, path in MODULES.items() if re.search(pattern, path.read_text())] == []
+
+
+def test_no_folder_is_crowded():
+    assert max(Counter(path.parent for path in MODULES.values()).values()) <= 20
+
+
+def test_a_new_metric_reaches_the_table_and_the_report(tmp_path):
+    """The recipe in docs/architecture.md, followed on a copy of the package."""
+    shutil.copytree(PACKAGE, tmp_path / "utree_py")
+    path = tmp_path / "utree_py" / "statistics" / "metrics.py"
+    new = (
+        'Definition(name="fdr", label="false discovery rate", a=lambda y, flag: (1 - y) * flag, '
+        'b=lambda y, flag: flag, parts=("wrong flags", "all flags"), meanings=("fewer", "more")),'
+    )
+    path.write_text(path.read_text().replace("_NAMED = (", f"_NAMED = ({new}"))
+    code = (
+        "import utree_py as ut; "
+        "found = ut.review(ut.simulate(900), 'y0', 'score', covariates=[], threshold=0.5); "
+        "found.report('review.html'); "
+        'print(found.evaluation.table.query(\'metric in ["fdr", "precision"]\').estimate.sum())'
+    )
+    assert float(
+        subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)
+    ) == pytest.approx(1)
+    assert "False discovery rate" in (tmp_path / "review.html").read_text("utf-8")
 
 
 @pytest.mark.slow

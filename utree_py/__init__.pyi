@@ -16,9 +16,9 @@ from .api.review import review as review
 from .api.tree import UnfairnessTree as UnfairnessTree
 from .api.tree import Validation as Validation
 from .api.tree import load as load
+from .datafiles.reader import read_table as read_table
 from .errors import InputError as InputError
 from .errors import UtreeWarning as UtreeWarning
-from .inputs.files import read_table as read_table
 from .simulation.generator import simulate as simulate
 from .simulation.study import Study as Study
 from .simulation.study import study as study

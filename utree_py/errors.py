@@ -4,7 +4,7 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 
@@ -25,9 +25,22 @@ class Notice:
 
     code: str
     text: str
+    counting: tuple[str, int, str] | None = field(default=None, compare=False)
+    """A count of patients that may have to be withheld, between the words before and after it."""
+
+    @classmethod
+    def of_rows(cls, code: str, before: str, count: int, after: str) -> "Notice":
+        return cls(code, before + counted(count, "row") + after, (before, count, f" rows{after}"))
 
     def about(self, rows: str) -> "Notice":
-        return Notice(self.code, f"in {rows}, {self.text}")
+        opening, parts = f"in {rows}, ", self.counting
+        return Notice(self.code, opening + self.text, parts and (opening + parts[0], *parts[1:]))
+
+    def withholding(self, least: int) -> "Notice":
+        """Without its count, if that is under `least`."""
+        if self.counting is None or self.counting[1] >= least:
+            return self
+        return Notice(self.code, f"{self.counting[0]}under {least}{self.counting[2]}")
 
 
 def texts(notices: Iterable[Notice]) -> tuple[str, ...]:

@@ -6,11 +6,13 @@ import sys
 import matplotlib
 import numpy as np
 import pytest
+from cohorts import ward_cohort
 from drawn import layout_faults, quietly, small_check, small_cohort, words
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from scipy.special import expit, logit
 
 import utree_py as ut
 
@@ -94,13 +96,13 @@ def test_the_sensitivity_line_is_the_table(check):
     assert list(check.plot_sensitivity().lines[0].get_ydata()) == expected
 
 
-def test_calibration_curves_average_to_each_leafs_risks(check):
-    cohort = small_cohort()
-    means = cohort.groupby(check.tree.apply(cohort))[["score", "y0"]].mean()
-    ax = check.tree.plot_calibration(cohort)
-    for line, text in zip(ax.lines[:4], ax.figure.legends[0].texts, strict=True):
-        node = int(text.get_text().split("]")[0][1:])
-        assert line.get_xydata().mean(axis=0) == pytest.approx(means.loc[node], abs=1e-3)
+def test_calibration_curves_follow_each_leafs_true_risk():
+    data = ward_cohort(40_000, lambda d: 0.8 * d["frail"])
+    ax = ut.fit(data, "died", "risk", covariates=["frail"]).plot_calibration(data)
+    for line, text in zip(ax.lines[:2], ax.figure.legends[0].texts, strict=True):
+        predicted, observed = line.get_xydata().T
+        truth = expit(logit(predicted) + 0.8 * ("true" in text.get_text()))
+        assert observed == pytest.approx(truth, abs=0.04)
 
 
 def test_the_heat_map_is_the_depth_table(comparison):

@@ -14,18 +14,18 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 import utree_py as ut
+from utree_py.cohort.preparation import prepare
 from utree_py.inputs.options import FitOptions
 from utree_py.progress import progress_bar
-from utree_py.statistics.bins import binned
 from utree_py.statistics.sampling import Sampling
-from utree_py.statistics.scan import scan_test
-from utree_py.statistics.scan_limits import Shown
-from utree_py.statistics.scan_null import scan_null
+from utree_py.statistics.scan.bins import binned
+from utree_py.statistics.scan.critical_values import Shown
+from utree_py.statistics.scan.null import scan_null
+from utree_py.statistics.scan.search import node_test
 from utree_py.statistics.sorting import sort_column
 from utree_py.statistics.weights import Weights
 from utree_py.statistics.workers import Workers
 from utree_py.tree.growth import Grower
-from utree_py.tree.measuring import prepare
 
 DESIGNS = {
     "plain": {},
@@ -81,7 +81,7 @@ def test_the_statistic_and_p_value_are_the_slow_twins(design, shuffled):
     with Workers(1) as workers, progress_bar(False, 0, "", "") as bar:
 
         def keep(node):
-            asked.append((replace(node, columns=list(node.columns)), scan_test(node)))
+            asked.append((replace(node, columns=list(node.columns)), node_test(node)))
             return []
 
         Grower(prepared, options, workers, bar, keep).grow(prepared.measures(options))

@@ -12,16 +12,16 @@ from hypothesis.extra.numpy import arrays
 from scipy.stats import chisquare
 
 import utree_py as ut
+from utree_py.cohort.preparation import prepare
 from utree_py.inputs.options import FitOptions
 from utree_py.progress import progress_bar
 from utree_py.statistics.cuts import survey
 from utree_py.statistics.distance import NULLS
 from utree_py.statistics.metrics import METRICS
+from utree_py.statistics.resampling.stratified import WINDOW, strata
 from utree_py.statistics.sorting import sort_column, stable_sort
-from utree_py.statistics.stratified import WINDOW, strata
 from utree_py.statistics.workers import Workers
 from utree_py.tree.growth import Grower, node_seed
-from utree_py.tree.measuring import prepare
 
 
 @settings(max_examples=60)

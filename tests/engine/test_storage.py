@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import utree_py as ut
-from utree_py.inputs.files import write_table
+from utree_py.datafiles.writer import write_table
 from utree_py.inputs.values import as_written
 
 

@@ -9,7 +9,7 @@ from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
 from unfollowed import seldom_untreated, short_follow_up
 
 import utree_py as ut
-from utree_py.statistics.incidence import FollowUpTimes
+from utree_py.statistics.adjustment.incidence import FollowUpTimes
 
 CASES = {
     "never followed": (lambda rng: short_follow_up(rng, 4000, 0, 3), "followed to the horizon"),

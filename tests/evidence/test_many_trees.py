@@ -4,7 +4,7 @@ import pytest
 from cohorts import Z
 
 import utree_py as ut
-from utree_py.tree import measuring
+from utree_py.cohort import preparation
 
 ROLES = {"outcome": "outcome", "treatment": "treatment", "covariates": Z, "max_depth": 2}
 GRID = {"scores": ["score", "true_risk"], "metrics": ["calibration", "tpr"], "threshold": 0.5}
@@ -16,9 +16,9 @@ def data():
 
 
 def test_compare_gives_the_trees_of_fit_from_one_set_of_pseudo_outcomes(data, monkeypatch):
-    calls, real = [], measuring.doubly_robust
+    calls, real = [], preparation.doubly_robust
     monkeypatch.setattr(
-        measuring, "doubly_robust", lambda *a, **k: calls.append(1) or real(*a, **k)
+        preparation, "doubly_robust", lambda *a, **k: calls.append(1) or real(*a, **k)
     )
     result = ut.compare(data, **GRID, **ROLES)
     assert (len(calls), len(result.trees)) == (1, 4)

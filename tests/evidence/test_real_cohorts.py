@@ -12,11 +12,11 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 
 import utree_py as ut
-from utree_py.analysis.estimates import Estimator
+from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.cli import main
+from utree_py.cohort.preparation import prepare
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.sampling import Sampling
-from utree_py.tree.measuring import prepare
 
 FOLLOWED = {"outcome": "status", "score": "s", "covariates": ["age", "stage", "entry"], **REAL}
 

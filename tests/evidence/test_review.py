@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy.special import expit, logit
 
 import utree_py as ut
-from utree_py.analysis.disclosure import FLAGS, OUTCOMES, SIZE, disclosable
+from utree_py.analysis.review.disclosure import FLAGS, OUTCOMES, SIZE, disclosable
 from utree_py.cli import main
 
 

@@ -10,10 +10,10 @@ from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.weightstats import DescrStatsW
 
 import utree_py as ut
-from utree_py.analysis.estimates import Estimator
+from utree_py.analysis.estimation.estimator import Estimator
+from utree_py.cohort.preparation import prepare
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.metrics import METRICS, THRESHOLD_METRICS
-from utree_py.tree.measuring import prepare
 
 BRIER = ut.Metric(lambda y, s: y * (1 - 2 * s) + s**2, lambda y, s: 1, name="Brier score")
 

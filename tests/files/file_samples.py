@@ -11,8 +11,8 @@ import pandas as pd
 import xlwt
 from openpyxl.utils.datetime import MAC_EPOCH
 
+from utree_py.datafiles.reader import read_table
 from utree_py.errors import UtreeWarning
-from utree_py.inputs.files import read_table
 
 CLEAN = """\
 id,name,age,cost,risk,admitted,smoker,pain,dead

@@ -15,8 +15,8 @@ import pyreadstat
 import pytest
 from file_samples import cohort, read_noting, run_r, values, write_sas
 
+from utree_py.datafiles.reader import read_table
 from utree_py.errors import InputError
-from utree_py.inputs.files import read_table
 
 R_FILES = r"""
 d <- data.frame(

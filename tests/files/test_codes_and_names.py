@@ -5,8 +5,8 @@ import pyreadstat
 import pytest
 from file_samples import read_noting, values, write_book
 
+from utree_py.datafiles.reader import read_table
 from utree_py.errors import InputError
-from utree_py.inputs.files import read_table
 from utree_py.inputs.frame import find_name
 
 

@@ -12,8 +12,8 @@ from file_samples import CLEAN, cohort, read_noting, run_r, values, write_book, 
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from utree_py.datafiles.writer import write_table
 from utree_py.errors import InputError
-from utree_py.inputs.files import write_table
 
 EFFORT = int(os.environ.get("UTREE_FUZZ_EFFORT", "1"))
 PIECES = [

@@ -13,8 +13,10 @@ import pyreadstat
 import pytest
 
 from utree_py import limits
+from utree_py.datafiles import unpacking
+from utree_py.datafiles.reader import read_table
+from utree_py.datafiles.writer import write_table
 from utree_py.errors import InputError
-from utree_py.inputs.files import read_table, unpacking, write_table
 from utree_py.optional import require
 
 TEXT = b"x,y\n" + b"".join(b"%d,2\n" % (n % 7) for n in range(5000))
@@ -67,7 +69,7 @@ def save(path):
     + [("MAX_FILE_VALUES", 20, name) for name in ("a.parquet", "a.sav")],
 )
 def test_the_shape_is_limited(tmp_path, monkeypatch, limit, most, name):
-    monkeypatch.setattr("utree_py.inputs.files.records._BLOCK", 5)
+    monkeypatch.setattr("utree_py.datafiles.text.records._BLOCK", 5)
     monkeypatch.setattr(limits, limit, most)
     assert read_table(save(tmp_path / name)).shape == (5, 4)
     monkeypatch.setattr(limits, limit, most - 1)

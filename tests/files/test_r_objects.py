@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from file_samples import read_noting, run_r, values
 
+from utree_py.datafiles.reader import read_table
 from utree_py.errors import InputError
-from utree_py.inputs.files import read_table
 
 pytestmark = pytest.mark.r
 

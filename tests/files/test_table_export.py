@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 from file_samples import cohort, read_noting, values
 
+from utree_py.datafiles import writer
+from utree_py.datafiles.reader import read_table
+from utree_py.datafiles.writer import write_table
 from utree_py.errors import InputError
-from utree_py.inputs.files import read_table, write_table, writer
 
 NAMES = ["a.csv", "a.TSV", "a.csv.gz", "a.tsv.gz", "a.xlsx", "a.parquet"]
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", " =1", "\n=1", "\uff1d1", '=T("a,b")']

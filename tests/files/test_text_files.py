@@ -19,8 +19,8 @@ from file_samples import CLEAN, cohort, read_noting, values
 
 from utree_py.cli import reading
 from utree_py.cli.parser import build_parser
+from utree_py.datafiles.reader import read_table
 from utree_py.errors import InputError
-from utree_py.inputs.files import read_table
 
 HEADER, *ROWS = CLEAN.splitlines(keepends=True)
 BODY = "".join(ROWS)
@@ -283,7 +283,7 @@ def test_floats_are_read_to_the_last_bit(read, style):
 
 @pytest.mark.parametrize("block", [1, 2, 7])
 def test_quotes_may_span_the_blocks_in_which_text_is_scanned(read, monkeypatch, block):
-    monkeypatch.setattr("utree_py.inputs.files.records._BLOCK", block)
+    monkeypatch.setattr("utree_py.datafiles.text.records._BLOCK", block)
     frame, notices = read(rewritten(quoting=csv.QUOTE_ALL).replace("Ann", 'A,\n""nn'))
     pd.testing.assert_frame_equal(frame, cohort().replace("Ann", 'A,\n"nn'), check_exact=True)
     assert notices == ""
@@ -345,7 +345,8 @@ def test_standard_input_is_read_without_the_optional_libraries():
         "import sys\n"
         "absent = ['pyarrow', 'pyreadstat', 'openpyxl', 'rdata', 'xlrd']\n"
         "sys.modules.update(dict.fromkeys(absent))\n"
-        "from utree_py.inputs.files import read_table, write_table\n"
+        "from utree_py.datafiles.reader import read_table\n"
+        "from utree_py.datafiles.writer import write_table\n"
         "write_table(read_table('-'), '-')"
     )
     done = subprocess.run(

@@ -8,7 +8,8 @@ import pyreadstat
 import pytest
 from file_samples import read_noting, values, write_book
 
-from utree_py.inputs.files import read_table, write_table
+from utree_py.datafiles.reader import read_table
+from utree_py.datafiles.writer import write_table
 
 DAY, MOMENT = datetime(2024, 1, 31), datetime(2024, 1, 31, 10, 27)
 DAYS = (DAY - datetime(1960, 1, 1)).days

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 from file_samples import cohort, read_noting, repack, values, write_book
 
+from utree_py.datafiles.reader import read_table
+from utree_py.datafiles.writer import write_table
 from utree_py.errors import InputError
-from utree_py.inputs.files import read_table, write_table
 
 SHEET = "xl/worksheets/sheet1.xml"
 MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"

@@ -12,6 +12,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import utree_py as ut
+from utree_py.inputs.covariates import encode
+from utree_py.rules.parsing import RuleParser
+from utree_py.sql.dialects import DIALECTS
+from utree_py.sql.rules import rule_sql
 
 DOUBLE = "DOUBLE PRECISION"
 SYDNEY = "Australia/Sydney"
@@ -230,3 +234,30 @@ def test_by_default_it_reads_what_pandas_writes_to_sqlite(mixed, mixed_tree):
 def _write(data, database):
     with pytest.warns(UserWarning, match="timedelta"):
         data.to_sql("t", database)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "40 <= age < 50",
+        "age != 45 and age in {44, 45, 46}",
+        "(lab > 0 or missing) and site != north",
+        "lab is missing and stage >= mid",
+        "site is missing",
+        "admitted >= 2020-06-01 and admitted < 2020-06-20",
+    ],
+)
+def test_a_rule_selects_the_same_rows_in_sql(db, mixed, text):
+    data = mixed[:600]
+    columns = {
+        name: encode(data[name], name) for name in ("age", "lab", "site", "stage", "admitted")
+    }
+    rule = RuleParser(list(columns), columns.__getitem__).parse(text, "")
+    kinds = {"age": "INTEGER", "lab": DOUBLE, "site": "TEXT", "stage": "TEXT", "admitted": "DATE"}
+    stored = data.assign(admitted=data["admitted"].dt.strftime("%Y-%m-%d")).astype(object)
+    db.load(**{x: (kind, stored[x].where(stored[x].notna(), None)) for x, kind in kinds.items()})
+    for own in (rule, rule.complement):
+        query = f"SELECT i FROM t WHERE {rule_sql(DIALECTS[db.dialect], own)} ORDER BY i"
+        expected = np.flatnonzero(own.rows(columns, len(data))).tolist()
+        assert expected
+        assert [row[0] for row in db.run(query).fetchall()] == expected

@@ -17,7 +17,7 @@ from sqlglot import exp
 
 import utree_py as ut
 from utree_py.cli import main
-from utree_py.tree.sql_dialects import DIALECTS
+from utree_py.sql.dialects import DIALECTS
 
 
 def parsed(tree):

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from utree_py.cohort.preparation import prepare
 from utree_py.errors import InputError, Notice, counted
 from utree_py.inputs.covariates import Column
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.options import FitOptions
 from utree_py.inputs.times import DAY
 from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.summary import MetricRows
 from utree_py.tree import routing
-from utree_py.tree.measuring import Measures, prepare
 from utree_py.tree.nodes import Split, Tree
 
 STEP_ROWS = 20
@@ -23,11 +24,12 @@ _SKEWED = 30
 
 
 @dataclass(frozen=True)
-class Placed:
+class RoutedRows:
     """A table's rows, measured as the tree measured its own, and sent down it."""
 
     routed: routing.Routed
-    measures: Measures
+    measures: MetricRows
+    seen: Floats
     notices: tuple[Notice, ...]
     grew_tree: bool
 
@@ -61,15 +63,19 @@ class Distributions:
         return abs(self.at_cut[0] - self.at_cut[1])
 
 
-def place(tree: Tree, data: Any, options: FitOptions) -> Placed:
+def place(tree: Tree, data: Any, options: FitOptions) -> RoutedRows:
     frame = as_frame(data)
-    prepared = prepare(frame, options, to_grow=False).like(tree, options)
-    routed, measures = prepared.route_new(tree, frame, options), prepared.measures(options)
+    prepared = prepare(frame, options, to_grow=False)
+    prepared = prepared.recalibrated_by(tree.cohort.recalibration, options.score)
+    routed = routing.route_new_cohort(tree, frame, prepared.cohort, options)
+    measures = prepared.measures(options)
     found, grown = measures.summary(), tree.cohort.overall
     grew_tree = all(routed.rows(x.id).sum() == x.summary.n for x in tree.leaves) and np.allclose(
         [found.observed, found.expected], [grown.observed, grown.expected], rtol=1e-6, atol=0
     )
-    return Placed(routed, measures, prepared.notices + routed.notices, grew_tree)
+    return RoutedRows(
+        routed, measures, prepared.outcome.seen, prepared.notices + routed.notices, grew_tree
+    )
 
 
 def split_of(tree: Tree, number: int) -> Split:
@@ -79,7 +85,7 @@ def split_of(tree: Tree, number: int) -> Split:
     return split
 
 
-def distributions(placed: Placed, number: int, *, coarse: bool) -> Distributions:
+def distributions(placed: RoutedRows, number: int, *, coarse: bool) -> Distributions:
     """The two curves behind a split. `coarse` ones show no single row, and keep the cut exact."""
     routed = placed.routed
     split, rows = split_of(routed.tree, number), np.flatnonzero(routed.rows(number))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from utree_py.inputs.checks import fraction
-from utree_py.tree.nodes import Tree, metric_of
+from utree_py.tree.nodes import Tree, metric_of, statistic_of
 
 
 def detectable_gap(tree: Tree, share: float = 0.5, power: float = 0.8) -> float | None:
@@ -27,8 +27,10 @@ def detectable_gap(tree: Tree, share: float = 0.5, power: float = 0.8) -> float 
     if not root.tests or summary.sum_e2 <= 0 or summary.sum_b <= 0:
         return None
     draws = max(test.n_draws for test in root.tests)
-    level, is_scan = tree.settings.alpha / len(root.tests), tree.settings.statistic == "scan"
-    if is_scan:  # it has no Monte Carlo floor, and gives such a covariate about half the share
+    level = tree.settings.alpha / len(root.tests)
+    if statistic_of(
+        tree.settings
+    ).is_joint:  # it has no Monte Carlo floor, and gives such a covariate about half the share
         level, draws = level / 2, 10**6
     allowed = math.floor(level * (draws + 1) + 1e-9) - 1
     noise = np.linspace(-7, 7, 281)

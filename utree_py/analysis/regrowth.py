@@ -5,20 +5,19 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from utree_py.analysis.score_grid import split_depths
+from utree_py.cohort.preparation import PreparedCohort, adjust
+from utree_py.cohort.reading import Cohort
 from utree_py.errors import InputError
-from utree_py.inputs.cohort import Cohort
 from utree_py.inputs.covariates import Column
 from utree_py.inputs.options import FitOptions
 from utree_py.parallel import run_tasks, threads_per_task
 from utree_py.tree import routing
 from utree_py.tree.assembly import grow_tree
-from utree_py.tree.data_frames import leaves_table
-from utree_py.tree.measuring import Prepared, adjust
 from utree_py.tree.nodes import Tree
+from utree_py.tree.routing import route_cohort
 
 
 @dataclass(frozen=True)
@@ -31,9 +30,9 @@ class Regrown:
 
 
 def regrow_all(
-    tree: Tree, prepared: Prepared, options: FitOptions, count: int, share: float
+    tree: Tree, prepared: PreparedCohort, options: FitOptions, count: int, share: float
 ) -> list[Regrown]:
-    routed = prepared.route(tree, options)
+    routed = route_cohort(tree, prepared, options)
     position = np.searchsorted([node.id for node in tree.leaves], routed.leaf)
     each = replace(options, n_jobs=threads_per_task(options.n_jobs), progress=False)
     task = partial(_regrow, prepared.cohort, routed.columns, each, share, position)
@@ -63,25 +62,3 @@ def _regrow(
             best = np.maximum(best, shared / (sizes + here.size - shared))
     first = tree.nodes[0].split
     return Regrown(first.variable if first else None, split_depths(tree), tuple(best.tolist()))
-
-
-def variable_table(tree: Tree, regrown: list[Regrown]) -> pd.DataFrame:
-    names = [covariate.name for covariate in tree.covariates]
-    depths = pd.DataFrame([item.depths for item in regrown], columns=names, dtype=float)
-    table = pd.DataFrame(
-        {
-            "frequency": depths.notna().mean(),
-            "root_frequency": [np.mean([item.root == name for item in regrown]) for name in names],
-            "mean_depth": depths.mean(),
-            "in_tree": depths.columns.isin(list(split_depths(tree))),
-        }
-    )
-    return table.rename_axis("variable").sort_values("frequency", ascending=False, kind="stable")
-
-
-def subgroup_table(tree: Tree, regrown: list[Regrown], similarity: float) -> pd.DataFrame:
-    overlap = np.array([item.overlap for item in regrown])
-    table = leaves_table(tree)[["node", "rule", "n", "estimate"]].assign(
-        frequency=(overlap >= similarity).mean(axis=0), mean_jaccard=overlap.mean(axis=0)
-    )
-    return table if len(table) > 1 else table.iloc[:0]

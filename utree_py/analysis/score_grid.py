@@ -6,12 +6,12 @@ from functools import partial
 
 import pandas as pd
 
+from utree_py.cohort.preparation import PreparedCohort
 from utree_py.errors import InputError, listing
 from utree_py.inputs.options import CompareOptions, FitOptions, Options
 from utree_py.parallel import run_tasks, threads_per_task
 from utree_py.statistics.metrics import THRESHOLD_METRICS, Metric
 from utree_py.tree.assembly import grow_tree
-from utree_py.tree.measuring import Prepared
 from utree_py.tree.nodes import Tree
 
 Key = tuple[str, str]
@@ -45,7 +45,7 @@ def plan(options: CompareOptions) -> dict[Key, FitOptions]:
     return plans
 
 
-def grow_all(prepared: Prepared, plans: Mapping[Key, FitOptions]) -> dict[Key, Tree]:
+def grow_all(prepared: PreparedCohort, plans: Mapping[Key, FitOptions]) -> dict[Key, Tree]:
     shared = next(iter(plans.values()))
     threads = threads_per_task(shared.n_jobs)
     tasks = [replace(options, n_jobs=threads, progress=False) for options in plans.values()]

@@ -6,22 +6,23 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from utree_py.analysis import regrowth, score_grid
-from utree_py.analysis.held_out import Checked, Evidence, validate
-from utree_py.analysis.holding_out import check_on, hold_out
 from utree_py.analysis.score_grid import Key
+from utree_py.analysis.validation.evidence import Evidence, ValidatedTree, validate
+from utree_py.analysis.validation.holdout import hold_out, validate_on
 from utree_py.api import drawing
+from utree_py.api.frames.stability import subgroup_table, variable_table
 from utree_py.api.handle import core
 from utree_py.api.tree import UnfairnessTree, Validation
+from utree_py.cohort.preparation import adjust, prepare
+from utree_py.cohort.reading import read_cohort
 from utree_py.display.summaries import comparison_text, stability_text
 from utree_py.errors import InputError, announce
 from utree_py.files import PathLike
 from utree_py.inputs.checks import choice
-from utree_py.inputs.cohort import read_cohort
 from utree_py.inputs.frame import as_frame, with_arrays
 from utree_py.inputs.options import CompareOptions, StabilityOptions
 from utree_py.inputs.signatures import takes
 from utree_py.tree.assembly import grow_tree
-from utree_py.tree.measuring import adjust, prepare
 from utree_py.tree.nodes import Tree
 from utree_py.tree.settings import Fitted
 
@@ -76,7 +77,9 @@ class Comparison:
         prepared = adjust(read_cohort(frame, shared, scores), shared, to_grow=False)
         found = {k: validate(t, frame, prepared, options[k]) for k, t in self._chosen(None).items()}
         announce(notice for evidence in found.values() for notice in evidence.notices)
-        checks = {key: Validation(Checked(core(self.trees[key]), found[key])) for key in found}
+        checks = {
+            key: Validation(ValidatedTree(core(self.trees[key]), found[key])) for key in found
+        }
         return Comparison(self.trees, checks)
 
     def plot_heatmap(
@@ -126,7 +129,7 @@ class Comparison:
         return {key: core(check).evidence for key, check in self.validations.items()}
 
     def _repr_html_(self) -> str:
-        from utree_py.display.report.notebook import comparison_html
+        from utree_py.display.notebook import comparison_html
 
         return comparison_html(self._chosen(None), self._evidence())
 
@@ -164,7 +167,7 @@ class Stability:
     n_subsamples: int
 
     def _repr_html_(self) -> str:
-        from utree_py.display.report.notebook import stability_html
+        from utree_py.display.notebook import stability_html
 
         return stability_html(self.variables, self.subgroups, self.split_rate, self.n_subsamples)
 
@@ -201,7 +204,7 @@ def compare(data: Any, options: CompareOptions) -> Comparison:
     else:
         growing, judging = hold_out(cohort, options.holdout, options)
     grown = score_grid.grow_all(growing, plans)
-    found = {key: check_on(judging, grown[key], plans[key]) for key in plans if judging}
+    found = {key: validate_on(judging, grown[key], plans[key]) for key in plans if judging}
     announce(
         [n for tree in grown.values() for n in tree.cohort.notices]
         + [n for checked in found.values() for n in checked.evidence.notices]
@@ -237,8 +240,8 @@ def stability(data: Any, options: StabilityOptions) -> Stability:
     regrown = regrowth.regrow_all(tree, prepared, options, count, options.fraction)
     return Stability(
         tree=UnfairnessTree(Fitted.of(tree, options)),
-        variables=regrowth.variable_table(tree, regrown),
-        subgroups=regrowth.subgroup_table(tree, regrown, options.similarity),
+        variables=variable_table(tree, regrown),
+        subgroups=subgroup_table(tree, regrown, options.similarity),
         split_rate=sum(item.root is not None for item in regrown) / count,
         n_subsamples=count,
     )

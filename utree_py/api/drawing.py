@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from utree_py.analysis.distributions import Placed, place
-from utree_py.analysis.held_out import Checked
+from utree_py.analysis.distributions import RoutedRows, place
+from utree_py.analysis.validation.evidence import ValidatedTree
 from utree_py.errors import InputError, announce
 from utree_py.files import PathLike, check_writable, write_text
 from utree_py.inputs.frame import as_frame, column, find_name, with_arrays
@@ -29,8 +29,8 @@ def placed(
     fitted: Fitted,
     data: Any,
     overrides: dict[str, Any],
-    checked: Checked | None = None,
-) -> Placed:
+    checked: ValidatedTree | None = None,
+) -> RoutedRows:
     """Send rows down the tree. Of the whole table given to `audit`, take those that grew it."""
     frame, named = with_arrays(as_frame(data), overrides)
     options, found = fitted.options(named), None
@@ -54,7 +54,7 @@ def placed(
 def write_report(
     fitted: Fitted,
     path: PathLike,
-    checked: Checked | None,
+    checked: ValidatedTree | None,
     data: Any,
     title: str | None,
     overrides: dict[str, Any],

@@ -5,15 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from utree_py.analysis.holding_out import check_on, hold_out
+from utree_py.analysis.validation.holdout import hold_out, validate_on
 from utree_py.api.tree import UnfairnessTree, Validation
+from utree_py.cohort.preparation import adjust, prepare
+from utree_py.cohort.reading import read_cohort
 from utree_py.errors import InputError, announce
-from utree_py.inputs.cohort import read_cohort
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.options import Adjusting, AuditOptions, FitOptions, Options, PseudoOptions
 from utree_py.inputs.signatures import takes
 from utree_py.tree.assembly import grow_tree
-from utree_py.tree.measuring import adjust, prepare
 from utree_py.tree.settings import Fitted
 
 
@@ -137,7 +137,7 @@ def audit(data: Any, options: AuditOptions) -> Validation:
     """
     cohort = read_cohort(data, options, [options.score])
     growing, judging = hold_out(cohort, options.holdout, options)
-    checked = check_on(judging, grow_tree(growing, options), options)
+    checked = validate_on(judging, grow_tree(growing, options), options)
     announce(checked.tree.cohort.notices + checked.evidence.notices)
     return Validation(checked)
 

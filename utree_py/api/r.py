@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from utree_py.api.tree import UnfairnessTree
+from utree_py.cohort.preparation import prepare
 from utree_py.display.text import printable, wrap
 from utree_py.errors import InputError, announce, counted, listing
 from utree_py.inputs.frame import as_frame, with_arrays
@@ -18,7 +19,6 @@ from utree_py.rbridge.party import describe
 from utree_py.rbridge.refit import refit_in_r
 from utree_py.tree import routing, saved
 from utree_py.tree.assembly import grow_tree
-from utree_py.tree.measuring import prepare
 from utree_py.tree.nodes import outcome_of
 from utree_py.tree.settings import Fitted
 

@@ -5,7 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from utree_py.analysis import evaluation, reviewer
+from utree_py.analysis.estimation import evaluation
+from utree_py.analysis.review import pipeline
+from utree_py.api.frames.groups import evaluation_table
 from utree_py.api.handle import Handle
 from utree_py.api.tree import Validation
 from utree_py.errors import InputError, announce, counted, suggestion, texts
@@ -16,7 +18,7 @@ from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
 from utree_py.inputs.signatures import takes
 
 
-class Evaluation(Handle[evaluation.Evaluated]):
+class Evaluation(Handle[evaluation.EvaluationResult]):
     """The model's measures in named groups, from `evaluate`. Small counts are not withheld."""
 
     @property
@@ -25,7 +27,7 @@ class Evaluation(Handle[evaluation.Evaluated]):
 
         The whole cohort is the variable ``"all"``.
         """
-        return self._core.table.copy()
+        return evaluation_table(self._core)
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -33,7 +35,7 @@ class Evaluation(Handle[evaluation.Evaluated]):
         return texts(self._core.notices)
 
     def _repr_html_(self) -> str:
-        from utree_py.display.report.notebook import evaluation_html
+        from utree_py.display.notebook import evaluation_html
 
         return evaluation_html(self._core)
 
@@ -43,11 +45,11 @@ class Evaluation(Handle[evaluation.Evaluated]):
         return evaluation_text(self._core)
 
     def __repr__(self) -> str:
-        count = len(self._core.table) // self._core.table["metric"].nunique() - 1
+        count = len(self._core.groups) - 1
         return f"<Evaluation of {self._core.caption}: {counted(count, 'group')}>"
 
 
-class Review(Handle[reviewer.Reviewed]):
+class Review(Handle[pipeline.ReviewResult]):
     """What `review` found. ``print(review)`` gives the report's first page.
 
     Small counts are withheld from all but `evaluation` and `validations`.
@@ -75,7 +77,7 @@ class Review(Handle[reviewer.Reviewed]):
     @property
     def needs_attention(self) -> bool:
         """Whether a finding is confirmed, or the model fails as a whole."""
-        from utree_py.display.review.summary import needs_attention
+        from utree_py.analysis.review.attention import needs_attention
 
         return needs_attention(self._core)
 
@@ -114,7 +116,7 @@ class Review(Handle[reviewer.Reviewed]):
         labels
             What to call columns, as in ``{"sbp": "systolic pressure"}``.
         """
-        from utree_py.display.review.document import review_html, voice_of
+        from utree_py.display.review.document import review_html, vocabulary_of
 
         check_writable(path)
         for name, value in {"title": title, "model": model, "cohort": cohort}.items():
@@ -127,7 +129,7 @@ class Review(Handle[reviewer.Reviewed]):
             advice = suggestion(str(name), self._core.columns)
             raise InputError(f"labels names {name!r}, which is no column of the data. {advice}")
         write_text(
-            path, review_html(self._core, title, model, cohort, voice_of(self._core, labels))
+            path, review_html(self._core, title, model, cohort, vocabulary_of(self._core, labels))
         )
 
     def to_json(self) -> str:
@@ -135,7 +137,9 @@ class Review(Handle[reviewer.Reviewed]):
         from utree_py.display.review import document, listings, summary
 
         found = self._core
-        return listings.as_json(found, summary.first_page(found, document.voice_of(found)).headline)
+        return listings.as_json(
+            found, summary.first_page(found, document.vocabulary_of(found)).headline
+        )
 
     def __str__(self) -> str:
         from utree_py.display.review.document import review_text
@@ -221,6 +225,6 @@ def review(data: Any, given: ReviewOptions) -> Review:
     >>> found.needs_attention
     True
     """
-    found = reviewer.review(as_frame(data), given)
+    found = pipeline.review(as_frame(data), given)
     announce(found.notices)
     return Review(found)

@@ -9,29 +9,30 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from utree_py.analysis.distributions import split_of
-from utree_py.analysis.held_out import (
-    Checked,
-    evidence_table,
+from utree_py.analysis.power import detectable_gap
+from utree_py.analysis.validation.evidence import (
+    ValidatedTree,
     leaf_curves,
-    sensitivity_table,
     validate,
 )
-from utree_py.analysis.power import detectable_gap
-from utree_py.analysis.split_evidence import splits_table
 from utree_py.api import drawing
+from utree_py.api.frames import tree as frames
+from utree_py.api.frames.validation import evidence_table, sensitivity_table, splits_table
 from utree_py.api.handle import Handle, core
+from utree_py.cohort.preparation import prepare
 from utree_py.display import wording
 from utree_py.display.text import tree_text, validation_text
 from utree_py.errors import InputError, announce, counted, texts
 from utree_py.files import PathLike
 from utree_py.inputs.checks import choice
 from utree_py.inputs.frame import as_frame, with_arrays
-from utree_py.statistics.outcomes import Overlap
-from utree_py.tree import data_frames, routing, saved, sql
-from utree_py.tree.measuring import prepare
+from utree_py.sql import case
+from utree_py.sql.dialects import DialectName
+from utree_py.statistics.adjustment.outcomes import Overlap
+from utree_py.statistics.arrays import or_nan
+from utree_py.tree import routing, saved
 from utree_py.tree.nodes import Settings, Tree
 from utree_py.tree.settings import Fitted
-from utree_py.tree.sql_dialects import DialectName
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,22 +94,22 @@ class UnfairnessTree(Handle[Fitted]):
 
     def leaves(self) -> pd.DataFrame:
         """One row for each subgroup: its rule, size, estimate and why it was not split."""
-        return data_frames.leaves_table(self._tree)
+        return frames.leaves_table(self._tree)
 
     def splits(self) -> pd.DataFrame:
         """One row for each split: its variable, exact cut, side for missing values, and test."""
-        return data_frames.splits_table(self._tree)
+        return frames.splits_table(self._tree)
 
     def tests(self, node: int = 1) -> pd.DataFrame:
         """The test of each covariate at a node, with the number of draws behind its p-value."""
-        return data_frames.tests_table(self._tree, node)
+        return frames.tests_table(self._tree, node)
 
     def performance(self) -> pd.DataFrame:
         """Model-wide AUC, calibration intercept and slope, with 95% intervals.
 
         As in the paper, these use the observed outcomes even when there is a treatment.
         """
-        return data_frames.performance_table(self._tree.cohort.performance)
+        return frames.performance_table(self._tree.cohort.performance)
 
     def detectable(self, *, share: float = 0.5, power: float = 0.8) -> float:
         """The smallest gap between a subgroup and the rest that the root test detects with `power`.
@@ -117,7 +118,7 @@ class UnfairnessTree(Handle[Fitted]):
         observed/expected for calibration, and otherwise in the metric. NaN if nothing was tested,
         the subgroup would be smaller than ``min_leaf``, or no possible gap would do.
         """
-        return data_frames.or_nan(detectable_gap(self._tree, share, power))
+        return or_nan(detectable_gap(self._tree, share, power))
 
     def apply(self, data: Any) -> NDArray[np.int64]:
         """The leaf of each row, in order. Only the columns that the tree splits on are needed."""
@@ -127,9 +128,7 @@ class UnfairnessTree(Handle[Fitted]):
 
     def predict(self, data: Any) -> NDArray[np.float64]:
         """The discovery estimate of each row's leaf."""
-        estimates = [
-            data_frames.or_nan(self._tree.estimate(node.summary)) for node in self._tree.nodes
-        ]
+        estimates = [or_nan(self._tree.estimate(node.summary)) for node in self._tree.nodes]
         return np.array(estimates)[self.apply(data) - 1]
 
     def validate(self, held_out: Any, **overrides: Any) -> "Validation":
@@ -152,7 +151,7 @@ class UnfairnessTree(Handle[Fitted]):
         options = self._core.options(named)
         evidence = validate(self._tree, frame, prepare(frame, options, to_grow=False), options)
         announce(evidence.notices)
-        return Validation(Checked(self._core, evidence))
+        return Validation(ValidatedTree(self._core, evidence))
 
     def to_partykit(self, data: Any = None) -> Any:
         """The tree as an R ``party`` of class ``utree``, through rpy2. It prints as in partykit.
@@ -240,7 +239,7 @@ class UnfairnessTree(Handle[Fitted]):
         from utree_py.display.figures.calibration import draw_calibration
 
         target, rows = drawing.target(path, ax), drawing.placed(self._core, data, overrides)
-        curves = leaf_curves(rows.routed, rows.measures)
+        curves = leaf_curves(rows.routed, rows.measures, rows.seen)
         return draw_calibration(rows.routed.tree, curves, wording.source_of(rows), target)
 
     def report(
@@ -269,7 +268,7 @@ class UnfairnessTree(Handle[Fitted]):
         """
         drawing.write_report(self._core, path, self._own(validation), data, title, overrides)
 
-    def _own(self, validation: "Validation | None") -> Checked | None:
+    def _own(self, validation: "Validation | None") -> ValidatedTree | None:
         if validation is None:
             return None
         if not isinstance(validation, Validation):
@@ -285,7 +284,7 @@ class UnfairnessTree(Handle[Fitted]):
         return core(validation)
 
     def _repr_html_(self) -> str:
-        from utree_py.display.report.notebook import tree_html
+        from utree_py.display.notebook import tree_html
 
         return tree_html(self._tree)
 
@@ -293,10 +292,10 @@ class UnfairnessTree(Handle[Fitted]):
         """A SQL CASE expression that gives the same leaf ids as `apply`.
 
         `dialect` is "sqlite", "postgresql", "duckdb" or "sqlserver". The expression stops the query
-        if a column is absent or stored in a way that it cannot read. docs/sql.md lists the ways,
+        if a column is absent or stored in a way that it cannot read. docs/case.md lists the ways,
         and the respellings of levels that only `apply` matches.
         """
-        return sql.case_expression(self._tree, dialect)
+        return case.case_expression(self._tree, dialect)
 
     def to_json(self) -> str:
         """The document that `save` writes."""
@@ -335,7 +334,7 @@ class UnfairnessTree(Handle[Fitted]):
         Handle.__init__(self, Fitted(saved.from_json(state[0]), state[1]))
 
 
-class Validation(Handle[Checked]):
+class Validation(Handle[ValidatedTree]):
     """A tree's leaves on held-out rows, from `UnfairnessTree.validate` or `audit`.
 
     It holds summaries only. ``print(check)`` says which subgroups are confirmed.
@@ -395,7 +394,7 @@ class Validation(Handle[Checked]):
 
     def performance(self) -> pd.DataFrame:
         """Model-wide AUC, calibration intercept and slope on the held-out observed outcomes."""
-        return data_frames.performance_table(self._core.evidence.performance)
+        return frames.performance_table(self._core.evidence.performance)
 
     def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw each leaf's discovery estimate beside its held-out estimate and interval.
@@ -431,7 +430,7 @@ class Validation(Handle[Checked]):
         drawing.write_report(self._core.fitted, path, self._core, data, title, overrides)
 
     def _repr_html_(self) -> str:
-        from utree_py.display.report.notebook import validation_html
+        from utree_py.display.notebook import validation_html
 
         return validation_html(self._core.evidence)
 

@@ -10,9 +10,9 @@ from utree_py.cli.flags import arguments
 from utree_py.cli.outputs import TABLES, check_outputs, notices_in_print, put_out
 from utree_py.cli.reading import read
 from utree_py.cli.scheduler import scheduler
+from utree_py.datafiles.writer import write_table
 from utree_py.errors import InputError, warn
 from utree_py.files import PICTURES, print_exactly
-from utree_py.inputs.files import write_table
 from utree_py.inputs.options import AuditOptions, CompareOptions, FitOptions, StabilityOptions
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from utree_py.datafiles.writer import write_table
 from utree_py.errors import InputError, UtreeWarning
 from utree_py.files import check_writable
-from utree_py.inputs.files import write_table
 
 TABLES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".parquet")
 

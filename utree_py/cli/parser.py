@@ -6,10 +6,10 @@ from typing import Any
 
 from utree_py._version import __version__
 from utree_py.cli import flags
+from utree_py.datafiles.options import ReaderOptions
 from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
 from utree_py.inputs.options import CompareOptions, FitOptions, Options, StabilityOptions
-from utree_py.inputs.reader_options import ReaderOptions
-from utree_py.tree.sql_dialects import DIALECTS
+from utree_py.sql.dialects import DIALECTS
 
 _FILE = "CSV, TSV, xlsx, Parquet, SAS, Stata, SPSS, rds or rda; - is standard input"
 _TREE = "a tree saved by `utree fit --save`, Python or R"

@@ -7,7 +7,7 @@ import pandas as pd
 import utree_py as ut
 from utree_py.api.handle import core
 from utree_py.cli.flags import arguments
-from utree_py.inputs.reader_options import ReaderOptions
+from utree_py.datafiles.options import ReaderOptions
 
 
 def read(args: Namespace, tree: ut.UnfairnessTree | None = None) -> pd.DataFrame:

@@ -7,9 +7,9 @@ import utree_py as ut
 from utree_py.cli.flags import arguments, pair
 from utree_py.cli.outputs import TABLES, check_outputs, notices_in_print, put_out
 from utree_py.cli.reading import read
+from utree_py.datafiles.writer import write_table
 from utree_py.errors import InputError
 from utree_py.files import write_text
-from utree_py.inputs.files import write_table
 from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
 from utree_py.simulation import hospital
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
-from utree_py.analysis.held_out import Evidence
+from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display import wording
+from utree_py.rules.text import PLAIN, Notation
+from utree_py.statistics.summary import Summary
 from utree_py.tree import rules
-from utree_py.tree.nodes import Settings, Summary, Tree, metric_of
+from utree_py.tree.nodes import Settings, Tree, metric_of
 
 WORSE = "worse than comparable patients"
 MOST_LEVELS = 12
@@ -22,7 +24,9 @@ def ratio_name(settings: Settings) -> str:
     return "observed/expected" if metric_of(settings).is_gap else wording.metric_label(settings)
 
 
-def leaf_contrasts(tree: Tree, evidence: Evidence | None = None) -> dict[int, str]:
+def leaf_contrasts(
+    tree: Tree, evidence: Evidence | None = None, notation: Notation = PLAIN
+) -> dict[int, str]:
     """By node, with the nearest split first. With `evidence`, the values are held-out ones."""
     paths, splits = tree.paths(), {x.node: x for x in evidence.splits} if evidence else {}
     parts: dict[int, list[str]] = {}
@@ -33,25 +37,25 @@ def leaf_contrasts(tree: Tree, evidence: Evidence | None = None) -> dict[int, st
             way = {own: " worse", other.id: " better"}.get(held.worse_side or 0, "")
             verdict = f" (confirmed{way})" if held.confirmed else " (not confirmed)"
         first, second = (ratio_text(tree.settings, side) for side in sides)
-        condition = rules.rule(tree, paths[own][-1:], most_levels=MOST_LEVELS)
+        condition = rules.rule(tree, paths[own][-1:], notation.up_to(MOST_LEVELS))
         parts[own] = [f"{condition}, {first} against {second}{verdict}", *parts.get(parent.id, ())]
     lead = f"{wording.capital(ratio_name(tree.settings))} against the other side of each split"
     return {number: f"{lead}: {'; '.join(own)}" for number, own in parts.items()}
 
 
-def confirmed_splits(evidence: Evidence) -> Iterator[str]:
+def confirmed_splits(evidence: Evidence, notation: Notation = PLAIN) -> Iterator[str]:
     """A sentence for each, from the worse side if there is one."""
-    tree, paths = evidence.tree, evidence.tree.paths()
+    tree, paths, notation = evidence.tree, evidence.tree.paths(), notation.up_to(MOST_LEVELS)
     for item in evidence.splits:
         if not item.confirmed:
             continue
         k = int(item.worse_side == item.children[1])
         path = paths[item.children[k]]
-        above, own = (rules.rule(tree, x, most_levels=MOST_LEVELS) for x in (path[:-1], path[-1:]))
+        above, own = (rules.rule(tree, x, notation) for x in (path[:-1], path[-1:]))
         first, second = (ratio_text(tree.settings, item.summaries[j]) for j in (k, 1 - k))
         yield (
             f"Among {above}, the {ratio_name(tree.settings)} is {first} for {own}, against "
-            f"{second} for {rules.other_side(tree, path, MOST_LEVELS)}."
+            f"{second} for {rules.other_side(tree, path, notation)}."
         )
 
 

@@ -1,71 +1,67 @@
 """An evaluation of named groups, as text and for a notebook."""
 
-import pandas as pd
+from collections.abc import Iterator
 
-from utree_py.analysis.evaluation import LABELS, PROPORTIONS, Evaluated
-from utree_py.analysis.groups import ALL
-from utree_py.display import text
-from utree_py.display.review import phrases
+from utree_py.analysis.estimation import caveats
+from utree_py.analysis.estimation.evaluation import EvaluationResult, GroupEstimates
+from utree_py.analysis.estimation.measures import MEASURES
+from utree_py.display import numbers, text
 from utree_py.display.wording import baseline_text, capital, series
 from utree_py.errors import texts
+from utree_py.rules.conditions import Range, Rule
+from utree_py.rules.text import rule_text
 
 
-def blocks(found: Evaluated) -> dict[str, pd.DataFrame]:
-    """A table of words for each metric."""
-    result = {}
-    for metric, rows in found.table.groupby("metric", sort=False):
-        name = str(metric)
-        result[capital(LABELS[name])] = pd.DataFrame(
-            {
-                "Group": _group_name(x["variable"], x["group"]),
-                "Rows": f"{x['n']:,}",
-                **({"Effective": f"{x['effective_n']:,.0f}"} if "effective_n" in x else {}),
-                "Denominator": f"{x['denominator']:,.0f}",
-                "Estimate": phrases.with_interval(name, x["estimate"], x["lower"], x["upper"]),
-                "Less the reference" + ", in points" * (name in PROPORTIONS): "reference"
-                if x["group"] == x["reference"]
-                else phrases.change_with_interval(
-                    name, x["difference"], x["difference_lower"], x["difference_upper"]
-                ),
-            }
-            for x in rows.to_dict("records")
-        )
-    return result
+def blocks(found: EvaluationResult) -> dict[str, list[list[tuple[str, str]]]]:
+    """For each measure, a row of headings and words for each group."""
+    return {
+        capital(MEASURES[name].label): [list(_cells(group, name)) for group in found.groups]
+        for name in found.everyone.estimates
+    }
 
 
-def _group_name(variable: str, group: str) -> str:
-    if variable == group:
-        return "all rows" if group == ALL else group
-    return (
-        group
-        if group.startswith(f"{variable} ") or f" {variable} " in group
-        else f"{variable}: {group}"
-    )
+def _cells(group: GroupEstimates, name: str) -> Iterator[tuple[str, str]]:
+    yield "Group", _group_name(group)
+    yield "Rows", f"{group.n:,}"
+    if group.effective_n is not None:
+        yield "Effective", f"{group.effective_n:,.0f}"
+    yield "Denominator", f"{group.estimates[name].denominator:,.0f}"
+    yield "Estimate", numbers.with_interval(name, group.estimates[name])
+    difference = "reference" * (group.reference is not None)
+    if name in group.differences:
+        difference = numbers.change_with_interval(name, group.differences[name])
+    yield "Less the reference" + ", in points" * numbers.in_percent(name), difference
 
 
-def notes(found: Evaluated) -> list[str]:
+def _group_name(group: GroupEstimates) -> str:
+    """A level needs its column's name before it. A range or a rule has that already."""
+    rule = group.rule
+    if rule == Rule():
+        return rule_text(rule)
+    is_range = len(group.columns) == 1 and isinstance(rule.conditions[0].values, Range)
+    is_rule = bool(rule.title) and not rule.is_complement
+    return group.name if is_range or is_rule else f"{group.grouping}: {group.name}"
+
+
+def notes(found: EvaluationResult) -> list[str]:
     adjusted = f'Adjusted for {found.outcome.adjusted_for}: "observed" estimates the '
+    reasons: dict[str, list[str]] = {}
+    for group in found.groups:
+        if group.caveat:
+            reasons.setdefault(caveats.reason(group.caveat), []).append(_group_name(group))
     return [
         "In brackets are 95% intervals. They do not allow for the number of groups and metrics.",
         *[f"{adjusted}{found.outcome.meaning}."] * bool(found.outcome.meaning),
-        *_doubts(found.table),
+        *(f"For {series(names, 12, '; ')}, {reason}." for reason, names in reasons.items()),
         *texts(found.notices),
         *filter(None, [baseline_text(found.baseline)] * bool(found.outcome.meaning)),
     ]
 
 
-def _doubts(table: pd.DataFrame) -> list[str]:
-    noted = table[table["note"] != ""].drop_duplicates(["variable", "group"])
-    return [
-        f"For {series([*map(_group_name, rows['variable'], rows['group'])], 12, '; ')}, {note}."
-        for note, rows in noted.groupby("note", sort=False)
-    ]
-
-
-def evaluation_text(found: Evaluated) -> str:
+def evaluation_text(found: EvaluationResult) -> str:
     parts = [[f"Evaluation of {found.caption}"]]
-    for title, table in blocks(found).items():
-        cells = [list(table.columns), *table.to_numpy().tolist()]
+    for title, rows in blocks(found).items():
+        cells = [[heading for heading, _ in rows[0]], *([x for _, x in row] for row in rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         sides = f"<{'>' * (len(widths) - 3)}<<"
         lines = (

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from utree_py.analysis.held_out import Evidence
 from utree_py.analysis.score_grid import Key, depth_table
+from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display.text import join_blocks, note_lines, wrap
 from utree_py.display.wording import method_text, size_text
 from utree_py.errors import counted

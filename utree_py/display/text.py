@@ -4,10 +4,11 @@ import math
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
 
-from utree_py.analysis import verdicts
-from utree_py.analysis.held_out import Evidence, LeafEvidence
+from utree_py.analysis.validation import verdicts
+from utree_py.analysis.validation.evidence import Evidence, LeafEvidence
 from utree_py.display import contrasts, wording
 from utree_py.errors import counted, texts
+from utree_py.rules.text import PLAIN
 from utree_py.tree import rules
 from utree_py.tree.nodes import Node, Tree, outcome_of
 
@@ -64,7 +65,7 @@ def _heading(tree: Tree) -> Iterator[str]:
     )
     if cohort.overlap is not None:
         yield f"Overlap: {wording.overlap_text(cohort.overlap)}"
-    yield wording.model_wide_text(tree).removesuffix(".")
+    yield wording.model_wide_text(tree, end="")
 
 
 def _outline(tree: Tree) -> Iterator[str]:
@@ -73,7 +74,7 @@ def _outline(tree: Tree) -> Iterator[str]:
         stem = "".join("|  " if step.side == "left" else "   " for step in path[:-1])
         if path:
             stem += "|- " if path[-1].side == "left" else "`- "
-        condition = rules.rule(tree, path[-1:], most_levels=contrasts.MOST_LEVELS)
+        condition = rules.rule(tree, path[-1:], PLAIN.up_to(contrasts.MOST_LEVELS))
         line = (
             f"{stem}[{node.id}] {condition} (n = {wording.size_text(tree.settings, node.summary)})"
         )
@@ -113,7 +114,7 @@ def validation_text(evidence: Evidence) -> str:
     heading = [
         f"Held-out validation on {wording.size_text(settings, evidence.overall, 'row')}",
         *filter(None, [wording.follow_up_text(evidence.follow_up)]),
-        wording.model_wide_text(held_out).removesuffix("."),
+        wording.model_wide_text(held_out, end=""),
     ]
     if len(tree.nodes) == 1:
         heading.append(

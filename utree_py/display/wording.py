@@ -3,16 +3,19 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from utree_py.analysis.distributions import Placed
-from utree_py.analysis.held_out import LeafEvidence
+from utree_py.analysis.distributions import RoutedRows
 from utree_py.analysis.power import detectable_gap
-from utree_py.analysis.verdicts import differs_for_the_better
+from utree_py.analysis.validation.evidence import LeafEvidence
+from utree_py.analysis.validation.verdicts import differs_for_the_better
+from utree_py.cohort.notices import unit_name
 from utree_py.errors import counted, listing
-from utree_py.statistics.outcomes import FollowUp, Overlap
-from utree_py.statistics.pseudo import EXTREME_PROPENSITY
+from utree_py.rules.text import PLAIN, TYPESET, Notation
+from utree_py.statistics.adjustment.outcomes import FollowUp, Overlap
+from utree_py.statistics.adjustment.treatment import EXTREME_PROPENSITY
+from utree_py.statistics.summary import Summary
 from utree_py.tree import rules
-from utree_py.tree.cautions import leaf_caution, unit_name
-from utree_py.tree.nodes import CovariateTest, Settings, Summary, Tree, metric_of
+from utree_py.tree.nodes import CovariateTest, Settings, Tree, metric_of, statistic_of
+from utree_py.tree.notices import leaf_caution
 
 CONFIRMED_MEANS = (
     "Confirmed means that held-out rows also differ from the model as a whole in the direction "
@@ -37,11 +40,6 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def typeset(text: str) -> str:
-    """Comparisons as they are printed, for figures and pages."""
-    return text.replace(" <= ", " ≤ ").replace(" >= ", " ≥ ")
-
-
 def series(items: Sequence[str], most: int = 99, separator: str = ", ") -> str:
     shown = [*items[: most - 1], f"{len(items) - most + 1} more"] if len(items) > most else items
     joint = " and " if separator == ", " else f"{separator}and "
@@ -63,29 +61,28 @@ def baseline_text(names: Sequence[str], most: int = 40) -> str | None:
 
 
 def method_text(settings: Settings) -> str:
-    return "scan" if settings.statistic == "scan" else f"{settings.null} null"
+    return settings.statistic if statistic_of(settings).has_own_null else f"{settings.null} null"
 
 
 def p_values_text(settings: Settings) -> str:
-    is_scan = settings.statistic == "scan"
-    return "p-values that allow for the search" if is_scan else "Bonferroni-adjusted p-values"
+    return statistic_of(settings).p_values
 
 
 def searched_names(tree: Tree) -> list[str]:
     """The scan's score is no covariate of the user's, though a tree may split on it."""
-    score = tree.settings.score if tree.settings.statistic == "scan" else None
+    score = tree.settings.score if statistic_of(tree.settings).uses_risks else None
     return [covariate.name for covariate in tree.covariates if covariate.name != score]
 
 
 def leaf_rules(tree: Tree, *, most_levels: int | None = None) -> dict[int, str]:
     return {
-        node.id: typeset(rules.rule(tree, path, most_levels=most_levels))
+        node.id: rules.rule(tree, path, TYPESET.up_to(most_levels))
         for node, path in tree.walk()
         if node.split is None
     }
 
 
-def source_of(placed: Placed) -> str:
+def source_of(placed: RoutedRows) -> str:
     if placed.grew_tree:
         return "the discovery rows"
     return f"the {counted(placed.measures.y.size, 'row')} given"
@@ -95,12 +92,16 @@ def percent(value: float | None) -> str:
     """A proportion, with a second decimal when it is small."""
     if value is None or math.isnan(value):
         return "undefined"
-    return f"{100 * value:.{2 if 0 < abs(value) < 0.01 else 1}f}%"
+    return f"{hundredths(value)}%"
+
+
+def hundredths(value: float) -> str:
+    return f"{100 * value:.{2 if 0 < abs(value) < 0.01 else 1}f}"
 
 
 def points(difference: float) -> str:
     """The size of a difference between proportions, in percentage points."""
-    return percent(abs(difference)).replace("%", " points")
+    return f"{hundredths(abs(difference))} points"
 
 
 def metric_value(settings: Settings, value: float | None) -> str:
@@ -117,17 +118,29 @@ def estimate_text(settings: Settings, value: float | None) -> str:
     return metric_value(settings, value)
 
 
-def p_text(test: CovariateTest) -> str:
-    """The adjusted p-value; a bound, rounded up, when no resample reached the statistic."""
+def p_text(test: CovariateTest, notation: Notation = PLAIN) -> str:
+    return "p {} {}".format(*resampled_p(test, notation))
+
+
+def resampled_p(test: CovariateTest, notation: Notation) -> tuple[str, str]:
+    """A sign and the adjusted p-value; a bound, rounded up, if no resample was as large."""
     if not test.at_floor:
-        return f"p = {test.p_adjusted:.{3 if 0.04 < test.p_adjusted < 0.06 else 2}g}"
+        return "=", _p_digits(test.p_adjusted)
     unit = 10.0 ** (math.floor(math.log10(test.p_adjusted)) - 1)
-    return f"p <= {math.ceil(test.p_adjusted / unit - 1e-9) * unit:.2g}"
+    return notation.at_most, f"{math.ceil(test.p_adjusted / unit - 1e-9) * unit:.2g}"
 
 
 def p_value_text(p: float) -> str:
-    """A p-value from a formula, whose far tail deserves no digits."""
-    return "p < 0.001" if p < 0.001 else f"p = {p:.{3 if 0.04 < p < 0.06 else 2}g}"
+    return "p {} {}".format(*formula_p(p))
+
+
+def formula_p(p: float) -> tuple[str, str]:
+    """A sign and a p-value from a formula, whose far tail deserves no digits."""
+    return ("<", "0.001") if p < 0.001 else ("=", _p_digits(p))
+
+
+def _p_digits(p: float) -> str:
+    return f"{p:.{3 if 0.04 < p < 0.06 else 2}g}"
 
 
 def interval_text(settings: Settings, leaf: LeafEvidence) -> str:
@@ -241,15 +254,15 @@ def confirmed_note(settings: Settings, leaves: Iterable[LeafEvidence]) -> str:
     return f"{CONFIRMED_MEANS} A star marks where the model does better."
 
 
-def model_wide_text(tree: Tree) -> str:
+def model_wide_text(tree: Tree, rows: str = "", end: str = ".") -> str:
     overall = tree.cohort.overall
-    text = f"Model-wide: {risks(tree.settings, overall)}; {direction(tree, overall)}."
-    if (line := tree.cohort.recalibration) is None:
-        return text
-    return (
-        f"{text} As given, the score needed the intercept {line.intercept:z.2f} and the slope "
-        f"{line.slope:.2f}, where 0 and 1 are right."
-    )
+    text = f"Model-wide{rows}: {risks(tree.settings, overall)}; {direction(tree, overall)}"
+    if (line := tree.cohort.recalibration) is not None:
+        text += (
+            f". As given, the score needed the intercept {line.intercept:z.2f} and the slope "
+            f"{line.slope:.2f}, where 0 and 1 are right"
+        )
+    return text + end
 
 
 def overlap_text(overlap: Overlap) -> str:
@@ -263,7 +276,7 @@ def overlap_text(overlap: Overlap) -> str:
     return text + "."
 
 
-def no_split_text(tree: Tree) -> str:
+def no_split_text(tree: Tree, notation: Notation = PLAIN) -> str:
     """What a tree without a split does and does not show."""
     root, label = tree.nodes[0], metric_label(tree.settings)
     if root.stop_reason != "not_significant" or (best := root.chosen_test) is None:
@@ -272,8 +285,8 @@ def no_split_text(tree: Tree) -> str:
     text = (
         f"No evidence of differential performance: {label} does not differ detectably over the "
         f"{counted(len(root.tests), 'covariate')} tested (closest: "
-        f"{best.candidate or best.variable}, adjusted {p_text(best)}). This is not proof that the "
-        "model does equally well for everyone."
+        f"{best.candidate or best.variable}, adjusted {p_text(best, notation)}). This is not "
+        "proof that the model does equally well for everyone."
     )
     return f"{text} {detectable_text(tree)}"
 
@@ -334,7 +347,7 @@ def caveats(tree: Tree, *, is_checked: bool = False) -> list[str]:
             "These are discovery estimates, from the data that chose the subgroups, so they "
             "overstate the differences. Confirm them on held-out data."
         )
-    if tree.settings.statistic == "scan" and len(tree.nodes) > 3:
+    if statistic_of(tree.settings).pairs_conditions and len(tree.nodes) > 3:
         found.append(
             "Where a subgroup has two conditions, its two splits share one test and one p-value."
         )

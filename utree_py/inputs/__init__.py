@@ -1,1 +1,1 @@
-"""Files to DataFrames, and DataFrames to checked, typed arrays."""
+"""Options, and a table's columns as checked, typed arrays."""

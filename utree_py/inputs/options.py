@@ -24,9 +24,9 @@ from utree_py.inputs.checks import (
     whole,
 )
 from utree_py.statistics.metrics import METRICS, THRESHOLD_METRICS, Metric, define
+from utree_py.statistics.node_statistics import STATISTICS
 
 NULL_NAMES = ("stratified", "permutation")
-STATISTICS = ("ks", "scan")
 SUPPLIED = {"propensity": "propensity_model", "untreated_risk": "outcome_model"}
 """Predictions that can be given, and the model that each replaces."""
 Group = Literal[
@@ -270,8 +270,10 @@ class Options(Adjusting, Recorded):
                 "the permutation null exchanges single rows, which rows in clusters or with "
                 "sampling weights do not allow. Leave null= (--null) out."
             )
-        if self.null == "permutation" and self.statistic == "scan":
-            raise InputError("the scan has a null of its own. Leave null= (--null) out.")
+        if self.null == "permutation" and STATISTICS[self.statistic].has_own_null:
+            raise InputError(
+                f"the {self.statistic} has a null of its own. Leave null= (--null) out."
+            )
 
     @property
     def needs_risks(self) -> bool:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from utree_py.rbridge.refit import Refit
 from utree_py.statistics.arrays import Ints
+from utree_py.statistics.summary import Summary
 from utree_py.tree import rules
-from utree_py.tree.nodes import Node, Step, Summary, Tree
+from utree_py.tree.nodes import Node, Step, Tree
 
 STATISTIC_TOLERANCE = 1e-8
 OUTCOME_TOLERANCE = 1e-6  # for pseudo-outcomes, and what is made of them without being normalised

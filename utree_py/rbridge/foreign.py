@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from utree_py import limits
+from utree_py.cohort.preparation import prepare
 from utree_py.errors import InputError, Notice, counted, listing
 from utree_py.inputs.covariates import BOOLEAN_LEVELS, Column, Covariate, Kind
 from utree_py.inputs.frame import as_frame, column
@@ -16,8 +17,8 @@ from utree_py.inputs.options import FitOptions
 from utree_py.inputs.values import number_as_written
 from utree_py.rules.text import digits_for
 from utree_py.statistics.arrays import Rows
+from utree_py.statistics.summary import MetricRows
 from utree_py.tree.assembly import assemble
-from utree_py.tree.measuring import Measures, prepare
 from utree_py.tree.nodes import Node, Side, Split, Tree
 from utree_py.tree.routing import goes_left
 
@@ -83,7 +84,7 @@ def _covariate(item: Item) -> Covariate:
 class _Importer:
     """Copies nodes in preorder, and measures each on the rows that reach it."""
 
-    def __init__(self, items: dict[int, Item], columns: dict[str, Column], measures: Measures):
+    def __init__(self, items: dict[int, Item], columns: dict[str, Column], measures: MetricRows):
         self._items, self._columns, self._measures = items, columns, measures
         self.nodes: list[Node] = []
         self.notices: list[str] = []

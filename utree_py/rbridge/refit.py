@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from utree_py.inputs.cohort import ROLES
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.cohort.reading import ROLES
 from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.options import SUPPLIED, FitOptions, Recorded, declared
 from utree_py.rbridge import session
 from utree_py.statistics.arrays import Floats, Ints
 from utree_py.statistics.metrics import Metric
-from utree_py.statistics.null import Null
-from utree_py.statistics.simulated import Simulated
+from utree_py.statistics.node_statistics import STATISTICS
+from utree_py.statistics.resampling.null import Null
+from utree_py.statistics.resampling.parametric import Simulated
+from utree_py.statistics.summary import MetricRows
 from utree_py.tree import saved
-from utree_py.tree.measuring import Measures, Prepared
 from utree_py.tree.nodes import Tree
 
 
@@ -35,25 +37,24 @@ class Refit:
 class _Draws:
     """Python's resamples for the node that R is at, a few at a time."""
 
-    def __init__(self, measures: Measures, options: FitOptions) -> None:
+    def __init__(self, measures: MetricRows, options: FitOptions) -> None:
         self._measures, self._options = measures, options
         self._null: Null | Simulated | None = None
 
     def __call__(self, path: Floats, rows: Ints, first: Floats, count: Floats) -> Ints:
-        from utree_py.statistics.distance import NULLS
-        from utree_py.statistics.scan_null import scan_null
         from utree_py.tree.growth import node_seed
 
         if self._null is None or first[0] == 0:
             node, seed = self._measures.take(rows - 1), node_seed(self._options.seed, int(path[0]))
-            if self._options.statistic == "scan":
-                self._null = scan_null(node.tested or node.weights, node.sampling, seed)[0]
-            else:
-                self._null = NULLS[self._options.null](node.weights, node.sampling, seed)
+            null_of, weights = (
+                STATISTICS[self._options.statistic].null_of,
+                node.tested or node.weights,
+            )
+            self._null = null_of(self._options.null, weights, node.sampling, seed)
         return self._null.donors(int(first[0]), int(count[0])).astype(np.int32, copy=False)
 
 
-def refit_in_r(prepared: Prepared, options: FitOptions) -> Refit:
+def refit_in_r(prepared: PreparedCohort, options: FitOptions) -> Refit:
     cohort = prepared.cohort
     columns = {c.covariate.name: c for c in (*cohort.covariates, *cohort.confounders)}
     named = {role: getattr(options, role) for role in ROLES if role in cohort.values}

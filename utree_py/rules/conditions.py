@@ -3,8 +3,10 @@
 Values are coded as in a `Column`: numbers, seconds, days, or positions among the levels.
 """
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -23,8 +25,17 @@ class Bound:
     digits: int = ALL_DIGITS
 
 
+class _Values(ABC):
+    @abstractmethod
+    def holds(self, x: Floats) -> Flags:
+        """Which of these coded values are meant. A missing one never is."""
+
+    def among(self, levels: Sequence[str]) -> list[str]:
+        return list(compress(levels, self.holds(np.arange(len(levels), dtype=float))))
+
+
 @dataclass(frozen=True)
-class Range:
+class Range(_Values):
     """The values between two bounds. Without either, it is every value."""
 
     low: Bound | None = None
@@ -40,7 +51,7 @@ class Range:
 
 
 @dataclass(frozen=True)
-class Among:
+class Among(_Values):
     """These values or, if it `is_negated`, every other."""
 
     values: tuple[float, ...] = ()

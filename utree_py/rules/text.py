@@ -1,8 +1,10 @@
 """A rule in the notation that `parsing` reads back, such as "60 < age <= 75 and sex = female"."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Context, Decimal
+from functools import partial
 
 from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.times import date_text, duration_text
@@ -12,16 +14,35 @@ from utree_py.rules.conditions import ALL_DIGITS, USUAL_DIGITS, Among, Bound, Co
 EVERYONE_ELSE = "everyone else"
 
 
-def rule_text(
-    rule: Rule, *, most_levels: int | None = None, labels: Mapping[str, str] | None = None
-) -> str:
-    """A rule's title, if it has one. `labels` replace the names of columns."""
+@dataclass(frozen=True)
+class Notation:
+    """How to write a rule. The default is the one that can be read back.
+
+    `name` and `level` say what to write for a column's name and for one of its levels. Beyond
+    `most_levels`, a set is cut short with `more`.
+    """
+
+    at_most: str = "<="
+    at_least: str = ">="
+    name: Callable[[str], str] = str
+    level: Callable[[Covariate, str], str] = lambda _, text: level_text(text)
+    most_levels: int | None = None
+    more: str = ", ... {} more"
+
+    def up_to(self, most_levels: int | None) -> "Notation":
+        return replace(self, most_levels=most_levels)
+
+
+PLAIN, TYPESET = Notation(), Notation("≤", "≥")
+
+
+def rule_text(rule: Rule, notation: Notation = PLAIN) -> str:
+    """A rule's title, if it has one."""
     if rule.is_complement:
         return EVERYONE_ELSE
     parts = []
     for condition in () if rule.title else rule.conditions:
-        name = condition.covariate.name
-        text = condition_text(condition, (labels or {}).get(name, name), most_levels)
+        text = condition_text(condition, notation)
         needs_brackets = len(rule.conditions) > 1 and has_two_parts(condition)
         parts.append(f"({text})" if needs_brackets else text)
     return rule.title or " and ".join(parts) or "all rows"
@@ -32,48 +53,45 @@ def has_two_parts(condition: Condition) -> bool:
     return condition.or_missing and condition.values != Among()
 
 
-def condition_text(condition: Condition, name: str, most_levels: int | None = None) -> str:
+def condition_text(condition: Condition, notation: Notation = PLAIN) -> str:
     covariate, values = condition.covariate, condition.values
+    name = notation.name(covariate.name)
     if values == Among():
         return f"{name} is missing"
     if values == Range():
         text = f"{name} is not missing"
     elif isinstance(values, Range):
-        text = _range_text(covariate, values, name)
-    elif len(values.values) == 1:
-        text = (
-            f"{name} {'!=' if values.is_negated else '='} {value_text(covariate, values.values[0])}"
-        )
+        text = _range_text(covariate, values, name, notation)
     else:
-        shown = [value_text(covariate, x) for x in values.values[:most_levels]]
-        if len(shown) < len(values.values):
-            shown.append(f"... {len(values.values) - len(shown)} more")
-        text = f"{name} in {{{', '.join(shown)}}}"
+        shown = [value_text(covariate, x, notation) for x in values.values[: notation.most_levels]]
+        others = len(values.values) - len(shown)
+        text = f"{name} in {{{', '.join(shown)}{notation.more.format(others) * bool(others)}}}"
+        if len(values.values) == 1:
+            text = f"{name} {'!=' if values.is_negated else '='} {shown[0]}"
     return f"{text} or missing" if condition.or_missing else text
 
 
-def _range_text(covariate: Covariate, values: Range, name: str) -> str:
-    low, high = values.low, values.high
+def _range_text(covariate: Covariate, values: Range, name: str, notation: Notation) -> str:
+    def less(bound: Bound) -> str:
+        return notation.at_most if bound.is_closed else "<"
+
+    low, high, text = values.low, values.high, partial(bound_text, covariate, notation=notation)
     if low is not None and high is None:
-        return f"{name} {'>=' if low.is_closed else '>'} {bound_text(covariate, low)}"
-    start = "" if low is None else f"{bound_text(covariate, low)} {_less(low)} "
-    return start + name + ("" if high is None else f" {_less(high)} {bound_text(covariate, high)}")
+        return f"{name} {notation.at_least if low.is_closed else '>'} {text(low)}"
+    start = "" if low is None else f"{text(low)} {less(low)} "
+    return start + name + ("" if high is None else f" {less(high)} {text(high)}")
 
 
-def _less(bound: Bound) -> str:
-    return "<=" if bound.is_closed else "<"
-
-
-def value_text(covariate: Covariate, value: float) -> str:
+def value_text(covariate: Covariate, value: float, notation: Notation = PLAIN) -> str:
     if covariate.has_levels:
-        return level_text(covariate.levels[int(value)])
+        return notation.level(covariate, covariate.levels[int(value)])
     is_plain = covariate.kind == "numeric" and covariate.unit is None
     return label(value) if is_plain else cut_text(covariate, value)
 
 
-def bound_text(covariate: Covariate, bound: Bound) -> str:
+def bound_text(covariate: Covariate, bound: Bound, notation: Notation = PLAIN) -> str:
     if covariate.has_levels:
-        return value_text(covariate, bound.value)
+        return value_text(covariate, bound.value, notation)
     return cut_text(covariate, bound.value, bound.digits)
 
 

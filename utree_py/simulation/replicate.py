@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from utree_py.cohort.preparation import prepare
 from utree_py.inputs.options import FitOptions
 from utree_py.simulation.generator import COVARIATES, simulate
 from utree_py.statistics.performance import model_performance
 from utree_py.tree.assembly import grow_tree
-from utree_py.tree.measuring import prepare
 from utree_py.tree.nodes import Tree
 from utree_py.tree.routing import route_table
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from utree_py.statistics import kernels
 from utree_py.statistics.arrays import TOLERANCE, Flags, Floats, Ints
+from utree_py.statistics.resampling import kernels
 from utree_py.statistics.sorting import MISSING, SortedColumn
 
 

@@ -7,15 +7,21 @@ from numpy.typing import NDArray
 
 from utree_py.statistics.arrays import TOLERANCE, Floats
 from utree_py.statistics.cuts import Candidate, survey
-from utree_py.statistics.node_test import WORK_PER_ROW, Lead, Question, Turn
-from utree_py.statistics.null import Null
-from utree_py.statistics.permutation import Permutation
-from utree_py.statistics.stratified import Stratified
+from utree_py.statistics.node_test import WORK_PER_ROW, CutSide, NodeSample, Proposal
+from utree_py.statistics.resampling.null import Null
+from utree_py.statistics.resampling.permutation import Permutation
+from utree_py.statistics.resampling.stratified import Stratified
+from utree_py.statistics.sampling import Sampling
+from utree_py.statistics.weights import Weights
 
 NULLS: dict[str, type[Null]] = {"stratified": Stratified, "permutation": Permutation}
 
 
-def distance_test(node: Question) -> list[Lead]:
+def null_of(name: str, weights: Weights, sampling: Sampling, seed: np.random.SeedSequence) -> Null:
+    return NULLS[name](weights, sampling, seed)
+
+
+def node_test(node: NodeSample) -> list[Proposal]:
     """Test each column that has an admissible cut, with Bonferroni's adjustment."""
     null = NULLS[node.null](node.weights, node.sampling, node.seed)
     surveys = node.workers.map(
@@ -30,10 +36,10 @@ def distance_test(node: Question) -> list[Lead]:
         found, *(x.tolist() for x in _p_values(null, [*found.values()], node)), strict=True
     )
     return [
-        Lead(
+        Proposal(
             j,
             found[j].cut.statistic,
-            (Turn(j, found[j].cut, True),),
+            (CutSide(j, found[j].cut, True),),
             p,
             min(1.0, len(found) * p),
             n_draws,
@@ -44,7 +50,7 @@ def distance_test(node: Question) -> list[Lead]:
 
 
 def _p_values(
-    null: Null, candidates: Sequence[Candidate], node: Question
+    null: Null, candidates: Sequence[Candidate], node: NodeSample
 ) -> tuple[Floats, NDArray[np.int64], Floats]:
     """Each candidate's p-value, the draws behind it, and (T - mean T*) / sd T*.
 

@@ -6,7 +6,6 @@ binomial proportion with a design effect, which keeps the intervals honest when 
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -90,73 +89,6 @@ def student(p: float, degrees_of_freedom: float) -> float:
     if degrees_of_freedom < 0.5:
         return math.nan
     return float(2 * stdtr(degrees_of_freedom, ndtri(max(p, 1e-300) / 2)))
-
-
-@dataclass(frozen=True)
-class Doubt:
-    """Why an estimate has no interval, or a wider one than its rows alone would give.
-
-    `share` is that of its expected events which only the outcome model gives.
-    """
-
-    cause: Literal["follow_up", "treatment", "one_cluster"]
-    is_decisive: bool = True
-    share: float = math.nan
-
-
-@dataclass(frozen=True)
-class Measured:
-    """A value and its interval, or NaNs. `errors` has each cluster's part in its error.
-
-    `shift` is the change in the value if the outcome model is as wrong as the interval allows for,
-    and `sampled` is the interval without that allowance.
-    """
-
-    value: float
-    lower: float
-    upper: float
-    denominator: float
-    errors: Floats | None = None
-    doubt: Doubt | None = None
-    shift: float = 0.0
-    sampled: tuple[float, float] | None = None
-
-    def allowing_for(self, doubt: Doubt, shift: float, span: tuple[float, float]) -> "Measured":
-        """With the interval that the doubt leaves, which lies within `span`."""
-        if doubt.is_decisive:
-            return replace(self, lower=math.nan, upper=math.nan, doubt=doubt)
-        lower = max(
-            self.value - math.hypot(self.value - self.lower, shift), min(span[0], self.lower)
-        )
-        upper = min(
-            self.value + math.hypot(self.upper - self.value, shift), max(span[1], self.upper)
-        )
-        sampled = self.lower, self.upper
-        return replace(self, lower=lower, upper=upper, doubt=doubt, shift=shift, sampled=sampled)
-
-    def minus(self, other: "Measured") -> tuple[float, float, float]:
-        """The difference, with an interval made from the two: Zou and Donner's MOVER."""
-        correlation = 0.0
-        if self.errors is not None and other.errors is not None:
-            spread = math.sqrt((self.errors @ self.errors) * (other.errors @ other.errors))
-            correlation = (
-                min(0.95, float(self.errors @ other.errors) / spread) if spread > 0 else 0.0
-            )
-
-        def joined(x: float, y: float) -> float:
-            return math.sqrt(
-                x * x + y * y - 2 * correlation * x * y + (self.shift - other.shift) ** 2
-            )
-
-        difference = self.value - other.value
-        (low, high), (other_low, other_high) = (
-            x.sampled or (x.lower, x.upper) for x in (self, other)
-        )
-        return (
-            difference,
-            difference - joined(self.value - low, other_high - other.value),
-            difference + joined(high - self.value, other.value - other_low),
-        )
 
 
 def holm(p: Floats) -> Floats:

@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from utree_py.statistics.adjustment.incidence import OTHER_UNITS
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.incidence import OTHER_UNITS
 
 Codes = NDArray[np.intp]
 Strength = Literal["none", "suspect", "leak"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -88,6 +89,14 @@ class Definition:
     """It is shown in percent and gets a binomial interval."""
     harm: Harm | None = None
     """A review with a threshold searches the metrics that have one."""
+
+    def shortfall(self, ratio: float) -> float:
+        """Grows as Σa/Σb gets worse: further from 1 for calibration. 0 if no way is better."""
+        return abs(math.log(max(ratio, 1e-9))) if self.is_gap else -self.better * ratio
+
+    def is_worse(self, ratio: float, other: float) -> bool:
+        """Every verdict of "worse" comes from here."""
+        return self.shortfall(ratio) > self.shortfall(other)
 
     def harmed(self, value: Any) -> Any:
         """The share of the denominator for which the model fails."""

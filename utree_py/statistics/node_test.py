@@ -17,7 +17,7 @@ WORK_PER_ROW = 100  # sorting or surveying a row costs about as much as this man
 
 
 @dataclass(frozen=True)
-class About:
+class ColumnCoding:
     """What a column's codes stand for: its `values`, which a cut may lie between if it `rounds`."""
 
     name: str
@@ -27,7 +27,7 @@ class About:
 
 
 @dataclass(frozen=True)
-class Question:
+class NodeSample:
     """One node's rows, and the terms on which to test them.
 
     `patience` is None where every resample must be run. Otherwise resampling may end at that many
@@ -38,7 +38,7 @@ class Question:
     weights: Weights
     sampling: Sampling
     columns: Sequence[SortedColumn]
-    about: Sequence[About]
+    about: Sequence[ColumnCoding]
     may_pair: bool
     null: str
     seed: np.random.SeedSequence
@@ -55,7 +55,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Turn:
+class CutSide:
     """A cut of one of the columns, and the side of it that is meant."""
 
     column: int
@@ -64,7 +64,7 @@ class Turn:
 
 
 @dataclass(frozen=True)
-class Lead:
+class Proposal:
     """A column's test, and the one or two splits that it would make.
 
     The node takes the lead that is `chosen`, or else the one with the smallest p-value and then the
@@ -73,7 +73,7 @@ class Lead:
 
     column: int
     statistic: float
-    turns: tuple[Turn, ...]
+    turns: tuple[CutSide, ...]
     p_value: float
     p_adjusted: float
     n_draws: int
@@ -82,4 +82,4 @@ class Lead:
     chosen: bool = False
 
 
-NodeTest = Callable[[Question], list[Lead]]
+NodeTest = Callable[[NodeSample], list[Proposal]]

@@ -69,8 +69,8 @@ def model_performance(y: Floats, score: Floats, sampling: Sampling | None = None
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """A value whose error is about the sum of each row's `influence`. `sizes` weighs the rows."""
+class Linearised:
+    """A fit's result, with each row's `influence`, before any interval. `sizes` weighs the rows."""
 
     value: float
     influence: Floats
@@ -100,7 +100,9 @@ def quantile(degrees_of_freedom: float, alpha: float = 0.05) -> float:
     return float(stdtrit(min(degrees_of_freedom, 1e12), 1 - alpha / 2))
 
 
-def recalibration(y: Floats, score: Floats, sampling: Sampling) -> tuple[Estimate, Estimate] | None:
+def recalibration(
+    y: Floats, score: Floats, sampling: Sampling
+) -> tuple[Linearised, Linearised] | None:
     """The intercept and the slope, if the data can give them."""
     inside = (score > 0) & (score < 1)  # 0 and 1 have no log odds
     if not is_risk(score) or min(y[inside].sum(), (1 - y[inside]).sum()) < 2:
@@ -116,13 +118,15 @@ def recalibration(y: Floats, score: Floats, sampling: Sampling) -> tuple[Estimat
         inverse @ design.T * (sampling.w[inside] * (y[inside] - fitted.predict(design)))
     )
     first, second = (
-        Estimate(float(fitted.coefficients[k]), influence[k], sampling.w, math.sqrt(inverse[k, k]))
+        Linearised(
+            float(fitted.coefficients[k]), influence[k], sampling.w, math.sqrt(inverse[k, k])
+        )
         for k in (0, 1)
     )
     return first, second
 
 
-def weighted_auc(y: Floats, score: Floats, sampling: Sampling) -> Estimate:
+def weighted_auc(y: Floats, score: Floats, sampling: Sampling) -> Linearised:
     """Over all pairs of different rows, where each is a case by y and a control by 1 - y."""
     case, control = sampling.weighted(y), sampling.weighted(1 - y)
     rank = np.unique(score, return_inverse=True)[1]
@@ -132,9 +136,9 @@ def weighted_auc(y: Floats, score: Floats, sampling: Sampling) -> Estimate:
     pairs = case * (control.sum() - control) + control * (case.sum() - case)
     wins = case * below + control * above
     if not pairs.sum() > 0:
-        return Estimate(math.nan, np.full(y.size, math.nan), sampling.w)
+        return Linearised(math.nan, np.full(y.size, math.nan), sampling.w)
     value = float(wins.sum() / pairs.sum())
-    return Estimate(value, 2 * (wins - value * pairs) / pairs.sum(), sampling.w)
+    return Linearised(value, 2 * (wins - value * pairs) / pairs.sum(), sampling.w)
 
 
 def auc(y: Floats, score: Floats) -> Interval:

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from utree_py.statistics import kernels
 from utree_py.statistics.arrays import Flags, Floats, Ints
+from utree_py.statistics.resampling import kernels
 
 _DIGIT_BITS = 11
 MISSING = np.iinfo(np.int32).max

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from utree_py.errors import InputError
+from utree_py.statistics.adjustment.outcomes import Outcome
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.metrics import Definition, WeightFunction
-from utree_py.statistics.outcomes import Outcome
 from utree_py.statistics.sampling import Sampling
 
 

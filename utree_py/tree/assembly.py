@@ -6,24 +6,24 @@ import numpy as np
 import pandas as pd
 
 from utree_py._version import __version__
-from utree_py.errors import InputError, counted, listing
+from utree_py.cohort.notices import require_informative, score_notices
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.errors import InputError, listing
 from utree_py.inputs.options import FitOptions
 from utree_py.progress import progress_bar
-from utree_py.statistics.metrics import define
 from utree_py.statistics.workers import Workers
-from utree_py.tree.cautions import cautions, score_notices
-from utree_py.tree.measuring import Prepared
 from utree_py.tree.nodes import (
     CohortRecord,
     Node,
     Software,
     Tree,
 )
+from utree_py.tree.notices import growth_notices
 from utree_py.tree.reuse import fingerprints
 from utree_py.tree.settings import settings_of
 
 
-def grow_tree(prepared: Prepared, options: FitOptions) -> Tree:
+def grow_tree(prepared: PreparedCohort, options: FitOptions) -> Tree:
     """Grow a tree. Its notices are stored in it; the caller decides how to announce them."""
     from utree_py.tree.growth import Grower  # numba is slow to import, and only growth needs it
 
@@ -44,7 +44,7 @@ def grow_tree(prepared: Prepared, options: FitOptions) -> Tree:
     return assemble(prepared, options, nodes)
 
 
-def assemble(prepared: Prepared, options: FitOptions, nodes: tuple[Node, ...]) -> Tree:
+def assemble(prepared: PreparedCohort, options: FitOptions, nodes: tuple[Node, ...]) -> Tree:
     """Wrap nodes in the record of their cohort and settings."""
     cohort = prepared.cohort
     performance, score = prepared.performance(options), cohort.scores[options.score]
@@ -55,7 +55,7 @@ def assemble(prepared: Prepared, options: FitOptions, nodes: tuple[Node, ...]) -
         notices=(
             *prepared.notices,
             *score_notices(options, score, performance),
-            *cautions(prepared, options, nodes[0]),
+            *growth_notices(prepared, options, nodes[0]),
         ),
         overall=nodes[0].summary,
         overlap=prepared.outcome.overlap,
@@ -70,26 +70,6 @@ def assemble(prepared: Prepared, options: FitOptions, nodes: tuple[Node, ...]) -
     ]
     covariates = tuple(column.covariate for column in (*cohort.covariates, *added))
     return Tree(_software(), settings_of(options, cohort), covariates, record, nodes)
-
-
-def require_informative(prepared: Prepared, options: FitOptions) -> None:
-    score, subject = prepared.cohort.scores[options.score], f"score column {options.score!r}"
-    if options.threshold is not None:
-        flagged = prepared.scored(options).x
-        if not flagged.any() or flagged.all():
-            who = "everybody" if flagged.any() else "nobody"
-            raise InputError(
-                f"threshold {options.threshold:g} flags {who}: {subject} runs from "
-                f"{score.min():.3g} to {score.max():.3g}, and a patient is flagged when "
-                f"score {'>=' if options.inclusive else '>'} threshold. Choose a threshold inside "
-                "that range."
-                + " If it is a percentage, divide by 100."
-                * bool(score.max() <= 1 < options.threshold <= 100)
-                + " If the score is in percent, divide it by 100."
-                * bool(0 < options.threshold < 1 < score.max() <= 100)
-            )
-    elif define(options.metric).is_gap and not score.any():
-        raise InputError(f"{subject} is 0 in all {counted(score.size, 'row')}. Check the column.")
 
 
 def _software() -> tuple[Software, ...]:

@@ -7,15 +7,23 @@ from typing import Any
 import numpy as np
 
 from utree_py import limits
+from utree_py.cohort.preparation import PreparedCohort
 from utree_py.errors import InputError, counted
 from utree_py.inputs.covariates import Column
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Ints
-from utree_py.statistics.distance import distance_test
-from utree_py.statistics.node_test import WORK_PER_ROW, About, Lead, NodeTest, Question, Turn
+from utree_py.statistics.node_statistics import STATISTICS
+from utree_py.statistics.node_test import (
+    WORK_PER_ROW,
+    ColumnCoding,
+    CutSide,
+    NodeSample,
+    NodeTest,
+    Proposal,
+)
 from utree_py.statistics.sorting import SortedColumn, positions, sort_column
+from utree_py.statistics.summary import MetricRows
 from utree_py.statistics.workers import Workers
-from utree_py.tree.measuring import Measures, Prepared
 from utree_py.tree.nodes import CovariateTest, Node, StopReason, selection_key
 from utree_py.tree.splitting import candidate_text, split_at
 
@@ -35,14 +43,6 @@ def resamples_for(asked: int | None, alpha: float, n_covariates: int) -> int:
     return count
 
 
-def node_test_of(statistic: str) -> NodeTest:
-    if statistic == "ks":
-        return distance_test
-    from utree_py.statistics.scan import scan_test  # SciPy's sparse arrays are slow to import
-
-    return scan_test
-
-
 def node_seed(seed: int, path: int) -> np.random.SeedSequence:
     """The root has path 1, and the children of k have 2k and 2k + 1."""
     return np.random.SeedSequence(seed, spawn_key=(path,))
@@ -53,7 +53,7 @@ class _Rows:
     """A node's rows: their numbers in the cohort, and their order by each covariate."""
 
     numbers: Ints
-    measures: Measures
+    measures: MetricRows
     columns: list[SortedColumn]
 
 
@@ -62,7 +62,7 @@ class Grower:
 
     def __init__(
         self,
-        prepared: Prepared,
+        prepared: PreparedCohort,
         options: FitOptions,
         workers: Workers,
         bar: Any,
@@ -71,13 +71,13 @@ class Grower:
         self._columns = columns = prepared.columns(options)
         self._has_score = len(columns) > len(prepared.cohort.covariates)
         self._options, self._workers, self._bar = options, workers, bar
-        self._is_scan = options.statistic == "scan"
-        self._node_test = test or node_test_of(options.statistic)
-        n_tests = 1 if self._is_scan else len(columns)
+        self._statistic = STATISTICS[options.statistic]
+        self._node_test = test or self._statistic.test
+        n_tests = 1 if self._statistic.is_joint else len(columns)
         self._n_resamples = resamples_for(options.n_resamples, options.alpha, n_tests)
         self._nodes: list[Node] = []
 
-    def grow(self, measures: Measures) -> tuple[Node, ...]:
+    def grow(self, measures: MetricRows) -> tuple[Node, ...]:
         n = measures.y.size
         threads = self._workers.threads_for(n * WORK_PER_ROW)
         columns = list(self._workers.map(_sort, self._columns, threads))
@@ -89,24 +89,26 @@ class Grower:
         """The root gets every resample: its p-values are the ones that people quote."""
         return _PATIENCE if self._options.early_stop and path > 1 else None
 
-    def _describe(self, column: Column, ordered: SortedColumn) -> About:
+    def _describe(self, column: Column, ordered: SortedColumn) -> ColumnCoding:
         covariate, values = column.covariate, None
-        if self._is_scan and not covariate.has_levels:
+        if self._statistic.is_joint and not covariate.has_levels:
             values = column.values[
                 ordered.order[np.flatnonzero(np.diff(ordered.codes, prepend=-1))]
             ]
         rounds = covariate.kind == "numeric" and covariate.unit is None
         is_score = column is self._columns[-1] and self._has_score
-        return About(covariate.name, values, rounds, is_score)
+        return ColumnCoding(covariate.name, values, rounds, is_score)
 
-    def _visit(self, rows: _Rows, path: int, due: tuple[Turn, CovariateTest] | None = None) -> int:
+    def _visit(
+        self, rows: _Rows, path: int, due: tuple[CutSide, CovariateTest] | None = None
+    ) -> int:
         """`due` is the second split of a conjunction, with the test that the two share."""
         number, summary = len(self._nodes) + 1, rows.measures.summary()
         reason = self._reason_not_to_test(summary.n, path)
         if summary.sum_a <= 0 or summary.sum_b <= 0:
             reason = reason or "no_weight"
         tests: tuple[CovariateTest, ...] = ()
-        turns: tuple[Turn, ...] = ()
+        turns: tuple[CutSide, ...] = ()
         if due is not None:
             turns, best, reason = (due[0],), due[1], None
             tests = (replace(best, variable=self._about[due[0].column].name),)
@@ -141,14 +143,14 @@ class Grower:
             return "max_depth"
         return "too_small" if n < 2 * self._options.min_leaf else None
 
-    def _test(self, rows: _Rows, path: int, number: int) -> dict[CovariateTest, Lead]:
+    def _test(self, rows: _Rows, path: int, number: int) -> dict[CovariateTest, Proposal]:
         options, count = self._options, self._n_resamples
 
         def advance(done: int) -> None:
             self._bar.set_description_str(f"node {number}, resample {done}/{count}", refresh=False)
             self._bar.update(0)
 
-        question = Question(
+        question = NodeSample(
             weights=rows.measures.tested or rows.measures.weights,
             sampling=rows.measures.sampling,
             columns=rows.columns,
@@ -164,7 +166,7 @@ class Grower:
             advance=advance,
         )
         leads = self._node_test(question)
-        m = min(len(leads), 1) if self._is_scan else len(leads)
+        m = min(len(leads), 1) if self._statistic.is_joint else len(leads)
         if path == 1 and count < (needed := math.ceil(m / options.alpha - 1e-9) - 1):
             raise InputError(
                 f"n_resamples={count} can never give a split: with {counted(m, 'test')} and "
@@ -179,7 +181,7 @@ class Grower:
                 x.p_adjusted,
                 x.n_draws,
                 x.z,
-                candidate_text(self._columns, x) if self._is_scan else None,
+                candidate_text(self._columns, x) if self._statistic.is_joint else None,
             ): x
             for x in leads
         }

@@ -10,7 +10,8 @@ from utree_py.inputs.covariates import BOOLEAN_LEVELS, Covariate
 from utree_py.inputs.options import Recorded, checked
 from utree_py.inputs.times import is_zone
 from utree_py.statistics.metrics import CUSTOM, METRICS
-from utree_py.tree.nodes import Node, Split, Summary, Tree, metric_of
+from utree_py.statistics.summary import Summary
+from utree_py.tree.nodes import Node, Split, Tree, metric_of
 
 _LARGEST = 1e100  # no ratio of two numbers between this and its inverse can overflow
 _LAST_SECOND = 1e12

@@ -6,59 +6,23 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from utree_py.cohort.reading import Dropped
+from utree_py.cohort.selection import SetAside
 from utree_py.errors import InputError, Notice
-from utree_py.inputs.cohort import Dropped
 from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.options import Recorded
-from utree_py.inputs.selection import SetAside
+from utree_py.statistics.adjustment.outcomes import FollowUp, OutcomeLabel, Overlap, outcome_label
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.fingerprints import Fingerprint
 from utree_py.statistics.metrics import CUSTOM, METRICS, Definition
-from utree_py.statistics.outcomes import FollowUp, OutcomeLabel, Overlap, outcome_label
+from utree_py.statistics.node_statistics import STATISTICS, Statistic
 from utree_py.statistics.performance import Performance, Recalibration
+from utree_py.statistics.summary import Summary
 
 Side = Literal["left", "right"]
 StopReason = Literal[
     "not_significant", "max_depth", "too_small", "no_weight", "no_cut", "pruned", "imported"
 ]
-
-
-@dataclass(frozen=True)
-class Weighted:
-    """Σw, where the cohort's mean weight is 1; (Σw)² / Σw²; and Σb without the weights."""
-
-    total: float
-    effective_n: float
-    denominator: float
-
-
-@dataclass(frozen=True)
-class Summary:
-    """Sums over some rows. With e = a - b Σa/Σb, `sum_e2` is Var Σe and `max_e2` is max e²."""
-
-    n: int
-    observed: float
-    expected: float
-    sum_a: float
-    sum_b: float
-    sum_e2: float
-    max_e2: float | None = None
-    n_clusters: int | None = None
-    weighted: Weighted | None = None
-
-    @property
-    def size(self) -> float:
-        """The rows, each counted by its weight."""
-        return self.weighted.total if self.weighted else self.n
-
-    @property
-    def denominator(self) -> float:
-        """Σb without sampling weights: how many rows the metric rests on."""
-        return self.weighted.denominator if self.weighted else self.sum_b
-
-    @property
-    def ratio(self) -> float | None:
-        return self.sum_a / self.sum_b if self.sum_b > 0 else None
 
 
 @dataclass(frozen=True)
@@ -159,6 +123,10 @@ def metric_of(settings: Settings) -> Definition:
     return METRICS.get(settings.metric) or replace(
         CUSTOM, label=settings.metric_name or CUSTOM.label, better=settings.metric_better
     )
+
+
+def statistic_of(settings: Settings) -> Statistic:
+    return STATISTICS[settings.statistic]
 
 
 def outcome_of(settings: Settings) -> OutcomeLabel:

@@ -8,8 +8,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from utree_py.cohort.reading import Cohort
 from utree_py.errors import InputError, Notice
-from utree_py.inputs.cohort import Cohort
 from utree_py.inputs.covariates import Column
 from utree_py.inputs.frame import column
 from utree_py.inputs.new_data import conform

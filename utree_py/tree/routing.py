@@ -5,17 +5,22 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from utree_py.errors import Notice, counted, listing
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.cohort.reading import Cohort
+from utree_py.errors import InputError, Notice, counted, listing
 from utree_py.inputs.covariates import Column
-from utree_py.inputs.frame import as_frame, column
+from utree_py.inputs.frame import as_frame, column, find_name
 from utree_py.inputs.new_data import conform
+from utree_py.inputs.options import FitOptions
 from utree_py.inputs.times import DAY
 from utree_py.inputs.values import MICROSECONDS_A_DAY
 from utree_py.rules.text import digits_for
-from utree_py.statistics.arrays import Flags, Rows
-from utree_py.tree.nodes import Described, Node, Split, Tree
+from utree_py.statistics.arrays import Flags, Floats, Rows
+from utree_py.statistics.performance import is_risk
+from utree_py.tree.nodes import Described, Node, Settings, Split, Tree
 
 
 def goes_left(split: Split, column: Column) -> Flags:
@@ -66,6 +71,34 @@ def route_table(tree: Tree, data: Any, rows: Rows | None = None) -> Routed:
     return route(tree, columns, len(frame) if rows is None else rows.size)
 
 
+def route_cohort(tree: Tree, prepared: PreparedCohort, options: FitOptions) -> Routed:
+    """Route rows of the cohort that grew the tree, which are in its coding already."""
+    return route(tree, prepared.columns(options), prepared.cohort.outcome.size)
+
+
+def route_new_cohort(
+    tree: Tree, frame: pd.DataFrame, cohort: Cohort, options: FitOptions
+) -> Routed:
+    """A tree may split on its score, which another table may name otherwise."""
+    _require_same_scale(tree.settings, cohort.scores[options.score])
+    if options.score != tree.settings.score:
+        score = frame[find_name(frame, options.score, "score")]
+        frame = frame.assign(**{tree.settings.score: score})
+    return route_table(tree, frame, cohort.rows)
+
+
+def _require_same_scale(settings: Settings, score: Floats) -> None:
+    """A threshold means something else on another scale."""
+    name, span = settings.score, f"{score.min():g} to {score.max():g}"
+    outside = not score.min() <= (settings.threshold or 0) <= score.max()
+    shrunk = not settings.score_is_risk and is_risk(score) and outside and (score % 1).any()
+    if shrunk or (settings.score_is_risk and not is_risk(score)):
+        raise InputError(
+            f"score column {name!r} {'did not lie' if shrunk else 'lay'} between 0 and 1 when the "
+            f"tree was grown, but now runs from {span}. Convert it to the scale that it had."
+        )
+
+
 def route(tree: Tree, given: Iterable[Column], n: int) -> Routed:
     """Route `n` rows that are already in the tree's coding."""
     columns, leaf = {x.covariate.name: x for x in given}, np.zeros(n, np.int64)
@@ -89,19 +122,18 @@ def route(tree: Tree, given: Iterable[Column], n: int) -> Routed:
             shown = replace(shown, **side)
             levels = tuple(dict.fromkeys([*covariates[name].levels, *unseen]))
             covariates[name] = replace(covariates[name], kind="unordered", levels=levels)
-            text = (
-                f"column {name!r} has levels unseen by the split at node {node.id}: "
-                f"{listing(unseen)}. {counted(sum(unseen.values()), 'such row')} went "
-                f"{split.missing}, with the missing values."
-            )
-            notices.append(Notice("unseen_levels", text))
+            before = f"column {name!r} has levels unseen by the split at node {node.id}: "
+            before, count = f"{before}{listing(unseen)}. ", sum(unseen.values())
+            after = f" went {split.missing}, with the missing values."
+            text = before + counted(count, "such row") + after
+            notices.append(Notice("unseen_levels", text, (before, count, f" such rows{after}")))
         if missing.any() and not split.n_missing:
+            before = f"column {name!r} is missing in "
             text = (
-                f"column {name!r} is missing in {counted(int(missing.sum()), 'row')} at node "
-                f"{node.id}, where the tree met no missing value. Such rows went to its larger "
-                f"side, the {split.missing}."
+                f" at node {node.id}, where the tree met no missing value. Such rows went to its "
+                f"larger side, the {split.missing}."
             )
-            notices.append(Notice("newly_missing", text))
+            notices.append(Notice.of_rows("newly_missing", before, int(missing.sum()), text))
         nodes.append(replace(node, split=shown))
     described = replace(tree, covariates=tuple(covariates.values()), nodes=tuple(nodes))
     return Routed(leaf, columns, tuple(notices), described)

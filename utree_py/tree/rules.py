@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.roles import TRUTH
 from utree_py.rules.conditions import Among, Bound, Condition, Range, Rule
-from utree_py.rules.text import rule_text
+from utree_py.rules.text import PLAIN, Notation, rule_text
 from utree_py.tree.nodes import Step, Tree
 
 
@@ -16,15 +16,13 @@ def path_rule(covariates: Sequence[Covariate], path: Sequence[Step]) -> Rule:
     return Rule(tuple(_condition(named[name], own) for name, own in _by_variable(path).items()))
 
 
-def rule(tree: Tree, path: Sequence[Step], *, most_levels: int | None = None) -> str:
-    return rule_text(path_rule(tree.covariates, path), most_levels=most_levels)
+def rule(tree: Tree, path: Sequence[Step], notation: Notation = PLAIN) -> str:
+    return rule_text(path_rule(tree.covariates, path), notation)
 
 
-def other_side(tree: Tree, path: Sequence[Step], most_levels: int | None = None) -> str:
+def other_side(tree: Tree, path: Sequence[Step], notation: Notation = PLAIN) -> str:
     """The condition of the other side of the last split, or nothing for the root."""
-    if not path:
-        return ""
-    return rule(tree, [path[-1].opposite], most_levels=most_levels)
+    return rule(tree, [path[-1].opposite], notation) if path else ""
 
 
 def takes_missing(path: Sequence[Step]) -> list[str]:

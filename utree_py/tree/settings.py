@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from utree_py.cohort.reading import Cohort
 from utree_py.errors import InputError
-from utree_py.inputs.cohort import Cohort
 from utree_py.inputs.options import SUPPLIED, FitOptions, Recorded, declared
 from utree_py.statistics.metrics import METRICS, Metric, define
 from utree_py.statistics.performance import is_risk

@@ -10,7 +10,7 @@ from utree_py.inputs.covariates import Column, Covariate
 from utree_py.rules.text import digits_for, rule_text
 from utree_py.statistics.arrays import Flags, Ints
 from utree_py.statistics.cuts import Cut
-from utree_py.statistics.node_test import Lead
+from utree_py.statistics.node_test import Proposal
 from utree_py.statistics.sorting import MISSING, SortedColumn
 from utree_py.tree.nodes import Split, Step
 from utree_py.tree.routing import goes_left
@@ -43,7 +43,7 @@ def split_at(column: Column, ordered: SortedColumn, numbers: Ints, cut: Cut) -> 
     return split, is_left
 
 
-def candidate_text(columns: Sequence[Column], lead: Lead) -> str:
+def candidate_text(columns: Sequence[Column], lead: Proposal) -> str:
     """What the scan found for one covariate."""
     covariates = [columns[turn.column].covariate for turn in lead.turns]
     if lead.pattern:

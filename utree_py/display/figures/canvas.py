@@ -18,14 +18,11 @@ from matplotlib.text import Text
 
 from utree_py.display.figures import lettering
 from utree_py.display.figures.lettering import SIZE, SMALL
+from utree_py.display.palette import FAINT, GREY, INK, MUTED, SERIES
 from utree_py.errors import InputError
 from utree_py.files import PathLike, picture_format, replacing
 
-# Okabe and Ito's colours, which stay apart under the common colour-vision deficiencies.
-BLUE, VERMILION = "#0072B2", "#D55E00"
-COLOURS = (VERMILION, BLUE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vP"
-INK, MUTED, GREY, FAINT = "#1F2933", "#52606D", "#9AA5B1", "#E4E7EB"
 PAGE_WIDTH = 510.0
 TITLE = 11.0
 _MARGIN = 8.0
@@ -166,7 +163,7 @@ def key(label: str, colour: str, marker: str = "", line: Any = "", **more: Any) 
 
 def series_style(number: int) -> dict[str, Any]:
     """A colour and a marker. Their counts are coprime, so no pair returns within 42 series."""
-    return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
+    return {"color": SERIES[number % len(SERIES)], "marker": MARKERS[number % len(MARKERS)]}
 
 
 def series_keys(labels: Iterable[str], size: float) -> list[Line2D]:

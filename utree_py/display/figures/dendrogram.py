@@ -8,17 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import FancyBboxPatch, Rectangle
 
-from utree_py.analysis import verdicts
-from utree_py.analysis.held_out import Evidence
+from utree_py.analysis.validation import verdicts
+from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
-from utree_py.display.figures.canvas import FAINT, GREY, INK, MUTED, TITLE
+from utree_py.display.figures.canvas import TITLE
 from utree_py.display.figures.lettering import SIZE, SMALL
 from utree_py.display.figures.rule_labels import rule_label
+from utree_py.display.palette import FAINT, GREY, INK, MUTED
 from utree_py.errors import InputError
 from utree_py.inputs.checks import is_number
-from utree_py.tree.cautions import leaf_caution
+from utree_py.rules.text import TYPESET
 from utree_py.tree.nodes import Node, Tree, metric_of, outcome_of
+from utree_py.tree.notices import leaf_caution
 
 _MARGIN, _PAD, _BRANCH, _GUTTER, _BAR_WIDTH = 8.0, 4.0, 12.0, 8.0, 116.0
 _DETAIL = 7.0
@@ -149,7 +151,7 @@ def _boxes(tree: Tree, evidence: Evidence | None) -> dict[int, _Box]:
         if node.split is not None:
             detail = f"[{node.id}] n = {node.summary.n:,}"
             if test := node.chosen_test:
-                detail += f"\nsplit: {wording.typeset(wording.p_text(test))}"
+                detail += f"\nsplit: {wording.p_text(test, TYPESET)}"
             if node.id in checked:
                 detail += "\nconfirmed" if checked[node.id] else "\nnot confirmed"
         boxes[node.id] = _Box(rule, detail, len(path))
@@ -285,7 +287,7 @@ def _draw_bars(
 
 def _note(tree: Tree, evidence: Evidence | None) -> str:
     if len(tree.nodes) == 1:
-        return wording.typeset(wording.no_split_text(tree))
+        return wording.no_split_text(tree, TYPESET)
     parts = ["Discovery estimates overstate the differences."]
     if metric_of(tree.settings).is_gap:
         parts.append("The gap is observed less expected risk.")

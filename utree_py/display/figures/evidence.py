@@ -3,20 +3,21 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from utree_py.analysis import verdicts
-from utree_py.analysis.held_out import Evidence, LeafEvidence, sensitivity_table
 from utree_py.analysis.score_grid import Key
-from utree_py.analysis.split_evidence import other_estimates
+from utree_py.analysis.validation import verdicts
+from utree_py.analysis.validation.evidence import Evidence, LeafEvidence, sensitivity
+from utree_py.analysis.validation.splits import other_estimates
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
-from utree_py.display.figures.canvas import BLUE, GREY, INK, MUTED, VERMILION
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, shrinkage, total_height
 from utree_py.display.figures.rule_labels import leaf_labels
-from utree_py.tree.data_frames import or_nan
+from utree_py.display.palette import BLUE, FAINT, GREY, INK, MUTED, PURPLE
+from utree_py.statistics.arrays import or_nan
 from utree_py.tree.nodes import Tree, metric_of
 
 _LABEL_WIDTH = 220.0
@@ -28,7 +29,10 @@ def draw_validation(evidence: Evidence, target: canvas.Target) -> Axes:
     settings, nodes = tree.settings, verdicts.worst_first(tree)
     leaves = {leaf.node: leaf for leaf in evidence.leaves}
     names = leaf_labels(tree, _LABEL_WIDTH, 3 if len(nodes) <= 16 else 2)
-    rows = [Row(names[node.id], _remark(tree, leaves[node.id])) for node in nodes]
+    rows = [
+        Row(names[x.node], _remark(tree, x), is_stressed=x.confirmed or x.is_worse_side)
+        for x in (leaves[node.id] for node in nodes)
+    ]
     if target.ax is not None:  # there the legend stands inside the Axes, below the rows
         rows.append(
             Row(
@@ -40,7 +44,7 @@ def draw_validation(evidence: Evidence, target: canvas.Target) -> Axes:
     high = total_height(rows)
     scale = shrinkage(target, high)
     legend = [
-        canvas.key("Discovery", VERMILION, "D", markerfacecolor="white", markersize=4.5),
+        canvas.key("Discovery", PURPLE, "D", markerfacecolor="white", markersize=4.5),
         canvas.key("Held-out, with 95% interval", BLUE, "o", "-", markersize=5),
         canvas.key("If it were like the model as a whole", INK, "|", markersize=10),
         canvas.key("The other side of its split, held-out", MUTED, "x", markersize=5),
@@ -63,7 +67,7 @@ def draw_validation(evidence: Evidence, target: canvas.Target) -> Axes:
                 ax.plot(others[node.id], y, "x", color=MUTED, markersize=5 * scale)
             ax.plot(leaf.estimate, y, "o", color=BLUE, markersize=5.5 * scale, zorder=4)
             found = or_nan(tree.estimate(node.summary))
-            ax.plot(found, y, "D", color=VERMILION, mfc="white", markersize=5 * scale, zorder=3)
+            ax.plot(found, y, "D", color=PURPLE, mfc="white", markersize=5 * scale, zorder=3)
         label = lettering.wrap(scales.estimate_label(settings), 220, SMALL, lines=2)
         if metric_of(settings).is_gap:
             ax.axvline(0, color=GREY, linewidth=0.8, linestyle="--", zorder=1)
@@ -86,8 +90,8 @@ def _remark(tree: Tree, leaf: LeafEvidence) -> str:
 def draw_sensitivity(checks: Mapping[Key, Evidence], target: canvas.Target) -> Axes | Figure:
     scores = list(dict.fromkeys(score for score, _ in checks))
     metrics = list(dict.fromkeys(metric for _, metric in checks))
-    tables = {key: sensitivity_table(found, None) for key, found in checks.items()}
-    sizes = sorted({n for t in tables.values() for n in t["min_leaf"][t["n_leaves"] > 1]} | {0})
+    tables = {key: sensitivity(found, None) for key, found in checks.items()}
+    sizes = sorted({x.min_leaf for t in tables.values() for x in t if x.n_leaves > 1} | {0})
     note = (
         "The correlation of discovery and held-out estimates, weighted by held-out rows, as small "
         "subgroups are left out. A hollow point rests on two subgroups, so it can only be 1 or -1."
@@ -104,23 +108,25 @@ def draw_sensitivity(checks: Mapping[Key, Evidence], target: canvas.Target) -> A
         for ax, metric in zip(axes, metrics, strict=True):
             lowest = math.inf
             for number, score in enumerate(scores):
-                table = tables[score, metric].dropna()
-                x, y = table["min_leaf"].map(sizes.index), table["correlation"]
-                pair, style = table["n_leaves"] < 3, canvas.series_style(number)
+                table = [x for x in tables[score, metric] if not math.isnan(x.correlation)]
+                x = np.array([sizes.index(item.min_leaf) for item in table])
+                y = np.array([item.correlation for item in table])
+                pair = np.array([item.n_leaves < 3 for item in table], bool)
+                style = canvas.series_style(number)
                 ax.plot(x, y, markersize=5, linewidth=1.4, **style)
                 ax.plot(x[pair], y[pair], linestyle="", markersize=5, mfc="white", **style)
                 lowest = min([lowest, *y])
             labels = [f"{n:,}" if n < 10_000 else f"{n // 1000:,}k" for n in sizes]
             label = "Smallest subgroup kept, in discovery rows"
             if len(scores) == 1:
-                counts = tables[scores[0], metric].set_index("min_leaf")["n_leaves"]
+                counts = {item.min_leaf: item.n_leaves for item in tables[scores[0], metric]}
                 labels = [f"{t}\n({counts.get(n, 0)})" for t, n in zip(labels, sizes, strict=True)]
                 label += " (subgroups)"
             ax.set_xticks(range(len(sizes)), labels)
             ax.set(xlim=(-0.5, len(sizes) - 0.5), ylim=(-1.08 if lowest < 0 else 0, 1.06))
             ax.set_xlabel(label, size=SMALL)
             ax.set_ylabel("Weighted correlation", size=SMALL)
-            ax.grid(axis="y", color=canvas.FAINT)
+            ax.grid(axis="y", color=FAINT)
             if lowest < 0:
                 ax.axhline(0, color=MUTED, linewidth=0.8)
             if math.isinf(lowest):

@@ -13,6 +13,7 @@ from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import shrinkage
+from utree_py.display.palette import FAINT
 from utree_py.errors import counted
 from utree_py.tree.nodes import Tree
 
@@ -65,7 +66,7 @@ def _shade(ax: Axes, depths: pd.DataFrame, deepest: float, scale: float) -> None
         cmap=mpl.colormaps["Blues_r"].with_extremes(bad="white"),
         vmin=-0.1 * deepest,
         vmax=1.3 * deepest,
-        edgecolors=canvas.FAINT,
+        edgecolors=FAINT,
         linewidth=0.6,
     )
     for (y, x), depth in np.ndenumerate(depths.to_numpy()):

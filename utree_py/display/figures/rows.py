@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from utree_py.display.figures import lettering
-from utree_py.display.figures.canvas import FAINT, INK, MUTED, Target
+from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.lettering import SMALL
+from utree_py.display.palette import FAINT, INK, MUTED
 
 AXIS_HEIGHT = 48.0
 _LEAST_HEIGHT = 19.0
@@ -23,6 +24,7 @@ class Row:
     remark: str = ""
     is_heading: bool = False
     blank: float | None = None
+    is_stressed: bool = False
 
     @property
     def height(self) -> float:
@@ -64,6 +66,6 @@ def label_rows(ax: Axes, rows: Sequence[Row], high: float, scale: float) -> list
             textcoords="offset points",
             va="center",
             size=SMALL * scale,
-            color=INK if row.remark.startswith("confirmed") else MUTED,
+            color=INK if row.is_stressed else MUTED,
         )
     return centres

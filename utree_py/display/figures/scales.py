@@ -5,14 +5,14 @@ import math
 from matplotlib.ticker import FuncFormatter
 
 from utree_py.display import wording
-from utree_py.display.figures.canvas import BLUE, GREY, VERMILION
+from utree_py.display.palette import BLUE, GREY, PURPLE
 from utree_py.tree.nodes import Settings, metric_of
 
 
 def colour(settings: Settings, departure: float | None) -> str:
     if not departure or math.isnan(departure):
         return GREY
-    return VERMILION if (departure > 0) != (metric_of(settings).better > 0) else BLUE
+    return PURPLE if (departure > 0) != (metric_of(settings).better > 0) else BLUE
 
 
 def estimate_label(settings: Settings) -> str:

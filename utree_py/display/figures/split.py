@@ -6,25 +6,28 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from utree_py.analysis.distributions import Distributions, Placed, distributions, split_of
+from utree_py.analysis.distributions import Distributions, RoutedRows, distributions, split_of
 from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
-from utree_py.display.figures.canvas import BLUE, INK, MUTED, VERMILION
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rule_labels import rule_label
+from utree_py.display.palette import BLUE, FAINT, INK, MUTED, PURPLE
 from utree_py.errors import counted
+from utree_py.rules.text import TYPESET
 from utree_py.tree.nodes import Step, Tree, metric_of
 
 _MOST_FLAT_NAMES = 8
 _UPRIGHT_NAME = 130.0
 
 
-def draw_split(placed: Placed, number: int, target: canvas.Target, *, coarse: bool = False) -> Axes:
+def draw_split(
+    placed: RoutedRows, number: int, target: canvas.Target, *, coarse: bool = False
+) -> Axes:
     tree, curves = placed.routed.tree, distributions(placed, number, coarse=coarse)
     split = split_of(tree, number)
     first, second = metric_of(tree.settings).parts
     legend = [
-        canvas.key(wording.capital(first), VERMILION, line="-"),
+        canvas.key(wording.capital(first), PURPLE, line="-"),
         canvas.key(wording.capital(second), BLUE, line="--"),
         canvas.key("Cut", MUTED, line=":"),
         canvas.key(f"Gap at the cut: {curves.gap:.3g}", INK, line="-", linewidth=3),
@@ -40,13 +43,13 @@ def draw_split(placed: Placed, number: int, target: canvas.Target, *, coarse: bo
         pad = 0.5 if curves.span is None else 0.04 * (float(np.ptp(ends)) or 1)
         x = np.concatenate([[min(ends) - pad], curves.x, [max(ends) + pad]])
         a, b = (np.concatenate([[0], shares, [1]]) for shares in (curves.a, curves.b))
-        ax.step(x, a, where="post", color=VERMILION, linewidth=1.4)
+        ax.step(x, a, where="post", color=PURPLE, linewidth=1.4)
         ax.step(x, b, where="post", color=BLUE, linewidth=1.4, linestyle="--")
         ax.axvline(curves.cut, color=MUTED, linewidth=1, linestyle=":")
         ax.plot([curves.cut] * 2, curves.at_cut, c=INK, lw=3, solid_capstyle="butt", gid="gap")
         ax.set_xlim(x[0], x[-1])
         ax.yaxis.set_major_formatter(scales.ticks())
-        ax.grid(axis="y", color=canvas.FAINT)
+        ax.grid(axis="y", color=FAINT)
         ax.set_ylabel("Cumulative share", size=SMALL)
         name = split.variable
         if curves.span is None:
@@ -62,7 +65,7 @@ def draw_split(placed: Placed, number: int, target: canvas.Target, *, coarse: bo
     return ax
 
 
-def _note(tree: Tree, placed: Placed, number: int, curves: Distributions) -> str:
+def _note(tree: Tree, placed: RoutedRows, number: int, curves: Distributions) -> str:
     path = tree.paths()[number]
     first, second = metric_of(tree.settings).parts
     a, b = curves.at_cut
@@ -78,13 +81,13 @@ def _note(tree: Tree, placed: Placed, number: int, curves: Distributions) -> str
     if test is None:
         return note
     if test.candidate is not None:
-        note += f" The scan's test is of {wording.typeset(test.candidate)}."
+        note += f" The scan's test is of {test.candidate}."
     elif not math.isclose(test.statistic, curves.gap, rel_tol=1e-4):
         note += (
             f" The test's statistic, {test.statistic:.3g}, is the gap of a set of levels that "
             "could not form a subgroup."
         )
-    return f"{note} Adjusted {wording.typeset(wording.p_text(test))}."
+    return f"{note} Adjusted {wording.p_text(test, TYPESET)}."
 
 
 def _tallest(curves: Distributions) -> float:

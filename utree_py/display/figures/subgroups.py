@@ -10,6 +10,7 @@ from utree_py.display import wording
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, shrinkage, total_height
+from utree_py.display.palette import MUTED
 from utree_py.errors import counted
 from utree_py.inputs.checks import whole
 from utree_py.tree import rules
@@ -98,7 +99,7 @@ def _label_axis(ax: Axes, settings: Settings, values: list[float]) -> None:
     reach = 1.15 * max([10, *map(abs, values)])
     left = min(reach, max(115, -1.15 * min(values, default=0)))  # few values lie below -100%
     ax.set_xlim(-left, reach)
-    ax.axvline(0, color=canvas.MUTED, linewidth=0.9, linestyle="--")
+    ax.axvline(0, color=MUTED, linewidth=0.9, linestyle="--")
     ax.xaxis.set_major_formatter(scales.ticks(1, signed=True))
     what = "Difference from the model-wide value"
     if metric_of(settings).is_gap:

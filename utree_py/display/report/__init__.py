@@ -1,1 +1,1 @@
-"""HTML: the report for a committee, and the views shown in notebooks."""
+"""A tree's report, for an analyst."""

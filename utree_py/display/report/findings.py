@@ -9,19 +9,21 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from utree_py.analysis import verdicts
-from utree_py.analysis.held_out import Evidence, LeafEvidence
+from utree_py.analysis.validation import verdicts
+from utree_py.analysis.validation.evidence import Evidence, LeafEvidence
 from utree_py.display import contrasts, wording
 from utree_py.display.report.tables import MOST_LEVELS
-from utree_py.tree.cautions import leaf_caution
-from utree_py.tree.nodes import Summary, Tree, metric_of
+from utree_py.rules.text import TYPESET
+from utree_py.statistics.summary import Summary
+from utree_py.tree.nodes import Tree, metric_of
+from utree_py.tree.notices import leaf_caution
 
 Tone = Literal["concern", "differs", "open"]
 _MOST_SPLITS = 7  # in the opening; the table of splits has all
 
 
 @dataclass(frozen=True)
-class Finding:
+class LeafCard:
     node: int
     rule: str
     verdict: str
@@ -33,12 +35,12 @@ class Finding:
     contrast: str
 
 
-def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
+def findings(tree: Tree, evidence: Evidence | None) -> list[LeafCard]:
     if len(tree.nodes) == 1:
         return []
     names = wording.leaf_rules(tree, most_levels=MOST_LEVELS)
     leaves = {leaf.node: leaf for leaf in evidence.leaves} if evidence else {}
-    found, against = [], contrasts.leaf_contrasts(tree, evidence)
+    found, against = [], contrasts.leaf_contrasts(tree, evidence, TYPESET)
     for node in verdicts.worst_first(tree):
         tone: Tone = "open"
         verdict, meaning, held_out, test = "Not checked on held-out data", "", "", ""
@@ -58,22 +60,22 @@ def findings(tree: Tree, evidence: Evidence | None) -> list[Finding]:
         discovery = f"{_estimate(tree, node.summary)}." + (
             f" Caution: {caution}." if caution else ""
         )
-        contrast = f"{wording.typeset(against[node.id])}."
+        contrast = f"{against[node.id]}."
         found.append(
-            Finding(
+            LeafCard(
                 node.id, names[node.id], verdict, tone, meaning, held_out, test, discovery, contrast
             )
         )
     return found
 
 
-def opening(tree: Tree, evidence: Evidence | None, found: list[Finding]) -> list[str]:
+def opening(tree: Tree, evidence: Evidence | None, found: list[LeafCard]) -> list[str]:
     """The opening lines: what was found and confirmed, and how the model does as a whole."""
-    overall = wording.model_wide_text(evidence.held_out if evidence else tree)
+    overall = wording.model_wide_text(tree)
     if evidence is not None:
-        overall = overall.replace("Model-wide", "Model-wide, on the held-out rows", 1)
+        overall = wording.model_wide_text(evidence.held_out, ", on the held-out rows")
     if not found:
-        return [wording.no_split_text(tree), overall]
+        return [wording.no_split_text(tree, TYPESET), overall]
     label = wording.metric_label(tree.settings)
     text = f"The tree divides the patients into {len(found)} subgroups by the model's {label}."
     if evidence is None:
@@ -104,7 +106,7 @@ def opening(tree: Tree, evidence: Evidence | None, found: list[Finding]) -> list
             f"First among the confirmed shortfalls is [{first.node}], {first.rule}. "
             f"Held-out: {first.held_out}"
         )
-    splits = list(contrasts.confirmed_splits(evidence))
+    splits = list(contrasts.confirmed_splits(evidence, TYPESET))
     return [*lines, contrasts.splits_count(evidence), *splits[:_MOST_SPLITS], overall]
 
 

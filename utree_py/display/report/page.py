@@ -1,7 +1,7 @@
 """The report: one HTML file, with no network, scripts or patient rows."""
 
-from utree_py.analysis.distributions import STEP_ROWS, Placed
-from utree_py.analysis.held_out import Evidence, leaf_curves
+from utree_py.analysis.distributions import STEP_ROWS, RoutedRows
+from utree_py.analysis.validation.evidence import Evidence, leaf_curves
 from utree_py.display import wording
 from utree_py.display.figures.calibration import draw_calibration
 from utree_py.display.figures.canvas import Target
@@ -9,8 +9,8 @@ from utree_py.display.figures.dendrogram import draw_tree
 from utree_py.display.figures.evidence import draw_sensitivity, draw_validation
 from utree_py.display.figures.split import draw_split
 from utree_py.display.figures.subgroups import draw_subgroups
+from utree_py.display.html.parts import Picture, picture, render
 from utree_py.display.report import findings, record, tables
-from utree_py.display.report.html import Picture, picture, render
 from utree_py.errors import InputError, texts
 from utree_py.tree.nodes import Tree
 
@@ -18,7 +18,7 @@ _DEEPEST_SPLIT_DRAWN = 1
 
 
 def report_html(
-    tree: Tree, evidence: Evidence | None, placed: Placed | None, title: str | None
+    tree: Tree, evidence: Evidence | None, placed: RoutedRows | None, title: str | None
 ) -> str:
     settings, cohort = tree.settings, tree.cohort
     found = findings.findings(tree, evidence)
@@ -64,7 +64,7 @@ def report_html(
 
 
 def _pictures(
-    tree: Tree, evidence: Evidence | None, placed: Placed | None
+    tree: Tree, evidence: Evidence | None, placed: RoutedRows | None
 ) -> tuple[list[Picture], list[str]]:
     target, key = Target(hidden=True), (tree.settings.score, tree.settings.metric)
     pictures = [picture(draw_tree(tree, evidence, target), "The tree and its subgroups")]
@@ -83,8 +83,8 @@ def _pictures(
         curves = draw_calibration(tree, evidence.curves, "the held-out rows", target)
         pictures.append(picture(curves, "Calibration curves on the held-out rows"))
     elif has_curves and placed is not None:
-        bins = leaf_curves(placed.routed, placed.measures)
-        curves = draw_calibration(placed.routed.tree, bins, wording.source_of(placed), target)
+        own = leaf_curves(placed.routed, placed.measures, placed.seen)
+        curves = draw_calibration(placed.routed.tree, own, wording.source_of(placed), target)
         pictures.append(picture(curves, "Calibration curves"))
     if placed is not None and len(tree.nodes) > 1:
         for node, path in tree.walk():

@@ -5,9 +5,9 @@ from importlib.metadata import version
 from typing import Any
 
 from utree_py._version import __version__
-from utree_py.analysis.held_out import Evidence
+from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display import wording
-from utree_py.display.report.html import Facts, Table
+from utree_py.display.html.parts import Facts, Table
 from utree_py.inputs.options import Coding
 from utree_py.tree.nodes import Tree, outcome_of
 

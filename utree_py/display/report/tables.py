@@ -3,24 +3,26 @@
 import math
 from collections.abc import Callable
 
-from utree_py.analysis import verdicts
-from utree_py.analysis.held_out import Evidence
+from utree_py.analysis.validation import verdicts
+from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display import contrasts, wording
-from utree_py.display.report.html import Facts, Table
+from utree_py.display.html.parts import Facts, Table
 from utree_py.display.summaries import interval_cell
-from utree_py.statistics.outcomes import Overlap
+from utree_py.rules.text import TYPESET
+from utree_py.statistics.adjustment.outcomes import Overlap
+from utree_py.statistics.adjustment.treatment import EXTREME_PROPENSITY
 from utree_py.statistics.performance import Performance
-from utree_py.statistics.pseudo import EXTREME_PROPENSITY
+from utree_py.statistics.summary import Summary
 from utree_py.tree import rules
 from utree_py.tree.nodes import (
     CovariateTest,
     Settings,
     Step,
-    Summary,
     Tree,
     metric_of,
     outcome_of,
     selection_key,
+    statistic_of,
 )
 
 MOST_LEVELS = 5
@@ -123,13 +125,15 @@ def held_out(evidence: Evidence) -> Table:
 def held_out_splits(evidence: Evidence) -> Table:
     tree, settings, paths, rows = evidence.tree, evidence.tree.settings, evidence.tree.paths(), []
     for item in evidence.splits:
-        values = (wording.estimate_text(settings, x) for x in (*item.estimates, item.difference[0]))
+        values = (
+            wording.estimate_text(settings, x) for x in (*item.estimates, item.difference.value)
+        )
         rows.append(
             [
                 ("Node", f"[{item.node}]"),
                 _condition(tree, paths[item.children[0]][-1]),
                 *zip(("If so", "If not", "Difference"), values, strict=True),
-                _interval(settings, *item.difference[1:]),
+                _interval(settings, item.difference.lower, item.difference.upper),
                 _adjusted(item.p_adjusted),
                 ("Confirmed", "yes" if item.confirmed else "no"),
             ]
@@ -165,11 +169,11 @@ def splits(tree: Tree) -> Table:
 
 def root_tests(tree: Tree) -> Table:
     tests = sorted(tree.nodes[0].tests, key=selection_key)
-    is_scan = tree.settings.statistic == "scan"
+    is_joint = statistic_of(tree.settings).is_joint
     rows = [
         [
             ("Covariate", test.variable),
-            *[("Strongest candidate", wording.typeset(test.candidate or ""))] * is_scan,
+            *[("Strongest candidate", test.candidate or "")] * is_joint,
             *_tested(test),
         ]
         for test in tests[:_MOST_TESTS]
@@ -212,7 +216,7 @@ def _measures(tree: Tree, summary: Summary) -> Facts:
 
 
 def _condition(tree: Tree, step: Step) -> tuple[str, str]:
-    return "Condition", wording.typeset(rules.rule(tree, [step], most_levels=MOST_LEVELS))
+    return "Condition", rules.rule(tree, [step], TYPESET.up_to(MOST_LEVELS))
 
 
 def _interval(settings: Settings, *limits: float) -> tuple[str, str]:
@@ -221,16 +225,16 @@ def _interval(settings: Settings, *limits: float) -> tuple[str, str]:
 
 
 def _adjusted(p: float) -> tuple[str, str]:
-    return "Adjusted p", "none" if math.isnan(p) else _bare(wording.p_value_text(p))
+    return "Adjusted p", "none" if math.isnan(p) else _bare(*wording.formula_p(p))
 
 
 def _tested(test: CovariateTest | None) -> Facts:
     statistic = f"{test.statistic:.3g}" if test else "not tested"
     return [
         ("Statistic", statistic),
-        ("Adjusted p", _bare(wording.p_text(test)) if test else "none"),
+        ("Adjusted p", _bare(*wording.resampled_p(test, TYPESET)) if test else "none"),
     ]
 
 
-def _bare(p: str) -> str:
-    return wording.typeset(p).removeprefix("p ").removeprefix("= ")
+def _bare(sign: str, p: str) -> str:
+    return p if sign == "=" else f"{sign} {p}"

@@ -1,17 +1,13 @@
 """A review's limits, methods, notices and settings."""
 
-import re
-
 from utree_py._version import __version__
-from utree_py.analysis.reviewer import Reviewed
-from utree_py.display.report.html import Facts
+from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.display.html.parts import Facts
 from utree_py.display.report.record import baseline_limit, sampling_limits
 from utree_py.inputs.group_options import ReviewOptions
 
-_COUNT = re.compile(r"(?<![\d,.])\d+ (?=(?:\w+ )?rows?\b|of the rarer)")
 
-
-def limits(review: Reviewed) -> list[str]:
+def limits(review: ReviewResult) -> list[str]:
     found = [
         "This review shows where performance differs. Whether a difference is unfair depends on "
         "how the model is used, and on what its errors cost.",
@@ -31,7 +27,7 @@ def limits(review: Reviewed) -> list[str]:
     return found
 
 
-def methods(review: Reviewed) -> list[str]:
+def methods(review: ReviewResult) -> list[str]:
     options = review.options
     found = [
         "Named groups use all rows. Each is compared with everyone else, or with the reference "
@@ -60,16 +56,11 @@ def methods(review: Reviewed) -> list[str]:
     return found
 
 
-def notices(review: Reviewed) -> list[str]:
-    least = review.options.min_count
-
-    def masked(count: re.Match[str]) -> str:
-        return f"under {least} " if int(count[0]) < least else count[0]
-
-    return [_COUNT.sub(masked, notice.text) for notice in review.notices]
+def notices(review: ReviewResult) -> list[str]:
+    return [notice.withholding(review.options.min_count).text for notice in review.notices]
 
 
-def settings(review: Reviewed) -> Facts:
+def settings(review: ReviewResult) -> Facts:
     options = review.options
     facts = {name: value for name, value in options.values_of(ReviewOptions).items() if value}
     facts |= {"seed": options.seed, "covariates": review.covariates or "none"}

@@ -1,21 +1,25 @@
 """A review's figures. Colour marks a status and nothing else, so all other lines are grey."""
 
+from collections.abc import Collection
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
-from utree_py.analysis.curves import Curves
-from utree_py.analysis.reviewer import Reviewed
+from utree_py.analysis.estimation.curves import CalibrationCurve, Curves
+from utree_py.analysis.review.pipeline import ReviewResult
 from utree_py.display.figures import canvas, lettering, scales
-from utree_py.display.figures.canvas import BLUE, FAINT, GREY, INK, MUTED, VERMILION, Target
+from utree_py.display.figures.calibration import draw_curve, frame
+from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, total_height
-from utree_py.display.review.phrases import Voice
+from utree_py.display.palette import ADEQUATE, FAILING, FAINT, GREY, INK, MUTED
+from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.statistics.metrics import HARMS, METRICS
 
 _STATUS = {
-    "off": ("Off", VERMILION, "D"),
-    "adequate": ("Adequate", BLUE, "o"),
+    "off": ("Off", FAILING, "D"),
+    "adequate": ("Adequate", ADEQUATE, "o"),
     "undecided": ("Cannot tell", MUTED, "s"),
 }
 _PANEL = 245.0
@@ -23,17 +27,19 @@ _HIDDEN = Target(hidden=True)
 _MOST_ROWS = 28  # of one forest plot, so that it fits on a page
 
 
-def forests(review: Reviewed, voice: Voice, metric: str) -> list[Axes]:
+def forests(review: ReviewResult, vocabulary: Vocabulary, metric: str) -> list[Axes]:
     every = range(len(review.groups))
-    return [_forest(review, voice, metric, every[k : k + _MOST_ROWS]) for k in every[::_MOST_ROWS]]
+    return [
+        _forest(review, vocabulary, metric, every[k : k + _MOST_ROWS]) for k in every[::_MOST_ROWS]
+    ]
 
 
-def _forest(review: Reviewed, voice: Voice, metric: str, chosen: range) -> Axes:
+def _forest(review: ReviewResult, vocabulary: Vocabulary, metric: str, chosen: range) -> Axes:
     groups, is_ratio = [review.groups[k] for k in chosen], metric == "oe"
     found = [x.adequacy.ratio if is_ratio and x.adequacy else x.values.get(metric) for x in groups]
     rows = [
         Row(
-            lettering.wrap(voice.short(x.who) if k else "Everyone", 150, SMALL, lines=2),
+            lettering.wrap(vocabulary.short(x.who) if k else "Everyone", 150, SMALL, lines=2),
             "" if own else "withheld",
         )
         for k, x, own in zip(chosen, groups, found, strict=True)
@@ -76,15 +82,12 @@ def _forest(review: Reviewed, voice: Voice, metric: str, chosen: range) -> Axes:
     return ax
 
 
-def calibration(curve: Curves, name: str, top: float) -> Axes:
+def calibration(curve: CalibrationCurve, name: str, beside: Collection[CalibrationCurve]) -> Axes:
+    """On the scale of the curves that stand `beside` it."""
     with canvas.sheet(_HIDDEN, (_PANEL * 0.8, 150), name) as (ax,):
-        middle, lower, upper = curve.lines
-        ax.plot([0, top], [0, top], color=GREY, linestyle="--", linewidth=0.9)
-        ax.fill_between(curve.x, lower, upper, color=GREY, alpha=0.35, linewidth=0)
-        ax.plot(curve.x, middle, color=INK, linewidth=1.4)
-        ax.set(xlim=(0, top), ylim=(0, top))
+        draw_curve(ax, curve, {"color": INK})
+        frame(ax, beside, 4)
         _axes(ax, "Predicted risk", "Observed risk")
-        ax.yaxis.set_major_formatter(scales.ticks())
     return ax
 
 

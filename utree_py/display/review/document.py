@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from utree_py.analysis.evaluation import LABELS
-from utree_py.analysis.reviewer import Reviewed
+from utree_py.analysis.estimation.measures import MEASURES
+from utree_py.analysis.review.pipeline import ReviewResult
 from utree_py.display import text
-from utree_py.display.report.html import Picture, picture, render
+from utree_py.display.html.parts import Picture, picture, render
 from utree_py.display.review import appendix, listings, summary
-from utree_py.display.review.phrases import Voice
+from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import baseline_text, capital
 from utree_py.statistics.metrics import HARMS
 from utree_py.tree.nodes import Node, Step
@@ -26,16 +26,16 @@ class Branch:
     branches: list["Branch"]
 
 
-def voice_of(review: Reviewed, labels: Mapping[str, str] | None = None) -> Voice:
+def vocabulary_of(review: ReviewResult, labels: Mapping[str, str] | None = None) -> Vocabulary:
     options = review.options
     usual = {options.score: "predicted risk"} if review.status else {}
     may_be_counts = any(notice.code == "weights_like_counts" for notice in review.notices)
     noun = "records" if options.cluster or may_be_counts else "patients"
-    return Voice(noun, {**usual, **(labels or {})})
+    return Vocabulary(noun, {**usual, **(labels or {})})
 
 
-def review_text(review: Reviewed) -> str:
-    page = summary.first_page(review, voice_of(review))
+def review_text(review: ReviewResult) -> str:
+    page = summary.first_page(review, vocabulary_of(review))
     step = [f"Next step: {page.next_step}"] if page.next_step else []
     blocks = [[text.wrap(line) for line in (page.headline, " ".join(page.whole), *step)]]
     for k, card in enumerate(page.cards, 1):
@@ -48,27 +48,31 @@ def review_text(review: Reviewed) -> str:
 
 
 def review_html(
-    review: Reviewed, title: str | None, model: str | None, cohort: str | None, voice: Voice
+    review: ReviewResult,
+    title: str | None,
+    model: str | None,
+    cohort: str | None,
+    vocabulary: Vocabulary,
 ) -> str:
     options = review.options
-    forests, curves, others = _pictures(review, voice)
+    forests, curves, others = _pictures(review, vocabulary)
     return render(
         "review.html",
         title=title or f"Review of {model or options.score}",
         facts=[
             ("Model", model or options.score),
-            ("Predicts", voice.label(options.outcome)),
+            ("Predicts", vocabulary.label(options.outcome)),
             *([("Cohort", cohort)] if cohort else []),
         ],
-        page=summary.first_page(review, voice),
-        baseline=baseline_text([voice.label(name) for name in review.evaluated.baseline], 12),
+        page=summary.first_page(review, vocabulary),
+        baseline=baseline_text([vocabulary.label(name) for name in review.evaluated.baseline], 12),
         tolerance=summary.tolerance_text(review),
-        group_tables=listings.group_tables(review, voice),
+        group_tables=listings.group_tables(review, vocabulary),
         forests=forests,
         curves=curves,
         others=others,
-        finding_tables=list(listings.confirmed_tables(review, voice)),
-        trees=[_tree(review, voice, metric) for metric in review.checks],
+        finding_tables=list(listings.confirmed_tables(review, vocabulary)),
+        trees=[_tree(review, vocabulary, metric) for metric in review.checks],
         limits=appendix.limits(review),
         methods=appendix.methods(review),
         notices=appendix.notices(review),
@@ -76,23 +80,22 @@ def review_html(
     )
 
 
-def _pictures(review: Reviewed, voice: Voice) -> tuple[list[Picture], ...]:
+def _pictures(review: ReviewResult, vocabulary: Vocabulary) -> tuple[list[Picture], ...]:
     from utree_py.display.review import charts
 
     metrics = [name for name in ("oe", *HARMS) if name in review.groups[0].values]
     forests = [
-        picture(ax, f"The {LABELS[name]} of each named group, with its interval")
+        picture(ax, f"The {MEASURES[name].label} of each named group, with its interval")
         for name in metrics
-        for ax in charts.forests(review, voice, name)
+        for ax in charts.forests(review, vocabulary, name)
     ]
     drawn = {
-        voice.short(group.who) if k else "Everyone": group.curve
+        vocabulary.short(group.who) if k else "Everyone": group.curve
         for k, group in enumerate(review.groups)
         if group.curve
     }
-    top = min(1, 1.05 * max((max(x.x[-1], x.lines[0].max()) for x in drawn.values()), default=1))
     curves = [
-        picture(charts.calibration(curve, name, top), f"Calibration curve: {name}")
+        picture(charts.calibration(curve, name, drawn.values()), f"Calibration curve: {name}")
         for name, curve in drawn.items()
     ]
     others = []
@@ -104,7 +107,7 @@ def _pictures(review: Reviewed, voice: Voice) -> tuple[list[Picture], ...]:
     return forests, curves, others
 
 
-def _tree(review: Reviewed, voice: Voice, metric: str) -> tuple[str, list[Branch]]:
+def _tree(review: ReviewResult, vocabulary: Vocabulary, metric: str) -> tuple[str, list[Branch]]:
     tree, name = review.checks[metric].tree, metric if metric in HARMS else "oe"
     paths = tree.paths()
     found = {x.node: x for x in review.findings if x.metric == name and x.node}
@@ -116,7 +119,7 @@ def _tree(review: Reviewed, voice: Voice, metric: str) -> tuple[str, list[Branch
             last: tuple[Step, ...] = paths[child][-1:]
             result.append(
                 Branch(
-                    voice.short(path_rule(tree.covariates, last)),
+                    vocabulary.short(path_rule(tree.covariates, last)),
                     summary.estimate_cell(finding, 0 if is_own else 1),
                     is_own and finding.confirmed and finding.worse,
                     is_own
@@ -131,4 +134,4 @@ def _tree(review: Reviewed, voice: Voice, metric: str) -> tuple[str, list[Branch
         return result
 
     after = ", after correcting the overall error" * tree.settings.recalibrate
-    return capital(LABELS[name]) + after, branches(tree.nodes[0])
+    return capital(MEASURES[name].label) + after, branches(tree.nodes[0])

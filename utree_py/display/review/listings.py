@@ -2,22 +2,25 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import get_args
 
 import pandas as pd
 
 from utree_py._version import __version__
-from utree_py.analysis import doubts
-from utree_py.analysis.evaluation import LABELS, PROPORTIONS
-from utree_py.analysis.failings import Finding
-from utree_py.analysis.reviewer import Reviewed
-from utree_py.analysis.showing import Shown
-from utree_py.display.report.html import Facts, Table
-from utree_py.display.review import phrases
-from utree_py.display.review.phrases import Voice
-from utree_py.display.review.summary import estimate_cell, needs_attention, suspects
+from utree_py.analysis.estimation import caveats
+from utree_py.analysis.estimation.measures import MEASURES, Topic
+from utree_py.analysis.review.attention import needs_attention, suspects
+from utree_py.analysis.review.findings import Finding
+from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.suppression import GroupReport
+from utree_py.display import numbers
+from utree_py.display.html.parts import Facts, Table
+from utree_py.display.review.summary import estimate_cell
+from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital
 from utree_py.rules.text import EVERYONE_ELSE, rule_text
+from utree_py.statistics.estimate import Estimate
 
 _COLUMNS = (
     *("source", "rule", "metric", "estimate", "comparator", "comparator_estimate", "difference"),
@@ -28,7 +31,7 @@ _BRACKETS = "In brackets are 95% intervals."
 _STATUS = {"off": "off", "adequate": "adequate", "undecided": "cannot tell"}
 
 
-def findings_table(review: Reviewed) -> pd.DataFrame:
+def findings_table(review: ReviewResult) -> pd.DataFrame:
     rows = [
         (
             *(
@@ -51,7 +54,7 @@ def findings_table(review: Reviewed) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS).astype({**flags, "n": "Int64"})
 
 
-def adequacy_table(review: Reviewed) -> pd.DataFrame:
+def adequacy_table(review: ReviewResult) -> pd.DataFrame:
     rows = []
     for group in review.groups if review.status else ():
         found, nan = group.adequacy, math.nan
@@ -64,14 +67,14 @@ def adequacy_table(review: Reviewed) -> pd.DataFrame:
                 *ratio,
                 group.status,
                 found.needed if found else nan,
-                doubts.reason(group.doubt),
+                caveats.reason(group.caveat),
             )
         )
     columns = ["variable", "group", "n", "oe", "lower", "upper", "status", "events_needed", "note"]
     return pd.DataFrame(rows, columns=columns).astype({"n": "Int64"})
 
 
-def as_json(review: Reviewed, headline: str) -> str:
+def as_json(review: ReviewResult, headline: str) -> str:
     def records(table: pd.DataFrame) -> object:
         return json.loads(table.to_json(orient="records", double_precision=15))
 
@@ -93,17 +96,18 @@ def as_json(review: Reviewed, headline: str) -> str:
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
 
-def group_tables(review: Reviewed, voice: Voice) -> list[Table]:
-    known = set(review.evaluated.table["metric"])
+def group_tables(review: ReviewResult, vocabulary: Vocabulary) -> list[Table]:
+    known = review.evaluated.everyone.estimates
 
-    def table(caption: str, metrics: Sequence[str], judged: bool = False) -> Table:
-        metrics = [name for name in metrics if name in known]
+    def table(caption: str) -> Table:
+        metrics = [name for name in known if MEASURES[name].topic == caption]
+        judged = "oe" in metrics
         rows = [
             [
-                ("Group", voice.short(group.who) if k else "Everyone"),
-                *[(capital(voice.noun), "withheld" if group.n is None else f"{group.n:,}")]
+                ("Group", vocabulary.short(group.who) if k else "Everyone"),
+                *[(capital(vocabulary.noun), "withheld" if group.n is None else f"{group.n:,}")]
                 * ("observed" in metrics),
-                *((capital(LABELS[name]), _cell(group, name)) for name in metrics),
+                *((capital(MEASURES[name].label), _cell(group, name)) for name in metrics),
                 *[("Risks are", _verdict(group))] * judged,
             ]
             for k, group in enumerate(review.groups)
@@ -115,52 +119,47 @@ def group_tables(review: Reviewed, voice: Voice) -> list[Table]:
         " The verdict uses a wider interval, which allows for the number of groups. For "
         "everyone, it takes in the calibration slope too."
     )
-    return [
-        table("Risk", ("observed", "expected", "oe"), review.status is not None),
-        table("Ranking and accuracy", ("auc", "slope", "brier", "net_benefit")),
-        table("At the threshold", ("selection_rate", "tpr", "fpr", "precision", "npv")),
-    ]
+    return [table(topic) for topic in get_args(Topic)]
 
 
-def _cell(group: Shown, metric: str) -> str:
+def _cell(group: GroupReport, metric: str) -> str:
     if (found := group.values.get(metric)) is None:
         return "withheld"
-    lower = math.nan if metric == "expected" else found.lower
-    return _two_lines(phrases.with_interval(metric, found.value, lower, found.upper))
+    return (
+        numbers.number(metric, found.value)
+        if metric == "expected"
+        else numbers.with_interval(metric, found, "\n")
+    )
 
 
-def _two_lines(text: str) -> str:
-    return text.replace(" (", "\n(")
-
-
-def _verdict(group: Shown) -> str:
+def _verdict(group: GroupReport) -> str:
     text = _STATUS[group.status or "undecided"]
     if group.adequacy and not math.isnan(group.adequacy.needed):
-        text += f"; needs {phrases.about(group.adequacy.needed)} events"
-    return f"{text}; {doubts.reason(group.doubt)}" if group.doubt else text
+        text += f"; needs {numbers.about(group.adequacy.needed)} events"
+    return f"{text}; {caveats.reason(group.caveat)}" if group.caveat else text
 
 
-def confirmed_tables(review: Reviewed, voice: Voice) -> Iterator[Table]:
+def confirmed_tables(review: ReviewResult, vocabulary: Vocabulary) -> Iterator[Table]:
     for metric in dict.fromkeys(x.metric for x in review.findings):
         own = [x for x in review.findings if x.metric == metric]
-        if rows := [_confirmed(x, voice) for x in own if x.confirmed]:
+        if rows := [_confirmed(x, vocabulary) for x in own if x.confirmed]:
             after = ", after correcting the overall error" * (metric == "oe" and bool(review.line))
             note = f"{len(rows)} of {len(own)} comparisons are confirmed. {_BRACKETS}"
-            yield Table.of(capital(LABELS[metric]) + after, rows, (0, 1, -1), note)
+            yield Table.of(capital(MEASURES[metric].label) + after, rows, (0, 1, -1), note)
 
 
-def _confirmed(x: Finding, voice: Voice) -> Facts:
-    difference = _two_lines(phrases.change_with_interval(x.metric, *x.difference)) or "withheld"
-    perfect = "withheld" if x.is_withheld else phrases.change(x.metric, x.perfect)
+def _confirmed(x: Finding, vocabulary: Vocabulary) -> Facts:
+    difference = numbers.change_with_interval(x.metric, Estimate(*x.difference), "\n") or "withheld"
+    perfect = "withheld" if x.is_withheld else numbers.change(x.metric, x.perfect)
     return [
-        ("Group", voice.short(x.who)),
+        ("Group", vocabulary.short(x.who)),
         (
             "Compared with",
-            EVERYONE_ELSE if x.comparator.is_complement else voice.short(x.comparator),
+            EVERYONE_ELSE if x.comparator.is_complement else vocabulary.short(x.comparator),
         ),
         ("In the group", estimate_cell(x, 0)),
         ("In the other", estimate_cell(x, 1)),
-        ("Difference" + ", in points" * (x.metric in PROPORTIONS), difference),
+        ("Difference" + ", in points" * numbers.in_percent(x.metric), difference),
         *[("Under a perfect model", perfect)] * (x.metric != "oe"),
         ("The group is", f"{verdict_of(x)}; {x.source}"),
     ]

@@ -3,14 +3,16 @@
 import math
 from dataclasses import dataclass
 
-from utree_py.analysis import doubts
-from utree_py.analysis.failings import Finding
-from utree_py.analysis.reviewer import LEAST_EVENTS, Reviewed
-from utree_py.display.review.phrases import Voice, about, number
+from utree_py.analysis.estimation import caveats
+from utree_py.analysis.review.attention import cannot_rank, suspects
+from utree_py.analysis.review.findings import Finding
+from utree_py.analysis.review.pipeline import LEAST_EVENTS, ReviewResult
+from utree_py.cohort.notices import unit_name
+from utree_py.display.numbers import about, number
+from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital, percent, series
 from utree_py.errors import counted
 from utree_py.statistics.metrics import HARMS, METRICS
-from utree_py.tree.cautions import unit_name
 
 _MOST_FINDINGS, _MOST_NAMES = 4, 6
 _LINE, _LINES = 88, 42  # what an A4 page holds, in characters and lines, beside its headings
@@ -21,7 +23,6 @@ _INPUT_DOUBTS = {  # by the code of a notice
     "allowing for early ends of follow-up changed the risk more than is plausible.",
 }
 _PARTLY_MODELLED = "part of the estimate rests on a model, and its interval allows for that"
-_CHANCE = 0.55  # an AUC that is surely lower ranks no better than a coin
 
 
 @dataclass(frozen=True)
@@ -45,22 +46,7 @@ class FirstPage:
     standing: list[tuple[str, str, str]]
 
 
-def cannot_rank(review: Reviewed) -> bool:
-    area = review.evaluated.table.query("metric == 'auc'")["upper"].iloc[0]
-    return bool(area < _CHANCE)
-
-
-def needs_attention(review: Reviewed) -> bool:
-    confirmed = any(finding.confirmed for finding in review.findings)
-    return confirmed or review.status == "off" or cannot_rank(review)
-
-
-def suspects(review: Reviewed, finding: Finding) -> list[str]:
-    """The columns of a finding that may have been recorded after the score was given."""
-    return [name for name in finding.who.columns if name in review.suspects]
-
-
-def first_page(review: Reviewed, voice: Voice) -> FirstPage:
+def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
     worse = [x for x in review.findings if x.confirmed and x.worse]
     distinct = [x for x in worse if not x.is_repeat] or worse
     distinct.sort(key=lambda x: x.is_withheld)
@@ -71,7 +57,7 @@ def first_page(review: Reviewed, voice: Voice) -> FirstPage:
     step, codes = "", {notice.code for notice in review.notices}
     if codes & _INPUT_DOUBTS.keys():
         headline, tone = "The data need checking before the model can be judged.", "undecided"
-    doubt = review.groups[0].doubt
+    caveat = review.groups[0].caveat
     if doubted := [text for code, text in _INPUT_DOUBTS.items() if code in codes]:
         step = " ".join(doubted)
     elif cannot_rank(review):
@@ -82,19 +68,19 @@ def first_page(review: Reviewed, voice: Voice) -> FirstPage:
         step = "Check the weights, as the notice about them says."
     elif review.status == "undecided" and not worse:
         step = (
-            doubts.remedy(doubt)
-            if doubt
+            caveats.remedy(caveat)
+            if caveat
             else "Review the model again when there are more patients."
         )
     while True:
         page = FirstPage(
             headline=headline,
             tone=tone,
-            whole=_whole(review, voice),
+            whole=_whole(review, vocabulary),
             next_step=step,
-            cards=[_card(review, voice, x) for x in distinct if any(x is y for y in chosen)],
+            cards=[_card(review, vocabulary, x) for x in distinct if any(x is y for y in chosen)],
             more=_more(review, len(chosen)),
-            standing=_standing(review, voice),
+            standing=_standing(review, vocabulary),
         )
         if len(chosen) <= 1 or _lines(page) <= _LINES:
             return page
@@ -115,7 +101,7 @@ def _lines(page: FirstPage) -> int:
     return sum(math.ceil(length / _LINE) for length in lengths) + 2 * len(page.cards)
 
 
-def _headline(review: Reviewed, has_worse: bool) -> tuple[str, str]:
+def _headline(review: ReviewResult, has_worse: bool) -> tuple[str, str]:
     also = ", and some groups fare worse than others." if has_worse else "."
     if cannot_rank(review):
         return f"The model ranks patients little better than chance, or worse{also}", "off"
@@ -135,7 +121,7 @@ def _headline(review: Reviewed, has_worse: bool) -> tuple[str, str]:
     return f"The data cannot tell if the model's risks are adequate; {none}", "undecided"
 
 
-def _whole(review: Reviewed, voice: Voice) -> list[str]:
+def _whole(review: ReviewResult, vocabulary: Vocabulary) -> list[str]:
     everyone, options = review.groups[0], review.options
     values = everyone.values
     if "observed" not in values or everyone.n is None:
@@ -143,7 +129,7 @@ def _whole(review: Reviewed, voice: Voice) -> list[str]:
             f"Figures are withheld: fewer than {options.min_count} patients had the event, or "
             "lacked it."
         ]
-    size = f"{everyone.n:,} {voice.noun}"
+    size = f"{everyone.n:,} {vocabulary.noun}"
     if review.n_clusters is not None:
         size += f" of {counted(review.n_clusters, unit_name(options.cluster))}"
     if review.weighting:
@@ -186,9 +172,9 @@ def _hundreds(ratio: float) -> str:
     return f"{100 * ratio:z,.0f}"
 
 
-def _card(review: Reviewed, voice: Voice, finding: Finding) -> Card:
-    who, other = voice.who(finding.who), voice.comparator(finding.who, finding.comparator)
-    size = "" if math.isnan(finding.n) else f"The group has {finding.n:,.0f} {voice.noun}"
+def _card(review: ReviewResult, vocabulary: Vocabulary, finding: Finding) -> Card:
+    who, other = vocabulary.who(finding.who), vocabulary.comparator(finding.who, finding.comparator)
+    size = "" if math.isnan(finding.n) else f"The group has {finding.n:,.0f} {vocabulary.noun}"
     size += " in the sample" * bool(size and review.weighting)
     origin = "It was named in advance."
     if finding.source == "discovered":
@@ -208,7 +194,7 @@ def _card(review: Reviewed, voice: Voice, finding: Finding) -> Card:
     size = f"{size}, with {count} {burden}"
     if review.weighting:
         size += f", in the population of {review.weighting[1]:,.0f} that the weights add up to"
-    if names := [voice.label(name) for name in suspects(review, finding)]:
+    if names := [vocabulary.label(name) for name in suspects(review, finding)]:
         step = (
             f"First check that {series(names)} {'were' if names[1:] else 'was'} known when the "
             "score was given. If not, this says nothing about the model."
@@ -216,7 +202,7 @@ def _card(review: Reviewed, voice: Voice, finding: Finding) -> Card:
     return Card(heading, evidence, f"{size}. {origin}", step)
 
 
-def _calibration(review: Reviewed, finding: Finding, who: str, other: str) -> tuple[str, ...]:
+def _calibration(review: ReviewResult, finding: Finding, who: str, other: str) -> tuple[str, ...]:
     is_higher, (own, others) = finding.difference[0] > 0, map(_hundreds, finding.estimates)
     verb = "under-predicts" if is_higher else "over-predicts"
     is_plain = finding.status == "off" and is_higher == (finding.observed > finding.expected)
@@ -240,7 +226,7 @@ def _calibration(review: Reviewed, finding: Finding, who: str, other: str) -> tu
     return heading, evidence, burden, step
 
 
-def _flagging(review: Reviewed, finding: Finding, who: str, other: str) -> tuple[str, ...]:
+def _flagging(review: ReviewResult, finding: Finding, who: str, other: str) -> tuple[str, ...]:
     harm, gap = HARMS[finding.metric], _gap(finding, " points")
     own, others = (percent(METRICS[finding.metric].harmed(x)) for x in finding.estimates)
     heading, burden = f"{harm.heading} among {who}", f"more {harm.name}"
@@ -268,7 +254,7 @@ def _gap(finding: Finding, unit: str) -> str:
     return f" (a gap of {size:,.{digits}f}{unit}{'' if math.isnan(limits[0]) else interval})"
 
 
-def _more(review: Reviewed, n_shown: int) -> list[str]:
+def _more(review: ReviewResult, n_shown: int) -> list[str]:
     lines = []
     if rest := sum(x.confirmed for x in review.findings) - n_shown:
         kinds = (
@@ -295,19 +281,19 @@ def _more(review: Reviewed, n_shown: int) -> list[str]:
     return lines
 
 
-def _standing(review: Reviewed, voice: Voice) -> list[tuple[str, str, str]]:
+def _standing(review: ReviewResult, vocabulary: Vocabulary) -> list[tuple[str, str, str]]:
     titles = {"off": "Shown to be off", "adequate": "Shown to be adequate"}
     if any(notice.code in _INPUT_DOUBTS for notice in review.notices):
         titles = {status: f"If the data are right, {status}" for status in titles}
     titles["undecided"] = "The data cannot tell if adequate"
     listed: dict[tuple[str, str, str], list[str]] = {(*x, ""): [] for x in titles.items()}
     for group in sorted(review.groups, key=lambda group: len(group.columns) > 1):
-        name = "patients as a whole" if group is review.groups[0] else voice.short(group.who)
-        if group.doubt and group.status in (None, "undecided"):
-            doubt = group.doubt
-            reason = doubts.reason(doubt) if doubt.is_decisive else _PARTLY_MODELLED
-            title = "Cannot be judged" if doubt.is_decisive else titles["undecided"]
-            key = "undecided", title, f" {capital(reason)}. {doubts.remedy(doubt)}"
+        name = "patients as a whole" if group is review.groups[0] else vocabulary.short(group.who)
+        if group.caveat and group.status in (None, "undecided"):
+            caveat = group.caveat
+            reason = caveats.reason(caveat) if caveat.is_decisive else _PARTLY_MODELLED
+            title = "Cannot be judged" if caveat.is_decisive else titles["undecided"]
+            key = "undecided", title, f" {capital(reason)}. {caveats.remedy(caveat)}"
             listed.setdefault(key, []).append(name)
         elif group.status:
             listed[group.status, titles[group.status], ""].append(name)
@@ -320,7 +306,7 @@ def _standing(review: Reviewed, voice: Voice) -> list[tuple[str, str, str]]:
     return found
 
 
-def tolerance_text(review: Reviewed) -> str:
+def tolerance_text(review: ReviewResult) -> str:
     low, high = map(_hundreds, review.options.tolerance)
     return (
         f"Adequate means clearly between {low} and {high} events for every 100 predicted. Off "

@@ -1,0 +1,1 @@
+"""Estimates and intervals for groups of patients."""

@@ -1,0 +1,113 @@
+"""Smooth summaries of rows for figures. None shows a count, or a few patients."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.logistic import expit, fit_logistic, logit
+from utree_py.statistics.performance import quantile
+from utree_py.statistics.summary import MetricRows
+
+_POINTS = 60
+_EVENTS_TO_BEND, _EVENTS_TO_DRAW = 100, 20
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Lines over `x`. Their meaning is that of the function that made them."""
+
+    x: Floats
+    lines: tuple[Floats, ...]
+
+
+@dataclass(frozen=True)
+class CalibrationCurve:
+    """The observed risk at each `predicted` one, with its 95% band."""
+
+    predicted: tuple[float, ...]
+    observed: tuple[float, ...]
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+
+
+def _span(score: Floats, least: int) -> Floats:
+    tail = min(0.25, max(0.02, least / score.size))
+    return np.quantile(score, [tail, 1 - tail])
+
+
+def calibration_curve(rows: MetricRows, seen: Floats, least: int) -> CalibrationCurve | None:
+    """A logistic fit, which may bend if events are many. It leaves off `least` rows each end."""
+    if not seen.size:
+        return None
+    x, rarer = logit(rows.score.clip(1e-4, 1 - 1e-4)), min(seen.sum(), (1 - seen).sum())
+    low, high = _span(x, least)
+    if rarer < max(_EVENTS_TO_DRAW, least) or not low < high:
+        return None
+    knots, grid = np.quantile(x, [0.1, 0.5, 0.9]), np.linspace(low, high, _POINTS)
+    bends = rarer >= _EVENTS_TO_BEND and (np.diff(knots) > 0).all()
+
+    def terms(at: Floats) -> Floats:
+        """A natural cubic spline with three knots."""
+        columns = [np.ones(at.size), at - knots[1]]
+        if bends:
+            cubes = [np.maximum(at - knot, 0) ** 3 for knot in knots]
+            first, second = ((cubes[k] - cubes[2]) / (knots[2] - knots[k]) for k in (0, 1))
+            columns.append(first - second)
+        return np.asfortranarray(np.column_stack(columns))
+
+    design, sampling = terms(x), rows.sampling
+    fitted = fit_logistic(design, rows.y, weight=sampling.w)
+    factor = quantile(sampling.degrees_of_freedom(sampling.w))
+    if fitted.separated or len(fitted.information) < design.shape[1] or np.isnan(factor):
+        return None
+    residuals = sampling.w * (rows.y - fitted.predict(design)) * rows.weights.stretch
+    scores = np.array([sampling.totals(residuals * column) for column in design.T])
+    reach = terms(grid) @ np.linalg.inv(fitted.information)
+    half = factor * np.sqrt(((reach @ (scores @ scores.T)) * reach).sum(axis=1))
+    middle = terms(grid) @ fitted.coefficients
+    lines = grid, middle, middle - half, middle + half
+    return CalibrationCurve(*(tuple(expit(line).tolist()) for line in lines))
+
+
+def score_densities(rows: MetricRows, least: int) -> Curves | None:
+    """The smoothed distribution of the score with and without the event, each with the area 1."""
+    from scipy.ndimage import gaussian_filter1d
+
+    low, high = _span(rows.score, least)
+    if not low < high:
+        return None
+    edges, w = np.linspace(low, high, _POINTS + 1), rows.sampling.w
+    step = np.diff(np.unique(rows.score.clip(low, high))).max()
+    width = max(3.0, 0.5 * step / (edges[1] - edges[0]))  # so that whole points make no comb
+    lines = []
+    for share in (w * rows.y, w * (1 - rows.y)):
+        heights = np.histogram(rows.score, edges, weights=share)[0] / share.sum()
+        lines.append(gaussian_filter1d(heights, width).clip(0) / (edges[1] - edges[0]))
+    return Curves((edges[1:] + edges[:-1]) / 2, tuple(lines))
+
+
+def decision_curve(
+    rows: MetricRows, event: Flags, flagged: Flags | None, least: int
+) -> Curves | None:
+    """The net benefit of acting on the score, and of acting for everyone.
+
+    Between two thresholds, or one and the user's own, lie enough rows with each outcome.
+    """
+    score, w = rows.score, rows.sampling.w / rows.sampling.w.sum()
+    anchors = [np.array([0, 0]), np.array([event.sum(), (~event).sum()])]
+    if flagged is not None:
+        anchors.append(np.array([(flagged & event).sum(), (flagged & ~event).sum()]))
+    points = []
+    top = min(0.9, float(np.quantile(score, 0.98)))
+    for threshold in np.linspace(0, top, _POINTS)[1:].tolist():
+        above = score > threshold
+        counts = np.array([(above & event).sum(), (above & ~event).sum()])
+        if all((np.abs(counts - other) >= least).all() for other in anchors):
+            anchors.append(counts)
+            gain = w * (rows.y - (1 - rows.y) * threshold / (1 - threshold))
+            points.append((threshold, gain[above].sum(), gain.sum()))
+    if len(points) < 3:
+        return None
+    x, *lines = np.array(points).T
+    return Curves(x, tuple(lines))

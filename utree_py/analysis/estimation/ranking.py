@@ -1,0 +1,59 @@
+"""A subgroup's AUC and calibration slope, which are no ratios of two sums."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.logistic import expit, logit
+from utree_py.statistics.performance import Z_95, Linearised, quantile, recalibration, weighted_auc
+from utree_py.statistics.sampling import Sampling
+
+_FEW_EVENTS = 5  # with fewer of either outcome there is no interval
+_NUDGE = 0.05
+_Fit = Callable[[Floats, Floats, Sampling], Linearised | None]
+
+
+def auc(prepared: PreparedCohort, score: Floats, rows: Flags) -> Estimate:
+    """Its interval is made on the logit scale."""
+    return _estimate(prepared, score, rows, weighted_auc, is_proportion=True)
+
+
+def slope(prepared: PreparedCohort, score: Floats, rows: Flags) -> Estimate:
+    return _estimate(prepared, score, rows, _fit_slope, is_proportion=False)
+
+
+def _fit_slope(y: Floats, score: Floats, sampling: Sampling) -> Linearised | None:
+    line = recalibration(y, score, sampling)
+    return None if line is None else line[1]
+
+
+def _estimate(
+    prepared: PreparedCohort, score: Floats, rows: Flags, fit: _Fit, is_proportion: bool
+) -> Estimate:
+    group, outcome = prepared.subgroup(rows), prepared.outcome
+    y, score, own = outcome.values[group.rows], score[group.rows], group.sampling
+    nothing = Estimate(denominator=y.size)
+    if min(y.sum(), (1 - y).sum()) < 1 or (found := fit(y, score, own)) is None:
+        return nothing
+    caveat, unseen = group.caveat()
+    value, events = found.value, outcome.seen[group.rows].sum()
+    influence = found.influence * group.take(outcome.stretch)
+    half = quantile(own.degrees_of_freedom(group.w)) * own.standard_error(influence)
+    is_extreme = is_proportion and not 0 < value < 1
+    if min(events, y.size - events) < _FEW_EVENTS or not half > 0 or is_extreme:
+        return replace(nothing, value=value, caveat=caveat)
+    limits = value + np.array([-half, half])
+    if is_proportion:
+        limits = expit(logit(np.array(value)) + (limits - value) / (value * (1 - value)))
+    lower, upper = limits.tolist()
+    result = Estimate(value, lower, upper, y.size, group.influence(own.totals(influence)))
+    if caveat is None:
+        return result
+    moved = fit(y + _NUDGE * unseen, score, own) or found
+    span = (0, 1) if is_proportion else (-math.inf, math.inf)
+    return result.allowing_for(caveat, Z_95 * (moved.value - value) / _NUDGE, span)

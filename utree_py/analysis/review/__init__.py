@@ -1,0 +1,1 @@
+"""A review's decisions: what is found, who is blamed, and what is advised or withheld."""

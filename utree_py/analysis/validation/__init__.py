@@ -1,0 +1,1 @@
+"""Whether a tree's subgroups are confirmed."""

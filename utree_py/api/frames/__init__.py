@@ -1,0 +1,1 @@
+"""Results as DataFrames, which are made only for users."""

@@ -1,0 +1,176 @@
+"""Choosing the covariates and confounders: as named, or every column that may serve."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from utree_py.cohort import screening
+from utree_py.cohort.leakage import find_leaks
+from utree_py.errors import InputError, Notice, listing
+from utree_py.inputs.checks import orders
+from utree_py.inputs.covariates import Column, encode
+from utree_py.inputs.frame import column, find_name
+from utree_py.inputs.options import Options
+from utree_py.limits import MAX_GROUPS
+from utree_py.statistics.arrays import Floats, Rows
+
+
+@dataclass(frozen=True)
+class SetAside:
+    """A column that was not used as a default covariate."""
+
+    column: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class GroupColumns:
+    """The columns that define named groups. Those that are `searched` join any named covariates."""
+
+    searched: Sequence[str] = ()
+    others: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`suspects` are columns in use that may have been recorded after the score was given."""
+
+    covariates: tuple[Column, ...]
+    confounders: tuple[Column, ...]
+    set_aside: tuple[SetAside, ...]
+    suspects: frozenset[str]
+    notices: tuple[Notice, ...]
+
+
+class CovariateReader:
+    """Encodes each column once, however many roles it has."""
+
+    def __init__(
+        self, frame: pd.DataFrame, options: Options, rows: Rows, taken: dict[str, str]
+    ) -> None:
+        self._frame, self._options, self._taken = frame, options, taken
+        self._rows = None if np.array_equal(rows, np.arange(len(frame))) else rows
+        self._categorical = {
+            find_name(frame, name, "categorical") for name in options.categorical or ()
+        }
+        listed = orders(options.ordered or (), "ordered")
+        self._ordered = {find_name(frame, k, "ordered"): v for k, v in listed.items()}
+        self._encoded: dict[str, Column] = {}
+        if both := self._categorical & set(self._ordered):
+            raise InputError(
+                f"column {listing(sorted(both))} is marked both categorical and ordered. Keep one."
+            )
+
+    def named(self, names: Sequence[str], role: str) -> dict[str, Column]:
+        """By the table's own spelling of each name."""
+        owns = [find_name(self._frame, name, role) for name in names]
+        for name, own in zip(names, owns, strict=True):
+            if self._taken.get(own) in ("outcome", "treatment", "time", "frequency"):
+                raise InputError(
+                    f"the {self._taken[own]} column {name!r} is among the {role}s, where it would "
+                    f"produce a false finding. Remove it from the {role}s."
+                )
+            if self._taken.get(own) == "cluster" and role == "covariate":
+                raise InputError(
+                    f"the cluster column {name!r} is among the covariates, but one cluster cannot "
+                    "be told from chance. Use what describes the clusters, or leave cluster= out "
+                    "to compare these very ones."
+                )
+            if owns.count(own) > 1:
+                raise InputError(f"the {role}s name column {own!r} twice. Give each column once.")
+        return {own: self._encode(name, own) for name, own in zip(names, owns, strict=True)}
+
+    def select(
+        self, values: Mapping[str, Floats], scores: Sequence[Floats], groups: GroupColumns
+    ) -> Selection:
+        """A column that seems to be recorded after the score serves only in a role given by name.
+
+        The groups' columns join the default confounders, however the groups were written.
+        """
+        options, treatment = self._options, values.get("treatment")
+        grouped, searched = self._grouped(groups.others), self._grouped(groups.searched)
+        grouped = searched | grouped
+        named = self.named(options.covariates or (), "covariate")
+        listed = self.named(options.confounders or (), "confounder")
+        usable, reasons = self._usable() if options.covariates is None else (searched | named, {})
+        leaks = find_leaks(grouped | usable | listed, values, scores, options.horizon)
+
+        barred = {}
+        for own, found in (grouped | usable).items():
+            if own in named:
+                continue
+            if own in leaks and not leaks[own].is_suspect:
+                barred[own] = f"it {leaks[own].what}"
+            elif treatment is not None and screening.repeats(found, treatment, treatment >= 0):
+                barred[own] = "it gives away the treatment"
+        covariates = {own: x for own, x in usable.items() if own not in barred}
+        confounders = listed
+        if options.is_adjusted and options.confounders is None:
+            confounders = covariates | {
+                own: x
+                for own, x in grouped.items()
+                if own not in covariates | barred and len(x.covariate.levels) <= MAX_GROUPS
+            }
+
+        reasons |= {own: reason for own, reason in barred.items() if own in usable}
+        set_aside = tuple(SetAside(x, reasons[x]) for x in self._frame.columns if x in reasons)
+        notices = [
+            Notice(
+                "set_aside",
+                f"column {item.column!r} was set aside: {item.reason}. Name the covariates to "
+                "choose them yourself.",
+            )
+            for item in set_aside
+        ]
+        suspects = set()
+        for role, used in (
+            ("covariate", covariates),
+            ("confounder", confounders),
+            ("group", grouped),
+        ):
+            for own in filter(leaks.__contains__, used):
+                suspects.add(name := used[own].covariate.name)
+                notices.append(leaks.pop(own).notice(role, name))
+        return Selection(
+            tuple(covariates.values()),
+            tuple(confounders.values()),
+            set_aside,
+            frozenset(suspects),
+            tuple(notices),
+        )
+
+    def _grouped(self, names: Sequence[str]) -> dict[str, Column]:
+        """Without the cluster column, which may define groups but never joins a model."""
+        owns = {find_name(self._frame, name, "group"): name for name in names}
+        return self.named(
+            [x for own, x in owns.items() if self._taken.get(own) != "cluster"], "group"
+        )
+
+    def _usable(self) -> tuple[dict[str, Column], dict[str, str]]:
+        """The columns without a role that can describe subgroups, and why the others cannot."""
+        usable, reasons = {}, {}
+        for name in self._frame.columns:
+            if name in self._taken:
+                continue
+            marked = name in self._categorical or name in self._ordered
+            if not marked and (reason := screening.reason_to_set_aside(self._series(name), name)):
+                reasons[name] = reason
+            else:
+                usable[name] = self._encode(name, name)
+        return usable, reasons
+
+    def _series(self, own: str) -> pd.Series:
+        series = column(self._frame, own, "covariate")
+        return series if self._rows is None else series.iloc[self._rows]
+
+    def _encode(self, name: str, own: str) -> Column:
+        if name not in self._encoded:
+            self._encoded[name] = encode(
+                self._series(own),
+                name,
+                categorical=own in self._categorical,
+                order=self._ordered.get(own),
+            )
+        return self._encoded[name]

@@ -1,0 +1,1 @@
+"""Workbooks, in both of Excel's formats."""

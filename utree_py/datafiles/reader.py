@@ -1,0 +1,122 @@
+"""`read_table`: one way in for every format."""
+
+import os
+
+import pandas as pd
+
+from utree_py.datafiles.excel.workbook import read_workbook
+from utree_py.datafiles.options import ReaderOptions
+from utree_py.datafiles.parquet import read_parquet
+from utree_py.datafiles.rdata.reader import read_r
+from utree_py.datafiles.readstat.reader import read_statistical
+from utree_py.datafiles.source import load
+from utree_py.datafiles.text.delimited import read_delimited
+from utree_py.errors import InputError, warn
+from utree_py.files import PathLike
+from utree_py.inputs.options import defaults
+from utree_py.inputs.signatures import takes_path
+
+_GRID = ("decimal", "date_order", "header_row", "skip_rows", "footer_rows", "as_text")
+_OPTIONS_OF = {
+    "text": ("encoding", "delimiter", *_GRID),
+    "xlsx": ("sheet", *_GRID),
+    "xls": ("sheet", *_GRID),
+    "r": ("table", "encoding"),
+    "parquet": (),
+    "por": (),
+}
+
+
+@takes_path(ReaderOptions)
+def read_table(path: PathLike, options: ReaderOptions) -> pd.DataFrame:
+    """Read a data file as it was saved.
+
+    The format is told from the content: CSV or TSV (also compressed), xlsx, xls, Parquet, SAS,
+    Stata, SPSS, rds or rda. Whatever is skipped or assumed is announced by a `UtreeWarning`. The
+    options are needed only when a message asks for one.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, or "-" for standard input.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1. Default: the first that holds a table.
+    table : str, optional
+        The data frame to take from an R file that holds several.
+    encoding : str, optional
+        The text encoding, such as "cp1250". A byte-order mark overrides it.
+    delimiter : str, optional
+        The character between fields, or "tab" or "space".
+    decimal : {".", ","}, optional
+        The decimal mark. The other one then separates thousands.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read dates such as 01/02/2024.
+    header_row : int, optional
+        The line of the file, or row of the sheet, that holds the names, counted from 1.
+    skip_rows : list of int, optional
+        Lines to leave out, counted in the same way.
+    footer_rows : int, optional
+        How many non-empty rows to leave out at the end. 0 says that all of them are data.
+    keep_empty_rows : bool, default False
+        Keep a row of empty cells (",,,") as a row of missing values instead of skipping it.
+    na_values : list of str or float, optional
+        Further spellings of a missing value, such as 999 or "Unknown", in every column.
+    as_text : list of str, optional
+        Columns to keep as they are written. Only an empty cell is missing there.
+    as_codes : list of str, optional
+        Columns of a text file or a sheet whose numbers are codes. Where reading them as numbers
+        would change their spelling, as with 250.00, they become factors of the cells as written.
+        A name that is not in the file is ignored.
+    value_labels : bool, default True
+        CutSide labelled codes into factors. False keeps the codes.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows in the order of the file, with a RangeIndex.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or could be read in two ways.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "cohort.csv")
+    ...     _ = file.write_text("id;risk;pain\\n007;0,25;None\\n012;NA;Mild\\n")
+    ...     read_table(file)
+        id  risk  pain
+    0  007  0.25  None
+    1  012   NaN  Mild
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a file name or '-', not a {type(path).__name__}.")
+    name = os.fsdecode(path)
+    source = "standard input" if name == "-" else repr(name)
+    try:
+        return _read(name, options)
+    except InputError as error:
+        raise InputError(f"cannot read {source}: {error}") from error.__cause__
+    except MemoryError:
+        raise InputError(
+            f"cannot read {source}: it does not fit in memory. Export fewer rows or columns."
+        ) from None
+
+
+def _read(path: str, options: ReaderOptions) -> pd.DataFrame:
+    data, kind = load(path)
+    foreign = set().union(*_OPTIONS_OF.values()) - set(_OPTIONS_OF.get(kind, ["encoding"]))
+    usual = defaults(options)
+    if idle := [x for x in usual if x in foreign and getattr(options, x) is not usual[x]]:
+        warn(f"ignored {' and '.join(idle)}: a file of this format has no such setting.")
+    if kind == "text":
+        return read_delimited(data, options)
+    if kind in ("xlsx", "xls"):
+        return read_workbook(data, kind, options)
+    if kind == "r":
+        return read_r(data, options)
+    if kind == "parquet":
+        return read_parquet(data, options)
+    return read_statistical(data, kind, path, options)

@@ -1,0 +1,1 @@
+"""The parts, templates and stylesheet from which every HTML page is made."""

@@ -1,0 +1,1 @@
+"""Pseudo-outcomes, which allow for treatment and for censoring."""

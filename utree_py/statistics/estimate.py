@@ -1,0 +1,139 @@
+"""An estimate with its interval and its influence values, from which any contrast follows."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from utree_py.statistics.arrays import Floats, Rows
+
+_MOST_CORRELATION = 0.95  # nearer to 1, joining two skewed intervals would leave none
+
+
+@dataclass(frozen=True)
+class Influence:
+    """An estimate's error is about the sum of `values`, one for each of these independent `units`.
+
+    The units are numbered as in the whole cohort, in ascending order.
+    """
+
+    units: Rows
+    values: Floats
+
+    @property
+    def variance(self) -> float:
+        return float(self.values @ self.values)
+
+    def times(self, factor: float) -> "Influence":
+        return Influence(self.units, factor * self.values)
+
+    def covariance(self, other: "Influence") -> float:
+        if not (self.units.size and other.units.size):
+            return 0.0
+        own = np.zeros(max(self.units[-1], other.units[-1]) + 1)
+        own[self.units] = self.values
+        return float(own[other.units] @ other.values)
+
+    def minus(self, other: "Influence") -> "Influence":
+        values = np.bincount(
+            np.concatenate([self.units, other.units]), np.concatenate([self.values, -other.values])
+        )
+        units = np.flatnonzero(values)
+        return Influence(units, np.asarray(values[units], float))
+
+
+NO_INFLUENCE = Influence(np.empty(0, np.intp), np.empty(0))
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """Why an estimate has no interval, or a wider one than its rows alone would give.
+
+    `share` is that of its expected events which only the outcome model gives.
+    """
+
+    cause: Literal["follow_up", "treatment", "one_cluster"]
+    is_decisive: bool = True
+    share: float = math.nan
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its interval, or NaNs.
+
+    `shift` is the change in the value if the outcome model is as wrong as the interval allows for,
+    and `sampled` is the interval without that allowance.
+    """
+
+    value: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    denominator: float = 0.0
+    influence: Influence = NO_INFLUENCE
+    caveat: Caveat | None = None
+    shift: float = 0.0
+    sampled: tuple[float, float] | None = None
+
+    @property
+    def has_interval(self) -> bool:
+        return not math.isnan(self.lower)
+
+    def excludes(self, value: float) -> bool:
+        return self.lower > value or self.upper < value
+
+    def without_rows(self) -> "Estimate":
+        """For a result that is kept, since an influence value tells of one patient."""
+        return replace(self, influence=NO_INFLUENCE)
+
+    def rescaled(self, factor: float, offset: float = 0.0) -> "Estimate":
+        """The estimate of offset + factor x this."""
+        low, high = sorted(offset + factor * x for x in (self.lower, self.upper))
+        ends = sorted(offset + factor * x for x in self.sampled or ())
+        return replace(
+            self,
+            value=offset + factor * self.value,
+            lower=low,
+            upper=high,
+            influence=self.influence.times(factor),
+            shift=factor * self.shift,
+            sampled=(ends[0], ends[1]) if ends else None,
+        )
+
+    def allowing_for(self, caveat: Caveat, shift: float, span: tuple[float, float]) -> "Estimate":
+        """With the interval that the caveat leaves, which lies within `span`."""
+        if caveat.is_decisive:
+            return replace(self, lower=math.nan, upper=math.nan, caveat=caveat)
+        lower = max(
+            self.value - math.hypot(self.value - self.lower, shift), min(span[0], self.lower)
+        )
+        upper = min(
+            self.value + math.hypot(self.upper - self.value, shift), max(span[1], self.upper)
+        )
+        sampled = self.lower, self.upper
+        return replace(self, lower=lower, upper=upper, caveat=caveat, shift=shift, sampled=sampled)
+
+    def minus(self, other: "Estimate") -> "Estimate":
+        """The difference, with an interval made from the two: Zou and Donner's MOVER.
+
+        The two may share units, as two groups do that share hospitals, or two scores on the same
+        patients. The influence values give their correlation.
+        """
+        spread = math.sqrt(self.influence.variance * other.influence.variance)
+        correlation = self.influence.covariance(other.influence) / spread if spread > 0 else 0.0
+        correlation, shift = min(_MOST_CORRELATION, correlation), self.shift - other.shift
+
+        def joined(x: float, y: float) -> float:
+            return math.sqrt(x * x + y * y - 2 * correlation * x * y + shift**2)
+
+        value = self.value - other.value
+        (low, high), (other_low, other_high) = (
+            x.sampled or (x.lower, x.upper) for x in (self, other)
+        )
+        return Estimate(
+            value,
+            value - joined(self.value - low, other_high - other.value),
+            value + joined(high - self.value, other.value - other_low),
+            influence=self.influence.minus(other.influence),
+            caveat=self.caveat or other.caveat,
+        )

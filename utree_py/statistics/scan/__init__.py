@@ -1,0 +1,1 @@
+"""The scan statistic: its candidate subgroups, their critical values, and the search."""
