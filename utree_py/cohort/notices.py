@@ -8,7 +8,7 @@ from utree_py.errors import InputError, Notice, counted
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.metrics import define
-from utree_py.statistics.performance import Performance, is_risk
+from utree_py.statistics.performance import Interval, is_risk
 from utree_py.statistics.sampling import effective_count
 
 MIN_CLUSTERS = 20  # docs/results.md shows what happens with fewer
@@ -34,13 +34,13 @@ def sampling_notices(prepared: PreparedCohort, options: FitOptions) -> Iterator[
         )
 
 
-def score_notices(options: FitOptions, score: Floats, found: Performance) -> Iterator[Notice]:
+def score_notices(options: FitOptions, score: Floats, auc: Interval | None) -> Iterator[Notice]:
     """What suggests that a score is not what it was taken for."""
     subject = f"score column {options.score!r}"
-    if found.auc and found.auc.upper < 0.499:
+    if auc and auc.upper < 0.499:
         yield Notice(
             "reversed_score",
-            f"{subject} is lower in patients with the event (AUC {found.auc.estimate:.2f}). It may "
+            f"{subject} is lower in patients with the event (AUC {auc.estimate:.2f}). It may "
             "be the chance of no event, or the outcome may be coded the other way round: check "
             "both.",
         )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -15,32 +16,32 @@ _MOST_CORRELATION = 0.95  # nearer to 1, joining two skewed intervals would leav
 class Influence:
     """An estimate's error is about the sum of `values`, one for each of these independent `units`.
 
-    The units are numbered as in the whole cohort, in ascending order.
+    The units are numbered as in the whole cohort. If it `has_repeats`, a unit's values add up.
     """
 
     units: Rows
     values: Floats
+    has_repeats: bool = False
 
-    @property
+    @cached_property
+    def by_unit(self) -> Floats:
+        """A value for every unit up to the last of these, and then one 0."""
+        count = int(self.units.max(initial=-1)) + 2
+        return np.asarray(np.bincount(self.units, self.values, count), float)
+
+    @cached_property
     def variance(self) -> float:
-        return float(self.values @ self.values)
+        return self.covariance(self) if self.has_repeats else float(self.values @ self.values)
 
     def times(self, factor: float) -> "Influence":
-        return Influence(self.units, factor * self.values)
+        return replace(self, values=factor * self.values)
 
     def covariance(self, other: "Influence") -> float:
-        if not (self.units.size and other.units.size):
-            return 0.0
-        own = np.zeros(max(self.units[-1], other.units[-1]) + 1)
-        own[self.units] = self.values
-        return float(own[other.units] @ other.values)
+        return float(other.by_unit.take(self.units, mode="clip") @ self.values)
 
     def minus(self, other: "Influence") -> "Influence":
-        values = np.bincount(
-            np.concatenate([self.units, other.units]), np.concatenate([self.values, -other.values])
-        )
-        units = np.flatnonzero(values)
-        return Influence(units, np.asarray(values[units], float))
+        units = np.concatenate([self.units, other.units])
+        return Influence(units, np.concatenate([self.values, -other.values]), has_repeats=True)
 
 
 NO_INFLUENCE = Influence(np.empty(0, np.intp), np.empty(0))

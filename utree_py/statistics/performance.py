@@ -10,6 +10,7 @@ from utree_py.statistics.logistic import expit, fit_logistic, logit
 from utree_py.statistics.sampling import Sampling
 
 Z_95 = 1.959963984540054
+_NEWTON_STEPS = 7
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,28 @@ def recalibration(
         for k in (0, 1)
     )
     return first, second
+
+
+def calibration_slope(y: Floats, score: Floats, sampling: Sampling) -> Linearised | None:
+    """As in `recalibration`, but several times faster for a score that is nearly right."""
+    if score.min() > 0 and score.max() < 1 and min(y.sum(), (1 - y).sum()) >= 2:
+        x, w, line = np.log(score / (1 - score)), sampling.w, np.array([0.0, 1.0])
+        risk = score
+        for _ in range(_NEWTON_STEPS):
+            residuals, spread = w * (y - risk), w * risk * (1 - risk)
+            centred = x - (middle := spread @ x / spread.sum())
+            if not (information := float((spread * centred) @ centred)) > 1e-9 * spread.sum():
+                break
+            tilt, lift = residuals @ centred / information, residuals.sum() / spread.sum()
+            if not abs(tilt) + abs(lift) < 2:  # too far for Newton's method to be safe
+                break
+            line += lift - tilt * middle, tilt
+            if abs(tilt) + abs(lift) < 1e-7:
+                influence = residuals * centred / information
+                return Linearised(float(line[1]), influence, w, information**-0.5)
+            risk = 1 / (1 + np.exp(np.minimum(-line[0] - line[1] * x, 30)))
+    found = recalibration(y, score, sampling)
+    return None if found is None else found[1]
 
 
 def weighted_auc(y: Floats, score: Floats, sampling: Sampling) -> Linearised:

@@ -54,7 +54,7 @@ def assemble(prepared: PreparedCohort, options: FitOptions, nodes: tuple[Node, .
         set_aside=cohort.set_aside,
         notices=(
             *prepared.notices,
-            *score_notices(options, score, performance),
+            *score_notices(options, score, performance.auc),
             *growth_notices(prepared, options, nodes[0]),
         ),
         overall=nodes[0].summary,

@@ -175,8 +175,7 @@ class Estimator:
 
     def _overlap_factor(self, first: Influence, second: Influence) -> float:
         """The variance of a difference over the sum of the variances, when clusters span both."""
-        apart = first.variance + second.variance
-        if self._sampling.cluster is None or not apart > 0:
+        if self._sampling.cluster is None or not (apart := first.variance + second.variance) > 0:
             return 1.0
         return max(_LEAST_FACTOR, 1 - 2 * first.covariance(second) / apart)
 
@@ -193,19 +192,21 @@ class Estimator:
         if not (size := float(sizes.sum())) > 0:
             return None
         residuals = self._residuals(a, b, sizes) * group.take(self._stretch)
-        influence = group.influence(_totals(group, residuals, sizes))
+        totals = _totals(group, residuals, sizes)
         inflation, design = 1.0, self._design_effect
         if self._relevance is not None:
             relevance = self._relevance[group.rows] + 1e-300
             inflation = float(np.average(group.take(self._inflation), weights=relevance))
         if self._sampling.weight is not None:
             design *= _kish(group.w) / _kish(self._w)
-        proportion = Proportion.of(float(a.sum()), size, influence.variance, inflation, design)
+        proportion = Proportion.of(float(a.sum()), size, float(totals @ totals), inflation, design)
         freedom = group.sampling.degrees_of_freedom(sizes)
         if self._metric.is_proportion and 1 <= freedom < self._freedom:
             own = proportion.own_share**2  # Satterthwaite's, as the cohort includes the subgroup
             freedom = 1 / (own / freedom + (1 - own) / self._freedom)
-        return _Sums(group, a, b, float(b.sum()), proportion, residuals, influence, freedom)
+        return _Sums(
+            group, a, b, float(b.sum()), proportion, residuals, group.influence(totals), freedom
+        )
 
     def _residuals(self, a: Floats, b: Floats, sizes: Floats) -> Floats:
         top = a - b if self._metric.is_gap else a

@@ -17,7 +17,7 @@ from utree_py.inputs.group_options import GroupOptions
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.adjustment.outcomes import OutcomeLabel, outcome_label
 from utree_py.statistics.estimate import Caveat, Estimate
-from utree_py.statistics.performance import is_risk
+from utree_py.statistics.performance import Interval, is_risk
 from utree_py.statistics.sampling import effective_count
 
 _LARGE = 50
@@ -91,11 +91,11 @@ def evaluate(
 ) -> EvaluationResult:
     cohort, each, options = prepared.cohort, estimators(prepared, given), given.for_metric()
     groups = tuple(x for grouping in named for x in _estimate_grouping(prepared, grouping, each))
-    score = cohort.scores[given.score]
+    score, area = cohort.scores[given.score], groups[0].estimates["auc"]
     said = (
         *prepared.notices,
         *_unadjusted_groups(prepared, named),
-        *score_notices(options, score, prepared.performance(options)),
+        *score_notices(options, score, Interval(area.value, area.lower, area.upper)),
         *sampling_notices(prepared, options),
     )
     if not is_risk(score):

@@ -10,7 +10,13 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.logistic import expit, logit
-from utree_py.statistics.performance import Z_95, Linearised, quantile, recalibration, weighted_auc
+from utree_py.statistics.performance import (
+    Z_95,
+    Linearised,
+    calibration_slope,
+    quantile,
+    weighted_auc,
+)
 from utree_py.statistics.sampling import Sampling
 
 _FEW_EVENTS = 5  # with fewer of either outcome there is no interval
@@ -24,12 +30,7 @@ def auc(prepared: PreparedCohort, score: Floats, rows: Flags) -> Estimate:
 
 
 def slope(prepared: PreparedCohort, score: Floats, rows: Flags) -> Estimate:
-    return _estimate(prepared, score, rows, _fit_slope, is_proportion=False)
-
-
-def _fit_slope(y: Floats, score: Floats, sampling: Sampling) -> Linearised | None:
-    line = recalibration(y, score, sampling)
-    return None if line is None else line[1]
+    return _estimate(prepared, score, rows, calibration_slope, is_proportion=False)
 
 
 def _estimate(

@@ -113,7 +113,7 @@ def judge(
     tree, leaf, performance = routed.tree, routed.leaf, prepared.performance(options)
     measures, overall, grown = estimator.measures, estimator.overall, tree.cohort.overall
     said, score = {notice.code for notice in tree.cohort.notices}, cohort.scores[options.score]
-    of_score = [x for x in score_notices(options, score, performance) if x.code not in said]
+    of_score = [x for x in score_notices(options, score, performance.auc) if x.code not in said]
     new = *prepared.notices, *of_score, *sampling_notices(prepared, options), *routed.notices
     notices = [x.about("the held-out rows") for x in new]
     notices += [reused] if reused else []
