@@ -61,8 +61,8 @@ class Situation:
     planted: Callable | None = None
     way: int = 0
     expected: str = ""
-    also: Callable | None = None
-    """A second failing group, which may as well come first."""
+    also: tuple[Callable, str] | None = None
+    """A second failing group and its claim, which may as well come first."""
     design: str = ""
     options: dict = field(default_factory=lambda: {"groups": ["g", "sex"]})
 
@@ -189,4 +189,103 @@ FIRST = (
     ),
     Situation("too low for 30%, in clusters", planted=in_b, way=1, design="clusters"),
     Situation("too high for 30%, with treatment", planted=in_b, way=-1, design="treatment"),
+)
+
+
+def old_diabetics(d):
+    return d["diabetes"] & (d["age"] > 65)
+
+
+def western(d):
+    return d["site"] == "west"
+
+
+def bent(d):
+    return expit(d["base"] + 0.25 * np.maximum(d["base"] + 2, 0) ** 2)
+
+
+# These were written after the rules.
+SECOND = (
+    Situation(
+        "a perfect score, with many named groups",
+        options={"groups": ["age", "site", "diabetes", ["sex", "g"]], "threshold": 0.2},
+    ),
+    Situation("a perfect score, in clusters", design="clusters", options=FLAGGING),
+    Situation("a perfect score, with treatment", design="treatment", options=FLAGGING),
+    Situation("a perfect score, with weights", design="weights", options=FLAGGING),
+    Situation("a perfect score, with censoring", design="censoring", options=FLAGGING),
+    Situation(
+        "sound deciles, with a threshold",
+        score=lambda d: d["base"].rank(pct=True).mul(10).pipe(np.ceil),
+        options={"groups": ["sex", "g", "diabetes"], "threshold": 6},
+    ),
+    Situation(
+        "a shared bend at high risks", n=12_000, risk=bent, options={"groups": ["age", "sex"]}
+    ),
+    Situation("too high for half", n=3000, share=0.5, planted=in_b, way=-1),
+    Situation("too low for an unnamed 70%", share=0.7, planted=in_b, way=1, options=UNNAMED),
+    Situation("too high for 10%", share=0.1, planted=in_b, way=-1),
+    Situation("too high for old diabetics", n=10_000, planted=old_diabetics, way=-1),
+    Situation(
+        "too high for 20%, on a shared error",
+        share=0.2,
+        risk=lambda d: expit(0.8 * d["base"] - 0.8),
+        planted=in_b,
+        way=-1,
+    ),
+    Situation(
+        "too low for 15%, and for one site",
+        share=0.15,
+        risk=lambda d: expit(d["base"] + 0.75 * western(d)),
+        planted=in_b,
+        way=1,
+        also=(western, "higher"),
+    ),
+    Situation(
+        "too high for 30%, and too low for one site",
+        risk=lambda d: expit(d["base"] + 0.75 * western(d)),
+        planted=in_b,
+        way=-1,
+        also=(western, "higher"),
+        options=UNNAMED,
+    ),
+    Situation(
+        "a coin toss for an unnamed 25%",
+        share=0.25,
+        risk=lambda d: np.where(in_b(d), 0.16, usual(d)),
+        planted=in_b,
+        expected="ranking",
+        options=UNNAMED,
+    ),
+    Situation(
+        "a raised score, with a threshold",
+        share=0.2,
+        score=lambda d: expit(d["base"] + 0.7 * in_b(d)),
+        planted=in_b,
+        expected="lower",
+        options=FLAGGING,
+    ),
+    Situation(
+        "too low for 5%, beside gaps by age",
+        share=0.05,
+        planted=in_b,
+        way=1,
+        options={"groups": ["age", "g"], "threshold": 0.15},
+    ),
+    Situation(
+        "points that mean more in 20%, with a threshold",
+        share=0.2,
+        score=lambda d: points(d["base"]),
+        planted=in_b,
+        way=1,
+        options=FLAGGING | {"threshold": 7},
+    ),
+    Situation("too high for 30%, with weights", planted=in_b, way=-1, design="weights"),
+    Situation(
+        "too low for an unnamed 30%, with censoring",
+        planted=in_b,
+        way=1,
+        design="censoring",
+        options=UNNAMED,
+    ),
 )

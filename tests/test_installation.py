@@ -53,7 +53,9 @@ def test_without_extras_all_but_the_extras_work(installed):
     assert installed.wheel.name.endswith("py3-none-any.whl")
     assert (installed.package / "py.typed").exists()
     installed.assert_fits_and_reports()
-    assert list(installed.package.glob("statistics/__pycache__/*.nbi")), "no kernel was cached"
+    assert list(installed.package.glob("statistics/resampling/__pycache__/*.nbi")), (
+        "no kernel was cached"
+    )
     assert "pip install" in installed.utree(PARTYKIT, status=2)
     assert "pip install pyarrow" in installed.utree("simulate -o c.parquet", status=2)
     assert "pip install 'dask" in installed.utree("study s.jsonl --scheduler local", status=2)
@@ -61,7 +63,7 @@ def test_without_extras_all_but_the_extras_work(installed):
 
 def test_a_read_only_installation_with_no_home_folder(installed):
     """A file in the place of each cache folder stops even root from writing there."""
-    cache = installed.package / "statistics" / "__pycache__"
+    cache = installed.package / "statistics" / "resampling" / "__pycache__"
     cache.rename(installed.folder / "moved")
     cache.touch()
     try:

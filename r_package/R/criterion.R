@@ -10,6 +10,8 @@
 #'   The tree is the same; large p-values are less precise.
 #' @param statistic `"ks"` is the paper's distance. `"scan"` also finds small and intersectional
 #'   subgroups: it tests single cuts, bands and conjunctions of two conditions together.
+#' @param familywise Hold `alpha` over the whole tree: a node is tested at `alpha` times its share
+#'   of the rows. With the scan, [confint.utree()] then gives intervals that allow for the search.
 #' @return A control list for [utree()], which [partykit::ctree()] and [partykit::extree_fit()]
 #'   accept too: see [utree_select()].
 #' @examples
@@ -18,11 +20,13 @@
 #' utree(y0 ~ z2 + z9, utree_simulate(1000), score = "score", control = control)
 #' @export
 utree_control <- function(null = "stratified", alpha = 0.05, max_depth = 5, min_leaf = 50,
-                          n_resamples = NULL, early_stop = TRUE, statistic = "ks") {
+                          n_resamples = NULL, early_stop = TRUE, statistic = "ks",
+                          familywise = FALSE) {
   settings <- list(
     statistic = check_choice(statistic, "statistic", names(node_tests())),
     null = check_choice(null, "null", c("stratified", "permutation")),
     alpha = check_fraction(alpha, "alpha"),
+    familywise = check_flag(familywise, "familywise"),
     max_depth = check_whole(max_depth, "max_depth", 0, limits$depth),
     min_leaf = check_whole(min_leaf, "min_leaf", 1),
     n_resamples = if (!is.null(n_resamples)) {
@@ -88,7 +92,9 @@ utree_select <- function(model, trafo, data, subset, weights, whichvar, ctrl) {
   best <- found$best
   chosen <- whichvar[match(best$variable, as_utf8(names(frame)[whichvar]))]
   criteria[, chosen] <- c(log(max(best$statistic, tolerance)), log1p(-best$p_adjusted))
-  list(criteria = criteria, tests = found$tests)
+  result <- list(criteria = criteria, tests = found$tests)
+  result$selection <- found$selection
+  result
 }
 
 #' @rdname utree_select

@@ -45,6 +45,7 @@ as_party <- function(tree, data = NULL, fitted = NULL, node_names = NULL) {
       estimate = estimate_of(tree, node$summary), relative = relative_of(tree, node$summary),
       tests = node$tests, stop_reason = node$stop_reason, nobs = node$summary$n
     ))
+    info$selection <- node$selection
     test <- chosen_test(node)
     info$p.value <- if (!is.null(test)) stats::setNames(test$p_adjusted, test$variable)
     if (is_leaf(node)) return(partynode(id, info = info))
@@ -65,7 +66,9 @@ as_plain <- function(x) {
     refuse("the tree must come from utree() or read_utree(), but is a ", class(x)[1], ".")
   }
   tree <- x$info
-  if (is.null(tree$cohort$notice_codes)) tree <- upgraded(tree) # a party from an earlier release
+  if (is.null(tree$settings$familywise)) { # a party from an earlier release
+    tree <- upgraded(tree, if (is.null(tree$cohort$notice_codes)) 1 else 2)
+  }
   covariates <- tree$covariates[match(names(x$data), pluck(tree$covariates, "name"))]
   tree$nodes <- plain_nodes(node_party(x), covariates)
   tree
@@ -80,6 +83,7 @@ plain_nodes <- function(node, covariates) {
     split = if (!is.null(split)) split_record(split, covariates[[varid_split(split)]]),
     children = vapply(kids_node(node), id_node, 0L),
     stop_reason = if (is.null(split)) info$stop_reason %||% "pruned",
+    selection = if (!is.null(split)) info[["selection"]],
     estimate = info$estimate, relative = info$relative
   )
   c(list(item), unlist(lapply(kids_node(node), plain_nodes, covariates), recursive = FALSE))
@@ -190,6 +194,7 @@ cut_back <- function(x, tree, from, pruned) {
   tree$nodes <- lapply(tree$nodes[kept], function(node) {
     if (node$id %in% pruned && !is_leaf(node)) {
       node[c("split", "children", "stop_reason")] <- list(NULL, integer(), "pruned")
+      node["selection"] <- list(NULL)
     }
     node[c("id", "children")] <- list(match(node$id, kept), match(node$children, kept))
     node

@@ -62,7 +62,8 @@ heading_lines <- function(tree) {
       if (dropped) paste0(" (", with_commas(dropped), " dropped)"),
       ", ", counted(length(searched_names(tree)), "covariate"), "; ", method_text(settings),
       if (draws) paste0(", ", with_commas(draws), " resamples"),
-      sprintf(", alpha %g, seed ", settings$alpha),
+      sprintf(", alpha %g", settings$alpha), if (settings$familywise) " over the whole tree",
+      ", seed ",
       if (is.null(settings$seed)) "set in R" else sprintf("%.0f", settings$seed)
     ),
     adjustment_text(settings), sampling_text(settings), follow_up_text(cohort$follow_up),

@@ -49,7 +49,7 @@ read_utree <- function(path) {
   from_json(readBin(connection, "raw", file.size(target)), quoted(path))
 }
 
-format_version <- 2
+format_version <- 3
 
 check_path <- function(path) {
   must_be(is_text(path) && nzchar(path), path, "path", "one file name")
@@ -93,12 +93,12 @@ to_json <- function(x) {
     node$tests$candidate <- node$tests$candidate %||% rep(NA_character_, nrow(node$tests))
     node
   })
-  json_text(c(list(format = "utree", format_version = format_version), tree))
+  json_text(downgraded(c(list(format = "utree", format_version = format_version), tree)))
 }
 
 array_keys <- c(
   "levels", "left", "right", "children", "notices", "notice_codes", "separation", "typical",
-  "competing"
+  "competing", "sides"
 )
 
 # jsonlite stops at 15 digits, so numbers are handed to it as text that it copies.
@@ -185,7 +185,7 @@ checked_tree <- function(document, source) {
   if (length(document[["nodes"]]) > limits$nodes) {
     fault("it has more than the limit of ", with_commas(limits$nodes), " nodes")
   }
-  if (version == 1) document <- upgraded(document)
+  if (version < format_version) document <- upgraded(document, version)
   tree <- tree_schema()(document, "$")
   check_integrity(tree)
   tree$nodes <- lapply(tree$nodes, function(node) {

@@ -3,7 +3,8 @@
 # Each candidate's gap is divided by a limit that reflects its share of alpha, and the statistic is
 # the largest ratio. Every resample takes the same maximum, so no further adjustment is needed.
 # The question also has the `covariates`, which of them `is_score`, and whether there is depth for
-# two splits (`may_pair`). The table of tests has the `turns` to take as an attribute.
+# two splits (`may_pair`). The table of tests has the `turns` to take, and the
+# `selection` that they make, as attributes.
 
 scan_shares <- list(
   singles = 0.6, # their share of alpha; conjunctions have the rest
@@ -34,8 +35,9 @@ scan_test <- function(question) {
     do.call(pmin, lapply(family$ratios, function(ratio) ratio(cells)))
   })
   search <- list(
+    b = node$b, moments = null$moments(), shown = null$shown,
     families = families, bins = bins, rounds = rounds, ratio = unlist(observed),
-    family = rep(seq_along(families), lengths(observed)), row = sequence(lengths(observed))
+    gap = node$gap, family = rep(seq_along(families), lengths(observed)), row = sequence(lengths(observed))
   )
   stop_at <- question$stop_at(1)
   maxima <- on_own_stream(scan_maxima(search, null, question$n_resamples, stop_at))
@@ -104,10 +106,11 @@ scan_leads <- function(search, question, alone, maxima, stop_at) {
   }
   beaten <- length(maxima) - findInterval(ratio - tolerance, sort(maxima), left.open = TRUE)
   passing <- which((1 + beaten) / (question$n_resamples + 1) <= question$alpha * (1 + 1e-12))
-  turns <- NULL
+  turns <- selection <- NULL
   if (length(passing)) {
     chosen <- simplest(search, passing)
     turns <- turns_of(search, chosen)
+    selection <- selection_by(search, question, chosen, maxima, length(alone))
     strongest[c(intersect(columns[[chosen]], alone), turns[[1]]$column)] <- chosen
   }
   tests <- lapply(which(!is.na(strongest)), function(j) {
@@ -123,7 +126,7 @@ scan_leads <- function(search, question, alone, maxima, stop_at) {
       candidate = candidate_text(question$covariates, kind, turns_of(search, k))
     )
   })
-  structure(do.call(rbind, tests), turns = turns)
+  structure(do.call(rbind, tests), turns = turns, selection = selection)
 }
 
 # Of those nearly as strong as the best: the fewest conditions, and then the fewest digits.
@@ -145,12 +148,18 @@ simplest <- function(search, among) {
   near[order(complexity[1, ], complexity[2, ])[1]]
 }
 
-# The turns that cut out a candidate or, for a pattern, the best subgroup of the family before it.
+# A candidate itself or, for a trend or an agreement, the best subgroup of the family before it.
+subgroup_of <- function(search, k) {
+  if (!is_pattern(search$families[[search$family[k]]])) return(k)
+  simplest(search, which(search$family == search$family[k] - 1))
+}
+
+# The turns that cut out a candidate, or a pattern's best subgroup.
 turns_of <- function(search, k) {
   family <- search$families[[search$family[k]]]
   if (family$kind == "levels") return(family$turns)
-  if (!is_pattern(family)) return(turns_to(family, search$row[k], search$bins))
-  turns_of(search, simplest(search, which(search$family == search$family[k] - 1)))
+  k <- subgroup_of(search, k)
+  turns_to(search$families[[search$family[k]]], search$row[k], search$bins)
 }
 
 candidate_text <- function(covariates, kind, turns) {

@@ -9,11 +9,6 @@ tail_point <- function(share) -stats::qnorm(min(share, 0.5) / 2)
 # The limits are Cornish and Fisher's points, with a bounded term for skewness.
 with_limits <- function(family, b, moments, shown, z) {
   members <- family$members
-  f <- as.vector(members %*% cell_sums(family, b))
-  centred <- function(columns, power) {
-    sums <- (members - f)^power %*% cell_sums(family, columns)
-    if (power == 2) sweep(sums, 2, 1e-8 * colSums(columns), pmax) else sums
-  }
   ratios_by <- function(variance, third) {
     sd <- sqrt(pmax(variance, 1e-300))
     shift <- third / sd^2 / sd * (z^2 - 1) / 6
@@ -24,12 +19,22 @@ with_limits <- function(family, b, moments, shown, z) {
       pmax(gaps / upper, -gaps / lower)
     }
   }
-  own <- if (!is.null(shown)) {
-    shown$moments(centred(shown$columns, 2), centred(shown$columns, 3), pmax(f, 1 - f))
-  }
-  by_null <- ratios_by(centred(moments, 2)[, 1], centred(moments, 3)[, 2])
-  family$ratios <- c(by_null, if (!is.null(own)) ratios_by(own$variance, own$third))
+  family$ratios <- lapply(gap_moments(family, b, moments, shown), function(own) {
+    ratios_by(own$variance, own$third)
+  })
   family
+}
+
+# The variance and the third moment of each candidate's gap: the null's, and then any shown.
+gap_moments <- function(family, b, moments, shown) {
+  f <- as.vector(family$members %*% cell_sums(family, b))
+  centred <- function(columns, power) {
+    sums <- (family$members - f)^power %*% cell_sums(family, columns)
+    if (power == 2) sweep(sums, 2, 1e-8 * colSums(columns), pmax) else sums
+  }
+  by_null <- list(variance = centred(moments, 2)[, 1], third = centred(moments, 3)[, 2])
+  if (is.null(shown)) return(list(by_null))
+  list(by_null, shown$moments(centred(shown$columns, 2), centred(shown$columns, 3), pmax(f, 1 - f)))
 }
 
 # The pattern of a factor with many levels: the paper's T, as a ratio to a limit of its own.

@@ -82,7 +82,8 @@ tree_schema <- function() {
       metric_better = number(-1, 1, whole = TRUE), score_is_risk = flag, inclusive = flag,
       threshold = nullable(number()), recalibrate = flag, statistic = one_of(names(node_tests())),
       null = one_of(c("stratified", "permutation")),
-      alpha = number(0, 1), max_depth = count(0, limits$depth), min_leaf = count(1),
+      alpha = number(0, 1), familywise = flag, max_depth = count(0, limits$depth),
+      min_leaf = count(1),
       n_resamples = nullable(count(1, limits$resamples)), early_stop = flag, drop_missing = flag,
       seed = nullable(count()),
       nuisance = nullable(record(
@@ -109,7 +110,10 @@ tree_schema <- function() {
         n_events = count(), n_competing = count(), n_censored = count(), n_unfollowable = count(),
         max_weight = number()
       )),
-      recalibration = nullable(record(intercept = number(), slope = number()))
+      recalibration = nullable(record(
+        intercept = number(), slope = number(),
+        bends = array_of(record(at = number(), change = number())), is_points = flag
+      ))
     ),
     nodes = array_of(record(
       id = count(), summary = summary, tests = tests,
@@ -117,7 +121,14 @@ tree_schema <- function() {
         variable = text, cut = nullable(cut), left = texts, right = texts,
         missing = one_of(c("left", "right")), n_missing = count(), digits = count(1, 17)
       )),
-      children = array_of(count(), 0), stop_reason = nullable(one_of(names(stop_reasons)))
+      children = array_of(count(), 0), stop_reason = nullable(one_of(names(stop_reasons))),
+      selection = nullable(record(
+        sides = array_of(one_of(c("left", "right")), ""),
+        pattern = nullable(one_of(c("trend", "agreement", "levels"))), p_adjusted = number(0, 1),
+        shrinkage = record(
+          estimate = number(), near = number(), far = number(), critical = number(1e-100)
+        )
+      ))
     ))
   )
 }
@@ -202,6 +213,9 @@ check_node <- function(tree, node) {
   for (name in tests$variable[!valid]) {
     fault("the test of ", quoted(name), " at ", place, " is not valid")
   }
+  if (!is.null(node$selection) && !selection_fits(node, tree$settings)) {
+    fault("the selection at ", place, " is not valid")
+  }
   if (is_leaf(node)) return(invisible())
 
   split <- node$split
@@ -222,6 +236,12 @@ check_node <- function(tree, node) {
       fault("the ", key, " value of ", place, " is not that of its children")
     }
   }
+}
+
+selection_fits <- function(node, settings) {
+  factors <- unlist(node$selection$shrinkage[c("near", "estimate", "far")])
+  settings$familywise && !is_leaf(node) && length(node$selection$sides) %in% 1:2 &&
+    !is.unsorted(factors)
 }
 
 split_fits <- function(split, covariate) {

@@ -12,13 +12,17 @@ test_node <- function(model, frame, subset, whichvar, ctrl) {
   settings <- ctrl$utree
   n_tests <- if (is_scan(settings)) 1 else length(whichvar)
   count <- resample_count(settings$n_resamples, settings$alpha, n_tests)
+  share <- if (isTRUE(settings$familywise)) length(subset) / nrow(frame) else 1
+  alpha <- settings$alpha * share
+  if (share < 1) count <- max(count, min(ceiling(2 * n_tests / alpha - 1e-9) - 1, limits$resamples))
   weights <- (if (is_scan(settings)) model$scanned) %||% model$estfun
   patience <- if (settings$early_stop && model$path > 1) 20 else Inf
   draws <- ctrl$shared_draws %||% function(null, ...) null$draw
-  question <- c(settings[c("null", "alpha", "min_leaf")], list(
+  question <- c(settings[c("null", "min_leaf")], list(
+    alpha = alpha,
     weights = weights[subset, , drop = FALSE], columns = lapply(frame[whichvar], `[`, subset),
     n_resamples = count, draws = function(null) draws(null, model$path, subset, count),
-    stop_at = function(m) max(patience, floor(settings$alpha * (count + 1) / m + 1e-9) + 1)
+    stop_at = function(m) max(patience, floor(alpha * (count + 1) / m + 1e-9) + 1)
   ))
   if (is_scan(settings)) {
     question$columns <- Map(function(x, j) ctrl$values[[j]][x] %||% x, question$columns, whichvar)
@@ -33,9 +37,13 @@ test_node <- function(model, frame, subset, whichvar, ctrl) {
     turn$column <- whichvar[turn$column]
     c(turn, variable = as_utf8(names(frame)[turn$column]))
   })
-  attr(tests, "turns") <- NULL
+  selection <- if (isTRUE(settings$familywise)) attr(tests, "selection")
+  if (!is.null(selection)) selection$p_adjusted <- min(1, selection$p_adjusted / share)
+  attr(tests, "turns") <- attr(tests, "selection") <- NULL
+  tests$p_adjusted <- pmin(1, tests$p_adjusted / share)
   if (!length(turns)) return(list(tests = tests, best = tests[best_test(tests), ]))
-  list(tests = tests, best = tests[tests$variable == turns[[1]]$variable, ], turns = turns)
+  best <- tests[tests$variable == turns[[1]]$variable, ]
+  list(tests = tests, best = best, turns = turns, selection = selection)
 }
 
 # The second split of a conjunction shares the test of the first.

@@ -50,7 +50,8 @@
 #'   and `sum_e2`. The object holds the rows that grew it; [write_utree()] saves it without them.
 #' @references Aidan Neher and Julian Wolfson. A Statistical Framework for Data-Driven Discovery of
 #'   Differential Performance in Clinical Risk Prediction Models.
-#' @seealso [print.utree()], [plot.utree()], [predict.utree()], [nodeprune.utree()].
+#' @seealso [print.utree()], [plot.utree()], [predict.utree()], [nodeprune.utree()],
+#'   [confint.utree()].
 #' @examples
 #' set.seed(1)
 #' cohort <- utree_simulate(3000, severity = 0.8)

@@ -131,6 +131,10 @@ model_wide_text <- function(tree) {
   text <- paste0(risks_text(tree$settings, overall), "; ", direction_text(tree, overall))
   line <- tree$cohort$recalibration
   if (is.null(line)) return(paste("Model-wide:", text))
+  if (!is_line(line)) {
+    curve <- "The score was first turned into risks by its own calibration curve"
+    return(paste0("Model-wide: ", text, ". ", curve))
+  }
   paste0("Model-wide: ", text, sprintf(
     ". As given, the score needed the intercept %.2f and the slope %.2f, where 0 and 1 are right",
     round(line$intercept, 2) + 0, line$slope
@@ -216,7 +220,12 @@ caveats <- function(tree) {
     if (length(tree$nodes) > 1) {
       paste(
         "These are discovery estimates, from the data that chose the subgroups, so they overstate",
-        "the differences. Confirm them on held-out data."
+        "the differences.",
+        if (any(lengths(lapply(tree$nodes, `[[`, "selection")))) {
+          "confint() gives estimates that allow for the search."
+        } else {
+          "Confirm them on held-out data."
+        }
       )
     },
     if (is_scan(settings) && length(tree$nodes) > 3) {

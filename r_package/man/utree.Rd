@@ -117,5 +117,6 @@ Aidan Neher and Julian Wolfson. A Statistical Framework for Data-Driven Discover
 Differential Performance in Clinical Risk Prediction Models.
 }
 \seealso{
-\code{\link[=print.utree]{print.utree()}}, \code{\link[=plot.utree]{plot.utree()}}, \code{\link[=predict.utree]{predict.utree()}}, \code{\link[=nodeprune.utree]{nodeprune.utree()}}.
+\code{\link[=print.utree]{print.utree()}}, \code{\link[=plot.utree]{plot.utree()}}, \code{\link[=predict.utree]{predict.utree()}}, \code{\link[=nodeprune.utree]{nodeprune.utree()}},
+\code{\link[=confint.utree]{confint.utree()}}.
 }

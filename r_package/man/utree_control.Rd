@@ -11,7 +11,8 @@ utree_control(
   min_leaf = 50,
   n_resamples = NULL,
   early_stop = TRUE,
-  statistic = "ks"
+  statistic = "ks",
+  familywise = FALSE
 )
 }
 \arguments{
@@ -30,6 +31,9 @@ The tree is the same; large p-values are less precise.}
 
 \item{statistic}{\code{"ks"} is the paper's distance. \code{"scan"} also finds small and intersectional
 subgroups: it tests single cuts, bands and conjunctions of two conditions together.}
+
+\item{familywise}{Hold \code{alpha} over the whole tree: a node is tested at \code{alpha} times its share
+of the rows. With the scan, \code{\link[=confint.utree]{confint.utree()}} then gives intervals that allow for the search.}
 }
 \value{
 A control list for \code{\link[=utree]{utree()}}, which \code{\link[partykit:ctree]{partykit::ctree()}} and \code{\link[partykit:extree_fit]{partykit::extree_fit()}}

@@ -80,7 +80,7 @@ def edited(path, value, sample=SAMPLE):
         (SAMPLE.read_text()[:-40], "damaged"),
         ("[" * 100_000, "nested deeper than the limit"),
         ('{"a": 1}', "not a saved tree"),
-        (edited(["format_version"], 3), "version 3, from a newer release.*Upgrade"),
+        (edited(["format_version"], 4), "version 4, from a newer release.*Upgrade"),
         (edited(["nodes", 0, "children"], [1, 1]), "out of order"),
         (edited(["nodes", 1, "summary", "n"], 5), "rows of node 1"),
         (edited(["nodes", 1, "summary", "observed"], 0.999), "observed value of node 1"),

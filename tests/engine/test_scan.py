@@ -19,7 +19,7 @@ from utree_py.inputs.options import FitOptions
 from utree_py.progress import progress_bar
 from utree_py.statistics.sampling import Sampling
 from utree_py.statistics.scan.bins import binned
-from utree_py.statistics.scan.critical_values import Shown
+from utree_py.statistics.scan.critical_values import EmpiricalMoments
 from utree_py.statistics.scan.null import scan_null
 from utree_py.statistics.scan.search import node_test
 from utree_py.statistics.sorting import sort_column
@@ -97,7 +97,7 @@ def test_the_statistic_and_p_value_are_the_slow_twins(design, shuffled):
 
 def test_the_residuals_of_plain_outcomes_show_the_binomials_moments():
     y = np.arange(200) % 10 == 0
-    shown, columns = Shown.of(y - 0.1)
+    shown, columns = EmpiricalMoments.of(y - 0.1)
     for rows in (y, ~y, np.arange(200) < 35):  # whatever a group's own outcomes are
         sums = columns[rows].sum(axis=0, keepdims=True)
         variance = rows.sum() * 0.1 * 0.9

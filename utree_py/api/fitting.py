@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from utree_py.analysis.validation.all_rows import validate_on_all_rows
 from utree_py.analysis.validation.holdout import hold_out, validate_on
 from utree_py.api.tree import UnfairnessTree, Validation
 from utree_py.cohort.preparation import adjust, prepare
@@ -69,6 +70,10 @@ def fit(data: Any, options: FitOptions) -> UnfairnessTree:
         falsely too often when risk or propensity varies widely.
     alpha
         The chance of a false split that is allowed at each node.
+    familywise
+        Hold ``alpha`` over the whole tree instead: a node is tested at ``alpha`` times its share of
+        the rows. With the scan, `UnfairnessTree.confint` then gives intervals that allow for the
+        search.
     max_depth, min_leaf
         The most splits above a leaf, and the fewest rows in one.
     n_resamples
@@ -123,7 +128,9 @@ def audit(data: Any, options: AuditOptions) -> Validation:
     data
         One row for each patient.
     holdout
-        The share of rows to hold out, drawn evenly from each outcome and treatment.
+        The share of rows to hold out, drawn evenly from each outcome and treatment. With 0 and
+        ``statistic="scan"``, all rows grow the tree, with ``familywise=True``, and the estimates,
+        intervals and p-values allow for the search. That confirms far more.
     outcome, score, ...
         As in `fit`. The ``seed`` also fixes which rows are held out.
 
@@ -136,8 +143,12 @@ def audit(data: Any, options: AuditOptions) -> Validation:
     (5600, 2400, [True, True])
     """
     cohort = read_cohort(data, options, [options.score])
-    growing, judging = hold_out(cohort, options.holdout, options)
-    checked = validate_on(judging, grow_tree(growing, options), options)
+    if options.holdout:
+        growing, judging = hold_out(cohort, options.holdout, options)
+        checked = validate_on(judging, grow_tree(growing, options), options)
+    else:
+        prepared = adjust(cohort, options)
+        checked = validate_on_all_rows(prepared, grow_tree(prepared, options), options)
     announce(checked.tree.cohort.notices + checked.evidence.notices)
     return Validation(checked)
 

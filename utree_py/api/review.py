@@ -7,9 +7,10 @@ import pandas as pd
 
 from utree_py.analysis.estimation import evaluation
 from utree_py.analysis.review import pipeline
+from utree_py.api.frames import review as frames
 from utree_py.api.frames.groups import evaluation_table
 from utree_py.api.handle import Handle
-from utree_py.api.tree import Validation
+from utree_py.api.tree import UnfairnessTree, Validation
 from utree_py.errors import InputError, announce, counted, suggestion, texts
 from utree_py.files import PathLike, check_writable, write_text
 from utree_py.inputs.checks import groupings
@@ -52,22 +53,18 @@ class Evaluation(Handle[evaluation.EvaluationResult]):
 class Review(Handle[pipeline.ReviewResult]):
     """What `review` found. ``print(review)`` gives the report's first page.
 
-    Small counts are withheld from all but `evaluation` and `validations`.
+    Small counts are withheld from all but `evaluation`, `tree` and `validations`.
     """
 
     @property
     def findings(self) -> pd.DataFrame:
         """Every comparison that was made, with the confirmed and most important ones first."""
-        from utree_py.display.review.listings import findings_table
-
-        return findings_table(self._core)
+        return frames.findings_table(self._core)
 
     @property
     def adequacy(self) -> pd.DataFrame:
         """For each named group: whether its risks are "off", "adequate" or "undecided"."""
-        from utree_py.display.review.listings import adequacy_table
-
-        return adequacy_table(self._core)
+        return frames.adequacy_table(self._core)
 
     @property
     def status(self) -> str | None:
@@ -76,10 +73,22 @@ class Review(Handle[pipeline.ReviewResult]):
 
     @property
     def needs_attention(self) -> bool:
-        """Whether a finding is confirmed, or the model fails as a whole."""
-        from utree_py.analysis.review.attention import needs_attention
+        """Whether there is a fault, a confirmed finding, or a doubt about the data.
 
-        return needs_attention(self._core)
+        A gap at the threshold counts only in a named group.
+        """
+        return self._core.page.needs_attention
+
+    @property
+    def has_fault(self) -> bool:
+        """Whether the score itself is shown to be wrong, for everyone or for a group."""
+        return self._core.page.has_fault
+
+    @property
+    def tree(self) -> UnfairnessTree | None:
+        """The tree behind the discovered findings on risk. None if nothing was searched."""
+        fitted = self._core.trees.get("calibration")
+        return UnfairnessTree(fitted) if fitted else None
 
     @property
     def evaluation(self) -> Evaluation:
@@ -88,8 +97,11 @@ class Review(Handle[pipeline.ReviewResult]):
 
     @property
     def validations(self) -> dict[str, Validation]:
-        """Each metric's tree, with its held-out check. Empty if the cohort was too small."""
-        return {metric: Validation(checked) for metric, checked in self._core.checks.items()}
+        """Each metric's tree, grown on part of the rows and checked on the others.
+
+        They are grown when first asked for. Empty if the cohort is too small to divide.
+        """
+        return {name: Validation(x) for name, x in self._core.held_out.validations().items()}
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -134,12 +146,7 @@ class Review(Handle[pipeline.ReviewResult]):
 
     def to_json(self) -> str:
         """The headline, the whole model, the named groups and the findings."""
-        from utree_py.display.review import document, listings, summary
-
-        found = self._core
-        return listings.as_json(
-            found, summary.first_page(found, document.vocabulary_of(found)).headline
-        )
+        return frames.as_json(self._core)
 
     def __str__(self) -> str:
         from utree_py.display.review.document import review_text
@@ -193,8 +200,9 @@ def evaluate(data: Any, given: EvaluateOptions) -> Evaluation:
 def review(data: Any, given: ReviewOptions) -> Review:
     """Judge a model as a whole and in named groups, and search for others in which it fails.
 
-    What the search finds is confirmed on held-out rows. If the whole model is off, groups are
-    compared after recalibrating it.
+    Every group is asked whether its risks are right, whether a score means the same for it as for
+    others and, with a threshold, whether it bears more missed cases or false alarms. The score may
+    be points.
 
     Parameters
     ----------
@@ -208,12 +216,15 @@ def review(data: Any, given: ReviewOptions) -> Review:
     threshold
         Also review missed cases and false alarms.
     tolerance
-        The range of observed/expected, and of the whole model's slope, that is adequate.
+        The range of observed/expected, and of the calibration slope, that is adequate.
     min_count
         Figures are withheld if they rest on fewer patients, events or non-events, or would let
         such a count be worked out. 0 shows everything.
-    holdout, alpha
-        The share of rows that confirm the search, and each metric's chance of a false finding.
+    alpha
+        The chance of any false finding.
+    holdout
+        A share of the rows to keep out of the search, and to confirm its findings on. By default
+        all rows are searched, and the findings allow for that.
     treatment, cluster, weights, time, ...
         As in `fit`.
 

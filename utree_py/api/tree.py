@@ -21,6 +21,7 @@ from utree_py.api.frames.validation import evidence_table, sensitivity_table, sp
 from utree_py.api.handle import Handle, core
 from utree_py.cohort.preparation import prepare
 from utree_py.display import wording
+from utree_py.display.checking import checking
 from utree_py.display.text import tree_text, validation_text
 from utree_py.errors import InputError, announce, counted, texts
 from utree_py.files import PathLike
@@ -83,7 +84,10 @@ class UnfairnessTree(Handle[Fitted]):
 
     @property
     def recalibration(self) -> tuple[float, float] | None:
-        """With `recalibrate`: the intercept and the slope that were applied to the log odds."""
+        """With `recalibrate`: the intercept and the slope that were applied to the log odds.
+
+        A review's curve may bend, or start from points. These are then of its lowest stretch.
+        """
         line = self._tree.cohort.recalibration
         return None if line is None else (line.intercept, line.slope)
 
@@ -103,6 +107,15 @@ class UnfairnessTree(Handle[Fitted]):
     def tests(self, node: int = 1) -> pd.DataFrame:
         """The test of each covariate at a node, with the number of draws behind its p-value."""
         return frames.tests_table(self._tree, node)
+
+    def confint(self) -> pd.DataFrame:
+        """Each subgroup that a familywise scan chose, against the rest of the node that was tested.
+
+        ``difference`` is that of the metric, or for calibration of observed/expected. It and its
+        95% interval allow for the search; ``discovery_difference`` does not. Where a ``pattern``
+        passed the test, its best subgroup need not be ``confirmed``.
+        """
+        return frames.contrasts_table(self._tree)
 
     def performance(self) -> pd.DataFrame:
         """Model-wide AUC, calibration intercept and slope, with 95% intervals.
@@ -292,7 +305,7 @@ class UnfairnessTree(Handle[Fitted]):
         """A SQL CASE expression that gives the same leaf ids as `apply`.
 
         `dialect` is "sqlite", "postgresql", "duckdb" or "sqlserver". The expression stops the query
-        if a column is absent or stored in a way that it cannot read. docs/case.md lists the ways,
+        if a column is absent or stored in a way that it cannot read. docs/sql.md lists the ways,
         and the respellings of levels that only `apply` matches.
         """
         return case.case_expression(self._tree, dialect)
@@ -337,6 +350,7 @@ class UnfairnessTree(Handle[Fitted]):
 class Validation(Handle[ValidatedTree]):
     """A tree's leaves on held-out rows, from `UnfairnessTree.validate` or `audit`.
 
+    After ``audit(holdout=0)``, read "all rows, allowing for the search" for "held-out" below.
     It holds summaries only. ``print(check)`` says which subgroups are confirmed.
     """
 
@@ -421,7 +435,7 @@ class Validation(Handle[ValidatedTree]):
         from utree_py.display.figures.calibration import draw_calibration
 
         curves, target = self._core.evidence.curves, drawing.target(path, ax)
-        return draw_calibration(self._core.tree, curves, "the held-out rows", target)
+        return draw_calibration(self._core.tree, curves, checking(self._core.evidence).rows, target)
 
     def report(
         self, path: PathLike, *, data: Any = None, title: str | None = None, **overrides: Any

@@ -79,7 +79,12 @@ def _review(parser: Parser) -> None:
     add(
         "--fail-on-finding",
         action="store_true",
-        help="exit with status 3 if a finding is confirmed, or the whole model is off",
+        help="exit with status 3 on a fault, or any finding that needs attention",
+    )
+    add(
+        "--fail-on-fault",
+        action="store_true",
+        help="exit with status 3 only if the score itself is shown to be wrong",
     )
     _add_reader_flags(parser)
 

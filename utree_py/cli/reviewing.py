@@ -37,7 +37,8 @@ def review(args: Namespace) -> int:
     if args.json:
         write_text(args.json, found.to_json())
     put_out(found, found.findings, args.output)
-    return FINDING_STATUS * (args.fail_on_finding and found.needs_attention)
+    fails = args.fail_on_finding and found.needs_attention, args.fail_on_fault and found.has_fault
+    return FINDING_STATUS * any(fails)
 
 
 def demo(args: Namespace) -> None:

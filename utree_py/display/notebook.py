@@ -8,6 +8,7 @@ from utree_py.analysis.estimation.evaluation import EvaluationResult
 from utree_py.analysis.score_grid import Key, depth_table
 from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display import named_groups, wording
+from utree_py.display.checking import HELD_OUT, checking
 from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.dendrogram import draw_tree
 from utree_py.display.figures.evidence import draw_validation
@@ -45,14 +46,14 @@ def validation_html(evidence: Evidence) -> str:
     found, pictures = findings.findings(tree, evidence), []
     if len(tree.leaves) <= _MOST_LEAVES_DRAWN:
         drawing = draw_validation(evidence, Target(hidden=True))
-        pictures = [picture(drawing, "Discovery and held-out estimates")]
+        pictures = [picture(drawing, f"Discovery and {checking(evidence).label} estimates")]
     rows = [
         [f"[{item.node}]", item.rule, item.verdict, f"{item.held_out} {item.test} {item.contrast}"]
         for item in found
     ]
     verdicts = Table(
         f"Subgroups{wording.order_text(tree)}",
-        ["Node", "Rule", "Verdict", "Held-out"],
+        ["Node", "Rule", "Verdict", checking(evidence).heading],
         rows,
         (1, 2, 3),
     )
@@ -76,7 +77,7 @@ def comparison_html(trees: Mapping[Key, Tree], evidence: Mapping[Key, Evidence])
     ]
     headings = ["Score", "Observed", "Mean score", *(f"Subgroups: {metric}" for metric in metrics)]
     shown = [
-        Table("Each model", headings, rows, note=wording.CONFIRMED_MEANS if evidence else ""),
+        Table("Each model", headings, rows, note=HELD_OUT.confirmed if evidence else ""),
         tables.performance({score: c.performance for score, c in by_score.items()}, "Score"),
     ]
     pictures = []

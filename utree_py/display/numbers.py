@@ -14,6 +14,8 @@ def in_percent(measure: str) -> bool:
 def number(measure: str, value: float, unit: str = "%") -> str:
     if math.isnan(value):
         return "undefined"
+    if math.isinf(value):
+        return "infinite"
     if in_percent(measure):
         return hundredths(value) + unit
     return f"{value:z.{MEASURES[measure].digits}f}"

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from utree_py.analysis.validation import verdicts
 from utree_py.analysis.validation.evidence import Evidence, LeafEvidence
 from utree_py.display import contrasts, wording
+from utree_py.display.checking import checking
 from utree_py.errors import counted, texts
 from utree_py.rules.text import PLAIN
 from utree_py.tree import rules
@@ -55,7 +56,7 @@ def _heading(tree: Tree) -> Iterator[str]:
         + f", {counted(len(wording.searched_names(tree)), 'covariate')}; "
         + wording.method_text(settings)
         + (f", {draws:,} resamples" if draws else "")
-        + f", alpha {settings.alpha:g}, seed "
+        + f", alpha {settings.alpha:g}{' over the whole tree' * settings.familywise}, seed "
         + ("set in R" if settings.seed is None else str(settings.seed))
     )
     if (outcome := outcome_of(settings)).meaning:
@@ -112,7 +113,7 @@ def _listing(
 def validation_text(evidence: Evidence) -> str:
     tree, settings, held_out = evidence.tree, evidence.tree.settings, evidence.held_out
     heading = [
-        f"Held-out validation on {wording.size_text(settings, evidence.overall, 'row')}",
+        f"{checking(evidence).title} on {wording.size_text(settings, evidence.overall, 'row')}",
         *filter(None, [wording.follow_up_text(evidence.follow_up)]),
         wording.model_wide_text(held_out, end=""),
     ]
@@ -125,7 +126,8 @@ def validation_text(evidence: Evidence) -> str:
         confirmed = sum(leaf.confirmed for leaf in evidence.leaves)
         heading.append(
             f"{confirmed} of {len(evidence.leaves)} subgroups are confirmed to differ from the "
-            f"model as a whole (Holm-adjusted p <= {settings.alpha:g}, in the direction found)."
+            f"model as a whole ({checking(evidence).adjustment} p <= {settings.alpha:g}"
+            f"{', in the direction found' * evidence.is_held_out})."
         )
         if len(evidence.leaves) > 2 and not math.isnan(evidence.correlation):
             heading.append(

@@ -1,13 +1,14 @@
 """The phrases and number formats that text, figures and the report share."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from utree_py.analysis.distributions import RoutedRows
 from utree_py.analysis.power import detectable_gap
-from utree_py.analysis.validation.evidence import LeafEvidence
+from utree_py.analysis.validation.evidence import Evidence, LeafEvidence
 from utree_py.analysis.validation.verdicts import differs_for_the_better
 from utree_py.cohort.notices import unit_name
+from utree_py.display.checking import checking
 from utree_py.errors import counted, listing
 from utree_py.rules.text import PLAIN, TYPESET, Notation
 from utree_py.statistics.adjustment.outcomes import FollowUp, Overlap
@@ -17,10 +18,6 @@ from utree_py.tree import rules
 from utree_py.tree.nodes import CovariateTest, Settings, Tree, metric_of, statistic_of
 from utree_py.tree.notices import leaf_caution
 
-CONFIRMED_MEANS = (
-    "Confirmed means that held-out rows also differ from the model as a whole in the direction "
-    "found, for better or for worse."
-)
 STOP_REASONS = {
     "not_significant": "no evidence of further differences",
     "max_depth": "the depth limit was reached",
@@ -245,19 +242,22 @@ def direction(tree: Tree, summary: Summary) -> str:
     return f"{text}: {metric_of(settings).meanings[estimate > overall]}"
 
 
-def confirmed_note(settings: Settings, leaves: Iterable[LeafEvidence]) -> str:
+def confirmed_note(evidence: Evidence) -> str:
     """For figures, which mark with a star each leaf that differs for the better."""
-    if not any(differs_for_the_better(settings, leaf) for leaf in leaves):
-        return CONFIRMED_MEANS
+    settings, meaning = evidence.tree.settings, checking(evidence).confirmed
+    if not any(differs_for_the_better(settings, leaf) for leaf in evidence.leaves):
+        return meaning
     if metric_of(settings).is_gap:
-        return f"{CONFIRMED_MEANS} A star marks no clear error, or a smaller one than model-wide."
-    return f"{CONFIRMED_MEANS} A star marks where the model does better."
+        return f"{meaning} A star marks no clear error, or a smaller one than model-wide."
+    return f"{meaning} A star marks where the model does better."
 
 
 def model_wide_text(tree: Tree, rows: str = "", end: str = ".") -> str:
     overall = tree.cohort.overall
     text = f"Model-wide{rows}: {risks(tree.settings, overall)}; {direction(tree, overall)}"
-    if (line := tree.cohort.recalibration) is not None:
+    if (line := tree.cohort.recalibration) is not None and not line.is_line:
+        text += ". The score was first turned into risks by its own calibration curve"
+    elif line is not None:
         text += (
             f". As given, the score needed the intercept {line.intercept:z.2f} and the slope "
             f"{line.slope:.2f}, where 0 and 1 are right"
@@ -333,10 +333,16 @@ def threshold_caveat(settings: Settings) -> str | None:
     )
 
 
-def caveats(tree: Tree, *, is_checked: bool = False) -> list[str]:
+def caveats(tree: Tree, evidence: Evidence | None = None) -> list[str]:
     """What readers of this tree are likely to misread."""
     found = []
-    if len(tree.nodes) > 1 and is_checked:
+    if len(tree.nodes) > 1 and evidence and not evidence.is_held_out:
+        found.append(
+            "Discovery estimates overstate the differences, since the search chose the largest. "
+            "Quote the adjusted estimates, which allow for that. They speak for patients like "
+            "these, not for other hospitals or later years."
+        )
+    elif len(tree.nodes) > 1 and evidence:
         found.append(
             "Discovery estimates come from the data that chose the subgroups, so they overstate "
             "the differences. Quote the held-out estimates. They speak for patients like the "
@@ -345,7 +351,12 @@ def caveats(tree: Tree, *, is_checked: bool = False) -> list[str]:
     elif len(tree.nodes) > 1:
         found.append(
             "These are discovery estimates, from the data that chose the subgroups, so they "
-            "overstate the differences. Confirm them on held-out data."
+            "overstate the differences. "
+            + (
+                "confint() gives estimates that allow for the search."
+                if any(node.selection for node in tree.nodes)
+                else "Confirm them on held-out data."
+            )
         )
     if statistic_of(tree.settings).pairs_conditions and len(tree.nodes) > 3:
         found.append(

@@ -43,6 +43,11 @@ def fraction(value: Any, name: str, *, closed: bool = False) -> float:
     return float(value)
 
 
+def holdout(value: Any, name: str) -> float:
+    """0 holds no row out."""
+    return 0.0 if is_number(value) and value == 0 else fraction(value, name)
+
+
 def job_count(value: Any, name: str) -> int:
     if is_number(value) and value == 0:
         raise InputError(f"{name} must not be 0. Give a number of workers, or -1 for every core.")

@@ -14,6 +14,7 @@ from utree_py.inputs.options import (
     Option,
     Options,
     Orders,
+    PointsOptions,
     declared,
     defaults,
 )
@@ -56,7 +57,11 @@ class GroupOptions(Adjusting):
         shared = {k: v for k, v in vars(self).items() if k in declared(FitOptions)}
         if not METRICS[metric].uses_flag:
             shared |= {"threshold": None, "inclusive": self.inclusive and self.threshold is None}
-        return FitOptions(**shared | more, metric=metric)
+        return self._fit_options(**shared | more, metric=metric)
+
+    @property
+    def _fit_options(self) -> type[FitOptions]:
+        return FitOptions
 
 
 _GROUPS = "GROUPS: columns whose groups to measure; race*sex crosses two"
@@ -79,8 +84,14 @@ class ReviewOptions(GroupOptions):
     min_count: int = _auditing(
         11, partial(checks.whole, low=0), "N: withhold what rests on fewer; 0 shows all"
     )
-    holdout: float = _growing(0.3, checks.fraction, "X: confirm on this share of the rows")
-    alpha: float = _like(Options, "alpha", help="X: chance of a false finding for each metric")
+    holdout: float = _growing(
+        0, checks.holdout, "X: confirm the search on this share of the rows; 0 uses them all"
+    )
+    alpha: float = _like(Options, "alpha", help="X: chance of any false finding")
     max_depth: int = _like(Options, "max_depth", default=3)
     min_leaf: int = _like(Options, "min_leaf")
     progress: bool | None = _like(Options, "progress")
+
+    @property
+    def _fit_options(self) -> type[FitOptions]:
+        return PointsOptions

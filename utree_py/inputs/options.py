@@ -171,6 +171,7 @@ class Recorded(Coding):
     alpha: float = _growing(
         0.05, fraction, "X: chance of a false split at each node", growth_only=False
     )
+    familywise: bool = _growing(False, flag, "hold alpha over the whole tree, not at each node")
     max_depth: int = _growing(5, _whole(0, limits.MAX_DEPTH), "N: most splits above a leaf")
     min_leaf: int = _growing(50, _whole(1), "N: fewest rows in a leaf")
     n_resamples: int | None = _growing(
@@ -318,9 +319,29 @@ class FitOptions(Options):
         return not define(self.metric).uses_flag
 
 
+@dataclass(frozen=True)
+class PointsOptions(FitOptions):
+    """For the calibration of points, which a curve first turns into risks."""
+
+    @property
+    def needs_risks(self) -> bool:
+        return False
+
+
 @dataclass(frozen=True, kw_only=True)
 class AuditOptions(FitOptions):
-    holdout: float = _auditing(0.3, fraction)
+    holdout: float = _auditing(0.3, checks.holdout)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.holdout and not STATISTICS[self.statistic].shrinks:
+            raise InputError(
+                f"holdout=0 needs estimates that allow for the search, which the statistic "
+                f"{self.statistic!r} cannot give. Add statistic='scan' (--statistic scan), or hold "
+                "some rows out."
+            )
+        if not self.holdout:
+            object.__setattr__(self, "familywise", True)
 
 
 @dataclass(frozen=True, kw_only=True)

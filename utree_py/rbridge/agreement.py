@@ -11,10 +11,12 @@ from utree_py.rbridge.refit import Refit
 from utree_py.statistics.arrays import Ints
 from utree_py.statistics.summary import Summary
 from utree_py.tree import rules
-from utree_py.tree.nodes import Node, Step, Tree
+from utree_py.tree.nodes import Node, Selection, Step, Tree
+from utree_py.tree.selections import contrasts
 
 STATISTIC_TOLERANCE = 1e-8
 OUTCOME_TOLERANCE = 1e-6  # for pseudo-outcomes, and what is made of them without being normalised
+_ABSENT = (math.nan,) * 3
 _TEST_FIELDS = ("statistic", "p_value", "p_adjusted", "n_draws", "z")
 
 
@@ -28,6 +30,7 @@ def compare(tree: Tree, leaves: Ints, refit: Refit) -> tuple[pd.DataFrame, pd.Da
     """A table with a row for each node, and one with a row for each test."""
     ours, theirs = _places(tree), _places(refit.tree)
     nodes, tests = [], []
+    intervals = {x.group.id: x.difference for x in contrasts(tree)}
     for place in ours | theirs:
         python, r = (side[place][0] if place in side else None for side in (ours, theirs))
         home, steps = (tree, ours[place][1]) if python else (refit.tree, theirs[place][1])
@@ -44,6 +47,12 @@ def compare(tree: Tree, leaves: Ints, refit: Refit) -> tuple[pd.DataFrame, pd.Da
                     _numbers(python.summary), _numbers(r.summary), OUTCOME_TOLERANCE
                 ),
                 "tests": all(test["agrees"] for test in found),
+                "selection": _same_selection(python.selection, r.selection),
+                "intervals": close(
+                    intervals.get(python.id, _ABSENT),
+                    refit.intervals.get(r.id, _ABSENT),
+                    OUTCOME_TOLERANCE,
+                ),
                 "draws": place not in refit.misfits,
             }
         sides = {"python": _facts(tree, python), "r": _facts(refit.tree, r)}
@@ -62,6 +71,14 @@ def compare(tree: Tree, leaves: Ints, refit: Refit) -> tuple[pd.DataFrame, pd.Da
         pd.DataFrame(nodes).astype(dict.fromkeys(["node", "n_python", "n_r"], "Int64")),
         pd.DataFrame(tests, columns=["node", "variable", *pairs, "statistic_gap", "agrees"]),
     )
+
+
+def _same_selection(python: Selection | None, r: Selection | None) -> bool:
+    if python is None or r is None:
+        return python is r
+    numbers = ([x.p_adjusted, *astuple(x.shrinkage)] for x in (python, r))
+    is_same = (python.sides, python.pattern) == (r.sides, r.pattern)
+    return is_same and close(next(numbers), next(numbers), OUTCOME_TOLERANCE)
 
 
 def _numbers(summary: Summary) -> list[float | None]:

@@ -25,12 +25,14 @@ class Refit:
     """R's tree, and each row's leaf and (pseudo-)outcome there.
 
     `misfits` holds the paths of the nodes whose draws R's own null could not have made.
+    `intervals` holds the rows of R's `confint()`, by node.
     """
 
     tree: Tree
     leaves: Ints
     y: Floats
     misfits: frozenset[int]
+    intervals: dict[int, tuple[float, ...]]
     notes: tuple[str, ...]
 
 
@@ -101,7 +103,7 @@ def refit_in_r(prepared: PreparedCohort, options: FitOptions) -> Refit:
             "better": metric.better,
         }
         notes.append("R called the Python functions of the custom metric for its weights.")
-    text, leaves, y, misfits = session.call(
+    text, leaves, y, misfits, intervals = session.call(
         "bridge_fit",
         data=session.data_frame(list(columns.values()), cohort.outcome.size),
         roles=roles,
@@ -117,6 +119,7 @@ def refit_in_r(prepared: PreparedCohort, options: FitOptions) -> Refit:
         session.to_numpy(leaves),
         session.to_numpy(y),
         frozenset(map(int, misfits)),
+        {int(row[0]): tuple(row[1:]) for row in np.reshape(list(intervals), (-1, 4)).tolist()},
         tuple(notes),
     )
 

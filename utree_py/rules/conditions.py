@@ -77,16 +77,19 @@ class Condition:
 class Rule:
     """Without conditions, it is everyone. `title` is what the user calls it, if anything.
 
-    One that `is_complement` stands for everyone else: all who fail some condition.
+    One that `is_complement` stands for everyone else: all who fail some condition. Those
+    who meet the rule `without` are left out.
     """
 
     conditions: tuple[Condition, ...] = ()
     title: str = ""
     is_complement: bool = False
+    without: "Rule | None" = None
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(condition.covariate.name for condition in self.conditions))
+        own = (condition.covariate.name for condition in self.conditions)
+        return tuple(dict.fromkeys([*own, *(self.without.columns if self.without else ())]))
 
     @property
     def complement(self) -> "Rule":
@@ -94,7 +97,7 @@ class Rule:
 
     def rows(self, columns: Mapping[str, Column], n: int) -> Flags:
         """Which of the columns' `n` rows meet the rule."""
-        chosen = np.ones(n, bool)
+        chosen = ~self.without.rows(columns, n) if self.without else np.ones(n, bool)
         for condition in self.conditions:
             chosen &= condition.rows(columns[condition.covariate.name])
         return chosen != self.is_complement

@@ -43,8 +43,10 @@ def rule_text(rule: Rule, notation: Notation = PLAIN) -> str:
     parts = []
     for condition in () if rule.title else rule.conditions:
         text = condition_text(condition, notation)
-        needs_brackets = len(rule.conditions) > 1 and has_two_parts(condition)
+        needs_brackets = len(rule.conditions) + bool(rule.without) > 1 and has_two_parts(condition)
         parts.append(f"({text})" if needs_brackets else text)
+    if rule.without:
+        parts.append(f"not ({rule_text(rule.without, notation)})")
     return rule.title or " and ".join(parts) or "all rows"
 
 

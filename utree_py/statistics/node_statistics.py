@@ -25,6 +25,8 @@ class Statistic:
     uses_risks: bool = False
     """For calibration it models each row's noise from its score, and may split on that."""
     has_own_null: bool = False
+    shrinks: bool = False
+    """It can give estimates that allow for its search."""
 
     @property
     def test(self) -> "NodeTest":
@@ -44,5 +46,6 @@ STATISTICS = {
         pairs_conditions=True,
         uses_risks=True,
         has_own_null=True,
+        shrinks=True,
     ),
 }

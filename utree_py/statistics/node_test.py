@@ -11,6 +11,7 @@ from utree_py.statistics.cuts import Cut
 from utree_py.statistics.sampling import Sampling
 from utree_py.statistics.sorting import SortedColumn
 from utree_py.statistics.weights import Weights
+from utree_py.statistics.winners_curse import Shrinkage
 from utree_py.statistics.workers import Workers
 
 WORK_PER_ROW = 100  # sorting or surveying a row costs about as much as this many resamples of it
@@ -68,7 +69,8 @@ class Proposal:
     """A column's test, and the one or two splits that it would make.
 
     The node takes the lead that is `chosen`, or else the one with the smallest p-value and then the
-    largest `z`. A `pattern` names what was tested, if that is not the subgroup itself.
+    largest `z`. A `pattern` names what was tested, if that is not the subgroup itself. A test
+    that can allow for its search gives the chosen `subgroup`'s own p-value and shrinkage.
     """
 
     column: int
@@ -80,6 +82,7 @@ class Proposal:
     z: float | None
     pattern: str = ""
     chosen: bool = False
+    subgroup: tuple[float, Shrinkage] | None = None
 
 
 NodeTest = Callable[[NodeSample], list[Proposal]]

@@ -32,16 +32,39 @@ class Performance:
 
 
 @dataclass(frozen=True)
+class Bend:
+    at: float
+    change: float
+
+
+@dataclass(frozen=True)
 class Recalibration:
-    """The log odds of risk are intercept + slope x the score's. Scores of 0 and 1 stay."""
+    """The log odds of risk are intercept + slope x, and the slope changes at each of the `bends`.
+
+    x is the score itself if that `is_points`. Otherwise it is its log odds, and 0 and 1 stay.
+    """
 
     intercept: float
     slope: float
+    bends: tuple[Bend, ...] = ()
+    is_points: bool = False
+
+    @property
+    def is_line(self) -> bool:
+        """Whether it is the usual logistic recalibration."""
+        return not (self.bends or self.is_points)
+
+    def log_odds(self, x: Floats) -> Floats:
+        found = self.intercept + self.slope * x
+        for bend in self.bends:
+            found += bend.change * np.maximum(x - bend.at, 0)
+        return found
 
     def applied(self, score: Floats) -> Floats:
+        if self.is_points:
+            return expit(self.log_odds(score))
         inside = (score > 0) & (score < 1)
-        moved = expit(self.intercept + self.slope * logit(np.where(inside, score, 0.5)))
-        return np.where(inside, moved, score)
+        return np.where(inside, expit(self.log_odds(logit(np.where(inside, score, 0.5)))), score)
 
 
 def is_risk(score: Floats) -> bool:

@@ -24,7 +24,7 @@ from utree_py.statistics.node_test import (
 from utree_py.statistics.sorting import SortedColumn, positions, sort_column
 from utree_py.statistics.summary import MetricRows
 from utree_py.statistics.workers import Workers
-from utree_py.tree.nodes import CovariateTest, Node, StopReason, selection_key
+from utree_py.tree.nodes import CovariateTest, Node, Selection, StopReason, selection_key
 from utree_py.tree.splitting import candidate_text, split_at
 
 _PATIENCE = 20  # gives a stopped p-value a relative error of about a fifth
@@ -41,6 +41,11 @@ def resamples_for(asked: int | None, alpha: float, n_covariates: int) -> int:
             f"limit is {limits.MAX_RESAMPLES:,}. Raise alpha or use fewer covariates."
         )
     return count
+
+
+def resamples_to_reach(alpha: float, n_tests: int) -> int:
+    """For a node that has only a share of alpha: two steps of p below it, within the limit."""
+    return min(math.ceil(2 * n_tests / alpha - 1e-9) - 1, limits.MAX_RESAMPLES)
 
 
 def node_seed(seed: int, path: int) -> np.random.SeedSequence:
@@ -73,8 +78,8 @@ class Grower:
         self._options, self._workers, self._bar = options, workers, bar
         self._statistic = STATISTICS[options.statistic]
         self._node_test = test or self._statistic.test
-        n_tests = 1 if self._statistic.is_joint else len(columns)
-        self._n_resamples = resamples_for(options.n_resamples, options.alpha, n_tests)
+        self._n_tests = 1 if self._statistic.is_joint else len(columns)
+        self._n_resamples = resamples_for(options.n_resamples, options.alpha, self._n_tests)
         self._nodes: list[Node] = []
 
     def grow(self, measures: MetricRows) -> tuple[Node, ...]:
@@ -109,6 +114,7 @@ class Grower:
             reason = reason or "no_weight"
         tests: tuple[CovariateTest, ...] = ()
         turns: tuple[CutSide, ...] = ()
+        selection = None
         if due is not None:
             turns, best, reason = (due[0],), due[1], None
             tests = (replace(best, variable=self._about[due[0].column].name),)
@@ -117,7 +123,7 @@ class Grower:
             tests, reason = tuple(leads), "not_significant" if leads else "no_cut"
             if leads:
                 best = min(tests, key=lambda test: (not leads[test].chosen, selection_key(test)))
-                turns = leads[best].turns
+                turns, selection = leads[best].turns, self._selection(leads[best], rows)
                 reason = None if best.p_adjusted <= self._options.alpha * (1 + 1e-12) else reason
         node = Node(number, summary, tests, None, (), reason)
         self._nodes.append(node)
@@ -135,8 +141,20 @@ class Grower:
             )
             for k in (0, 1)
         )
-        self._nodes[number - 1] = replace(node, split=split, children=children)
+        self._nodes[number - 1] = replace(node, split=split, children=children, selection=selection)
         return number
+
+    def _share(self, rows: _Rows) -> float:
+        """A node's share of alpha. Those of nodes that do not overlap add up to 1 at most."""
+        return rows.numbers.size / self._columns[0].values.size if self._options.familywise else 1.0
+
+    def _selection(self, lead: Proposal, rows: _Rows) -> Selection | None:
+        if not (self._options.familywise and lead.subgroup):
+            return None
+        p, shrinkage = lead.subgroup
+        sides: Any = tuple("left" if turn.left else "right" for turn in lead.turns)
+        pattern: Any = lead.pattern or None
+        return Selection(sides, pattern, min(1.0, p / self._share(rows)), shrinkage)
 
     def _reason_not_to_test(self, n: int, path: int) -> StopReason | None:
         if path.bit_length() > self._options.max_depth:
@@ -145,6 +163,8 @@ class Grower:
 
     def _test(self, rows: _Rows, path: int, number: int) -> dict[CovariateTest, Proposal]:
         options, count = self._options, self._n_resamples
+        if (share := self._share(rows)) < 1:
+            count = max(count, resamples_to_reach(options.alpha * share, self._n_tests))
 
         def advance(done: int) -> None:
             self._bar.set_description_str(f"node {number}, resample {done}/{count}", refresh=False)
@@ -158,7 +178,7 @@ class Grower:
             may_pair=path.bit_length() < options.max_depth,
             null=options.null,
             seed=node_seed(options.seed, path),
-            alpha=options.alpha,
+            alpha=options.alpha * share,
             min_leaf=options.min_leaf,
             n_resamples=count,
             patience=self.patience(path),
@@ -178,7 +198,7 @@ class Grower:
                 self._about[x.column].name,
                 x.statistic,
                 x.p_value,
-                x.p_adjusted,
+                min(1.0, x.p_adjusted / share),
                 x.n_draws,
                 x.z,
                 candidate_text(self._columns, x) if self._statistic.is_joint else None,

@@ -77,6 +77,7 @@ def _settings_faults(tree: Tree) -> Iterator[str]:
         "score_is_risk": settings.score_is_risk or metric_of(settings).uses_flag,
         "nuisance": (settings.treatment is settings.time is None) == (settings.nuisance is None),
         "recalibrate": settings.recalibrate == (tree.cohort.recalibration is not None),
+        "familywise": settings.familywise or not any(node.selection for node in tree.nodes),
         "treatment": (settings.treatment is None) == (overlap is None),
         "time": (settings.time is None)
         == (settings.horizon is None)
@@ -126,6 +127,17 @@ def _node_faults(node: Node, covariates: dict[str, Covariate]) -> Iterator[str]:
             and 1 <= test.n_draws <= limits.MAX_RESAMPLES
         ):
             yield f"the test of {test.variable!r} at node {node.id} is not valid"
+    if (chosen := node.selection) is not None:
+        factors = chosen.shrinkage
+        if not (
+            node.split
+            and node.chosen_test
+            and len(chosen.sides) in (1, 2)
+            and 0 < chosen.p_adjusted <= 1
+            and -_LARGEST < factors.near <= factors.estimate <= factors.far < _LARGEST
+            and 0 < factors.critical < _LARGEST
+        ):
+            yield f"the selection at node {node.id} is not valid"
     if (split := node.split) is not None:
         if split.variable not in covariates:
             yield f"node {node.id} splits on {split.variable!r}, which is not a covariate"

@@ -18,6 +18,7 @@ from utree_py.statistics.metrics import CUSTOM, METRICS, Definition
 from utree_py.statistics.node_statistics import STATISTICS, Statistic
 from utree_py.statistics.performance import Performance, Recalibration
 from utree_py.statistics.summary import Summary
+from utree_py.statistics.winners_curse import Shrinkage
 
 Side = Literal["left", "right"]
 StopReason = Literal[
@@ -71,6 +72,19 @@ class Described(Split):
 
 
 @dataclass(frozen=True)
+class Selection:
+    """The subgroup that a node's test chose: the `sides` that lead to it from that node.
+
+    If a `pattern` was what passed the test, this is its best subgroup.
+    """
+
+    sides: tuple[Side, ...]
+    pattern: Literal["trend", "agreement", "levels"] | None
+    p_adjusted: float
+    shrinkage: Shrinkage
+
+
+@dataclass(frozen=True)
 class Node:
     id: int
     summary: Summary
@@ -78,6 +92,7 @@ class Node:
     split: Split | None
     children: tuple[int, ...]
     stop_reason: StopReason | None
+    selection: Selection | None = None
 
     @property
     def chosen_test(self) -> CovariateTest | None:
@@ -208,12 +223,16 @@ class Tree:
         paths = self.paths()
         return [(node, paths[node.id]) for node in self.nodes]
 
-    def holds(self, number: int, leaves: NDArray[np.integer]) -> Flags:
-        """Which leaves lie in a node. In preorder, they run from its own id to its last leaf's."""
+    def below(self, number: int) -> range:
+        """The ids of a node and of all under it, which follow each other in preorder."""
         last = self.node(number)
         while last.children:
             last = self.node(last.children[1])
-        return (leaves >= number) & (leaves <= last.id)
+        return range(number, last.id + 1)
+
+    def holds(self, number: int, leaves: NDArray[np.integer]) -> Flags:
+        """Which leaves lie in a node."""
+        return (leaves >= number) & (leaves < self.below(number).stop)
 
     def estimate(self, summary: Summary) -> float | None:
         """Mean outcome less mean score for calibration, and Σa / Σb for the other metrics."""

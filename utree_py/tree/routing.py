@@ -20,7 +20,7 @@ from utree_py.inputs.values import MICROSECONDS_A_DAY
 from utree_py.rules.text import digits_for
 from utree_py.statistics.arrays import Flags, Floats, Rows
 from utree_py.statistics.performance import is_risk
-from utree_py.tree.nodes import Described, Node, Settings, Split, Tree
+from utree_py.tree.nodes import Described, Node, Split, Tree
 
 
 def goes_left(split: Split, column: Column) -> Flags:
@@ -80,19 +80,21 @@ def route_new_cohort(
     tree: Tree, frame: pd.DataFrame, cohort: Cohort, options: FitOptions
 ) -> Routed:
     """A tree may split on its score, which another table may name otherwise."""
-    _require_same_scale(tree.settings, cohort.scores[options.score])
+    _require_same_scale(tree, cohort.scores[options.score])
     if options.score != tree.settings.score:
         score = frame[find_name(frame, options.score, "score")]
         frame = frame.assign(**{tree.settings.score: score})
     return route_table(tree, frame, cohort.rows)
 
 
-def _require_same_scale(settings: Settings, score: Floats) -> None:
-    """A threshold means something else on another scale."""
+def _require_same_scale(tree: Tree, score: Floats) -> None:
+    """A threshold or a curve means something else on another scale."""
+    settings, line = tree.settings, tree.cohort.recalibration
+    was_risk = settings.score_is_risk and not (line and line.is_points)
     name, span = settings.score, f"{score.min():g} to {score.max():g}"
-    outside = not score.min() <= (settings.threshold or 0) <= score.max()
-    shrunk = not settings.score_is_risk and is_risk(score) and outside and (score % 1).any()
-    if shrunk or (settings.score_is_risk and not is_risk(score)):
+    outside = settings.threshold is None or not score.min() <= settings.threshold <= score.max()
+    shrunk = not was_risk and is_risk(score) and outside and (score % 1).any()
+    if shrunk or (was_risk and not is_risk(score)):
         raise InputError(
             f"score column {name!r} {'did not lie' if shrunk else 'lay'} between 0 and 1 when the "
             f"tree was grown, but now runs from {span}. Convert it to the scale that it had."

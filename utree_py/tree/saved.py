@@ -11,11 +11,11 @@ from utree_py import limits
 from utree_py.errors import InputError, texts
 from utree_py.files import PathLike, write_text
 from utree_py.tree.integrity import find_fault
-from utree_py.tree.migration import INFINITIES, migrate
+from utree_py.tree.migration import INFINITIES, downgrade, migrate
 from utree_py.tree.nodes import Tree
 
 FORMAT = "utree"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+(?:"|\\?\Z)', re.DOTALL)
 
 
@@ -28,6 +28,9 @@ def to_json(tree: Tree) -> str:
         item["relative"] = tree.relative(node.summary)
         if node.split is not None and node.split.cut in INFINITIES.values():
             item["split"]["cut"] = json.dumps(node.split.cut)
+    line = tree.cohort.recalibration
+    if not tree.settings.familywise and (line is None or line.is_line):
+        downgrade(document)
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 

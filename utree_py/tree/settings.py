@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from utree_py.cohort.reading import Cohort
 from utree_py.errors import InputError
-from utree_py.inputs.options import SUPPLIED, FitOptions, Recorded, declared
+from utree_py.inputs.options import SUPPLIED, FitOptions, PointsOptions, Recorded, declared
 from utree_py.statistics.metrics import METRICS, Metric, define
 from utree_py.statistics.performance import is_risk
 from utree_py.tree.nodes import Nuisance, Settings, Tree
@@ -35,7 +35,7 @@ def settings_of(options: FitOptions, cohort: Cohort) -> Settings:
         metric=define(options.metric).name,
         metric_name=options.metric.name if isinstance(options.metric, Metric) else None,
         metric_better=0 if isinstance(options.metric, str) else define(options.metric).better,
-        score_is_risk=is_risk(cohort.scores[options.score]),
+        score_is_risk=options.recalibrate or is_risk(cohort.scores[options.score]),
         threshold=options.threshold,
         seed=options.seed,
         nuisance=nuisance,
@@ -100,4 +100,5 @@ class Fitted:
                         f"this tree's {model} is {source}, which is not stored with the tree. "
                         f"In Python, pass {model}= or {values}= for the new data."
                     )
-        return FitOptions(**(known | given))
+        line = self.tree.cohort.recalibration
+        return (PointsOptions if line and line.is_points else FitOptions)(**(known | given))

@@ -16,7 +16,7 @@ from utree_py.tree.nodes import Split, Step
 from utree_py.tree.routing import goes_left
 from utree_py.tree.rules import path_rule
 
-_PATTERNS = {
+PATTERNS = {
     "trend": "a trend in {}",
     "levels": "all levels of {}",
     "agreement": "{} crossed with {}",
@@ -47,7 +47,7 @@ def candidate_text(columns: Sequence[Column], lead: Proposal) -> str:
     """What the scan found for one covariate."""
     covariates = [columns[turn.column].covariate for turn in lead.turns]
     if lead.pattern:
-        return _PATTERNS[lead.pattern].format(*(covariate.name for covariate in covariates))
+        return PATTERNS[lead.pattern].format(*(covariate.name for covariate in covariates))
     steps = [
         Step(_in_words(covariate, turn.cut, None), "left" if turn.left else "right")
         for covariate, turn in zip(covariates, lead.turns, strict=True)

@@ -92,7 +92,10 @@ bridge_fit <- function(data, roles, metric, threshold, control, donors) {
   }
   tree <- fit_utree(data, roles_of(roles), metric, threshold, control)
   outcome <- tree$fitted[["(pseudo_outcome)"]] %||% tree$fitted[["(response)"]]
-  list(to_json(tree), tree$fitted[["(fitted)"]], outcome, misfits)
+  intervals <- if (has_intervals(control$utree)) {
+    t(confint.utree(tree)[c("node", "difference", "lower", "upper")])
+  }
+  list(to_json(tree), tree$fitted[["(fitted)"]], outcome, misfits, as.double(intervals))
 }
 
 # A utree as its saved document, and any other party as a list of its splits.

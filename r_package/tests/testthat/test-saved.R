@@ -27,7 +27,7 @@ test_that("numbers read back exactly", {
 
 test_that("a damaged or newer file is refused with the place of the fault", {
   edit <- function(from, to) read_text(sub(from, to, text))
-  expect_refusal(edit("\"format_version\": 2", "\"format_version\": 3"), "newer release")
+  expect_refusal(edit("\"format_version\": 2", "\"format_version\": 4"), "newer release")
   expect_refusal(edit("\"alpha\": 0.05", "\"alpha\": \"5\""), "at \\$.settings.alpha")
   expect_refusal(edit("\"min_leaf\"", "\"other\""), "min_leaf is missing")
   expect_refusal(edit("\\[2, 5\\]", "[1, 5]"), "node 2 is absent or out of order")

@@ -9,7 +9,7 @@ from utree_py.statistics.logistic import expit, fit_logistic, logit
 from utree_py.statistics.performance import quantile
 from utree_py.statistics.summary import MetricRows
 
-_POINTS = 60
+_POINTS, _CURVE_POINTS = 60, 45
 _EVENTS_TO_BEND, _EVENTS_TO_DRAW = 100, 20
 
 
@@ -44,7 +44,7 @@ def calibration_curve(rows: MetricRows, seen: Floats, least: int) -> Calibration
     low, high = _span(x, least)
     if rarer < max(_EVENTS_TO_DRAW, least) or not low < high:
         return None
-    knots, grid = np.quantile(x, [0.1, 0.5, 0.9]), np.linspace(low, high, _POINTS)
+    knots, grid = np.quantile(x, [0.1, 0.5, 0.9]), np.linspace(low, high, _CURVE_POINTS)
     bends = rarer >= _EVENTS_TO_BEND and (np.diff(knots) > 0).all()
 
     def terms(at: Floats) -> Floats:

@@ -15,6 +15,7 @@ from utree_py.statistics.metrics import Definition
 from utree_py.statistics.performance import Z_95, quantile
 from utree_py.statistics.subgroup import Subgroup
 from utree_py.statistics.summary import MetricRows, Summary
+from utree_py.statistics.weights import Scored
 
 _NONE = (math.nan, math.nan)
 _LEAST_FACTOR = 0.05
@@ -37,19 +38,24 @@ class _Sums:
 class Estimator:
     """Judges any subgroup that was chosen without these rows' outcomes, given as a mask.
 
-    `metric` replaces that of the options.
+    `metric` replaces that of the options, and `risk` their score.
     """
 
     def __init__(
-        self, prepared: PreparedCohort, options: FitOptions, metric: Definition | None = None
+        self,
+        prepared: PreparedCohort,
+        options: FitOptions,
+        metric: Definition | None = None,
+        risk: Floats | None = None,
     ) -> None:
         scored, outcome = prepared.scored(options), prepared.outcome
-        scored = replace(scored, metric=metric or scored.metric)
+        scored = Scored(metric or scored.metric, scored.x if risk is None else risk)
         self._metric, self._sampling = scored.metric, prepared.cohort.sampling
         self._w, self._subgroup = self._sampling.w, prepared.subgroup
         weights = scored.weigh(outcome, self._sampling)
         self._a, self._b, self._stretch = weights.a, weights.b, weights.stretch
-        self.measures = MetricRows(outcome.values, prepared.score(options), weights, self._sampling)
+        score = prepared.score(options) if risk is None else risk
+        self.measures = MetricRows(outcome.values, score, weights, self._sampling)
         self._sizes = self._w if self._metric.is_gap else self._b
         self._freedom = self._sampling.degrees_of_freedom(self._sizes)
         self._recent: dict[Subgroup, _Sums | None] = {}

@@ -101,8 +101,8 @@ def evaluate(
     if not is_risk(score):
         text = (
             f"score column {given.score!r} runs from {score.min():g} to {score.max():g}, so it was "
-            "taken as points, and its calibration was not judged. If it is a risk, bring it within "
-            "0 to 1."
+            "taken as points, which cannot be too high or too low. If it is a risk, bring it "
+            "within 0 to 1: divide a percentage by 100."
         )
         said = (*said, Notice("points", text))
     caption = f"{given.score!r} against {given.outcome!r}"

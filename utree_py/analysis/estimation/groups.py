@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise, product
 
 import numpy as np
@@ -31,7 +32,12 @@ class Group:
     rule: Rule
     rows: Flags
 
-    @property
+    @cached_property
+    def key(self) -> bytes:
+        """The same for the same rows."""
+        return np.packbits(self.rows).tobytes()
+
+    @cached_property
     def rest(self) -> "Group":
         return Group(EVERYONE_ELSE, self.rule.complement, ~self.rows)
 

@@ -11,7 +11,6 @@ from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.logistic import expit, logit
 from utree_py.statistics.performance import (
-    Z_95,
     Linearised,
     calibration_slope,
     quantile,
@@ -33,8 +32,21 @@ def slope(prepared: PreparedCohort, score: Floats, rows: Flags) -> Estimate:
     return _estimate(prepared, score, rows, calibration_slope, is_proportion=False)
 
 
+def cautious_slope(prepared: PreparedCohort, score: Floats, rows: Flags, alpha: float) -> Estimate:
+    """For a verdict. Far in the tail the residuals of a few events understate the variance, so it
+    is taken to be no less than the model's own.
+    """
+    return _estimate(prepared, score, rows, calibration_slope, False, alpha, is_cautious=True)
+
+
 def _estimate(
-    prepared: PreparedCohort, score: Floats, rows: Flags, fit: _Fit, is_proportion: bool
+    prepared: PreparedCohort,
+    score: Floats,
+    rows: Flags,
+    fit: _Fit,
+    is_proportion: bool,
+    alpha: float = 0.05,
+    is_cautious: bool = False,
 ) -> Estimate:
     group, outcome = prepared.subgroup(rows), prepared.outcome
     y, score, own = outcome.values[group.rows], score[group.rows], group.sampling
@@ -44,7 +56,8 @@ def _estimate(
     caveat, unseen = group.caveat()
     value, events = found.value, outcome.seen[group.rows].sum()
     influence = found.influence * group.take(outcome.stretch)
-    half = quantile(own.degrees_of_freedom(group.w)) * own.standard_error(influence)
+    error = max(own.standard_error(influence), found.model_error if is_cautious else 0)
+    half = quantile(own.degrees_of_freedom(group.w), alpha) * error
     is_extreme = is_proportion and not 0 < value < 1
     if min(events, y.size - events) < _FEW_EVENTS or not half > 0 or is_extreme:
         return replace(nothing, value=value, caveat=caveat)
@@ -57,4 +70,6 @@ def _estimate(
         return result
     moved = fit(y + _NUDGE * unseen, score, own) or found
     span = (0, 1) if is_proportion else (-math.inf, math.inf)
-    return result.allowing_for(caveat, Z_95 * (moved.value - value) / _NUDGE, span)
+    return result.allowing_for(
+        caveat, quantile(math.inf, alpha) * (moved.value - value) / _NUDGE, span
+    )

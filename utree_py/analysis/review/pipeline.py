@@ -1,5 +1,6 @@
-"""A whole review: the model overall, the named groups, a search, and what may be shown of them."""
+"""A whole review: the model overall, its risks by group, its threshold, and what may be shown."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,48 +8,48 @@ import numpy as np
 import pandas as pd
 
 from utree_py.analysis.estimation.curves import Curves
+from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.estimation.evaluation import EvaluationResult, evaluate, read_groups
+from utree_py.analysis.estimation.groups import Group, Grouping
 from utree_py.analysis.estimation.measures import has_risks
-from utree_py.analysis.review.findings import (
-    Contrasts,
-    Finding,
-    Pair,
-    Status,
-    ranked,
-    status_of,
-)
+from utree_py.analysis.review import page
+from utree_py.analysis.review.adequacy import Adequacy, Assessor, Status
+from utree_py.analysis.review.blame import Blame, Decided
+from utree_py.analysis.review.budget import Budget
+from utree_py.analysis.review.comparisons import Comparison
+from utree_py.analysis.review.correction import Corrector
+from utree_py.analysis.review.findings import Finding
+from utree_py.analysis.review.held_out import HeldOutSearch
+from utree_py.analysis.review.named import NamedGroups
+from utree_py.analysis.review.reference import Reference, logistic_line
+from utree_py.analysis.review.search import Search, can_search
+from utree_py.analysis.review.statements import PageOne
 from utree_py.analysis.review.suppression import GroupReport, Suppression
-from utree_py.analysis.validation.evidence import ValidatedTree
-from utree_py.analysis.validation.holdout import hold_out, validate_on
+from utree_py.analysis.review.whole import WholeModel, judge_whole
 from utree_py.cohort.preparation import PreparedCohort
-from utree_py.errors import InputError, Notice
+from utree_py.errors import Notice
 from utree_py.inputs import checks
 from utree_py.inputs.group_options import ReviewOptions
-from utree_py.inputs.options import FitOptions
-from utree_py.statistics.arrays import Floats
+from utree_py.rules.conditions import Rule
 from utree_py.statistics.metrics import HARMS
+from utree_py.statistics.performance import Recalibration
 from utree_py.statistics.sampling import effective_count
-from utree_py.tree.assembly import grow_tree
-
-LEAST_EVENTS = 50
-"""With fewer, no rows are held out and nothing is searched."""
-_RISK_BINS = 20
+from utree_py.tree.settings import Fitted
 
 
 @dataclass(frozen=True)
 class ReviewResult:
-    """`groups` begins with everyone. `checks` and `evaluated` alone have nothing withheld.
+    """`groups` begins with everyone. `evaluated`, `trees` and `held_out` have nothing withheld.
 
-    `status` is that of the whole model. `line` is its recalibration, if the findings allow for one.
+    `curve` is the model's own calibration curve, unless its risks were compared as given.
     """
 
     options: ReviewOptions
-    status: Status | None
-    line: tuple[float, float] | None
+    page: PageOne
+    curve: Recalibration | None
     n_clusters: int | None
     weighting: tuple[float, float] | None
     """With sampling weights: the effective size, and that of the population."""
-    suspects: frozenset[str]
     groups: tuple[GroupReport, ...]
     findings: tuple[Finding, ...]
     densities: Curves | None
@@ -56,87 +57,138 @@ class ReviewResult:
     covariates: tuple[str, ...]
     columns: tuple[str, ...]
     evaluated: EvaluationResult
-    checks: dict[str, ValidatedTree]
+    trees: dict[str, Fitted]
+    held_out: HeldOutSearch
     notices: tuple[Notice, ...]
+
+    @property
+    def status(self) -> Status | None:
+        return self.groups[0].status
 
 
 def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     by = checks.groupings(given.groups or (), "groups")
     prepared, named = read_groups(frame, given, by, given.covariates, is_searched=True)
-    evaluated, reading = evaluate(prepared, given, named), given.for_metric()
-    whole = evaluated.everyone.estimates
-    risks, line = has_risks(prepared, given), None
-    status: Status | None = None
-    plain = given.for_metric("calibration")
-    if risks:
-        both = {status_of(whole[name], given.tolerance) for name in ("oe", "slope")}
-        status = "off" if "off" in both else "adequate" if both == {"adequate"} else "undecided"
-        if any(whole[name].lower > 1 or whole[name].upper < 1 for name in ("oe", "slope")):
-            line = _line(prepared, plain)
-    risk = prepared.score(replace(plain, recalibrate=line is not None))
-    risk = risk if risks else _risk_by_rank(prepared, risk)
+    evaluated, cohort = evaluate(prepared, given, named), prepared.cohort
+    codes = frozenset(x.code for x in evaluated.notices)
 
-    parts = hold_out(prepared.cohort, given.holdout, reading) if _can_search(prepared) else None
-    found: list[tuple[Finding, Pair]] = []
-    searches = {}
-    for metric in ["calibration"] * risks + [*HARMS] * (given.threshold is not None):
-        recalibrate = metric not in HARMS and bool(line)
-        options = given.for_metric(metric, statistic="scan", recalibrate=recalibrate)
-        contrasts = Contrasts(prepared, options, risk, given.tolerance, status == "off")
-        found += contrasts.named(named, given.alpha)
-        if parts is not None:
-            searches[metric] = validate_on(parts[1], grow_tree(parts[0], options), options)
-            found += contrasts.discovered(searches[metric], parts[1])
+    inquiry = _Inquiry(prepared, given, named, evaluated)
+    risks = inquiry.of_risks()
+    decided = page.in_order(risks, inquiry.at_threshold(risks))
+    if page.is_doubted(codes):
+        decided = [(replace(finding, fault=False), found) for finding, found in decided]
 
-    shown = Suppression(prepared, given, named, ranked(found))
-    said = {x.code for x in evaluated.notices} | {"held_out"}
-    of_search = (
-        n for x in searches.values() for n in (*x.tree.cohort.notices, *x.evidence.notices)
+    shown = Suppression(prepared, given, named, decided)
+    groups, findings = shown.groups(evaluated.groups, inquiry.adequacy), shown.findings()
+    search, whole = inquiry.search, inquiry.whole
+    trees = search.trees if search else {}
+    evidence = page.Evidence(
+        whole,
+        inquiry.rest(decided),
+        groups,
+        findings,
+        codes,
+        len(cohort.covariates),
+        given.max_depth > 0,
+        bool(trees) and given.max_depth > 0,
     )
-    sampling, weights = prepared.cohort.sampling, prepared.cohort.values.get("weights")
+    of_search = (
+        x for x in (search.notices if search else ()) if x.code not in {*codes, "held_out"}
+    )
+    sampling, weights = cohort.sampling, cohort.values.get("weights")
     return ReviewResult(
         options=replace(given, propensity_model=None, outcome_model=None, **_no_arrays(given)),
-        status=status,
-        line=line,
+        page=page.page_one(evidence),
+        curve=whole.curve,
         n_clusters=None if sampling.cluster is None else sampling.n_units,
         weighting=None if weights is None else (effective_count(sampling.w), float(weights.sum())),
-        suspects=prepared.cohort.suspects,
-        groups=shown.groups(evaluated.groups, status),
-        findings=shown.findings(),
+        groups=groups,
+        findings=findings,
         densities=shown.densities(),
-        decisions=shown.decisions() if risks else None,
-        covariates=tuple(column.covariate.name for column in prepared.cohort.covariates),
+        decisions=shown.decisions() if whole.adequacy else None,
+        covariates=tuple(column.covariate.name for column in cohort.covariates),
         columns=tuple(dict.fromkeys([*frame.columns, *(name for names in by for name in names)])),
         evaluated=evaluated,
-        checks=searches,
-        notices=(*evaluated.notices, *dict.fromkeys(x for x in of_search if x.code not in said)),
+        trees=trees,
+        held_out=inquiry.held_out,
+        notices=(*evaluated.notices, *dict.fromkeys(of_search)),
     )
+
+
+class _Inquiry:
+    """Asks the three questions, of everyone, of the named groups, and of those a search finds."""
+
+    def __init__(
+        self,
+        prepared: PreparedCohort,
+        given: ReviewOptions,
+        named: Sequence[Grouping],
+        evaluated: EvaluationResult,
+    ) -> None:
+        self._prepared, self._given, self._named = prepared, given, named
+        self._score, options = prepared.cohort.scores[given.score], given.for_metric("calibration")
+        assessor = Assessor(prepared, given) if has_risks(prepared, given) else None
+        whole = judge_whole(prepared, given, named[0].reference, evaluated.everyone, assessor)
+        self.whole: WholeModel = whole
+        self._reference = None
+        if assessor or whole.curve:
+            risk = whole.curve.applied(self._score) if whole.curve else self._score
+            self._reference = Reference(prepared, options, risk)
+
+        is_searched = can_search(prepared.cohort, given)
+        budget = Budget.of(
+            given.alpha, whole.spent, len(named) > 1, is_searched, given.threshold is not None
+        )
+        self._groups, self._blame = NamedGroups(named, assessor, budget), Blame(prepared, given)
+        recalibrate = whole.is_shown_wrong and logistic_line(prepared, options) is not None
+        self.held_out = HeldOutSearch(prepared.cohort, given, recalibrate if assessor else None)
+        self.search = (
+            Search(prepared, given, assessor, budget, self.held_out) if is_searched else None
+        )
+
+    def adequacy(self, group: Group) -> Adequacy | None:
+        return self.whole.adequacy if group.rows.all() else self._groups.adequacy(group)
+
+    def of_risks(self) -> list[Decided]:
+        if (reference := self._reference) is None:
+            return []
+        found = list(self._groups.of_risks(reference))
+        found += self.search.of_risks(reference, self.whole.curve) if self.search else []
+        return self._blame.of_risks(found, reference)
+
+    def at_threshold(self, risks: Sequence[Decided]) -> list[Decided]:
+        prepared, given = self._prepared, self._given
+        if given.threshold is None:
+            return []
+        found, sizes, corrector = list[Comparison](), {}, None
+        for metric in HARMS:
+            estimator = Estimator(prepared, given.for_metric(metric))
+            sizes[metric] = estimator.measures.weights.b
+            found += self._groups.at_threshold(metric, estimator)
+            found += self.search.at_threshold(metric, estimator) if self.search else []
+        if self._reference and not self.whole.cannot_rank:
+            flagged = prepared.scored(given.for_metric()).x > 0
+            threshold = given.threshold if self.whole.adequacy else None
+            corrector = Corrector(
+                self._reference, self._score, flagged, threshold, self.whole.curve
+            )
+        judged = (self.adequacy(group) for x in self._named for group in x.groups)
+        has_fault = any(x.fault for x, _ in risks) or any(x and x.status == "off" for x in judged)
+        return self._blame.at_threshold(found, sizes, corrector, has_fault)
+
+    def rest(self, decided: Sequence[Decided]) -> Status | None:
+        """The status of those outside every group whose risks fail, if there are any such."""
+        failing = [
+            found.sides[0].group.rows
+            for x, found in decided
+            if x.fault and found.is_of_risks and not x.is_repeat
+        ]
+        rows = ~np.any(failing, axis=0)
+        found = self.adequacy(Group("", Rule(), rows)) if failing and rows.any() else None
+        return found.status if found else None
 
 
 def _no_arrays(given: ReviewOptions) -> dict[str, Any]:
     """A review keeps no value of any row."""
     supplied = {"propensity": given.propensity, "untreated_risk": given.untreated_risk}
     return {name: "supplied" for name, value in supplied.items() if np.ndim(value)}
-
-
-def _line(prepared: PreparedCohort, options: FitOptions) -> tuple[float, float] | None:
-    try:
-        found = prepared.line(replace(options, recalibrate=True))
-    except InputError:  # a constant score has no slope, and a common factor is no finding anyway
-        return None
-    return (found.intercept, found.slope) if found else None
-
-
-def _can_search(prepared: PreparedCohort) -> bool:
-    cohort = prepared.cohort
-    return bool(cohort.covariates) and cohort.n_rarer >= LEAST_EVENTS
-
-
-def _risk_by_rank(prepared: PreparedCohort, score: Floats) -> Floats:
-    """For points: the risk of all rows with about the same score."""
-    edges, w = np.unique(score), prepared.cohort.sampling.w
-    if edges.size > 2 * _RISK_BINS:
-        edges = np.quantile(score, np.linspace(0, 1, _RISK_BINS + 1)[1:])
-    number = edges.searchsorted(score)
-    totals = np.bincount(number, w * prepared.outcome.values)
-    return (totals[number] / np.bincount(number, w)[number]).clip(0, 1)

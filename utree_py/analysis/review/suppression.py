@@ -1,7 +1,7 @@
 """What a review may show of its groups and findings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,16 +10,13 @@ from utree_py.analysis.estimation import curves
 from utree_py.analysis.estimation.curves import CalibrationCurve, Curves, calibration_curve
 from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.estimation.evaluation import GroupEstimates
-from utree_py.analysis.estimation.groups import Grouping
+from utree_py.analysis.estimation.groups import Group, Grouping
 from utree_py.analysis.estimation.measures import MEASURES
+from utree_py.analysis.review.adequacy import Adequacy, Status
+from utree_py.analysis.review.blame import Decided
+from utree_py.analysis.review.comparisons import Comparison
 from utree_py.analysis.review.disclosure import FLAGS, OUTCOMES, SIZE, disclosable
-from utree_py.analysis.review.findings import (
-    Adequacy,
-    Finding,
-    Pair,
-    Status,
-    adequacy,
-)
+from utree_py.analysis.review.findings import Figures, Finding
 from utree_py.cohort.notices import unit_name
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
@@ -54,7 +51,7 @@ class Suppression:
         prepared: PreparedCohort,
         given: ReviewOptions,
         named: Sequence[Grouping],
-        found: Sequence[tuple[Finding, Pair]],
+        found: Sequence[Decided],
     ) -> None:
         self._prepared, self._given, self._found = prepared, given, found
         self._named, self._event = named, prepared.outcome.seen > 0
@@ -67,6 +64,7 @@ class Suppression:
         groups.sort(key=lambda item: -item[1].sum())
         sets = [
             *(rows for is_crossed, rows in groups if not is_crossed),
+            *(rows for x, pair in found if x.on_page_one for rows in _sets(pair)),
             *(rows for x, pair in found if x.confirmed and x.worse for rows in _sets(pair)),
             *(rows for _, rows in groups),
             *(rows for _, pair in found for rows in _sets(pair)),
@@ -86,20 +84,24 @@ class Suppression:
         return self._depth[_key(rows)] >= depth
 
     def groups(
-        self, table: Sequence[GroupEstimates], whole: Status | None
+        self, table: Sequence[GroupEstimates], adequacy: Callable[[Group], Adequacy | None]
     ) -> tuple[GroupReport, ...]:
-        risks = whole is not None
-        given = self._given
-        count, found = max(1, sum(len(x.groups) for x in self._named[1:])), list[GroupReport]()
+        given, found = self._given, list[GroupReport]()
         for grouping in self._named:
             for group in grouping.groups:
-                values = table[len(found)].estimates
-                rows, alpha = group.rows, given.alpha / (count if found else 1)
-                judged = adequacy(self._estimator, rows, given.tolerance, alpha) if risks else None
+                rows, values, judged = group.rows, table[len(found)].estimates, adequacy(group)
+                if judged:  # a group has one interval, wherever it appears
+                    values = values | {"oe": judged.ratio}
                 has_outcomes, curve = self._may(rows, OUTCOMES), None
                 has_room = sum(x.curve is not None for x in found) < _MOST_CURVES
                 caveat = table[len(found)].caveat
-                if risks and has_outcomes and has_room and len(grouping.columns) < 2 and not caveat:
+                if (
+                    judged
+                    and has_outcomes
+                    and has_room
+                    and len(grouping.columns) < 2
+                    and not caveat
+                ):
                     own = self._estimator.measures.take(np.flatnonzero(rows))
                     curve = calibration_curve(
                         own, self._prepared.outcome.seen[rows], given.min_count
@@ -113,7 +115,7 @@ class Suppression:
                         n=int(rows.sum()) if self._may(rows, SIZE) else None,
                         values={k: v for k, v in values.items() if self._may(rows, _depth(k))},
                         adequacy=judged if has_outcomes else None,
-                        status=judged.status if judged and found else whole,
+                        status=judged.status if judged else None,
                         caveat=caveat,
                         curve=curve,
                     )
@@ -123,20 +125,10 @@ class Suppression:
     def findings(self) -> tuple[Finding, ...]:
         found, nan = [], math.nan
         for finding, pair in self._found:
-            if not self._may(pair.sides[0].rows, SIZE):
+            if not self._may(pair.sides[0].group.rows, SIZE):
                 finding = replace(finding, n=nan)
             if not all(self._may(rows, _depth(finding.metric)) for rows in _sets(pair)):
-                finding = replace(
-                    finding,
-                    estimates=(nan, nan),
-                    difference=(nan, nan, nan),
-                    p_adjusted=nan,
-                    affected=nan,
-                    perfect=nan,
-                    observed=nan,
-                    expected=nan,
-                    is_withheld=True,
-                )
+                finding = replace(finding, figures=Figures(), is_withheld=True)
             found.append(finding)
         return tuple(found)
 
@@ -150,9 +142,9 @@ class Suppression:
         return curves.decision_curve(rows, self._event, self._flagged, least)
 
 
-def _sets(pair: Pair) -> tuple[Flags, ...]:
+def _sets(pair: Comparison) -> tuple[Flags, ...]:
     """Those whose counts a finding's figures rest on."""
-    return *pair.judged_rows, pair.sides[0].rows
+    return *pair.rows, pair.sides[0].group.rows
 
 
 def _depth(metric: str) -> int:

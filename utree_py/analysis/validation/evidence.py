@@ -69,6 +69,8 @@ class Evidence:
     dropped: tuple[Dropped, ...]
     curves: dict[int, CalibrationCurve]
     notices: tuple[Notice, ...]
+    is_held_out: bool = True
+    """Otherwise the rows are those that grew the tree, and the figures allow for its search."""
 
     @property
     def held_out(self) -> Tree:
@@ -184,6 +186,10 @@ class Sensitivity:
 def sensitivity(evidence: Evidence, sizes: Sequence[int] | None) -> list[Sensitivity]:
     """The correlation when leaves with fewer discovery rows than each size are left out."""
     tree = evidence.tree
+    if not evidence.is_held_out:
+        raise InputError(
+            "the agreement of two estimates needs held-out rows. Use holdout=0.3, or validate()."
+        )
     if sizes is None:
         largest = max(node.summary.n for node in tree.leaves)
         steps = (step * 10**power for power in range(1, 9) for step in (1, 2, 5))

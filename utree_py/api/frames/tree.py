@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from utree_py.errors import InputError
 from utree_py.statistics.arrays import or_nan
 from utree_py.statistics.performance import Performance
 from utree_py.statistics.summary import Summary
 from utree_py.tree import rules
 from utree_py.tree.nodes import CovariateTest, Split, Tree, statistic_of
 from utree_py.tree.notices import leaf_caution
+from utree_py.tree.selections import contrasts
 
 _SPLIT_COLUMNS = (
     *("node", "parent", "depth", "variable", "kind", "cut", "left_levels", "right_levels"),
@@ -27,6 +29,10 @@ _SPLIT_COLUMNS = (
         "left",
         "right",
     ),
+)
+_CONTRAST_COLUMNS = (
+    *("node", "rule", "among", "pattern", "discovery_difference", "difference", "lower", "upper"),
+    *("p_adjusted", "confirmed"),
 )
 
 
@@ -107,6 +113,29 @@ def tests_table(tree: Tree, number: int) -> pd.DataFrame:
     candidate = found.pop("candidate")
     found = found.astype(float).astype({"n_draws": int})
     return found.assign(candidate=candidate) if statistic_of(tree.settings).is_joint else found
+
+
+def contrasts_table(tree: Tree) -> pd.DataFrame:
+    if not (tree.settings.familywise and statistic_of(tree.settings).shrinks):
+        raise InputError(
+            "intervals that allow for the search need a tree that was grown with "
+            "statistic='scan' and familywise=True. Grow it again, or use validate() on other rows."
+        )
+    paths = tree.paths()
+    rows = [
+        (
+            x.group.id,
+            rules.rule(tree, paths[x.group.id]),
+            rules.rule(tree, paths[x.parent.id]),
+            x.pattern or "",
+            x.ratios[0] - x.ratios[1],
+            *x.difference,
+            x.p_adjusted,
+            x.is_confirmed,
+        )
+        for x in contrasts(tree)
+    ]
+    return pd.DataFrame(rows, columns=_CONTRAST_COLUMNS).astype({"confirmed": bool})
 
 
 def performance_table(performance: Performance | None) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from matplotlib.patches import FancyBboxPatch, Rectangle
 from utree_py.analysis.validation import verdicts
 from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display import wording
+from utree_py.display.checking import checking
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import TITLE
 from utree_py.display.figures.lettering import SIZE, SMALL
@@ -230,7 +231,7 @@ def _columns(tree: Tree, evidence: Evidence | None) -> list[_Column]:
     columns.append(_Column("", []))
     if evidence is not None:
         cells = [wording.estimate_text(settings, leaf.estimate) for leaf in evidence.leaves]
-        columns.append(_Column("Held-\nout", cells))
+        columns.append(_Column(checking(evidence).heading.replace("-", "-\n"), cells))
         if len(summaries) > 1:
             marks = [
                 "*" * verdicts.differs_for_the_better(settings, leaf)
@@ -303,7 +304,7 @@ def _note(tree: Tree, evidence: Evidence | None) -> str:
         parts.append(f"Splits have {wording.p_values_text(tree.settings)}.")
     if evidence is not None:
         parts[0] = "All but the last two columns are discovery estimates, which overstate."
-        parts.append(wording.confirmed_note(tree.settings, evidence.leaves))
+        parts.append(wording.confirmed_note(evidence))
         if any(leaf.is_worse_side for leaf in evidence.leaves):
             parts.append('"Worse" is confirmed against the other side of the last split.')
     return " ".join(parts)

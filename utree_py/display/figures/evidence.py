@@ -12,6 +12,7 @@ from utree_py.analysis.validation import verdicts
 from utree_py.analysis.validation.evidence import Evidence, LeafEvidence, sensitivity
 from utree_py.analysis.validation.splits import other_estimates
 from utree_py.display import wording
+from utree_py.display.checking import checking
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, shrinkage, total_height
@@ -27,7 +28,7 @@ _LEGEND_HEIGHT = 64.0
 def draw_validation(evidence: Evidence, target: canvas.Target) -> Axes:
     tree, others = evidence.tree, other_estimates(evidence.splits)
     settings, nodes = tree.settings, verdicts.worst_first(tree)
-    leaves = {leaf.node: leaf for leaf in evidence.leaves}
+    leaves, words = {leaf.node: leaf for leaf in evidence.leaves}, checking(evidence)
     names = leaf_labels(tree, _LABEL_WIDTH, 3 if len(nodes) <= 16 else 2)
     rows = [
         Row(names[x.node], _remark(tree, x), is_stressed=x.confirmed or x.is_worse_side)
@@ -45,14 +46,14 @@ def draw_validation(evidence: Evidence, target: canvas.Target) -> Axes:
     scale = shrinkage(target, high)
     legend = [
         canvas.key("Discovery", PURPLE, "D", markerfacecolor="white", markersize=4.5),
-        canvas.key("Held-out, with 95% interval", BLUE, "o", "-", markersize=5),
+        canvas.key(f"{words.heading}, with 95% interval", BLUE, "o", "-", markersize=5),
         canvas.key("If it were like the model as a whole", INK, "|", markersize=10),
-        canvas.key("The other side of its split, held-out", MUTED, "x", markersize=5),
+        canvas.key(f"The other side of its split, {words.label}", MUTED, "x", markersize=5),
     ]
-    title = f"Discovery and held-out estimates: {wording.subject(settings)}"
+    title = f"Discovery and {words.label} estimates: {wording.subject(settings)}"
     note = (
-        f"Subgroups{wording.order_text(tree)}; n counts held-out rows. "
-        f"{wording.confirmed_note(settings, evidence.leaves)}"
+        f"Subgroups{wording.order_text(tree)}; n counts {words.row}rows. "
+        f"{wording.confirmed_note(evidence)}"
     )
     if len(nodes) == 1:
         note = "The tree has no split, so these are the model-wide values."

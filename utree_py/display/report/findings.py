@@ -12,6 +12,7 @@ from typing import Literal
 from utree_py.analysis.validation import verdicts
 from utree_py.analysis.validation.evidence import Evidence, LeafEvidence
 from utree_py.display import contrasts, wording
+from utree_py.display.checking import checking
 from utree_py.display.report.tables import MOST_LEVELS
 from utree_py.rules.text import TYPESET
 from utree_py.statistics.summary import Summary
@@ -52,8 +53,9 @@ def findings(tree: Tree, evidence: Evidence | None) -> list[LeafCard]:
             elif leaf.confirmed:
                 tone, verdict, meaning = _confirmed(tree, evidence, leaf)
             elif metric_of(tree.settings).is_gap and verdicts.has_clear_error(leaf):
+                place = "in the held-out rows here" if evidence.is_held_out else "here"
                 meaning = (
-                    f"The model {_error(leaf)} risk in the held-out rows here, but it is not "
+                    f"The model {_error(leaf)} risk {place}, but it is not "
                     "confirmed that this sets the subgroup apart from the model as a whole."
                 )
         caution = leaf_caution(tree, node.summary)
@@ -73,7 +75,7 @@ def opening(tree: Tree, evidence: Evidence | None, found: list[LeafCard]) -> lis
     """The opening lines: what was found and confirmed, and how the model does as a whole."""
     overall = wording.model_wide_text(tree)
     if evidence is not None:
-        overall = wording.model_wide_text(evidence.held_out, ", on the held-out rows")
+        overall = wording.model_wide_text(evidence.held_out, f", on {checking(evidence).rows}")
     if not found:
         return [wording.no_split_text(tree, TYPESET), overall]
     label = wording.metric_label(tree.settings)
@@ -89,7 +91,7 @@ def opening(tree: Tree, evidence: Evidence | None, found: list[LeafCard]) -> lis
         if item.tone != "open":
             groups.setdefault(item.verdict, []).append(f"[{item.node}]")
     held_out = wording.size_text(
-        tree.settings, evidence.overall, f"held-out {wording.row_noun(tree.settings)}"
+        tree.settings, evidence.overall, checking(evidence).row + wording.row_noun(tree.settings)
     )
     count = sum(leaf.confirmed for leaf in evidence.leaves)
     text += (
@@ -104,7 +106,7 @@ def opening(tree: Tree, evidence: Evidence | None, found: list[LeafCard]) -> lis
     if first := next((item for item in found if item.tone == "concern"), None):
         lines.append(
             f"First among the confirmed shortfalls is [{first.node}], {first.rule}. "
-            f"Held-out: {first.held_out}"
+            f"{checking(evidence).heading}: {first.held_out}"
         )
     splits = list(contrasts.confirmed_splits(evidence, TYPESET))
     return [*lines, contrasts.splits_count(evidence), *splits[:_MOST_SPLITS], overall]
@@ -153,7 +155,8 @@ def _confirmed(tree: Tree, evidence: Evidence, leaf: LeafEvidence) -> tuple[Tone
         return (
             "differs",
             "Confirmed to differ: no clear error",
-            f"{ratios} The held-out rows do not show that the model is wrong for these patients.",
+            f"{ratios} The {checking(evidence).row}rows do not show that the model is wrong "
+            "for these patients.",
         )
     if not for_the_better:
         return "concern", f"Confirmed: {error} risk", ratios

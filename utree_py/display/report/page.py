@@ -3,6 +3,7 @@
 from utree_py.analysis.distributions import STEP_ROWS, RoutedRows
 from utree_py.analysis.validation.evidence import Evidence, leaf_curves
 from utree_py.display import wording
+from utree_py.display.checking import checking
 from utree_py.display.figures.calibration import draw_calibration
 from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.dendrogram import draw_tree
@@ -26,7 +27,8 @@ def report_html(
     details = [tables.leaf_rules(tree), tables.leaves(tree)] if found else []
     whole = ""
     if evidence is not None:
-        performance["Held-out"], overlaps["Held-out"] = evidence.performance, evidence.overlap
+        if evidence.is_held_out:
+            performance["Held-out"], overlaps["Held-out"] = evidence.performance, evidence.overlap
         if found:
             details += [tables.held_out(evidence), tables.held_out_splits(evidence)]
         else:
@@ -44,7 +46,8 @@ def report_html(
         order=wording.order_text(tree),
         whole=whole,
         caveat=wording.threshold_caveat(settings),
-        checked=evidence is not None,
+        checked=evidence and checking(evidence),
+        is_held_out=evidence and evidence.is_held_out,
         held_out_notices=texts(evidence.notices) if evidence else (),
         model_wide=tables.model_wide(tree, evidence),
         pictures=pictures,
@@ -72,16 +75,17 @@ def _pictures(
     if len(tree.nodes) > 1:
         if evidence is not None:
             drawing = draw_validation(evidence, target)
-            pictures.append(picture(drawing, "Discovery and held-out estimates, with intervals"))
+            title = f"Discovery and {checking(evidence).label} estimates, with intervals"
+            pictures.append(picture(drawing, title))
         subgroups = draw_subgroups({key: tree}, target)
         pictures.append(picture(subgroups, "Each subgroup's relative discrepancy and size"))
-    if evidence is not None and len(tree.leaves) > 2:
+    if evidence is not None and evidence.is_held_out and len(tree.leaves) > 2:
         sensitivity = draw_sensitivity({key: evidence}, target)
         pictures.append(picture(sensitivity, "Agreement with held-out data, by subgroup size"))
     has_curves = tree.settings.score_is_risk
     if has_curves and evidence is not None and evidence.curves:
-        curves = draw_calibration(tree, evidence.curves, "the held-out rows", target)
-        pictures.append(picture(curves, "Calibration curves on the held-out rows"))
+        curves = draw_calibration(tree, evidence.curves, checking(evidence).rows, target)
+        pictures.append(picture(curves, f"Calibration curves on {checking(evidence).rows}"))
     elif has_curves and placed is not None:
         own = leaf_curves(placed.routed, placed.measures, placed.seen)
         curves = draw_calibration(placed.routed.tree, own, wording.source_of(placed), target)

@@ -15,6 +15,7 @@ _SMALL_GROUP = 10
 
 
 def rows_used(tree: Tree, evidence: Evidence | None) -> Table:
+    evidence = evidence if evidence and evidence.is_held_out else None
     parts = [("Used to grow the tree", tree.cohort.overall.n)]
     parts += [(f"Dropped for {d.reason}", d.n) for d in tree.cohort.dropped]
     if evidence is not None:
@@ -40,12 +41,14 @@ def set_aside(tree: Tree) -> Table:
 
 
 def limits(tree: Tree, evidence: Evidence | None) -> list[str]:
-    settings, found = tree.settings, wording.caveats(tree, is_checked=evidence is not None)
+    settings, found = tree.settings, wording.caveats(tree, evidence)
     if len(tree.nodes) > 1:
+        scope = "at each node, not the number of false splits in the tree"
         found.append(
-            f"Alpha ({settings.alpha:g}) bounds the chance of a false split at each node, not the "
-            "number of false splits in the tree. A split variable marks a subgroup; it need not be "
-            "the cause, and a correlated variable could have taken its place."
+            f"Alpha ({settings.alpha:g}) bounds the chance of a false split "
+            f"{'anywhere in the tree' if settings.familywise else scope}. A split variable "
+            "marks a subgroup; it need not be the cause, and a correlated variable could have "
+            "taken its place."
         )
     found += [*outcome_of(settings).limits, *sampling_limits(settings)]
     found.append("Only the covariates listed under the settings were searched.")

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from utree_py.analysis.validation import verdicts
 from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display import contrasts, wording
+from utree_py.display.checking import checking
 from utree_py.display.html.parts import Facts, Table
 from utree_py.display.summaries import interval_cell
 from utree_py.rules.text import TYPESET
@@ -41,7 +42,11 @@ def estimate_heading(settings: Settings) -> str:
 
 def model_wide(tree: Tree, evidence: Evidence | None) -> Table:
     rows = [[("Data", "Discovery"), *_measures(tree, tree.cohort.overall)]]
-    rows += [[("Data", "Held-out"), *_measures(tree, evidence.overall)]] if evidence else []
+    rows += (
+        [[("Data", "Held-out"), *_measures(tree, evidence.overall)]]
+        if evidence and evidence.is_held_out
+        else []
+    )
     note = "Expected is the mean risk score." * tree.settings.score_is_risk
     if metric_of(tree.settings).is_gap:
         note += " The gap is observed less expected, in percentage points."
@@ -112,14 +117,14 @@ def held_out(evidence: Evidence) -> Table:
         )
     note = (
         "Each p-value compares the estimate with its value if the subgroup were like the model as "
-        "a whole, and is Holm-adjusted. The intervals are not adjusted."
+        f"a whole, and is {checking(evidence).adjustment}. {checking(evidence).intervals}"
     )
     if len(found) > 2 and not math.isnan(evidence.correlation):
         note += (
             " The weighted correlation of discovery and held-out estimates is "
             f"{evidence.correlation:.2f}."
         )
-    return Table.of("Subgroups: held-out estimates", rows, (-1,), note)
+    return Table.of(f"Subgroups: {checking(evidence).label} estimates", rows, (-1,), note)
 
 
 def held_out_splits(evidence: Evidence) -> Table:
@@ -140,9 +145,9 @@ def held_out_splits(evidence: Evidence) -> Table:
         )
     note = (
         f"{estimate_heading(settings)} on each side. Each p-value compares the two sides' "
-        f"{contrasts.ratio_name(settings)}, and is Holm-adjusted over the splits."
+        f"{contrasts.ratio_name(settings)}, and is {checking(evidence).adjustment} over the splits."
     )
-    return Table.of("Splits: held-out estimates", rows, (1,), note)
+    return Table.of(f"Splits: {checking(evidence).label} estimates", rows, (1,), note)
 
 
 def splits(tree: Tree) -> Table:

@@ -28,30 +28,49 @@ def limits(review: ReviewResult) -> list[str]:
 
 
 def methods(review: ReviewResult) -> list[str]:
-    options = review.options
+    options, curve = review.options, review.curve
     found = [
         "Named groups use all rows. Each is compared with everyone else, or with the reference "
         "that was chosen, and Holm's method allows for the number of comparisons.",
-        f"For each measure, the chance of confirming any difference when there is none is at most "
-        f"about {options.alpha:.0%}.",
+        "The chance that this review confirms any difference where there is none is at most about "
+        f"{options.alpha:.0%}. That chance is shared out among the named groups and the search.",
     ]
-    if review.checks:
+    if review.trees and options.holdout:
         found.append(
             f"The search grew an unfairness tree (Neher and Wolfson) with the scan statistic on "
             f"{1 - options.holdout:.0%} of the rows. A split is confirmed when its two sides "
             "differ in the same direction in the remaining rows, after Holm's adjustment."
         )
-    if review.line and "slope" in review.groups[0].values:
+    elif review.trees:
+        found.append(
+            "The search grew an unfairness tree (Neher and Wolfson) with the scan statistic on all "
+            "rows. A group is confirmed when it differs by more than the best of all the groups "
+            "tried would by chance. Its estimates are shrunk, and its intervals widened, for "
+            "having been chosen."
+        )
+    if curve and "slope" in review.groups[0].values and curve.is_line:
         found.append(
             "The model as a whole departs from the observed risks, so groups were compared after a "
-            f"logistic recalibration, with the intercept {review.line[0]:z.2f} and the slope "
-            f"{review.line[1]:.2f}. The tables and figures of named groups show the model as it is."
+            f"logistic recalibration, with the intercept {curve.intercept:z.2f} and the slope "
+            f"{curve.slope:.2f}."
+        )
+    elif curve:
+        found.append(
+            "Groups were compared at the same score, through the model's own calibration curve: "
+            "the risk that each score has among all patients."
+        )
+    if review.status:
+        found.append(
+            "Of two groups that differ, a finding names the one whose risks are further from right "
+            "as the model gives them. Page one, and the tables and figures of named groups, show "
+            "the model as it is."
         )
     if options.threshold is not None:
         found.append(
-            "A perfect model here is one with these same scores, at which the risk is alike in "
-            "every group. It still misses more cases where risks are low, and raises more false "
-            "alarms where they are high."
+            "To find the cause of a gap at the threshold, each of the two groups was given a "
+            "calibration curve of its own, and its patients were flagged again. Even then, more "
+            "cases are missed where risks are low, and false alarms are more common where they "
+            "are high."
         )
     return found
 

@@ -27,6 +27,10 @@ _HIDDEN = Target(hidden=True)
 _MOST_ROWS = 28  # of one forest plot, so that it fits on a page
 
 
+def forest_title(metric: str) -> str:
+    return HARMS[metric].name.capitalize() if metric in HARMS else "Observed / predicted events"
+
+
 def forests(review: ReviewResult, vocabulary: Vocabulary, metric: str) -> list[Axes]:
     every = range(len(review.groups))
     return [
@@ -36,7 +40,7 @@ def forests(review: ReviewResult, vocabulary: Vocabulary, metric: str) -> list[A
 
 def _forest(review: ReviewResult, vocabulary: Vocabulary, metric: str, chosen: range) -> Axes:
     groups, is_ratio = [review.groups[k] for k in chosen], metric == "oe"
-    found = [x.adequacy.ratio if is_ratio and x.adequacy else x.values.get(metric) for x in groups]
+    found = [x.values.get(metric) for x in groups]
     rows = [
         Row(
             lettering.wrap(vocabulary.short(x.who) if k else "Everyone", 150, SMALL, lines=2),
@@ -44,7 +48,6 @@ def _forest(review: ReviewResult, vocabulary: Vocabulary, metric: str, chosen: r
         )
         for k, x, own in zip(chosen, groups, found, strict=True)
     ]
-    title = "Observed / predicted events" if is_ratio else HARMS[metric].name.capitalize()
     legend = [
         canvas.key(name, colour, mark, "-", markersize=4) for name, colour, mark in _STATUS.values()
     ]
@@ -53,7 +56,7 @@ def _forest(review: ReviewResult, vocabulary: Vocabulary, metric: str, chosen: r
         note = "The band is the accepted range. Intervals allow for the number of groups."
     high = total_height(rows)
     size = (400, high + AXIS_HEIGHT - 10)
-    with canvas.sheet(_HIDDEN, size, title, note, legend=legend * is_ratio) as (ax,):
+    with canvas.sheet(_HIDDEN, size, forest_title(metric), note, legend=legend * is_ratio) as (ax,):
         reach = [0.5, 2.0]
         for group, own, y in zip(groups, found, label_rows(ax, rows, high, 1), strict=True):
             if own is None:

@@ -3,21 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from utree_py.analysis.estimation.measures import MEASURES
+from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.pipeline import ReviewResult
 from utree_py.display import text
 from utree_py.display.html.parts import Picture, picture, render
 from utree_py.display.review import appendix, listings, summary
 from utree_py.display.review.vocabulary import Vocabulary
-from utree_py.display.wording import baseline_text, capital
+from utree_py.display.wording import baseline_text
 from utree_py.statistics.metrics import HARMS
-from utree_py.tree.nodes import Node, Step
+from utree_py.tree.nodes import Node
 from utree_py.tree.rules import path_rule
 
 
 @dataclass(frozen=True)
 class Branch:
-    """One side of a split, with its held-out value."""
+    """One side of a split, with its value if a finding gives one."""
 
     condition: str
     value: str
@@ -72,7 +72,8 @@ def review_html(
         curves=curves,
         others=others,
         finding_tables=list(listings.confirmed_tables(review, vocabulary)),
-        trees=[_tree(review, vocabulary, metric) for metric in review.checks],
+        trees=[_tree(review, vocabulary, metric) for metric in review.trees],
+        is_held_out=bool(options.holdout),
         limits=appendix.limits(review),
         methods=appendix.methods(review),
         notices=appendix.notices(review),
@@ -85,7 +86,7 @@ def _pictures(review: ReviewResult, vocabulary: Vocabulary) -> tuple[list[Pictur
 
     metrics = [name for name in ("oe", *HARMS) if name in review.groups[0].values]
     forests = [
-        picture(ax, f"The {MEASURES[name].label} of each named group, with its interval")
+        picture(ax, f"{charts.forest_title(name)} in each named group, with intervals")
         for name in metrics
         for ax in charts.forests(review, vocabulary, name)
     ]
@@ -108,30 +109,22 @@ def _pictures(review: ReviewResult, vocabulary: Vocabulary) -> tuple[list[Pictur
 
 
 def _tree(review: ReviewResult, vocabulary: Vocabulary, metric: str) -> tuple[str, list[Branch]]:
-    tree, name = review.checks[metric].tree, metric if metric in HARMS else "oe"
-    paths = tree.paths()
-    found = {x.node: x for x in review.findings if x.metric == name and x.node}
+    tree, name = review.trees[metric].tree, metric if metric in HARMS else "oe"
+    paths, found = tree.paths(), dict[int, tuple[Finding, int]]()
+    for finding in review.findings:
+        if finding.metric == name and not finding.pattern:
+            found |= {node: (finding, side) for side, node in enumerate(finding.nodes) if node}
 
-    def branches(parent: Node) -> list[Branch]:
-        result = []
-        for child in parent.children:
-            finding, is_own = next(found[k] for k in parent.children if k in found), child in found
-            last: tuple[Step, ...] = paths[child][-1:]
-            result.append(
-                Branch(
-                    vocabulary.short(path_rule(tree.covariates, last)),
-                    summary.estimate_cell(finding, 0 if is_own else 1),
-                    is_own and finding.confirmed and finding.worse,
-                    is_own
-                    * (
-                        f"confirmed: {listings.verdict_of(finding)}"
-                        if finding.confirmed
-                        else "not confirmed"
-                    ),
-                    branches(tree.node(child)),
-                )
-            )
-        return result
+    def branch(node: Node) -> Branch:
+        condition = vocabulary.short(path_rule(tree.covariates, paths[node.id][-1:]))
+        below = [branch(tree.node(child)) for child in node.children]
+        if node.id not in found:
+            return Branch(condition, "", False, "", below)
+        finding, side = found[node.id]
+        verdict = (
+            f"confirmed: {listings.verdict_of(finding)}" if finding.confirmed else "not confirmed"
+        )
+        value = listings.estimate_cell(finding, side)
+        return Branch(condition, value, not side and finding.fault, "" if side else verdict, below)
 
-    after = ", after correcting the overall error" * tree.settings.recalibrate
-    return capital(MEASURES[name].label) + after, branches(tree.nodes[0])
+    return listings.caption(review, name), [branch(tree.node(k)) for k in tree.nodes[0].children]

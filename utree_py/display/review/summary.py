@@ -1,36 +1,89 @@
-"""Page one of a review, in words."""
+"""Page one of a review: each statement in words, and as many findings in full as fit."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from utree_py.analysis.estimation import caveats
-from utree_py.analysis.review.attention import cannot_rank, suspects
-from utree_py.analysis.review.findings import Finding
-from utree_py.analysis.review.pipeline import LEAST_EVENTS, ReviewResult
+from utree_py.analysis.review import held_out, search
+from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.statements import (
+    Advice,
+    Confined,
+    GroupFinding,
+    OverallFlags,
+    OverallRanking,
+    OverallRisk,
+    OverallShape,
+    SearchResult,
+    Standing,
+    Statement,
+    Step,
+    Unlisted,
+    Verdict,
+)
 from utree_py.cohort.notices import unit_name
-from utree_py.display.numbers import about, number
+from utree_py.display.review.cards import Card, card, heading, hundreds, per_hundred
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital, percent, series
 from utree_py.errors import counted
-from utree_py.statistics.metrics import HARMS, METRICS
 
-_MOST_FINDINGS, _MOST_NAMES = 4, 6
+_MOST_CARDS, _MOST_NAMES = 4, 6
 _LINE, _LINES = 88, 42  # what an A4 page holds, in characters and lines, beside its headings
-_INPUT_DOUBTS = {  # by the code of a notice
-    "horizon_unit": "Check that the horizon is in the unit of the follow-up times: the model's "
+_NO_GROUP = "no group is confirmed to fare worse than others."
+HEADLINES: dict[Verdict, tuple[str, str]] = {
+    "check_data": ("The data need checking before the model can be judged.", "caution"),
+    "cannot_rank": ("The model ranks patients little better than chance, or worse.", "off"),
+    "wrong_for_all": ("The model's risks are wrong for patients as a whole.", "off"),
+    "wrong_for_all_and_groups": (
+        "The model's risks are wrong for patients as a whole, and differently so for some groups.",
+        "off",
+    ),
+    "wrong_for_groups": ("The model's risks are wrong for some groups of patients.", "off"),
+    "unequal_meaning": ("The score does not mean the same for all groups of patients.", "off"),
+    "check_columns": (
+        "The model seems to fail for some groups, but the data need checking first.",
+        "caution",
+    ),
+    "threshold_gaps": (
+        "The score is not shown to be at fault, but its threshold burdens some groups more.",
+        "caution",
+    ),
+    "not_searched": (
+        "This review cannot show whether the model serves all groups alike.",
+        "undecided",
+    ),
+    "adequate": (f"The model's risks are adequate as a whole, and {_NO_GROUP}", "adequate"),
+    "no_difference": (capital(_NO_GROUP), "undecided"),
+    "undecided": (
+        f"The data cannot tell if the model's risks are adequate; {_NO_GROUP}",
+        "undecided",
+    ),
+}
+_STEPS: dict[Step, str] = {
+    "check_horizon": "Check that the horizon is in the unit of the follow-up times: the model's "
     "risks would be about right in another unit.",
-    "departs_from_unadjusted": "Check that no column was filled in after the score was given: "
+    "check_later_columns": "Check that no column was filled in after the score was given: "
     "allowing for early ends of follow-up changed the risk more than is plausible.",
+    "check_score": "Do not use the model until its owner has checked that the score is the right "
+    "one.",
+    "recalibrate": "Have the model recalibrated for this population before its risks are "
+    "relied on.",
+    "examine_groups": "Do not rely on its risks in the groups that are shown to be off, below.",
+    "check_weights": "Check the weights, as the notice about them says.",
+    "more_patients": "Review the model again when there are more patients.",
+}
+_SHAPES = {
+    "too_spread": "Its predictions are too spread out: high risks too high, or low ones too low.",
+    "too_alike": "Its predictions are too alike: high risks too low, or low ones too high.",
+    "bent": "Its risks are too high in one range of scores, and too low in another.",
+}
+_TITLES = {
+    "off": "Shown to be off",
+    "adequate": "Shown to be adequate",
+    "undecided": "The data cannot tell if adequate",
 }
 _PARTLY_MODELLED = "part of the estimate rests on a model, and its interval allows for that"
-
-
-@dataclass(frozen=True)
-class Card:
-    heading: str
-    evidence: str
-    size: str
-    next_step: str
 
 
 @dataclass(frozen=True)
@@ -47,44 +100,34 @@ class FirstPage:
 
 
 def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
-    worse = [x for x in review.findings if x.confirmed and x.worse]
-    distinct = [x for x in worse if not x.is_repeat] or worse
-    distinct.sort(key=lambda x: x.is_withheld)
-    metrics = dict.fromkeys(x.metric for x in distinct)
-    leading = [next(x for x in distinct if x.metric == metric) for metric in metrics]
-    chosen = [*leading, *(x for x in distinct if not any(x is y for y in leading))][:_MOST_FINDINGS]
-    headline, tone = _headline(review, bool(worse))
-    step, codes = "", {notice.code for notice in review.notices}
-    if codes & _INPUT_DOUBTS.keys():
-        headline, tone = "The data need checking before the model can be judged.", "undecided"
-    caveat = review.groups[0].caveat
-    if doubted := [text for code, text in _INPUT_DOUBTS.items() if code in codes]:
-        step = " ".join(doubted)
-    elif cannot_rank(review):
-        step = "Do not use the model until its owner has checked that the score is the right one."
-    elif review.status == "off":
-        step = "Have the model recalibrated for this population before its risks are relied on."
-    elif review.status == "undecided" and codes & {"weights_like_counts", "unequal_weights"}:
-        step = "Check the weights, as the notice about them says."
-    elif review.status == "undecided" and not worse:
-        step = (
-            caveats.remedy(caveat)
-            if caveat
-            else "Review the model again when there are more patients."
-        )
+    statements = review.page.statements
+
+    def said(*kinds: type) -> list[str]:
+        return [sentence(x, review, vocabulary) for x in statements if isinstance(x, kinds)]
+
+    findings = [x for x in statements if isinstance(x, GroupFinding)]
+    full = sorted(findings, key=lambda x: x.priority)[:_MOST_CARDS]
+    withheld = (
+        f"Figures are withheld: fewer than {review.options.min_count} patients had the event, or "
+        "lacked it."
+    )
+    whole = said(OverallRisk, Confined, OverallShape, OverallRanking, OverallFlags) or [withheld]
     while True:
+        told = {x.priority for x in full}
+        brief = [x for x in findings if x.priority not in told]
         page = FirstPage(
-            headline=headline,
-            tone=tone,
-            whole=_whole(review, vocabulary),
-            next_step=step,
-            cards=[_card(review, vocabulary, x) for x in distinct if any(x is y for y in chosen)],
-            more=_more(review, len(chosen)),
-            standing=_standing(review, vocabulary),
+            *HEADLINES[review.page.verdict],
+            whole=whole,
+            next_step=" ".join(said(Advice)),
+            cards=[card(x, review, vocabulary) for x in findings if x.priority in told],
+            more=[*_in_brief(brief, vocabulary), *said(Unlisted, SearchResult)],
+            standing=[
+                _standing(x, review, vocabulary) for x in statements if isinstance(x, Standing)
+            ],
         )
-        if len(chosen) <= 1 or _lines(page) <= _LINES:
+        if len(full) <= 1 or _lines(page) <= _LINES:
             return page
-        chosen.pop()
+        full.pop()
 
 
 def _lines(page: FirstPage) -> int:
@@ -101,219 +144,118 @@ def _lines(page: FirstPage) -> int:
     return sum(math.ceil(length / _LINE) for length in lengths) + 2 * len(page.cards)
 
 
-def _headline(review: ReviewResult, has_worse: bool) -> tuple[str, str]:
-    also = ", and some groups fare worse than others." if has_worse else "."
-    if cannot_rank(review):
-        return f"The model ranks patients little better than chance, or worse{also}", "off"
-    if review.status == "off":
-        return f"The model's risks are wrong for patients as a whole{also}", "off"
-    if has_worse:
-        return "The model serves some groups of patients worse than others.", "off"
-    if any(group.status == "off" for group in review.groups[1:]):
-        return "The model's risks are off in at least one named group.", "off"
-    if not review.checks:
-        return "This review cannot show whether the model serves all groups alike.", "undecided"
-    none = "no group is confirmed to fare worse than others."
-    if review.status == "adequate":
-        return f"The model's risks are adequate as a whole, and {none}", "adequate"
-    if review.status is None:
-        return none.capitalize(), "undecided"
-    return f"The data cannot tell if the model's risks are adequate; {none}", "undecided"
+def sentence(statement: Statement, review: ReviewResult, vocabulary: Vocabulary) -> str:
+    options = review.options
+    match statement:
+        case OverallRisk():
+            return _overall_risk(statement, review, vocabulary)
+        case Confined(rest):
+            verdict = "it is adequate" if rest == "adequate" else "it is not shown to be off"
+            return f"Apart from the patients in the findings below, {verdict}."
+        case OverallShape(error):
+            return _SHAPES[error]
+        case OverallRanking(auc):
+            return (
+                "Given one patient with the event and one without, it scores the first higher "
+                f"{auc:.0%} of the time, counting ties as half."
+            )
+        case OverallFlags(missed, false_alarms):
+            return (
+                f"Flagging scores {'of at least' if options.inclusive else 'above'} "
+                f"{options.threshold:g} misses {missed:.0%} of cases, and raises a false alarm for "
+                f"{false_alarms:.0%} of the others."
+            )
+        case Advice(step, caveat):
+            return caveats.remedy(caveat) if caveat else _STEPS[step]
+        case Unlisted(count):
+            return (
+                f"The table of findings has {counted(count, 'other confirmed difference')}: those "
+                "that echo a finding, lie within the accepted error, or show a group faring better"
+                + ", and gaps at the threshold that the search found"
+                * (options.threshold is not None)
+                + "."
+            )
+        case SearchResult():
+            return _search(statement, review)
+        case GroupFinding():
+            told = card(statement, review, vocabulary)
+            return f"{told.heading}. {told.evidence} {told.size} {told.next_step}"
+        case Standing():
+            return ": ".join(_standing(statement, review, vocabulary)[1:])
 
 
-def _whole(review: ReviewResult, vocabulary: Vocabulary) -> list[str]:
-    everyone, options = review.groups[0], review.options
-    values = everyone.values
-    if "observed" not in values or everyone.n is None:
-        return [
-            f"Figures are withheld: fewer than {options.min_count} patients had the event, or "
-            "lacked it."
-        ]
-    size = f"{everyone.n:,} {vocabulary.noun}"
+def _overall_risk(found: OverallRisk, review: ReviewResult, vocabulary: Vocabulary) -> str:
+    size = f"{found.n:,} {vocabulary.noun}"
     if review.n_clusters is not None:
-        size += f" of {counted(review.n_clusters, unit_name(options.cluster))}"
+        size += f" of {counted(review.n_clusters, unit_name(review.options.cluster))}"
     if review.weighting:
         size += f" (effectively {review.weighting[0]:,.0f} after weighting)"
     meaning = review.evaluated.outcome.meaning
     observed = f"the {f'estimated {meaning}' if meaning else 'observed risk'}"
-    text = f"Among {size}, {observed} is {percent(values['observed'].value)}"
-    if ratio := values.get("oe"):
-        text += (
-            f" and the model predicts {percent(values['expected'].value)}: that is "
-            f"{_hundreds(ratio.value)} events for every 100 predicted"
+    text = f"Among {size}, {observed} is {percent(found.observed)}"
+    if math.isnan(found.predicted):
+        return (
+            f"{text}. The scores are not probabilities, so they are judged on whether they mean "
+            "the same for everyone."
         )
-        if not math.isnan(ratio.lower):
-            text += f" (95% interval {_hundreds(ratio.lower)} to {_hundreds(ratio.upper)})"
-    lines = [f"{text}."]
-    slope, (low, high) = values.get("slope"), options.tolerance
-    if slope and slope.upper < 1 and slope.value < low:
-        lines.append(
-            "Its predictions are too spread out: high risks too high, or low ones too low."
-        )
-    elif slope and slope.lower > 1 and slope.value > high:
-        lines.append("Its predictions are too alike: high risks too low, or low ones too high.")
-    if not math.isnan(values["auc"].lower):
-        lines.append(
-            "Given one patient with the event and one without, it scores the first higher "
-            f"{values['auc'].value:.0%} of the time."
-        )
-    if review.status is None:
-        lines.append("Its scores are not probabilities, so whether they are right is not judged.")
-    if HARMS.keys() <= values.keys():
-        lines.append(
-            f"Flagging scores {'of at least' if options.inclusive else 'above'} "
-            f"{options.threshold:g} misses {1 - values['tpr'].value:.0%} of cases, and raises a "
-            f"false alarm for {values['fpr'].value:.0%} of the others."
-        )
-    return lines
+    ratio = per_hundred(found.oe, f"{100 * (1 - found.level):.4g}% interval")
+    return f"{text} and the model predicts {percent(found.predicted)}{ratio}."
 
 
-def _hundreds(ratio: float) -> str:
-    return f"{100 * ratio:z,.0f}"
+def _in_brief(findings: Sequence[GroupFinding], vocabulary: Vocabulary) -> Iterator[str]:
+    if findings:
+        headings = (_shortened(heading(x.finding, vocabulary), 2 * _LINE) for x in findings)
+        yield f"Also confirmed: {'; '.join(x[0].lower() + x[1:] for x in headings)}."
 
 
-def _card(review: ReviewResult, vocabulary: Vocabulary, finding: Finding) -> Card:
-    who, other = vocabulary.who(finding.who), vocabulary.comparator(finding.who, finding.comparator)
-    size = "" if math.isnan(finding.n) else f"The group has {finding.n:,.0f} {vocabulary.noun}"
-    size += " in the sample" * bool(size and review.weighting)
-    origin = "It was named in advance."
-    if finding.source == "discovered":
-        origin = "A search found it; the rates are from patients kept out of that search."
-    if finding.is_withheld:
-        harm = HARMS.get(finding.metric)
-        return Card(
-            f"{harm.heading if harm else 'Predicted risks are less accurate'} among {who}",
-            f"This is confirmed against {other}. The figures are withheld, as they could reveal a "
-            f"count under {review.options.min_count}.",
-            f"{size}. {origin}" if size else origin,
-            "Ask the analyst for the figures, in confidence.",
+def _search(found: SearchResult, review: ReviewResult) -> str:
+    options = review.options
+    if found.outcome == "no_covariates":
+        return "No other characteristics were given, so no search for groups was made."
+    if found.outcome == "none_confirmed":
+        return (
+            f"A search of {counted(found.n_covariates, 'characteristic')}"
+            f"{', alone and in pairs,' * (found.n_covariates > 1 and options.max_depth > 1)} found "
+            "no further group whose risks differ. It can miss a small group or a modest error."
         )
-    describe = _calibration if finding.metric == "oe" else _flagging
-    heading, evidence, burden, step = describe(review, finding, who, other)
-    count = about(finding.affected, review.options.min_count)
-    size = f"{size}, with {count} {burden}"
-    if review.weighting:
-        size += f", in the population of {review.weighting[1]:,.0f} that the weights add up to"
-    if names := [vocabulary.label(name) for name in suspects(review, finding)]:
-        step = (
-            f"First check that {series(names)} {'were' if names[1:] else 'was'} known when the "
-            "score was given. If not, this says nothing about the model."
-        )
-    return Card(heading, evidence, f"{size}. {origin}", step)
-
-
-def _calibration(review: ReviewResult, finding: Finding, who: str, other: str) -> tuple[str, ...]:
-    is_higher, (own, others) = finding.difference[0] > 0, map(_hundreds, finding.estimates)
-    verb = "under-predicts" if is_higher else "over-predicts"
-    is_plain = finding.status == "off" and is_higher == (finding.observed > finding.expected)
-    heading = f"The model {verb} risk for {who}"
-    step = "Ask the model's owner to correct it. Until then, " + (
-        "do not take a low score as reassurance for this group."
-        if is_higher
-        else "check that a high score alone does not lead to treatment in this group."
+    if found.outcome == "not_asked":
+        return "No search for groups was made, as its depth was set to 0."
+    least = held_out.LEAST_EVENTS if options.holdout else search.LEAST_EVENTS
+    untreated = " among the untreated" * (options.treatment is not None)
+    return (
+        f"The cohort is too small to search for further groups: that takes {least} "
+        f"{unit_name(options.cluster or 'id')}s with the event{untreated}, as many without, and "
+        f"{2 * options.min_leaf:,} in all."
     )
-    if not is_plain:
-        heading = f"Relative to others, the model rates risk too {'low' if is_higher else 'high'} "
-        heading += f"for {who}"
-        step = "Ask the model's owner to look into it, and to include this group in any update."
-    after = "After correcting the model's overall error, there" if review.line else "There"
-    evidence = (
-        f"The model predicts {percent(finding.expected)}, and their risk is "
-        f"{percent(finding.observed)}. {after} are {own} events for every 100 predicted, against "
-        f"{others} for {other}{_gap(finding, '')}."
-    )
-    burden = f"{'more' if is_higher else 'fewer'} events than if it were like that comparison group"
-    return heading, evidence, burden, step
 
 
-def _flagging(review: ReviewResult, finding: Finding, who: str, other: str) -> tuple[str, ...]:
-    harm, gap = HARMS[finding.metric], _gap(finding, " points")
-    own, others = (percent(METRICS[finding.metric].harmed(x)) for x in finding.estimates)
-    heading, burden = f"{harm.heading} among {who}", f"more {harm.name}"
-    evidence = f"Here {own} {harm.share}, against {others} for {other}{gap}."
-    perfect = 100 * finding.perfect * math.copysign(1, finding.difference[0])
-    step = "Ask the model's owner why, and decide how to protect this group meanwhile."
-    if finding.is_explained:
-        evidence += (
-            " A perfect model would show such a gap too, because the groups' risks differ; the "
-            "burden on this group is real all the same."
-        )
-        step = "Decide whether this threshold is acceptable for this group."
-    elif perfect >= 1:
-        evidence += f" Of that, a perfect model would show about {perfect:.0f} points too."
-    elif not math.isnan(perfect):
-        evidence += " A perfect model would not show this gap."
-    return heading, evidence, f"{burden} than at the comparison group's rate", step
+def _standing(
+    found: Standing, review: ReviewResult, vocabulary: Vocabulary
+) -> tuple[str, str, str]:
+    title, reason = _TITLES[found.status], ""
+    if review.page.verdict == "check_data" and found.status != "undecided":
+        title = f"If the data are right, {found.status}"
+    if caveat := found.caveat:
+        title = "Cannot be judged" if caveat.is_decisive else title
+        why = caveats.reason(caveat) if caveat.is_decisive else _PARTLY_MODELLED
+        reason = f" {capital(why)}. {caveats.remedy(caveat)}"
+    names = [
+        _shortened(vocabulary.short(rule), _LINE) if rule.conditions else "patients as a whole"
+        for rule in found.groups
+    ]
+    most = _MOST_NAMES if sum(map(len, names[:_MOST_NAMES])) < 2 * _LINE else 3
+    return found.status, title, f"{series(names, most, '; ')}.{reason}"
 
 
-def _gap(finding: Finding, unit: str) -> str:
-    sign = 100 * math.copysign(1, finding.difference[0])
-    size, *limits = (sign * x for x in finding.difference)
-    digits = int(size < 10)
-    interval = f", 95% interval {min(limits):z,.{digits}f} to {max(limits):z,.{digits}f}"
-    return f" (a gap of {size:,.{digits}f}{unit}{'' if math.isnan(limits[0]) else interval})"
-
-
-def _more(review: ReviewResult, n_shown: int) -> list[str]:
-    lines = []
-    if rest := sum(x.confirmed for x in review.findings) - n_shown:
-        kinds = (
-            "overlap with those above, rank below them, or show a group that is not worse served"
-        )
-        if not n_shown:
-            kinds = "lie within the accepted error, or show a group faring better"
-        further = "further confirmed difference" if n_shown else "confirmed difference"
-        lines.append(f"The table of findings lists {counted(rest, further)}. These {kinds}.")
-    if not review.covariates:
-        lines.append("No other characteristics were given, so no search for groups was made.")
-    elif not review.checks:
-        units = f"{unit_name(review.options.cluster or 'id')}s"
-        untreated = " among the untreated" * (review.options.treatment is not None)
-        lines.append(
-            f"The cohort is too small to search for further groups and confirm them: that takes "
-            f"{LEAST_EVENTS} {units} with the event{untreated}, and as many without."
-        )
-    elif not any(x.confirmed and x.source == "discovered" for x in review.findings):
-        lines.append(
-            f"A search of {counted(len(review.covariates), 'characteristic')}, alone and in pairs, "
-            f"confirmed no further group. It can miss a small group or a modest error."
-        )
-    return lines
-
-
-def _standing(review: ReviewResult, vocabulary: Vocabulary) -> list[tuple[str, str, str]]:
-    titles = {"off": "Shown to be off", "adequate": "Shown to be adequate"}
-    if any(notice.code in _INPUT_DOUBTS for notice in review.notices):
-        titles = {status: f"If the data are right, {status}" for status in titles}
-    titles["undecided"] = "The data cannot tell if adequate"
-    listed: dict[tuple[str, str, str], list[str]] = {(*x, ""): [] for x in titles.items()}
-    for group in sorted(review.groups, key=lambda group: len(group.columns) > 1):
-        name = "patients as a whole" if group is review.groups[0] else vocabulary.short(group.who)
-        if group.caveat and group.status in (None, "undecided"):
-            caveat = group.caveat
-            reason = caveats.reason(caveat) if caveat.is_decisive else _PARTLY_MODELLED
-            title = "Cannot be judged" if caveat.is_decisive else titles["undecided"]
-            key = "undecided", title, f" {capital(reason)}. {caveats.remedy(caveat)}"
-            listed.setdefault(key, []).append(name)
-        elif group.status:
-            listed[group.status, titles[group.status], ""].append(name)
-    found = []
-    for (status, title, reason), names in listed.items():
-        if names:
-            names = [x if len(x) <= _LINE else f"{x[:40]}…{x[-40:]}" for x in names]
-            most = _MOST_NAMES if sum(map(len, names[:_MOST_NAMES])) < 2 * _LINE else 3
-            found.append((status, title, f"{series(names, most, '; ')}.{reason}"))
-    return found
+def _shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most // 2 - 4]}…{text[4 - most // 2 :]}"
 
 
 def tolerance_text(review: ReviewResult) -> str:
-    low, high = map(_hundreds, review.options.tolerance)
+    low, high = map(hundreds, review.options.tolerance)
     return (
         f"Adequate means clearly between {low} and {high} events for every 100 predicted. Off "
-        "means clearly not 100, and estimated outside that range. Patients as a whole are also "
-        "judged on whether the predictions are too spread out or too alike."
+        "means clearly not 100, and estimated outside that range. Each is also judged on whether "
+        "the predictions are too spread out or too alike. A group's interval allows for the number "
+        "of groups."
     )
-
-
-def estimate_cell(finding: Finding, side: int) -> str:
-    return "withheld" if finding.is_withheld else number(finding.metric, finding.estimates[side])

@@ -26,17 +26,18 @@ class Vocabulary:
             return f"patients in “{rule.title}”"
         if not rule.conditions:
             return "all patients"
-        clauses = [clause(x, self.label(x.covariate.name)) for x in rule.conditions]
-        return f"patients whose {series(clauses)}"
+        apart = f", except those whose {self._clauses(rule.without)}" if rule.without else ""
+        return f"patients whose {self._clauses(rule)}{apart}"
+
+    def _clauses(self, rule: Rule) -> str:
+        return series([clause(x, self.label(x.covariate.name)) for x in rule.conditions])
 
     def comparator(self, rule: Rule, other: Rule) -> str:
-        """The conditions that the two share are not said again."""
-        if other.is_complement:
+        if other == rule.complement and other.is_complement:
             return EVERYONE_ELSE
-        own = tuple(x for x in other.conditions if x not in rule.conditions)
-        if other.title or len(own) == len(other.conditions):
-            return self.who(other)
-        return f"otherwise similar {self.who(Rule(own))}"
+        if other.without and not rule.without:
+            return f"the other {self.who(replace(other, without=None))}"
+        return self.who(other)
 
     def short(self, rule: Rule) -> str:
         if rule.is_complement:

@@ -5,11 +5,12 @@ the largest ratio. Every resample takes the same maximum, so no further adjustme
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
+from scipy.special import chdtrc, chdtri
 
 from utree_py.limits import MOST_PAIRED
 from utree_py.statistics.arrays import TOLERANCE, Flags, Floats
@@ -32,6 +33,7 @@ from utree_py.statistics.scan.critical_values import (
 from utree_py.statistics.scan.null import scan_null
 from utree_py.statistics.scan.tabulation import Tabulation
 from utree_py.statistics.weights import Weights
+from utree_py.statistics.winners_curse import Shrinkage, StableScale
 
 _SINGLES = 0.6  # their share of alpha; conjunctions have the rest
 _MOST_CUTS = 12  # neighbouring cuts are so alike that more count as this many
@@ -123,11 +125,8 @@ class _Search:
     def _measure(self, sums: Floats, total: Floats) -> None:
         """The resamples have the null's limits. An observed gap must pass those shown as well."""
         z = tail_point(self._node.alpha * self._shares())
-        f, squared, cubed = centred_sums(self._matrix, sums[:, 2:], total[2:])
-        inverses = [inverse_limits(squared[:, 0], cubed[:, 1], z)]
-        if self._empirical:
-            moments = self._empirical.moments(squared[:, 2:], cubed[:, 2:], np.maximum(f, 1 - f))
-            inverses.append(inverse_limits(*moments, z))
+        f, moments = self._moments(self._matrix)
+        inverses = [inverse_limits(variance, third, z) for variance, third in moments]
         self._terms = np.column_stack([f, inverses[0]])
         gaps = self._matrix @ sums[:, :1]
         patterns = [
@@ -135,6 +134,17 @@ class _Search:
             for x in self._levels
         ]
         self._ratio = np.append(np.min([(gaps * x).max(axis=1) for x in inverses], 0), patterns)
+
+    def _moments(self, matrix: csr_array) -> tuple[Floats, list[tuple[Floats, Floats]]]:
+        """Each row's share of Σb, and its gap's moments: the null's, and then any shown."""
+        sums = self._tables.sums[:, 2:]
+        f, squared, cubed = centred_sums(matrix, sums, self._tables.total(sums))
+        found = [(squared[:, 0], cubed[:, 1])]
+        if self._empirical:
+            found.append(
+                self._empirical.moments(squared[:, 2:], cubed[:, 2:], np.maximum(f, 1 - f))
+            )
+        return f, found
 
     def _stacked(self) -> csr_array:
         parts = [family.matrix for family in self._families]
@@ -252,10 +262,49 @@ class _Search:
         for j, k in strongest.items():
             p, draws = monte_carlo(maxima >= self._ratio[k] - TOLERANCE, node.stop_at(1))
             statistic, turns = float(self._ratio[k]), self._turns(k)
-            leads.append(
-                Proposal(j, statistic, turns, p, p, draws, statistic, self._pattern(k), j == first)
-            )
+            lead = Proposal(j, statistic, turns, p, p, draws, statistic, self._pattern(k))
+            if j == first:
+                lead = replace(lead, chosen=True, subgroup=self._judge_subgroup(k, p, maxima))
+            leads.append(lead)
         return leads
+
+    def _judge_subgroup(self, k: int, p: float, maxima: Floats) -> tuple[float, Shrinkage] | None:
+        """The p-value and the shrinkage of the subgroup that the candidate splits by."""
+        node = self._node
+        if is_levels := k >= self._family.size:
+            row = self._subset(self._levels[k - self._family.size])
+        else:
+            k = self._subgroup(k)
+            row = self._matrix[[k]]
+        if abs(gap := float((row @ self._tables.sums[:, 0])[0])) < TOLERANCE:
+            return None
+        variance, third = max((float(v[0]), float(t[0])) for v, t in self._moments(row)[1])
+        scale = StableScale(math.sqrt(variance), math.copysign(1, gap) * third / variance)
+        if is_levels:  # the subset was chosen from all that there are, as in Scheffé's method
+            cells = self._levels[k - self._family.size].cells
+            freedom, share = cells.stop - cells.start - 1, _PATTERN * _SINGLES / len(self._alone)
+            critical = math.sqrt(chdtri(freedom, node.alpha * share))
+            p = max(p, min(1.0, float(chdtrc(freedom, scale.deviate(abs(gap)) ** 2)) / share))
+        else:
+            allowed = math.floor(node.alpha * (node.n_resamples + 1) * (1 + 1e-12))
+            critical = scale.deviate(abs(gap) * np.sort(maxima)[-allowed] / self._ratio[k])
+            p = monte_carlo(maxima >= self._ratio[k] - TOLERANCE, None)[0]
+        return p, scale.shrinkage(abs(gap), float(critical))
+
+    def _subset(self, levels: _Levels) -> csr_array:
+        bins, cut = self._bins[levels.turn.column], levels.turn.cut
+        row = np.zeros((1, len(self._tables.sums)))
+        row[0, levels.cells] = [
+            *np.isin(bins.codes, cut.left),
+            *[bool(cut.missing_left)] * bins.has_missing,
+        ]
+        return csr_array(row)
+
+    def _subgroup(self, k: int) -> int:
+        """A candidate itself or, for a trend or an agreement, its covariates' best subgroup."""
+        if not self._pattern(k):
+            return k
+        return self._simplest(np.flatnonzero(self._family == self._family[k] - 1))
 
     def _pattern(self, k: int) -> str:
         kind = "levels" if k >= self._family.size else self._families[self._family[k]].kind
@@ -284,8 +333,7 @@ class _Search:
         """The splits that cut out a candidate or, for a pattern, its best subgroup."""
         if k >= self._family.size:
             return (self._levels[k - self._family.size].turn,)
-        if self._pattern(k):
-            return self._turns(self._simplest(np.flatnonzero(self._family == self._family[k] - 1)))
+        k = self._subgroup(k)
         family, row = self._families[self._family[k]], self._row[k]
         if family.pairs is None:
             j, matrix = family.axes[0][0], family.matrix

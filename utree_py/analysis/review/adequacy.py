@@ -1,0 +1,121 @@
+"""The first question: are a group's risks right, by the score as it was given?"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from utree_py.analysis.estimation import ranking
+from utree_py.analysis.estimation.estimator import Estimator
+from utree_py.analysis.estimation.groups import Group
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.inputs.group_options import ReviewOptions
+from utree_py.statistics.arrays import Flags
+from utree_py.statistics.calibration import log_odds
+from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.performance import quantile
+
+Status = Literal["off", "adequate", "undecided"]
+Tolerance = tuple[float, float]
+LEAST_RISK = 1e-12
+"""What a score of 0 counts as, so that a group with no expected events can be compared."""
+_Z_POWER = 1.28  # for a 90% chance on each side
+
+
+def status_of(found: Estimate, tolerance: Tolerance) -> Status:
+    low, high = tolerance
+    if (found.lower > 1 and found.value > high) or (found.upper < 1 and found.value < low):
+        return "off"
+    return "adequate" if low <= found.lower and found.upper <= high else "undecided"
+
+
+@dataclass(frozen=True)
+class Adequacy:
+    """A group's one status, and the observed/expected and calibration slope that it rests on.
+
+    `level` is the status by the first alone. `needed` events would about decide an open case.
+    """
+
+    status: Status
+    level: Status
+    spread: Status
+    ratio: Estimate
+    slope: Estimate
+    predicted: float
+    needed: float = math.nan
+
+
+class Assessor:
+    """Gives a set of rows its `Adequacy` once, by whatever rules it is asked for."""
+
+    def __init__(self, prepared: PreparedCohort, given: ReviewOptions) -> None:
+        self._prepared, self._tolerance = prepared, given.tolerance
+        self.score = prepared.cohort.scores[given.score]
+        risk = np.maximum(self.score, LEAST_RISK)
+        self.estimator = Estimator(prepared, given.for_metric("calibration"), risk=risk)
+        self._x = log_odds(self.score)
+        self._known: dict[bytes, Adequacy] = {}
+
+    def whole(self, everyone: Group, levels: tuple[float, float]) -> Adequacy:
+        """The whole model is adequate only if the intervals of both measures are."""
+        found = self.of(everyone, levels)
+        if found.status == "adequate" and status_of(found.slope, self._tolerance) != "adequate":
+            found = self._known[everyone.key] = replace(found, status="undecided")
+        return found
+
+    def of(
+        self,
+        group: Group,
+        levels: tuple[float, float],
+        judged: Flags | None = None,
+        adjust: Callable[[Estimate], Estimate] | None = None,
+    ) -> Adequacy:
+        """`levels` are those of the two intervals, and `adjust` allows the first for a search.
+
+        With `judged`, only those of the group's rows count.
+        """
+        if group.key not in self._known:
+            rows = group.rows if judged is None else group.rows & judged
+            ratio = self.estimator.ratio(rows, levels[0]).without_rows()
+            slope = ranking.cautious_slope(self._prepared, self.score, rows, levels[1])
+            found = self._judge(rows, adjust(ratio) if adjust else ratio, slope.without_rows())
+            if found.level == found.status == "undecided" and not (ratio.caveat or adjust):
+                found = replace(found, needed=self._needed(rows, ratio, levels[0]))
+            self._known[group.key] = found
+        return self._known[group.key]
+
+    def _judge(self, rows: Flags, ratio: Estimate, slope: Estimate) -> Adequacy:
+        """A slope matters only as far as the group's scores are spread out."""
+        level, spread = (status_of(x, self._tolerance) for x in (ratio, slope))
+        if spread != "off":
+            width = min(1.0, float(self._x[rows].std())) if slope.has_interval else math.nan
+            is_within = self._tolerance[0] <= 1 + (slope.value - 1) * width <= self._tolerance[1]
+            spread = "adequate" if is_within else "undecided"
+        both = {level, spread}
+        status: Status = "off" if "off" in both else level if len(both) == 1 else "undecided"
+        w = self._prepared.cohort.sampling.w[rows]
+        predicted = float(w @ self.score[rows] / w.sum()) if w.size else math.nan
+        return Adequacy(status, level, spread, unbounded(ratio), slope, predicted)
+
+    def _needed(self, rows: Flags, found: Estimate, alpha: float) -> float:
+        if not found.denominator > 0:
+            return math.nan
+        events, bounds = found.denominator, np.log(self._tolerance)
+        noise = self.estimator.design_effect(rows) * max(0.0, 1 - events / rows.sum())
+        z = quantile(math.inf, alpha)
+        needed = noise * ((z + _Z_POWER) / np.abs(bounds).min()) ** 2
+        if needed < 1.2 * events and found.value > 0:  # it lies near an end of the tolerance
+            margin = np.abs(bounds - math.log(found.value)).min()
+            needed = np.clip(noise * (z / max(margin, 1e-9)) ** 2, 1.2 * events, 10 * events)
+        return float(needed)
+
+
+def unbounded(ratio: Estimate) -> Estimate:
+    """Where the expected events are only those of `LEAST_RISK`, a ratio to them is infinite."""
+    value, lower, upper = (
+        math.copysign(math.inf, x) if abs(x) > 1e-5 / LEAST_RISK else x
+        for x in (ratio.value, ratio.lower, ratio.upper)
+    )
+    return replace(ratio, value=value, lower=lower, upper=upper)

@@ -1,0 +1,82 @@
+"""The comparisons of the groups that the user named, on all rows."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from utree_py.analysis.estimation.estimator import Estimator
+from utree_py.analysis.estimation.groups import Group, Grouping
+from utree_py.analysis.review.adequacy import Adequacy, Assessor
+from utree_py.analysis.review.budget import Budget
+from utree_py.analysis.review.comparisons import LEVEL, SLOPE, Comparison, Side, deviate, two_sided
+from utree_py.analysis.review.reference import Reference
+from utree_py.statistics.arrays import Flags
+from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.intervals import holm
+from utree_py.statistics.performance import Z_95, quantile
+
+_Test = Callable[[Flags, Flags], tuple[float, float, Estimate, float]]
+"""From two sets of rows to their values, the difference, and its p-value."""
+
+
+class NamedGroups:
+    """Each group is compared with everyone else, or with the reference that the user chose."""
+
+    def __init__(
+        self, named: Sequence[Grouping], assessor: Assessor | None, budget: Budget
+    ) -> None:
+        self._assessor, self._budget = assessor, budget
+        self._pairs = [pair for grouping in named for pair in _pairs(grouping)]
+        count = max(1, sum(len(x.groups) for x in named[1:]))
+        self.levels = budget.named / count, budget.slopes / count
+
+    def adequacy(self, group: Group) -> Adequacy | None:
+        return self._assessor.of(group, self.levels) if self._assessor else None
+
+    def of_risks(self, reference: Reference) -> Iterator[Comparison]:
+        alpha = self._budget.slopes / max(1, len(self._pairs))
+
+        def slopes(first: Flags, second: Flags) -> tuple[float, float, Estimate, float]:
+            own, other = reference.slope(first, alpha), reference.slope(second, alpha)
+            z, gap = deviate(own.minus(other), alpha), own.value - other.value
+            half = Z_95 * abs(gap) / z if z > 0 else math.nan
+            return own.value, other.value, Estimate(gap, gap - half, gap + half), two_sided(z)
+
+        yield from self._compare(LEVEL, _ratio_test(reference.estimator), self._budget.named)
+        yield from self._compare(SLOPE, slopes, self._budget.slopes)
+
+    def at_threshold(self, metric: str, estimator: Estimator) -> Iterator[Comparison]:
+        return self._compare(metric, _ratio_test(estimator), self._budget.named_gaps)
+
+    def _compare(self, metric: str, test: _Test, level: float) -> Iterator[Comparison]:
+        tests = [test(first.rows, second.rows) for first, second, _ in self._pairs]
+        alpha = self._budget.alpha
+        adjusted = np.minimum(holm(np.array([x[3] for x in tests])) * alpha / level, 1).tolist()
+        for (first, second, may_swap), found, p in zip(self._pairs, tests, adjusted, strict=True):
+            sides = (
+                Side(first, found[0], self.adequacy(first)),
+                Side(second, found[1], self.adequacy(second)),
+            )
+            critical = quantile(math.inf, level / len(tests))
+            yield Comparison("named", metric, sides, found[2], p, p <= alpha, critical, may_swap)
+
+
+def _ratio_test(estimator: Estimator) -> _Test:
+    def test(first: Flags, second: Flags) -> tuple[float, float, Estimate, float]:
+        own, other = estimator.ratio(first), estimator.ratio(second)
+        difference = own.minus(other).without_rows()
+        return own.value, other.value, difference, estimator.p_value(first, second)
+
+    return test
+
+
+def _pairs(grouping: Grouping) -> Iterator[tuple[Group, Group, bool]]:
+    """Also whether the second may be the subject."""
+    if len(grouping.groups) == 2:
+        yield grouping.groups[0], grouping.groups[1], True
+    for group in grouping.groups if len(grouping.groups) > 2 else ():
+        if not grouping.is_chosen:
+            yield group, group.rest, False
+        elif group is not grouping.reference:
+            yield group, grouping.reference, True

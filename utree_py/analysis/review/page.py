@@ -1,0 +1,221 @@
+"""What page one says, in what order, and what sets the exit status."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from utree_py.analysis.review.adequacy import Status
+from utree_py.analysis.review.blame import Decided
+from utree_py.analysis.review.findings import Finding
+from utree_py.analysis.review.statements import (
+    FAULTS,
+    Advice,
+    Confined,
+    GroupFinding,
+    GroupStep,
+    OverallFlags,
+    OverallRanking,
+    OverallRisk,
+    OverallShape,
+    PageOne,
+    SearchResult,
+    Standing,
+    Statement,
+    Step,
+    Unlisted,
+    Verdict,
+)
+from utree_py.analysis.review.suppression import GroupReport
+from utree_py.analysis.review.whole import WholeModel
+from utree_py.rules.conditions import Rule
+from utree_py.statistics.estimate import Caveat, Estimate
+from utree_py.statistics.metrics import HARMS
+
+_MOST_RISKS, _MOST_GAPS = 4, 4
+_DOUBTS: dict[str, Step] = {  # by the code of a notice
+    "horizon_unit": "check_horizon",
+    "departs_from_unadjusted": "check_later_columns",
+}
+_WEIGHT_DOUBTS = {"weights_like_counts", "unequal_weights"}
+
+
+def in_order(risks: Sequence[Decided], gaps: Sequence[Decided]) -> list[Decided]:
+    """Page one's findings are marked, and come first: the faults, and then the threshold's gaps.
+
+    A discovered gap mostly restates the score's own inputs, so it stays in the table.
+    """
+
+    def leading(found: Sequence[Decided]) -> list[Decided]:
+        return [x for x in found if x[0].confirmed and x[0].worse and not x[0].is_repeat]
+
+    named = [x for x in leading(gaps) if x[0].source == "named"]
+    firsts = {x[0].metric: x[0] for x in reversed(named)}
+    named.sort(key=lambda x: x[0] is not firsts[x[0].metric])
+    chosen = [*leading(risks)[:_MOST_RISKS], *named[:_MOST_GAPS]]
+    chosen.sort(key=lambda x: not x[0].fault)
+    others = [x for x in (*risks, *gaps) if not any(x is y for y in chosen)]
+    others.sort(
+        key=lambda x: (not x[0].confirmed, not x[0].fault, not (x[0].confirmed and x[0].worse))
+    )
+    return [(replace(finding, on_page_one=True), found) for finding, found in chosen] + others
+
+
+def is_doubted(codes: Collection[str]) -> bool:
+    """Whether a notice suggests that the data were misread, so that the score cannot be blamed."""
+    return any(code in _DOUBTS for code in codes)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that page one rests on. `rest` is the status of those outside every failing group."""
+
+    whole: WholeModel
+    rest: Status | None
+    groups: tuple[GroupReport, ...]
+    findings: tuple[Finding, ...]
+    codes: frozenset[str]
+    n_covariates: int
+    may_split: bool
+    is_searched: bool
+
+    @property
+    def status(self) -> Status | None:
+        return self.groups[0].status
+
+    @property
+    def shown(self) -> list[Finding]:
+        return [x for x in self.findings if x.on_page_one]
+
+    @property
+    def risk_faults(self) -> list[Finding]:
+        return [x for x in self.findings if x.fault and x.kind != "threshold"]
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether the whole model is off, and not just through the groups that fail."""
+        return self.status == "off" and (not self.risk_faults or self.rest in ("off", None))
+
+
+def page_one(found: Evidence) -> PageOne:
+    verdict = _verdict(found)
+    statements: list[Statement] = [*_overall(found), *_advice(found, verdict), *_findings(found)]
+    if unlisted := sum(x.confirmed and not x.on_page_one for x in found.findings):
+        statements.append(Unlisted(unlisted))
+    statements += [*_search(found), *_standing(found.groups)]
+    counts = (x.source == "named" or x.kind != "threshold" for x in found.findings if x.confirmed)
+    needs_attention = verdict in (*FAULTS, "check_data") or any(counts)
+    return PageOne(verdict, tuple(statements), needs_attention)
+
+
+def _verdict(found: Evidence) -> Verdict:
+    faults = found.risk_faults
+    has_off_group = any(x.status == "off" for x in found.groups) or any(
+        x.status == "off" for x in faults
+    )
+    cases: list[tuple[object, Verdict]] = [
+        (is_doubted(found.codes), "check_data"),
+        (found.whole.cannot_rank, "cannot_rank"),
+        (found.is_shared and faults, "wrong_for_all_and_groups"),
+        (found.is_shared, "wrong_for_all"),
+        (
+            has_off_group and (not faults or any(x.status == "off" for x in faults)),
+            "wrong_for_groups",
+        ),
+        (faults, "unequal_meaning"),
+        (any(x.kind != "threshold" for x in found.shown), "check_columns"),
+        (found.shown, "threshold_gaps"),
+        (not found.is_searched, "not_searched"),
+        (found.status == "adequate", "adequate"),
+        (found.status is None, "no_difference"),
+    ]
+    return next((verdict for holds, verdict in cases if holds), "undecided")
+
+
+def _overall(found: Evidence) -> Iterator[Statement]:
+    everyone, whole = found.groups[0], found.whole
+    values = everyone.values
+    if "observed" not in values or everyone.n is None:
+        return
+    own = everyone.adequacy
+    yield OverallRisk(
+        everyone.n,
+        values["observed"].value,
+        own.predicted if own else math.nan,
+        own.ratio if own else Estimate(),
+        whole.level,
+    )
+    if found.status == "off" and not (found.is_shared or whole.cannot_rank):
+        yield Confined(found.rest or "undecided")
+    elif own and own.spread == "off":
+        yield OverallShape("too_spread" if own.slope.value < 1 else "too_alike")
+    elif whole.is_bent:
+        yield OverallShape("bent")
+    if values["auc"].has_interval or whole.cannot_rank:
+        yield OverallRanking(values["auc"].value)
+    if HARMS.keys() <= values.keys():
+        yield OverallFlags(1 - values["tpr"].value, values["fpr"].value)
+
+
+def _advice(found: Evidence, verdict: Verdict) -> Iterator[Advice]:
+    caveat = found.groups[0].caveat
+    if verdict == "check_data":
+        yield from (Advice(step) for code, step in _DOUBTS.items() if code in found.codes)
+    elif verdict == "cannot_rank":
+        yield Advice("check_score")
+    elif found.is_shared:
+        yield Advice("recalibrate")
+    elif verdict == "wrong_for_groups" and not found.risk_faults:
+        yield Advice("examine_groups")
+    elif found.status == "undecided" and found.codes & _WEIGHT_DOUBTS:
+        yield Advice("check_weights")
+    elif found.status == "undecided" and not found.shown:
+        yield Advice("mend_design", caveat) if caveat else Advice("more_patients")
+
+
+def _findings(found: Evidence) -> Iterator[GroupFinding]:
+    """The first on risks is told in full, and then the first gap, and so on by turns."""
+    counts = [0, 0]
+    for finding in found.shown:
+        is_gap = finding.kind == "threshold"
+        yield GroupFinding(finding, _step(finding), 2 * counts[is_gap] + is_gap)
+        counts[is_gap] += 1
+
+
+def _step(finding: Finding) -> GroupStep:
+    if finding.suspects:
+        return "check_columns"
+    if finding.kind == "threshold":
+        if finding.by_score:
+            return "correct_then_weigh" if finding.by_threshold else "correct_first"
+        return "weigh_threshold" if finding.by_threshold else "examine_gap"
+    if finding.kind == "ranking":
+        return "find_predictors"
+    if finding.claim in ("off", "too_alike"):
+        return "correct_group"
+    is_points = finding.status is None and finding.claim == "relative"
+    return "allow_for_meaning" if is_points else "examine_group"
+
+
+def _search(found: Evidence) -> Iterator[SearchResult]:
+    if not found.n_covariates:
+        yield SearchResult("no_covariates", 0)
+    elif not found.is_searched:
+        yield SearchResult("too_small" if found.may_split else "not_asked", found.n_covariates)
+    elif not any(
+        x.confirmed and x.source == "discovered" and x.kind != "threshold" for x in found.findings
+    ):
+        yield SearchResult("none_confirmed", found.n_covariates)
+
+
+def _standing(groups: Sequence[GroupReport]) -> Iterator[Standing]:
+    listed: dict[tuple[Status, Caveat | None], list[Rule]] = {
+        ("off", None): [],
+        ("adequate", None): [],
+        ("undecided", None): [],
+    }
+    for group in sorted(groups, key=lambda group: len(group.columns) > 1):
+        if group.caveat and group.status in (None, "undecided"):
+            listed.setdefault(("undecided", replace(group.caveat, share=0)), []).append(group.who)
+        elif group.status:
+            listed[group.status, None].append(group.who)
+    return (Standing(key[0], tuple(rules), key[1]) for key, rules in listed.items() if rules)

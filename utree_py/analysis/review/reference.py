@@ -1,0 +1,149 @@
+"""What a score means for everyone: the model's own calibration curve."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from utree_py.analysis.estimation import ranking
+from utree_py.analysis.estimation.estimator import Estimator
+from utree_py.analysis.review.adequacy import LEAST_RISK
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.errors import InputError
+from utree_py.inputs.options import FitOptions
+from utree_py.statistics.arrays import Flags, Floats, Rows
+from utree_py.statistics.calibration import Binned, bin_edges, dispersion, log_odds
+from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.logistic import expit, fit_logistic, logit
+from utree_py.statistics.performance import Recalibration, quantile
+
+_BEND_TEST = 0.05
+_LEAST_EVENTS = 2
+
+
+class Reference:
+    """Each row's `risk`, if its score means what it does for the others."""
+
+    def __init__(self, prepared: PreparedCohort, options: FitOptions, risk: Floats) -> None:
+        self.prepared, self._options = prepared, options
+        self.risk, self.x = np.maximum(risk, LEAST_RISK), log_odds(risk)
+        self._y, self._sampling = prepared.outcome.values, prepared.cohort.sampling
+        self._slopes: dict[tuple[bytes, float], Estimate] = {}
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        return Estimator(self.prepared, self._options, risk=self.risk)
+
+    @cached_property
+    def _bins(self) -> Rows:
+        return bin_edges(self.x).searchsorted(self.x)
+
+    @cached_property
+    def dispersion(self) -> float:
+        return _dispersion(self.prepared, self.risk)
+
+    def binned(self, rows: Flags) -> Binned:
+        chosen = np.flatnonzero(rows)
+        x, y, w = (values.take(chosen) for values in (self.x, self._y, self._sampling.w))
+        return Binned.of(self._bins.take(chosen), x, y, w, self.dispersion)
+
+    def slope(self, rows: Flags, alpha: float) -> Estimate:
+        if (key := (np.packbits(rows).tobytes(), alpha)) not in self._slopes:
+            self._slopes = dict([*self._slopes.items()][-3:])
+            self._slopes[key] = ranking.cautious_slope(self.prepared, expit(self.x), rows, alpha)
+        return self._slopes[key]
+
+    def evidence(self, rows: Flags) -> float:
+        """Twice the gain in log likelihood if these rows may have odds of their own."""
+        if rows.all() or not rows.any():
+            return 0.0
+        apart = sum(self.binned(x).shift()[1] for x in (rows, ~rows))
+        return 2 * (apart - self._together)
+
+    @cached_property
+    def _together(self) -> float:
+        return self.binned(np.ones(self.x.size, bool)).shift()[1]
+
+    def refitted(self, groups: Sequence[Flags]) -> "Reference":
+        """With a curve of its own for each combination of these groups."""
+        cell, risk = np.zeros(self.x.size, np.int64), np.empty(self.x.size)
+        for rows in groups:
+            cell = 2 * cell + rows
+        for number in np.unique(cell):
+            rows = cell == number
+            risk[rows] = self.binned(rows).curve().applied(self.x[rows])
+        return Reference(self.prepared, self._options, risk)
+
+    def odds_ratio(self, first: Flags, second: Flags) -> Estimate:
+        """Of the first rows to the second, at the same score, with a 95% interval."""
+        group = self.prepared.subgroup(first | second)
+        x, y, sampling = self.x[group.rows], self._y[group.rows], group.sampling
+        terms = [np.ones(x.size), first[group.rows], *[x - x.mean()] * bool(np.ptp(x) > 0)]
+        design = np.asfortranarray(np.column_stack(terms), float)
+        fitted = fit_logistic(design, y, weight=sampling.w)
+        if fitted.separated or len(fitted.information) < len(terms):
+            return Estimate()
+        residuals = (
+            sampling.w * (y - fitted.predict(design)) * group.take(self.prepared.outcome.stretch)
+        )
+        error = sampling.standard_error(design @ np.linalg.inv(fitted.information)[1] * residuals)
+        half = quantile(sampling.degrees_of_freedom(sampling.w)) * error
+        return Estimate(*np.exp(fitted.coefficients[1] + np.array([0, -half, half])).tolist())
+
+
+def own_curve(
+    prepared: PreparedCohort, options: FitOptions, is_shown_wrong: bool
+) -> tuple[Recalibration | None, float]:
+    """For risks: the curve, or None to take them as given, and the p-value of a bend."""
+    score = prepared.cohort.scores[options.score]
+    inside = (score > 0) & (score < 1)
+    if not inside.any():
+        return None, 1.0
+    line = logistic_line(prepared, options) if is_shown_wrong else None
+    risk = line.applied(score) if line else score
+    bins = _binned(prepared, inside, logit(score[inside]), risk)
+    if (p := bins.bend_p_value()) <= _BEND_TEST and (curve := bins.bent()).bends:
+        return replace(curve, is_points=False), p
+    return line, p
+
+
+def points_curve(prepared: PreparedCohort, options: FitOptions) -> Recalibration | None:
+    """No scale of points is special, so its bends need no test."""
+    score = prepared.cohort.scores[options.score]
+    if prepared.cohort.n_rarer < _LEAST_EVENTS:
+        return None
+    everyone, mean = (
+        np.ones(score.size, bool),
+        prepared.cohort.sampling.mean(prepared.outcome.values),
+    )
+    line = _binned(prepared, everyone, score, np.full(score.size, mean)).line()
+    return _binned(prepared, everyone, score, line.applied(score)).bent()
+
+
+def logistic_line(prepared: PreparedCohort, options: FitOptions) -> Recalibration | None:
+    try:
+        return prepared.line(replace(options, recalibrate=True))
+    except InputError:  # a constant score has no slope, and a common factor is no finding anyway
+        return None
+
+
+def departure(prepared: PreparedCohort, options: FitOptions, curve: Recalibration) -> float:
+    """The mean distance of the curve from the logistic line, as a share of the mean risk."""
+    score, mean = prepared.cohort.scores[options.score], prepared.cohort.sampling.mean
+    if (line := logistic_line(prepared, options)) is None:
+        return math.nan
+    return mean(np.abs(curve.applied(score) - line.applied(score))) / mean(line.applied(score))
+
+
+def _binned(prepared: PreparedCohort, rows: Flags, x: Floats, risk: Floats) -> Binned:
+    y, w = prepared.outcome.values[rows], prepared.cohort.sampling.w[rows]
+    return Binned.of(bin_edges(x).searchsorted(x), x, y, w, _dispersion(prepared, risk))
+
+
+def _dispersion(prepared: PreparedCohort, risk: Floats) -> float:
+    outcome, sampling = prepared.outcome, prepared.cohort.sampling
+    if sampling.is_simple and outcome.inflation is None:
+        return 1.0
+    return dispersion((outcome.values - risk) * outcome.stretch, risk, sampling)

@@ -1,0 +1,88 @@
+"""Growing the review's trees, on all rows or on part of them, and reading comparisons off them."""
+
+from dataclasses import replace
+from decimal import ROUND_DOWN, Context
+
+from utree_py.analysis.estimation.estimator import Estimator
+from utree_py.analysis.review.adequacy import Assessor
+from utree_py.analysis.review.budget import Budget
+from utree_py.analysis.review.comparisons import Comparison
+from utree_py.analysis.review.discovered import Discoveries
+from utree_py.analysis.review.held_out import HeldOutSearch, can_hold_out, held_out_comparisons
+from utree_py.analysis.review.reference import Reference
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.cohort.reading import Cohort
+from utree_py.errors import Notice
+from utree_py.inputs.group_options import ReviewOptions
+from utree_py.inputs.options import FitOptions
+from utree_py.statistics.performance import Recalibration
+from utree_py.tree.assembly import grow_tree
+from utree_py.tree.routing import route_cohort
+from utree_py.tree.settings import Fitted
+
+LEAST_EVENTS = 10
+"""With fewer, nothing is searched."""
+
+
+def can_search(cohort: Cohort, given: ReviewOptions) -> bool:
+    if given.holdout:
+        return can_hold_out(cohort)
+    has_room = cohort.outcome.size >= 2 * given.min_leaf
+    return bool(cohort.covariates) and has_room and cohort.n_rarer >= LEAST_EVENTS
+
+
+class Search:
+    """Keeps each metric's tree in `trees`, and what was noticed on the way in `notices`."""
+
+    def __init__(
+        self,
+        prepared: PreparedCohort,
+        given: ReviewOptions,
+        assessor: Assessor | None,
+        budget: Budget,
+        held_out: HeldOutSearch,
+    ) -> None:
+        self._prepared, self._given, self._assessor = prepared, given, assessor
+        self._budget, self._held_out = budget, held_out
+        self.trees: dict[str, Fitted] = {}
+        self.notices: list[Notice] = []
+
+    def of_risks(self, reference: Reference, curve: Recalibration | None) -> list[Comparison]:
+        if self._given.holdout:
+            return self._on_part(
+                "calibration", None if curve is None or curve.is_line else curve, reference
+            )
+        options = self._options("calibration", self._budget.search)
+        prepared = self._prepared.recalibrated_by(curve, options.score)
+        found = self._on_all(
+            prepared, replace(options, recalibrate=curve is not None), reference.estimator
+        )
+        return list(found.of_risks(reference))
+
+    def at_threshold(self, metric: str, estimator: Estimator) -> list[Comparison]:
+        if self._given.holdout:
+            return self._on_part(metric, None, None)
+        options = self._options(metric, self._budget.searched_gaps)
+        return list(self._on_all(self._prepared, options, estimator).at_threshold(metric))
+
+    def _options(self, metric: str, level: float) -> FitOptions:
+        """The level is rounded down to two digits, since the tree prints it."""
+        alpha = float(Context(2, ROUND_DOWN).create_decimal(repr(level * (1 + 1e-9))))
+        return self._given.for_metric(metric, statistic="scan", familywise=True, alpha=alpha)
+
+    def _on_all(
+        self, prepared: PreparedCohort, options: FitOptions, estimator: Estimator
+    ) -> Discoveries:
+        tree = grow_tree(prepared, options)
+        self.trees[tree.settings.metric] = Fitted.of(tree, options)
+        self.notices += tree.cohort.notices
+        routed = route_cohort(tree, prepared, options)
+        return Discoveries(routed, estimator, self._assessor, self._given.alpha)
+
+    def _on_part(
+        self, metric: str, curve: Recalibration | None, reference: Reference | None
+    ) -> list[Comparison]:
+        searched = self._held_out.checked(metric, curve)
+        self.trees[metric] = searched[0].fitted
+        self.notices += [*searched[0].tree.cohort.notices, *searched[0].evidence.notices]
+        return list(held_out_comparisons(searched, self._prepared, self._assessor, reference))

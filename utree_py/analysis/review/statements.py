@@ -1,0 +1,154 @@
+"""Page one as typed statements. Each can be checked against a known truth."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from utree_py.analysis.review.adequacy import Status
+from utree_py.analysis.review.findings import Finding
+from utree_py.rules.conditions import Rule
+from utree_py.statistics.estimate import Caveat, Estimate
+
+Verdict = Literal[
+    "check_data",
+    "cannot_rank",
+    "wrong_for_all",
+    "wrong_for_all_and_groups",
+    "wrong_for_groups",
+    "unequal_meaning",
+    "check_columns",
+    "threshold_gaps",
+    "not_searched",
+    "adequate",
+    "no_difference",
+    "undecided",
+]
+FAULTS: tuple[Verdict, ...] = (
+    "cannot_rank",
+    "wrong_for_all",
+    "wrong_for_all_and_groups",
+    "wrong_for_groups",
+    "unequal_meaning",
+)
+Step = Literal[
+    "check_horizon",
+    "check_later_columns",
+    "check_score",
+    "recalibrate",
+    "examine_groups",
+    "check_weights",
+    "mend_design",
+    "more_patients",
+]
+GroupStep = Literal[
+    "check_columns",
+    "correct_group",
+    "allow_for_meaning",
+    "examine_group",
+    "find_predictors",
+    "correct_first",
+    "correct_then_weigh",
+    "weigh_threshold",
+    "examine_gap",
+]
+
+
+@dataclass(frozen=True)
+class OverallRisk:
+    """Points have no `predicted` risk or `oe`. That interval has the confidence 1 - `level`."""
+
+    n: int
+    observed: float
+    predicted: float
+    oe: Estimate
+    level: float
+
+
+@dataclass(frozen=True)
+class OverallShape:
+    """How the whole model is off, beyond its level."""
+
+    error: Literal["too_spread", "too_alike", "bent"]
+
+
+@dataclass(frozen=True)
+class OverallRanking:
+    auc: float
+
+
+@dataclass(frozen=True)
+class OverallFlags:
+    """The shares of cases that are missed, and of the others that are flagged."""
+
+    missed: float
+    false_alarms: float
+
+
+@dataclass(frozen=True)
+class Confined:
+    """The whole model is off, but without the failing groups it is not shown to be."""
+
+    rest: Status
+
+
+@dataclass(frozen=True)
+class Advice:
+    step: Step
+    caveat: Caveat | None = None
+
+
+@dataclass(frozen=True)
+class GroupFinding:
+    """Where room is short, those of lower `priority` are the last to be told in full."""
+
+    finding: Finding
+    step: GroupStep
+    priority: int
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Groups with one status, for one reason. A rule without conditions is everyone."""
+
+    status: Status
+    groups: tuple[Rule, ...]
+    caveat: Caveat | None = None
+
+
+@dataclass(frozen=True)
+class Unlisted:
+    """So many confirmed differences are only in the table of findings."""
+
+    count: int
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    """Why a search added no group."""
+
+    outcome: Literal["no_covariates", "not_asked", "too_small", "none_confirmed"]
+    n_covariates: int
+
+
+Statement = (
+    OverallRisk
+    | OverallShape
+    | OverallRanking
+    | OverallFlags
+    | Confined
+    | Advice
+    | GroupFinding
+    | Standing
+    | Unlisted
+    | SearchResult
+)
+
+
+@dataclass(frozen=True)
+class PageOne:
+    verdict: Verdict
+    statements: tuple[Statement, ...]
+    needs_attention: bool
+
+    @property
+    def has_fault(self) -> bool:
+        return self.verdict in FAULTS

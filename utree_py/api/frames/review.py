@@ -1,0 +1,113 @@
+"""A review's findings and statuses as DataFrames, and as JSON."""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from utree_py._version import __version__
+from utree_py.analysis.estimation import caveats
+from utree_py.analysis.review.findings import Finding
+from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.display.review.summary import HEADLINES
+from utree_py.rules.text import rule_text
+from utree_py.statistics.estimate import Estimate
+from utree_py.tree.splitting import PATTERNS
+
+_FLAGS = (
+    "confirmed",
+    "worse",
+    "recalibrated",
+    "withheld",
+    "possibly_later",
+    "fault",
+    "on_page_one",
+)
+
+
+def _subject(finding: Finding) -> str:
+    if pattern := finding.pattern:
+        among = f" among {rule_text(pattern.among)}" * bool(pattern.among.conditions)
+        return PATTERNS[pattern.kind].format(*pattern.columns) + among
+    rule = finding.who
+    return f"not ({rule_text(rule.complement)})" if rule.is_complement else rule_text(rule)
+
+
+def findings_table(review: ReviewResult) -> pd.DataFrame:
+    columns: dict[str, Callable[[Finding], Any]] = {
+        "source": lambda x: x.source,
+        "rule": _subject,
+        "metric": lambda x: x.metric,
+        "estimate": lambda x: x.figures.estimates[0],
+        "comparator": lambda x: "" if x.pattern else rule_text(x.comparator),
+        "comparator_estimate": lambda x: x.figures.estimates[1],
+        "difference": lambda x: x.figures.difference.value,
+        "lower": lambda x: x.figures.difference.lower,
+        "upper": lambda x: x.figures.difference.upper,
+        "confirmed": lambda x: x.confirmed,
+        "worse": lambda x: x.worse,
+        "p_adjusted": lambda x: x.figures.p_adjusted,
+        "n": lambda x: math.nan if x.pattern else x.n,
+        "affected": lambda x: x.figures.affected,
+        "perfect_difference": lambda x: x.figures.left.value,
+        "status": lambda x: None if x.pattern else x.status,
+        "recalibrated": lambda x: x.kind != "threshold" and review.curve is not None,
+        "withheld": lambda x: x.is_withheld,
+        "affected_in": lambda _: "population" if review.weighting else "cohort",
+        "possibly_later": lambda x: bool(x.suspects),
+        "kind": lambda x: x.kind,
+        "fault": lambda x: x.fault,
+        "on_page_one": lambda x: x.on_page_one,
+        "oe": lambda x: x.figures.oe.value,
+        "oe_lower": lambda x: x.figures.oe.lower,
+        "oe_upper": lambda x: x.figures.oe.upper,
+        "pattern": lambda x: x.pattern.kind if x.pattern else "",
+    }
+    rows = [[cell(x) for cell in columns.values()] for x in review.findings]
+    table = pd.DataFrame(rows, columns=list(columns))
+    return table.astype({**dict.fromkeys(_FLAGS, bool), "n": "Int64"})
+
+
+def adequacy_table(review: ReviewResult) -> pd.DataFrame:
+    rows = []
+    for group in review.groups if review.status else ():
+        found = group.adequacy
+        ratio, slope = (found.ratio, found.slope) if found else (Estimate(), Estimate())
+        rows.append(
+            (
+                *(group.grouping, group.name, group.n, ratio.value, ratio.lower, ratio.upper),
+                *(group.status, found.needed if found else math.nan, caveats.reason(group.caveat)),
+                *(slope.value, slope.lower, slope.upper),
+            )
+        )
+    columns = [
+        *("variable", "group", "n", "oe", "lower", "upper", "status", "events_needed", "note"),
+        *("slope", "slope_lower", "slope_upper"),
+    ]
+    return pd.DataFrame(rows, columns=columns).astype({"n": "Int64"})
+
+
+def as_json(review: ReviewResult) -> str:
+    def records(table: pd.DataFrame) -> object:
+        return json.loads(table.to_json(orient="records", double_precision=15))
+
+    whole = [(k, x.value, x.lower, x.upper) for k, x in review.groups[0].values.items()]
+    document = {
+        "format": "utree-review",
+        "software": f"utree-py {__version__}",
+        "headline": HEADLINES[review.page.verdict][0],
+        "verdict": review.page.verdict,
+        "needs_attention": review.page.needs_attention,
+        "has_fault": review.page.has_fault,
+        "status": review.status,
+        "recalibration": review.curve and asdict(review.curve),
+        "searched": bool(review.trees),
+        "known_at_baseline": review.evaluated.baseline,
+        "overall": records(pd.DataFrame(whole, columns=["metric", "estimate", "lower", "upper"])),
+        "groups": records(adequacy_table(review)),
+        "findings": records(findings_table(review)),
+    }
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
