@@ -64,6 +64,11 @@ SCENARIOS = (NOTHING, *ELEVEN, SHUFFLED, *FURTHER)
 
 def draw(name: str, run: int) -> tuple[pd.DataFrame, np.ndarray | None]:
     """The covariates with `y` and `risk`, and the planted group if there is one."""
+    data, group = draw_with_truth(name, run)
+    return data.drop(columns="true"), group
+
+
+def draw_with_truth(name: str, run: int) -> tuple[pd.DataFrame, np.ndarray | None]:
     rng = np.random.default_rng([zlib.crc32(name.encode()), run])
     data = gusto().sample(N, random_state=rng, ignore_index=True)[[*COVARIATES, "risk"]]
     if "laboratory" in name:
@@ -72,9 +77,10 @@ def draw(name: str, run: int) -> tuple[pd.DataFrame, np.ndarray | None]:
         data["site"] = pd.Categorical(rng.integers(30, size=N))
     effect, ratio = (ELEVEN | FURTHER).get(name, (lambda d: 0 * d["risk"], 1.0))
     values = np.asarray(effect(data))
-    data["y"] = 1 * (rng.random(N) < expit(logit(data["risk"].to_numpy()) + values * np.log(ratio)))
+    data["true"] = expit(logit(data["risk"].to_numpy()) + values * np.log(ratio))
+    data["y"] = 1 * (rng.random(N) < data["true"])
     if name == SHUFFLED:
         values = rng.random(N) < 0.08
-        data = data[["age", "sex", "weight", "risk", "y"]].assign(group=1 * values)
+        data = data[["age", "sex", "weight", "risk", "y", "true"]].assign(group=1 * values)
         data.loc[values, "risk"] = rng.permutation(data.loc[values, "risk"])
     return data, values if values.dtype == bool else None

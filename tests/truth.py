@@ -1,4 +1,4 @@
-"""Checks each statement of a review against the true risks, with none of the review's arithmetic."""
+"""Checks each statement of a review against the true risks, by arithmetic of its own."""
 
 import math
 import warnings
@@ -72,6 +72,12 @@ class Truth:
     def _spline(self, x):
         knots = np.unique(np.quantile(x, np.linspace(0, 1, 9)[:-1]))
         return np.column_stack([np.ones(x.size), *(np.maximum(x - k, 0) for k in knots)])
+
+    def has_shared_error(self):
+        """Whether one curve for everyone would take away most of an error."""
+        design = self._spline(self.x)
+        left = np.abs(self.risk - expit(design @ fitted(design, self.risk, self.w))).sum()
+        return left < 0.5 * np.abs(self.risk - self.score).sum()
 
     def log_odds_ratio(self, rows, others):
         """At the same score or, for groups whose scores lie apart, as given."""
@@ -153,7 +159,8 @@ def false_statement(statement, review, truth):
             return false_status(rest, rows, truth)
         case said.Advice("recalibrate"):
             is_right = np.abs(truth.risk - truth.score) < 1e-9
-            return "advice to recalibrate for everyone" if is_right.mean() > 0.25 else None
+            harms = is_right.mean() > 0.25 and not truth.has_shared_error()
+            return "advice to recalibrate for everyone" if harms else None
     return None
 
 

@@ -14,11 +14,10 @@ model_performance <- function(y, score, sampling = NULL) {
 }
 
 # The intercept and the slope on the log odds of the score, if the data can give them.
-logistic_line <- function(y, score, sampling) {
+logistic_line <- function(y, score, sampling, weight = sampling$weight %||% rep(1, length(y))) {
   inside <- score > 0 & score < 1 # 0 and 1 have no log odds
   if (!is_risk(score) || min(sum(y[inside]), sum(1 - y[inside])) < 2) return(NULL)
   design <- cbind(1, ifelse(inside, stats::qlogis(score), 0))
-  weight <- sampling$weight %||% rep(1, length(y))
   model <- logistic(design, y, inside, weight)
   if (model$separated || model$fit$rank < 2) return(NULL)
   inverse <- chol2inv(model$fit$R)

@@ -32,6 +32,19 @@ calibration_weights <- function(weights, risk, event, is_plain, focus = 1) {
   cbind(weights, risk = risk, event = event, is_outcome = is_plain)
 }
 
+# An error in the log odds that a whole node shares is no difference within it. `a` holds the
+# weighted outcomes.
+with_own_line <- function(weights, a) {
+  w <- if ("weight" %in% colnames(weights)) weights[, "weight"] else rep(1, length(a))
+  old <- weights[, "risk"]
+  values <- logistic_line(a / w, old, NULL, w)$values
+  if (is.null(values)) return(weights)
+  new <- recalibrated(old, list(intercept = values[1], slope = values[2]))
+  weights[, "b"] <- weights[, "b"] * new / ifelse(old > 0, old, 1)
+  weights[, c("noise", "risk")] <- cbind(new * (1 - new), new)
+  weights
+}
+
 scan_null <- function(weights, node) {
   column <- function(name, otherwise) {
     if (name %in% colnames(weights)) weights[, name] else otherwise

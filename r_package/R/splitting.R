@@ -14,13 +14,16 @@ test_node <- function(model, frame, subset, whichvar, ctrl) {
   count <- resample_count(settings$n_resamples, settings$alpha, n_tests)
   share <- if (isTRUE(settings$familywise)) length(subset) / nrow(frame) else 1
   alpha <- settings$alpha * share
-  if (share < 1) count <- max(count, min(ceiling(2 * n_tests / alpha - 1e-9) - 1, limits$resamples))
-  weights <- (if (is_scan(settings)) model$scanned) %||% model$estfun
+  if (share < 1) count <- max(count, min(ceiling(n_tests / alpha - 1e-9), limits$resamples))
+  weights <- ((if (is_scan(settings)) model$scanned) %||% model$estfun)[subset, , drop = FALSE]
+  if (isTRUE(ctrl$recalibrate_nodes) && model$path > 1) {
+    weights <- with_own_line(weights, model$estfun[subset, "a"])
+  }
   patience <- if (settings$early_stop && model$path > 1) 20 else Inf
   draws <- ctrl$shared_draws %||% function(null, ...) null$draw
   question <- c(settings[c("null", "min_leaf")], list(
     alpha = alpha,
-    weights = weights[subset, , drop = FALSE], columns = lapply(frame[whichvar], `[`, subset),
+    weights = weights, columns = lapply(frame[whichvar], `[`, subset),
     n_resamples = count, draws = function(null) draws(null, model$path, subset, count),
     stop_at = function(m) max(patience, floor(alpha * (count + 1) / m + 1e-9) + 1)
   ))

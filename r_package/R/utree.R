@@ -135,6 +135,7 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
   scanned <- NULL
   if (is_scan(control$utree) && define(metric)$is_gap) {
     scanned <- scanned_weights(weights, score, cohort, outcome, roles)
+    control$recalibrate_nodes <- roles$recalibrate && control$utree$familywise
     if (!roles$score %in% names(frame)) { # it may be one condition of two
       frame[[roles$score]] <- cohort$score
       control$score_column <- length(frame)

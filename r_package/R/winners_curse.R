@@ -57,11 +57,12 @@ shrinkage_of <- function(gap, scale, critical) {
   c(lapply(means, function(mean) scale$gap(mean) / gap), critical = critical)
 }
 
-# The mean of the likelihood of a normal deviate that is seen only beyond the critical value.
+# The mean of a normal deviate that is seen only beyond the critical value, given that it is z.
+# Each possible mean counts by its likelihood and by its size.
 conditional_mean <- function(z, critical) {
   low <- max(0, z - critical - 8)
   means <- low + (seq_len(1000) - 0.5) * (z + 8 - low) / 1000
   passing <- stats::pnorm(means - critical) + stats::pnorm(-means - critical)
-  mean <- stats::weighted.mean(means, stats::dnorm(z - means) / pmax(passing, 1e-300))
+  mean <- stats::weighted.mean(means, means * stats::dnorm(z - means) / pmax(passing, 1e-300))
   min(z, max(z - critical, mean))
 }

@@ -54,7 +54,7 @@ class GroupOptions(Adjusting):
     def for_metric(self, metric: str = "", **more: Any) -> FitOptions:
         """The options of a fit on the same rows: by default, one that reads the score as given."""
         metric = metric or ("calibration" if self.threshold is None else "tpr")
-        shared = {k: v for k, v in vars(self).items() if k in declared(FitOptions)}
+        shared = {k: vars(self)[k] for k in declared(FitOptions) if k in vars(self)}
         if not METRICS[metric].uses_flag:
             shared |= {"threshold": None, "inclusive": self.inclusive and self.threshold is None}
         return self._fit_options(**shared | more, metric=metric)

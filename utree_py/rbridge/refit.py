@@ -44,14 +44,12 @@ class _Draws:
         self._null: Null | Simulated | None = None
 
     def __call__(self, path: Floats, rows: Ints, first: Floats, count: Floats) -> Ints:
-        from utree_py.tree.growth import node_seed
+        from utree_py.tree.growth import node_seed, recalibrates
 
         if self._null is None or first[0] == 0:
             node, seed = self._measures.take(rows - 1), node_seed(self._options.seed, int(path[0]))
-            null_of, weights = (
-                STATISTICS[self._options.statistic].null_of,
-                node.tested or node.weights,
-            )
+            null_of = STATISTICS[self._options.statistic].null_of
+            weights = node.to_test(recalibrates(self._options, int(path[0])))
             self._null = null_of(self._options.null, weights, node.sampling, seed)
         return self._null.donors(int(first[0]), int(count[0])).astype(np.int32, copy=False)
 

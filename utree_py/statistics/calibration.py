@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -68,16 +69,20 @@ class Binned:
 
     def shift(self, slope: float = 1) -> tuple[float, float]:
         """The best intercept for the log odds `slope` x, and its log likelihood."""
-        fit = self._maximise(np.ones((self.x.size, 1)), slope * self.x)
+        fit = self._maximise(np.ones((self.x.size, 1)), np.zeros(1), slope * self.x)
         return float(fit.coefficients[0]), fit.log_likelihood
 
     def line(self) -> Recalibration:
-        return self._curve([])[0]
+        return self._straight[0]
+
+    @cached_property
+    def _straight(self) -> tuple[Recalibration, _Fit]:
+        return self._curve([])
 
     def line_errors(self) -> Floats:
         """Two independent errors of (intercept, slope), each of one standard deviation."""
-        middle, spread = self._scale()
-        roots = np.linalg.cholesky(np.linalg.inv(self._curve([])[1].information)).T
+        middle, spread = self._scale
+        roots = np.linalg.cholesky(np.linalg.inv(self._straight[1].information)).T
         return np.column_stack([roots[:, 0] - roots[:, 1] * middle / spread, roots[:, 1] / spread])
 
     def bend_p_value(self) -> float:
@@ -85,7 +90,7 @@ class Binned:
         from scipy.special import chdtrc
 
         knots: list[float] = []
-        line, straight = self._curve(knots)
+        line, straight = self._straight
         for knot in self._knots(_TESTED):
             knots += [knot] * self._has_room([*knots, knot], line)
         if not knots:
@@ -96,7 +101,7 @@ class Binned:
     def bent(self) -> Recalibration:
         """Bends are added one by one, while the curve still rises and Akaike's criterion falls."""
         knots: list[float] = []
-        line, fit = self._curve(knots)
+        line, fit = self._straight
         curve, best = line, fit.log_likelihood
         while len(knots) < _MOST_BENDS:
             options = [sorted([*knots, x]) for x in self._knots(_KNOTS) if x not in knots]
@@ -126,29 +131,33 @@ class Binned:
         rarer = np.minimum(seen, sizes - seen), np.minimum(expected, sizes - expected)
         return bool((rarer[0] > 0).all() and (np.maximum(*rarer) >= _LEAST_EVENTS).all())
 
+    @cached_property
     def _scale(self) -> tuple[float, float]:
         middle = float(np.average(self.x, weights=self.sizes))
         spread = math.sqrt(np.average((self.x - middle) ** 2, weights=self.sizes))
         return middle, spread if self.x.size > 1 and spread > 0 else 1.0
 
     def _curve(self, knots: list[float]) -> tuple[Recalibration, _Fit]:
-        middle, spread = self._scale()
+        middle, spread = self._scale
         terms = [self.x - middle, *(np.maximum(self.x - knot, 0) for knot in knots)]
-        fit = self._maximise(np.column_stack([np.ones(self.x.size), *(x / spread for x in terms)]))
+        design = np.column_stack([np.ones(self.x.size), *(x / spread for x in terms)])
+        mean = np.array(self.events.sum() / self.sizes.sum())
+        start = self._straight[1].coefficients if knots else np.append(log_odds(mean), 0)
+        fit = self._maximise(design, np.append(start, np.zeros(len(knots))))
         slope, *changes = (fit.coefficients[1:] / spread).tolist()
         bends = tuple(map(Bend, knots, changes))
         return Recalibration(float(fit.coefficients[0]) - slope * middle, slope, bends, True), fit
 
-    def _maximise(self, design: Floats, offset: Floats | float = 0) -> _Fit:
+    def _maximise(self, design: Floats, beta: Floats, offset: Floats | float = 0) -> _Fit:
         """Newton's method, in steps that move no bin's log odds far."""
-        beta, ridge = np.zeros(design.shape[1]), _RIDGE * np.eye(design.shape[1])
+        ridge = _RIDGE * np.eye(beta.size)
         for _ in range(60):
             risk = expit(offset + design @ beta)
             information = (design.T * (self.sizes * risk * (1 - risk))) @ design + ridge
             gradient = (self.events - self.sizes * risk) @ design - _RIDGE * beta
             step = np.linalg.solve(information, gradient)
             beta = beta + step / max(1, np.abs(design @ step).max() / 2)
-            if step @ gradient < 1e-10:
+            if step @ gradient < 1e-7:
                 break
         fitted = offset + design @ beta
         likelihood = self.events @ fitted - self.sizes @ np.logaddexp(0, fitted)

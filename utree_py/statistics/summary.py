@@ -1,12 +1,13 @@
 """A metric on some rows: each row's part in it, and the sums that a tree keeps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from utree_py.statistics.arrays import Floats
+from utree_py.statistics.performance import Recalibration, recalibration
 from utree_py.statistics.sampling import Sampling, effective_count
 from utree_py.statistics.weights import Weights
 
@@ -64,6 +65,16 @@ class MetricRows:
         y, score = self.y.take(rows), self.score.take(rows)
         tested = self.tested and self.tested.take(rows)
         return type(self)(y, score, self.weights.take(rows), self.sampling.take(rows), tested)
+
+    def to_test(self, recalibrate: bool) -> Weights:
+        """The weights of a node's test. With `recalibrate`, its risks get a line of their own."""
+        weights, old = self.tested or self.weights, self.score
+        line = recalibration(self.y, old, self.sampling) if recalibrate and self.tested else None
+        if line is None:
+            return weights
+        new = Recalibration(line[0].value, line[1].value).applied(old)
+        b = weights.b * new / np.where(old > 0, old, 1)
+        return replace(weights, b=b, noise=new * (1 - new), risk=new)
 
     def summary(self) -> Summary:
         a, b = self.weights.a, self.weights.b

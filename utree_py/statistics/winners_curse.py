@@ -50,12 +50,16 @@ class StableScale:
 
 
 def conditional_mean(z: float, critical: float) -> float:
-    """The mean of the likelihood of a normal deviate that is seen only beyond ± `critical`."""
+    """The mean of a normal deviate that is seen only beyond ± `critical`, given that it is z.
+
+    Each possible mean counts by its likelihood and by its size. Without the second, means near 0
+    pull a confirmed gap about a seventh too low.
+    """
     from scipy.special import log_ndtr
 
     low = max(0.0, z - critical - _REACH)
     means = low + (np.arange(_POINTS) + 0.5) * (z + _REACH - low) / _POINTS
     passing = np.logaddexp(log_ndtr(means - critical), log_ndtr(-means - critical))
     likelihood = -((z - means) ** 2) / 2 - passing
-    mean = float(np.average(means, weights=np.exp(likelihood - likelihood.max())))
+    mean = float(np.average(means, weights=means * np.exp(likelihood - likelihood.max())))
     return min(z, max(z - critical, mean))

@@ -44,8 +44,13 @@ def resamples_for(asked: int | None, alpha: float, n_covariates: int) -> int:
 
 
 def resamples_to_reach(alpha: float, n_tests: int) -> int:
-    """For a node that has only a share of alpha: two steps of p below it, within the limit."""
-    return min(math.ceil(2 * n_tests / alpha - 1e-9) - 1, limits.MAX_RESAMPLES)
+    """For a node that has only a share of alpha: enough for p to reach it, within the limit."""
+    return min(math.ceil(n_tests / alpha - 1e-9), limits.MAX_RESAMPLES)
+
+
+def recalibrates(options: FitOptions, path: int) -> bool:
+    """An error in the log odds that a whole node shares is no difference within it."""
+    return options.familywise and options.recalibrate and path > 1
 
 
 def node_seed(seed: int, path: int) -> np.random.SeedSequence:
@@ -171,7 +176,7 @@ class Grower:
             self._bar.update(0)
 
         question = NodeSample(
-            weights=rows.measures.tested or rows.measures.weights,
+            weights=rows.measures.to_test(recalibrates(options, path)),
             sampling=rows.measures.sampling,
             columns=rows.columns,
             about=self._about,

@@ -80,19 +80,26 @@ class Assessor:
             rows = group.rows if judged is None else group.rows & judged
             ratio = self.estimator.ratio(rows, levels[0]).without_rows()
             slope = ranking.cautious_slope(self._prepared, self.score, rows, levels[1])
-            found = self._judge(rows, adjust(ratio) if adjust else ratio, slope.without_rows())
+            found = self._judge(
+                rows, adjust(ratio) if adjust else ratio, slope.without_rows(), levels[1]
+            )
             if found.level == found.status == "undecided" and not (ratio.caveat or adjust):
                 found = replace(found, needed=self._needed(rows, ratio, levels[0]))
             self._known[group.key] = found
         return self._known[group.key]
 
-    def _judge(self, rows: Flags, ratio: Estimate, slope: Estimate) -> Adequacy:
-        """A slope matters only as far as the group's scores are spread out."""
+    def _judge(self, rows: Flags, ratio: Estimate, slope: Estimate, alpha: float) -> Adequacy:
+        """A slope matters only as far as the group's scores are spread out. So scaled, its 90%
+        interval must lie within the tolerance, as in a test of equivalence.
+        """
         level, spread = (status_of(x, self._tolerance) for x in (ratio, slope))
         if spread != "off":
             width = min(1.0, float(self._x[rows].std())) if slope.has_interval else math.nan
-            is_within = self._tolerance[0] <= 1 + (slope.value - 1) * width <= self._tolerance[1]
-            spread = "adequate" if is_within else "undecided"
+            half = (slope.upper - slope.value) * quantile(math.inf, 0.1) / quantile(math.inf, alpha)
+            scaled = Estimate(slope.value, slope.value - half, slope.value + half).rescaled(
+                width, 1 - width
+            )
+            spread = "adequate" if status_of(scaled, self._tolerance) == "adequate" else "undecided"
         both = {level, spread}
         status: Status = "off" if "off" in both else level if len(both) == 1 else "undecided"
         w = self._prepared.cohort.sampling.w[rows]

@@ -35,8 +35,11 @@ class Blame:
         """The distinct failures come first, in the order in which they explain the data."""
         decided = [self._of_risk(self._subject_first(x), reference) for x in found]
         failures = [k for k, (x, _) in enumerate(decided) if x.confirmed and x.worse]
-        order = distinct_risks([decided[k][1] for k in failures], reference)
-        leading = [failures[k] for k in order]
+        first: dict[tuple[str, bytes], int] = {}
+        for k in failures:  # named groups come first, so a search that finds one again adds nothing
+            first.setdefault((decided[k][1].metric, decided[k][1].sides[0].group.key), k)
+        unique = list(first.values())
+        leading = [unique[k] for k in distinct_risks([decided[k][1] for k in unique], reference)]
         others = [
             (replace(finding, is_repeat=k in failures), comparison)
             for k, (finding, comparison) in enumerate(decided)
@@ -49,11 +52,12 @@ class Blame:
         found: Sequence[Comparison],
         sizes: dict[str, Floats],
         corrector: Corrector | None,
-        has_risk_fault: bool,
+        failing: Sequence[Flags],
     ) -> list[Decided]:
         """Those that affect most patients come first. `sizes` are each metric's weights b.
 
-        A gap is put down to the score only if its risks were shown to be at fault.
+        A gap is put down to the score only if its risks are shown to be `failing` for everyone, or
+        in a group that makes up more of one side than of the other.
         """
         decided = []
         for comparison in map(self._subject_first, found):
@@ -66,7 +70,11 @@ class Blame:
                 )
             worse = METRICS[comparison.metric].is_worse(subject.value, other.value)
             finding = self._finding(comparison, "threshold", "gap", worse, sizes[comparison.metric])
-            by_score = has_risk_fault and _explains(correction.closed, comparison, _PART)
+            by_score = _explains(correction.closed, comparison, _PART) and any(
+                rows.all()
+                or abs(rows[subject.group.rows].mean() - rows[other.group.rows].mean()) > _PART
+                for rows in failing
+            )
             is_most = finding.source == "named" or _explains(correction.closed, comparison, _MOST)
             finding = replace(
                 finding,

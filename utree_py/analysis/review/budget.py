@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.metrics import HARMS
-from utree_py.statistics.performance import Z_95
+from utree_py.statistics.performance import Z_95, quantile
 
 _SEARCH, _NAMED, _SLOPES, _NAMED_GAPS, _SEARCHED_GAPS = 10, 6, 2, 2, 1
-_MOST = 0.8  # of alpha, for any one family of tests
+# Of alpha, without named groups and with them. The rest is left for the verdicts that are no tests
+# of a difference: "adequate", and the cause of a gap.
+_TESTS = (0.8, 0.65)
 _WHOLE, _BEND = 1 / 5, 1 / 25
 
 
@@ -33,7 +35,7 @@ class Budget:
         total += has_named * (_NAMED + _SLOPES + gaps * _NAMED_GAPS)
         weights = _SEARCH, _NAMED, _SLOPES, _NAMED_GAPS, _SEARCHED_GAPS
         return cls(
-            alpha, *(min(_MOST * alpha, (alpha - spent) * x / max(total, x)) for x in weights)
+            alpha, *((_TESTS[has_named] * alpha - spent) * x / max(total, x) for x in weights)
         )
 
 
@@ -47,10 +49,14 @@ def whole_level(
     """The level of a model-wide interval, from its 95% one, and its chance of a false "off".
 
     To be off, an estimate must also lie outside the tolerance. In a large cohort that hardly
-    happens by chance, so the interval can stay at `alpha` and cost next to nothing.
+    happens by chance, so the interval can stay at `alpha` and cost next to nothing. It is widened
+    too where it would only just show the model to be adequate.
     """
     if not found.upper > found.lower:
         return alpha, 0.0
     error = (found.upper - found.lower) / (2 * Z_95)
     chance = sum(math.erfc(abs(end - 1) / error / math.sqrt(2)) / 2 for end in tolerance)
-    return (alpha, chance) if chance <= _WHOLE * alpha else (_WHOLE * alpha, _WHOLE * alpha)
+    room = min(found.value - tolerance[0], tolerance[1] - found.value) / error
+    is_narrow = 0 < room < quantile(math.inf, _WHOLE * alpha)
+    level = _WHOLE * alpha if is_narrow or chance > _WHOLE * alpha else alpha
+    return level, min(chance, _WHOLE * alpha)

@@ -19,7 +19,7 @@ LEVEL, SLOPE = "oe", "slope"
 
 @dataclass(frozen=True)
 class Pattern:
-    """What a search found in these `columns`, `among` some patients, that is no subgroup."""
+    """A search's find in these `columns`, `among` some patients, that is no subgroup."""
 
     kind: str
     columns: tuple[str, ...]
@@ -28,7 +28,7 @@ class Pattern:
 
 @dataclass(frozen=True)
 class Side:
-    """`value` is its metric. Points have no `adequacy`. A discovered side may be a tree's `node`."""
+    """`value` is its metric. Points have no `adequacy`. It may be a tree's `node`."""
 
     group: Group
     value: float

@@ -99,8 +99,9 @@ class Evidence:
 def page_one(found: Evidence) -> PageOne:
     verdict = _verdict(found)
     statements: list[Statement] = [*_overall(found), *_advice(found, verdict), *_findings(found)]
-    if unlisted := sum(x.confirmed and not x.on_page_one for x in found.findings):
-        statements.append(Unlisted(unlisted))
+    if unlisted := [x for x in found.findings if x.confirmed and not x.on_page_one]:
+        gaps = sum(x.source == "discovered" and x.kind == "threshold" for x in unlisted)
+        statements.append(Unlisted(len(unlisted) - gaps, gaps))
     statements += [*_search(found), *_standing(found.groups)]
     counts = (x.source == "named" or x.kind != "threshold" for x in found.findings if x.confirmed)
     needs_attention = verdict in (*FAULTS, "check_data") or any(counts)
@@ -173,12 +174,15 @@ def _advice(found: Evidence, verdict: Verdict) -> Iterator[Advice]:
 
 
 def _findings(found: Evidence) -> Iterator[GroupFinding]:
-    """The first on risks is told in full, and then the first gap, and so on by turns."""
-    counts = [0, 0]
+    """The first on risks and the first gap have priority, and then the named groups' risks."""
+    firsts = {x.kind == "threshold": x for x in reversed(found.shown)}.values()
+    ranked = sorted(
+        found.shown,
+        key=lambda x: (not any(x is y for y in firsts), x.kind == "threshold", x.source != "named"),
+    )
     for finding in found.shown:
-        is_gap = finding.kind == "threshold"
-        yield GroupFinding(finding, _step(finding), 2 * counts[is_gap] + is_gap)
-        counts[is_gap] += 1
+        priority = next(k for k, x in enumerate(ranked) if x is finding)
+        yield GroupFinding(finding, _step(finding), priority)
 
 
 def _step(finding: Finding) -> GroupStep:

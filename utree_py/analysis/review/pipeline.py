@@ -31,6 +31,7 @@ from utree_py.errors import Notice
 from utree_py.inputs import checks
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.rules.conditions import Rule
+from utree_py.statistics.arrays import Flags
 from utree_py.statistics.metrics import HARMS
 from utree_py.statistics.performance import Recalibration
 from utree_py.statistics.sampling import effective_count
@@ -172,20 +173,27 @@ class _Inquiry:
             corrector = Corrector(
                 self._reference, self._score, flagged, threshold, self.whole.curve
             )
-        judged = (self.adequacy(group) for x in self._named for group in x.groups)
-        has_fault = any(x.fault for x, _ in risks) or any(x and x.status == "off" for x in judged)
-        return self._blame.at_threshold(found, sizes, corrector, has_fault)
+        failing = _failing(risks)
+        if not failing or self.rest(risks) == "off":  # else these only echo the failing groups
+            judged = ((group, self.adequacy(group)) for x in self._named for group in x.groups)
+            failing += [group.rows for group, own in judged if own and own.status == "off"]
+        return self._blame.at_threshold(found, sizes, corrector, failing)
 
     def rest(self, decided: Sequence[Decided]) -> Status | None:
         """The status of those outside every group whose risks fail, if there are any such."""
-        failing = [
-            found.sides[0].group.rows
-            for x, found in decided
-            if x.fault and found.is_of_risks and not x.is_repeat
-        ]
+        failing = _failing(decided)
         rows = ~np.any(failing, axis=0)
         found = self.adequacy(Group("", Rule(), rows)) if failing and rows.any() else None
         return found.status if found else None
+
+
+def _failing(decided: Sequence[Decided]) -> list[Flags]:
+    """The rows of each distinct group whose risks are at fault."""
+    return [
+        found.sides[0].group.rows
+        for x, found in decided
+        if x.fault and found.is_of_risks and not x.is_repeat
+    ]
 
 
 def _no_arrays(given: ReviewOptions) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats, Rows
 from utree_py.statistics.calibration import Binned, bin_edges, dispersion, log_odds
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.logistic import expit, fit_logistic, logit
+from utree_py.statistics.logistic import fit_logistic, logit
 from utree_py.statistics.performance import Recalibration, quantile
 
 _BEND_TEST = 0.05
@@ -30,6 +30,7 @@ class Reference:
         self.prepared, self._options = prepared, options
         self.risk, self.x = np.maximum(risk, LEAST_RISK), log_odds(risk)
         self._y, self._sampling = prepared.outcome.values, prepared.cohort.sampling
+        self._given = risk
         self._slopes: dict[tuple[bytes, float], Estimate] = {}
 
     @cached_property
@@ -52,7 +53,7 @@ class Reference:
     def slope(self, rows: Flags, alpha: float) -> Estimate:
         if (key := (np.packbits(rows).tobytes(), alpha)) not in self._slopes:
             self._slopes = dict([*self._slopes.items()][-3:])
-            self._slopes[key] = ranking.cautious_slope(self.prepared, expit(self.x), rows, alpha)
+            self._slopes[key] = ranking.cautious_slope(self.prepared, self._given, rows, alpha)
         return self._slopes[key]
 
     def evidence(self, rows: Flags) -> float:

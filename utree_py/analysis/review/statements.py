@@ -116,9 +116,10 @@ class Standing:
 
 @dataclass(frozen=True)
 class Unlisted:
-    """So many confirmed differences are only in the table of findings."""
+    """The confirmed differences that are only in the table: the search's `gaps`, and `others`."""
 
-    count: int
+    others: int
+    gaps: int
 
 
 @dataclass(frozen=True)

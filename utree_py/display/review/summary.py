@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 from utree_py.analysis.estimation import caveats
 from utree_py.analysis.review import held_out, search
@@ -30,7 +31,7 @@ from utree_py.errors import counted
 
 _MOST_CARDS, _MOST_NAMES = 4, 6
 _LINE, _LINES = 88, 42  # what an A4 page holds, in characters and lines, beside its headings
-_NO_GROUP = "no group is confirmed to fare worse than others."
+_NO_GROUP = "no group is confirmed to be scored worse than others."
 HEADLINES: dict[Verdict, tuple[str, str]] = {
     "check_data": ("The data need checking before the model can be judged.", "caution"),
     "cannot_rank": ("The model ranks patients little better than chance, or worse.", "off"),
@@ -167,14 +168,14 @@ def sentence(statement: Statement, review: ReviewResult, vocabulary: Vocabulary)
             )
         case Advice(step, caveat):
             return caveats.remedy(caveat) if caveat else _STEPS[step]
-        case Unlisted(count):
-            return (
-                f"The table of findings has {counted(count, 'other confirmed difference')}: those "
-                "that echo a finding, lie within the accepted error, or show a group faring better"
-                + ", and gaps at the threshold that the search found"
-                * (options.threshold is not None)
-                + "."
-            )
+        case Unlisted(others, gaps):
+            parts = [
+                f"{counted(others, 'lesser or overlapping difference')}",
+                f"{counted(gaps, 'gap')} at the threshold that the search found, as it will "
+                "wherever risks differ",
+            ]
+            listed = " and ".join(compress(parts, (others, gaps)))
+            return f"The table of findings also confirms {listed}."
         case SearchResult():
             return _search(statement, review)
         case GroupFinding():
