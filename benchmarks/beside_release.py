@@ -81,6 +81,13 @@ def main() -> None:
                 before, now = map(statistics.median, zip(*runs[1:], strict=True))
                 rows.append([f"`{call}`", f"{before:.2f}", f"{now:.2f}", f"{before / now:.1f}"])
         print_table(["Call", f"Seconds at {args.commit}", "Seconds now", "Times faster"], rows)
+        rows = []
+        for n in (args.rows, 10 * args.rows):
+            write_cohort(n, table)
+            with start(ROOT.resolve(), table) as new:
+                seconds, peak = [ask(new, "review") for _ in range(2)][-1]
+            rows.append([f"{n:,}", f"{seconds:.1f}", f"{peak:.2f}"])
+        print_table(["Rows in a review", "Seconds", "Peak GB"], rows)
     return None
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from common import OUTPUT, ROOT, print_table
 from joblib import Memory, Parallel, delayed
-from scipy.special import expit
+from scipy import special
 
 import utree_py as ut
 from utree_py.api.handle import core
@@ -21,9 +21,11 @@ DESIGNS = ("", "clusters", "weights", "censoring", "treatment")
 REVIEWS: dict[str, dict[str, Any]] = {
     "a perfect score": {},
     "a small shared error: intercept -0.1, slope 0.92": {
-        "risk": lambda d: expit(0.92 * d["base"] - 0.1)
+        "risk": lambda d: special.expit(0.92 * d["base"] - 0.1)
     },
-    "a large one: intercept -0.7, slope 0.7": {"risk": lambda d: expit(0.7 * d["base"] - 0.7)},
+    "a large one: intercept -0.7, slope 0.7": {
+        "risk": lambda d: special.expit(0.7 * d["base"] - 0.7)
+    },
     "beside a real failure": {"planted": lambda d: d["g"] == "B", "way": 1},
     **{f"a perfect score, with {x}": {"design": x} for x in DESIGNS[1:]},
     "300 patients": {"n": 300},
@@ -57,8 +59,8 @@ def false_splits(statistic: str, familywise: bool, runs: int) -> float:
     own = situation(
         "sites",
         n=4000,
-        score=lambda d: 0.3 * expit(d["base"] + 2),
-        risk=lambda d: 0.3 * expit(d["base"] + 2) * d["site"].map(factors),
+        score=lambda d: 0.3 * special.expit(d["base"] + 2),
+        risk=lambda d: 0.3 * special.expit(d["base"] + 2) * d["site"].map(factors),
     )
     count = 0
     for run in range(runs):
@@ -73,8 +75,9 @@ def false_splits(statistic: str, familywise: bool, runs: int) -> float:
 
 def coverage(metric: str, design: str, runs: int) -> list[float]:
     """Among the first subgroups that `confint` confirms, for a failure that is hard to find."""
-    error = {"score": lambda d: expit(d["base"] - 0.5 * (d["g"] == "B"))}
-    own = situation("weak", design=design, n=2000 if metric == "fpr" else 3000, **error)
+    shift = {"fpr": 0.17, "tpr": 0.3}.get(metric, 0.3 if design == "weights" else 0.38)
+    error = {"score": lambda d: special.expit(d["base"] - shift * (d["g"] == "B"))}
+    own = situation("weak", design=design, **error)
     from truth import Truth, rows_of
 
     from utree_py.tree.rules import path_rule

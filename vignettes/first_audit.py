@@ -89,8 +89,9 @@ review.report(folder / "review.html", model="Hospital mortality model", labels={
 # %% [markdown]
 # ## The tree behind it
 #
-# The search is an unfairness tree. `audit` grows one on 70% of the rows, here with the paper's
-# statistic, and keeps 30% to check it.
+# The search is an unfairness tree, which the review keeps as `review.tree`. To follow the paper's
+# own route instead, `audit` grows one on 70% of the rows with the paper's statistic, and keeps 30%
+# to check it.
 
 # %%
 check = ut.audit(patients, outcome="died", score="risk", covariates=covariates, seed=0)

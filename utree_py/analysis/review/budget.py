@@ -33,10 +33,9 @@ class Budget:
         gaps = has_threshold * len(HARMS)
         total = has_search * (_SEARCH + gaps * _SEARCHED_GAPS)
         total += has_named * (_NAMED + _SLOPES + gaps * _NAMED_GAPS)
+        tests = min(_TESTS[has_named] * alpha, alpha - spent)
         weights = _SEARCH, _NAMED, _SLOPES, _NAMED_GAPS, _SEARCHED_GAPS
-        return cls(
-            alpha, *((_TESTS[has_named] * alpha - spent) * x / max(total, x) for x in weights)
-        )
+        return cls(alpha, *(tests * x / max(total, x) for x in weights))
 
 
 def bend_level(alpha: float) -> float:

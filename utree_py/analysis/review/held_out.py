@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -43,9 +44,16 @@ class HeldOutSearch:
     def __init__(self, cohort: Cohort, given: ReviewOptions, recalibrate: bool | None) -> None:
         self._found: dict[str, ValidatedTree] = {}
         self._parts: tuple[PreparedCohort, PreparedCohort] | None = None
-        self._pending = None
-        if can_hold_out(cohort):  # a copy, since the user's table may change meanwhile
+        self._pending = (cohort, given, recalibrate) if can_hold_out(cohort) else None
+
+    def detached(self) -> Self:
+        """Ready to be kept: the cohort may be a view of the user's table, which can change."""
+        if self._pending is not None and self._pending[1].holdout:
+            self.validations()
+        if self._pending is not None:
+            cohort, given, recalibrate = self._pending
             self._pending = cohort.take(np.arange(cohort.outcome.size)), given, recalibrate
+        return self
 
     def validations(self) -> dict[str, ValidatedTree]:
         if self._pending is not None:

@@ -111,7 +111,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
         columns=tuple(dict.fromkeys([*frame.columns, *(name for names in by for name in names)])),
         evaluated=evaluated,
         trees=trees,
-        held_out=inquiry.held_out,
+        held_out=inquiry.held_out.detached(),
         notices=(*evaluated.notices, *dict.fromkeys(of_search)),
     )
 
