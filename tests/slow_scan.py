@@ -6,6 +6,8 @@ Only the bins, the rows' moments and factors, and the random draws are the engin
 from itertools import combinations, product
 
 import numpy as np
+from scipy.integrate import quad
+from scipy.optimize import brentq
 from scipy.stats import norm
 from slow_reference import resampled
 
@@ -95,6 +97,36 @@ def shown_moments(node, null, gap, centred, f):
 
 def scan(node):
     """The largest ratio, and its p-value. No factor may have more than six levels."""
+    largest = np.max([ratios for *_, ratios in tested(node)], axis=0).clip(0)
+    return largest[0], np.mean(largest >= largest[0] - 1e-10)
+
+
+def shrinkage(node, rows):
+    """For the candidate with these rows, by root finding and integration. See docs/all-rows.md."""
+    found = list(tested(node))
+    largest = np.max([ratios for *_, ratios in found], axis=0)[1:]
+    same = (x for x in found if np.array_equal(x[0], rows) or np.array_equal(x[0], ~rows))
+    _, gap, (variance, third), ratios = max(same, key=lambda x: x[3][0])
+    growth, gap = np.sign(gap) * third / variance, abs(gap)
+
+    def deviate(g):
+        return quad(lambda x: (variance + growth * x) ** -0.5, 0, g)[0]
+
+    passing = max(
+        x for x in largest if (1 + (largest >= x).sum()) / (largest.size + 1) > node.alpha
+    )
+    z, c = deviate(gap), deviate(gap * passing / ratios[0])
+
+    def weighted(mean, power):
+        return mean**power * norm.pdf(z - mean) / (norm.cdf(mean - c) + norm.cdf(-mean - c))
+
+    mean = np.divide(*(quad(weighted, 0, z + 10, power, points=[z])[0] for power in (2, 1)))
+    ends = np.clip(mean, z - c, z), z - c, z + norm.isf(0.025)
+    return *(brentq(lambda g, x=x: deviate(g) - x, 0, 2 * gap) / gap for x in ends), c
+
+
+def tested(node):
+    """Each candidate's factors, gap, widest moments, and ratios: observed and then resampled."""
     w = node.weights
     b = w.b / w.b.sum()
     null, variance, third = scan_null(w, node.sampling, node.seed)
@@ -109,12 +141,12 @@ def scan(node):
     else:
         drawn = resampled(node, donors)
     gaps = np.column_stack([w.a - w.a.sum() * b, drawn]) / w.a.sum()
-    largest = np.zeros(gaps.shape[1])
     for factors, share in candidates(node, b):
         centred, z = factors - factors @ b, norm.isf(node.alpha * share / 2)
-        ratios = over_limit(centred @ gaps, centred**2 @ variance, centred**3 @ third, z)
+        moments = centred**2 @ variance, centred**3 @ third
+        ratios = over_limit(centred @ gaps, *moments, z)
         if w.risk is None:
             own = shown_moments(node, null, gaps[:, 0], centred, factors @ b)
             ratios[0] = min(ratios[0], over_limit(centred @ gaps[:, 0], *own, z))
-        largest = np.maximum(largest, ratios)
-    return largest[0], np.mean(largest >= largest[0] - 1e-10)
+            moments = max(moments, own)
+        yield factors, centred @ gaps[:, 0], moments, ratios

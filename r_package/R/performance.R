@@ -36,7 +36,7 @@ recalibration_of <- function(y, score, sampling, name) {
     "score column ", quoted(name), " cannot be recalibrated: it is constant, or separates the ",
     "outcomes, or events are too few. Leave recalibrate out."
   )
-  list(intercept = values[1], slope = values[2], bends = list(), is_points = FALSE)
+  list(intercept = values[1], slope = values[2])
 }
 
 # A review's curve, which only utree-py fits, may bend or start from points.

@@ -93,6 +93,8 @@ to_json <- function(x) {
     node$tests$candidate <- node$tests$candidate %||% rep(NA_character_, nrow(node$tests))
     node
   })
+  line <- tree$cohort$recalibration
+  if (!is.null(line)) tree$cohort$recalibration <- completed(line, "recalibration", 2)
   json_text(downgraded(c(list(format = "utree", format_version = format_version), tree)))
 }
 
@@ -188,6 +190,8 @@ checked_tree <- function(document, source) {
   if (version < format_version) document <- upgraded(document, version)
   tree <- tree_schema()(document, "$")
   check_integrity(tree)
+  line <- tree$cohort$recalibration
+  if (length(line) && is_line(line)) tree$cohort$recalibration <- line[c("intercept", "slope")]
   tree$nodes <- lapply(tree$nodes, function(node) {
     node[c("id", "children")] <- lapply(node[c("id", "children")], as.integer)
     if (!is_scan(tree$settings)) node$tests$candidate <- NULL

@@ -42,6 +42,20 @@ def test_the_version_1_sample_opens_whole():
     assert tree.apply(rows).tolist() == rows["node"].tolist()
 
 
+def test_the_version_3_sample_opens_whole():
+    path = SAMPLE.with_name("format-3.json")
+    tree, rows = ut.load(path), pd.read_csv(path.with_suffix(".csv"))
+    now = json.loads(tree.to_json())
+    for place in places(before := json.loads(path.read_text())):
+        old, new = (reduce(getitem, place, document) for document in (before, now))
+        assert isinstance(old, dict | list) or old == new or place == ("format_version",), place
+    assert tree.apply(rows).tolist() == rows["node"].tolist()
+    assert tree._tree.cohort.recalibration.applied(rows["score"].to_numpy()) == pytest.approx(
+        rows["risk"]
+    )
+    assert tree.confint()["confirmed"].all()
+
+
 def test_the_version_2_sample_opens_whole():
     path = SAMPLE.with_name("format-2.json")
     tree = ut.load(path)

@@ -1,7 +1,7 @@
 """The scan and recalibration, against the slow twin and against simulated truth."""
 
 import re
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pandas as pd
@@ -93,6 +93,28 @@ def test_the_statistic_and_p_value_are_the_slow_twins(design, shuffled):
         assert p <= best.p_value <= 0.05
     else:
         assert (best.statistic, best.p_value) == pytest.approx((ratio, p))
+
+
+@pytest.mark.parametrize(
+    "design", [{}, {"cluster": "id"}, {"metric": "fpr", "threshold": 0.15}], ids=str
+)
+@pytest.mark.parametrize("effect", [0.9, -1.4])
+def test_a_chosen_subgroups_shrinkage_is_the_slow_twins(design, effect):
+    data = patients(1500, lambda d: effect * d["group"]).assign(id=np.arange(1500) // 2)
+    if "metric" in design:
+        data["s"] = expit(logit(data["s"]) + 0.6 * effect * data["group"])
+    roles = {"outcome": "y", "score": "s", "covariates": ["group", "sex"], "statistic": "scan"}
+    options = FitOptions(**roles, **design, familywise=True, max_depth=1, alpha=0.1)
+    prepared, asked = prepare(data, options), []
+    with Workers(1) as workers, progress_bar(False, 0, "", "") as bar:
+
+        def keep(node):
+            asked.append(replace(node, columns=list(node.columns)))
+            return node_test(node)
+
+        root = Grower(prepared, options, workers, bar, keep).grow(prepared.measures(options))[0]
+    slow = slow_scan.shrinkage(asked[0], data["group"].to_numpy())
+    assert astuple(root.selection.shrinkage) == pytest.approx(slow, rel=1e-4)
 
 
 def test_the_residuals_of_plain_outcomes_show_the_binomials_moments():

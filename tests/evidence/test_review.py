@@ -61,6 +61,7 @@ def test_page_one_explains_a_model_that_is_off_with_the_right_number_of_events(t
 def test_a_grossly_wrong_model_says_so_first_and_is_recalibrated():
     found = review(ward_cohort(20_000, lambda d: 1 - 0.4 * logit(d["risk"])), alpha=0.01)
     assert words(found).startswith("The model's risks are wrong for patients as a whole.")
+    assert "Have the model recalibrated" in words(found)
     assert (found.status, found.needs_attention) == ("off", True)
     assert found.findings["recalibrated"].all()
     assert not found.findings["confirmed"].any()
@@ -74,7 +75,7 @@ def test_a_group_that_is_shown_off_leads_and_keeps_its_place_on_a_full_page(monk
     found = review(ward_cohort(30_000, error), threshold=0.1)
     failings = found.findings.query("confirmed and worse")
     assert failings["metric"].nunique() > 1
-    assert failings.query("status == 'undecided'")["affected"].max() > failings["affected"].iloc[0]
+    assert not failings.query("kind == 'risk'")["rule"].isin(["sex = male", "frail = false"]).any()
     assert failings["status"].iloc[0] == "off"
     monkeypatch.setattr("utree_py.display.review.summary._LINES", 0)  # room for one finding
     assert "\n2. " not in str(found)
@@ -102,10 +103,13 @@ def test_adequate_is_not_undecided_and_the_events_needed_suffice():
 
 
 def test_a_small_cohort_gets_an_honest_answer():
-    found = review(ward_cohort(250))
-    assert "cannot show whether" in words(found)
-    assert "too small to search" in words(found)
-    assert found.validations == {}
+    searched = review(ward_cohort(250))
+    assert words(searched).startswith("The data cannot tell if the model's risks are adequate")
+    assert (searched.tree.n_rows, searched.validations) == (250, {})
+    for found in (review(ward_cohort(250), holdout=0.3), review(ward_cohort(60))):
+        assert "cannot show whether" in words(found)
+        assert "too small to search" in words(found)
+        assert found.tree is None
 
 
 def test_gaps_that_a_perfect_model_shows_are_told_from_others():
@@ -115,15 +119,19 @@ def test_gaps_that_a_perfect_model_shows_are_told_from_others():
     old = found.findings.query("metric == 'fpr' and rule == 'age > 70'").iloc[0]
     assert old["confirmed"]
     assert old["lower"] - 0.01 < old["perfect_difference"] < old["upper"] + 0.01
-    assert "A perfect model would show such a gap too" in words(found)
+    assert "one threshold for groups whose risks differ" in words(found)
 
     blind = data["sex"] == "female"
     data.loc[blind, "risk"] = data.loc[blind, "risk"].to_numpy()[::-1]
     found = review(data, **options | {"rules": None})
     missed = found.findings.query("metric == 'tpr'").iloc[0]
     assert missed["rule"] == "sex = female"
-    assert missed["upper"] < -0.1 < missed["perfect_difference"]
-    assert "would show such a gap too" not in words(found).split("More cases are missed")[1][:300]
+    assert missed["upper"] < -0.1
+    assert found.findings[["rule", "kind", "fault"]].iloc[0].tolist() == [
+        "sex = female",
+        "ranking",
+        True,
+    ]
 
 
 @pytest.mark.slow
@@ -167,6 +175,15 @@ def test_no_small_cell_of_a_crossed_table_can_be_solved_for(seed, n):
             if 0 < (rows & kind).sum() < 11:
                 assert np.linalg.matrix_rank(np.vstack([known, rows])) > rank
     assert depths[0] == FLAGS or n < 300
+
+
+@pytest.mark.parametrize(("events", "is_shown"), [(10, False), (11, True)])
+def test_min_count_is_the_smallest_count_that_is_shown(events, is_shown):
+    data = ward_cohort(3000)
+    south = np.flatnonzero(data["origin"] == "south")
+    data.loc[south, "died"] = np.arange(south.size) < events
+    shown = review(data, max_depth=0).adequacy.set_index("group")["oe"].notna()
+    assert shown["south"] == is_shown
 
 
 def test_small_counts_and_their_complements_are_withheld_everywhere(tmp_path):

@@ -156,9 +156,16 @@ def real(**options):
     return checked(ut.audit(real_cohort(4000), **roles, **options))
 
 
-def reviewed():
-    found = ut.review(mixed_cohort(4000), **MIXED, groups=["stage"], threshold=0.3, max_depth=2)
-    return rounded(found.findings[["metric", "estimate", "lower", "confirmed"]])
+def reviewed(**options):
+    roles = MIXED | {"groups": ["stage"], "threshold": 0.3, "max_depth": 2}
+    return ut.review(mixed_cohort(4000), **roles, **options)
+
+
+def held_out_findings():
+    found = reviewed(holdout=0.3).findings.query("source == 'discovered'")
+    return sorted(
+        f"{x.metric} {abs(x.difference):.6g} {x.upper - x.lower:.6g}" for x in found.itertuples()
+    )
 
 
 CALLS = {
@@ -194,7 +201,10 @@ CALLS = {
     "scan": lambda: grown(mixed(statistic="scan", recalibrate=True)),
     "clusters, weights and time": real,
     "scan of those": lambda: real(statistic="scan"),
-    "review": reviewed,
+    "a review's validations": lambda: [
+        x for own in reviewed().validations.values() for x in checked(own)
+    ],
+    "a review's held-out findings": held_out_findings,
 }
 
 

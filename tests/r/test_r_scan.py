@@ -1,6 +1,7 @@
 """R's plain scan gives the engine's trees, candidates and p-values."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,30 @@ def test_every_design_agrees_and_prints_alike(design):
     assert result.r.n_leaves > 1
     assert result.r._tree.covariates == result.python._tree.covariates
     assert r_text(result.python.to_partykit()).strip() == str(result.python).strip()
+
+
+def test_a_reviews_tree_of_points_crosses_whole_and_prints_alike():
+    tree = ut.load(Path(__file__).parents[1] / "samples" / "format-3.json")
+    assert ut.from_partykit(tree.to_partykit()) == tree
+    assert r_text(tree.to_partykit()).strip() == str(tree).strip()
+
+
+@pytest.mark.parametrize("pattern", ["trend", "levels", "agreement"])
+def test_the_selection_of_each_pattern_agrees(pattern):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(
+        {"x": rng.random(3000), "h": rng.integers(12, size=3000).astype(str), "s": 0.4}
+    )
+    data["a"], data["b"] = rng.random((2, 3000)) < 0.5
+    up = {
+        "trend": data["x"],
+        "levels": data["h"].astype(int) % 2,
+        "agreement": data["a"] == data["b"],
+    }
+    data["y"] = rng.random(3000) < 0.2 + 0.4 * up[pattern]
+    result = ut.cross_check(data, "y", "s", **SCAN | {"max_depth": 2}, familywise=True)
+    assert result.agrees, result
+    assert result.r.confint()["pattern"][0] == pattern
 
 
 @pytest.mark.parametrize("kind", AWKWARD)

@@ -38,3 +38,20 @@ test_that("recalibration is glm's", {
   expect_equal(unlist(tree$info$cohort$recalibration), line, ignore_attr = TRUE, tolerance = 1e-6)
   expect_output(print(tree), "recalibrated 'risk'")
 })
+
+test_that("confint takes the optimism off, and survives saving and pruning", {
+  data <- planted(1500)
+  tree <- utree(died ~ age + sex + poor, data, "risk", statistic = "scan", familywise = TRUE)
+  found <- confint(tree)[1, ]
+  inside <- data$poor & data$sex == "female"
+  ratios <- tapply(data$died, inside, sum) / tapply(data$risk, inside, sum)
+  expect_equal(found$discovery_difference, unname(diff(ratios)), ignore_attr = TRUE)
+  expect_false(is.unsorted(c(0, found$lower, found$difference, diff(ratios) + 1e-9, found$upper)))
+  path <- write_utree(tree, tempfile())
+  expect_identical(jsonlite::read_json(path)$format_version, 3L)
+  expect_equal(confint(read_utree(path)), confint(tree))
+  expect_identical(nrow(confint(nodeprune(tree, 1))), 0L)
+  expect_refusal(confint(tree, 1), "no subgroup that a test chose")
+  expect_refusal(confint(tree, level = 0.9), "0.95 only")
+  expect_refusal(confint(update(tree, familywise = FALSE)), "familywise = TRUE")
+})

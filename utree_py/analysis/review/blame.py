@@ -116,8 +116,10 @@ class Blame:
             ), found
         if own is None:
             worse = not self._is_negligible(found)
+        elif found.pattern:
+            worse = any(x.adequacy and x.adequacy.level != "adequate" for x in found.sides)
         else:
-            worse = own.level != "adequate" and (is_subject or bool(found.pattern))
+            worse = is_subject and own.level != "adequate"
         is_off = own is not None and own.level == "off" and is_higher == (own.ratio.value > 1)
         claim = "pattern" if found.pattern else "off" if is_off else "relative"
         sizes = reference.estimator.measures.weights.b
