@@ -11,7 +11,8 @@ scanned_weights <- function(weights, risk, cohort, outcome, roles) {
   is_plain <- is.null(c(roles$cluster, roles$weights, roles$time))
   if (is.null(roles$treatment)) return(calibration_weights(weights, risk, cohort$outcome, is_plain))
   covered <- if (is.null(cohort$propensity) || isTRUE(roles$is_propensity_fitted)) {
-    all(names(cohort$confounders) %in% c(names(cohort$covariates), roles$score))
+    searched <- c(names(cohort$covariates), roles$score, paste0("logit(", roles$score, ")"))
+    all(names(cohort$confounders) %in% searched)
   } else {
     all(outcome$propensity == outcome$propensity[1])
   }

@@ -171,7 +171,7 @@ def test_a_second_failure_is_named_for_everyone_and_the_first_has_no_echoes():
 
 def test_a_trend_is_a_finding_as_a_trend():
     kinds = set()
-    for run in range(12):
+    for run in range(40):
         data = Situation("trend", n=2000, risk=lambda d: expit(d["base"] + 0.25 * d["lab"])).draw(
             run
         )
@@ -189,6 +189,57 @@ def test_a_column_that_may_be_recorded_later_is_no_fault_unless_it_is_chosen():
     assert found.findings["possibly_later"].iloc[0]
     assert (found.has_fault, found.needs_attention) == (False, True)
     assert review(data, [], covariates=["later"]).has_fault
+
+
+@pytest.mark.parametrize("confounders", [None, ["age", "score"], ["age"]], ids=str)
+def test_treatment_that_follows_the_score_is_not_taken_for_its_error(confounders):
+    data, rng = cohort(), np.random.default_rng(1)
+    data["treated"] = rng.random(len(data)) < expit(data["base"] + 1.5)
+    data["y"] &= ~(data["treated"] & (rng.random(len(data)) < 0.5))
+    found = review(data, treatment="treated", confounders=confounders)
+    assert "treatment follows the score" in " ".join(found.notices)
+    assert not found.has_fault
+    if confounders == ["age"]:
+        assert words(found).startswith("The data need checking")
+        found = review(data, treatment="treated", confounders=["age", "logit(score)"])
+    assert found.adequacy["lower"][0] < 1 < found.adequacy["upper"][0]
+    again = found.tree.validate(data.rename(columns={"score": "new"})[:9000], score="new")
+    assert np.average(again.leaves["observed"], weights=again.leaves["n"]) == pytest.approx(
+        data["true"].mean(), rel=0.1
+    )
+
+
+def test_a_gap_beside_a_loss_of_ranking_gets_no_advice_to_recalibrate():
+    data = cohort(share=0.25, risk=lambda d: np.where(in_b(d), 0.16, usual(d)))
+    found = review(data, threshold=0.15)
+    gaps = found.findings.query("source == 'named' and kind == 'threshold' and confirmed")
+    assert len(gaps)
+    assert gaps["perfect_difference"].isna().all()
+    assert "ranks poorly on one side" in words(found)
+    assert "Correcting the score" not in words(found)
+
+
+def test_two_groups_that_are_off_in_opposite_directions_are_both_warned_of():
+    found = review(cohort(risk=lambda d: expit(d["base"] + np.where(in_b(d), 0.5, -0.7))))
+    assert "over-predicts risk for patients whose g is A, and under-predicts it for" in words(found)
+    assert "low score as reassurance" in words(found)
+
+
+def test_scattered_scores_of_zero_are_a_finding_unless_rounding_explains_them():
+    found = review(cohort(score=lambda d: usual(d) * (d.index % 30 > 0)))
+    assert found.findings[["rule", "fault"]].iloc[0].tolist() == ["score = 0", True]
+    low = lambda d: expit(1.5 * d["base"] - 1)  # noqa: E731
+    rounded = cohort(risk=low, score=lambda d: low(d).round(2))
+    assert rounded.query("score == 0")["y"].any()
+    assert "score = 0" not in set(review(rounded).findings["rule"])
+
+
+def test_a_recalibration_from_other_rows_is_not_passed_off_as_that_of_the_new_ones():
+    tree = ut.fit(cohort(3000), "y", "score", covariates=["g"], recalibrate=True)
+    with warnings.catch_warnings(action="ignore"):
+        text = words(tree.validate(cohort(3000, risk=lambda d: expit(d["base"] - 1))))
+    assert "In the rows that grew the tree, the score needed" in text
+    assert "As given" not in text
 
 
 class TestHeldOut:

@@ -132,8 +132,11 @@ def numbers_of_finding(finding, review, truth):
         found += [100 * shares[0], 100 * shares[1], 100 * (shares[0] - shares[1]), 95, *limits]
         found += [100 * sign * x.left.value] * finding.by_threshold
     found.append(finding.n)
-    if math.isfinite(x.affected):
-        found += [float(f"{x.affected:.2g}"), *([review.weighting[1]] if review.weighting else [])]
+    count = abs(x.excess) if finding.claim == "off" else x.affected
+    if finding.claim == "off":
+        assert x.excess == pytest.approx((x.observed - x.predicted) * truth.w[rows].sum())
+    if math.isfinite(count):
+        found += [float(f"{count:.2g}"), *([review.weighting[1]] if review.weighting else [])]
     return found
 
 

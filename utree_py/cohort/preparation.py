@@ -10,6 +10,7 @@ import pandas as pd
 from utree_py.cohort.design import design_matrix
 from utree_py.cohort.follow_up import followed_outcome
 from utree_py.cohort.reading import Cohort, read_cohort, require_both_arms, require_variation
+from utree_py.cohort.score_term import term_name
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.covariates import Column, encode
 from utree_py.inputs.options import FitOptions, Options
@@ -126,7 +127,8 @@ class PreparedCohort:
         is_plain = cohort.sampling.is_simple and options.time is None
         if cohort.treatment is None or propensity is None:
             return replace(weights, are_outcomes=is_plain)
-        searched = {column.covariate.name for column in cohort.covariates} | {options.score}
+        searched = {column.covariate.name for column in cohort.covariates}
+        searched |= {options.score, term_name(options.score)}
         if "propensity" in cohort.values:
             covered = not np.ptp(propensity)
         else:

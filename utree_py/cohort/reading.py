@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from utree_py.cohort import screening, weighting
+from utree_py.cohort.score_term import score_term, term_name
 from utree_py.cohort.selection import CovariateReader, GroupColumns, SetAside
 from utree_py.errors import InputError, Notice, counted, listing
 from utree_py.inputs.covariates import Column
@@ -143,6 +144,13 @@ class CohortReader:
             by_horizon = values["time"] <= options.horizon
             values["outcome"] = 1.0 * ((values["status"] == 1) & by_horizon)
         self._values = values
+        terms = {term_name(x): x for x in scores if term_name(x) not in self.frame.columns}
+        asked = [name for name in options.confounders or () if name in terms]
+        self._terms = tuple(score_term(terms[x], self._scores[terms[x]]) for x in asked)
+        if asked:
+            options = replace(
+                options, confounders=[x for x in options.confounders or () if x not in terms]
+            )
         self.columns = CovariateReader(self.frame, options, self.rows, self._taken)
 
     def cohort(self, groups: GroupColumns) -> Cohort:
@@ -161,7 +169,7 @@ class CohortReader:
             values=self._values | supplied,
             scores=self._scores,
             covariates=chosen.covariates,
-            confounders=chosen.confounders,
+            confounders=(*chosen.confounders, *self._terms),
             dropped=self._dropped,
             set_aside=chosen.set_aside,
             suspects=chosen.suspects,

@@ -115,7 +115,7 @@ def validation_text(evidence: Evidence) -> str:
     heading = [
         f"{checking(evidence).title} on {wording.size_text(settings, evidence.overall, 'row')}",
         *filter(None, [wording.follow_up_text(evidence.follow_up)]),
-        wording.model_wide_text(held_out, end=""),
+        wording.model_wide_text(held_out, end="", is_new=evidence.is_held_out),
     ]
     if len(tree.nodes) == 1:
         heading.append(

@@ -252,16 +252,20 @@ def confirmed_note(evidence: Evidence) -> str:
     return f"{meaning} A star marks where the model does better."
 
 
-def model_wide_text(tree: Tree, rows: str = "", end: str = ".") -> str:
+def model_wide_text(tree: Tree, rows: str = "", end: str = ".", is_new: bool = False) -> str:
+    """`is_new` says that the tree's model-wide values are those of rows that did not grow it."""
     overall = tree.cohort.overall
     text = f"Model-wide{rows}: {risks(tree.settings, overall)}; {direction(tree, overall)}"
     if (line := tree.cohort.recalibration) is not None and not line.is_line:
         text += ". The score was first turned into risks by its own calibration curve"
     elif line is not None:
         text += (
-            f". As given, the score needed the intercept {line.intercept:z.2f} and the slope "
-            f"{line.slope:.2f}, where 0 and 1 are right"
+            f". {'In the rows that grew the tree' if is_new else 'As given'}, the score needed the "
+            f"intercept {line.intercept:z.2f} and the slope {line.slope:.2f}, where 0 and 1 are "
+            "right"
         )
+    if line is not None and is_new:
+        text += ". That same recalibration is applied here, and may no longer fit"
     return text + end
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from utree_py.cohort.reading import Cohort
+from utree_py.cohort.score_term import term_name
 from utree_py.errors import InputError
 from utree_py.inputs.options import SUPPLIED, FitOptions, PointsOptions, Recorded, declared
 from utree_py.statistics.metrics import METRICS, Metric, define
@@ -85,8 +86,10 @@ class Fitted:
         known = {k: v for k, v in vars(settings).items() if k in declared(FitOptions)}
         known |= {"covariates": (), "seed": settings.seed or 0}
         if nuisance is not None:
+            score = given.get("score", settings.score)
+            renamed = {term_name(settings.score): term_name(score), settings.score: score}
             known |= {
-                "confounders": [c.name for c in nuisance.confounders],
+                "confounders": [renamed.get(c.name, c.name) for c in nuisance.confounders],
                 "categorical": [c.name for c in nuisance.confounders if c.has_levels],
                 "cross_fit": nuisance.cross_fit,
                 "clip": nuisance.clip,

@@ -9,8 +9,10 @@ import pandas as pd
 from utree_py.analysis.estimation.groups import Group, Grouping, defining_columns, groupings
 from utree_py.analysis.estimation.measures import Estimating, estimators
 from utree_py.cohort.notices import require_informative, sampling_notices, score_notices
-from utree_py.cohort.preparation import PreparedCohort, adjust
+from utree_py.cohort.preparation import PreparedCohort
 from utree_py.cohort.reading import CohortReader
+from utree_py.cohort.score_confounding import adjust_minding_score
+from utree_py.cohort.score_term import term_name
 from utree_py.cohort.selection import GroupColumns
 from utree_py.errors import Notice, listing
 from utree_py.inputs.group_options import GroupOptions
@@ -81,7 +83,7 @@ def read_groups(
     cohort = reader.cohort(GroupColumns(first, defining_columns(named)))
     ordered = sorted(cohort.covariates, key=lambda column: column.covariate.name not in first)
     cohort = replace(cohort, covariates=tuple(ordered), notices=(*cohort.notices, *notices))
-    prepared = adjust(cohort, options)
+    prepared = adjust_minding_score(cohort, options)
     require_informative(prepared, options)
     return prepared, named
 
@@ -113,7 +115,9 @@ def evaluate(
         groups,
         caption,
         outcome_label(given.treatment, given.time, given.horizon),
-        tuple(dict.fromkeys(used + defining_columns(named))),
+        tuple(
+            dict.fromkeys(x for x in used + defining_columns(named) if x != term_name(given.score))
+        ),
         said,
     )
 

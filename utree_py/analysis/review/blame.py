@@ -40,8 +40,12 @@ class Blame:
             first.setdefault((decided[k][1].metric, decided[k][1].sides[0].group.key), k)
         unique = list(first.values())
         leading = [unique[k] for k in distinct_risks([decided[k][1] for k in unique], reference)]
+        is_sound = any(decided[k][0].fault for k in leading)  # an echo of a doubt is no fault
         others = [
-            (replace(finding, is_repeat=k in failures), comparison)
+            (
+                replace(finding, is_repeat=k in failures, fault=finding.fault and is_sound),
+                comparison,
+            )
             for k, (finding, comparison) in enumerate(decided)
             if k not in leading
         ]
@@ -53,34 +57,33 @@ class Blame:
         sizes: dict[str, Floats],
         corrector: Corrector | None,
         failing: Sequence[Flags],
+        unranked: Sequence[Flags],
     ) -> list[Decided]:
         """Those that affect most patients come first. `sizes` are each metric's weights b.
 
         A gap is put down to the score only if its risks are shown to be `failing` for everyone, or
-        in a group that makes up more of one side than of the other.
+        in a group that makes up more of one side than of the other. So for the `unranked` groups.
         """
         decided = []
         for comparison in map(self._subject_first, found):
             subject, other = comparison.sides
-            correction = Correction()
-            if corrector and not math.isnan(comparison.difference.value):
+            correction, is_unranked = Correction(), _sets_apart(unranked, comparison)
+            if corrector and not is_unranked and not math.isnan(comparison.difference.value):
                 level = _CAUSE_LEVEL * self._given.alpha
                 correction = corrector.correction(
                     comparison.metric, subject.group, other.group, level
                 )
             worse = METRICS[comparison.metric].is_worse(subject.value, other.value)
             finding = self._finding(comparison, "threshold", "gap", worse, sizes[comparison.metric])
-            by_score = _explains(correction.closed, comparison, _PART) and any(
-                rows.all()
-                or abs(rows[subject.group.rows].mean() - rows[other.group.rows].mean()) > _PART
-                for rows in failing
-            )
+            may_be_score = any(rows.all() for rows in failing) or _sets_apart(failing, comparison)
+            by_score = may_be_score and _explains(correction.closed, comparison, _PART)
             is_most = finding.source == "named" or _explains(correction.closed, comparison, _MOST)
             finding = replace(
                 finding,
                 figures=replace(finding.figures, left=correction.left),
                 fault=finding.fault and by_score and is_most,
                 by_score=by_score,
+                is_unranked=is_unranked,
                 by_threshold=_explains(correction.left, comparison, _PART),
             )
             decided.append((finding, comparison))
@@ -123,7 +126,11 @@ class Blame:
         is_off = own is not None and own.level == "off" and is_higher == (own.ratio.value > 1)
         claim = "pattern" if found.pattern else "off" if is_off else "relative"
         sizes = reference.estimator.measures.weights.b
-        return self._finding(found, "risk", claim, worse, sizes), found
+        finding = self._finding(found, "risk", claim, worse, sizes)
+        others = other.adequacy
+        if claim == "off" and others and others.level == "off":
+            finding = replace(finding, is_opposite=is_higher != (others.ratio.value > 1))
+        return finding, found
 
     def _is_negligible(self, found: Comparison) -> bool:
         """For points: the ratio of the two sides' risks lies clearly within the tolerance."""
@@ -155,7 +162,8 @@ class Blame:
             )
         if claim == "off":  # by the very figures that are set side by side
             excess = figures.observed - figures.other_oe * figures.predicted
-            figures = replace(figures, affected=abs(excess) * self._size(rows))
+            size, beyond = self._size(rows), figures.observed - figures.predicted
+            figures = replace(figures, affected=abs(excess) * size, excess=beyond * size)
         if found.pattern:  # its subgroup has a row of its own
             figures = Figures(p_adjusted=found.p_adjusted)
         suspects = tuple(name for name in rule.columns if name in self._prepared.cohort.suspects)
@@ -234,6 +242,12 @@ def _is_subject(metric: str, first: Side, second: Side) -> bool:
         return is_off[0]
     values = ((x.ratio if metric == LEVEL else x.slope).value for x in (own, other))
     return METRICS["calibration"].is_worse(*values)
+
+
+def _sets_apart(groups: Sequence[Flags], found: Comparison) -> bool:
+    """Whether any of the groups makes up clearly more of one side than of the other."""
+    first, second = (side.group.rows for side in found.sides)
+    return any(abs(rows[first].mean() - rows[second].mean()) > _PART for rows in groups)
 
 
 def _explains(part: Estimate, found: Comparison, share: float) -> bool:

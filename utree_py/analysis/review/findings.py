@@ -35,7 +35,8 @@ class Figures:
     observed: float = math.nan
     oe: Estimate = Estimate()
     other_oe: float = math.nan
-    """These four are by the score as it was given."""
+    excess: float = math.nan
+    """These five are by the score as it was given. The last counts events less predicted."""
     odds_ratio: Estimate = Estimate()
     auc: float = math.nan
     possible_auc: float = math.nan
@@ -68,6 +69,10 @@ class Finding:
     fault: bool = False
     by_score: bool = False
     by_threshold: bool = False
+    is_unranked: bool = False
+    """The score fails to rank on one side of the gap, which no correction of its risks mends."""
+    is_opposite: bool = False
+    """The comparator's risks are off too, in the other direction."""
     pattern: Pattern | None = None
     nodes: tuple[int, int] = (0, 0)
     suspects: tuple[str, ...] = ()

@@ -1,33 +1,44 @@
 """Which confirmed differences tell the story, and which only echo those."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from utree_py.analysis.review.comparisons import SLOPE, Comparison, deviate, two_sided
 from utree_py.analysis.review.reference import Reference
-from utree_py.statistics.arrays import Flags
 from utree_py.statistics.performance import quantile
 
 _MOST_DISTINCT = 8
-_UNTOUCHED = 0.95
+_UNTOUCHED, _MOST_OF = 0.95, 2 / 3
 _SAME_ROWS, _STRONGER = 0.8, 1.5
 
 
-def distinct_risks(found: Sequence[Comparison], reference: Reference) -> Iterator[int]:
+def distinct_risks(found: Sequence[Comparison], reference: Reference) -> list[int]:
     """The positions of those that each explain something new, the best explanation first.
 
     One failure shows in every group that overlaps it. So the strongest is taken, its subject and
     the others are given curves of their own, and the rest must pass their tests again.
     """
-    waiting, taken, current = list(range(len(found))), list[Flags](), reference
+    waiting, taken, current = list(range(len(found))), list[int](), reference
     while waiting and len(taken) < _MOST_DISTINCT:
         best = max(waiting, key=lambda k: _strength(found[k], current))
-        yield best
         waiting.remove(best)
-        taken.append(found[best].sides[0].group.rows)
+        place = next(
+            (j for j, k in enumerate(taken) if _extends(found[best], found[k])), len(taken)
+        )
+        taken[place : place + 1] = [best]
         if waiting:
-            current = reference.refitted(taken)
+            current = reference.refitted([found[k].sides[0].group.rows for k in taken])
             waiting = [k for k in waiting if survives(found[k], reference, current)]
+    return taken
+
+
+def _extends(found: Comparison, earlier: Comparison) -> bool:
+    """It is an earlier group and a few more patients, who fail in the same way."""
+    own, other = found.sides[0].group.rows, earlier.sides[0].group.rows
+    is_alike = (
+        found.metric == earlier.metric and found.difference.value * earlier.difference.value > 0
+    )
+    return bool(is_alike and own[other].all() and other.sum() >= _MOST_OF * own.sum())
 
 
 def survives(found: Comparison, before: Reference, after: Reference) -> bool:

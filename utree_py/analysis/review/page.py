@@ -35,6 +35,7 @@ _MOST_RISKS, _MOST_GAPS = 4, 4
 _DOUBTS: dict[str, Step] = {  # by the code of a notice
     "horizon_unit": "check_horizon",
     "departs_from_unadjusted": "check_later_columns",
+    "score_not_adjusted_for": "adjust_for_score",
 }
 _WEIGHT_DOUBTS = {"weights_like_counts", "unequal_weights"}
 
@@ -88,7 +89,7 @@ class Evidence:
 
     @property
     def risk_faults(self) -> list[Finding]:
-        return [x for x in self.findings if x.fault and x.kind != "threshold"]
+        return [x for x in self.shown if x.fault and x.kind != "threshold"]
 
     @property
     def is_shared(self) -> bool:
@@ -110,18 +111,14 @@ def page_one(found: Evidence) -> PageOne:
 
 def _verdict(found: Evidence) -> Verdict:
     faults = found.risk_faults
-    has_off_group = any(x.status == "off" for x in found.groups) or any(
-        x.status == "off" for x in faults
-    )
+    named = found.groups[1:]
+    has_off_group = any(x.status == "off" for x in named) or any(x.status == "off" for x in faults)
     cases: list[tuple[object, Verdict]] = [
         (is_doubted(found.codes), "check_data"),
         (found.whole.cannot_rank, "cannot_rank"),
         (found.is_shared and faults, "wrong_for_all_and_groups"),
         (found.is_shared, "wrong_for_all"),
-        (
-            has_off_group and (not faults or any(x.status == "off" for x in faults)),
-            "wrong_for_groups",
-        ),
+        (has_off_group, "wrong_for_groups"),
         (faults, "unequal_meaning"),
         (any(x.kind != "threshold" for x in found.shown), "check_columns"),
         (found.shown, "threshold_gaps"),
@@ -145,12 +142,13 @@ def _overall(found: Evidence) -> Iterator[Statement]:
         own.ratio if own else Estimate(),
         whole.level,
     )
-    if found.status == "off" and not (found.is_shared or whole.cannot_rank):
-        yield Confined(found.rest or "undecided")
-    elif own and own.spread == "off":
-        yield OverallShape("too_spread" if own.slope.value < 1 else "too_alike")
-    elif whole.is_bent:
-        yield OverallShape("bent")
+    if found.status == "off" and not whole.cannot_rank:
+        if not found.is_shared:
+            yield Confined(found.rest or "undecided")
+        elif own and own.spread == "off":
+            yield OverallShape("too_spread" if own.slope.value < 1 else "too_alike")
+        elif whole.is_bent:
+            yield OverallShape("bent")
     if values["auc"].has_interval or whole.cannot_rank:
         yield OverallRanking(values["auc"].value)
     if HARMS.keys() <= values.keys():
@@ -174,12 +172,13 @@ def _advice(found: Evidence, verdict: Verdict) -> Iterator[Advice]:
 
 
 def _findings(found: Evidence) -> Iterator[GroupFinding]:
-    """The first on risks and the first gap have priority, and then the named groups' risks."""
-    firsts = {x.kind == "threshold": x for x in reversed(found.shown)}.values()
-    ranked = sorted(
-        found.shown,
-        key=lambda x: (not any(x is y for y in firsts), x.kind == "threshold", x.source != "named"),
-    )
+    """Two findings on risks have priority, then one gap, and then the others in their order.
+
+    After the first, a group that the committee named comes before one that was discovered.
+    """
+    risks, gaps = ([x for x in found.shown if (x.kind == "threshold") == k] for k in (False, True))
+    risks[1:] = sorted(risks[1:], key=lambda x: x.source != "named")
+    ranked = [*risks[:2], *gaps[:1], *risks[2:], *gaps[1:]]
     for finding in found.shown:
         priority = next(k for k, x in enumerate(ranked) if x is finding)
         yield GroupFinding(finding, _step(finding), priority)
@@ -188,12 +187,12 @@ def _findings(found: Evidence) -> Iterator[GroupFinding]:
 def _step(finding: Finding) -> GroupStep:
     if finding.suspects:
         return "check_columns"
+    if finding.kind == "ranking" or finding.is_unranked:
+        return "find_predictors"
     if finding.kind == "threshold":
         if finding.by_score:
             return "correct_then_weigh" if finding.by_threshold else "correct_first"
         return "weigh_threshold" if finding.by_threshold else "examine_gap"
-    if finding.kind == "ranking":
-        return "find_predictors"
     if finding.claim in ("off", "too_alike"):
         return "correct_group"
     is_points = finding.status is None and finding.claim == "relative"

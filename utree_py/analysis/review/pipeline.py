@@ -26,6 +26,7 @@ from utree_py.analysis.review.search import Search, can_search
 from utree_py.analysis.review.statements import PageOne
 from utree_py.analysis.review.suppression import GroupReport, Suppression
 from utree_py.analysis.review.whole import WholeModel, judge_whole
+from utree_py.analysis.review.zeros import scored_zero
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.errors import Notice
 from utree_py.inputs import checks
@@ -155,6 +156,7 @@ class _Inquiry:
             return []
         found = list(self._groups.of_risks(reference))
         found += self.search.of_risks(reference, self.whole.curve) if self.search else []
+        found += scored_zero(self._prepared, self._given.score, reference, self.adequacy)
         return self._blame.of_risks(found, reference)
 
     def at_threshold(self, risks: Sequence[Decided]) -> list[Decided]:
@@ -174,10 +176,11 @@ class _Inquiry:
                 self._reference, self._score, flagged, threshold, self.whole.curve
             )
         failing = _failing(risks)
+        unranked = _failing([x for x in risks if x[0].kind == "ranking"])
         if not failing or self.rest(risks) == "off":  # else these only echo the failing groups
             judged = ((group, self.adequacy(group)) for x in self._named for group in x.groups)
             failing += [group.rows for group, own in judged if own and own.status == "off"]
-        return self._blame.at_threshold(found, sizes, corrector, failing)
+        return self._blame.at_threshold(found, sizes, corrector, failing, unranked)
 
     def rest(self, decided: Sequence[Decided]) -> Status | None:
         """The status of those outside every group whose risks fail, if there are any such."""

@@ -32,6 +32,7 @@ FAULTS: tuple[Verdict, ...] = (
 Step = Literal[
     "check_horizon",
     "check_later_columns",
+    "adjust_for_score",
     "check_score",
     "recalibrate",
     "examine_groups",

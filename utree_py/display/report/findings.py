@@ -75,7 +75,9 @@ def opening(tree: Tree, evidence: Evidence | None, found: list[LeafCard]) -> lis
     """The opening lines: what was found and confirmed, and how the model does as a whole."""
     overall = wording.model_wide_text(tree)
     if evidence is not None:
-        overall = wording.model_wide_text(evidence.held_out, f", on {checking(evidence).rows}")
+        overall = wording.model_wide_text(
+            evidence.held_out, f", on {checking(evidence).rows}", is_new=evidence.is_held_out
+        )
     if not found:
         return [wording.no_split_text(tree, TYPESET), overall]
     label = wording.metric_label(tree.settings)

@@ -18,8 +18,8 @@ _STEPS: dict[GroupStep, str] = {
     "differ.",
     "examine_group": "Ask the model's owner to look into it, and to include this group in any "
     "update.",
-    "find_predictors": "Do not rely on the score to choose among these patients. Ask its owner "
-    "what it misses in them.",
+    "find_predictors": "Do not rely on the score to choose among patients whom it ranks poorly. "
+    "Ask its owner what it misses in them.",
     "correct_first": "Have the score corrected. Moving the threshold for everyone would not mend "
     "this.",
     "correct_then_weigh": "Have the score corrected, and decide whether the gap that remains is "
@@ -31,6 +31,7 @@ _MEANWHILE = (
     "Until then, check that a high score alone does not lead to treatment.",
     "Until then, do not take a low score as reassurance.",
 )
+_VERBS = ("over-predicts", "under-predicts")
 _OTHERS = {"adequate": ", which is adequate", "off": ", where it is off too"}
 _PATTERNS = {
     "trend": "The model's error changes steadily with {}",
@@ -82,13 +83,27 @@ def heading(finding: Finding, vocabulary: Vocabulary) -> str:
         return _PATTERNS[finding.pattern.kind].format(names) + among
     if finding.claim == "gap":
         return f"{HARMS[finding.metric].heading} among {who}"
+    off = f"The model {_VERBS[finding.is_higher]} risk for {who}"
+    if finding.is_opposite:
+        other = vocabulary.comparator(finding.who, finding.comparator)
+        off += f", and {_VERBS[not finding.is_higher]} it for {other}"
     return {
-        "off": f"The model {'under' if finding.is_higher else 'over'}-predicts risk for {who}",
+        "off": off,
         "relative": f"The same score means a {'higher' if finding.is_higher else 'lower'} risk "
         f"for {who}",
         "poor_ranking": f"The score says less than it claims about {who}",
         "too_alike": f"Predicted risks are too alike among {who}",
     }[finding.claim]
+
+
+def in_brief(finding: Finding) -> str:
+    """Its chief figure, to follow its heading."""
+    figures = finding.figures
+    if finding.claim == "off" and figures.oe.value < _GROSS:
+        return f" ({hundreds(figures.oe.value)} events per 100 predicted)"
+    if finding.claim == "relative" and figures.odds_ratio.has_interval:
+        return f" ({figures.odds_ratio.value:.2f} times the odds)"
+    return ""
 
 
 def hundreds(ratio: float) -> str:
@@ -160,7 +175,8 @@ def _gap(finding: Finding, other: str) -> str:
         text += f" (95% interval {_points(gap.lower)} to {_points(gap.upper)})"
     text += f".{_cause(finding)}"
     if finding.by_threshold:
-        text += f" Correcting the score would leave about {100 * left.value:.0f} points."
+        verb = "widen it to" if round(100 * left.value) > 100 * gap.upper else "leave"
+        text += f" Correcting the score would {verb} about {100 * left.value:.0f} points."
     elif finding.by_score and left.upper < gap.value / 2:
         text += " Correcting the score would close most or all of it."
     return text
@@ -169,6 +185,8 @@ def _gap(finding: Finding, other: str) -> str:
 def _cause(finding: Finding) -> str:
     if finding.kind != "threshold":
         return ""
+    if finding.is_unranked:
+        return " The score ranks poorly on one side of this gap, which recalibrating cannot mend."
     return {
         (True, True): " Part of it is the score's error, and part comes from the groups' risks.",
         (True, False): " The score's error causes this, at least in part.",
@@ -194,7 +212,7 @@ _EVIDENCE = {
 def _size(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str:
     origin = "It was named in advance."
     if finding.source == "discovered" and review.options.holdout:
-        origin = "A search found it; the figures are from patients kept out of that search."
+        origin = "A search found it; the rates are from those of them kept out of that search."
     elif finding.source == "discovered":
         origin = "A search found it, and the figures allow for that."
     if finding.pattern:
@@ -203,12 +221,14 @@ def _size(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str
         return origin
     size = f"The group has {finding.n:,.0f} {vocabulary.noun}"
     size += " in the sample" * bool(review.weighting)
-    if math.isfinite(affected := finding.figures.affected):
+    figures, is_off = finding.figures, finding.claim == "off"
+    if math.isfinite(affected := abs(figures.excess) if is_off else figures.affected):
         burden = f"{'more' if finding.is_higher else 'fewer'} events"
         if finding.kind == "threshold":
             burden = f"more {HARMS[finding.metric].name}"
         count = about(affected, review.options.min_count)
-        size += f", with {count} {burden} than if it were like the comparison group"
+        size += f", with {count} {burden} than "
+        size += "predicted" if is_off else "if it were like the comparison group"
         if review.weighting:
             size += f", in the population of {review.weighting[1]:,.0f} that the weights add up to"
     return f"{size}. {origin}"
@@ -221,6 +241,12 @@ def _step(statement: GroupFinding, vocabulary: Vocabulary) -> str:
         return (
             f"First check that {series(names)} {'were' if names[1:] else 'was'} known when the "
             "score was given. If not, this says nothing about the model."
+        )
+    if finding.is_opposite:
+        return (
+            "Ask the model's owner to correct it for both groups. Until then, do not take a low "
+            "score as reassurance where it under-predicts, or treat on a high one alone where it "
+            "over-predicts."
         )
     meanwhile = f" {_MEANWHILE[finding.is_higher]}" if finding.claim == "off" else ""
     return _STEPS[statement.step] + meanwhile

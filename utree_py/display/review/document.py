@@ -124,7 +124,7 @@ def _tree(review: ReviewResult, vocabulary: Vocabulary, metric: str) -> tuple[st
         verdict = (
             f"confirmed: {listings.verdict_of(finding)}" if finding.confirmed else "not confirmed"
         )
-        value = listings.estimate_cell(finding, side)
+        value = listings.estimate_cell(finding, side) * finding.confirmed
         return Branch(condition, value, not side and finding.fault, "" if side else verdict, below)
 
     return listings.caption(review, name), [branch(tree.node(k)) for k in tree.nodes[0].children]

@@ -24,7 +24,7 @@ from utree_py.analysis.review.statements import (
     Verdict,
 )
 from utree_py.cohort.notices import unit_name
-from utree_py.display.review.cards import Card, card, heading, hundreds, per_hundred
+from utree_py.display.review.cards import Card, card, heading, hundreds, in_brief, per_hundred
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital, percent, series
 from utree_py.errors import counted
@@ -66,6 +66,8 @@ _STEPS: dict[Step, str] = {
     "risks would be about right in another unit.",
     "check_later_columns": "Check that no column was filled in after the score was given: "
     "allowing for early ends of follow-up changed the risk more than is plausible.",
+    "adjust_for_score": "Add the score to the confounders, as the notice says: treatment or "
+    "censoring depends on it, and the observed risk does not yet allow for that.",
     "check_score": "Do not use the model until its owner has checked that the score is the right "
     "one.",
     "recalibrate": "Have the model recalibrated for this population before its risks are "
@@ -171,8 +173,7 @@ def sentence(statement: Statement, review: ReviewResult, vocabulary: Vocabulary)
         case Unlisted(others, gaps):
             parts = [
                 f"{counted(others, 'lesser or overlapping difference')}",
-                f"{counted(gaps, 'gap')} at the threshold that the search found, as it will "
-                "wherever risks differ",
+                f"{counted(gaps, 'gap')} at the threshold that the search found",
             ]
             listed = " and ".join(compress(parts, (others, gaps)))
             return f"The table of findings also confirms {listed}."
@@ -205,7 +206,10 @@ def _overall_risk(found: OverallRisk, review: ReviewResult, vocabulary: Vocabula
 
 def _in_brief(findings: Sequence[GroupFinding], vocabulary: Vocabulary) -> Iterator[str]:
     if findings:
-        headings = (_shortened(heading(x.finding, vocabulary), 2 * _LINE) for x in findings)
+        headings = (
+            _shortened(heading(x.finding, vocabulary), 2 * _LINE) + in_brief(x.finding)
+            for x in findings
+        )
         yield f"Also confirmed: {'; '.join(x[0].lower() + x[1:] for x in headings)}."
 
 
@@ -257,6 +261,6 @@ def tolerance_text(review: ReviewResult) -> str:
     return (
         f"Adequate means clearly between {low} and {high} events for every 100 predicted. Off "
         "means clearly not 100, and estimated outside that range. Each is also judged on whether "
-        "the predictions are too spread out or too alike. A group's interval allows for the number "
-        "of groups."
+        "the predictions are too spread out or too alike, and the whole on whether its error "
+        "changes direction with the score. A group's interval allows for the number of groups."
     )

@@ -1,6 +1,6 @@
-"""The review's false findings and power, and the coverage of `evaluate`.
+"""The coverage of `evaluate`'s intervals.
 
-python benchmarks/review.py [--runs 400]
+python benchmarks/evaluate_coverage.py [--runs 400]
 """
 
 import argparse
@@ -8,50 +8,18 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import COVARIATES, OUTPUT, THRESHOLD, gusto, print_table
+from common import OUTPUT, THRESHOLD, gusto, print_table
 from joblib import Memory, Parallel, delayed
 
 import utree_py as ut
 from utree_py.statistics.logistic import expit, logit
 
-GROUPS = ["sex", "Killip", "age", ["sex", "dia"]]
-ERRORS = {  # the intercept and the slope of the true log odds, and the odds ratio of women under 58
-    "perfect": (0, 1, 1),
-    "intercept 0.1": (0.1, 1, 1),
-    "slope 0.93": (-0.15, 0.93, 1),
-    "intercept -0.7, slope 0.7": (-0.7, 0.7, 1),
-    "odds tripled for women under 58": (0, 1, 3),
-}
 DESIGNS = {
     "independent": {},
     "treatment": {"treatment": "treated", "confounders": ["log_odds", "sex"]},
     "3 rows a patient": {"cluster": "id"},
     "case-control": {"weights": "w"},
 }
-
-
-def confirmed(name: str, runs: int) -> np.ndarray:
-    """How often a review confirms any, a named and a discovered finding, and recalibrates."""
-    intercept, slope, ratio = ERRORS[name]
-    counts = np.zeros(4)
-    for run in range(runs):
-        rng = np.random.default_rng([1, run])
-        data = gusto().sample(10_000, random_state=rng)
-        planted = np.log(ratio) * ((data["sex"] == "female") & (data["age"] < 58)).to_numpy()
-        truth = expit(intercept + slope * logit(data["risk"].to_numpy()) + planted)
-        data["y"] = rng.random(len(data)) < truth
-        with warnings.catch_warnings(action="ignore"):
-            found = ut.review(
-                data, "y", "risk", GROUPS, covariates=COVARIATES, seed=run, n_jobs=1, min_count=0
-            ).findings
-        sources = set(found["source"][found["confirmed"]])
-        counts += (
-            bool(sources),
-            "named" in sources,
-            "discovered" in sources,
-            found["recalibrated"].any(),
-        )
-    return counts / runs
 
 
 def cohort(design: str, n: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -103,11 +71,6 @@ def main() -> None:
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
     memory, parallel = Memory(OUTPUT, verbose=0), Parallel(args.n_jobs, return_as="generator")
-    rates = parallel(delayed(memory.cache(confirmed))(name, args.runs) for name in ERRORS)
-    print_table(
-        ["The model", "Any finding", "Named", "Discovered", "Recalibrated"],
-        ([name, *(f"{x:.3f}" for x in row)] for name, row in zip(ERRORS, rates, strict=True)),
-    )
     columns = parallel(delayed(memory.cache(coverage))(name, 2 * args.runs) for name in DESIGNS)
     table = pd.concat(list(columns), axis=1)
     print("\nEach cell: the coverage of women's value / of its difference from men's.")
