@@ -38,7 +38,7 @@ clean:
 	touch $@
 
 .venv/all: pyproject.toml | .venv/pyvenv.cfg r
-	$(BIN)/python -m pip install --quiet -e ".[dev,r,dask,parquet,stats,vignettes]"
+	$(BIN)/python -m pip install --quiet -e ".[dev,r,dask,documents,manual,parquet,stats,vignettes]"
 	touch $@
 
 .PHONY: r

@@ -4,6 +4,8 @@ set -eu
 
 source=$(cd "$(dirname "$0")/../r_package" && pwd)
 scratch=$(mktemp -d)
+# The review's tests and vignette call the Python package.
+export UTREE_PYTHON="${UTREE_PYTHON:-$source/../.venv/bin/python}"
 trap 'rm -rf "$scratch"' EXIT
 trap 'exit 130' INT TERM
 cd "$scratch"

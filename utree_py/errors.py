@@ -11,6 +11,9 @@ from pathlib import Path
 class InputError(ValueError):
     """Input that cannot be used. The message names the column, the cause and the remedy."""
 
+    code = "input"
+    """The kind of error, as in R's conditions."""
+
 
 class UtreeWarning(UserWarning):
     """A notice about the data or the fit that the reader of the result should know."""

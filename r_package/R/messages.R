@@ -1,7 +1,7 @@
 # The error and the warning that users see, and checks of single arguments.
 
-refuse <- function(...) {
-  stop(errorCondition(paste0(...), class = "utree_input_error"))
+refuse <- function(..., code = "input") {
+  stop(errorCondition(paste0(...), code = code, class = "utree_input_error"))
 }
 
 # Notices are texts named by their codes. Unlike the text, a code stays the same between releases.

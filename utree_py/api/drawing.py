@@ -7,8 +7,9 @@ import numpy as np
 
 from utree_py.analysis.distributions import RoutedRows, place
 from utree_py.analysis.validation.evidence import ValidatedTree
+from utree_py.display.formats import report_format, write_page
 from utree_py.errors import InputError, announce
-from utree_py.files import PathLike, check_writable, write_text
+from utree_py.files import PathLike
 from utree_py.inputs.frame import as_frame, column, find_name, with_arrays
 from utree_py.inputs.roles import frequencies
 from utree_py.tree.settings import Fitted
@@ -61,7 +62,7 @@ def write_report(
 ) -> None:
     from utree_py.display.report.page import report_html
 
-    check_writable(path)
+    kind = report_format(path, ("html", "pdf"))
     if title is not None and not isinstance(title, str):
         raise InputError(f"title must be text, but is {title!r}.")
     if data is None and overrides:
@@ -70,4 +71,6 @@ def write_report(
         )
     evidence = checked.evidence if checked else None
     rows = None if data is None else placed(fitted, data, overrides, checked)
-    write_text(path, report_html(checked.tree if checked else fitted.tree, evidence, rows, title))
+    write_page(
+        path, report_html(checked.tree if checked else fitted.tree, evidence, rows, title), kind
+    )

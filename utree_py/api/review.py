@@ -1,22 +1,29 @@
 """Named groups, and the review that a committee reads."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from utree_py.analysis.estimation import evaluation
 from utree_py.analysis.review import pipeline
+from utree_py.api import drawing
 from utree_py.api.frames import review as frames
 from utree_py.api.frames.groups import evaluation_table
 from utree_py.api.handle import Handle
 from utree_py.api.tree import UnfairnessTree, Validation
-from utree_py.errors import InputError, announce, counted, suggestion, texts
-from utree_py.files import PathLike, check_writable, write_text
+from utree_py.datafiles.writer import write_table
+from utree_py.display.formats import report_format, write_page
+from utree_py.display.review.vocabulary import Vocabulary, vocabulary_of
+from utree_py.errors import InputError, announce, counted, texts
+from utree_py.files import PathLike
 from utree_py.inputs.checks import groupings
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
 from utree_py.inputs.signatures import takes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Evaluation(Handle[evaluation.EvaluationResult]):
@@ -115,34 +122,93 @@ class Review(Handle[pipeline.ReviewResult]):
         title: str | None = None,
         model: str | None = None,
         cohort: str | None = None,
-        labels: Mapping[str, str] | None = None,
+        labels: Mapping[Any, Any] | None = None,
     ) -> None:
-        """Write the review as one HTML file, which needs no network and holds no patient rows.
+        """Write the review as one file, which needs no network and holds no patient rows.
 
         Parameters
         ----------
         path
-            The file to write, atomically.
+            The file to write, atomically. Its name ends in .html or, with the extra ``documents``,
+            in .pdf or .docx.
         title, model, cohort
             The heading, the model's name, and a description of the patients.
         labels
-            What to call columns, as in ``{"sbp": "systolic pressure"}``.
+            Words for columns and values, beside any that were given to `review`.
         """
-        from utree_py.display.review.document import review_html, vocabulary_of
+        from utree_py.display.review.document import contents_of, review_html
 
-        check_writable(path)
+        kind = report_format(path)
         for name, value in {"title": title, "model": model, "cohort": cohort}.items():
             if value is not None and not isinstance(value, str):
                 raise InputError(f"{name} must be text, but is {value!r}.")
-        labels = {} if labels is None else labels
-        if not isinstance(labels, Mapping) or not all(isinstance(x, str) for x in labels.values()):
-            raise InputError("labels must give text by column, as in {'sbp': 'systolic pressure'}.")
-        for name in labels.keys() - set(self._core.columns):
-            advice = suggestion(str(name), self._core.columns)
-            raise InputError(f"labels names {name!r}, which is no column of the data. {advice}")
-        write_text(
-            path, review_html(self._core, title, model, cohort, vocabulary_of(self._core, labels))
-        )
+        contents = contents_of(self._core, title, model, cohort, self._vocabulary(labels))
+        if kind != "docx":
+            return write_page(path, review_html(contents), kind)
+        from utree_py.display.review.word import write_review
+
+        return write_review(path, contents)
+
+    def plot(
+        self,
+        kind: str = "summary",
+        path: PathLike | None = None,
+        *,
+        ax: "Axes | None" = None,
+        labels: Mapping[Any, Any] | None = None,
+    ) -> "Axes":
+        """Draw one figure of the report, for a paper or a slide.
+
+        Parameters
+        ----------
+        kind
+            ``"summary"`` is page one's. ``"oe"``, ``"tpr"`` and ``"fpr"`` show the named groups.
+            The others are ``"calibration"``, ``"distribution"``, ``"decision"`` and ``"tree"``.
+        labels
+            As in `report`.
+
+        Returns
+        -------
+        Axes
+            The drawing. Its ``figure`` is the matplotlib Figure.
+        """
+        from utree_py.display.review.plots import draw
+
+        return draw(kind, self._core, self._vocabulary(labels), drawing.target(path, ax))
+
+    def paper_table(
+        self, path: PathLike | None = None, *, labels: Mapping[Any, Any] | None = None
+    ) -> pd.DataFrame:
+        """Everyone and the named groups in one table, with figures and intervals set as text.
+
+        Parameters
+        ----------
+        path
+            Also write it to this .docx file, with its caption and note, or to a .csv or .xlsx file.
+        labels
+            As in `report`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group. Its ``attrs`` hold the ``caption`` and the ``note``.
+        """
+        from utree_py.display.review.paper import paper_table
+
+        table = paper_table(self._core, self._vocabulary(labels))
+        frame = pd.DataFrame(list(table.rows), columns=list(table.headings))
+        frame.attrs = {"caption": table.caption, "note": table.note}
+        if path is not None and str(path).lower().endswith(".docx"):
+            report_format(path)
+            from utree_py.display.review import word
+
+            word.write_table(path, table)
+        elif path is not None:
+            write_table(frame, path)
+        return frame
+
+    def _vocabulary(self, labels: Mapping[Any, Any] | None) -> Vocabulary:
+        return vocabulary_of(self._core, self._core.labels.updated(labels, self._core.columns))
 
     def to_json(self) -> str:
         """The headline, the whole model, the named groups and the findings."""
@@ -218,8 +284,11 @@ def review(data: Any, given: ReviewOptions) -> Review:
     tolerance
         The range of observed/expected, and of the calibration slope, that is adequate.
     min_count
-        Figures are withheld if they rest on fewer patients, events or non-events, or would let
-        such a count be worked out. 0 shows everything.
+        A count of fewer patients, events or non-events is withheld, and figures that would let it
+        be worked out are rounded. 0 shows everything.
+    labels
+        Words for columns and values, as in ``{"sbp": "systolic pressure", "sex": {"F": "women"}}``.
+        A key such as ``("sex", "F")`` labels one value. A data file's own labels are the default.
     alpha
         The chance of any false finding.
     holdout

@@ -63,7 +63,8 @@ def _review(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
     flags.add_flags(parser, ReviewOptions)
     add = parser.add_argument_group("results").add_argument
-    add("--report", metavar="review.html", help=_REPORT)
+    add("--report", metavar="review.html", help="write the report, as .html, .pdf or .docx")
+    add("--paper-table", metavar="FILE", help="write the named groups, as .docx, .xlsx or .csv")
     add("--title", metavar="TEXT", help="the report's heading")
     add("--model", metavar="TEXT", help="the model's name, for the report")
     add("--cohort", metavar="TEXT", help="who the patients are, for the report")
@@ -72,7 +73,14 @@ def _review(parser: Parser) -> None:
         metavar="COL=TEXT",
         action="append",
         default=[],
-        help="what the report calls a column (repeatable)",
+        help="what to call a column (repeatable)",
+    )
+    add(
+        "--value-label",
+        metavar="COL=VALUE=TEXT",
+        action="append",
+        default=[],
+        help="what to call a column's value, as in sex=F=women (repeatable)",
     )
     add("-o", "--output", metavar="TABLE", help=f"write the findings, {_TABLE}")
     add("--json", metavar="FILE", help="write the findings as JSON")

@@ -8,6 +8,7 @@ from utree_py.cli.flags import arguments, pair
 from utree_py.cli.outputs import TABLES, check_outputs, notices_in_print, put_out
 from utree_py.cli.reading import read
 from utree_py.datafiles.writer import write_table
+from utree_py.display.formats import report_format
 from utree_py.errors import InputError
 from utree_py.files import write_text
 from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
@@ -25,20 +26,39 @@ def evaluate(args: Namespace) -> None:
 
 
 def review(args: Namespace) -> int:
-    check_outputs([args.file], (args.output, TABLES), (args.report, None), (args.json, None))
+    outputs = (args.output, TABLES), (args.report, None), (args.json, None)
+    check_outputs([args.file], *outputs, (args.paper_table, (".docx", *TABLES)))
     words = {"title": args.title, "model": args.model, "cohort": args.cohort}
-    if not args.report and (args.label or any(words.values())):
-        raise InputError("--title, --model, --cohort and --label are for a report. Add --report.")
-    data = read(args)
-    with notices_in_print(args.output != "-"):
-        found = ut.review(data, **arguments(args, ReviewOptions, data.columns))
+    if not args.report and any(words.values()):
+        raise InputError("--title, --model and --cohort are for a report. Add --report.")
     if args.report:
-        found.report(args.report, **words, labels=dict(pair(x, data.columns) for x in args.label))
+        report_format(args.report)
+    data = read(args)
+    given = arguments(args, ReviewOptions, data.columns)
+    with notices_in_print(args.output != "-"):
+        found = ut.review(data, **given, labels=_labels(args, list(data.columns)))
+    if args.report:
+        found.report(args.report, **words)
+    if args.paper_table:
+        found.paper_table(args.paper_table)
     if args.json:
         write_text(args.json, found.to_json())
     put_out(found, found.findings, args.output)
     fails = args.fail_on_finding and found.needs_attention, args.fail_on_fault and found.has_fault
     return FINDING_STATUS * any(fails)
+
+
+def _labels(args: Namespace, columns: list[str]) -> dict[object, str]:
+    labels: dict[object, str] = dict(pair(text, columns) for text in args.label)
+    for text in args.value_label:
+        column, rest = pair(text, columns)
+        value, _, label = rest.rpartition("=")
+        if not (value and label):
+            raise InputError(
+                f"--value-label takes COL=VALUE=TEXT, as in sex=F=women, not {text!r}."
+            )
+        labels[column, value] = label.strip()
+    return labels
 
 
 def demo(args: Namespace) -> None:

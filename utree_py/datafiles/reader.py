@@ -68,7 +68,7 @@ def read_table(path: PathLike, options: ReaderOptions) -> pd.DataFrame:
         would change their spelling, as with 250.00, they become factors of the cells as written.
         A name that is not in the file is ignored.
     value_labels : bool, default True
-        CutSide labelled codes into factors. False keeps the codes.
+        Turn labelled codes into factors. False keeps the codes.
 
     Returns
     -------

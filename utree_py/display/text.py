@@ -9,7 +9,7 @@ from utree_py.analysis.validation.evidence import Evidence, LeafEvidence
 from utree_py.display import contrasts, wording
 from utree_py.display.checking import checking
 from utree_py.errors import counted, texts
-from utree_py.rules.text import PLAIN
+from utree_py.rules.text import PLAIN, RIGHT_TO_LEFT
 from utree_py.tree import rules
 from utree_py.tree.nodes import Node, Tree, outcome_of
 
@@ -42,7 +42,8 @@ def wrap(text: str, lead: str = "") -> str:
 
 def printable(text: str) -> str:
     """Control characters in users' names, written out so that a terminal does not obey them."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    kept = "\n\u2068\u2069" if RIGHT_TO_LEFT.search(text) else "\n"
+    return "".join(c if c.isprintable() or c in kept else ascii(c)[1:-1] for c in text)
 
 
 def _heading(tree: Tree) -> Iterator[str]:

@@ -91,6 +91,7 @@ class ReviewOptions(GroupOptions):
     max_depth: int = _like(Options, "max_depth", default=3)
     min_leaf: int = _like(Options, "min_leaf")
     progress: bool | None = _like(Options, "progress")
+    labels: Mapping[Any, Any] | None = _column(None)
 
     @property
     def _fit_options(self) -> type[FitOptions]:

@@ -77,11 +77,13 @@ def call(name: str, /, **arguments: Any) -> Any:
     """Call a function of the package. Its refusals and warnings become Python's."""
     guarded = package()["guarded"]
     with _interrupts_deferred():
-        kind, value, messages = guarded(to_r(name), to_r(arguments))
-    for message in messages:
-        warn(message)
+        kind, value, messages, codes = guarded(to_r(name), to_r(arguments))
+    for message, code in zip(messages, codes, strict=True):
+        warn(message, code)
     if kind[0] == "input":
-        raise InputError(value[0])
+        error = InputError(value[0])
+        error.code = value[1]
+        raise error
     if kind[0] == "error":
         raise RuntimeError(f"R failed in {name}: {value[0]}")
     return value

@@ -52,10 +52,15 @@ class Range(_Values):
 
 @dataclass(frozen=True)
 class Among(_Values):
-    """These values or, if it `is_negated`, every other."""
+    """These values or, if it `is_negated`, every other. The `unnamed` are only counted."""
 
     values: tuple[float, ...] = ()
     is_negated: bool = False
+    unnamed: frozenset[float] = frozenset()
+
+    @property
+    def named(self) -> list[float]:
+        return [x for x in self.values if x not in self.unnamed]
 
     def holds(self, x: Floats) -> Flags:
         return (np.isin(x, self.values) != self.is_negated) & ~np.isnan(x)

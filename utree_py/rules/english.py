@@ -1,30 +1,95 @@
-"""A rule's conditions as clauses, such as "age is above 60 and at most 75"."""
+"""A rule as a clinician would say it, such as "women with diabetes and age above 60"."""
 
-from utree_py.rules.conditions import Among, Condition, Range
-from utree_py.rules.text import bound_text, has_two_parts, value_text
+import re
+from dataclasses import dataclass
+from typing import Literal
 
-_ANSWERS = {"true": "yes", "false": "no"}
+from utree_py.errors import counted
+from utree_py.inputs.labels import Labels
+from utree_py.rules.conditions import Among, Condition, Range, Rule
+from utree_py.rules.text import TYPESET, bound_text, has_two_parts, isolated, value_text
+
+MOST_LEVELS = 5
+"""A longer list is only counted."""
+_ANSWERS = {"true": "yes", "false": "no", "yes": "yes", "no": "no", "1": "yes", "0": "no"}
+_PEOPLE = re.compile(r"(?i)(.* )?(women|men|girls|boys|children|adults|patients|people|smokers)")
+_MODIFIER = re.compile(r"(?i)(with|without|who|whose|aged|on|in|from|at|under|over|born|not) ")
 
 
-def clause(condition: Condition, name: str) -> str:
-    """`name` is what to call the column."""
-    return f"{name} is {_values(condition)}{' or missing' if has_two_parts(condition) else ''}"
+@dataclass(frozen=True)
+class _Phrase:
+    """It names the `people`, follows them as it is, or follows "with"."""
+
+    role: Literal["people", "modifier", "feature"]
+    text: str
 
 
-def _values(condition: Condition) -> str:
+def described(rule: Rule, labels: Labels, head: str = "patients") -> str:
+    """Those who meet the rule's conditions. `head` is what to call them if no label does."""
+    phrases = [_phrase(condition, labels) for condition in rule.conditions]
+    people = [x.text for x in phrases if x.role == "people"]
+    parts = [f"who are {text}" for text in people[1:]]
+    parts += [x.text for x in phrases if x.role == "modifier"]
+    if features := [x.text for x in phrases if x.role == "feature"]:
+        parts.append(f"with {_series(features, 'and')}")
+    return f"{people[0] if people else head} {_series(parts, 'and')}".strip()
+
+
+def name_of(column: str, labels: Labels) -> str:
+    return isolated(labels.columns.get(column, column))
+
+
+def _series(items: list[str], word: str) -> str:
+    return f" {word} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def _phrase(condition: Condition, labels: Labels) -> _Phrase:
     covariate, values = condition.covariate, condition.values
-    if isinstance(values, Among):
-        *others, last = [value_text(covariate, x) for x in values.values] or ["missing"]
-        listed = f"{', '.join(others)} or {last}" if others else _ANSWERS.get(last, last)
-        return f"not {listed}" if values.is_negated else listed
-    if values == Range():
-        return "not missing"
-    low, high = values.low, values.high
-    if low and high and low.is_closed and high.is_closed:
-        return f"from {bound_text(covariate, low)} to {bound_text(covariate, high)}"
-    ends = ((low, "above", "at least"), (high, "below", "at most"))
-    return " and ".join(
-        f"{if_closed if bound.is_closed else if_open} {bound_text(covariate, bound)}"
-        for bound, if_open, if_closed in ends
-        if bound
+    name, missing = name_of(covariate.name, labels), " or not recorded" * has_two_parts(condition)
+    if values in (Among(), Range()):
+        return _Phrase("feature", f"{name} {'not recorded' if values == Among() else 'recorded'}")
+    if isinstance(values, Range):
+        return _Phrase("feature", f"{name} {_range(condition, values)}{missing}")
+    if values.unnamed or len(values.values) > MOST_LEVELS:
+        count = counted(len(values.values), "value")
+        return _Phrase("feature", f"{name} among {count} (see the appendix){missing}")
+    plain = [
+        covariate.levels[int(x)] if covariate.has_levels else value_text(covariate, x)
+        for x in values.values
+    ]
+    given = [labels.of_value(covariate.name, text) for text in plain]
+    words = [
+        isolated(own)
+        if own
+        else _ANSWERS[text]
+        if covariate.kind == "boolean"
+        else value_text(covariate, x, TYPESET)
+        for own, text, x in zip(given, plain, values.values, strict=True)
+    ]
+    if len(words) == 1 and not (values.is_negated or missing):
+        is_yes_no = len(covariate.levels) == 2 and all(
+            x.casefold() in _ANSWERS for x in covariate.levels
+        )
+        if given[0] and _MODIFIER.match(words[0]):
+            return _Phrase("modifier", words[0])
+        if _PEOPLE.fullmatch(words[0]):
+            return _Phrase("people", words[0])
+        if is_yes_no and not given[0] and covariate.name in labels.columns:
+            is_yes = _ANSWERS[plain[0].casefold()] == "yes"
+            return _Phrase("feature", name) if is_yes else _Phrase("modifier", f"without {name}")
+    relation = "other than" if values.is_negated else "="
+    return _Phrase("feature", f"{name} {relation} {_series(words, 'or')}{missing}")
+
+
+def _range(condition: Condition, values: Range) -> str:
+    low, high = (
+        x and bound_text(condition.covariate, x, TYPESET) for x in (values.low, values.high)
     )
+    from_low, to_high = (bool(x and x.is_closed) for x in (values.low, values.high))
+    if low and high:
+        return (
+            f"{'from' if from_low else 'above'} {low} {'up to' if to_high else 'to under'} {high}"
+        )
+    if low:
+        return f"{low} or above" if from_low else f"above {low}"
+    return f"up to {high}" if to_high else f"below {high}"

@@ -1,17 +1,20 @@
 """A rule in the notation that `parsing` reads back, such as "60 < age <= 75 and sex = female"."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Context, Decimal
 from functools import partial
 
+from utree_py.errors import counted
 from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.times import date_text, duration_text
 from utree_py.inputs.values import label
 from utree_py.rules.conditions import ALL_DIGITS, USUAL_DIGITS, Among, Bound, Condition, Range, Rule
 
 EVERYONE_ELSE = "everyone else"
+RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]")
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,13 @@ class Notation:
         return replace(self, most_levels=most_levels)
 
 
-PLAIN, TYPESET = Notation(), Notation("≤", "≥")
+def isolated(text: str) -> str:
+    """So that a name in Hebrew or Arabic does not turn the numbers around it about."""
+    return f"\u2068{text}\u2069" if RIGHT_TO_LEFT.search(text) else text
+
+
+PLAIN = Notation()
+TYPESET = Notation("≤", "≥", isolated, lambda _, text: isolated(level_text(text)))
 
 
 def rule_text(rule: Rule, notation: Notation = PLAIN) -> str:
@@ -65,10 +74,11 @@ def condition_text(condition: Condition, notation: Notation = PLAIN) -> str:
     elif isinstance(values, Range):
         text = _range_text(covariate, values, name, notation)
     else:
-        shown = [value_text(covariate, x, notation) for x in values.values[: notation.most_levels]]
+        shown = [value_text(covariate, x, notation) for x in values.named[: notation.most_levels]]
         others = len(values.values) - len(shown)
-        text = f"{name} in {{{', '.join(shown)}{notation.more.format(others) * bool(others)}}}"
-        if len(values.values) == 1:
+        more = notation.more.format(others) if shown else counted(others, "rare level")
+        text = f"{name} in {{{', '.join(shown)}{more * bool(others)}}}"
+        if len(shown) == len(values.values) == 1:
             text = f"{name} {'!=' if values.is_negated else '='} {shown[0]}"
     return f"{text} or missing" if condition.or_missing else text
 

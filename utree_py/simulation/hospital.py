@@ -6,7 +6,12 @@ import pandas as pd
 from utree_py.statistics.logistic import expit
 
 PLANTED = "women with diabetes"
-LABELS = {"died_30d": "death within 30 days", "systolic_bp": "systolic pressure"}
+LABELS = {
+    "died_30d": "death within 30 days",
+    "systolic_bp": "systolic pressure",
+    "diabetes": "diabetes",
+    "sex": {"female": "women", "male": "men"},
+}
 
 
 def admissions(n_patients: int = 20_000, seed: int = 0) -> pd.DataFrame:

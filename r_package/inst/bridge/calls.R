@@ -4,19 +4,22 @@
 
 # Call one of the functions below, and hand back its conditions instead of printing them.
 guarded <- function(name, arguments) {
-  warnings <- character()
-  failure <- function(kind) function(error) list(kind, as_utf8(conditionMessage(error)))
+  warnings <- codes <- character()
+  failure <- function(kind) {
+    function(error) list(kind, c(as_utf8(conditionMessage(error)), error$code %||% "r"))
+  }
   result <- keeping_seed(tryCatch(
     withCallingHandlers(
       list("value", do.call(name, arguments, quote = TRUE, envir = environment(guarded))),
       warning = function(warning) {
         warnings <<- c(warnings, as_utf8(conditionMessage(warning)))
+        codes <<- c(codes, warning$code %||% "r")
         invokeRestart("muffleWarning")
       }
     ),
     utree_input_error = failure("input"), error = failure("error")
   ))
-  c(result, list(warnings))
+  c(result, list(warnings, codes))
 }
 
 # Columns come as covariates with `values`, with NaN for missing values and codes from 0.

@@ -1,10 +1,11 @@
 """Smooth summaries of rows for figures. None shows a count, or a few patients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.arrays import Flags, Floats, Rows
 from utree_py.statistics.logistic import expit, fit_logistic, logit
 from utree_py.statistics.performance import quantile
 from utree_py.statistics.summary import MetricRows
@@ -70,8 +71,14 @@ def calibration_curve(rows: MetricRows, seen: Floats, least: int) -> Calibration
     return CalibrationCurve(*(tuple(expit(line).tolist()) for line in lines))
 
 
-def score_densities(rows: MetricRows, least: int) -> Curves | None:
-    """The smoothed distribution of the score with and without the event, each with the area 1."""
+def score_densities(
+    rows: MetricRows, event: Flags, least: int, rounded: Callable[[Floats], Floats]
+) -> Curves | None:
+    """The smoothed distribution of the score with and without the event, each with the area 1.
+
+    Smoothing can be undone. So neighbouring scores are first pooled until they hold `least` rows
+    with the outcome, and that count is `rounded`.
+    """
     from scipy.ndimage import gaussian_filter1d
 
     low, high = _span(rows.score, least)
@@ -81,10 +88,29 @@ def score_densities(rows: MetricRows, least: int) -> Curves | None:
     step = np.diff(np.unique(rows.score.clip(low, high))).max()
     width = max(3.0, 0.5 * step / (edges[1] - edges[0]))  # so that whole points make no comb
     lines = []
-    for share in (w * rows.y, w * (1 - rows.y)):
+    for share, seen in ((w * rows.y, event), (w * (1 - rows.y), ~event)):
         heights = np.histogram(rows.score, edges, weights=share)[0] / share.sum()
+        if least > 1:
+            counts = np.histogram(rows.score[seen], edges)[0]
+            if counts.sum() < 2 * least:
+                return None
+            pool = _pools(counts, least)
+            totals = np.asarray(np.bincount(pool, counts), float)
+            heights = (np.bincount(pool, heights) * rounded(totals) / totals / np.bincount(pool))[
+                pool
+            ]
         lines.append(gaussian_filter1d(heights, width).clip(0) / (edges[1] - edges[0]))
     return Curves((edges[1:] + edges[:-1]) / 2, tuple(lines))
+
+
+def _pools(counts: Rows, least: int) -> Rows:
+    """Numbers runs of bins so that each holds at least so many."""
+    pool, number, held = np.zeros(counts.size, np.intp), 0, 0
+    for k, count in enumerate(counts):
+        pool[k], held = number, held + count
+        if held >= least:
+            number, held = number + 1, 0
+    return pool.clip(max=number - 1)
 
 
 def decision_curve(

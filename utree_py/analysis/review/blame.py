@@ -160,6 +160,9 @@ class Blame:
                 oe=subject.adequacy.ratio,
                 other_oe=other.adequacy.ratio.value,
             )
+        elif found.metric == LEVEL and sizes is not None:
+            usual = total / self._size(rows)
+            figures = replace(figures, predicted=usual, observed=usual * own)
         if claim == "off":  # by the very figures that are set side by side
             excess = figures.observed - figures.other_oe * figures.predicted
             size, beyond = self._size(rows), figures.observed - figures.predicted

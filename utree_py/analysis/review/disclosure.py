@@ -1,8 +1,8 @@
-"""Which sets of patients may have their counts shown, so that no small count can be worked out.
+"""Which sets of patients may have their counts shown exactly, so that no small one follows.
 
 Published counts are linear equations in the counts of the sets' finest common parts. A small count
 is exposed when its set lies in the span of the published ones. So sets are published in order of
-importance, and one is withheld if it would complete such a span.
+importance, and one is rounded instead if it would complete such a span.
 """
 
 from collections.abc import Sequence
@@ -12,45 +12,56 @@ from numpy.typing import NDArray
 
 from utree_py.statistics.arrays import Flags
 
-SIZE, OUTCOMES, FLAGS = 1, 2, 3
-"""How much may be shown of a set: its size, that and its outcomes, or those and its flags."""
+SIZE, OUTCOMES, CASES, CONTROLS = range(4)
+"""A set's counts: its rows; its events; and the flags among its events, and among the others."""
 
 
 def disclosable(
     sets: Sequence[Flags],
+    allowed: Flags,
     families: Sequence[Sequence[int]],
     event: Flags,
     flagged: Flags | None,
-    patient: NDArray[np.integer] | None,
     least: int,
-) -> list[int]:
-    """How much may be shown of each set, from 0. Each family lists sets that divide the cohort."""
-    if least <= 1:
-        return [FLAGS] * len(sets)
-    keys = _as_keys(np.packbits(np.array(sets), axis=0).T)
-    _, first, part = np.unique(keys, return_index=True, return_inverse=True)
+) -> Flags:
+    """For each set, which kinds of count may be exact. Only those that are `allowed` can be.
+
+    Each family lists sets on the same columns, whose common parts a reader can name too.
+    """
+    exact = np.zeros((len(sets), 4), bool)
+    _, first, part = np.unique(
+        _as_keys(np.packbits(np.array(sets), axis=0).T), return_index=True, return_inverse=True
+    )
     members = np.array([rows[first] for rows in sets])
     kinds = [[np.ones_like(event)], [event, ~event]]
     if flagged is not None:
-        kinds.append([x & y for x in (event, ~event) for y in (flagged, ~flagged)])
-    allowed, depth = np.ones(len(sets), bool), np.zeros(len(sets), int)
-    if patient is not None:
-        allowed = np.array([np.unique(patient[rows]).size >= least for rows in sets])
-    for tier in kinds:
+        kinds += [[x & flagged, x & ~flagged] for x in (event, ~event)]
+    blocks = [members, *(_finest(members[list(family)]) for family in families)]
+    pieces, ends = np.vstack(blocks), np.cumsum([len(block) for block in blocks]).tolist()
+    divisions = list(map(range, ends, ends[1:]))
+    for kind, tier in enumerate(kinds):
         counts = np.column_stack([np.bincount(part, rows) for rows in tier]).astype(float)
-        totals = members @ counts
-        is_small = totals < least
-        if len(tier) == 4:  # that a set is flagged whole, or not at all, tells of no outcome
-            is_small &= np.tile(totals[:, :2] + totals[:, 2:] > 0, 2)
+        is_small = pieces @ counts < least
+        if flagged is not None and kind >= CASES:  # to be flagged whole tells of no outcome
+            is_small &= (
+                pieces @ np.column_stack([np.bincount(part, x) for x in (flagged, ~flagged)]) > 0
+            )
         has_small = is_small.any(axis=1)
-        small = _small_sets(members, has_small, families, counts, least)
-        allowed = _publish(members, allowed & ~has_small, small)
-        depth += allowed
-    return depth.tolist()
+        small = _small_sets(pieces, len(sets), has_small, divisions, counts, least)
+        before = allowed if kind == SIZE else exact[:, min(kind - 1, OUTCOMES)]
+        exact[:, kind] = _publish(members, before & ~has_small[: len(sets)], small)
+    return exact
+
+
+def _finest(members: Flags) -> Flags:
+    """The parts into which these sets, taken together, divide the cohort."""
+    _, part = np.unique(_as_keys(np.packbits(members, axis=0).T), return_inverse=True)
+    return part == np.arange(part.max() + 1)[:, None]
 
 
 def _small_sets(
     members: Flags,
+    n_sets: int,
     has_small: Flags,
     families: Sequence[Sequence[int]],
     counts: NDArray[np.floating],
@@ -58,7 +69,7 @@ def _small_sets(
 ) -> Flags:
     """Sets, differences of two, and unions of a family's small pieces, with a count to protect."""
     packed, matrix = np.packbits(members, axis=1), members.astype(float)
-    found, large = [packed[has_small]], np.flatnonzero(~has_small)
+    found, large = [packed[has_small]], np.flatnonzero(~has_small[:n_sets])
     for count in counts.T:
         held = matrix[large] * count
         apart = held.sum(axis=1)[:, None] - held @ matrix[large].T

@@ -28,6 +28,8 @@ class Figures:
     """
 
     estimates: tuple[float, float] = (math.nan, math.nan)
+    bounds: tuple[int, int] = (0, 0)
+    """Where an estimate only bounds a small count: -1 if the true one is lower, and 1 if higher."""
     difference: Estimate = Estimate()
     p_adjusted: float = math.nan
     affected: float = math.nan
@@ -36,7 +38,10 @@ class Figures:
     oe: Estimate = Estimate()
     other_oe: float = math.nan
     excess: float = math.nan
-    """These five are by the score as it was given. The last counts events less predicted."""
+    """These five are by the score as it was given. The last counts events less predicted.
+
+    For points, `predicted` is the risk that the subject's scores have among all patients.
+    """
     odds_ratio: Estimate = Estimate()
     auc: float = math.nan
     possible_auc: float = math.nan
@@ -80,3 +85,4 @@ class Finding:
     is_repeat: bool = False
     on_page_one: bool = False
     is_withheld: bool = False
+    is_rounded: bool = False

@@ -24,13 +24,14 @@ from utree_py.analysis.review.named import NamedGroups
 from utree_py.analysis.review.reference import Reference, logistic_line
 from utree_py.analysis.review.search import Search, can_search
 from utree_py.analysis.review.statements import PageOne
-from utree_py.analysis.review.suppression import GroupReport, Suppression
+from utree_py.analysis.review.suppression import GroupReport, Suppression, are_people
 from utree_py.analysis.review.whole import WholeModel, judge_whole
 from utree_py.analysis.review.zeros import scored_zero
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.errors import Notice
 from utree_py.inputs import checks
 from utree_py.inputs.group_options import ReviewOptions
+from utree_py.inputs.labels import Labels
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.metrics import HARMS
@@ -60,6 +61,11 @@ class ReviewResult:
     columns: tuple[str, ...]
     evaluated: EvaluationResult
     trees: dict[str, Fitted]
+    branches: dict[str, dict[int, Rule]]
+    """For each tree, by node: the condition that leads there, as it may be shown."""
+    has_people: bool
+    """Whether its clusters were taken for people."""
+    labels: Labels
     held_out: HeldOutSearch
     notices: tuple[Notice, ...]
 
@@ -70,6 +76,7 @@ class ReviewResult:
 
 def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     by = checks.groupings(given.groups or (), "groups")
+    labels = Labels.of_table(frame).updated(given.labels, list(frame.columns))
     prepared, named = read_groups(frame, given, by, given.covariates, is_searched=True)
     evaluated, cohort = evaluate(prepared, given, named), prepared.cohort
     codes = frozenset(x.code for x in evaluated.notices)
@@ -99,7 +106,9 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     )
     sampling, weights = cohort.sampling, cohort.values.get("weights")
     return ReviewResult(
-        options=replace(given, propensity_model=None, outcome_model=None, **_no_arrays(given)),
+        options=replace(
+            given, propensity_model=None, outcome_model=None, labels=None, **_no_arrays(given)
+        ),
         page=page.page_one(evidence),
         curve=whole.curve,
         n_clusters=None if sampling.cluster is None else sampling.n_units,
@@ -112,8 +121,13 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
         columns=tuple(dict.fromkeys([*frame.columns, *(name for names in by for name in names)])),
         evaluated=evaluated,
         trees=trees,
+        branches={name: shown.branches(x.tree) for name, x in trees.items()},
+        has_people=are_people(sampling),
+        labels=labels,
         held_out=inquiry.held_out.detached(),
-        notices=(*evaluated.notices, *dict.fromkeys(of_search)),
+        notices=tuple(
+            x.withholding(given.min_count) for x in (*evaluated.notices, *dict.fromkeys(of_search))
+        ),
     )
 
 

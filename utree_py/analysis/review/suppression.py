@@ -1,7 +1,7 @@
 """What a review may show of its groups and findings."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,33 +14,57 @@ from utree_py.analysis.estimation.groups import Group, Grouping
 from utree_py.analysis.estimation.measures import MEASURES
 from utree_py.analysis.review.adequacy import Adequacy, Status
 from utree_py.analysis.review.blame import Decided
-from utree_py.analysis.review.comparisons import Comparison
-from utree_py.analysis.review.disclosure import FLAGS, OUTCOMES, SIZE, disclosable
+from utree_py.analysis.review.comparisons import LEVEL, SLOPE, Comparison
+from utree_py.analysis.review.disclosure import OUTCOMES, disclosable
 from utree_py.analysis.review.findings import Figures, Finding
-from utree_py.cohort.notices import unit_name
+from utree_py.analysis.review.rounding import (
+    EXACT,
+    Change,
+    Counts,
+    around,
+    digits,
+    in_hundredths,
+    rounded_count,
+)
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
-from utree_py.rules.conditions import Rule
-from utree_py.statistics.arrays import Flags
+from utree_py.rules.conditions import Among, Condition, Rule
 from utree_py.statistics.estimate import Caveat, Estimate
+from utree_py.statistics.sampling import Sampling
+from utree_py.tree.nodes import Tree
+from utree_py.tree.rules import path_rule
 
 _MOST_CURVES = 12
+SITE_ROWS = 50
+"""Clusters whose median size is so large are taken for places, and others for people."""
 
 
 @dataclass(frozen=True)
 class GroupReport:
-    """A named group, or everyone. What must be withheld is absent from `values`, or None."""
+    """A named group, or everyone. What must be withheld is absent from `values`, or None.
+
+    `rounded` names those of its figures that come from rounded counts, `n` and `events` included.
+    """
 
     grouping: str
     columns: tuple[str, ...]
     name: str
     who: Rule
     n: int | None
+    events: int | None
     values: dict[str, Estimate]
+    rounded: frozenset[str]
     adequacy: Adequacy | None
     status: Status | None
     caveat: Caveat | None
     curve: CalibrationCurve | None
+
+
+def are_people(sampling: Sampling) -> bool:
+    """Whether clusters are taken for people. That goes by their size, never by a column's name."""
+    return sampling.cluster is not None and bool(
+        np.median(np.bincount(sampling.cluster)) < SITE_ROWS
+    )
 
 
 class Suppression:
@@ -53,103 +77,241 @@ class Suppression:
         named: Sequence[Grouping],
         found: Sequence[Decided],
     ) -> None:
-        self._prepared, self._given, self._found = prepared, given, found
+        self._prepared, self._least, self._found = prepared, given.min_count, found
         self._named, self._event = named, prepared.outcome.seen > 0
-        self._estimator = Estimator(prepared, given.for_metric("calibration"))
+        self._rows = Estimator(prepared, given.for_metric("calibration")).measures
         self._flagged = None
         if given.threshold is not None:
             self._flagged = prepared.scored(given.for_metric("tpr")).x > 0
+        self._named_keys = {group.key for x in named for group in x.groups}
+        self._counts = self._decide(list(self._in_order()))
 
-        groups = [(len(x.columns) > 1, group.rows) for x in named for group in x.groups]
-        groups.sort(key=lambda item: -item[1].sum())
-        sets = [
-            *(rows for is_crossed, rows in groups if not is_crossed),
-            *(rows for x, pair in found if x.on_page_one for rows in _sets(pair)),
-            *(rows for x, pair in found if x.confirmed and x.worse for rows in _sets(pair)),
-            *(rows for _, rows in groups),
-            *(rows for _, pair in found for rows in _sets(pair)),
+    def _in_order(self) -> Iterator[tuple[Group, frozenset[str]]]:
+        """Every set that has figures, with its columns, in the order of its claim to be exact."""
+        groups = [(len(x.columns) > 1, group) for x in self._named for group in x.groups]
+        groups.sort(key=lambda item: -item[1].rows.sum())
+        ordered = [group for is_crossed, group in groups if not is_crossed]
+        for is_wanted in (lambda x: x.on_page_one, lambda x: x.confirmed and x.worse):
+            ordered += (own for x, found in self._found if is_wanted(x) for own in _sets(found))
+        ordered += [group for _, group in groups]
+        ordered += (own for _, found in self._found for own in _sets(found))
+        return ((group, frozenset(group.rule.columns)) for group in ordered)
+
+    def _decide(self, ordered: Sequence[tuple[Group, frozenset[str]]]) -> dict[bytes, Counts]:
+        sets = {group.key: group.rows for group, _ in ordered}
+        place, sampling = {key: k for k, key in enumerate(sets)}, self._prepared.cohort.sampling
+        kinds = {columns for _, columns in ordered if columns}
+        families = [
+            sorted({place[group.key] for group, own in ordered if own <= columns})
+            for columns in kinds
         ]
-        distinct = {_key(rows): rows for rows in sets}
-        place = {key: k for k, key in enumerate(distinct)}
-        families = [[place[_key(group.rows)] for group in x.groups] for x in named[1:]]
-        patient = (
-            prepared.cohort.sampling.cluster if unit_name(given.cluster) == "patient" else None
-        )
-        depths = disclosable(
-            list(distinct.values()), families, self._event, self._flagged, patient, given.min_count
-        )
-        self._depth = dict(zip(distinct, depths, strict=True))
-
-    def _may(self, rows: Flags, depth: int) -> bool:
-        return self._depth[_key(rows)] >= depth
+        is_few = np.zeros(len(sets), bool)
+        if sampling.cluster is not None and are_people(sampling):
+            people = (np.count_nonzero(np.bincount(sampling.cluster[x])) for x in sets.values())
+            is_few = np.fromiter(people, int) < self._least
+        exact = np.ones((len(sets), 4), bool)
+        if self._least > 1:
+            exact = disclosable(
+                list(sets.values()), ~is_few, families, self._event, self._flagged, self._least
+            )
+        cell = 2 * self._event + (0 if self._flagged is None else self._flagged)
+        return {
+            key: Counts(
+                np.bincount(cell[rows], minlength=4).reshape(2, 2).astype(float),
+                own,
+                self._least,
+                bool(few),
+            )
+            for (key, rows), own, few in zip(sets.items(), exact, is_few, strict=True)
+        }
 
     def groups(
         self, table: Sequence[GroupEstimates], adequacy: Callable[[Group], Adequacy | None]
     ) -> tuple[GroupReport, ...]:
-        given, found = self._given, list[GroupReport]()
+        found = list[GroupReport]()
         for grouping in self._named:
             for group in grouping.groups:
-                rows, values, judged = group.rows, table[len(found)].estimates, adequacy(group)
-                if judged:  # a group has one interval, wherever it appears
-                    values = values | {"oe": judged.ratio}
-                has_outcomes, curve = self._may(rows, OUTCOMES), None
+                counts, judged, own = self._counts[group.key], adequacy(group), table[len(found)]
+                shown = counts.adequacy(judged)
+                values, rounded = _values(own.estimates, counts, shown)
                 has_room = sum(x.curve is not None for x in found) < _MOST_CURVES
-                caveat = table[len(found)].caveat
-                if (
-                    judged
-                    and has_outcomes
-                    and has_room
-                    and len(grouping.columns) < 2
-                    and not caveat
-                ):
-                    own = self._estimator.measures.take(np.flatnonzero(rows))
-                    curve = calibration_curve(
-                        own, self._prepared.outcome.seen[rows], given.min_count
-                    )
+                curve = None
+                if shown and has_room and len(grouping.columns) < 2 and not own.caveat:
+                    rows, seen = np.flatnonzero(group.rows), self._prepared.outcome.seen
+                    curve = calibration_curve(self._rows.take(rows), seen[rows], self._least)
                 found.append(
                     GroupReport(
                         grouping=grouping.name,
                         columns=grouping.columns,
                         name=group.name,
                         who=group.rule,
-                        n=int(rows.sum()) if self._may(rows, SIZE) else None,
-                        values={k: v for k, v in values.items() if self._may(rows, _depth(k))},
-                        adequacy=judged if has_outcomes else None,
+                        n=counts.size,
+                        events=counts.events,
+                        values=values,
+                        rounded=rounded,
+                        adequacy=shown,
                         status=judged.status if judged else None,
-                        caveat=caveat,
+                        caveat=own.caveat,
                         curve=curve,
                     )
                 )
         return tuple(found)
 
     def findings(self) -> tuple[Finding, ...]:
-        found, nan = [], math.nan
-        for finding, pair in self._found:
-            if not self._may(pair.sides[0].group.rows, SIZE):
-                finding = replace(finding, n=nan)
-            if not all(self._may(rows, _depth(finding.metric)) for rows in _sets(pair)):
-                finding = replace(finding, figures=Figures(), is_withheld=True)
-            found.append(finding)
-        return tuple(found)
+        return tuple(self._finding(*decided) for decided in self._found)
+
+    def _finding(self, finding: Finding, found: Comparison) -> Finding:
+        *judged, whole = (self._counts[x.key] for x in _sets(found))
+        figures = _contrast(finding, judged)
+        as_given = [
+            self._counts[side.group.key] if side.group.key in self._named_keys else own
+            for side, own in zip(found.sides, judged, strict=True)
+        ]
+        if figures is not None:
+            figures = _as_given(figures, *as_given)
+        if finding.source == "discovered":
+            finding = replace(
+                finding,
+                who=self._unnaming(finding.who),
+                comparator=self._unnaming(finding.comparator),
+            )
+        return replace(
+            finding,
+            n=math.nan if whole.size is None else whole.size,
+            figures=figures or Figures(),
+            is_withheld=figures is None,
+            is_rounded=figures is not None
+            and (figures is not finding.figures or not whole.exact[0]),
+        )
+
+    def branches(self, tree: Tree) -> dict[int, Rule]:
+        paths = tree.paths().items()
+        return {k: self._unnaming(path_rule(tree.covariates, path[-1:])) for k, path in paths}
+
+    def _unnaming(self, rule: Rule) -> Rule:
+        """A discovered rule, with no needless list, and no level that few patients have."""
+        columns = {x.covariate.name: x for x in self._prepared.cohort.covariates}
+
+        def shown(condition: Condition) -> Condition:
+            values, covariate = condition.values, condition.covariate
+            if not (covariate.kind == "unordered" and isinstance(values, Among) and values.values):
+                return condition
+            codes = columns[covariate.name].values
+            sizes = np.bincount(
+                codes[~np.isnan(codes)].astype(int), minlength=len(covariate.levels)
+            )
+            others = [k for k in range(sizes.size) if k not in values.values]
+            if len(others) == 1 and len(values.values) > 3 and sizes[others[0]] >= self._least:
+                return replace(condition, values=Among((others[0],), is_negated=True))
+            rare = frozenset(k for k in values.values if sizes[int(k)] < self._least)
+            return replace(condition, values=replace(values, unnamed=rare))
+
+        without = self._unnaming(rule.without) if rule.without else None
+        return replace(rule, conditions=tuple(map(shown, rule.conditions)), without=without)
 
     def densities(self) -> Curves | None:
-        if not self._may(self._named[0].reference.rows, OUTCOMES):
+        if self._counts[self._named[0].reference.key].risks is None:
             return None
-        return curves.score_densities(self._estimator.measures, self._given.min_count)
+        return curves.score_densities(
+            self._rows, self._event, self._least, lambda x: rounded_count(x, self._least)
+        )
 
     def decisions(self) -> Curves | None:
-        rows, least = self._estimator.measures, self._given.min_count
-        return curves.decision_curve(rows, self._event, self._flagged, least)
+        return curves.decision_curve(self._rows, self._event, self._flagged, self._least)
 
 
-def _sets(pair: Comparison) -> tuple[Flags, ...]:
-    """Those whose counts a finding's figures rest on."""
-    return *pair.rows, pair.sides[0].group.rows
+def _sets(found: Comparison) -> tuple[Group, ...]:
+    """Those whose counts a finding's figures rest on: the two as judged, and the whole subject."""
+    groups = [side.group for side in found.sides]
+    if found.judged is not None:
+        groups = [replace(x, rows=rows) for x, rows in zip(groups, found.rows, strict=True)]
+    return *groups, found.sides[0].group
 
 
-def _depth(metric: str) -> int:
-    return FLAGS if MEASURES[metric].uses_flag else OUTCOMES
+def _values(
+    estimates: dict[str, Estimate], counts: Counts, adequacy: Adequacy | None
+) -> tuple[dict[str, Estimate], frozenset[str]]:
+    """A group's measures that may be shown, and the names of the rounded ones."""
+    values, rounded = {}, {"n"} if not counts.exact[0] else set()
+    for name, found in estimates.items():
+        change = counts.rate(name) if MEASURES[name].uses_flag else counts.risks
+        if change is None:
+            continue
+        if name == LEVEL and adequacy:  # a group has one interval, wherever it appears
+            values[name] = adequacy.ratio
+        elif change.is_exact or MEASURES[name].uses_flag or name == "observed":
+            values[name] = change.estimate(found)
+        else:
+            values[name] = in_hundredths(found, MEASURES[name].digits or 3)
+        if not change.is_exact and (MEASURES[name].uses_flag or name in (LEVEL, "observed")):
+            rounded.add(name)
+    return values, frozenset(rounded | ({"events"} if not counts.exact[OUTCOMES] else set()))
 
 
-def _key(rows: Flags) -> bytes:
-    return np.packbits(rows).tobytes()
+def _contrast(finding: Finding, sides: Sequence[Counts]) -> Figures | None:
+    """None if it must be withheld."""
+    figures, is_gap = finding.figures, finding.kind == "threshold"
+    first, second = (x.rate(finding.metric, may_bound=True) if is_gap else x.risks for x in sides)
+    if first is None or second is None:
+        return None
+    if first.is_exact and second.is_exact:
+        return figures
+    if finding.metric == SLOPE:
+        own, other = (round(x, 2) for x in figures.estimates)
+        difference = in_hundredths(figures.difference)
+    else:
+        own, other = first.value(figures.estimates[0]), second.value(figures.estimates[1])
+        slack = first.room(figures.estimates[0]) + second.room(figures.estimates[1])
+        difference = around(figures.difference, digits(own - other), slack, 0)
+    sign = 1 if finding.is_higher else -1
+    if first.bound == -sign or second.bound == sign:  # such a bound says nothing of the gap
+        return None
+    if (finding.confirmed or first.bound or second.bound) and sign * difference.value <= 0:
+        return None
+    scale = difference.value / figures.difference.value if figures.difference.value else 1
+    odds = figures.odds_ratio
+    return replace(
+        figures,
+        estimates=(own, other),
+        bounds=(first.bound, second.bound),
+        difference=difference,
+        p_adjusted=_coarse_p(figures.p_adjusted),
+        affected=digits(figures.affected * (abs(scale) if math.isfinite(scale) else 1), 2),
+        odds_ratio=Change(
+            first.factor / second.factor, 0, first.slack + second.slack, is_relative=True
+        ).estimate(odds, null=1),
+        auc=round(figures.auc, 2),
+        possible_auc=round(figures.possible_auc, 2),
+        left=in_hundredths(figures.left),
+    )
+
+
+def _coarse_p(p: float) -> float:
+    """Rounded up to one digit, and to no less than 0.001."""
+    if math.isnan(p):
+        return p
+    unit = 10.0 ** math.floor(math.log10(max(p, 0.001)))
+    return digits(max(1, math.ceil(p / unit - 1e-9)) * unit)
+
+
+def _as_given(figures: Figures, own: Counts, other: Counts) -> Figures:
+    """Both sides' risks, which a gap at the threshold may have to go without."""
+    first, second = own.risks, other.risks
+    if first == second == EXACT:
+        return figures
+    figures = replace(figures, other_oe=second.value(figures.other_oe) if second else math.nan)
+    if first is None:
+        return replace(
+            figures, predicted=math.nan, observed=math.nan, oe=Estimate(), excess=math.nan
+        )
+    if first.is_exact:
+        return figures
+    predicted, observed = digits(figures.predicted), first.value(figures.observed)
+    gap = figures.observed - figures.predicted
+    return replace(
+        figures,
+        predicted=predicted,
+        observed=observed,
+        oe=first.estimate(figures.oe, null=1),
+        excess=digits(figures.excess * (observed - predicted) / gap, 2) if gap else 0,
+    )

@@ -22,6 +22,7 @@ _FLAGS = (
     "worse",
     "recalibrated",
     "withheld",
+    "rounded",
     "possibly_later",
     "fault",
     "on_page_one",
@@ -64,6 +65,7 @@ def findings_table(review: ReviewResult) -> pd.DataFrame:
         "oe": lambda x: x.figures.oe.value,
         "oe_lower": lambda x: x.figures.oe.lower,
         "oe_upper": lambda x: x.figures.oe.upper,
+        "rounded": lambda x: x.is_rounded,
         "pattern": lambda x: x.pattern.kind if x.pattern else "",
     }
     rows = [[cell(x) for cell in columns.values()] for x in review.findings]
@@ -80,12 +82,17 @@ def adequacy_table(review: ReviewResult) -> pd.DataFrame:
             (
                 *(group.grouping, group.name, group.n, ratio.value, ratio.lower, ratio.upper),
                 *(group.status, found.needed if found else math.nan, caveats.reason(group.caveat)),
-                *(slope.value, slope.lower, slope.upper),
+                *(
+                    slope.value,
+                    slope.lower,
+                    slope.upper,
+                    bool(group.n and {"n", "oe"} & group.rounded),
+                ),
             )
         )
     columns = [
         *("variable", "group", "n", "oe", "lower", "upper", "status", "events_needed", "note"),
-        *("slope", "slope_lower", "slope_upper"),
+        *("slope", "slope_lower", "slope_upper", "rounded"),
     ]
     return pd.DataFrame(rows, columns=columns).astype({"n": "Int64"})
 

@@ -1,4 +1,4 @@
-"""Turn coded columns with value labels into factors."""
+"""A file's labels: those of values make factors, and those of columns are kept for reports."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -10,10 +10,20 @@ from utree_py.datafiles.columns.missing import without_codes
 from utree_py.datafiles.columns.names import clean_text
 from utree_py.datafiles.options import ReaderOptions, spelled
 from utree_py.errors import listing, warn
+from utree_py.inputs.labels import COLUMN_LABELS
 
 
 def _shown(code: object) -> str:
     return str(int(code)) if isinstance(code, float) and code.is_integer() else str(code)
+
+
+def with_labels(frame: pd.DataFrame, labels: Mapping[str, str | None]) -> pd.DataFrame:
+    own = {
+        name: clean_text(text) for name, text in labels.items() if text and name in frame.columns
+    }
+    if own := {name: text for name, text in own.items() if text and text != name}:
+        frame.attrs[COLUMN_LABELS] = own
+    return frame
 
 
 def labelled(

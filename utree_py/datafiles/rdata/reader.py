@@ -18,7 +18,7 @@ from utree_py.datafiles.columns.epochs import DAY, SECOND, as_durations, as_mome
 from utree_py.datafiles.columns.missing import without_codes
 from utree_py.datafiles.columns.names import assemble
 from utree_py.datafiles.columns.padding import unpadded
-from utree_py.datafiles.columns.value_labels import labelled
+from utree_py.datafiles.columns.value_labels import labelled, with_labels
 from utree_py.datafiles.options import ReaderOptions, spelled
 from utree_py.datafiles.rdata import times
 from utree_py.datafiles.rdata.parser import Node, Text, parse
@@ -124,7 +124,9 @@ class _Reader:
             pairs.insert(0, ("", pd.Series(labels)))
         if len({len(column) for _, column in pairs}) > 1:
             raise ValueError("its columns differ in length")
-        return assemble([name for name, _ in pairs], [column for _, column in pairs])
+        frame = assemble([name for name, _ in pairs], [column for _, column in pairs])
+        headings = (next(iter(self.strings(column, "label")), None) for column in node.value)
+        return with_labels(frame, dict(zip(self.strings(node, "names"), headings, strict=False)))
 
     def dimensions(self, node: Node) -> list[int]:
         """The rows of a vector, and the further dimensions of a matrix or an array."""

@@ -14,6 +14,7 @@ from typing import Any
 
 _METADATA = (
     "column_names",
+    "column_names_to_labels",
     "number_rows",
     "original_variable_types",
     "value_labels",

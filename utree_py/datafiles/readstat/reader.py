@@ -11,7 +11,7 @@ import pandas as pd
 from utree_py import limits
 from utree_py.datafiles.columns.names import assemble
 from utree_py.datafiles.columns.padding import unpadded
-from utree_py.datafiles.columns.value_labels import labelled
+from utree_py.datafiles.columns.value_labels import labelled, with_labels
 from utree_py.datafiles.options import ReaderOptions, spelled
 from utree_py.datafiles.readstat.process import read_apart
 from utree_py.datafiles.readstat.times import timed
@@ -69,7 +69,8 @@ def read_statistical(data: bytes, kind: str, path: str, options: ReaderOptions) 
         ]
         if any(meta["number_rows"] not in (None, len(column)) for column in columns):
             raise ValueError(f"it should have {meta['number_rows']:,} rows")
-        return assemble([_own_name(name, values) for name in values], columns)
+        frame = assemble([_own_name(name, values) for name in values], columns)
+        return with_labels(frame, meta["column_names_to_labels"] or {})
 
 
 def _own_name(name: str, names: Container[str]) -> str:

@@ -155,6 +155,14 @@ def as_svg(drawing: Axes | Figure) -> bytes:
     return buffer.getvalue()
 
 
+def as_png(figure: Figure) -> io.BytesIO:
+    buffer = io.BytesIO()
+    with _style():
+        _save(figure, buffer, "png")
+    buffer.seek(0)
+    return buffer
+
+
 def key(label: str, colour: str, marker: str = "", line: Any = "", **more: Any) -> Line2D:
     """An entry of a legend."""
     text = lettering.wrap(label, PAGE_WIDTH - 130, SMALL, lines=2)

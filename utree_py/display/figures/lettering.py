@@ -79,6 +79,7 @@ def wrap(text: str, room: float, size: float = SIZE, *, lines: int = 99, bold: b
         return len(part)
 
     rest = printable(text.replace("\n", " ")).strip()
+    rest = re.sub("[\u2068\u2069]", "\u200e", rest)  # the font has this mark, and no isolates
     done: list[str] = []
     while (count := fitting(rest)) < len(rest):
         if len(done) == lines - 1:

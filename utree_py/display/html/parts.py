@@ -48,6 +48,7 @@ class Picture:
     address: str
     description: str
     is_wide: bool
+    figure: "Figure"
 
 
 def picture(drawing: "Axes | Figure", description: str) -> Picture:
@@ -56,7 +57,9 @@ def picture(drawing: "Axes | Figure", description: str) -> Picture:
     encoded = base64.b64encode(as_svg(drawing)).decode("ascii")
     wide, high = drawing.figure.figure.get_size_inches()
     is_wide = wide > _WIDEST_UPRIGHT_INCHES and wide > 1.15 * high
-    return Picture(f"data:image/svg+xml;base64,{encoded}", description, is_wide)
+    return Picture(
+        f"data:image/svg+xml;base64,{encoded}", description, is_wide, drawing.figure.figure
+    )
 
 
 @cache

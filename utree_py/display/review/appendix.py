@@ -1,9 +1,13 @@
 """A review's limits, methods, notices and settings."""
 
+from dataclasses import replace
+
 from utree_py._version import __version__
 from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.suppression import SITE_ROWS
 from utree_py.display.html.parts import Facts
 from utree_py.display.report.record import baseline_limit, sampling_limits
+from utree_py.display.review.vocabulary import Vocabulary, has_long_list
 from utree_py.inputs.group_options import ReviewOptions
 
 
@@ -19,10 +23,18 @@ def limits(review: ReviewResult) -> list[str]:
         "A characteristic marks a group; it need not be the cause. Only those under Settings were "
         "examined, and a group that is not mentioned is not thereby shown to be well served.",
     ]
-    if review.options.min_count > 1:
+    if (least := review.options.min_count) > 1:
         found.append(
-            f"Figures that rest on fewer than {review.options.min_count} patients, events or "
-            "non-events are withheld, as are others from which they could be worked out."
+            f"A count of fewer than {least} patients, events or non-events is withheld or given as "
+            "a bound. Figures from which one could be worked out are rounded, and marked so."
+        )
+    if least > 1 and review.options.cluster is not None:
+        found.append(
+            f"Each value of {review.options.cluster!r} was taken for a person, and groups of fewer "
+            f"than {least} are withheld."
+            if review.has_people
+            else f"Most values of {review.options.cluster!r} have {SITE_ROWS} rows or more, so "
+            "they were taken for places. If they are people, small groups of them are not withheld."
         )
     return found
 
@@ -76,7 +88,14 @@ def methods(review: ReviewResult) -> list[str]:
 
 
 def notices(review: ReviewResult) -> list[str]:
-    return [notice.withholding(review.options.min_count).text for notice in review.notices]
+    return [notice.text for notice in review.notices]
+
+
+def long_lists(review: ReviewResult, vocabulary: Vocabulary) -> list[str]:
+    """In full, the rules whose values page one only counts."""
+    rules = (rule for x in review.findings if x.on_page_one for rule in (x.who, x.comparator))
+    long = (replace(rule, is_complement=False) for rule in rules if has_long_list(rule))
+    return [vocabulary.short(rule, None) for rule in dict.fromkeys(long)]
 
 
 def settings(review: ReviewResult) -> Facts:

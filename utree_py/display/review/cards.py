@@ -31,8 +31,9 @@ _MEANWHILE = (
     "Until then, check that a high score alone does not lead to treatment.",
     "Until then, do not take a low score as reassurance.",
 )
+BOUNDS = {-1: "under ", 0: "", 1: "over "}
 _VERBS = ("over-predicts", "under-predicts")
-_OTHERS = {"adequate": ", which is adequate", "off": ", where it is off too"}
+_OTHERS = {"adequate": ", which is adequate", "off": ", which is off too"}
 _PATTERNS = {
     "trend": "The model's error changes steadily with {}",
     "levels": "The model's error differs from one {} to another",
@@ -133,7 +134,7 @@ def _off(finding: Finding, other: str) -> str:
     if not (ratio := finding.figures.other_oe) < _GROSS:
         return _as_given(finding)
     verdict = _OTHERS.get(finding.other_status or "", "")
-    return f"{_as_given(finding)} There are {hundreds(ratio)} per 100 for {other}{verdict}."
+    return f"{_as_given(finding)} For {other}, there are {hundreds(ratio)} per 100{verdict}."
 
 
 def _relative(finding: Finding, other: str) -> str:
@@ -165,13 +166,13 @@ def _too_alike(finding: Finding, other: str) -> str:
 
 def _gap(finding: Finding, other: str) -> str:
     figures, sign = finding.figures, 1 if finding.is_higher else -1
-    own, others = (percent(METRICS[finding.metric].harmed(x)) for x in figures.estimates)
+    own, others = (harmed(finding, side) for side in (0, 1))
     gap, left = figures.difference.rescaled(sign), figures.left.rescaled(sign)
     text = (
         f"Here {own} {HARMS[finding.metric].share}, against {others} for {other}: a gap of "
-        f"{_points(gap.value)} points"
+        f"{'at least ' * any(figures.bounds)}{_points(gap.value)} points"
     )
-    if gap.has_interval:
+    if gap.has_interval and not any(figures.bounds):
         text += f" (95% interval {_points(gap.lower)} to {_points(gap.upper)})"
     text += f".{_cause(finding)}"
     if finding.by_threshold:
@@ -180,6 +181,13 @@ def _gap(finding: Finding, other: str) -> str:
     elif finding.by_score and left.upper < gap.value / 2:
         text += " Correcting the score would close most or all of it."
     return text
+
+
+def harmed(finding: Finding, side: int) -> str:
+    """The share of one side's cases that are missed, or of its others that are flagged."""
+    metric, figures = METRICS[finding.metric], finding.figures
+    bound = BOUNDS[-metric.better * figures.bounds[side]]
+    return bound + percent(metric.harmed(figures.estimates[side]))
 
 
 def _cause(finding: Finding) -> str:
@@ -219,7 +227,9 @@ def _size(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str
         return "A search found this."
     if math.isnan(finding.n):
         return origin
-    size = f"The group has {finding.n:,.0f} {vocabulary.noun}"
+    if finding.is_rounded:
+        origin += " Its figures are rounded, to protect small counts."
+    size = f"The group has {'about ' * finding.is_rounded}{finding.n:,.0f} {vocabulary.noun}"
     size += " in the sample" * bool(review.weighting)
     figures, is_off = finding.figures, finding.claim == "off"
     if math.isfinite(affected := abs(figures.excess) if is_off else figures.affected):

@@ -23,7 +23,7 @@ _STATUS = {
     "undecided": ("Cannot tell", MUTED, "s"),
 }
 _PANEL = 245.0
-_HIDDEN = Target(hidden=True)
+HIDDEN = Target(hidden=True)
 _MOST_ROWS = 28  # of one forest plot, so that it fits on a page
 
 
@@ -33,12 +33,13 @@ def forest_title(metric: str) -> str:
 
 def forests(review: ReviewResult, vocabulary: Vocabulary, metric: str) -> list[Axes]:
     every = range(len(review.groups))
-    return [
-        _forest(review, vocabulary, metric, every[k : k + _MOST_ROWS]) for k in every[::_MOST_ROWS]
-    ]
+    pages = (every[k : k + _MOST_ROWS] for k in every[::_MOST_ROWS])
+    return [forest(review, vocabulary, metric, HIDDEN, chosen) for chosen in pages]
 
 
-def _forest(review: ReviewResult, vocabulary: Vocabulary, metric: str, chosen: range) -> Axes:
+def forest(
+    review: ReviewResult, vocabulary: Vocabulary, metric: str, target: Target, chosen: range
+) -> Axes:
     groups, is_ratio = [review.groups[k] for k in chosen], metric == "oe"
     found = [x.values.get(metric) for x in groups]
     rows = [
@@ -56,7 +57,7 @@ def _forest(review: ReviewResult, vocabulary: Vocabulary, metric: str, chosen: r
         note = "The band is the accepted range. Intervals allow for the number of groups."
     high = total_height(rows)
     size = (400, high + AXIS_HEIGHT - 10)
-    with canvas.sheet(_HIDDEN, size, forest_title(metric), note, legend=legend * is_ratio) as (ax,):
+    with canvas.sheet(target, size, forest_title(metric), note, legend=legend * is_ratio) as (ax,):
         reach = [0.5, 2.0]
         for group, own, y in zip(groups, found, label_rows(ax, rows, high, 1), strict=True):
             if own is None:
@@ -85,22 +86,25 @@ def _forest(review: ReviewResult, vocabulary: Vocabulary, metric: str, chosen: r
     return ax
 
 
-def calibration(curve: CalibrationCurve, name: str, beside: Collection[CalibrationCurve]) -> Axes:
+def calibration(
+    curve: CalibrationCurve,
+    name: str,
+    beside: Collection[CalibrationCurve],
+    target: Target = HIDDEN,
+) -> Axes:
     """On the scale of the curves that stand `beside` it."""
-    with canvas.sheet(_HIDDEN, (_PANEL * 0.8, 150), name) as (ax,):
+    with canvas.sheet(target, (_PANEL * 0.8, 150), name) as (ax,):
         draw_curve(ax, curve, {"color": INK})
         frame(ax, beside, 4)
         _axes(ax, "Predicted risk", "Observed risk")
     return ax
 
 
-def densities(curve: Curves, is_risk: bool) -> Axes:
+def densities(curve: Curves, is_risk: bool, target: Target = HIDDEN) -> Axes:
     styles = {"With the event": (INK, "-"), "Without": (MUTED, "--")}
     legend = [canvas.key(name, colour, line=line) for name, (colour, line) in styles.items()]
     note = "Smoothed, and without the extremes."
-    with canvas.sheet(_HIDDEN, (_PANEL, 150), "How scores are spread", note, legend=legend) as (
-        ax,
-    ):
+    with canvas.sheet(target, (_PANEL, 150), "How scores are spread", note, legend=legend) as (ax,):
         for heights, (colour, line) in zip(curve.lines, styles.values(), strict=True):
             ax.plot(curve.x, heights, color=colour, linestyle=line, linewidth=1.4)
         _axes(ax, "Predicted risk" if is_risk else "Score", "How common")
@@ -110,11 +114,11 @@ def densities(curve: Curves, is_risk: bool) -> Axes:
     return ax
 
 
-def decisions(curve: Curves) -> Axes:
+def decisions(curve: Curves, target: Target = HIDDEN) -> Axes:
     styles = {"Flagged": (INK, "-"), "All": (MUTED, "--"), "None": (GREY, ":")}
     legend = [canvas.key(name, colour, line=line) for name, (colour, line) in styles.items()]
     note = "Whom to act for. Higher is better."
-    with canvas.sheet(_HIDDEN, (_PANEL, 150), "Decision curve", note, legend=legend) as (ax,):
+    with canvas.sheet(target, (_PANEL, 150), "Decision curve", note, legend=legend) as (ax,):
         for values, (colour, line) in zip(
             (*curve.lines, 0 * curve.x), styles.values(), strict=True
         ):

@@ -1,41 +1,24 @@
-"""A review as one HTML file, and as plain text."""
+"""A review as plain text, and the contents of its report in any format."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
-from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.pipeline import ReviewResult
 from utree_py.display import text
-from utree_py.display.html.parts import Picture, picture, render
+from utree_py.display.html.parts import Facts, Picture, Table, picture, render
 from utree_py.display.review import appendix, listings, summary
-from utree_py.display.review.vocabulary import Vocabulary
+from utree_py.display.review.vocabulary import Vocabulary, vocabulary_of
 from utree_py.display.wording import baseline_text
 from utree_py.statistics.metrics import HARMS
-from utree_py.tree.nodes import Node
-from utree_py.tree.rules import path_rule
 
-
-@dataclass(frozen=True)
-class Branch:
-    """One side of a split, with its value if a finding gives one."""
-
-    condition: str
-    value: str
-    is_worse: bool
-    verdict: str
-    branches: list["Branch"]
-
-
-def vocabulary_of(review: ReviewResult, labels: Mapping[str, str] | None = None) -> Vocabulary:
-    options = review.options
-    usual = {options.score: "predicted risk"} if review.status else {}
-    may_be_counts = any(notice.code == "weights_like_counts" for notice in review.notices)
-    noun = "records" if options.cluster or may_be_counts else "patients"
-    return Vocabulary(noun, {**usual, **(labels or {})})
+_CURVES_NOTE = (
+    "Calibration, smoothed, with 95% bands. On the dashed line the predictions are right; above it "
+    "they are too low. Groups with few events have no curve."
+)
 
 
 def review_text(review: ReviewResult) -> str:
-    page = summary.first_page(review, vocabulary_of(review))
+    vocabulary = vocabulary_of(review)
+    page = summary.first_page(review, vocabulary)
     step = [f"Next step: {page.next_step}"] if page.next_step else []
     blocks = [[text.wrap(line) for line in (page.headline, " ".join(page.whole), *step)]]
     for k, card in enumerate(page.cards, 1):
@@ -47,84 +30,119 @@ def review_text(review: ReviewResult) -> str:
     return text.join_blocks([*blocks, text.note_lines(notes)])
 
 
-def review_html(
+@dataclass(frozen=True)
+class Contents:
+    """Everything in a report, in its order. `trees_note` is empty if nothing was searched."""
+
+    title: str
+    facts: Facts
+    page: summary.FirstPage
+    glance: Picture
+    tolerance: str
+    baseline: str
+    forests: list[Picture]
+    group_tables: list[Table]
+    curves_note: str
+    curves: list[Picture]
+    others: list[Picture]
+    finding_tables: list[Table]
+    trees_note: str
+    trees: list[Picture]
+    limits: list[str]
+    methods: list[str]
+    long_lists: list[str]
+    notices: list[str]
+    settings: Facts
+
+
+def contents_of(
     review: ReviewResult,
     title: str | None,
     model: str | None,
     cohort: str | None,
     vocabulary: Vocabulary,
-) -> str:
-    options = review.options
-    forests, curves, others = _pictures(review, vocabulary)
-    return render(
-        "review.html",
-        title=title or f"Review of {model or options.score}",
+) -> Contents:
+    from utree_py.display.review import charts, glance, tree_chart
+
+    model = model or review.options.score
+    split = [name for name, fitted in review.trees.items() if len(fitted.tree.nodes) > 1]
+    return Contents(
+        title=title or f"Review of {model}",
         facts=[
-            ("Model", model or options.score),
-            ("Predicts", vocabulary.label(options.outcome)),
+            ("Model", model),
+            ("Predicts", vocabulary.outcome),
             *([("Cohort", cohort)] if cohort else []),
         ],
         page=summary.first_page(review, vocabulary),
-        baseline=baseline_text([vocabulary.label(name) for name in review.evaluated.baseline], 12),
+        glance=picture(
+            glance.draw_glance(review, vocabulary, charts.HIDDEN),
+            f"{glance.TITLE}. "
+            + "; ".join(f"{x.name}: {x.remark}" for x in glance.lines_of(review, vocabulary)),
+        ),
         tolerance=summary.tolerance_text(review),
+        baseline=baseline_text([vocabulary.label(x) for x in review.evaluated.baseline], 12) or "",
+        forests=[
+            picture(ax, f"{charts.forest_title(name)} in each named group, with intervals")
+            for name in ("oe", *HARMS)
+            if name in review.groups[0].values
+            for ax in charts.forests(review, vocabulary, name)
+        ],
         group_tables=listings.group_tables(review, vocabulary),
-        forests=forests,
-        curves=curves,
-        others=others,
+        curves_note=_CURVES_NOTE,
+        curves=_curves(review, vocabulary),
+        others=_others(review),
         finding_tables=list(listings.confirmed_tables(review, vocabulary)),
-        trees=[_tree(review, vocabulary, metric) for metric in review.trees],
-        is_held_out=bool(options.holdout),
+        trees_note=_trees_note(review, bool(split)),
+        trees=[
+            picture(
+                tree_chart.draw_tree(review, vocabulary, name, charts.HIDDEN),
+                f"The search's tree: {tree_chart.title_of(review, name)}",
+            )
+            for name in split
+        ],
         limits=appendix.limits(review),
         methods=appendix.methods(review),
+        long_lists=appendix.long_lists(review, vocabulary),
         notices=appendix.notices(review),
         settings=appendix.settings(review),
     )
 
 
-def _pictures(review: ReviewResult, vocabulary: Vocabulary) -> tuple[list[Picture], ...]:
+def review_html(contents: Contents) -> str:
+    return render("review.html", **vars(contents))
+
+
+def _trees_note(review: ReviewResult, has_split: bool) -> str:
+    if not has_split:
+        return "The search found no groups that differ." * bool(review.trees)
+    source = "are from rows that were kept out of" if review.options.holdout else "allow for"
+    return (
+        "Each pair of branches divides the group to its left. A value stands where two groups are "
+        f"confirmed to differ. The values {source} the search."
+    )
+
+
+def _curves(review: ReviewResult, vocabulary: Vocabulary) -> list[Picture]:
     from utree_py.display.review import charts
 
-    metrics = [name for name in ("oe", *HARMS) if name in review.groups[0].values]
-    forests = [
-        picture(ax, f"{charts.forest_title(name)} in each named group, with intervals")
-        for name in metrics
-        for ax in charts.forests(review, vocabulary, name)
-    ]
     drawn = {
         vocabulary.short(group.who) if k else "Everyone": group.curve
         for k, group in enumerate(review.groups)
         if group.curve
     }
-    curves = [
+    return [
         picture(charts.calibration(curve, name, drawn.values()), f"Calibration curve: {name}")
         for name, curve in drawn.items()
     ]
-    others = []
+
+
+def _others(review: ReviewResult) -> list[Picture]:
+    from utree_py.display.review import charts
+
+    found = []
     if review.densities:
         drawing = charts.densities(review.densities, review.status is not None)
-        others.append(picture(drawing, "The distribution of the score, by outcome"))
+        found.append(picture(drawing, "The distribution of the score, by outcome"))
     if review.decisions:
-        others.append(picture(charts.decisions(review.decisions), "The decision curve"))
-    return forests, curves, others
-
-
-def _tree(review: ReviewResult, vocabulary: Vocabulary, metric: str) -> tuple[str, list[Branch]]:
-    tree, name = review.trees[metric].tree, metric if metric in HARMS else "oe"
-    paths, found = tree.paths(), dict[int, tuple[Finding, int]]()
-    for finding in review.findings:
-        if finding.metric == name and not finding.pattern:
-            found |= {node: (finding, side) for side, node in enumerate(finding.nodes) if node}
-
-    def branch(node: Node) -> Branch:
-        condition = vocabulary.short(path_rule(tree.covariates, paths[node.id][-1:]))
-        below = [branch(tree.node(child)) for child in node.children]
-        if node.id not in found:
-            return Branch(condition, "", False, "", below)
-        finding, side = found[node.id]
-        verdict = (
-            f"confirmed: {listings.verdict_of(finding)}" if finding.confirmed else "not confirmed"
-        )
-        value = listings.estimate_cell(finding, side) * finding.confirmed
-        return Branch(condition, value, not side and finding.fault, "" if side else verdict, below)
-
-    return listings.caption(review, name), [branch(tree.node(k)) for k in tree.nodes[0].children]
+        found.append(picture(charts.decisions(review.decisions), "The decision curve"))
+    return found

@@ -11,12 +11,13 @@ from utree_py.analysis.review.pipeline import ReviewResult
 from utree_py.analysis.review.suppression import GroupReport
 from utree_py.display import numbers
 from utree_py.display.html.parts import Facts, Table
-from utree_py.display.review.cards import heading
+from utree_py.display.review.cards import BOUNDS, heading
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital
 from utree_py.rules.text import EVERYONE_ELSE
 from utree_py.statistics.metrics import HARMS
 
+ROUNDED = "≈"
 _BRACKETS = "In brackets are 95% intervals."
 _STATUS = {"off": "off", "adequate": "adequate", "undecided": "cannot tell"}
 
@@ -30,14 +31,13 @@ def group_tables(review: ReviewResult, vocabulary: Vocabulary) -> list[Table]:
         rows = [
             [
                 ("Group", vocabulary.short(group.who) if k else "Everyone"),
-                *[(capital(vocabulary.noun), "withheld" if group.n is None else f"{group.n:,}")]
-                * ("observed" in metrics),
-                *((capital(MEASURES[name].label), _cell(group, name)) for name in metrics),
-                *[("Risks are", _verdict(group))] * judged,
+                *[(capital(vocabulary.noun), count_cell(group, "n"))] * ("observed" in metrics),
+                *((capital(MEASURES[name].label), cell(group, name)) for name in metrics),
+                *[("Risks are", verdict(group))] * judged,
             ]
             for k, group in enumerate(review.groups)
         ]
-        note = _BRACKETS + verdicts * judged
+        note = _BRACKETS + verdicts * judged + rounding_note(review)
         return Table.of(caption, rows if metrics else [], (0, -1) if judged else (0,), note)
 
     verdicts = (
@@ -47,17 +47,25 @@ def group_tables(review: ReviewResult, vocabulary: Vocabulary) -> list[Table]:
     return [table(topic) for topic in get_args(Topic)]
 
 
-def _cell(group: GroupReport, metric: str) -> str:
+def cell(group: GroupReport, metric: str, space: str = "\n") -> str:
     if (found := group.values.get(metric)) is None:
         return "withheld"
-    return (
-        numbers.number(metric, found.value)
-        if metric == "expected"
-        else numbers.with_interval(metric, found, "\n")
-    )
+    if metric == "expected":
+        return numbers.number(metric, found.value)
+    return ROUNDED * (metric in group.rounded) + numbers.with_interval(metric, found, space)
 
 
-def _verdict(group: GroupReport) -> str:
+def count_cell(group: GroupReport, name: str) -> str:
+    count = getattr(group, name)
+    return "withheld" if count is None else f"{ROUNDED * (name in group.rounded)}{count:,}"
+
+
+def rounding_note(review: ReviewResult) -> str:
+    note = f" {ROUNDED} marks a figure from counts that were rounded to protect a small one."
+    return note * any(group.rounded and group.n for group in review.groups)
+
+
+def verdict(group: GroupReport) -> str:
     text = _STATUS[group.status or "undecided"]
     if group.adequacy and group.adequacy.spread == "off":
         text += f"; too {'spread out' if group.adequacy.slope.value < 1 else 'alike'}"
@@ -99,7 +107,8 @@ def _confirmed(x: Finding, vocabulary: Vocabulary) -> Facts:
 def estimate_cell(finding: Finding, side: int) -> str:
     if finding.is_withheld or finding.pattern:
         return "withheld" if finding.is_withheld else ""
-    return numbers.number(finding.metric, finding.figures.estimates[side])
+    mark = BOUNDS[finding.figures.bounds[side]] or ROUNDED * finding.is_rounded
+    return mark + numbers.number(finding.metric, finding.figures.estimates[side])
 
 
 def verdict_of(finding: Finding) -> str:
@@ -109,5 +118,5 @@ def verdict_of(finding: Finding) -> str:
             if finding.status == "adequate" and finding.kind != "threshold"
             else "not worse served"
         )
-    verdict = "the score's fault" if finding.fault else "worse served"
-    return verdict + ", and echoes another finding" * finding.is_repeat
+    blame = "the score's fault" if finding.fault else "worse served"
+    return blame + ", and echoes another finding" * finding.is_repeat

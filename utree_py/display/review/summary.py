@@ -30,7 +30,7 @@ from utree_py.display.wording import capital, percent, series
 from utree_py.errors import counted
 
 _MOST_CARDS, _MOST_NAMES = 4, 6
-_LINE, _LINES = 88, 42  # what an A4 page holds, in characters and lines, beside its headings
+_LINE, _LINES = 110, 33  # what an A4 page holds beside its headings and its figure
 _NO_GROUP = "no group is confirmed to be scored worse than others."
 HEADLINES: dict[Verdict, tuple[str, str]] = {
     "check_data": ("The data need checking before the model can be judged.", "caution"),
@@ -192,9 +192,7 @@ def _overall_risk(found: OverallRisk, review: ReviewResult, vocabulary: Vocabula
         size += f" of {counted(review.n_clusters, unit_name(review.options.cluster))}"
     if review.weighting:
         size += f" (effectively {review.weighting[0]:,.0f} after weighting)"
-    meaning = review.evaluated.outcome.meaning
-    observed = f"the {f'estimated {meaning}' if meaning else 'observed risk'}"
-    text = f"Among {size}, {observed} is {percent(found.observed)}"
+    text = f"Among {size}, the {vocabulary.risk} is {percent(found.observed)}"
     if math.isnan(found.predicted):
         return (
             f"{text}. The scores are not probabilities, so they are judged on whether they mean "

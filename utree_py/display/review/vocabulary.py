@@ -1,36 +1,38 @@
-"""Groups as a committee would say them."""
+"""Groups and the outcome, as a committee would say them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
-from utree_py.display.wording import series
-from utree_py.rules.conditions import Rule
-from utree_py.rules.english import clause
-from utree_py.rules.text import EVERYONE_ELSE, TYPESET, rule_text
+from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.inputs.covariates import Covariate
+from utree_py.inputs.labels import Labels
+from utree_py.rules.conditions import Among, Rule
+from utree_py.rules.english import MOST_LEVELS, described, name_of
+from utree_py.rules.text import EVERYONE_ELSE, TYPESET, isolated, rule_text
 
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """`labels` replace the names of columns, and `noun` is what a count of rows counts."""
+    """`noun` is what a count of rows counts. `outcome` says what is predicted, and `risk` what
+    was observed.
+    """
 
-    noun: str = "patients"
-    labels: Mapping[str, str] = field(default_factory=dict)
+    noun: str
+    labels: Labels
+    outcome: str
+    risk: str
 
     def label(self, column: str) -> str:
-        return self.labels.get(column, column)
+        return name_of(column, self.labels)
 
     def who(self, rule: Rule) -> str:
         if rule.is_complement:
             return f"all but the {self.who(rule.complement)}"
         if rule.title:
-            return f"patients in “{rule.title}”"
+            return f"patients in “{isolated(rule.title)}”"
         if not rule.conditions:
             return "all patients"
-        apart = f", except those whose {self._clauses(rule.without)}" if rule.without else ""
-        return f"patients whose {self._clauses(rule)}{apart}"
-
-    def _clauses(self, rule: Rule) -> str:
-        return series([clause(x, self.label(x.covariate.name)) for x in rule.conditions])
+        apart = f", except {described(rule.without, self.labels, 'those')}" if rule.without else ""
+        return described(rule, self.labels) + apart
 
     def comparator(self, rule: Rule, other: Rule) -> str:
         if other == rule.complement and other.is_complement:
@@ -39,7 +41,39 @@ class Vocabulary:
             return f"the other {self.who(replace(other, without=None))}"
         return self.who(other)
 
-    def short(self, rule: Rule) -> str:
+    def short(self, rule: Rule, most_levels: int | None = MOST_LEVELS) -> str:
         if rule.is_complement:
-            return f"all but “{self.short(rule.complement)}”"
-        return rule_text(rule, replace(TYPESET, name=self.label))
+            return f"all but “{self.short(rule.complement, most_levels)}”"
+        return rule_text(
+            rule, replace(TYPESET, name=self.label, level=self._level).up_to(most_levels)
+        )
+
+    def _level(self, covariate: Covariate, text: str) -> str:
+        return TYPESET.level(covariate, self.labels.of_value(covariate.name, text) or text)
+
+
+def vocabulary_of(review: ReviewResult, labels: Labels | None = None) -> Vocabulary:
+    options, labels = review.options, labels or review.labels
+    usual = {options.score: "predicted risk"} if review.status else {}
+    may_be_counts = any(notice.code == "weights_like_counts" for notice in review.notices)
+    noun = "records" if options.cluster or may_be_counts else "patients"
+    horizon = ""
+    if options.time is not None:
+        within = labels.of_value(options.time, options.horizon)
+        horizon = (
+            f" within {within}" if within else f" by {options.time!r} = {options.horizon:.15g}"
+        )
+    event = labels.of_event(options.outcome, options.event)
+    risk = "estimated risk" if options.is_adjusted else "observed risk"
+    risk += f" of {event}" if event else ""
+    risk += " without treatment" * (options.treatment is not None) + horizon
+    outcome = (event or name_of(options.outcome, labels)) + horizon
+    return Vocabulary(noun, replace(labels, columns={**usual, **labels.columns}), outcome, risk)
+
+
+def has_long_list(rule: Rule) -> bool:
+    """Whether its words leave a list of values to the appendix."""
+    every = (
+        x.values for x in (*rule.conditions, *(rule.without.conditions if rule.without else ()))
+    )
+    return any(isinstance(x, Among) and (x.unnamed or len(x.values) > MOST_LEVELS) for x in every)

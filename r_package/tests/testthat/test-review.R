@@ -1,0 +1,63 @@
+skip_if(!nzchar(Sys.getenv("UTREE_PYTHON")), "UTREE_PYTHON does not name a Python with utree-py")
+
+ward <- function(n = 4000) {
+  set.seed(1)
+  data <- data.frame(
+    age = round(runif(n, 30, 90)), sex = factor(sample(c("F", "M"), n, TRUE)),
+    stage = ordered(sample(c("low", "mid", "high"), n, TRUE), c("low", "mid", "high")),
+    frail = runif(n) < 0.3, risk = plogis(rnorm(n, -1.8))
+  )
+  data$died <- runif(n) < plogis(qlogis(data$risk) + 1.5 * (data$frail & data$sex == "F"))
+  attr(data$frail, "label") <- "Frailty"
+  data
+}
+
+test_that("a review gives data frames, a party, a first page in the user's words, and a report", {
+  data <- ward()
+  x <- utree_review(
+    died ~ . - age, data, risk,
+    groups = ~ sex + stage + sex:stage, threshold = 0.2, reference = c(stage = "mid"),
+    labels = list(sex = c(F = "women"), died = "death in hospital"), tolerance = c(0.75, 1.3)
+  )
+  expect_output(print(x), "1. The model under-predicts risk for women with frailty")
+  expect_output(print(x), "observed risk of death in hospital")
+  expect_true(x$has_fault)
+  expect_identical(x$findings$rule[1], "frail = true and sex = F")
+  expect_type(x$findings$fault, "logical")
+  expect_identical(x$adequacy$group[x$adequacy$variable == "stage"], levels(data$stage))
+  expect_equal(x$adequacy$oe[1], sum(data$died) / sum(data$risk))
+  expect_false("age" %in% names(x$tree$data))
+  expect_true(x$findings$n[1] %in% table(predict(x$tree, data, type = "node")))
+  expect_true(confint(x$tree)$confirmed[1])
+  path <- utree_report(x, tempfile(fileext = ".html"), model = "Ward score")
+  expect_match(paste(readLines(path, warn = FALSE), collapse = " "), "Review of Ward score.*women with frailty")
+})
+
+test_that("Surv() gives the Kaplan-Meier risk of each group", {
+  skip_if_not_installed("survival")
+  data <- transform(survival::gbsg, risk = plogis(-0.4 + 0.08 * nodes))
+  table <- utree_evaluate(
+    Surv(rfstime, status) ~ meno, data, "risk",
+    horizon = 1096, confounders = ~meno, subset = age > 30
+  )
+  curves <- survival::survfit(survival::Surv(rfstime, status) ~ meno, data, subset = age > 30)
+  observed <- table$estimate[table$variable == "meno" & table$metric == "observed"]
+  expect_equal(observed, 1 - summary(curves, times = 1096)$surv, tolerance = 0.02)
+})
+
+test_that("Python's errors and warnings arrive as conditions with their codes", {
+  data <- ward(600)
+  warning <- expect_warning(utree_evaluate(died ~ age, data, risk), class = "utree_warning")
+  expect_identical(warning$code, "quartiles")
+  error <- expect_error(utree_review(died ~ sex, data, risk, treshold = 1), "Did you mean")
+  expect_s3_class(error, "utree_input_error")
+  expect_identical(error$code, "input")
+})
+
+test_that("without Python, the review says how to get it and trees still grow", {
+  before <- options(utree.python = file.path(tempdir(), "no-such-python"))
+  on.exit(options(before))
+  error <- expect_error(utree_review(died ~ sex, ward(600), risk), "pip install")
+  expect_identical(error$code, "no_python")
+  expect_s3_class(utree(died ~ sex, ward(600), "risk"), "utree")
+})

@@ -1,0 +1,110 @@
+"""Page one's figure: the predicted risk beside the observed, for everyone and for each finding."""
+
+import math
+from dataclasses import dataclass
+
+from matplotlib.axes import Axes
+
+from utree_py.analysis.review.findings import Finding
+from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.suppression import GroupReport
+from utree_py.display.figures import canvas, lettering, scales
+from utree_py.display.figures.lettering import SMALL
+from utree_py.display.figures.rows import Row, label_rows, shrinkage, total_height
+from utree_py.display.palette import ADEQUATE, CAUTION, FAILING, INK, MUTED
+from utree_py.display.review.cards import harmed
+from utree_py.display.review.listings import ROUNDED
+from utree_py.display.review.vocabulary import Vocabulary
+from utree_py.display.wording import capital, percent
+from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.metrics import HARMS
+
+TITLE = "Predicted and observed risk"
+_MOST_ROWS = 6
+_COLOURS = {"off": FAILING, "adequate": ADEQUATE}
+
+
+@dataclass(frozen=True)
+class _Line:
+    name: str
+    predicted: float
+    observed: Estimate
+    colour: str
+    remark: str
+
+
+def lines_of(review: ReviewResult, vocabulary: Vocabulary) -> list[_Line]:
+    """Everyone, page one's findings, and then as many named groups as there is room for."""
+    lines = [_of_group(review.groups[0], "Everyone")]
+    lines += [
+        _of_finding(x, vocabulary) for x in review.findings if x.on_page_one and not x.pattern
+    ]
+    named = (x for x in review.groups[1:] if len(x.columns) < 2)
+    lines += [_of_group(x, capital(vocabulary.who(x.who))) for x in named]
+    distinct: dict[str, _Line] = {}
+    for line in lines:
+        if math.isfinite(line.observed.value):
+            distinct.setdefault(line.name, line)
+    return list(distinct.values())[:_MOST_ROWS]
+
+
+def _of_group(group: GroupReport, name: str) -> _Line:
+    predicted, observed = math.nan, group.values.get("observed", Estimate())
+    if (own := group.adequacy) is not None:
+        predicted, observed = own.predicted, _as_risk(own.ratio, own.predicted, observed.value)
+    remark = _risks(predicted, observed.value, "observed" in group.rounded)
+    return _Line(name, predicted, observed, _COLOURS.get(group.status or "", MUTED), remark)
+
+
+def _of_finding(finding: Finding, vocabulary: Vocabulary) -> _Line:
+    figures = finding.figures
+    remark = _risks(figures.predicted, figures.observed, finding.is_rounded)
+    if finding.kind == "threshold":
+        remark = f"{HARMS[finding.metric].name} {harmed(finding, 0)}, against {harmed(finding, 1)}"
+    elif finding.kind == "ranking":
+        remark = f"ranks poorly: AUC {figures.auc:.2f}"
+    observed = _as_risk(figures.oe, figures.predicted, figures.observed)
+    name = capital(vocabulary.who(finding.who))
+    return _Line(name, figures.predicted, observed, FAILING if finding.fault else CAUTION, remark)
+
+
+def _as_risk(ratio: Estimate, predicted: float, observed: float) -> Estimate:
+    """With the group's one interval."""
+    if not math.isfinite(ratio.upper):
+        return Estimate(observed)
+    return Estimate(observed, ratio.lower * predicted, ratio.upper * predicted)
+
+
+def _risks(predicted: float, observed: float, is_rounded: bool) -> str:
+    seen = ROUNDED * is_rounded + percent(observed)
+    return seen if math.isnan(predicted) else f"{percent(predicted)} → {seen}"
+
+
+def draw_glance(review: ReviewResult, vocabulary: Vocabulary, target: canvas.Target) -> Axes:
+    lines = lines_of(review, vocabulary)
+    rows = [
+        Row(lettering.wrap(x.name, 175, SMALL, lines=2), x.remark, is_stressed=True) for x in lines
+    ]
+    expected = "Predicted" if review.status else "Risk at the same scores among all patients"
+    legend = [
+        canvas.key(expected, INK, "o", markerfacecolor="white", markersize=5),
+        canvas.key(
+            "Observed" + ", with its interval" * bool(review.status),
+            INK,
+            "o",
+            "-" * bool(review.status),
+            markersize=5,
+        ),
+    ]
+    high = max(total_height(rows), 20)
+    with canvas.sheet(target, (canvas.PAGE_WIDTH, high + 26), TITLE, legend=legend) as (ax,):
+        for line, y in zip(lines, label_rows(ax, rows, high, shrinkage(target, high)), strict=True):
+            own = line.observed
+            ax.plot([own.lower, own.upper], [y, y], color=line.colour, linewidth=1.4)
+            ax.plot(own.value, y, "o", color=line.colour, markersize=6)
+            ax.plot(line.predicted, y, "o", color=INK, markerfacecolor="none", markersize=6)
+        if not lines:
+            canvas.say_empty(ax, "The figures are withheld.")
+        ax.set_xlim(0, min(1.02, max(ax.get_xlim()[1], 0.001)))
+        ax.xaxis.set_major_formatter(scales.ticks())
+    return ax

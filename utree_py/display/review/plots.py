@@ -1,0 +1,39 @@
+"""One figure of a review, by its name."""
+
+from collections.abc import Callable
+from functools import partial
+
+from matplotlib.axes import Axes
+
+from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.display.figures.canvas import Target
+from utree_py.display.review import charts
+from utree_py.display.review.glance import draw_glance
+from utree_py.display.review.tree_chart import draw_tree
+from utree_py.display.review.vocabulary import Vocabulary
+from utree_py.errors import InputError, suggestion
+from utree_py.statistics.metrics import HARMS
+
+
+def draw(kind: str, review: ReviewResult, vocabulary: Vocabulary, target: Target) -> Axes:
+    everyone, every = review.groups[0], range(len(review.groups))
+    found: dict[str, Callable[[Target], Axes]] = {
+        "summary": partial(draw_glance, review, vocabulary)
+    }
+    for metric in (x for x in ("oe", *HARMS) if x in everyone.values):
+        found[metric] = partial(charts.forest, review, vocabulary, metric, chosen=every)
+    if everyone.curve:
+        found["calibration"] = partial(
+            charts.calibration, everyone.curve, "Everyone", [everyone.curve]
+        )
+    if review.densities:
+        found["distribution"] = partial(
+            charts.densities, review.densities, review.status is not None
+        )
+    if review.decisions:
+        found["decision"] = partial(charts.decisions, review.decisions)
+    if "calibration" in review.trees:
+        found["tree"] = partial(draw_tree, review, vocabulary, "calibration")
+    if not isinstance(kind, str) or kind not in found:
+        raise InputError(f"this review has no figure {kind!r}. {suggestion(str(kind), found)}")
+    return found[kind](target)

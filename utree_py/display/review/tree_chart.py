@@ -1,0 +1,109 @@
+"""A review's tree, drawn from left to right with what was confirmed of each branch."""
+
+from dataclasses import dataclass
+
+from matplotlib.axes import Axes
+
+from utree_py.analysis.review.findings import Finding
+from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.display.figures import canvas, lettering
+from utree_py.display.figures.lettering import SMALL
+from utree_py.display.figures.rows import shrinkage
+from utree_py.display.palette import FAILING, GREY, INK
+from utree_py.display.review import listings
+from utree_py.display.review.vocabulary import Vocabulary
+from utree_py.statistics.metrics import HARMS
+from utree_py.tree.nodes import Node
+
+_ROOT, _LINK, _WIDEST, _NARROWEST, _PADDING = 58.0, 16.0, 170.0, 105.0, 12.0
+
+
+@dataclass(frozen=True)
+class _Box:
+    text: str
+    is_fault: bool
+
+
+def title_of(review: ReviewResult, metric: str) -> str:
+    return listings.caption(review, metric if metric in HARMS else "oe")
+
+
+def _boxes(
+    review: ReviewResult, vocabulary: Vocabulary, metric: str, room: float
+) -> dict[int, _Box]:
+    confirmed: dict[int, tuple[Finding, int]] = {}
+    for finding in review.findings:
+        if (
+            finding.confirmed
+            and not finding.pattern
+            and finding.metric == (metric if metric in HARMS else "oe")
+        ):
+            confirmed |= {node: (finding, side) for side, node in enumerate(finding.nodes) if node}
+    boxes = {}
+    for number, rule in review.branches[metric].items():
+        lines, is_fault = [vocabulary.short(rule) if rule.conditions else "Everyone"], False
+        if number in confirmed:
+            finding, side = confirmed[number]
+            is_fault = finding.fault and not side
+            lines.append(
+                listings.estimate_cell(finding, side)
+                + ("" if side else f": {listings.verdict_of(finding)}")
+            )
+        boxes[number] = _Box(
+            "\n".join(lettering.wrap(x, room, SMALL, lines=3) for x in lines), is_fault
+        )
+    return boxes
+
+
+def draw_tree(
+    review: ReviewResult, vocabulary: Vocabulary, metric: str, target: canvas.Target
+) -> Axes:
+    tree = review.trees[metric].tree
+    depths = {number: len(path) for number, path in tree.paths().items()}
+    depth = max(1, *depths.values())
+    column = max(_NARROWEST, min(_WIDEST, (canvas.PAGE_WIDTH - 20 - _ROOT) / depth))
+    boxes = _boxes(review, vocabulary, metric, column - _LINK - 8)
+    middles: dict[int, float] = {}
+
+    def place(node: Node, top: float) -> float:
+        """Give the node and those below it their places, and return where they end."""
+        least, bottom = lettering.height(boxes[node.id].text, SMALL) + _PADDING, top
+        for child in node.children:
+            bottom = place(tree.node(child), bottom)
+        bottom = max(bottom, top + least)
+        middle = sum(middles[k] for k in node.children) / 2 if node.children else top
+        middles[node.id] = min(max(middle, top + least / 2), bottom - least / 2)
+        return bottom
+
+    high, wide = place(tree.nodes[0], 0), _ROOT + depth * column
+    scale = shrinkage(target, high)
+    with canvas.sheet(
+        target, (max(wide + 20, canvas.PAGE_WIDTH), high + 8), title_of(review, metric)
+    ) as (ax,):
+        ax.set(xlim=(-4, max(wide, canvas.PAGE_WIDTH - 20)), ylim=(high, 0))
+        ax.axis("off")
+        for node in tree.nodes:
+            x, box = (
+                depths[node.id] and _ROOT + (depths[node.id] - 1) * column + _LINK,
+                boxes[node.id],
+            )
+            fork = _ROOT + depths[node.id] * column + _LINK / 4
+            for child in node.children:
+                ys = [middles[node.id]] * 2 + [middles[child]] * 2
+                ax.plot([x, fork, fork, fork + _LINK], ys, color=GREY, linewidth=1, zorder=1)
+            edge = {
+                "boxstyle": "round,pad=0.35",
+                "fc": "white",
+                "ec": FAILING if box.is_fault else GREY,
+            }
+            colour = FAILING if box.is_fault else INK
+            ax.text(
+                x,
+                middles[node.id],
+                box.text,
+                va="center",
+                size=SMALL * scale,
+                color=colour,
+                bbox=edge,
+            )
+    return ax

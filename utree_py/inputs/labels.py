@@ -1,0 +1,70 @@
+"""What a report calls columns and their values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import pandas as pd
+
+from utree_py.errors import InputError, suggestion
+from utree_py.inputs.values import label
+
+COLUMN_LABELS = "labels"
+"""The key in a table's `attrs` under which a file's labels of its columns are kept."""
+_EXAMPLE = "{'sbp': 'systolic pressure', 'sex': {'F': 'women'}, ('dm', 1): 'with diabetes'}"
+
+
+@dataclass(frozen=True)
+class Labels:
+    """`values` goes by a column's name and a value as text, whatever its case."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    values: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    chosen: frozenset[str] = frozenset()
+    """The columns that the user labelled, and not their file."""
+
+    @classmethod
+    def of_table(cls, frame: pd.DataFrame) -> Self:
+        """A file's labels are headings, so a capital that only starts one is made small."""
+        stored = frame.attrs.get(COLUMN_LABELS)
+        pairs = stored.items() if isinstance(stored, Mapping) else ()
+        texts = {
+            name: text.strip() for name, text in pairs if isinstance(text, str) and text.strip()
+        }
+        return cls(
+            {k: x[0].lower() + x[1:] if x.split()[0][1:].islower() else x for k, x in texts.items()}
+        )
+
+    def updated(self, given: Any, known: Sequence[str]) -> Self:
+        """With the user's labels, each for one of the `known` columns."""
+        if given is not None and not isinstance(given, Mapping):
+            raise InputError(f"labels must give text by column, as in {_EXAMPLE}.")
+        columns, values = dict[str, str](), dict(self.values)
+        for key, item in (given or {}).items():
+            name, *value = key if isinstance(key, tuple) and len(key) == 2 else [key]
+            if name not in known:
+                advice = suggestion(str(name), known)
+                raise InputError(f"labels names {name!r}, which is no column of the data. {advice}")
+            own = {value[0]: item} if value else item if isinstance(item, Mapping) else {}
+            if not all(isinstance(text, str) for text in own.values() or [item]):
+                raise InputError(f"labels must give text by column, as in {_EXAMPLE}.")
+            values |= {(name, _folded(x)): text for x, text in own.items()}
+            columns |= {} if own else {name: item}
+        return type(self)({**self.columns, **columns}, values, self.chosen | columns.keys())
+
+    def of_value(self, column: str, value: object) -> str | None:
+        return self.values.get((column, _folded(value)))
+
+    def of_event(self, outcome: str, event: object) -> str | None:
+        """A file's label of the outcome, such as "vital status", need not name the event."""
+        of_value = (
+            self.of_value(outcome, x)
+            for x in ([event] if event is not None else [1, "true", "yes"])
+        )
+        return next(
+            filter(None, of_value), self.columns[outcome] if outcome in self.chosen else None
+        )
+
+
+def _folded(value: Any) -> str:
+    return (value if isinstance(value, str) else label(value)).strip().casefold()
