@@ -1,5 +1,6 @@
 """Every Python, R and shell sample in the manual runs, and its links and names are real."""
 
+import inspect
 import os
 import re
 import subprocess
@@ -10,9 +11,10 @@ import pytest
 
 import utree_py as ut
 from utree_py.cli.parser import build_parser
+from utree_py.inputs.docstrings import described
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RUNNERS = {
     "python": [sys.executable, "-"],
     "r": ["Rscript", "-"],
@@ -82,6 +84,44 @@ def test_the_python_reference_names_everything_public():
     ):
         names |= {name for name in dir(owner) if not name.startswith("_")}
     assert [name for name in sorted(names) if not re.search(rf"[`.]{name}\b", text)] == []
+
+
+def public_functions():
+    for name in ut.__all__:
+        item = getattr(ut, name)
+        members = vars(item) if inspect.isclass(item) else {"": item}
+        for member, function in members.items():
+            if inspect.isfunction(function) and not member.startswith("_"):
+                yield pytest.param(function, id=f"{name}.{member}")
+
+
+@pytest.mark.parametrize("function", public_functions())
+def test_every_public_function_describes_every_argument_and_its_result(function):
+    text, signature = inspect.getdoc(function), inspect.signature(function)
+    assert described(text) == signature.parameters.keys() - {"self"}
+    assert ("Returns\n-------\n" in text) == (signature.return_annotation is not None)
+
+
+@pytest.mark.slow
+def test_the_site_builds_without_warnings_and_fetches_nothing(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    pages = {path.stem: path.read_text("utf-8") for path in tmp_path.rglob("*.html")}
+    assert {page.stem for page in PAGES[1:]} <= pages.keys()
+    assert "A cap on the propensity" in pages["api"].partition('id="utree_py.review"')[2]
+    fetched = r"<(?:script|link|img)[^>]*(?:src|href)=\"(?:https?:)?//"
+    assert [name for name, text in pages.items() if re.search(fetched, text)] == []
+
+
+def test_the_version_is_the_same_everywhere():
+    for name in (
+        "CITATION.cff",
+        "r_package/DESCRIPTION",
+        "r_package/R/package.R",
+        "docs/upgrading.md",
+    ):
+        assert ut.__version__ in (ROOT / name).read_text(), name
 
 
 def test_the_manual_names_every_flag():

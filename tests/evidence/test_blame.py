@@ -221,7 +221,7 @@ def test_a_gap_beside_a_loss_of_ranking_gets_no_advice_to_recalibrate():
 
 def test_two_groups_that_are_off_in_opposite_directions_are_both_warned_of():
     found = review(cohort(risk=lambda d: expit(d["base"] + np.where(in_b(d), 0.5, -0.7))))
-    assert "over-predicts risk for patients whose g is A, and under-predicts it for" in words(found)
+    assert "over-predicts risk for patients with g = A, and under-predicts it for" in words(found)
     assert "low score as reassurance" in words(found)
 
 

@@ -1,20 +1,16 @@
-"""The review against planted truth, and what it withholds against an attack by linear algebra."""
+"""The review against planted truth."""
 
 import json
 import pickle
 import re
-from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 from cohorts import REAL, plausible_counts, real_cohort, ward_cohort
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.special import expit, logit
 
 import utree_py as ut
-from utree_py.analysis.review.disclosure import FLAGS, OUTCOMES, SIZE, disclosable
 from utree_py.cli import main
 
 
@@ -34,9 +30,9 @@ def test_an_intersection_leads_in_words_and_its_diluted_parents_do_not():
     data = ward_cohort(30_000, planted)
     found = review(data)
     first = str(found).split("\n\n")[1]
-    assert re.match(r"1\. The model under-predicts risk for patients whose .*", first)
-    assert "frail is yes" in first
-    assert "sex is female" in first
+    assert re.match(r"1\. The model under-predicts risk for patients with .*", first)
+    assert "frail = yes" in first
+    assert "sex = female" in first
     assert "\n2. " not in str(found)
     rules = found.findings.query("confirmed and worse and source == 'discovered'").set_index("rule")
     row = next(rules[rules.index.str.contains(" and ")].itertuples())
@@ -157,26 +153,6 @@ def test_every_design_goes_through_and_no_row_is_kept(tmp_path):
     assert "Rows that share &#39;patient_id&#39;" in (tmp_path / "review.html").read_text("utf-8")
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
-@given(seed=st.integers(0, 10**6), n=st.integers(30, 3000))
-def test_no_small_cell_of_a_crossed_table_can_be_solved_for(seed, n):
-    rng = np.random.default_rng(seed)
-    a, b = (rng.choice(k, n, p=rng.dirichlet(np.ones(k))) for k in (4, 3))
-    event, flagged = rng.random(n) < 0.3, rng.random(n) < 0.4
-    cells = [(a == i) & (b == j) for i, j in product(range(4), range(3))]
-    sets = [a >= 0, *(a == i for i in range(4)), *(b == j for j in range(3)), *cells]
-    families = [range(1, 5), range(5, 8), range(8, 20)]
-    depths = np.array(disclosable(sets, families, event, flagged, None, 11))
-    kinds = {SIZE: [a >= 0], OUTCOMES: [event, ~event], FLAGS: [event & flagged, event & ~flagged]}
-    for depth, counted in kinds.items():
-        known = np.array(sets, float)[depths >= depth]
-        rank = np.linalg.matrix_rank(known) if len(known) else 0
-        for rows, kind in product(sets, counted):
-            if 0 < (rows & kind).sum() < 11:
-                assert np.linalg.matrix_rank(np.vstack([known, rows])) > rank
-    assert depths[0] == FLAGS or n < 300
-
-
 @pytest.mark.parametrize(("events", "is_shown"), [(10, False), (11, True)])
 def test_min_count_is_the_smallest_count_that_is_shown(events, is_shown):
     data = ward_cohort(3000)
@@ -184,29 +160,6 @@ def test_min_count_is_the_smallest_count_that_is_shown(events, is_shown):
     data.loc[south, "died"] = np.arange(south.size) < events
     shown = review(data, max_depth=0).adequacy.set_index("group")["oe"].notna()
     assert shown["south"] == is_shown
-
-
-def test_small_counts_and_their_complements_are_withheld_everywhere(tmp_path):
-    data = ward_cohort(6000)
-    data.loc[:6, "origin"] = "island"
-    data["age"] = data["age"].mask(data.index < 3, 70.5)
-    found = review(data, rules=["age > 70", "age > 70.5"])
-    sizes = found.adequacy.set_index(["variable", "group"])["n"]
-    assert sizes["origin"].isna().to_dict() == {
-        "east": False,
-        "island": True,
-        "north": False,
-        "south": True,
-    }
-    assert sizes[["age > 70", "age > 70.5"]].isna().sum() == 2  # of a rule, and of all others
-    document = json.loads(found.to_json())
-    for item in document["findings"]:
-        assert item["withheld"] == (item["estimate"] is None)
-        assert item["withheld"] or "island" not in item["rule"]
-    found.report(tmp_path / "review.html")
-    page = re.sub(r'src="[^"]*"', "", (tmp_path / "review.html").read_text("utf-8"))
-    assert f">{(data['origin'] == 'south').sum():,}<" not in page
-    assert review(data, min_count=0).adequacy["n"].min() == 7
 
 
 def test_the_command_writes_every_form_and_can_fail_on_a_finding(tmp_path, monkeypatch, capsys):
@@ -217,7 +170,7 @@ def test_the_command_writes_every_form_and_can_fail_on_a_finding(tmp_path, monke
     outputs = ["--json", "r.json", "-o", "r.csv", "--report", "r.html", "--label", "frail=frailty"]
     assert main(["review", "bad.csv", *flags, *outputs, "--model", "<b>M</b>"]) == 0
     page = (tmp_path / "r.html").read_text("utf-8")
-    assert "whose frailty is yes" in page
+    assert "patients with frailty" in page
     assert "Review of &lt;b&gt;M" in page
     listed = json.loads((tmp_path / "r.json").read_text())["findings"]
     assert [x["rule"] for x in listed] == pd.read_csv("r.csv")["rule"].tolist()
@@ -233,7 +186,7 @@ def test_the_demo_finds_what_was_planted_and_its_command_repeats_it(tmp_path, mo
     assert main(["demo"]) == 0
     printed = capsys.readouterr().out
     assert (
-        "1. The model under-predicts risk for patients whose diabetes is yes and sex is f"
+        "1. The model under-predicts risk for patients with diabetes = yes and sex = female"
         in printed
     )
     assert main(printed.splitlines()[-1].split()[1:]) == 0

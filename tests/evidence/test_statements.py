@@ -15,8 +15,8 @@ from truth import falsehoods, reviewed, trials
 
 from utree_py.analysis.review import statements as said
 from utree_py.api.handle import core
-from utree_py.display.review.document import vocabulary_of
 from utree_py.display.review.summary import first_page, sentence
+from utree_py.display.review.vocabulary import vocabulary_of
 
 SITUATIONS = {x.name: x for x in FIRST + SECOND}
 CUT_BY_THE_SEARCH = ("too low for young women", "too high for old diabetics")
@@ -144,7 +144,7 @@ class Nameless:
     """Names no group, so that the only numbers left are the figures."""
 
     def __init__(self, vocabulary):
-        self.noun = vocabulary.noun
+        self.noun, self.risk = vocabulary.noun, vocabulary.risk
 
     def who(self, *_):
         return "them"

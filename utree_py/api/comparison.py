@@ -47,11 +47,23 @@ class Comparison:
     validations: dict[Key, Validation]
 
     def depths(self) -> pd.DataFrame:
-        """Each variable's mean split depth by metric and score: 0 is the root, NaN is unused."""
+        """Each variable's mean split depth by metric and score: 0 is the root, NaN is unused.
+
+        Returns
+        -------
+        DataFrame
+            A row for each metric and variable, and a column for each score.
+        """
         return score_grid.depth_table(self._chosen(None))
 
     def leaves(self) -> pd.DataFrame:
-        """Every tree's leaves in one table. With a holdout, the held-out columns follow."""
+        """Every tree's leaves in one table. With a holdout, the held-out columns follow.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `UnfairnessTree.leaves`, after the score and the metric.
+        """
         tables = {key: tree.leaves() for key, tree in self.trees.items()}
         for key, check in self.validations.items():
             held = check.leaves[["n", "estimate", "lower", "upper", "p_adjusted", "confirmed"]]
@@ -62,12 +74,31 @@ class Comparison:
         return stacked.reset_index(level=["score", "metric"]).reset_index(drop=True)
 
     def performance(self) -> pd.DataFrame:
-        """The paper's model-wide table: AUC, calibration intercept and slope for each score."""
+        """The paper's model-wide table: AUC, calibration intercept and slope for each score.
+
+        Returns
+        -------
+        DataFrame
+            Each estimate with its 95% limits.
+        """
         tables = {score: tree.performance() for (score, _), tree in self.trees.items()}
         return pd.concat(tables, names=["score"])
 
     def validate(self, held_out: Any, **overrides: Any) -> "Comparison":
-        """The same trees, validated on a table of your own as by `UnfairnessTree.validate`."""
+        """The same trees, validated on a table of your own as by `UnfairnessTree.validate`.
+
+        Parameters
+        ----------
+        held_out
+            A table of patients who had no part in growing the trees.
+        **overrides
+            What differs in this table, or what a saved tree lacks, as in `UnfairnessTree.validate`.
+
+        Returns
+        -------
+        Comparison
+            The same trees, with their `validations`.
+        """
         if "score" in overrides:
             raise InputError("each tree has its own score. Rename the columns to match them.")
         frame, named = with_arrays(as_frame(held_out), overrides)
@@ -89,6 +120,20 @@ class Comparison:
 
         Here and below, `metric` chooses one panel, and `path` and `ax` are as in
         `UnfairnessTree.plot`. One panel returns its Axes, and several return the Figure.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to write. Without it or `ax`, pyplot shows the figure.
+        metric
+            The one metric to draw. By default each has a panel.
+        ax
+            The matplotlib Axes to draw on.
+
+        Returns
+        -------
+        Axes or Figure
+            The drawing: a Figure if it has several panels.
         """
         from utree_py.display.figures.heatmap import draw_heatmap
 
@@ -102,7 +147,24 @@ class Comparison:
         min_leaf: int = 0,
         ax: "Axes | None" = None,
     ) -> "Axes | Figure":
-        """Draw the leaves with at least `min_leaf` rows, as in the paper, grouped by score."""
+        """Draw the leaves with at least `min_leaf` rows, as in the paper, grouped by score.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to write. Without it or `ax`, pyplot shows the figure.
+        metric
+            The one metric to draw. By default each has a panel.
+        min_leaf
+            Leaves with fewer rows are left out.
+        ax
+            The matplotlib Axes to draw on.
+
+        Returns
+        -------
+        Axes or Figure
+            The drawing: a Figure if it has several panels.
+        """
         from utree_py.display.figures.subgroups import draw_subgroups
 
         return draw_subgroups(self._chosen(metric), drawing.target(path, ax), min_leaf)
@@ -110,7 +172,22 @@ class Comparison:
     def plot_sensitivity(
         self, path: PathLike | None = None, *, metric: str | None = None, ax: "Axes | None" = None
     ) -> "Axes | Figure":
-        """Draw each score's held-out correlation as small leaves are left out."""
+        """Draw each score's held-out correlation as small leaves are left out.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to write. Without it or `ax`, pyplot shows the figure.
+        metric
+            The one metric to draw. By default each has a panel.
+        ax
+            The matplotlib Axes to draw on.
+
+        Returns
+        -------
+        Axes or Figure
+            The drawing: a Figure if it has several panels.
+        """
         from utree_py.display.figures.evidence import draw_sensitivity
 
         if not self.validations:
@@ -197,6 +274,11 @@ def compare(data: Any, options: CompareOptions) -> Comparison:
     outcome, ...
         As in `fit`, except that ``n_jobs`` counts joblib workers. By default the trees grow in turn
         on every core, or on the back end set with ``joblib.parallel_config``.
+
+    Returns
+    -------
+    Comparison
+        The trees by score and metric.
     """
     plans, cohort = score_grid.plan(options), read_cohort(data, options, options.scores)
     if options.holdout is None:
@@ -233,6 +315,11 @@ def stability(data: Any, options: StabilityOptions) -> Stability:
         A subgroup returns when some node's patients have at least this Jaccard index with its own.
     outcome, ...
         As in `fit`, with ``n_jobs`` as in `compare`.
+
+    Returns
+    -------
+    Stability
+        The tree of all rows, and how often its parts return.
     """
     prepared, count = prepare(data, options), options.n_subsamples
     tree = grow_tree(prepared, options)

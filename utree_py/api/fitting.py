@@ -26,80 +26,10 @@ def fit(data: Any, options: FitOptions) -> UnfairnessTree:
     T = max over cuts of |share of Σa on the left - share of Σb on the left|, and splits at the best
     cut of the covariate with the smallest p-value, if that survives Bonferroni's adjustment.
 
-    Parameters
-    ----------
-    data
-        A pandas DataFrame, or a polars or Arrow table, with one row for each patient unless
-        ``cluster`` is given.
-    outcome, score
-        The binary outcome and the model's predicted risk: column names, or one value for each row.
-        A metric with a threshold takes any numeric score.
-    covariates
-        The columns that may define subgroups. By default every column without another role, except
-        those that look like identifiers or give away the outcome or treatment.
-    treatment
-        A binary column. With it, the score is judged against the outcome without treatment.
-    confounders
-        The columns of the models of treatment, censoring and outcome; by default the covariates.
-        May include the score.
-    metric
-        ``"calibration"``, ``"tpr"``, ``"fpr"``, ``"precision"``, ``"npv"``, ``"selection_rate"``,
-        or a `Metric`.
-    threshold
-        A patient is flagged when score > threshold. Required by all named metrics but calibration.
-    inclusive
-        Flag a patient when score >= threshold instead.
-    cluster
-        A column whose value is shared by rows that are not independent, such as a patient's.
-    weights
-        A column of sampling weights. Only their ratios matter.
-    frequency
-        For a table of counts, the column that says how many patients each row holds. Every result
-        is that of the table with each row repeated so often.
-    time, horizon, competing
-        The column of times to the event or to censoring; the time by which the score predicts the
-        event, in the same unit; and the outcome's value or values for competing events.
-    statistic
-        ``"ks"`` is the paper's T. ``"scan"`` also tries bands and pairs of conditions, and has far
-        more power for small, low-risk and intersectional subgroups.
-    recalibrate
-        First fit the model-wide intercept and slope, and search what is left. An error that
-        everyone shares in the log odds then causes no split.
-    null
-        ``"stratified"`` keeps each row's noise level. ``"permutation"`` is the paper's, and splits
-        falsely too often when risk or propensity varies widely.
-    alpha
-        The chance of a false split that is allowed at each node.
-    familywise
-        Hold ``alpha`` over the whole tree instead: a node is tested at ``alpha`` times its share of
-        the rows. With the scan, `UnfairnessTree.confint` then gives intervals that allow for the
-        search.
-    max_depth, min_leaf
-        The most splits above a leaf, and the fewest rows in one.
-    n_resamples
-        By default max(999, 2m / alpha - 1) for m covariates.
-    seed, n_jobs
-        One seed gives one tree on any number of threads. By default every core is used.
-    early_stop
-        Below the root, stop resampling a covariate once it cannot be significant. The tree is the
-        same; large p-values are less precise.
-    event, treated
-        The value that means the event, or treatment, unless it is 1, true or yes.
-    categorical, ordered
-        Coded columns to treat as unordered, or as ordered: ``{"stage": ["I", "II", "III"]}``.
-    drop_missing
-        Drop and count the rows that lack the outcome, score or treatment, instead of refusing.
-    propensity, untreated_risk
-        Predictions of your own for P(treated) and P(event | untreated): a column name, one number,
-        or one value for each row.
-    propensity_model, outcome_model
-        scikit-learn classifiers to use instead of logistic regression.
-    cross_fit
-        A number of folds: each row's nuisance predictions come from the other folds.
-    clip
-        A cap on the propensity. Nothing is clipped by default.
-    progress
-        Show a progress line. By default it appears on a terminal.
+    Returns
+    -------
+    UnfairnessTree
+        Print it for the subgroups.
 
     Raises
     ------
@@ -131,8 +61,13 @@ def audit(data: Any, options: AuditOptions) -> Validation:
         The share of rows to hold out, drawn evenly from each outcome and treatment. With 0 and
         ``statistic="scan"``, all rows grow the tree, with ``familywise=True``, and the estimates,
         intervals and p-values allow for the search. That confirms far more.
-    outcome, score, ...
-        As in `fit`. The ``seed`` also fixes which rows are held out.
+    seed
+        It fixes the resamples, and which rows are held out.
+
+    Returns
+    -------
+    Validation
+        The check of each leaf and split. Its ``tree`` is the tree.
 
     Examples
     --------
@@ -158,8 +93,8 @@ def pseudo_outcomes(data: Any, given: PseudoOptions) -> pd.DataFrame:
     """Each row's doubly robust stand-in for its outcome without treatment, or by the horizon.
 
     The pseudo-outcome is μ + (1 - D) / (1 - π) (Y - μ), where π is the propensity and μ the risk
-    among the untreated. It can fall outside 0 to 1, and is never clipped. The arguments are those
-    of `fit`; the confounders default to every column without another role.
+    among the untreated. It can fall outside 0 to 1, and is never clipped. The confounders
+    default to every column without another role.
 
     Returns
     -------

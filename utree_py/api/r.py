@@ -92,6 +92,11 @@ def cross_check(data: Any, options: FitOptions) -> CrossCheck:
         As for `fit`. With classifiers or cross-fitting, R gets Python's nuisance predictions, and
         the result's ``notes`` say so.
 
+    Returns
+    -------
+    CrossCheck
+        Both trees, and whether they agree at every node.
+
     Raises
     ------
     InputError
@@ -126,6 +131,11 @@ def from_partykit(party: Any, data: Any = None, **fit_arguments: Any) -> Unfairn
     data, **fit_arguments
         Only for a party that is not a ``utree``: the rows, and the arguments of `fit` that say how
         to measure them, ``outcome`` and ``score`` at least. A ``treatment`` needs ``confounders``.
+
+    Returns
+    -------
+    UnfairnessTree
+        The same splits, as a tree of this package.
 
     Raises
     ------

@@ -166,6 +166,10 @@ class Review(Handle[pipeline.ReviewResult]):
             The others are ``"calibration"``, ``"distribution"``, ``"decision"`` and ``"tree"``.
         labels
             As in `report`.
+        path
+            A .png, .pdf or .svg file to write. Without it or `ax`, pyplot shows the figure.
+        ax
+            The matplotlib Axes to draw on.
 
         Returns
         -------
@@ -211,7 +215,13 @@ class Review(Handle[pipeline.ReviewResult]):
         return vocabulary_of(self._core, self._core.labels.updated(labels, self._core.columns))
 
     def to_json(self) -> str:
-        """The headline, the whole model, the named groups and the findings."""
+        """The headline, the whole model, the named groups and the findings.
+
+        Returns
+        -------
+        str
+            A JSON document, in which small counts are protected as in the report.
+        """
         return frames.as_json(self._core)
 
     def __str__(self) -> str:
@@ -230,8 +240,9 @@ def evaluate(data: Any, given: EvaluateOptions) -> Evaluation:
 
     Parameters
     ----------
-    data, outcome, score
-        As in `fit`. With a threshold the score may be points, and then has no calibration.
+    outcome, score
+        The binary outcome and the predicted risk: column names, or one value for each row. With a
+        threshold the score may be points, and then has no calibration.
     by
         Columns, and lists of columns to cross. Missing is a group of its own, and a number with
         more than ten values is cut near its quartiles.
@@ -242,8 +253,14 @@ def evaluate(data: Any, given: EvaluateOptions) -> Evaluation:
         By column, the group that the others are compared with. By default it is the largest.
     threshold
         Adds the threshold metrics and the net benefit.
-    treatment, cluster, weights, time, ...
-        As in `fit`. The confounders default to every column without another role.
+    confounders
+        The columns of the models of treatment and censoring. By default, every column without
+        another role.
+
+    Returns
+    -------
+    Evaluation
+        Its ``table`` has a row for each group and measure.
 
     Examples
     --------
@@ -272,8 +289,8 @@ def review(data: Any, given: ReviewOptions) -> Review:
 
     Parameters
     ----------
-    data, outcome, score
-        As in `fit`.
+    outcome, score
+        The binary outcome, and the model's risks or points: column names, or a value for each row.
     groups, rules, reference
         The groups to report whatever is found, as in `evaluate`. Without a reference, each is
         tested against everyone else.
@@ -294,8 +311,11 @@ def review(data: Any, given: ReviewOptions) -> Review:
     holdout
         A share of the rows to keep out of the search, and to confirm its findings on. By default
         all rows are searched, and the findings allow for that.
-    treatment, cluster, weights, time, ...
-        As in `fit`.
+
+    Returns
+    -------
+    Review
+        Print it for the first page, or write its `Review.report`.
 
     Examples
     --------

@@ -97,15 +97,38 @@ class UnfairnessTree(Handle[Fitted]):
         return texts(self._tree.cohort.notices)
 
     def leaves(self) -> pd.DataFrame:
-        """One row for each subgroup: its rule, size, estimate and why it was not split."""
+        """One row for each subgroup: its rule, size, estimate and why it was not split.
+
+        Returns
+        -------
+        DataFrame
+            The leaves in preorder.
+        """
         return frames.leaves_table(self._tree)
 
     def splits(self) -> pd.DataFrame:
-        """One row for each split: its variable, exact cut, side for missing values, and test."""
+        """One row for each split: its variable, exact cut, side for missing values, and test.
+
+        Returns
+        -------
+        DataFrame
+            The splits in preorder.
+        """
         return frames.splits_table(self._tree)
 
     def tests(self, node: int = 1) -> pd.DataFrame:
-        """The test of each covariate at a node, with the number of draws behind its p-value."""
+        """The test of each covariate at a node, with the number of draws behind its p-value.
+
+        Parameters
+        ----------
+        node
+            The node's id, where the root is 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each covariate that was tested there.
+        """
         return frames.tests_table(self._tree, node)
 
     def confint(self) -> pd.DataFrame:
@@ -114,6 +137,11 @@ class UnfairnessTree(Handle[Fitted]):
         ``difference`` is that of the metric, or for calibration of observed/expected. It and its
         95% interval allow for the search; ``discovery_difference`` does not. Where a ``pattern``
         passed the test, its best subgroup need not be ``confirmed``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each test that led to a split.
         """
         return frames.contrasts_table(self._tree)
 
@@ -121,6 +149,11 @@ class UnfairnessTree(Handle[Fitted]):
         """Model-wide AUC, calibration intercept and slope, with 95% intervals.
 
         As in the paper, these use the observed outcomes even when there is a treatment.
+
+        Returns
+        -------
+        DataFrame
+            The ``estimate``, ``lower`` and ``upper`` of each.
         """
         return frames.performance_table(self._tree.cohort.performance)
 
@@ -130,17 +163,51 @@ class UnfairnessTree(Handle[Fitted]):
         The subgroup is marked by a yes/no covariate and holds `share` of the cohort. The gap is in
         observed/expected for calibration, and otherwise in the metric. NaN if nothing was tested,
         the subgroup would be smaller than ``min_leaf``, or no possible gap would do.
+
+        Parameters
+        ----------
+        share
+            The subgroup's share of the cohort.
+        power
+            The chance with which the gap is to be detected.
+
+        Returns
+        -------
+        float
+            The gap, or NaN.
         """
         return or_nan(detectable_gap(self._tree, share, power))
 
     def apply(self, data: Any) -> NDArray[np.int64]:
-        """The leaf of each row, in order. Only the columns that the tree splits on are needed."""
+        """The leaf of each row, in order. Only the columns that the tree splits on are needed.
+
+        Parameters
+        ----------
+        data
+            A table with the columns that the tree splits on.
+
+        Returns
+        -------
+        ndarray
+            The id of a leaf for each row.
+        """
         routed = routing.route_table(self._tree, data)
         announce(routed.notices)
         return routed.leaf
 
     def predict(self, data: Any) -> NDArray[np.float64]:
-        """The discovery estimate of each row's leaf."""
+        """The discovery estimate of each row's leaf.
+
+        Parameters
+        ----------
+        data
+            A table with the columns that the tree splits on.
+
+        Returns
+        -------
+        ndarray
+            An estimate for each row.
+        """
         estimates = [or_nan(self._tree.estimate(node.summary)) for node in self._tree.nodes]
         return np.array(estimates)[self.apply(data) - 1]
 
@@ -159,6 +226,11 @@ class UnfairnessTree(Handle[Fitted]):
             ``propensity``, ``untreated_risk``, ``propensity_model``, ``outcome_model``, ``event``,
             ``treated``, ``drop_missing``, ``frequency``, ``outcome`` and ``score``, all as in
             `fit`.
+
+        Returns
+        -------
+        Validation
+            Each leaf and split on the new rows.
         """
         frame, named = with_arrays(as_frame(held_out), overrides)
         options = self._core.options(named)
@@ -171,6 +243,16 @@ class UnfairnessTree(Handle[Fitted]):
 
         With `data`, the party holds those rows and their leaves, for R's ``data_party`` and
         ``predict``; its estimates stay those of this tree. `from_partykit` is the way back.
+
+        Parameters
+        ----------
+        data
+            Rows for the party to hold.
+
+        Returns
+        -------
+        rpy2 object
+            The party.
         """
         from utree_py.rbridge.party import to_party
 
@@ -200,6 +282,11 @@ class UnfairnessTree(Handle[Fitted]):
             Adds each leaf's held-out estimate, and whether it is confirmed.
         width, height
             In inches; the text scales to fit. By default the figure is as large as it needs.
+
+        Returns
+        -------
+        Axes
+            The drawing.
         """
         if choice(engine, "engine", ("matplotlib", "partykit")) == "partykit":
             if ax is not None or validation is not None:
@@ -225,7 +312,23 @@ class UnfairnessTree(Handle[Fitted]):
     ) -> "Axes":
         """Draw the two weighted distribution functions of `data` at a split, with the cut marked.
 
-        `path` and `ax` are as in `plot`, and `overrides` as in `validate`.
+        Parameters
+        ----------
+        data
+            A table with the outcome, the score, and the columns that the tree uses.
+        node
+            The node's id, where the root is 1.
+        path
+            A .png, .pdf or .svg file to write. Without it or `ax`, pyplot shows the figure.
+        ax
+            The matplotlib Axes to draw on.
+        **overrides
+            What differs in this table, or what a saved tree lacks, as in `UnfairnessTree.validate`.
+
+        Returns
+        -------
+        Axes
+            The drawing.
         """
         from utree_py.display.figures.split import draw_split
 
@@ -236,7 +339,22 @@ class UnfairnessTree(Handle[Fitted]):
     def plot_subgroups(
         self, path: PathLike | None = None, *, min_leaf: int = 0, ax: "Axes | None" = None
     ) -> "Axes | Figure":
-        """Draw the relative discrepancy, size and signature of each leaf with `min_leaf` rows."""
+        """Draw the relative discrepancy, size and signature of each leaf with `min_leaf` rows.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to write. Without it or `ax`, pyplot shows the figure.
+        min_leaf
+            Leaves with fewer rows are left out.
+        ax
+            The matplotlib Axes to draw on.
+
+        Returns
+        -------
+        Axes or Figure
+            The drawing: a Figure if it has several panels.
+        """
         from utree_py.display.figures.subgroups import draw_subgroups
 
         key = self.settings.score, self.settings.metric
@@ -247,7 +365,21 @@ class UnfairnessTree(Handle[Fitted]):
     ) -> "Axes | Figure":
         """Draw each leaf's calibration curve on `data`. More than four take a panel each.
 
-        `path` and `ax` are as in `plot`, and `overrides` as in `validate`.
+        Parameters
+        ----------
+        data
+            A table with the outcome, the score, and the columns that the tree uses.
+        path
+            A .png, .pdf or .svg file to write. Without it or `ax`, pyplot shows the figure.
+        ax
+            The matplotlib Axes to draw on.
+        **overrides
+            What differs in this table, or what a saved tree lacks, as in `UnfairnessTree.validate`.
+
+        Returns
+        -------
+        Axes or Figure
+            The drawing: a Figure if it has several panels.
         """
         from utree_py.display.figures.calibration import draw_calibration
 
@@ -307,15 +439,37 @@ class UnfairnessTree(Handle[Fitted]):
         `dialect` is "sqlite", "postgresql", "duckdb" or "sqlserver". The expression stops the query
         if a column is absent or stored in a way that it cannot read. docs/sql.md lists the ways,
         and the respellings of levels that only `apply` matches.
+
+        Parameters
+        ----------
+        dialect
+            The database that is to run it.
+
+        Returns
+        -------
+        str
+            The expression, to be placed in a SELECT.
         """
         return case.case_expression(self._tree, dialect)
 
     def to_json(self) -> str:
-        """The document that `save` writes."""
+        """The document that `save` writes.
+
+        Returns
+        -------
+        str
+            The tree in the saved format.
+        """
         return saved.to_json(self._tree)
 
     def save(self, path: PathLike) -> None:
-        """Write the tree as JSON, atomically. `load` and R's ``read_utree`` open it."""
+        """Write the tree as JSON, atomically. `load` and R's ``read_utree`` open it.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         saved.write_tree(self._tree, path)
 
     def __str__(self) -> str:
@@ -403,17 +557,44 @@ class Validation(Handle[ValidatedTree]):
         return None if self._core.rows is None else self._core.rows.copy()
 
     def sensitivity(self, sizes: Sequence[int] | None = None) -> pd.DataFrame:
-        """The correlation when leaves with fewer discovery rows than each size are left out."""
+        """The correlation when leaves with fewer discovery rows than each size are left out.
+
+        Parameters
+        ----------
+        sizes
+            The least numbers of rows to try. By default 0, 10, 20, 50 and so on.
+
+        Returns
+        -------
+        DataFrame
+            A row for each size.
+        """
         return sensitivity_table(self._core.evidence, sizes)
 
     def performance(self) -> pd.DataFrame:
-        """Model-wide AUC, calibration intercept and slope on the held-out observed outcomes."""
+        """Model-wide AUC, calibration intercept and slope on the held-out observed outcomes.
+
+        Returns
+        -------
+        DataFrame
+            The ``estimate``, ``lower`` and ``upper`` of each.
+        """
         return frames.performance_table(self._core.evidence.performance)
 
     def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw each leaf's discovery estimate beside its held-out estimate and interval.
 
-        Here and below, `path` and `ax` are as in `UnfairnessTree.plot`.
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to write. Without it or `ax`, pyplot shows the figure.
+        ax
+            The matplotlib Axes to draw on.
+
+        Returns
+        -------
+        Axes
+            The drawing.
         """
         from utree_py.display.figures.evidence import draw_validation
 
@@ -422,7 +603,20 @@ class Validation(Handle[ValidatedTree]):
     def plot_sensitivity(
         self, path: PathLike | None = None, *, ax: "Axes | None" = None
     ) -> "Axes | Figure":
-        """Draw `sensitivity`: the correlation as small leaves are left out."""
+        """Draw `sensitivity`: the correlation as small leaves are left out.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to write. Without it or `ax`, pyplot shows the figure.
+        ax
+            The matplotlib Axes to draw on.
+
+        Returns
+        -------
+        Axes or Figure
+            The drawing: a Figure if it has several panels.
+        """
         from utree_py.display.figures.evidence import draw_sensitivity
 
         key = self._core.tree.settings.score, self._core.tree.settings.metric
@@ -431,7 +625,20 @@ class Validation(Handle[ValidatedTree]):
     def plot_calibration(
         self, path: PathLike | None = None, *, ax: "Axes | None" = None
     ) -> "Axes | Figure":
-        """Draw each leaf's held-out calibration curve. More than four take a panel each."""
+        """Draw each leaf's held-out calibration curve. More than four take a panel each.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to write. Without it or `ax`, pyplot shows the figure.
+        ax
+            The matplotlib Axes to draw on.
+
+        Returns
+        -------
+        Axes or Figure
+            The drawing: a Figure if it has several panels.
+        """
         from utree_py.display.figures.calibration import draw_calibration
 
         curves, target = self._core.evidence.curves, drawing.target(path, ax)
@@ -440,7 +647,19 @@ class Validation(Handle[ValidatedTree]):
     def report(
         self, path: PathLike, *, data: Any = None, title: str | None = None, **overrides: Any
     ) -> None:
-        """Write `UnfairnessTree.report` with this check. `data` may be all given to `audit`."""
+        """Write `UnfairnessTree.report` with this check. `data` may be all given to `audit`.
+
+        Parameters
+        ----------
+        path
+            The .html or .pdf file to write.
+        data
+            The rows that grew the tree, to add the distributions behind the first splits.
+        title
+            The heading.
+        **overrides
+            What differs in this table, or what a saved tree lacks, as in `UnfairnessTree.validate`.
+        """
         drawing.write_report(self._core.fitted, path, self._core, data, title, overrides)
 
     def _repr_html_(self) -> str:
@@ -460,7 +679,18 @@ class Validation(Handle[ValidatedTree]):
 
 
 def load(path: PathLike) -> UnfairnessTree:
-    """Open a tree saved from Python or R. A damaged or newer file raises `InputError`."""
+    """Open a tree saved from Python or R. A damaged or newer file raises `InputError`.
+
+    Parameters
+    ----------
+    path
+        The JSON file.
+
+    Returns
+    -------
+    UnfairnessTree
+        The tree, brought up to date if it is of an earlier format.
+    """
     return UnfairnessTree(Fitted(saved.read_tree(path)))
 
 

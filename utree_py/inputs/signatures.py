@@ -6,6 +6,7 @@ from functools import update_wrapper
 from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
 from utree_py.files import PathLike
+from utree_py.inputs.docstrings import completed
 from utree_py.inputs.frame import with_arrays
 from utree_py.inputs.options import Adjusting
 from utree_py.statistics.blas import single_blas_thread
@@ -57,5 +58,6 @@ def _signed(public: Any, function: Callable[..., Any], kind: Callable[..., Any])
     own, declared = inspect.signature(function), inspect.signature(kind).parameters.values()
     update_wrapper(public, function)
     public.__signature__ = own.replace(parameters=[next(iter(own.parameters.values())), *declared])
+    public.__doc__ = completed(function.__doc__, public.__signature__.parameters)
     public.__annotations__ = {p.name: p.annotation for p in declared}
     return public

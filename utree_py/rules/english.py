@@ -31,8 +31,15 @@ def described(rule: Rule, labels: Labels, head: str = "patients") -> str:
     parts = [f"who are {text}" for text in people[1:]]
     parts += [x.text for x in phrases if x.role == "modifier"]
     if features := [x.text for x in phrases if x.role == "feature"]:
-        parts.append(f"with {_series(features, 'and')}")
+        is_said = bool(parts) and parts[-1].startswith("with ")
+        parts += features if is_said else [f"with {_series(features, 'and')}"]
     return f"{people[0] if people else head} {_series(parts, 'and')}".strip()
+
+
+def own_words(condition: Condition, labels: Labels) -> str | None:
+    """Such as "women" or "with diabetes", if it needs no name of a column before it."""
+    phrase = _phrase(condition, labels)
+    return None if phrase.role == "feature" else phrase.text
 
 
 def name_of(column: str, labels: Labels) -> str:
@@ -76,7 +83,7 @@ def _phrase(condition: Condition, labels: Labels) -> _Phrase:
             return _Phrase("people", words[0])
         if is_yes_no and not given[0] and covariate.name in labels.columns:
             is_yes = _ANSWERS[plain[0].casefold()] == "yes"
-            return _Phrase("feature", name) if is_yes else _Phrase("modifier", f"without {name}")
+            return _Phrase("modifier", f"{'with' if is_yes else 'without'} {name}")
     relation = "other than" if values.is_negated else "="
     return _Phrase("feature", f"{name} {relation} {_series(words, 'or')}{missing}")
 

@@ -49,6 +49,11 @@ class Study:
         ``p_int`` with both on one path; the last two are 0 at severity 0, as in the paper.
         ``bias`` and ``mse`` compare predicted and true discrepancies on 1,000 new rows, and
         ``seconds`` is the processor time of a fit on one thread.
+
+        Returns
+        -------
+        DataFrame
+            A row for each cell of the grid.
         """
         cells = self.replicates.groupby(_CELL, sort=False)
         columns: dict[str, pd.Series] = {"replicates": cells.size()}
@@ -60,6 +65,11 @@ class Study:
         """AUC ratios and calibration intercept differences of the (z9, z10) groups against (0, 0).
 
         Each has its mean and standard deviation over the replicates, as in the paper.
+
+        Returns
+        -------
+        DataFrame
+            A row for each mechanism, severity and sample size.
         """
         cohorts = self.replicates.drop_duplicates([key for key in _KEY if key != "null"])
         names = sorted(cohorts.filter(regex="^(auc_ratio|calibration_difference)_").columns)
@@ -70,6 +80,11 @@ class Study:
         """The cells of the paper's main table, with its figures in the ``paper_`` columns.
 
         ``z`` is the difference in P(split) over the Monte Carlo error of both studies.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of the paper's cells that was run.
         """
         names = ["p_split", "p_var", "p_int", "bias"]
         paper = pd.DataFrame(
@@ -85,7 +100,20 @@ class Study:
         return table.assign(z=(table["p_split"] - theirs) / error)
 
     def plot(self, measure: str = "p_split", *, path: PathLike | None = None) -> "Figure":
-        """One measure of `summary` against sample size, by mechanism and severity."""
+        """One measure of `summary` against sample size, by mechanism and severity.
+
+        Parameters
+        ----------
+        measure
+            A column of `summary`, such as ``"p_split"``.
+        path
+            A .png, .pdf or .svg file to write. Without it, pyplot shows the figure.
+
+        Returns
+        -------
+        Axes or Figure
+            The drawing: a Figure if it has several panels.
+        """
         from utree_py.simulation.figures import draw_study
 
         choice(measure, "measure", MEASURE_NAMES)
@@ -135,6 +163,15 @@ def study(
         As in `fit`.
     n_jobs
         joblib workers, on the back end set with ``joblib.parallel_config`` if there is one.
+    seed
+        One seed gives one study.
+    progress
+        Show a progress line. By default it appears on a terminal.
+
+    Returns
+    -------
+    Study
+        Every replicate, with its summaries.
 
     Examples
     --------

@@ -6,29 +6,47 @@ importance, and one is rounded instead if it would complete such a span.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from utree_py.statistics.arrays import Flags
+from utree_py.statistics.arrays import Flags, Floats
 
 SIZE, OUTCOMES, CASES, CONTROLS = range(4)
 """A set's counts: its rows; its events; and the flags among its events, and among the others."""
 
 
-def disclosable(
+def rounded_count(count: Floats | float, least: int) -> Floats:
+    """The middle of its class. For a `least` of 11, those are 11 to 20, 21 to 30 and so on."""
+    step = max(least - 1, 2)
+    return least - 1 + (np.floor((np.asarray(count, float) - least) / step) + 0.5) * step
+
+
+@dataclass(frozen=True)
+class Disclosure:
+    """By set and kind of count: whether it is `exact`, what is `shown`, and its greatest error."""
+
+    exact: Flags
+    shown: Floats
+    slack: Floats
+
+
+def disclose(
     sets: Sequence[Flags],
     allowed: Flags,
     families: Sequence[Sequence[int]],
     event: Flags,
     flagged: Flags | None,
     least: int,
-) -> Flags:
-    """For each set, which kinds of count may be exact. Only those that are `allowed` can be.
+) -> Disclosure:
+    """Only the sets that are `allowed` can be exact.
 
     Each family lists sets on the same columns, whose common parts a reader can name too.
     """
-    exact = np.zeros((len(sets), 4), bool)
+    shape = len(sets), 4
+    found = Disclosure(np.zeros(shape, bool), np.zeros(shape), np.zeros(shape))
+    exact, step = found.exact, max(least - 1, 2)
     _, first, part = np.unique(
         _as_keys(np.packbits(np.array(sets), axis=0).T), return_index=True, return_inverse=True
     )
@@ -50,7 +68,35 @@ def disclosable(
         small = _small_sets(pieces, len(sets), has_small, divisions, counts, least)
         before = allowed if kind == SIZE else exact[:, min(kind - 1, OUTCOMES)]
         exact[:, kind] = _publish(members, before & ~has_small[: len(sets)], small)
-    return exact
+        true = members @ counts[:, 0]
+        classes = rounded_count(true, least) if kind != SIZE else np.round(true / step) * step
+        order = np.lexsort((has_small[: len(sets)], ~exact[:, kind]))
+        errors, reach = _rounding_errors(
+            members[order], exact[order, kind], (classes - true)[order]
+        )
+        found.shown[order, kind], found.slack[order, kind] = true[order] + errors, reach * step / 2
+    return found
+
+
+def _rounding_errors(members: Flags, exact: Flags, errors: Floats) -> tuple[Floats, Floats]:
+    """Each set's error, and how many roundings add up to it.
+
+    Two roundings of one unknown would narrow it down between them. So a set that follows from
+    earlier ones takes the count that they imply, and only the others get their own `errors`.
+    """
+    if exact.all():
+        return np.zeros(exact.size), np.zeros(exact.size)
+    most = min(members.shape)
+    basis, own = np.zeros((most, members.shape[1])), np.zeros((most, exact.size))
+    made_of, rank = np.zeros((exact.size, exact.size)), 0
+    for k, row in enumerate(members.astype(float)):
+        along = basis[:rank] @ row
+        new, made_of[k] = row - along @ basis[:rank], along @ own[:rank]
+        new -= (basis[:rank] @ new) @ basis[:rank]  # once more, against rounding
+        if (length := np.linalg.norm(new)) > 1e-7:
+            implied, made_of[k] = made_of[k].copy(), (np.arange(exact.size) == k) & ~exact[k]
+            basis[rank], own[rank], rank = new / length, (made_of[k] - implied) / length, rank + 1
+    return (made_of @ errors).round(6), np.abs(made_of).sum(axis=1).round(6)
 
 
 def _finest(members: Flags) -> Flags:

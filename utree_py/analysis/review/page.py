@@ -28,7 +28,7 @@ from utree_py.analysis.review.statements import (
 from utree_py.analysis.review.suppression import GroupReport
 from utree_py.analysis.review.whole import WholeModel
 from utree_py.rules.conditions import Rule
-from utree_py.statistics.estimate import Caveat, Estimate
+from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.metrics import HARMS
 
 _MOST_RISKS, _MOST_GAPS = 4, 4
@@ -211,14 +211,18 @@ def _search(found: Evidence) -> Iterator[SearchResult]:
 
 
 def _standing(groups: Sequence[GroupReport]) -> Iterator[Standing]:
-    listed: dict[tuple[Status, Caveat | None], list[Rule]] = {
-        ("off", None): [],
-        ("adequate", None): [],
-        ("undecided", None): [],
+    usual = Standing("off", ()), Standing("off", (), by_spread=True)
+    listed: dict[Standing, list[Rule]] = {
+        x: [] for x in (*usual, Standing("adequate", ()), Standing("undecided", ()))
     }
     for group in sorted(groups, key=lambda group: len(group.columns) > 1):
+        own = group.adequacy
         if group.caveat and group.status in (None, "undecided"):
-            listed.setdefault(("undecided", replace(group.caveat, share=0)), []).append(group.who)
+            kind = Standing("undecided", (), replace(group.caveat, share=0))
         elif group.status:
-            listed[group.status, None].append(group.who)
-    return (Standing(key[0], tuple(rules), key[1]) for key, rules in listed.items() if rules)
+            by_spread = own is not None and own.spread == "off" != own.level
+            kind = Standing(group.status, (), by_spread=by_spread and group is not groups[0])
+        else:
+            continue
+        listed.setdefault(kind, []).append(group.who)
+    return (replace(kind, groups=tuple(rules)) for kind, rules in listed.items() if rules)

@@ -12,13 +12,9 @@ from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.metrics import METRICS
 
 _OUTCOME, _FLAG = np.array([[0, 0], [1, 1]]), np.array([[0, 1], [0, 1]])
+# Each of those four cells, from the kinds of count: the size, the events, and the flags of each.
+_CELLS = np.array([[1, -1, 0, -1], [0, 0, 0, 1], [0, 1, -1, 0], [0, 0, 1, 0]])
 _BOUNDED = 4  # times the least count: in a smaller denominator, a bound would say nothing
-
-
-def rounded_count(count: Floats | float, least: int) -> Floats:
-    """The middle of its class. For a `least` of 11, those are 11 to 20, 21 to 30 and so on."""
-    step = max(least - 1, 2)
-    return least - 1 + (np.floor((np.asarray(count, float) - least) / step) + 0.5) * step
 
 
 def digits(value: float, count: int = 3) -> float:
@@ -80,41 +76,47 @@ def around(found: Estimate, value: float, slack: float, null: float, factor: flo
 
 @dataclass(frozen=True)
 class Counts:
-    """A set's rows by outcome and flag, and which kinds of count may be `exact`.
+    """A set's rows by outcome and flag, with its part of a `Disclosure`.
 
     It `is_few` if its rows belong to too few people for anything to be shown.
     """
 
     cells: Floats
     exact: Flags
+    shown: Floats
+    slack: Floats
     least: int
     is_few: bool = False
 
     @property
     def size(self) -> int | None:
-        n, step = int(self.cells.sum()), max(self.least - 1, 2)
         if self.exact[SIZE]:
-            return n
-        return None if self.is_few or n < self.least else max(round(n / step), 2) * step
+            return int(self.cells.sum())
+        is_small = self.is_few or min(self.cells.sum(), self.shown[SIZE]) < self.least
+        return None if is_small else round(self.shown[SIZE])
 
     @property
     def events(self) -> int | None:
-        count = self.cells[1].sum()
         if self.risks is None:
             return None
-        return int(count if self.exact[OUTCOMES] else rounded_count(count, self.least))
+        return int(self.cells[1].sum()) if self.exact[OUTCOMES] else round(self.shown[OUTCOMES])
 
     @property
     def risks(self) -> Change | None:
         """For a figure that is in proportion to the observed risk."""
-        outcomes = self.cells.sum(axis=1)
         if self.exact[OUTCOMES]:
             return EXACT
-        if (size := self.size) is None or outcomes.min() < self.least:
+        outcomes, (size, events) = self.cells.sum(axis=1), self.shown[[SIZE, OUTCOMES]]
+        if (
+            self.size is None
+            or outcomes.min() < self.least
+            or not self.slack[OUTCOMES] < events < size
+        ):
             return None
-        events = float(rounded_count(outcomes[1], self.least))
-        factor = min(events / size, 0.99) * outcomes.sum() / outcomes[1]
-        return Change(factor=float(factor), slack=self.least / 2 / events, is_relative=True)
+        factor, slack = events / size * outcomes.sum() / outcomes[1], self.slack[OUTCOMES] / events
+        return Change(
+            factor=float(factor), slack=float(slack + self.slack[SIZE] / size), is_relative=True
+        )
 
     def rate(self, metric: str, may_bound: bool = False) -> Change | None:
         """For a metric at the threshold."""
@@ -126,19 +128,22 @@ class Counts:
         )
         if self.exact[[CONTROLS, CASES]][b.any(axis=1)].all():
             return EXACT
-        counts = np.array([(a * self.cells).sum(), ((b - a) * self.cells).sum()])
-        if self.is_few or not counts.any():
+        sums = np.array([a.ravel(), (b - a).ravel()])
+        counts, parts = sums @ self.cells.ravel(), sums @ _CELLS
+        shown, is_small = parts @ self.shown, counts < self.least
+        total, total_slack = shown.sum(), np.abs(parts.sum(axis=0)) @ self.slack
+        if self.is_few or not (counts.any() and total > 2 * total_slack):
             return None
-        is_small = counts < self.least
-        if is_small.any() and not (may_bound and counts.sum() >= _BOUNDED * self.least):
+        true = counts[0] / counts.sum()
+        if not is_small.any():
+            slack = (np.abs(parts[0] - shown[0] / total * parts.sum(axis=0)) @ self.slack) / total
+            return Change(shift=float(np.clip(shown[0] / total, 0, 1) - true), slack=float(slack))
+        if not may_bound or counts.sum() < _BOUNDED * self.least:
             return None
-        shown = np.where(is_small, self.least, rounded_count(counts, self.least))
-        bound = int(is_small[1]) - int(is_small[0])
-        if bound:  # the larger count at its least, so that the bound is sure
-            shown[~is_small] -= self.least / 2
-        shift = shown[0] / shown.sum() - counts[0] / counts.sum()
+        share = float(self.least / (total - total_slack))
+        bound = 1 if is_small[1] else -1
         return Change(
-            shift=float(shift), slack=self.least / (2 - abs(bound)) / shown.sum(), bound=bound
+            shift=float((1 - share if is_small[1] else share) - true), slack=share, bound=bound
         )
 
     def adequacy(self, found: Adequacy | None) -> Adequacy | None:

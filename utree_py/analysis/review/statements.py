@@ -113,6 +113,8 @@ class Standing:
     status: Status
     groups: tuple[Rule, ...]
     caveat: Caveat | None = None
+    by_spread: bool = False
+    """They are off by their calibration slope, and not by their level."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from utree_py.analysis.estimation.measures import MEASURES
 from utree_py.analysis.review.adequacy import Adequacy, Status
 from utree_py.analysis.review.blame import Decided
 from utree_py.analysis.review.comparisons import LEVEL, SLOPE, Comparison
-from utree_py.analysis.review.disclosure import OUTCOMES, disclosable
+from utree_py.analysis.review.disclosure import OUTCOMES, SIZE, Disclosure, disclose, rounded_count
 from utree_py.analysis.review.findings import Figures, Finding
 from utree_py.analysis.review.rounding import (
     EXACT,
@@ -24,7 +24,6 @@ from utree_py.analysis.review.rounding import (
     around,
     digits,
     in_hundredths,
-    rounded_count,
 )
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
@@ -109,20 +108,22 @@ class Suppression:
         if sampling.cluster is not None and are_people(sampling):
             people = (np.count_nonzero(np.bincount(sampling.cluster[x])) for x in sets.values())
             is_few = np.fromiter(people, int) < self._least
-        exact = np.ones((len(sets), 4), bool)
+        shape = len(sets), 4
+        found = Disclosure(np.ones(shape, bool), np.zeros(shape), np.zeros(shape))
         if self._least > 1:
-            exact = disclosable(
+            found = disclose(
                 list(sets.values()), ~is_few, families, self._event, self._flagged, self._least
             )
         cell = 2 * self._event + (0 if self._flagged is None else self._flagged)
+        cells = (
+            np.bincount(cell[rows], minlength=4).reshape(2, 2).astype(float)
+            for rows in sets.values()
+        )
         return {
             key: Counts(
-                np.bincount(cell[rows], minlength=4).reshape(2, 2).astype(float),
-                own,
-                self._least,
-                bool(few),
+                own, found.exact[k], found.shown[k], found.slack[k], self._least, bool(is_few[k])
             )
-            for (key, rows), own, few in zip(sets.items(), exact, is_few, strict=True)
+            for k, (key, own) in enumerate(zip(sets, cells, strict=True))
         }
 
     def groups(
@@ -181,7 +182,7 @@ class Suppression:
             figures=figures or Figures(),
             is_withheld=figures is None,
             is_rounded=figures is not None
-            and (figures is not finding.figures or not whole.exact[0]),
+            and (figures is not finding.figures or not whole.exact[SIZE]),
         )
 
     def branches(self, tree: Tree) -> dict[int, Rule]:
@@ -232,7 +233,7 @@ def _values(
     estimates: dict[str, Estimate], counts: Counts, adequacy: Adequacy | None
 ) -> tuple[dict[str, Estimate], frozenset[str]]:
     """A group's measures that may be shown, and the names of the rounded ones."""
-    values, rounded = {}, {"n"} if not counts.exact[0] else set()
+    values, rounded = {}, {"n"} if not counts.exact[SIZE] else set()
     for name, found in estimates.items():
         change = counts.rate(name) if MEASURES[name].uses_flag else counts.risks
         if change is None:

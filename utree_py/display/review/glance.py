@@ -37,7 +37,9 @@ def lines_of(review: ReviewResult, vocabulary: Vocabulary) -> list[_Line]:
     """Everyone, page one's findings, and then as many named groups as there is room for."""
     lines = [_of_group(review.groups[0], "Everyone")]
     lines += [
-        _of_finding(x, vocabulary) for x in review.findings if x.on_page_one and not x.pattern
+        _of_finding(x, review, vocabulary)
+        for x in review.findings
+        if x.on_page_one and not x.pattern
     ]
     named = (x for x in review.groups[1:] if len(x.columns) < 2)
     lines += [_of_group(x, capital(vocabulary.who(x.who))) for x in named]
@@ -56,7 +58,7 @@ def _of_group(group: GroupReport, name: str) -> _Line:
     return _Line(name, predicted, observed, _COLOURS.get(group.status or "", MUTED), remark)
 
 
-def _of_finding(finding: Finding, vocabulary: Vocabulary) -> _Line:
+def _of_finding(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> _Line:
     figures = finding.figures
     remark = _risks(figures.predicted, figures.observed, finding.is_rounded)
     if finding.kind == "threshold":
@@ -64,6 +66,9 @@ def _of_finding(finding: Finding, vocabulary: Vocabulary) -> _Line:
     elif finding.kind == "ranking":
         remark = f"ranks poorly: AUC {figures.auc:.2f}"
     observed = _as_risk(figures.oe, figures.predicted, figures.observed)
+    if math.isnan(observed.value) and not finding.is_withheld:
+        named = (x.values.get("observed", observed) for x in review.groups if x.who == finding.who)
+        observed = next(named, observed)
     name = capital(vocabulary.who(finding.who))
     return _Line(name, figures.predicted, observed, FAILING if finding.fault else CAUTION, remark)
 

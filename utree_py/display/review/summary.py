@@ -30,7 +30,7 @@ from utree_py.display.wording import capital, percent, series
 from utree_py.errors import counted
 
 _MOST_CARDS, _MOST_NAMES = 4, 6
-_LINE, _LINES = 110, 33  # what an A4 page holds beside its headings and its figure
+_LINE, _LINES = 104, 31  # what an A4 page holds beside its headings and its figure
 _NO_GROUP = "no group is confirmed to be scored worse than others."
 HEADLINES: dict[Verdict, tuple[str, str]] = {
     "check_data": ("The data need checking before the model can be judged.", "caution"),
@@ -238,6 +238,7 @@ def _standing(
     title, reason = _TITLES[found.status], ""
     if review.page.verdict == "check_data" and found.status != "undecided":
         title = f"If the data are right, {found.status}"
+    title += ", with risks too spread out or too alike" * found.by_spread
     if caveat := found.caveat:
         title = "Cannot be judged" if caveat.is_decisive else title
         why = caveats.reason(caveat) if caveat.is_decisive else _PARTLY_MODELLED

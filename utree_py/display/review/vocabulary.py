@@ -6,7 +6,7 @@ from utree_py.analysis.review.pipeline import ReviewResult
 from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.labels import Labels
 from utree_py.rules.conditions import Among, Rule
-from utree_py.rules.english import MOST_LEVELS, described, name_of
+from utree_py.rules.english import MOST_LEVELS, described, name_of, own_words
 from utree_py.rules.text import EVERYONE_ELSE, TYPESET, isolated, rule_text
 
 
@@ -44,9 +44,15 @@ class Vocabulary:
     def short(self, rule: Rule, most_levels: int | None = MOST_LEVELS) -> str:
         if rule.is_complement:
             return f"all but “{self.short(rule.complement, most_levels)}”"
-        return rule_text(
-            rule, replace(TYPESET, name=self.label, level=self._level).up_to(most_levels)
-        )
+        notation = replace(TYPESET, name=self.label, level=self._level).up_to(most_levels)
+        if rule.title:
+            return isolated(rule.title)
+        words = {x: own_words(x, self.labels) for x in rule.conditions}
+        rest = replace(rule, conditions=tuple(x for x in words if not words[x]))
+        parts = [text for text in words.values() if text]
+        if rest.conditions or rest.without or not parts:
+            parts.append(rule_text(rest, notation))
+        return " and ".join(parts)
 
     def _level(self, covariate: Covariate, text: str) -> str:
         return TYPESET.level(covariate, self.labels.of_value(covariate.name, text) or text)

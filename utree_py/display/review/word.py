@@ -24,7 +24,8 @@ _TONES = {
     "undecided": palette.MUTED,
 }
 _A4, _MARGIN = (Mm(210), Mm(297)), Mm(16)
-_WIDEST, _TALLEST = 7.0, 9.0  # inches
+_WIDEST, _TALLEST = 6.8, 9.0  # inches
+_ACROSS = 7  # columns of figures
 _SIZES = {"Normal": 9.5, "Title": 18, "Heading 1": 12.5, "Heading 2": 10.5, "Caption": 9.5}
 
 
@@ -78,8 +79,8 @@ class _Writer:
         if not table.rows:
             return
         self.text(table.caption, "Caption").paragraph_format.keep_with_next = True
-        grid = self.document.add_table(0, len(table.headings), "Light List")
-        shares = [1.8 if k in table.prose else 1 for k in range(len(table.headings))]
+        grid = self.document.add_table(0, len(table.headings), "Light Shading")
+        shares = [_share(table, k) for k in range(len(table.headings))]
         grid.autofit = False
         for column, share in zip(grid.columns, shares, strict=True):
             column.width = int(self._width * share / sum(shares))
@@ -90,9 +91,7 @@ class _Writer:
             for k, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
                 paragraph = cell.paragraphs[0]
                 run = paragraph.add_run(printable(text))
-                run.font.size, run.bold = Pt(8 if len(texts) < 10 else 7), not number
-                if not number:
-                    run.font.color.rgb = RGBColor(255, 255, 255)
+                run.font.size, run.bold = Pt(8), not number
                 if k not in table.prose:
                     paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
         self.note(table.note)
@@ -102,9 +101,22 @@ class _Writer:
             self.document.save(str(scratch))
 
 
+def _share(table: Table, column: int) -> int:
+    """About how many letters wide a column must be."""
+    lines = (line for row in table.rows for line in row[column].split("\n"))
+    longest = max(*map(len, table.headings[column].split()), *map(len, lines))
+    return 3 + min(longest, 22)
+
+
 def write_table(path: PathLike, table: Table) -> None:
-    writer = _Writer(table.caption, is_wide=True)
-    writer.table(table)
+    """One that is too wide for a page is continued below, with its first column again."""
+    writer, starts = _Writer(table.caption, is_wide=True), range(1, len(table.headings), _ACROSS)
+    for start in starts:
+        headings, *rows = (
+            [x[0], *x[start : start + _ACROSS]] for x in (table.headings, *table.rows)
+        )
+        caption = table.caption if start == 1 else "Continued"
+        writer.table(Table(caption, headings, rows, note=table.note * (start == starts[-1])))
     writer.save(path)
 
 

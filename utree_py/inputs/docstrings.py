@@ -1,0 +1,104 @@
+"""The arguments that many public functions share are described once, here."""
+
+import inspect
+import re
+from collections.abc import Iterable
+
+_SHARED = """\
+data
+    A pandas DataFrame, or a polars or Arrow table, with one row for each patient unless
+    ``cluster`` is given.
+outcome, score
+    The binary outcome and the model's predicted risk: column names, or one value for each row.
+    A metric with a threshold takes any numeric score.
+covariates
+    The columns that may define subgroups. By default every column without another role, except
+    those that look like identifiers or give away the outcome or treatment.
+treatment
+    A binary column. With it, the score is judged against the outcome without treatment.
+confounders
+    The columns of the models of treatment, censoring and outcome; by default the covariates.
+    May include the score, or its log odds as in ``"logit(risk)"``.
+metric
+    ``"calibration"``, ``"tpr"``, ``"fpr"``, ``"precision"``, ``"npv"``, ``"selection_rate"``,
+    or a `Metric`.
+threshold
+    A patient is flagged when score > threshold. Required by all named metrics but calibration.
+inclusive
+    Flag a patient when score >= threshold instead.
+cluster
+    A column whose value is shared by rows that are not independent, such as a patient's.
+weights
+    A column of sampling weights. Only their ratios matter.
+frequency
+    For a table of counts, the column that says how many patients each row holds. Every result
+    is that of the table with each row repeated so often.
+time, horizon, competing
+    The column of times to the event or to censoring; the time by which the score predicts the
+    event, in the same unit; and the outcome's value or values for competing events.
+statistic
+    ``"ks"`` is the paper's T. ``"scan"`` also tries bands and pairs of conditions, and has far
+    more power for small, low-risk and intersectional subgroups.
+recalibrate
+    First fit the model-wide intercept and slope, and search what is left. An error that
+    everyone shares in the log odds then causes no split.
+null
+    ``"stratified"`` keeps each row's noise level. ``"permutation"`` is the paper's, and splits
+    falsely too often when risk or propensity varies widely.
+alpha
+    The chance of a false split that is allowed at each node.
+familywise
+    Hold ``alpha`` over the whole tree instead: a node is tested at ``alpha`` times its share of
+    the rows. With the scan, `UnfairnessTree.confint` then gives intervals that allow for the
+    search.
+max_depth, min_leaf
+    The most splits above a leaf, and the fewest rows in one.
+n_resamples
+    By default max(999, 2m / alpha - 1) for m covariates.
+seed, n_jobs
+    One seed gives one tree on any number of threads. By default every core is used.
+early_stop
+    Below the root, stop resampling a covariate once it cannot be significant. The tree is the
+    same; large p-values are less precise.
+event, treated
+    The value that means the event, or treatment, unless it is 1, true or yes.
+categorical, ordered
+    Coded columns to treat as unordered, or as ordered: ``{"stage": ["I", "II", "III"]}``.
+drop_missing
+    Drop and count the rows that lack the outcome, score or treatment, instead of refusing.
+propensity, untreated_risk
+    Predictions of your own for P(treated) and P(event | untreated): a column name, one number,
+    or one value for each row.
+propensity_model, outcome_model
+    scikit-learn classifiers to use instead of logistic regression.
+cross_fit
+    A number of folds: each row's nuisance predictions come from the other folds.
+clip
+    A cap on the propensity. Nothing is clipped by default.
+progress
+    Show a progress line. By default it appears on a terminal.
+"""
+_ENTRY = re.compile(r"^\**(\w+(?:, \w+)*)(?: : .*)?\n((?: {4}.*\n?)+)", re.MULTILINE)
+_HEADING = "Parameters\n----------\n"
+_LATER = re.compile(r"\n\n(?=(?:Returns|Raises|Examples)\n---)|\Z")
+
+
+def described(docstring: str) -> set[str]:
+    """The names under its heading Parameters."""
+    section = _LATER.split(docstring.partition(_HEADING)[2])[0]
+    return {name for names, _ in _ENTRY.findall(section) for name in names.split(", ")}
+
+
+def completed(docstring: str | None, arguments: Iterable[str]) -> str:
+    """With the shared description of each argument that it does not describe itself."""
+    text = inspect.cleandoc(docstring or "")
+    lacking = set(arguments) - described(text)
+    entries = [
+        f"{', '.join(own)}\n{description}"
+        for names, description in _ENTRY.findall(_SHARED)
+        if (own := [name for name in names.split(", ") if name in lacking])
+    ]
+    start, *rest = _LATER.split(text)
+    if entries:
+        start += ("\n" if _HEADING in start else f"\n\n{_HEADING}") + "".join(entries).rstrip()
+    return "\n\n".join(filter(None, [start, *rest]))
