@@ -6,7 +6,7 @@ PYTHON ?= python3
 BIN = .venv/bin
 endif
 
-.PHONY: demo test quick lint clean
+.PHONY: demo test quick lint manual clean
 
 # Review an invented hospital's risk score, and write demo/review.html.
 demo: .venv/base
@@ -22,13 +22,17 @@ test: lint
 quick: .venv/all
 	$(BIN)/pytest -n 2 --dist loadfile -m "not r and not slow" --ignore tests/display --ignore tests/commands
 
+# The manual as a site, at site/index.html.
+manual: .venv/all
+	$(BIN)/mkdocs build --strict
+
 lint: .venv/all
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 clean:
-	rm -rf .venv demo benchmarks/output
+	rm -rf .venv demo site benchmarks/output
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

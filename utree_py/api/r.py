@@ -128,9 +128,11 @@ def from_partykit(party: Any, data: Any = None, **fit_arguments: Any) -> Unfairn
     ----------
     party
         An R object from rpy2.
-    data, **fit_arguments
-        Only for a party that is not a ``utree``: the rows, and the arguments of `fit` that say how
-        to measure them, ``outcome`` and ``score`` at least. A ``treatment`` needs ``confounders``.
+    data
+        Only for a party that is not a ``utree``: the rows on which to measure its subgroups.
+    **fit_arguments
+        With `data`: the arguments of `fit` that say how to measure them, ``outcome`` and ``score``
+        at least. A ``treatment`` needs ``confounders``.
 
     Returns
     -------
