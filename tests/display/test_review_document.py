@@ -57,6 +57,29 @@ def test_a_group_is_said_in_the_words_that_it_is_given(data, labels, said):
     assert f"1. The model under-predicts risk for {said} The model" in words(found)
 
 
+def test_labelled_codes_are_said_by_their_labels_in_sentences_and_tables(data):
+    coded = data.assign(
+        smoke=np.where(data["frail"], 2, data.index % 2), sex=data["sex"].str.title()
+    )
+    labels = {
+        "smoke": {0: "who never smoked", 1: "ex-smokers", 2: "smokers"},
+        "sex": {"Female": "women"},
+    }
+    found = ut.review(
+        coded,
+        "died",
+        "risk",
+        [["sex", "frail"]],
+        covariates=[],
+        labels=labels | {"frail": "frailty"},
+    )
+    assert "women with frailty" in found.paper_table()["Group"].tolist()
+    found = ut.review(coded, "died", "risk", covariates=["smoke"], labels=labels)
+    assert "under-predicts risk for smokers" in words(found)
+    with pytest.raises(ut.InputError, match="no value that column 'sex' has"):
+        ut.review(coded, "died", "risk", ["sex"], labels={"sex": {2: "women"}})
+
+
 def test_the_outcome_and_the_horizon_take_labels(data):
     timed = data.assign(days=np.where(data["died"], 900, 2000))
     labels = {"died": "death", "days": {1826: "five years"}}

@@ -73,6 +73,15 @@ def test_what_correcting_would_leave_is_what_the_true_risks_give():
     assert "Part of it is the score's error" in words(found)
 
 
+def test_a_gap_that_correcting_would_reverse_is_not_said_to_close():
+    data = cohort(
+        risk=lambda d: expit(d["base"] + in_b(d)), score=lambda d: expit(d["base"] - 0.5 * in_b(d))
+    )
+    text = words(review(data, threshold=0.15, max_depth=0))
+    assert "Correcting the score would reverse it" in text
+    assert "close most" not in text
+
+
 def test_a_perfect_score_with_a_threshold_has_no_fault(tmp_path):
     data = cohort()
     unnamed, named = (review(data, x, threshold=0.15) for x in (["sex"], ["age"]))

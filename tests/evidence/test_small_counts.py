@@ -87,6 +87,8 @@ def test_confirmed_findings_in_large_groups_keep_their_figures():
         )
         options = {"groups": ["sex", "origin", "age"], "threshold": 0.15}
         shown, true = (review(data, **options, min_count=k).findings for k in (11, 0))
+        gaps = shown.query("kind == 'threshold'")
+        assert not (gaps[["lower", "upper"]].abs() > 1).any(axis=None)
         kept += list(~shown["withheld"][true["confirmed"] & (true["n"] >= 200).fillna(False)])
     assert len(kept) > 100
     assert sum(kept) in plausible_counts(len(kept), 0.9, 1)

@@ -130,7 +130,9 @@ def numbers_of_finding(finding, review, truth):
         sign = -1 if finding.metric == "tpr" else 1
         limits = sorted(100 * sign * v for v in (x.difference.lower, x.difference.upper))
         found += [100 * shares[0], 100 * shares[1], 100 * (shares[0] - shares[1]), 95, *limits]
-        found += [100 * sign * x.left.value] * finding.by_threshold
+        left = x.left.rescaled(100 * sign)
+        is_reversed = finding.by_score and left.upper < 0 and -5 * left.value > found[2]
+        found += [abs(left.value)] * (finding.by_threshold or is_reversed)
     found.append(finding.n)
     count = abs(x.excess) if finding.claim == "off" else x.affected
     if finding.claim == "off":

@@ -4,15 +4,18 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from utree_py.errors import counted
-from utree_py.inputs.labels import Labels
+from utree_py.inputs.labels import Labels, uncapitalised
 from utree_py.rules.conditions import Among, Condition, Range, Rule
 from utree_py.rules.text import TYPESET, bound_text, has_two_parts, isolated, value_text
 
 MOST_LEVELS = 5
 """A longer list is only counted."""
 _ANSWERS = {"true": "yes", "false": "no", "yes": "yes", "no": "no", "1": "yes", "0": "no"}
-_PEOPLE = re.compile(r"(?i)(.* )?(women|men|girls|boys|children|adults|patients|people|smokers)")
+_PEOPLE = re.compile(r"(?i)(.*[ -])?(women|men|girls|boys|children|adults|patients|people|smokers)")
+_QUESTION = re.compile(r"(?i)\?|^(has|have|had|is|are|was|were|does|do|did|ever|on|in) ")
 _MODIFIER = re.compile(r"(?i)(with|without|who|whose|aged|on|in|from|at|under|over|born|not) ")
 
 
@@ -36,10 +39,22 @@ def described(rule: Rule, labels: Labels, head: str = "patients") -> str:
     return f"{people[0] if people else head} {_series(parts, 'and')}".strip()
 
 
-def own_words(condition: Condition, labels: Labels) -> str | None:
-    """Such as "women" or "with diabetes", if it needs no name of a column before it."""
-    phrase = _phrase(condition, labels)
-    return None if phrase.role == "feature" else phrase.text
+def has_words(condition: Condition, labels: Labels) -> bool:
+    """Whether it reads better in English than as a rule."""
+    covariate = condition.covariate
+    is_labelled = any(name == covariate.name for name, _ in labels.values)
+    is_few = isinstance(condition.values, Range) or len(condition.values.values) <= MOST_LEVELS
+    return is_few and (
+        is_labelled or covariate.kind == "boolean" or _phrase(condition, labels).role != "feature"
+    )
+
+
+def briefly(rule: Rule, labels: Labels) -> str:
+    """As `described`, for a table: without a word for the patients, unless a label gives one."""
+    phrases = [_phrase(condition, labels) for condition in rule.conditions]
+    if all(x.role == "feature" for x in phrases):
+        return _series([x.text for x in phrases], "and")
+    return described(rule, labels, "")
 
 
 def name_of(column: str, labels: Labels) -> str:
@@ -51,7 +66,7 @@ def _series(items: list[str], word: str) -> str:
 
 
 def _phrase(condition: Condition, labels: Labels) -> _Phrase:
-    covariate, values = condition.covariate, condition.values
+    covariate, values = condition.covariate, _as_codes(condition, labels)
     name, missing = name_of(covariate.name, labels), " or not recorded" * has_two_parts(condition)
     if values in (Among(), Range()):
         return _Phrase("feature", f"{name} {'not recorded' if values == Among() else 'recorded'}")
@@ -80,12 +95,31 @@ def _phrase(condition: Condition, labels: Labels) -> _Phrase:
         if given[0] and _MODIFIER.match(words[0]):
             return _Phrase("modifier", words[0])
         if _PEOPLE.fullmatch(words[0]):
-            return _Phrase("people", words[0])
-        if is_yes_no and not given[0] and covariate.name in labels.columns:
+            return _Phrase("people", words[0] if given[0] else uncapitalised(words[0]))
+        if (
+            is_yes_no
+            and not given[0]
+            and covariate.name in labels.columns
+            and not _QUESTION.search(name)
+        ):
             is_yes = _ANSWERS[plain[0].casefold()] == "yes"
             return _Phrase("modifier", f"{'with' if is_yes else 'without'} {name}")
     relation = "other than" if values.is_negated else "="
     return _Phrase("feature", f"{name} {relation} {_series(words, 'or')}{missing}")
+
+
+def _as_codes(condition: Condition, labels: Labels) -> Range | Among:
+    """A range of a number whose values have labels is a set of codes."""
+    covariate, values = condition.covariate, condition.values
+    if covariate.has_levels or not isinstance(values, Range) or values == Range():
+        return values
+    codes = np.array(labels.levels.get(covariate.name, ()), float)
+    inside = codes[values.holds(codes)].tolist()
+    return (
+        Among(tuple(inside))
+        if inside and all(labels.of_value(covariate.name, x) for x in inside)
+        else values
+    )
 
 
 def _range(condition: Condition, values: Range) -> str:
@@ -93,10 +127,11 @@ def _range(condition: Condition, values: Range) -> str:
         x and bound_text(condition.covariate, x, TYPESET) for x in (values.low, values.high)
     )
     from_low, to_high = (bool(x and x.is_closed) for x in (values.low, values.high))
+    if low and high and from_low and to_high:
+        return f"from {low} to {high}"
     if low and high:
-        return (
-            f"{'from' if from_low else 'above'} {low} {'up to' if to_high else 'to under'} {high}"
-        )
+        start, end = "at least" if from_low else "above", "at most" if to_high else "below"
+        return f"{start} {low} but {end} {high}"
     if low:
         return f"{low} or above" if from_low else f"above {low}"
     return f"up to {high}" if to_high else f"below {high}"

@@ -83,6 +83,13 @@ class Estimate:
     def excludes(self, value: float) -> bool:
         return self.lower > value or self.upper < value
 
+    def within(self, low: float, high: float) -> "Estimate":
+        """With limits that stay in this range, as far as the value itself does."""
+        lower = float(np.maximum(self.lower, min(low, self.value)))
+        return replace(
+            self, lower=lower, upper=float(np.minimum(self.upper, max(high, self.value)))
+        )
+
     def without_rows(self) -> "Estimate":
         """For a result that is kept, since an influence value tells of one patient."""
         return replace(self, influence=NO_INFLUENCE)

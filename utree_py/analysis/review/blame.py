@@ -148,7 +148,9 @@ class Blame:
         own, others = (unbounded(Estimate(x.value)).value for x in found.sides)
         figures = Figures(
             estimates=(own, others),
-            difference=unbounded(found.difference),
+            difference=unbounded(found.difference)
+            if found.is_of_risks
+            else found.difference.within(-1, 1),
             p_adjusted=found.p_adjusted,
             affected=abs(found.difference.value * total),
         )

@@ -167,6 +167,8 @@ def _advice(found: Evidence, verdict: Verdict) -> Iterator[Advice]:
         yield Advice("examine_groups")
     elif found.status == "undecided" and found.codes & _WEIGHT_DOUBTS:
         yield Advice("check_weights")
+    elif not found.n_covariates and len(found.groups) == 1 and not caveat:
+        yield Advice("name_groups")
     elif found.status == "undecided" and not found.shown:
         yield Advice("mend_design", caveat) if caveat else Advice("more_patients")
 

@@ -76,8 +76,9 @@ class ReviewResult:
 
 def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     by = checks.groupings(given.groups or (), "groups")
-    labels = Labels.of_table(frame).updated(given.labels, list(frame.columns))
     prepared, named = read_groups(frame, given, by, given.covariates, is_searched=True)
+    labels = Labels.of_table(frame, prepared.cohort.covariates)
+    labels = labels.updated(given.labels, list(frame.columns))
     evaluated, cohort = evaluate(prepared, given, named), prepared.cohort
     codes = frozenset(x.code for x in evaluated.notices)
 

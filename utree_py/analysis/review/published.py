@@ -25,7 +25,7 @@ def shown_values(
         if name == LEVEL and adequacy:  # a group has one interval, wherever it appears
             values[name] = adequacy.ratio
         elif change.is_exact or MEASURES[name].uses_flag or name == "observed":
-            values[name] = change.estimate(found)
+            values[name] = found if change.is_exact else change.estimate(found).within(0, 1)
         else:
             values[name] = in_hundredths(found, MEASURES[name].digits or 3)
         if not change.is_exact and (MEASURES[name].uses_flag or name in (LEVEL, "observed")):
@@ -48,6 +48,7 @@ def shown_contrast(finding: Finding, sides: Sequence[Counts]) -> Figures | None:
         own, other = first.value(figures.estimates[0]), second.value(figures.estimates[1])
         slack = first.room(figures.estimates[0]) + second.room(figures.estimates[1])
         difference = around(figures.difference, digits(own - other), slack, 0)
+    difference = difference.within(-1, 1) if is_gap else difference
     sign = 1 if finding.is_higher else -1
     if first.bound == -sign or second.bound == sign:  # such a bound says nothing of the gap
         return None

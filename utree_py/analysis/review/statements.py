@@ -38,6 +38,7 @@ Step = Literal[
     "examine_groups",
     "check_weights",
     "mend_design",
+    "name_groups",
     "more_patients",
 ]
 GroupStep = Literal[

@@ -17,6 +17,7 @@ from utree_py.rules.text import rule_text
 from utree_py.statistics.estimate import Estimate
 from utree_py.tree.splitting import PATTERNS
 
+_BOUNDS = {-1: "upper", 0: "", 1: "lower"}
 _FLAGS = (
     "confirmed",
     "worse",
@@ -66,6 +67,8 @@ def findings_table(review: ReviewResult) -> pd.DataFrame:
         "oe_lower": lambda x: x.figures.oe.lower,
         "oe_upper": lambda x: x.figures.oe.upper,
         "rounded": lambda x: x.is_rounded,
+        "bound": lambda x: _BOUNDS[x.figures.bounds[0]],
+        "comparator_bound": lambda x: _BOUNDS[x.figures.bounds[1]],
         "pattern": lambda x: x.pattern.kind if x.pattern else "",
     }
     rows = [[cell(x) for cell in columns.values()] for x in review.findings]

@@ -124,8 +124,9 @@ def per_hundred(ratio: Estimate, interval: str = "interval") -> str:
 def _as_given(finding: Finding) -> str:
     figures = finding.figures
     joint = "but" if finding.claim == "off" else "and"
+    whom = "the first group" if finding.is_opposite else "them"
     return (
-        f"The model predicts {percent(figures.predicted)} for them, {joint} their risk is "
+        f"The model predicts {percent(figures.predicted)} for {whom}, {joint} their risk is "
         f"{percent(figures.observed)}{per_hundred(figures.oe)}."
     )
 
@@ -178,7 +179,9 @@ def _gap(finding: Finding, other: str) -> str:
     if finding.by_threshold:
         verb = "widen it to" if round(100 * left.value) > 100 * gap.upper else "leave"
         text += f" Correcting the score would {verb} about {100 * left.value:.0f} points."
-    elif finding.by_score and left.upper < gap.value / 2:
+    elif finding.by_score and left.upper < 0 and left.value < -gap.value / 5:
+        text += f" Correcting the score would reverse it, to about {-100 * left.value:.0f} points."
+    elif finding.by_score and max(left.upper, -left.value) < gap.value / 2:
         text += " Correcting the score would close most or all of it."
     return text
 
@@ -229,7 +232,8 @@ def _size(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str
         return origin
     if finding.is_rounded:
         origin += " Its figures are rounded, to protect small counts."
-    size = f"The group has {'about ' * finding.is_rounded}{finding.n:,.0f} {vocabulary.noun}"
+    group = "The first group" if finding.is_opposite else "The group"
+    size = f"{group} has {'about ' * finding.is_rounded}{finding.n:,.0f} {vocabulary.noun}"
     size += " in the sample" * bool(review.weighting)
     figures, is_off = finding.figures, finding.claim == "off"
     if math.isfinite(affected := abs(figures.excess) if is_off else figures.affected):

@@ -34,14 +34,14 @@ class _Line:
 
 
 def lines_of(review: ReviewResult, vocabulary: Vocabulary) -> list[_Line]:
-    """Everyone, page one's findings, and then as many named groups as there is room for."""
+    """Everyone, page one's findings, and then named groups while there is room, those off first."""
     lines = [_of_group(review.groups[0], "Everyone")]
     lines += [
         _of_finding(x, review, vocabulary)
         for x in review.findings
         if x.on_page_one and not x.pattern
     ]
-    named = (x for x in review.groups[1:] if len(x.columns) < 2)
+    named = sorted(review.groups[1:], key=lambda x: (x.status != "off", len(x.columns) > 1))
     lines += [_of_group(x, capital(vocabulary.who(x.who))) for x in named]
     distinct: dict[str, _Line] = {}
     for line in lines:

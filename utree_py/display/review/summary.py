@@ -74,6 +74,7 @@ _STEPS: dict[Step, str] = {
     "relied on.",
     "examine_groups": "Do not rely on its risks in the groups that are shown to be off, below.",
     "check_weights": "Check the weights, as the notice about them says.",
+    "name_groups": "Name some groups, or give characteristics to search, and review it again.",
     "more_patients": "Review the model again when there are more patients.",
 }
 _SHAPES = {
@@ -199,7 +200,10 @@ def _overall_risk(found: OverallRisk, review: ReviewResult, vocabulary: Vocabula
             "the same for everyone."
         )
     ratio = per_hundred(found.oe, f"{100 * (1 - found.level):.4g}% interval")
-    return f"{text} and the model predicts {percent(found.predicted)}{ratio}."
+    text += f" and the model predicts {percent(found.predicted)}{ratio}."
+    if found.level < review.options.alpha and found.oe.has_interval:
+        text += " That interval is wider than usual, so that chance does not decide the verdict."
+    return text
 
 
 def _in_brief(findings: Sequence[GroupFinding], vocabulary: Vocabulary) -> Iterator[str]:

@@ -6,7 +6,7 @@ from utree_py.analysis.review.pipeline import ReviewResult
 from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.labels import Labels
 from utree_py.rules.conditions import Among, Rule
-from utree_py.rules.english import MOST_LEVELS, described, name_of, own_words
+from utree_py.rules.english import MOST_LEVELS, briefly, described, has_words, name_of
 from utree_py.rules.text import EVERYONE_ELSE, TYPESET, isolated, rule_text
 
 
@@ -47,9 +47,9 @@ class Vocabulary:
         notation = replace(TYPESET, name=self.label, level=self._level).up_to(most_levels)
         if rule.title:
             return isolated(rule.title)
-        words = {x: own_words(x, self.labels) for x in rule.conditions}
-        rest = replace(rule, conditions=tuple(x for x in words if not words[x]))
-        parts = [text for text in words.values() if text]
+        worded = tuple(x for x in rule.conditions if has_words(x, self.labels))
+        rest = replace(rule, conditions=tuple(x for x in rule.conditions if x not in worded))
+        parts = [briefly(Rule(worded), self.labels)] if worded else []
         if rest.conditions or rest.without or not parts:
             parts.append(rule_text(rest, notation))
         return " and ".join(parts)
