@@ -32,7 +32,7 @@ from utree_py.cohort.preparation import PreparedCohort, prepare
 from utree_py.inputs.options import NULL_NAMES, FitOptions
 from utree_py.progress import progress_bar
 from utree_py.statistics.node_statistics import STATISTICS
-from utree_py.statistics.workers import Workers
+from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.growth import Grower
 
 warnings.simplefilter("ignore", ut.UtreeWarning)

@@ -95,7 +95,7 @@ def public_functions():
                 yield pytest.param(function, id=f"{name}.{member}")
 
 
-@pytest.mark.parametrize("function", public_functions())
+@pytest.mark.parametrize("function", list(public_functions()))
 def test_every_public_function_describes_every_argument_and_its_result(function):
     text, signature = inspect.getdoc(function), inspect.signature(function)
     assert described(text) == signature.parameters.keys() - {"self"}

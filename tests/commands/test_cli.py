@@ -58,7 +58,7 @@ def test_every_option_of_fit_that_can_be_typed_has_a_flag():
         "--min-leaf 9 --n-resamples 99 --seed 1 --n-jobs 1 --no-early-stop --event 1 --treated 1 "
         "--categorical a --drop-missing --propensity 0.3 --untreated-risk m --cross-fit 2 "
         "--clip 0.9 --quiet --inclusive --cluster c --weights w --time t --horizon 5 --competing 2"
-        " --statistic scan --frequency k"
+        " --statistic scan --frequency k --familywise"
     )
     given = arguments(build_parser().parse_args([*FIT, *flags.split()]), FitOptions)
     recalibrated = arguments(build_parser().parse_args([*FIT, "--recalibrate"]), FitOptions)

@@ -23,8 +23,8 @@ from utree_py.statistics.scan.critical_values import EmpiricalMoments
 from utree_py.statistics.scan.null import scan_null
 from utree_py.statistics.scan.search import node_test
 from utree_py.statistics.sorting import sort_column
+from utree_py.statistics.threads.workers import Workers
 from utree_py.statistics.weights import Weights
-from utree_py.statistics.workers import Workers
 from utree_py.tree.growth import Grower
 
 DESIGNS = {

@@ -20,7 +20,7 @@ from utree_py.statistics.distance import NULLS
 from utree_py.statistics.metrics import METRICS
 from utree_py.statistics.resampling.stratified import WINDOW, strata
 from utree_py.statistics.sorting import sort_column, stable_sort
-from utree_py.statistics.workers import Workers
+from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.growth import Grower, node_seed
 
 

@@ -231,12 +231,14 @@ def test_no_output_calls_the_compas_leaf_better(compas, tmp_path):
     assert "Confirmed: worse than comparable patients" in card
 
 
-def test_the_compas_review_leads_with_race(compas):
+def test_the_compas_review_finds_the_meaning_by_sex_and_the_false_alarms_by_race(compas):
     found = ut.review(
         compas, "two_year_recid", "decile_score", ["race", "sex"], threshold=5, inclusive=True
     )
-    first = found.findings.iloc[0]
-    assert first[["rule", "metric", "worse"]].tolist() == ["race = African-American", "fpr", True]
-    assert "False alarms are more common among patients whose race is African-American" in str(
-        found
-    )
+    page = found.findings.query("on_page_one").set_index("rule")
+    assert page.loc["sex = Female", "fault"]
+    race = page.loc["race = African-American"]
+    assert race[["metric", "kind", "worse"]].tolist() == ["fpr", "threshold", True]
+    text = " ".join(str(found).lower().split())
+    assert "the same score means a lower risk for patients with sex = female" in text
+    assert "false alarms are more common among patients with race = african-american" in text

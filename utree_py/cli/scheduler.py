@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 from utree_py.errors import InputError
 from utree_py.optional import require
-from utree_py.statistics.workers import thread_count
+from utree_py.statistics.threads.workers import thread_count
 
 _PATIENCE = 60
 

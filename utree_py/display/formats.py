@@ -8,14 +8,16 @@ from utree_py.files import PathLike, check_writable, replacing, write_text
 from utree_py.optional import require
 
 EXTRA = '"utree-py[documents]"'
-_FORMATS = {"": "html", ".html": "html", ".htm": "html", ".pdf": "pdf", ".docx": "docx"}
+# No program would open HTML under these endings. Under any other, a report is HTML.
+_BINARY = ("pdf", "docx", "odt", "pptx", "xlsx")
 _LIBRARIES = {"pdf": ("weasyprint", "PDF reports"), "docx": ("docx", "Word files")}
 
 
 def report_format(path: PathLike, allowed: tuple[str, ...] = ("html", "pdf", "docx")) -> str:
     """Refuses, before any work is done, a file that could not be written."""
     check_writable(path)
-    if (kind := _FORMATS.get(Path(path).suffix.lower())) is None or kind not in allowed:
+    ending = Path(path).suffix.lower().removeprefix(".")
+    if (kind := ending if ending in _BINARY else "html") not in allowed:
         endings = " or ".join(f".{x}" for x in allowed)
         raise InputError(f"cannot write a report to {str(path)!r}. End its name in {endings}.")
     if kind in _LIBRARIES:

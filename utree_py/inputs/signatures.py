@@ -9,7 +9,7 @@ from utree_py.files import PathLike
 from utree_py.inputs.docstrings import completed
 from utree_py.inputs.frame import with_arrays
 from utree_py.inputs.options import Adjusting
-from utree_py.statistics.blas import single_blas_thread
+from utree_py.statistics.threads.blas import single_blas_thread
 
 Arguments = ParamSpec("Arguments")
 Given = TypeVar("Given", bound=Adjusting)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.blas import single_blas_thread
+from utree_py.statistics.threads.blas import single_blas_thread
 
 _MAX_STEPS = 25
 _EPSILON = float(np.finfo(float).eps)

@@ -10,9 +10,9 @@ from utree_py.statistics.arrays import Floats
 from utree_py.statistics.cuts import Cut
 from utree_py.statistics.sampling import Sampling
 from utree_py.statistics.sorting import SortedColumn
+from utree_py.statistics.threads.workers import Workers
 from utree_py.statistics.weights import Weights
 from utree_py.statistics.winners_curse import Shrinkage
-from utree_py.statistics.workers import Workers
 
 WORK_PER_ROW = 100  # sorting or surveying a row costs about as much as this many resamples of it
 

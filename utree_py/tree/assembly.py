@@ -11,7 +11,7 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.errors import InputError, listing
 from utree_py.inputs.options import FitOptions
 from utree_py.progress import progress_bar
-from utree_py.statistics.workers import Workers
+from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.nodes import (
     CohortRecord,
     Node,

@@ -23,7 +23,7 @@ from utree_py.statistics.node_test import (
 )
 from utree_py.statistics.sorting import SortedColumn, positions, sort_column
 from utree_py.statistics.summary import MetricRows
-from utree_py.statistics.workers import Workers
+from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.nodes import CovariateTest, Node, Selection, StopReason, selection_key
 from utree_py.tree.splitting import candidate_text, split_at
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from utree_py.analysis.review.adequacy import Status
 from utree_py.analysis.review.blame import Decided
 from utree_py.analysis.review.findings import Finding
+from utree_py.analysis.review.small_counts.suppression import GroupReport
 from utree_py.analysis.review.statements import (
     FAULTS,
     Advice,
@@ -25,7 +26,6 @@ from utree_py.analysis.review.statements import (
     Unlisted,
     Verdict,
 )
-from utree_py.analysis.review.suppression import GroupReport
 from utree_py.analysis.review.whole import WholeModel
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Estimate

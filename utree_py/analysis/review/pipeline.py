@@ -23,8 +23,8 @@ from utree_py.analysis.review.held_out import HeldOutSearch
 from utree_py.analysis.review.named import NamedGroups
 from utree_py.analysis.review.reference import Reference, logistic_line
 from utree_py.analysis.review.search import Search, can_search
+from utree_py.analysis.review.small_counts.suppression import GroupReport, Suppression, are_people
 from utree_py.analysis.review.statements import PageOne
-from utree_py.analysis.review.suppression import GroupReport, Suppression, are_people
 from utree_py.analysis.review.whole import WholeModel, judge_whole
 from utree_py.analysis.review.zeros import scored_zero
 from utree_py.cohort.preparation import PreparedCohort

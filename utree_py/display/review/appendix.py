@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from utree_py._version import __version__
 from utree_py.analysis.review.pipeline import ReviewResult
-from utree_py.analysis.review.suppression import SITE_ROWS
+from utree_py.analysis.review.small_counts.suppression import SITE_ROWS
 from utree_py.display.html.parts import Facts
 from utree_py.display.report.record import baseline_limit, sampling_limits
 from utree_py.display.review.vocabulary import Vocabulary, has_long_list

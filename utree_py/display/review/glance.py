@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.pipeline import ReviewResult
-from utree_py.analysis.review.suppression import GroupReport
+from utree_py.analysis.review.small_counts.suppression import GroupReport
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import Row, label_rows, shrinkage, total_height

@@ -8,7 +8,7 @@ from utree_py.analysis.estimation import caveats
 from utree_py.analysis.estimation.measures import MEASURES, Topic
 from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.pipeline import ReviewResult
-from utree_py.analysis.review.suppression import GroupReport
+from utree_py.analysis.review.small_counts.suppression import GroupReport
 from utree_py.display import numbers
 from utree_py.display.html.parts import Facts, Table
 from utree_py.display.review.cards import BOUNDS, heading

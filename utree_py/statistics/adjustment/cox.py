@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.blas import single_blas_thread
+from utree_py.statistics.threads.blas import single_blas_thread
 
 
 @dataclass(frozen=True)

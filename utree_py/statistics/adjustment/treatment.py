@@ -11,10 +11,10 @@ import numpy as np
 from utree_py.errors import InputError, Notice, counted
 from utree_py.statistics.adjustment.outcomes import Model, Outcome, Overlap
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.blas import single_blas_thread
 from utree_py.statistics.logistic import fit_logistic
 from utree_py.statistics.sampling import Sampling, effective_count
-from utree_py.statistics.workers import Workers
+from utree_py.statistics.threads.blas import single_blas_thread
+from utree_py.statistics.threads.workers import Workers
 
 EXTREME_PROPENSITY = 0.95
 # Beyond this, 1 / (1 - propensity) mostly reflects separation, and would drown every other row.

@@ -9,8 +9,8 @@ from utree_py.statistics.arrays import Floats, Ints
 from utree_py.statistics.cuts import Candidate, Shares
 from utree_py.statistics.resampling import kernels
 from utree_py.statistics.sampling import Sampling
+from utree_py.statistics.threads.workers import Workers
 from utree_py.statistics.weights import Weights
-from utree_py.statistics.workers import Workers
 
 
 class Null(ABC):

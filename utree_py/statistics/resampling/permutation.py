@@ -11,8 +11,8 @@ from utree_py.statistics.resampling import kernels
 from utree_py.statistics.resampling.kernels import NARROW
 from utree_py.statistics.resampling.null import Null, statistic_of
 from utree_py.statistics.sampling import Sampling
+from utree_py.statistics.threads.workers import Workers
 from utree_py.statistics.weights import Weights
-from utree_py.statistics.workers import Workers
 
 _BUFFER_BYTES = 2**30  # for all threads together, though two threads always run
 _BYTES_PER_ROW = 16 * NARROW + 4

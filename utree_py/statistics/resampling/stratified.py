@@ -18,8 +18,8 @@ from utree_py.statistics.resampling.null import Null, draws_below, shuffled, sta
 from utree_py.statistics.resampling.units import units_of
 from utree_py.statistics.sampling import Sampling
 from utree_py.statistics.sorting import stable_sort
+from utree_py.statistics.threads.workers import Workers
 from utree_py.statistics.weights import Weights
-from utree_py.statistics.workers import Workers
 
 MAX_STRATA = 20
 ROWS_PER_STRATUM = 25

@@ -16,7 +16,7 @@ from utree_py.statistics.resampling import kernels
 from utree_py.statistics.resampling.kernels import WIDE
 from utree_py.statistics.scan.bins import Bins
 from utree_py.statistics.scan.candidates import Axis
-from utree_py.statistics.workers import Workers
+from utree_py.statistics.threads.workers import Workers
 
 Table = tuple[Axis, ...]
 _ADDING = 1.5  # the cost of adding to a cell, where that of reading a row is 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from utree_py.analysis.review.adequacy import Adequacy
-from utree_py.analysis.review.disclosure import CASES, CONTROLS, OUTCOMES, SIZE
+from utree_py.analysis.review.small_counts.disclosure import CASES, CONTROLS, OUTCOMES, SIZE
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.metrics import METRICS

@@ -7,9 +7,16 @@ from dataclasses import replace
 from utree_py.analysis.estimation.measures import MEASURES
 from utree_py.analysis.review.adequacy import Adequacy
 from utree_py.analysis.review.comparisons import LEVEL, SLOPE
-from utree_py.analysis.review.disclosure import OUTCOMES, SIZE
 from utree_py.analysis.review.findings import Figures, Finding
-from utree_py.analysis.review.rounding import EXACT, Change, Counts, around, digits, in_hundredths
+from utree_py.analysis.review.small_counts.disclosure import OUTCOMES, SIZE
+from utree_py.analysis.review.small_counts.rounding import (
+    EXACT,
+    Change,
+    Counts,
+    around,
+    digits,
+    in_hundredths,
+)
 from utree_py.statistics.estimate import Estimate
 
 

@@ -14,10 +14,19 @@ from utree_py.analysis.estimation.groups import Group, Grouping
 from utree_py.analysis.review.adequacy import Adequacy, Status
 from utree_py.analysis.review.blame import Decided
 from utree_py.analysis.review.comparisons import Comparison
-from utree_py.analysis.review.disclosure import SIZE, Disclosure, disclose, rounded_count
 from utree_py.analysis.review.findings import Figures, Finding
-from utree_py.analysis.review.published import shown_contrast, shown_risks, shown_values
-from utree_py.analysis.review.rounding import (
+from utree_py.analysis.review.small_counts.disclosure import (
+    SIZE,
+    Disclosure,
+    disclose,
+    rounded_count,
+)
+from utree_py.analysis.review.small_counts.published import (
+    shown_contrast,
+    shown_risks,
+    shown_values,
+)
+from utree_py.analysis.review.small_counts.rounding import (
     Counts,
 )
 from utree_py.cohort.preparation import PreparedCohort

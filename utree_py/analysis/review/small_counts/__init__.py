@@ -1,0 +1,1 @@
+"""What a review rounds or withholds, so that no small count can be worked out from it."""
