@@ -242,3 +242,4 @@ def test_the_compas_review_finds_the_meaning_by_sex_and_the_false_alarms_by_race
     text = " ".join(str(found).lower().split())
     assert "the same score means a lower risk for patients with sex = female" in text
     assert "false alarms are more common among patients with race = african-american" in text
+    assert f"african-american ({805 / 1795:.1%} against {477 / 2168:.1%})" in text

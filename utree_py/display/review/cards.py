@@ -104,6 +104,8 @@ def in_brief(finding: Finding) -> str:
         return f" ({hundreds(figures.oe.value)} events per 100 predicted)"
     if finding.claim == "relative" and figures.odds_ratio.has_interval:
         return f" ({figures.odds_ratio.value:.2f} times the odds)"
+    if finding.claim == "gap" and all(map(math.isfinite, figures.estimates)):
+        return f" ({harmed(finding, 0)} against {harmed(finding, 1)})"
     return ""
 
 
