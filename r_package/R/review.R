@@ -22,6 +22,7 @@
 #' @param labels Words for the report, as in
 #'   `list(sbp = "systolic pressure", sex = c(F = "women", M = "men"))`. A column's `label`
 #'   attribute is the default.
+#' @param event The value that means the event, unless it is 1, true or yes.
 #' @param x A review.
 #' @param path The file to write. Its name ends in .html, .pdf or .docx.
 #' @param title,model,cohort The report's heading, the model's name, and who the patients are.

@@ -37,7 +37,8 @@ scan_test <- function(question) {
   search <- list(
     b = node$b, moments = null$moments(), shown = null$shown,
     families = families, bins = bins, rounds = rounds, ratio = unlist(observed),
-    gap = node$gap, family = rep(seq_along(families), lengths(observed)), row = sequence(lengths(observed))
+    gap = node$gap, family = rep(seq_along(families), lengths(observed)),
+    row = sequence(lengths(observed))
   )
   stop_at <- question$stop_at(1)
   maxima <- on_own_stream(scan_maxima(search, null, question$n_resamples, stop_at))

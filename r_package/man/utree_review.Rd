@@ -71,6 +71,8 @@ given like \code{weights}. Every result is that of the table with each row repea
 
 \item{subset}{The rows to use, as in \code{\link[stats:lm]{stats::lm()}}.}
 
+\item{event}{The value that means the event, unless it is 1, true or yes.}
+
 \item{competing}{With \code{Surv()}: the values of the status that mean a competing event. For a
 factor they are by default all levels but the first and the \code{event}.}
 

@@ -30,7 +30,8 @@ test_that("a review gives data frames, a party, a first page in the user's words
   expect_true(x$findings$n[1] %in% table(predict(x$tree, data, type = "node")))
   expect_true(confint(x$tree)$confirmed[1])
   path <- utree_report(x, tempfile(fileext = ".html"), model = "Ward score")
-  expect_match(paste(readLines(path, warn = FALSE), collapse = " "), "Review of Ward score.*women with frailty")
+  page <- paste(readLines(path, warn = FALSE), collapse = " ")
+  expect_match(page, "Review of Ward score.*women with frailty")
 })
 
 test_that("Surv() gives the Kaplan-Meier risk of each group", {
