@@ -59,5 +59,6 @@ def _signed(public: Any, function: Callable[..., Any], kind: Callable[..., Any])
     update_wrapper(public, function)
     public.__signature__ = own.replace(parameters=[next(iter(own.parameters.values())), *declared])
     public.__doc__ = completed(function.__doc__, public.__signature__.parameters)
+    function.__doc__ = public.__doc__  # the manual's generator reads the wrapped function
     public.__annotations__ = {p.name: p.annotation for p in declared}
     return public
