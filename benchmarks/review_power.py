@@ -1,6 +1,6 @@
 """How much of what is planted a review confirms, and how well it estimates that.
 
-python benchmarks/review_power.py [--runs 100]
+python benchmarks/review_power.py [--runs 100] [--only SCENARIO]
 """
 
 import argparse
@@ -90,14 +90,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--n-jobs", type=int, default=-1)
+    parser.add_argument("--only", help="one scenario, by its name")
     args = parser.parse_args()
     cached, names = Memory(OUTPUT, verbose=0).cache(trials), [*FIRST_TEN, *OTHER_SIX, SHUFFLED]
+    names = [args.only] if args.only else names
     found = pd.concat(Parallel(args.n_jobs)(delayed(cached)(x, args.runs) for x in names))
     power = found.groupby("name")["confirms"].transform("mean")
     parts = {name: found["name"] == name for name in names}
     parts["**the first ten**"] = found["name"].isin(FIRST_TEN)
     parts["**the other six**"] = found["name"].isin(OTHER_SIX)
     parts |= {"**confirmed in under 70%**": power < 0.7, "**in 70% or more**": power >= 0.7}
+    parts = {args.only: parts[args.only]} if args.only else parts
     print_table(["Planted", *COLUMNS.values()], (summary(k, found[x]) for k, x in parts.items()))
 
 

@@ -8,7 +8,7 @@ from itertools import combinations, product
 import numpy as np
 from scipy.integrate import quad
 from scipy.optimize import brentq
-from scipy.stats import norm
+from scipy.stats import norm, truncnorm
 from slow_reference import resampled
 
 from utree_py.statistics.scan.bins import binned
@@ -117,10 +117,10 @@ def shrinkage(node, rows):
     )
     z, c = deviate(gap), deviate(gap * passing / ratios[0])
 
-    def weighted(mean, power):
-        return mean**power * norm.pdf(z - mean) / (norm.cdf(mean - c) + norm.cdf(-mean - c))
+    def above_median(mean):
+        return truncnorm.median(c - mean, np.inf, loc=mean) - z
 
-    mean = np.divide(*(quad(weighted, 0, z + 10, power, points=[z])[0] for power in (2, 1)))
+    mean = z / 2 if above_median(z / 2) > 0 else brentq(above_median, z / 2, z + 1)
     ends = np.clip(mean, z - c, z), z - c, z + norm.isf(0.025)
     return *(brentq(lambda g, x=x: deviate(g) - x, 0, 2 * gap) / gap for x in ends), c
 

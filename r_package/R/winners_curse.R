@@ -51,18 +51,18 @@ shrinkage_of <- function(gap, scale, critical) {
   z <- scale$deviate(gap)
   passed <- max(z, critical) # a pattern's best subgroup need not pass
   means <- list(
-    estimate = conditional_mean(passed, critical) * z / passed,
+    estimate = conditional_median(passed, critical) * z / passed,
     near = z - critical, far = z + stats::qnorm(0.975)
   )
   c(lapply(means, function(mean) scale$gap(mean) / gap), critical = critical)
 }
 
-# The mean of a normal deviate that is seen only beyond the critical value, given that it is z.
-# Each possible mean counts by its likelihood and by its size.
-conditional_mean <- function(z, critical) {
-  low <- max(0, z - critical - 8)
-  means <- low + (seq_len(1000) - 0.5) * (z + 8 - low) / 1000
-  passing <- stats::pnorm(means - critical) + stats::pnorm(-means - critical)
-  mean <- stats::weighted.mean(means, means * stats::dnorm(z - means) / pmax(passing, 1e-300))
-  min(z, max(z - critical, mean))
+# The mean at which z is the median of a normal deviate that is seen only beyond the critical value.
+# That falls without limit as z nears the critical value, so it is held to half of z at least.
+conditional_median <- function(z, critical) {
+  beyond <- function(x, mean) stats::pnorm(mean - x, log.p = TRUE)
+  excess <- function(mean) beyond(z, mean) - beyond(critical, mean) + log(2)
+  mean <- z / 2
+  if (excess(mean) < 0) mean <- stats::uniroot(excess, c(mean, z + 1), tol = 1e-13)$root
+  max(z - critical, min(z, mean))
 }

@@ -10,6 +10,7 @@ from cohorts import MIXED, REAL, mixed_cohort, plausible_counts, real_cohort
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
+from scipy.stats import binomtest
 from situations import COVARIATES, Situation, in_b
 
 import utree_py as ut
@@ -76,6 +77,14 @@ def test_shrinkage_is_ordered_and_excludes_no_difference_just_when_it_passes(z, 
     assert found.near <= found.estimate <= 1 + 1e-9 < found.far
     assert found.estimate > 0
     assert (found.near > 0) == (z > critical) or z == pytest.approx(critical)
+
+
+@pytest.mark.parametrize("mean", [2.5, 3.5, 6])
+def test_half_of_the_estimates_that_pass_lie_above_the_truth(mean):
+    draws = np.random.default_rng(0).normal(mean, size=40_000)
+    passed = draws[draws > 3.7][:2000]
+    above = sum(z * StableScale(1).shrinkage(z, 3.7).estimate > mean for z in passed)
+    assert binomtest(above, passed.size).pvalue > 0.001
 
 
 @pytest.mark.slow

@@ -6,11 +6,10 @@ docs/all-rows.md gives the method.
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from utree_py.statistics.performance import Z_95
 
-_POINTS, _REACH = 1000, 8
+_LEAST_KEPT = 0.5
+_HALVINGS = 50
 
 
 @dataclass(frozen=True)
@@ -44,22 +43,21 @@ class StableScale:
         """For a positive gap."""
         z = self.deviate(gap)
         passed = max(z, critical)  # a pattern's best subgroup need not pass
-        means = conditional_mean(passed, critical) * z / passed, z - critical, z + Z_95
+        means = conditional_median(passed, critical) * z / passed, z - critical, z + Z_95
         estimate, near, far = (self.gap(mean) / gap for mean in means)
         return Shrinkage(estimate, near, far, critical)
 
 
-def conditional_mean(z: float, critical: float) -> float:
-    """The mean of a normal deviate that is seen only beyond ± `critical`, given that it is z.
+def conditional_median(z: float, critical: float) -> float:
+    """The mean at which z is the median of a normal deviate that is seen only beyond `critical`.
 
-    Each possible mean counts by its likelihood and by its size. Without the second, means near 0
-    pull a confirmed gap about a seventh too low.
+    That falls without limit as z nears `critical`, so it is held to half of z at least.
     """
     from scipy.special import log_ndtr
 
-    low = max(0.0, z - critical - _REACH)
-    means = low + (np.arange(_POINTS) + 0.5) * (z + _REACH - low) / _POINTS
-    passing = np.logaddexp(log_ndtr(means - critical), log_ndtr(-means - critical))
-    likelihood = -((z - means) ** 2) / 2 - passing
-    mean = float(np.average(means, weights=means * np.exp(likelihood - likelihood.max())))
-    return min(z, max(z - critical, mean))
+    low, high = _LEAST_KEPT * z, z
+    for _ in range(_HALVINGS):
+        mean = (low + high) / 2
+        is_high = log_ndtr(mean - z) - log_ndtr(mean - critical) > -math.log(2)
+        low, high = (low, mean) if is_high else (mean, high)
+    return max(z - critical, low)
