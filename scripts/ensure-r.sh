@@ -3,7 +3,7 @@
 # Missing parts are installed through apt; without apt, this says what to install.
 set -eu
 
-packages="partykit jsonlite testthat lintr knitr rmarkdown codetools survival survey"
+packages="partykit jsonlite testthat lintr knitr rmarkdown codetools survival survey pROC riskRegression"
 
 # Prints the Debian name of each missing part.
 missing() {
@@ -12,7 +12,7 @@ missing() {
         Rscript "$(dirname "$0")/missing-packages.R" $packages
     else
         echo r-base-core
-        for name in $packages; do echo "r-cran-$name"; done
+        for name in $packages; do echo "r-cran-$name" | tr "[:upper:]" "[:lower:]"; done
     fi
     command -v pandoc >/dev/null || echo pandoc
     if command -v dpkg-query >/dev/null; then

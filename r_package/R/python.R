@@ -1,6 +1,6 @@
 # Calling the Python package, in a process of its own. Only the review needs it.
 
-python_protocol <- 1
+python_protocol <- 2
 
 # The reply to a request about these rows. Python's errors and warnings become conditions here.
 call_python <- function(request, data, quiet = FALSE) {

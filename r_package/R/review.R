@@ -22,15 +22,17 @@
 #' @param labels Words for the report, as in
 #'   `list(sbp = "systolic pressure", sex = c(F = "women", M = "men"))`. A column's `label`
 #'   attribute is the default.
+#' @param baseline Another score on the same patients, given like `score`. The review then says
+#'   where the score is better or worse than that one.
 #' @param event The value that means the event, unless it is 1, true or yes.
 #' @param x A review.
 #' @param path The file to write. Its name ends in .html, .pdf or .docx.
 #' @param title,model,cohort The report's heading, the model's name, and who the patients are.
 #' @return `utree_review()` returns a list with the data frames `findings`, `adequacy`,
-#'   `evaluation` and `paper_table`; `tree`, which is a [utree()], or `NULL` if nothing was
-#'   searched; and `status`, `has_fault`, `needs_attention` and `notices`. It prints as the
-#'   report's first page. It also holds the rows, from which `utree_report()` repeats the review,
-#'   so share the report and not the object.
+#'   `evaluation`, `paper_table`, `changes` and `flag_changes`; `tree`, which is a [utree()], or
+#'   `NULL` if nothing was searched; and `status`, `has_fault`, `has_worse_group`,
+#'   `needs_attention` and `notices`. It prints as the report's first page. It also holds the rows,
+#'   from which `utree_report()` repeats the review, so share the report and not the object.
 #'
 #'   `utree_evaluate()` returns a data frame with a row for each group and measure.
 #' @examples
@@ -44,7 +46,7 @@
 #' @export
 utree_review <- function(formula, data, score, groups = NULL, ..., labels = NULL,
                          confounders = NULL, cluster = NULL, weights = NULL, frequency = NULL,
-                         subset = NULL, event = NULL, competing = NULL) {
+                         subset = NULL, event = NULL, competing = NULL, baseline = NULL) {
   asked <- request_from(environment(), parent.frame(), list(...))
   chosen <- formula_columns(formula[[3]])
   asked$arguments$groups <- crossings_of(groups)
@@ -57,7 +59,8 @@ utree_review <- function(formula, data, score, groups = NULL, ..., labels = NULL
       list(
         tree = if (!is.null(result$tree)) from_json(charToRaw(enc2utf8(result$tree))),
         status = result$status %||% NA_character_, has_fault = result$has_fault,
-        needs_attention = result$needs_attention, notices = as.character(result$notices)
+        has_worse_group = result$has_worse_group, needs_attention = result$needs_attention,
+        notices = as.character(result$notices)
       )
     ),
     text = result$text, request = request, data = asked$data, class = "utree_review"
@@ -110,6 +113,9 @@ request_from <- function(own, caller, others) {
   roles <- c("cluster", "weights", "frequency", "subset")
   given <- Map(function(role) in_data(written(role), data, places, role), roles)
   given$score <- value_or_in_data(own$score, written("score"), data, places, "score")
+  if (exists("baseline", own, inherits = FALSE) && !is.null(written("baseline"))) {
+    given$baseline <- value_or_in_data(own$baseline, written("baseline"), data, places, "baseline")
+  }
   response <- read_response(formula, data, own$event, own$competing)
   announce(response$notices)
   chosen <- chosen_rows(response$data, c(given, others))

@@ -9,6 +9,7 @@ from utree_py.analysis.estimation import evaluation
 from utree_py.analysis.review import pipeline
 from utree_py.api import drawing
 from utree_py.api.frames import review as frames
+from utree_py.api.frames.changes import changes_table, flag_changes_table
 from utree_py.api.frames.groups import evaluation_table
 from utree_py.api.handle import Handle
 from utree_py.api.tree import UnfairnessTree, Validation
@@ -82,9 +83,27 @@ class Review(Handle[pipeline.ReviewResult]):
     def needs_attention(self) -> bool:
         """Whether there is a fault, a confirmed finding, or a doubt about the data.
 
-        A gap at the threshold counts only in a named group.
+        A gap at the threshold counts only in a named group. `has_worse_group` counts too.
         """
-        return self._core.page.needs_attention
+        return self._core.needs_attention
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """For each group and metric: this score less the baseline, and the verdict on that.
+
+        The verdict is "better", "worse", "same" or "undecided". Empty without a baseline.
+        """
+        return changes_table(self._core.changes)
+
+    @property
+    def flag_changes(self) -> pd.DataFrame:
+        """With a baseline and a threshold: how many patients' flags change, each way."""
+        return flag_changes_table(self._core.changes)
+
+    @property
+    def has_worse_group(self) -> bool:
+        """Whether the score is shown to be worse than the baseline, for everyone or for a group."""
+        return self._core.has_worse_group
 
     @property
     def has_fault(self) -> bool:
@@ -163,7 +182,8 @@ class Review(Handle[pipeline.ReviewResult]):
         ----------
         kind
             ``"summary"`` is page one's. ``"oe"``, ``"tpr"`` and ``"fpr"`` show the named groups.
-            The others are ``"calibration"``, ``"distribution"``, ``"decision"`` and ``"tree"``.
+            The others are ``"calibration"``, ``"distribution"``, ``"decision"``, ``"tree"`` and,
+            with a baseline, ``"changes"``.
         labels
             As in `report`.
         path
@@ -204,7 +224,7 @@ class Review(Handle[pipeline.ReviewResult]):
         frame.attrs = {"caption": table.caption, "note": table.note}
         if path is not None and str(path).lower().endswith(".docx"):
             report_format(path)
-            from utree_py.display.review import word
+            from utree_py.display import word
 
             word.write_table(path, table)
         elif path is not None:
@@ -311,6 +331,14 @@ def review(data: Any, given: ReviewOptions) -> Review:
     holdout
         A share of the rows to keep out of the search, and to confirm its findings on. By default
         all rows are searched, and the findings allow for that.
+    baseline
+        Another score on the same patients, such as the version in use: a column, or a value for
+        each row. The review then says where this score is better or worse, in `Review.changes`.
+    baseline_threshold
+        The baseline's own threshold, if it differs, as it must for points beside risks.
+    margin
+        Two scores are the same if they are shown to differ by less: this share of the Brier
+        score, or so much in AUC or in a rate.
 
     Returns
     -------

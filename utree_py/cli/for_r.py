@@ -15,7 +15,7 @@ import pandas as pd
 import utree_py as ut
 from utree_py.errors import InputError, UtreeWarning
 
-PROTOCOL = 1
+PROTOCOL = 2
 """Raised whenever a request or a reply changes, so that a mismatched pair of packages says so."""
 
 
@@ -55,6 +55,8 @@ def _answer(data: pd.DataFrame, request: dict[str, Any]) -> dict[str, Any]:
         "adequacy": review.adequacy,
         "evaluation": review.evaluation.table,
         "paper_table": review.paper_table(),
+        "changes": review.changes,
+        "flag_changes": review.flag_changes,
     }
     return {
         "text": str(review),
@@ -62,6 +64,7 @@ def _answer(data: pd.DataFrame, request: dict[str, Any]) -> dict[str, Any]:
         "tables": {name: _columns(table) for name, table in tables.items()},
         "status": review.status,
         "has_fault": review.has_fault,
+        "has_worse_group": review.has_worse_group,
         "needs_attention": review.needs_attention,
         "tree": review.tree and review.tree.to_json(),
     }

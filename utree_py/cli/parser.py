@@ -15,6 +15,7 @@ _FILE = "CSV, TSV, xlsx, Parquet, SAS, Stata, SPSS, rds or rda; - is standard in
 _TREE = "a tree saved by `utree fit --save`, Python or R"
 _TABLE = "as .csv, .tsv, .xlsx or .parquet"
 _REPORT = "write a self-contained HTML report"
+_WORSE = "exit with status 3 if everyone, or any group, is shown to fare worse than before"
 _MECHANISMS = "miscalibration, positive_imbalance or negative_imbalance"
 
 Parser = argparse.ArgumentParser
@@ -83,6 +84,7 @@ def _review(parser: Parser) -> None:
         help="what to call a column's value, as in sex=F=women (repeatable)",
     )
     add("-o", "--output", metavar="TABLE", help=f"write the findings, {_TABLE}")
+    add("--changes", metavar="TABLE", help=f"write the comparison with the baseline, {_TABLE}")
     add("--json", metavar="FILE", help="write the findings as JSON")
     add(
         "--fail-on-finding",
@@ -94,6 +96,7 @@ def _review(parser: Parser) -> None:
         action="store_true",
         help="exit with status 3 only if the score itself is shown to be wrong",
     )
+    add("--fail-on-worse", action="store_true", help=_WORSE)
     _add_reader_flags(parser)
 
 

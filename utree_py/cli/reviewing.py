@@ -26,11 +26,17 @@ def evaluate(args: Namespace) -> None:
 
 
 def review(args: Namespace) -> int:
-    outputs = (args.output, TABLES), (args.report, None), (args.json, None)
+    outputs = (args.output, TABLES), (args.report, None), (args.json, None), (args.changes, TABLES)
     check_outputs([args.file], *outputs, (args.paper_table, (".docx", *TABLES)))
     words = {"title": args.title, "model": args.model, "cohort": args.cohort}
     if not args.report and any(words.values()):
         raise InputError("--title, --model and --cohort are for a report. Add --report.")
+    if args.baseline is None and (args.fail_on_worse or args.changes):
+        raise InputError(
+            "--fail-on-worse and --changes need a score to compare with. Add --baseline."
+        )
+    if args.changes == "-":
+        raise InputError("--changes cannot go to standard output (-). Give a file name.")
     if args.report:
         report_format(args.report)
     data = read(args)
@@ -41,10 +47,16 @@ def review(args: Namespace) -> int:
         found.report(args.report, **words)
     if args.paper_table:
         found.paper_table(args.paper_table)
+    if args.changes:
+        write_table(found.changes, args.changes)
     if args.json:
         write_text(args.json, found.to_json())
     put_out(found, found.findings, args.output)
-    fails = args.fail_on_finding and found.needs_attention, args.fail_on_fault and found.has_fault
+    fails = (
+        args.fail_on_finding and found.needs_attention,
+        args.fail_on_fault and found.has_fault,
+        args.fail_on_worse and found.has_worse_group,
+    )
     return FINDING_STATUS * any(fails)
 
 

@@ -1,5 +1,6 @@
 """Whether treatment or censoring follows the score, beyond what the confounders say."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from utree_py.cohort.preparation import PreparedCohort, adjust
@@ -13,12 +14,21 @@ _LEVEL = 0.01
 _MATERIAL = 0.02  # of the overall risk
 
 
-def adjust_minding_score(cohort: Cohort, options: FitOptions) -> PreparedCohort:
-    """As `adjust`, with the score's log odds as a confounder if that clearly changes the risk.
+def adjust_minding_score(
+    cohort: Cohort, options: FitOptions, scores: Sequence[str]
+) -> PreparedCohort:
+    """As `adjust`, with a score's log odds as a confounder if that clearly changes the risk.
 
     Confounders that the user has chosen without the score stay as they are, with a warning.
     """
-    plain, term = adjust(cohort, options), score_term(options.score, cohort.scores[options.score])
+    prepared = adjust(cohort, options)
+    for name in reversed(scores):  # clinicians will have seen the baseline, if any
+        prepared = _minding(prepared, options, name)
+    return prepared
+
+
+def _minding(plain: PreparedCohort, options: FitOptions, score: str) -> PreparedCohort:
+    cohort, term = plain.cohort, score_term(score, plain.cohort.scores[score])
     names = [column.covariate.name for column in cohort.confounders]
     is_fitted = options.time is not None or (options.treatment and options.propensity is None)
     if not is_fitted or term.covariate.name in names:
@@ -34,10 +44,10 @@ def adjust_minding_score(cohort: Cohort, options: FitOptions) -> PreparedCohort:
         ["treatment"] * bool(options.treatment) + ["censoring"] * bool(options.time)
     )
     text = (
-        f"{cause} follows the score {options.score!r} beyond what the other confounders say: "
+        f"{cause} follows the score {score!r} beyond what the other confounders say: "
         f"allowing for that moves the overall risk from {before:.1%} to {before + shift:.1%}. "
     )
-    if options.confounders is None or options.score in names:
+    if options.confounders is None or score in names:
         kept, notice = (
             fuller,
             Notice("score_confounds", f"{text}So its log odds are a confounder too."),

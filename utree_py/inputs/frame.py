@@ -90,7 +90,7 @@ def per_row(frame: pd.DataFrame, given: Any, role: str) -> pd.Series:
 def with_arrays(data: Any, arguments: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Make a column of an outcome or a score that is given as values, and pass on its name."""
     arguments = dict(arguments)
-    for role in ("outcome", "score"):
+    for role in ("outcome", "score", "baseline"):
         given = arguments.get(role)
         if given is None or isinstance(given, str | tuple) or not np.ndim(given):
             continue

@@ -1,10 +1,11 @@
-"""The options of `evaluate` and `review`. The parser reads this: import nothing numerical."""
+"""The options of `evaluate`, `review` and `repair`. The parser reads this: import no NumPy."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Any
 
+from utree_py.errors import InputError
 from utree_py.inputs import checks
 from utree_py.inputs.options import (
     Adjusting,
@@ -60,6 +61,10 @@ class GroupOptions(Adjusting):
         return self._fit_options(**shared | more, metric=metric)
 
     @property
+    def scores(self) -> list[str]:
+        return [self.score]
+
+    @property
     def _fit_options(self) -> type[FitOptions]:
         return FitOptions
 
@@ -92,7 +97,65 @@ class ReviewOptions(GroupOptions):
     min_leaf: int = _like(Options, "min_leaf")
     progress: bool | None = _like(Options, "progress")
     labels: Mapping[Any, Any] | None = _column(None)
+    baseline: NameOrValues | None = _column(
+        None, checks.one_name, "COL: another score on the same patients, to compare this one with"
+    )
+    baseline_threshold: float | None = _auditing(
+        None,
+        checks.number,
+        "X: the baseline's own threshold, if it differs",
+        needs=("baseline",),
+    )
+    margin: float = _auditing(
+        0.01, checks.fraction, "X: two scores are the same if they clearly differ by less"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.baseline == self.score:
+            raise InputError(
+                f"column {self.score!r} is given as both the score and the baseline. Name the "
+                "score that it is to be compared with."
+            )
+        if self.baseline_threshold is not None and self.threshold is None:
+            raise InputError(
+                "baseline_threshold needs a threshold for the score too. Give that with "
+                "threshold= (--threshold)."
+            )
+
+    @property
+    def scores(self) -> list[str]:
+        return [self.score, *([] if self.baseline is None else [self.baseline])]
 
     @property
     def _fit_options(self) -> type[FitOptions]:
         return PointsOptions
+
+
+def _folds(value: Any, name: str) -> int:
+    return 0 if checks.whole(value, name, 0) == 0 else checks.whole(value, name, 2, 100)
+
+
+@dataclass(frozen=True)
+class RepairOptions(GroupOptions):
+    covariates: Names = _like(
+        Options, "covariates", help="COLS: what the corrections may use (default: all the rest)"
+    )
+    _: KW_ONLY
+    forbid: Names = _column(None, checks.name_list, "COLS: what no correction may use")
+    groups: Groupings = _like(ReviewOptions, "groups")
+    max_terms: int = _growing(
+        12, partial(checks.whole, low=0, high=12), "N: most corrections; 0 gives the curve alone"
+    )
+    min_leaf: int = _like(Options, "min_leaf", help="N: fewest rows in a corrected group")
+    folds: int = _growing(5, _folds, "N: folds of the check; 0 leaves the repair unchecked")
+    alpha: float = _like(Options, "alpha", help="X: chance of a false claim of gain, or of harm")
+    margin: float = _like(ReviewOptions, "margin")
+    min_count: int = _like(ReviewOptions, "min_count")
+    labels: Mapping[Any, Any] | None = _column(None)
+
+    def for_review(self) -> ReviewOptions:
+        """The options of a review of the score as given."""
+        return ReviewOptions(
+            **{k: vars(self)[k] for k in declared(ReviewOptions) if k in vars(self)}
+        )

@@ -106,7 +106,7 @@ class Binned:
         while len(knots) < _MOST_BENDS:
             options = [sorted([*knots, x]) for x in self._knots(_KNOTS) if x not in knots]
             fits = [self._curve(x) for x in options if self._has_room(x, line)]
-            rising = [(x, fit.log_likelihood) for x, fit in fits if _rises(x)]
+            rising = [(x, fit.log_likelihood) for x, fit in fits if x.rises]
             found, likelihood = max(rising, key=lambda item: item[1], default=(curve, -math.inf))
             if likelihood < best + 1:
                 break
@@ -162,7 +162,3 @@ class Binned:
         fitted = offset + design @ beta
         likelihood = self.events @ fitted - self.sizes @ np.logaddexp(0, fitted)
         return _Fit(beta, float(likelihood - _RIDGE * beta @ beta / 2), information)
-
-
-def _rises(curve: Recalibration) -> bool:
-    return bool((np.cumsum([curve.slope, *(bend.change for bend in curve.bends)]) > 0).all())

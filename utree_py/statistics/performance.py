@@ -54,6 +54,10 @@ class Recalibration:
         """Whether it is the usual logistic recalibration."""
         return not (self.bends or self.is_points)
 
+    @property
+    def rises(self) -> bool:
+        return bool((np.cumsum([self.slope, *(bend.change for bend in self.bends)]) > 0).all())
+
     def log_odds(self, x: Floats) -> Floats:
         found = self.intercept + self.slope * x
         for bend in self.bends:

@@ -21,11 +21,12 @@ from utree_py.statistics.node_test import (
     NodeTest,
     Proposal,
 )
-from utree_py.statistics.sorting import SortedColumn, positions, sort_column
+from utree_py.statistics.sorting import SortedColumn, positions
 from utree_py.statistics.summary import MetricRows
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.nodes import CovariateTest, Node, Selection, StopReason, selection_key
 from utree_py.tree.splitting import candidate_text, split_at
+from utree_py.tree.subgroups import coding_of, sorted_column
 
 _PATIENCE = 20  # gives a stopped p-value a relative error of about a fifth
 
@@ -90,7 +91,7 @@ class Grower:
     def grow(self, measures: MetricRows) -> tuple[Node, ...]:
         n = measures.y.size
         threads = self._workers.threads_for(n * WORK_PER_ROW)
-        columns = list(self._workers.map(_sort, self._columns, threads))
+        columns = list(self._workers.map(sorted_column, self._columns, threads))
         self._about = [self._describe(*pair) for pair in zip(self._columns, columns, strict=True)]
         self._visit(_Rows(np.arange(n, dtype=np.int32), measures, columns), path=1)
         return tuple(self._nodes)
@@ -100,14 +101,8 @@ class Grower:
         return _PATIENCE if self._options.early_stop and path > 1 else None
 
     def _describe(self, column: Column, ordered: SortedColumn) -> ColumnCoding:
-        covariate, values = column.covariate, None
-        if self._statistic.is_joint and not covariate.has_levels:
-            values = column.values[
-                ordered.order[np.flatnonzero(np.diff(ordered.codes, prepend=-1))]
-            ]
-        rounds = covariate.kind == "numeric" and covariate.unit is None
         is_score = column is self._columns[-1] and self._has_score
-        return ColumnCoding(covariate.name, values, rounds, is_score)
+        return coding_of(column, ordered if self._statistic.is_joint else None, is_score)
 
     def _visit(
         self, rows: _Rows, path: int, due: tuple[CutSide, CovariateTest] | None = None
@@ -226,8 +221,3 @@ class Grower:
                     part.columns.append(column)
         rows.columns.clear()
         return parts
-
-
-def _sort(column: Column) -> SortedColumn:
-    covariate = column.covariate
-    return sort_column(column.values, covariate.has_levels, covariate.kind == "unordered")

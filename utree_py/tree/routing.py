@@ -20,7 +20,7 @@ from utree_py.inputs.values import MICROSECONDS_A_DAY
 from utree_py.rules.text import digits_for
 from utree_py.statistics.arrays import Flags, Floats, Rows
 from utree_py.statistics.performance import is_risk
-from utree_py.tree.nodes import Described, Node, Split, Tree
+from utree_py.tree.nodes import Described, Node, Split, Step, Tree
 
 
 def goes_left(split: Split, column: Column) -> Flags:
@@ -34,6 +34,14 @@ def goes_left(split: Split, column: Column) -> Flags:
     labels = (*column.covariate.levels, *column.unseen)
     table = np.array([*((text in listed) != default for text in labels), default])
     return table[np.nan_to_num(values, nan=len(labels)).astype(np.intp)]
+
+
+def on_path(path: Iterable[Step], columns: Mapping[str, Column], n: int) -> Flags:
+    """Which of `n` rows take every step."""
+    rows = np.ones(n, bool)
+    for step in path:
+        rows &= goes_left(step.split, columns[step.split.variable]) == (step.side == "left")
+    return rows
 
 
 @dataclass(frozen=True)

@@ -77,13 +77,13 @@ def read_groups(
     If the cohort `is_searched`, the named columns come first, so that the scan pairs them.
     """
     options = given.for_metric(covariates=covariates)
-    reader = CohortReader(frame, options, [given.score])
+    reader = CohortReader(frame, options, given.scores)
     named, notices = groupings(reader, by, given)
     first = [name for names in by for name in names] * is_searched
     cohort = reader.cohort(GroupColumns(first, defining_columns(named)))
     ordered = sorted(cohort.covariates, key=lambda column: column.covariate.name not in first)
     cohort = replace(cohort, covariates=tuple(ordered), notices=(*cohort.notices, *notices))
-    prepared = adjust_minding_score(cohort, options)
+    prepared = adjust_minding_score(cohort, options, given.scores)
     require_informative(prepared, options)
     return prepared, named
 
@@ -111,13 +111,12 @@ def evaluate(
     if given.threshold is not None:
         caption += f", flagged {'from' if given.inclusive else 'above'} {given.threshold:g}"
     used = [column.covariate.name for column in (*cohort.covariates, *cohort.confounders)]
+    terms = set(map(term_name, given.scores))
     return EvaluationResult(
         groups,
         caption,
         outcome_label(given.treatment, given.time, given.horizon),
-        tuple(
-            dict.fromkeys(x for x in used + defining_columns(named) if x != term_name(given.score))
-        ),
+        tuple(dict.fromkeys(x for x in used + defining_columns(named) if x not in terms)),
         said,
     )
 

@@ -26,7 +26,7 @@ from utree_py.statistics.arrays import Flags
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.winners_curse import StableScale
 from utree_py.tree.nodes import Step
-from utree_py.tree.routing import Routed, goes_left
+from utree_py.tree.routing import Routed, on_path
 from utree_py.tree.rules import path_rule
 from utree_py.tree.selections import Contrast
 
@@ -97,11 +97,7 @@ class Discoveries:
         return self._paths[contrast.group.id][len(self._paths[contrast.parent.id]) :]
 
     def _rows(self, path: _Path) -> Flags:
-        rows = np.ones(self._routed.leaf.size, bool)
-        for step in path:
-            left = goes_left(step.split, self._routed.columns[step.split.variable])
-            rows &= left == (step.side == "left")
-        return rows
+        return on_path(path, self._routed.columns, self._routed.leaf.size)
 
     def _groups(self, above: _Path, own: _Path) -> tuple[Group, Group]:
         """Those who meet `own` and those who do not, among those who meet `above`."""

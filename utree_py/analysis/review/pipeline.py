@@ -16,6 +16,10 @@ from utree_py.analysis.review import page
 from utree_py.analysis.review.adequacy import Adequacy, Assessor, Status
 from utree_py.analysis.review.blame import Blame, Decided
 from utree_py.analysis.review.budget import Budget
+from utree_py.analysis.review.changes.judging import judge
+from utree_py.analysis.review.changes.pair import baseline_notices, pair_of
+from utree_py.analysis.review.changes.published import published
+from utree_py.analysis.review.changes.results import Changes
 from utree_py.analysis.review.comparisons import Comparison
 from utree_py.analysis.review.correction import Corrector
 from utree_py.analysis.review.findings import Finding
@@ -68,6 +72,16 @@ class ReviewResult:
     labels: Labels
     held_out: HeldOutSearch
     notices: tuple[Notice, ...]
+    changes: Changes | None = None
+    """The comparison with a baseline, if one was given."""
+
+    @property
+    def has_worse_group(self) -> bool:
+        return self.changes is not None and self.changes.has_worse_group
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.page.needs_attention or self.has_worse_group
 
     @property
     def status(self) -> Status | None:
@@ -88,7 +102,10 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     if page.is_doubted(codes):
         decided = [(replace(finding, fault=False), found) for finding, found in decided]
 
-    shown = Suppression(prepared, given, named, decided)
+    judged = None
+    if given.baseline is not None:
+        judged = judge(prepared, given, named, pair_of(prepared, given))
+    shown = Suppression(prepared, given, named, decided, judged.discovered if judged else ())
     groups, findings = shown.groups(evaluated.groups, inquiry.adequacy), shown.findings()
     search, whole = inquiry.search, inquiry.whole
     trees = search.trees if search else {}
@@ -127,8 +144,14 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
         labels=labels,
         held_out=inquiry.held_out.detached(),
         notices=tuple(
-            x.withholding(given.min_count) for x in (*evaluated.notices, *dict.fromkeys(of_search))
+            x.withholding(given.min_count)
+            for x in (
+                *evaluated.notices,
+                *baseline_notices(prepared, given),
+                *dict.fromkeys(of_search),
+            )
         ),
+        changes=published(judged, shown, given) if judged else None,
     )
 
 

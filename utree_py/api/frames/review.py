@@ -12,6 +12,8 @@ from utree_py._version import __version__
 from utree_py.analysis.estimation import caveats
 from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.api.frames.changes import changes_table, flag_changes_table, rule_column
+from utree_py.display.changes import words
 from utree_py.display.review.summary import HEADLINES
 from utree_py.rules.text import rule_text
 from utree_py.statistics.estimate import Estimate
@@ -34,8 +36,7 @@ def _subject(finding: Finding) -> str:
     if pattern := finding.pattern:
         among = f" among {rule_text(pattern.among)}" * bool(pattern.among.conditions)
         return PATTERNS[pattern.kind].format(*pattern.columns) + among
-    rule = finding.who
-    return f"not ({rule_text(rule.complement)})" if rule.is_complement else rule_text(rule)
+    return rule_column(finding.who)
 
 
 def findings_table(review: ReviewResult) -> pd.DataFrame:
@@ -110,7 +111,7 @@ def as_json(review: ReviewResult) -> str:
         "software": f"utree-py {__version__}",
         "headline": HEADLINES[review.page.verdict][0],
         "verdict": review.page.verdict,
-        "needs_attention": review.page.needs_attention,
+        "needs_attention": review.needs_attention,
         "has_fault": review.page.has_fault,
         "status": review.status,
         "recalibration": review.curve and asdict(review.curve),
@@ -120,4 +121,13 @@ def as_json(review: ReviewResult) -> str:
         "groups": records(adequacy_table(review)),
         "findings": records(findings_table(review)),
     }
+    if review.changes:
+        document["comparison"] = {
+            "baseline": review.options.baseline,
+            "headline": words.headline(review.changes, words.Names()),
+            "verdict": review.changes.verdict,
+            "has_worse_group": review.has_worse_group,
+            "changes": records(changes_table(review.changes)),
+            "flag_changes": records(flag_changes_table(review.changes)),
+        }
     return json.dumps(document, indent=2, allow_nan=False) + "\n"

@@ -5,6 +5,7 @@ from dataclasses import replace
 from utree_py._version import __version__
 from utree_py.analysis.review.pipeline import ReviewResult
 from utree_py.analysis.review.small_counts.suppression import SITE_ROWS
+from utree_py.display.changes import words
 from utree_py.display.html.parts import Facts
 from utree_py.display.report.record import baseline_limit, sampling_limits
 from utree_py.display.review.vocabulary import Vocabulary, has_long_list
@@ -84,7 +85,7 @@ def methods(review: ReviewResult) -> list[str]:
             "cases are missed where risks are low, and false alarms are more common where they "
             "are high."
         )
-    return found
+    return found + (words.methods(options.alpha) if review.changes else [])
 
 
 def notices(review: ReviewResult) -> list[str]:
@@ -102,8 +103,10 @@ def settings(review: ReviewResult) -> Facts:
     options = review.options
     facts = {name: value for name, value in options.values_of(ReviewOptions).items() if value}
     facts |= {"seed": options.seed, "covariates": review.covariates or "none"}
-    facts |= {"threshold": options.threshold} if options.threshold is not None else {}
+    for name in ("threshold", "baseline_threshold"):
+        facts |= {name: x} if (x := getattr(options, name)) is not None else {}
     facts |= {"groups": ["*".join(x) for x in options.groups]} if options.groups else {}
+    facts = {name: x for name, x in facts.items() if name != "margin" or review.changes}
     facts |= {"software": f"utree-py {__version__}"}
 
     def text(value: object) -> str:

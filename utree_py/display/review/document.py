@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 from utree_py.analysis.review.pipeline import ReviewResult
 from utree_py.display import text
+from utree_py.display.changes.section import Section, section
 from utree_py.display.html.parts import Facts, Picture, Table, picture, render
 from utree_py.display.review import appendix, listings, summary
 from utree_py.display.review.vocabulary import Vocabulary, vocabulary_of
 from utree_py.display.wording import baseline_text
 from utree_py.statistics.metrics import HARMS
 
+ON_ITS_OWN = "The new score on its own"
+_HEADINGS = ("Baseline", "New score")
 _CURVES_NOTE = (
     "Calibration, smoothed, with 95% bands. On the dashed line the predictions are right; above it "
     "they are too low. Groups with few events have no curve."
@@ -21,9 +24,12 @@ def review_text(review: ReviewResult) -> str:
     page = summary.first_page(review, vocabulary)
     step = [f"Next step: {page.next_step}"] if page.next_step else []
     blocks = [[text.wrap(line) for line in (page.headline, " ".join(page.whole), *step)]]
+    if page.change:
+        lines = page.change.headline, *page.change.paragraphs
+        blocks = [[text.wrap(x) for x in lines], [ON_ITS_OWN + ":", *blocks[0]]]
     for k, card in enumerate(page.cards, 1):
-        lines = card.evidence, card.size, f"Next step: {card.next_step}"
-        blocks.append([text.wrap(card.heading, f"{k}. "), *(text.wrap(x, "   ") for x in lines)])
+        told = card.evidence, card.size, f"Next step: {card.next_step}"
+        blocks.append([text.wrap(card.heading, f"{k}. "), *(text.wrap(x, "   ") for x in told)])
     blocks.append([text.wrap(line) for line in page.more])
     blocks.append([text.wrap(f"{title}: {names}") for _, title, names in page.standing])
     notes = [*appendix.notices(review), baseline_text(review.evaluated.baseline)]
@@ -40,6 +46,7 @@ class Contents:
     glance: Picture
     tolerance: str
     baseline: str
+    changes: Section | None
     forests: list[Picture]
     group_tables: list[Table]
     curves_note: str
@@ -70,6 +77,7 @@ def contents_of(
         title=title or f"Review of {model}",
         facts=[
             ("Model", model),
+            *([("Baseline", vocabulary.label(x))] if (x := review.options.baseline) else []),
             ("Predicts", vocabulary.outcome),
             *([("Cohort", cohort)] if cohort else []),
         ],
@@ -81,6 +89,7 @@ def contents_of(
         ),
         tolerance=summary.tolerance_text(review),
         baseline=baseline_text([vocabulary.label(x) for x in review.evaluated.baseline], 12) or "",
+        changes=section(review.changes, vocabulary, _HEADINGS) if review.changes else None,
         forests=[
             picture(ax, f"{charts.forest_title(name)} in each named group, with intervals")
             for name in ("oe", *HARMS)
@@ -109,7 +118,7 @@ def contents_of(
 
 
 def review_html(contents: Contents) -> str:
-    return render("review.html", **vars(contents))
+    return render("review.html", **vars(contents), on_its_own=ON_ITS_OWN)
 
 
 def _trees_note(review: ReviewResult, has_split: bool) -> str:

@@ -6,6 +6,7 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.display.changes.chart import draw_changes
 from utree_py.display.figures.canvas import Target
 from utree_py.display.review import charts
 from utree_py.display.review.glance import draw_glance
@@ -34,6 +35,8 @@ def draw(kind: str, review: ReviewResult, vocabulary: Vocabulary, target: Target
         found["decision"] = partial(charts.decisions, review.decisions)
     if "calibration" in review.trees:
         found["tree"] = partial(draw_tree, review, vocabulary, "calibration")
+    if review.changes:
+        found["changes"] = partial(draw_changes, review.changes, vocabulary)
     if not isinstance(kind, str) or kind not in found:
         raise InputError(f"this review has no figure {kind!r}. {suggestion(str(kind), found)}")
     return found[kind](target)

@@ -24,6 +24,7 @@ from utree_py.analysis.review.statements import (
     Verdict,
 )
 from utree_py.cohort.notices import unit_name
+from utree_py.display.changes import words
 from utree_py.display.review.cards import Card, card, heading, hundreds, in_brief, per_hundred
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital, percent, series
@@ -31,6 +32,7 @@ from utree_py.errors import counted
 
 _MOST_CARDS, _MOST_NAMES = 4, 6
 _LINE, _LINES = 104, 31  # what an A4 page holds beside its headings and its figure
+_FIGURE_LINES = 8  # less the margins of what takes its place
 _NO_GROUP = "no group is confirmed to be scored worse than others."
 HEADLINES: dict[Verdict, tuple[str, str]] = {
     "check_data": ("The data need checking before the model can be judged.", "caution"),
@@ -101,6 +103,8 @@ class FirstPage:
     cards: list[Card]
     more: list[str]
     standing: list[tuple[str, str, str]]
+    change: words.Summary | None
+    """The comparison with a baseline. It leads the page, and takes the figure's place."""
 
 
 def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
@@ -116,6 +120,7 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
         "lacked it."
     )
     whole = said(OverallRisk, Confined, OverallShape, OverallRanking, OverallFlags) or [withheld]
+    change = _change(review, vocabulary)
     while True:
         told = {x.priority for x in full}
         brief = [x for x in findings if x.priority not in told]
@@ -128,10 +133,20 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
             standing=[
                 _standing(x, review, vocabulary) for x in statements if isinstance(x, Standing)
             ],
+            change=change,
         )
-        if len(full) <= 1 or _lines(page) <= _LINES:
+        if len(full) <= (change is None) or _lines(page) <= _LINES:
             return page
         full.pop()
+
+
+def _change(review: ReviewResult, vocabulary: Vocabulary) -> words.Summary | None:
+    if review.changes is None:
+        return None
+    found = words.summary(review.changes, vocabulary, words.Names())
+    if review.page.verdict != "check_data":
+        return found
+    return words.Summary(f"If the data are right: {found.headline}", "caution", found.paragraphs)
 
 
 def _lines(page: FirstPage) -> int:
@@ -144,8 +159,11 @@ def _lines(page: FirstPage) -> int:
         *(" ".join(x) for x in page.standing),
     ]
     texts += [x for card in page.cards for x in (card.evidence + card.size, card.next_step)]
+    if page.change:
+        bold, texts = [*bold, page.change.headline], [*texts, *page.change.paragraphs]
     lengths = [*map(len, texts), *(1.2 * len(text) for text in bold)]
-    return sum(math.ceil(length / _LINE) for length in lengths) + 2 * len(page.cards)
+    margins = 2 * len(page.cards) - _FIGURE_LINES * bool(page.change)
+    return sum(math.ceil(length / _LINE) for length in lengths) + margins
 
 
 def sentence(statement: Statement, review: ReviewResult, vocabulary: Vocabulary) -> str:

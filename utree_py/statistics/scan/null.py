@@ -31,12 +31,18 @@ def scan_null(
         return Simulated(p, scale, seed), variance, variance * (1 - 2 * p) * scale
 
     null = Stratified(weights, sampling, seed)
-    usual = [sampling.w[sampling.cell % 2 == k] for k in (0, 1)]
-    control, case = (w.mean() if w.size else 1.0 for w in usual)
-    sampled = p / case / (p / case + (1 - p) / control)
     effect = sampling.by_row(null.units.scale**2 * null.units.noise)
     effect /= np.maximum(sampling.by_row(sampling.totals(weights.scale**2 * weights.noise)), 1e-300)
     effect = effect.clip(1, sampling.by_row(sampling.totals(np.ones(p.size))))
+    second, third = residual_moments(p, scale, sampling)
+    return null, second * effect, third * effect**2
+
+
+def residual_moments(p: Floats, scale: Floats, sampling: Sampling) -> tuple[Floats, Floats]:
+    """The second and third of a weighted residual, where the weight may depend on the outcome."""
+    usual = [sampling.w[sampling.cell % 2 == k] for k in (0, 1)]
+    control, case = (w.mean() if w.size else 1.0 for w in usual)
+    sampled = p / case / (p / case + (1 - p) / control)
     high, low = case * (1 - p) * scale, -control * p * scale
     second, third = (sampled * high**k + (1 - sampled) * low**k for k in (2, 3))
-    return null, second * effect, third * effect**2
+    return second, third

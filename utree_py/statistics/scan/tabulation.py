@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from utree_py.statistics.arrays import Flags, Floats, Ints
 from utree_py.statistics.resampling import kernels
@@ -30,12 +31,14 @@ class _Pass:
     rows: Ints
     slot: Ints
     targets: Ints
+    cell_of_row: NDArray[np.int64] | None
 
 
 class Tabulation:
     """`start` is where each table's cells begin, and `sums` holds the cells' sums of `values`.
 
-    Only the `drawn` rows are read in a resample, each as so many `terms`.
+    Only the `drawn` rows are read in a resample, each as so many `terms`. One that `keeps_cells`
+    can sum other values later, at the cost of memory.
     """
 
     def __init__(
@@ -46,7 +49,9 @@ class Tabulation:
         drawn: Flags,
         terms: int,
         workers: Workers,
+        keeps_cells: bool = False,
     ) -> None:
+        self._keeps_cells = keeps_cells
         axes = list(dict.fromkeys(axis for table in tables for axis in table))
         self._size = {
             (j, fine): bins[j].sizes.size if fine else bins[j].n_coarse for j, fine in axes
@@ -79,6 +84,19 @@ class Tabulation:
         """Over all rows, from cells along the second last axis."""
         return cells[..., : self._first, :].sum(axis=-2)
 
+    def summed(self, values: Floats) -> Floats:
+        """The cells' sums of other columns of values."""
+        sums = np.zeros((len(self.sums), values.shape[1]))
+        for part in self._passes:
+            assert part.cell_of_row is not None
+            _add(values, part.cell_of_row, part.targets, sums)
+        return sums
+
+    def by_row(self, cells: Floats) -> Floats:
+        """For each row, the sum of the values of its cells."""
+        parts = (cells[x.targets].sum(axis=1)[x.cell_of_row] for x in self._passes)
+        return np.asarray(sum(parts))
+
     def resampled(self, table: Floats, places: Floats, width: int) -> Floats:
         """The cells' sums in `width` resamples, as an array of (width / WIDE, cells, WIDE)."""
         out = np.zeros((width // WIDE, len(self.sums), WIDE))
@@ -103,7 +121,7 @@ class Tabulation:
 
     def _prepare(self, tables: tuple[Table, ...]) -> _Pass:
         axes = list(dict.fromkeys(axis for table in tables for axis in table))
-        shape, width = [self._size[axis] for axis in axes], self._values.shape[1]
+        shape = [self._size[axis] for axis in axes]
         key = self._of_row[axes[0]].astype(np.int64)
         for axis in axes[1:]:
             key *= self._size[axis]
@@ -116,10 +134,8 @@ class Tabulation:
         for column, table in zip(targets.T, tables, strict=True):
             within = place[table[0]] * self._size[table[1]] if len(table) == 2 else 0
             column[:] = self.start[table] + within + place[table[-1]]
-        sums = np.zeros(count * width)
-        kernels.sum_rows(self._values.ravel(), width, key, sums)
-        for column in targets.T:
-            kernels.sum_rows(sums, width, column.astype(np.int64), self.sums.ravel())
+        _add(self._values, key, targets, self.sums)
+        kept = key if self._keeps_cells else None
 
         rows = np.arange(key.size, dtype=np.int32) if self._drawn is None else self._drawn
         key = key if self._drawn is None else key[rows]
@@ -132,7 +148,16 @@ class Tabulation:
         slot[(ends + 1) * self._terms - 1] = ordered[ends]
         if self._terms == 2:
             order = np.column_stack([2 * order, 2 * order + 1]).ravel()
-        return _Pass(order, slot, targets)
+        return _Pass(order, slot, targets, kept)
+
+
+def _add(values: Floats, cell_of_row: NDArray[np.int64], targets: Ints, out: Floats) -> None:
+    """Sum the rows into a block's cells, and those into the cells of each of its tables."""
+    width = values.shape[1]
+    sums = np.zeros(len(targets) * width)
+    kernels.sum_rows(values.ravel(), width, cell_of_row, sums)
+    for column in targets.T:
+        kernels.sum_rows(sums, width, column.astype(np.int64), out.ravel())
 
 
 @lru_cache(64)

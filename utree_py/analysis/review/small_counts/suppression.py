@@ -32,6 +32,7 @@ from utree_py.analysis.review.small_counts.rounding import (
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.rules.conditions import Among, Condition, Rule
+from utree_py.statistics.arrays import Flags
 from utree_py.statistics.estimate import Caveat, Estimate
 from utree_py.statistics.sampling import Sampling
 from utree_py.tree.nodes import Tree
@@ -71,7 +72,10 @@ def are_people(sampling: Sampling) -> bool:
 
 
 class Suppression:
-    """Decides how much of each group and finding may be shown, and leaves the rest out."""
+    """Decides how much of each group and finding may be shown, and leaves the rest out.
+
+    The `others` are further groups that will have figures.
+    """
 
     def __init__(
         self,
@@ -79,7 +83,9 @@ class Suppression:
         given: ReviewOptions,
         named: Sequence[Grouping],
         found: Sequence[Decided],
+        others: Sequence[Group] = (),
     ) -> None:
+        self._others = others
         self._prepared, self._least, self._found = prepared, given.min_count, found
         self._named, self._event = named, prepared.outcome.seen > 0
         self._rows = Estimator(prepared, given.for_metric("calibration")).measures
@@ -87,7 +93,10 @@ class Suppression:
         if given.threshold is not None:
             self._flagged = prepared.scored(given.for_metric("tpr")).x > 0
         self._named_keys = {group.key for x in named for group in x.groups}
-        self._counts = self._decide(list(self._in_order()))
+        self._counts = self.counts_by(self._flagged)
+
+    def counts(self, group: Group) -> Counts:
+        return self._counts[group.key]
 
     def _in_order(self) -> Iterator[tuple[Group, frozenset[str]]]:
         """Every set that has figures, with its columns, in the order of its claim to be exact."""
@@ -96,11 +105,13 @@ class Suppression:
         ordered = [group for is_crossed, group in groups if not is_crossed]
         for is_wanted in (lambda x: x.on_page_one, lambda x: x.confirmed and x.worse):
             ordered += (own for x, found in self._found if is_wanted(x) for own in _sets(found))
-        ordered += [group for _, group in groups]
+        ordered += [*self._others, *(group for _, group in groups)]
         ordered += (own for _, found in self._found for own in _sets(found))
         return ((group, frozenset(group.rule.columns)) for group in ordered)
 
-    def _decide(self, ordered: Sequence[tuple[Group, frozenset[str]]]) -> dict[bytes, Counts]:
+    def counts_by(self, flagged: Flags | None) -> dict[bytes, Counts]:
+        """Every set's counts, under any flags."""
+        ordered = list(self._in_order())
         sets = {group.key: group.rows for group, _ in ordered}
         place, sampling = {key: k for k, key in enumerate(sets)}, self._prepared.cohort.sampling
         kinds = {columns for _, columns in ordered if columns}
@@ -116,9 +127,9 @@ class Suppression:
         found = Disclosure(np.ones(shape, bool), np.zeros(shape), np.zeros(shape))
         if self._least > 1:
             found = disclose(
-                list(sets.values()), ~is_few, families, self._event, self._flagged, self._least
+                list(sets.values()), ~is_few, families, self._event, flagged, self._least
             )
-        cell = 2 * self._event + (0 if self._flagged is None else self._flagged)
+        cell = 2 * self._event + (0 if flagged is None else flagged)
         cells = (
             np.bincount(cell[rows], minlength=4).reshape(2, 2).astype(float)
             for rows in sets.values()
@@ -177,8 +188,8 @@ class Suppression:
         if finding.source == "discovered":
             finding = replace(
                 finding,
-                who=self._unnaming(finding.who),
-                comparator=self._unnaming(finding.comparator),
+                who=self.unnaming(finding.who),
+                comparator=self.unnaming(finding.comparator),
             )
         return replace(
             finding,
@@ -191,9 +202,9 @@ class Suppression:
 
     def branches(self, tree: Tree) -> dict[int, Rule]:
         paths = tree.paths().items()
-        return {k: self._unnaming(path_rule(tree.covariates, path[-1:])) for k, path in paths}
+        return {k: self.unnaming(path_rule(tree.covariates, path[-1:])) for k, path in paths}
 
-    def _unnaming(self, rule: Rule) -> Rule:
+    def unnaming(self, rule: Rule) -> Rule:
         """A discovered rule, with no needless list, and no level that few patients have."""
         columns = {x.covariate.name: x for x in self._prepared.cohort.covariates}
 
@@ -211,7 +222,7 @@ class Suppression:
             rare = frozenset(k for k in values.values if sizes[int(k)] < self._least)
             return replace(condition, values=replace(values, unnamed=rare))
 
-        without = self._unnaming(rule.without) if rule.without else None
+        without = self.unnaming(rule.without) if rule.without else None
         return replace(rule, conditions=tuple(map(shown, rule.conditions)), without=without)
 
     def densities(self) -> Curves | None:

@@ -1,0 +1,191 @@
+"""The paired difference in a metric, new less baseline, with its limits at any level."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from utree_py.analysis.review.changes.pair import AUC, NET_BENEFIT, Pair, Prediction
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.estimate import Caveat, Estimate
+from utree_py.statistics.metrics import METRICS
+from utree_py.statistics.performance import Z_95, quantile, weighted_auc
+from utree_py.statistics.scan.critical_values import inverse_limits
+from utree_py.statistics.scan.null import residual_moments
+from utree_py.statistics.subgroup import Subgroup
+
+_FEW_EVENTS = 10  # with fewer of either outcome, an AUC's difference has no interval
+
+
+def better_sign(metric: str) -> int:
+    """The sign of a change for the better."""
+    return (
+        METRICS[metric].better if metric in METRICS else 1 if metric in (AUC, NET_BENEFIT) else -1
+    )
+
+
+@dataclass(frozen=True)
+class Difference:
+    """`error` is the usual standard error, and `robust_error` allows for large clusters.
+
+    `variance` and `third` are its moments if the true risks lay between the two scores. `step`
+    is about what one patient's flag moves it, and `shift` is as in `Estimate`.
+    """
+
+    baseline: float
+    value: float
+    error: float = math.nan
+    robust_error: float = math.nan
+    freedom: float = math.inf
+    variance: float = math.nan
+    third: float = math.nan
+    step: float = 0.0
+    shift: float = 0.0
+    caveat: Caveat | None = None
+
+    def usual(self, freedom: float) -> Estimate:
+        """Wald's 95% interval."""
+        half = quantile(freedom) * self.error
+        return self._between(half, half, Z_95)
+
+    def cautious(self, tail: float) -> Estimate:
+        """Each limit is passed with the chance `tail`, even where events or changes are few."""
+        z = quantile(math.inf, 2 * tail)
+        shown = max(quantile(self.freedom, 2 * tail) * self.robust_error, z**2 * self.step)
+        moments = np.array([self.variance]), np.array([self.third])
+        limits = np.abs(1 / inverse_limits(*moments, np.array([z]))[0]) * (self.variance > 0)
+        below, above = np.maximum(limits, shown).tolist()
+        return self._between(below, above, z)
+
+    def _between(self, below: float, above: float, z: float) -> Estimate:
+        found = Estimate(self.value, self.value - below, self.value + above)
+        if self.caveat is None:
+            return found
+        return found.allowing_for(self.caveat, z * self.shift, (-math.inf, math.inf))
+
+
+@dataclass(frozen=True)
+class _Linear:
+    """A metric of one score, each row's influence on it, and what the row's event adds to it."""
+
+    value: float
+    influence: Floats
+    slope: Floats
+
+
+class Differences:
+    """In any subgroup that was chosen without the outcomes."""
+
+    def __init__(self, prepared: PreparedCohort, pair: Pair) -> None:
+        self._prepared, self._pair, outcome = prepared, pair, prepared.outcome
+        self._between = ((pair.baseline.risk + pair.new.risk) / 2).clip(1e-6, 1 - 1e-6)
+        inflation = 1.0 if outcome.inflation is None else outcome.inflation
+        scale = prepared.cohort.sampling.scale() * np.sqrt(inflation) * outcome.stretch
+        self.scale = scale * np.ones(self._between.size)
+        """How much weights and adjustment magnify each row's noise."""
+
+    def pivot(self, metric: str) -> Floats:
+        """The true risk at which the two scores serve a row equally well."""
+        risk = self._pair.action_risk
+        return np.full(self._between.size, risk) if metric == NET_BENEFIT else self._between
+
+    def loss_slope(self, metric: str) -> Floats:
+        """A row's extra loss under the new score is this, times its outcome less its pivot."""
+        old, new = (
+            self._weights(metric, x, np.arange(self._between.size))[1]
+            for x in (self._pair.baseline, self._pair.new)
+        )
+        return better_sign(metric) * (old - new)
+
+    def of(self, metric: str, rows: Flags) -> Difference | None:
+        """None if the rows do not define the metric."""
+        group, outcome = self._prepared.subgroup(rows), self._prepared.outcome
+        old, new = (self._linear(metric, x, group) for x in (self._pair.baseline, self._pair.new))
+        if old is None or new is None:
+            return None
+        sampling, slope, value = group.sampling, new.slope - old.slope, new.value - old.value
+        caveat, unseen = group.caveat()
+        events = outcome.seen[group.rows] > 0
+        counts = [
+            int(np.count_nonzero(sampling.totals(x.astype(float)))) for x in (~events, events)
+        ]
+        if sampling.n_units < 2 or (metric == AUC and min(counts) < _FEW_EVENTS):
+            return Difference(old.value, value, caveat=caveat)
+
+        influence = (new.influence - old.influence) * group.take(outcome.stretch)
+        error, sizes = sampling.standard_error(influence), group.w * np.abs(slope)
+        freedom = sampling.degrees_of_freedom(sizes if sizes.any() else group.w)
+        if metric == AUC:
+            freedom = min(freedom, min(counts) - 1)
+            if sampling.is_simple and outcome.inflation is None:  # DeLong's
+                alike = np.take(counts, events.astype(np.intp))
+                error = math.sqrt(influence**2 @ (alike / (alike - 1)))
+        robust = error
+        if sampling.cluster is not None and sizes.any():  # a large cluster pulls the estimate
+            pull = sampling.totals(sizes) / sizes.sum()
+            robust = math.sqrt((sampling.totals(influence) ** 2 / np.maximum(1 - pull, 0.01)).sum())
+        whole = self._prepared.cohort.sampling
+        second, third = residual_moments(
+            self.pivot(metric)[group.rows], slope * self.scale[group.rows], whole
+        )
+        return Difference(
+            baseline=old.value,
+            value=value,
+            error=error,
+            robust_error=max(error, robust),
+            freedom=freedom,
+            variance=float(second.sum()),
+            third=float(third.sum()),
+            step=self._step(metric, group),
+            shift=float((group.w * unseen) @ slope),
+            caveat=caveat,
+        )
+
+    def _step(self, metric: str, group: Subgroup) -> float:
+        if metric not in (NET_BENEFIT, *METRICS):
+            return 0.0
+        *_, b0, b1 = self._weights(metric, self._pair.new, group.rows)
+        counted = np.abs(b0 + b1 * self._prepared.outcome.values[group.rows])
+        # A true flag is worth 1 in net benefit, but few of those near the threshold are true.
+        worth = self._pair.action_risk if metric == NET_BENEFIT else None
+        return float(group.w**2 @ counted / (group.w @ counted) ** 2) * (worth or 1)
+
+    def _linear(self, metric: str, score: Prediction, group: Subgroup) -> _Linear | None:
+        y, w = self._prepared.outcome.values[group.rows], group.w
+        if metric == AUC:
+            return _auc(y, score.order[group.rows], group)
+        a0, a1, b0, b1 = self._weights(metric, score, group.rows)
+        a, b = a0 + a1 * y, b0 + b1 * y
+        if not (size := float(w @ b)) > 1e-9:
+            return None
+        value = float(w @ a) / size
+        return _Linear(value, w * (a - value * b) / size, (a1 - value * b1) / size)
+
+    def _weights(
+        self, metric: str, score: Prediction, rows: np.ndarray
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """The metric is Σ(a0 + a1 y) / Σ(b0 + b1 y)."""
+        zero, one = np.zeros(rows.size), np.ones(rows.size)
+        if metric == self._pair.accuracy:
+            risk = score.risk[rows]
+            return risk**2, 1 - 2 * risk, one, zero
+        assert score.flagged is not None
+        flag = 1.0 * score.flagged[rows]
+        if (risk_to_act := self._pair.action_risk) is not None and metric == NET_BENEFIT:
+            return -flag * risk_to_act / (1 - risk_to_act), flag / (1 - risk_to_act), one, zero
+        (a0, a), (b0, b) = (
+            [x(zero, flag), x(one, flag)] for x in (METRICS[metric].a, METRICS[metric].b)
+        )
+        return a0, a - a0, b0, b - b0
+
+
+def _auc(y: Floats, score: Floats, group: Subgroup) -> _Linear | None:
+    cases, controls = float(group.w @ y), float(group.w @ (1 - y))
+    if min(y.sum(), (1 - y).sum()) < 1 or min(cases, controls) <= 0:
+        return None
+    area, rank = weighted_auc(y, score, group.sampling), np.unique(score, return_inverse=True)[1]
+    by_rank = (np.bincount(rank, group.w * x) / n for x, n in ((1 - y, controls), (y, cases)))
+    of_controls, of_cases = ((x.cumsum() - x / 2)[rank] for x in by_rank)
+    slope = (of_controls - area.value) / cases - (1 - of_cases - area.value) / controls
+    return _Linear(area.value, area.influence, slope)

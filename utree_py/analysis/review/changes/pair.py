@@ -1,0 +1,132 @@
+"""Two scores on the same rows, in the forms in which they are compared."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtri
+
+from utree_py.analysis.estimation.ranking import auc
+from utree_py.analysis.review.reference import points_curve
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.errors import InputError, Notice
+from utree_py.inputs.group_options import ReviewOptions
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.metrics import HARMS
+from utree_py.statistics.performance import is_risk
+
+Accuracy = Literal["brier", "calibrated_brier"]
+AUC, NET_BENEFIT = "auc", "net_benefit"
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What one score says of each row. The AUC is that of its `order`."""
+
+    risk: Floats
+    order: Floats
+    flagged: Flags | None
+
+
+@dataclass(frozen=True)
+class Pair:
+    """`action_risk` is the risk above which one acts, if the threshold gives one."""
+
+    baseline: Prediction
+    new: Prediction
+    accuracy: Accuracy
+    action_risk: float | None
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """The accuracy comes first."""
+        benefit = [NET_BENEFIT] * (self.action_risk is not None)
+        return self.accuracy, AUC, *([] if self.new.flagged is None else [*benefit, *HARMS])
+
+
+def pair_of(prepared: PreparedCohort, given: ReviewOptions) -> Pair:
+    """Points give no risks, so then each score is judged through its own calibration curve."""
+    old, new = (prepared.cohort.scores[name] for name in reversed(given.scores))
+    cuts = (given.threshold, given.threshold)
+    if given.baseline_threshold is not None:
+        cuts = (given.baseline_threshold, given.threshold)
+    elif given.threshold is not None and _has_risks(old) != _has_risks(new):
+        raise InputError(
+            f"baseline column {given.baseline!r} runs from {old.min():g} to {old.max():g}, and "
+            f"the score from {new.min():g} to {new.max():g}, so one threshold cannot serve both. "
+            "Give the baseline's own with baseline_threshold= (--baseline-threshold)."
+        )
+    are_risks = _has_risks(old) and _has_risks(new)
+    first, second = (
+        Prediction(
+            score if are_risks else _calibrated(prepared, given, score),
+            score,
+            flags(score, cut, given.inclusive),
+        )
+        for score, cut in zip((old, new), cuts, strict=True)
+    )
+    if first.flagged is not None and (first.flagged.all() or not first.flagged.any()):
+        _refuse_other_scale(given, old, cuts[0])
+    risks = (
+        cut
+        for score, cut in zip((new, old), reversed(cuts), strict=True)
+        if cut is not None and _has_risks(score) and 0 < cut < 1
+    )
+    return Pair(first, second, "brier" if are_risks else "calibrated_brier", next(risks, None))
+
+
+def baseline_notices(prepared: PreparedCohort, given: ReviewOptions) -> Iterator[Notice]:
+    """What suggests that the baseline is not what it was taken for."""
+    if given.baseline is None:
+        return
+    new, old = (prepared.cohort.scores[name] for name in given.scores)
+    area, subject = (
+        auc(prepared, old, np.ones(old.size, bool)),
+        f"baseline column {given.baseline!r}",
+    )
+    if area.upper < 0.499:
+        yield Notice(
+            "reversed_score",
+            f"{subject} is lower in patients with the event (AUC {area.value:.2f}). It may be the "
+            "chance of no event: check it.",
+        )
+    if not _has_risks(old) and _has_risks(new):
+        yield Notice(
+            "points",
+            f"{subject} runs from {old.min():g} to {old.max():g}, so it was taken as points. If it "
+            "is a risk, bring it within 0 to 1: divide a percentage by 100.",
+        )
+
+
+def flags(score: Floats, threshold: float | None, inclusive: bool) -> Flags | None:
+    return None if threshold is None else score >= threshold if inclusive else score > threshold
+
+
+def midranks(score: Floats) -> Floats:
+    """The share of the rows below each, with ties counted half."""
+    _, place, counts = np.unique(score, return_inverse=True, return_counts=True)
+    return ((counts.cumsum() - counts / 2) / score.size)[place]
+
+
+def _has_risks(score: Floats) -> bool:
+    return is_risk(score) and bool(((score > 0) & (score < 1)).any())
+
+
+def _calibrated(prepared: PreparedCohort, given: ReviewOptions, score: Floats) -> Floats:
+    """The curve is fitted to ranks, so two scores that put patients in one order get one risk."""
+    x = ndtri(midranks(score))
+    ranked = replace(prepared, cohort=replace(prepared.cohort, scores={given.score: x}))
+    curve = points_curve(ranked, given.for_metric("calibration"))
+    mean = prepared.cohort.sampling.mean(prepared.outcome.values)
+    return curve.applied(x) if curve and curve.rises else np.full(x.size, np.clip(mean, 0, 1))
+
+
+def _refuse_other_scale(given: ReviewOptions, baseline: Floats, cut: float | None) -> None:
+    """Risks may really all lie on one side of a risk. Otherwise the threshold is a mistake."""
+    if not (cut is not None and _has_risks(baseline) and 0 < cut < 1):
+        raise InputError(
+            f"threshold {cut:g} does not divide baseline column {given.baseline!r}, which runs "
+            f"from {baseline.min():g} to {baseline.max():g}. Give one inside that range with "
+            "baseline_threshold= (--baseline-threshold)."
+        )

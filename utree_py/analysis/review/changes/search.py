@@ -1,0 +1,132 @@
+"""The scan for groups in which the new score does worse than the baseline.
+
+docs/comparing.md gives the method.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import ndtr, ndtri
+
+from utree_py.analysis.estimation.groups import Group
+from utree_py.analysis.review.changes.differences import Differences
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.resampling import kernels
+from utree_py.statistics.resampling.kernels import WIDE
+from utree_py.statistics.resampling.parametric import Simulated
+from utree_py.statistics.resampling.stratified import WINDOW
+from utree_py.statistics.scan.catalogue import simplest
+from utree_py.statistics.scan.critical_values import inverse_limits
+from utree_py.statistics.scan.null import residual_moments
+from utree_py.tree.subgroups import Subgroups
+
+_MOST_TRIED = 12
+_EXCEEDANCES = 20  # resamples beyond the critical value
+_MOST_RESAMPLES = 20_480
+_HOPELESS = 0.6  # of a limit: no critical ratio is so low
+_NEARLY_ALL, _CLEARLY_FEWER = 0.97, 0.7
+
+
+@dataclass(frozen=True)
+class Lead:
+    """A group that passed the scan. Its own test has the one-sided level `tail`."""
+
+    group: Group
+    tail: float
+
+
+class WorseSearch:
+    """Candidate k is row `_of[k]` of the subgroups or, if it `_is_rest`, everyone else."""
+
+    def __init__(
+        self,
+        prepared: PreparedCohort,
+        subgroups: Subgroups,
+        differences: Differences,
+        metric: str,
+        alpha: float,
+    ) -> None:
+        self._subgroups, self._alpha, sampling = subgroups, alpha, prepared.cohort.sampling
+        kinds = subgroups.kinds
+        own, cuts = np.isin(kinds, ("cut", "conjunction")), kinds == "cut"
+        self._of = np.append(np.flatnonzero(own), np.flatnonzero(cuts))
+        self._is_rest = np.arange(self._of.size) >= own.sum()
+        self._matrix = csr_array(subgroups.matrix[self._of])
+        shares = subgroups.shares()[self._of] / np.where(cuts[self._of], 2, 1)
+        self._z = -ndtri(alpha * shares)
+
+        slope, self._pivot = differences.loss_slope(metric), differences.pivot(metric)
+        loss = sampling.w * slope * (prepared.outcome.values - self._pivot)
+        second, third = residual_moments(self._pivot, slope * differences.scale, sampling)
+        self._values = np.column_stack([loss, loss**2, np.ones(loss.size), second, third])
+        self._noise = np.sign(slope) * np.sqrt(second / (self._pivot * (1 - self._pivot)))
+
+    def leads(self, seed: np.random.SeedSequence) -> Iterator[Lead]:
+        """The strongest first. Each later one also stands out apart from those before it."""
+        left = np.ones(len(self._values), bool)
+        sums = self._sums(left)
+        ratio, inverse = self._ratios(sums)
+        if not (ratio > _HOPELESS).any():
+            return
+        critical = self._critical(inverse, seed)
+        passes = ratio > critical
+        for _ in range(_MOST_TRIED):
+            if not (among := np.flatnonzero(passes & (ratio > critical))).size:
+                return
+            k = self._narrowed(simplest(among, ratio, self._complexity), passes, sums)
+            group = self._group(k)
+            yield Lead(group, float(ndtr(-critical * self._z[k])))
+            left &= ~group.rows
+            ratio = self._ratios(self._sums(left))[0]
+
+    def _sums(self, rows: Flags) -> Floats:
+        """Each candidate's, over those of its rows that are among these."""
+        tables = self._subgroups.tables
+        cells = tables.summed(self._values * rows[:, None])
+        sums = self._matrix @ cells
+        return np.where(self._is_rest[:, None], tables.total(cells) - sums, sums)
+
+    def _ratios(self, sums: Floats) -> tuple[Floats, Floats]:
+        """A loss must pass both the null's limit, whose inverse comes second, and its own."""
+        loss, squares, size, variance, third = sums.T
+        differs = variance > 1e-9 * self._values[:, 3].sum()
+        inverse = inverse_limits(np.where(differs, variance, 1), third, self._z)[:, 0] * differs
+        shown = np.sqrt(np.maximum(squares - loss**2 / np.maximum(size, 1), 1e-300))
+        return loss.clip(0) * np.minimum(inverse, 1 / (self._z * shown)), inverse
+
+    def _critical(self, inverse: Floats, seed: np.random.SeedSequence) -> float:
+        """The largest ratio's upper point, if the two scores served every row equally well."""
+        null, tables = Simulated(self._pivot, self._noise, seed), self._subgroups.tables
+        # To the kernel, the rest's sum is the candidate's less the total, with its sign turned.
+        rest, matrix = self._is_rest, self._matrix
+        terms = np.column_stack([rest, inverse * ~rest, -inverse * rest]).ravel()
+        count = WIDE * math.ceil(min(_EXCEEDANCES / self._alpha, _MOST_RESAMPLES) / WIDE)
+        maxima = []
+        for start in range(0, count, WINDOW):
+            width = min(WINDOW, count - start)
+            cells = tables.resampled(null.table, null.placed(start // WINDOW), width)
+            for own, state in zip(cells, tables.total(cells), strict=True):
+                arrays = matrix.indptr, matrix.indices, matrix.data
+                kernels.largest_ratio(own.ravel(), *arrays, terms, state)
+                maxima.append(state)
+        allowed = math.floor(self._alpha * (count + 1))
+        return max(float(np.sort(maxima, axis=None)[-allowed]), _HOPELESS) if allowed else math.inf
+
+    def _narrowed(self, k: int, passes: Flags, sums: Floats) -> int:
+        """A smaller group, if it holds nearly all of this one's difference between the scores."""
+        size, shared = sums[:, 2], self._sums(self._group(k).rows)[:, 3]
+        holds_all = shared > _NEARLY_ALL * shared[k]
+        smaller = np.flatnonzero(passes & holds_all & (size < _CLEARLY_FEWER * size[k]))
+        return int(smaller[size[smaller].argmin()]) if smaller.size else k
+
+    def _complexity(self, k: int) -> tuple[int, int]:
+        return self._subgroups.complexity(self._subgroups.turns(int(self._of[k])))
+
+    def _group(self, k: int) -> Group:
+        subgroups, own = self._subgroups, int(self._of[k])
+        steps = subgroups.steps(own, is_rest=bool(self._is_rest[k]))
+        return Group("", subgroups.rule(steps), subgroups.rows(steps))

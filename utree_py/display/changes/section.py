@@ -1,0 +1,27 @@
+"""A comparison of two scores, as the parts of a report."""
+
+from dataclasses import dataclass
+
+from utree_py.analysis.review.changes.results import Changes
+from utree_py.display.changes import tables, words
+from utree_py.display.html.parts import Picture, Table, picture
+from utree_py.display.review.vocabulary import Vocabulary
+
+
+@dataclass(frozen=True)
+class Section:
+    note: str
+    chart: Picture
+    tables: list[Table]
+
+
+def section(changes: Changes, vocabulary: Vocabulary, headings: tuple[str, str]) -> Section:
+    from utree_py.display.changes import chart
+    from utree_py.display.figures.canvas import Target
+
+    drawing = chart.draw_changes(changes, vocabulary, Target(hidden=True))
+    return Section(
+        words.meaning(changes),
+        picture(drawing, f"{chart.title_of(changes)} in each group, with intervals"),
+        tables.tables(changes, vocabulary, headings),
+    )

@@ -1,0 +1,87 @@
+"""A comparison of two scores as tables: one for each metric, and one for the flags."""
+
+import math
+
+from utree_py.analysis.estimation import caveats
+from utree_py.analysis.review.changes.pair import AUC, NET_BENEFIT
+from utree_py.analysis.review.changes.results import Change, Changes, GroupChanges
+from utree_py.display.changes.words import count_text, label, verdict_text
+from utree_py.display.html.parts import Facts, Table
+from utree_py.display.review.listings import ROUNDED
+from utree_py.display.review.vocabulary import Vocabulary
+from utree_py.display.wording import capital
+from utree_py.statistics.metrics import HARMS, METRICS
+
+_NOTES = {
+    AUC: "Higher is better.",
+    NET_BENEFIT: "True flags per 1,000, less the false ones weighed at the odds of the threshold. "
+    "Higher is better.",
+    **{name: f"The percentage {harm.share}. Lower is better." for name, harm in HARMS.items()},
+}
+_BRIER = "The mean squared error of the risks, times 1,000. Lower is better."
+_INTERVALS = (
+    " Intervals are as wide as the verdicts need, to allow for their number and any search."
+)
+
+
+def tables(changes: Changes, vocabulary: Vocabulary, headings: tuple[str, str]) -> list[Table]:
+    """`headings` name the baseline and the new score."""
+    found = []
+    for metric in (x.metric for x in changes.groups[0].changes):
+        own = [(group, x) for group in changes.groups for x in group.changes if x.metric == metric]
+        rows = [
+            [("Group", name_of(group, vocabulary)), *_cells(x, group, headings)] for group, x in own
+        ]
+        note = _NOTES.get(metric, _BRIER) + _INTERVALS
+        if any(x.is_rounded for _, x in own):
+            note += f" {ROUNDED} marks a figure that is rounded to protect a small count."
+        found.append(Table.of(capital(label(metric)), rows, (0, -1), note))
+    moved = [
+        [
+            ("Group", name_of(x, vocabulary)),
+            *(
+                (heading, count_text(count, changes.min_count))
+                for heading, count in (
+                    (capital(vocabulary.noun), x.n),
+                    ("Newly flagged", x.gained),
+                    ("No longer flagged", x.lost),
+                )
+            ),
+        ]
+        for x in changes.groups
+        if x.gained and x.lost
+    ]
+    return [*found, Table.of("Flags that change", moved)]
+
+
+def name_of(group: GroupChanges, vocabulary: Vocabulary) -> str:
+    if group.source == "all":
+        return "Everyone"
+    return vocabulary.short(group.who) + " (from the search)" * (group.source == "discovered")
+
+
+def _cells(change: Change, group: GroupChanges, headings: tuple[str, str]) -> Facts:
+    metric, found = change.metric, change.difference
+    levels, (factor, places) = (change.baseline, change.new), (1, 3) if metric == AUC else (1000, 2)
+    if metric in HARMS:
+        levels, factor, places = METRICS[metric].harmed(change.baseline), 100, 1
+        found = found.rescaled(-METRICS[metric].better)
+        levels = levels, levels + found.value
+
+    def text(value: float, sign: str = "") -> str:
+        if math.isnan(value):
+            return "withheld" if change.is_withheld or change.is_rounded else "undefined"
+        return f"{factor * value:{sign}z.{places}f}"
+
+    mark = ROUNDED * change.is_rounded
+    limits = f"\n({text(found.lower, '+')} to {text(found.upper, '+')})" * found.has_interval
+    reason = f"; {caveats.reason(group.caveat)}" if group.caveat else ""
+    return [
+        *(
+            (name, mark * math.isfinite(x) + text(x))
+            for name, x in zip(headings, levels, strict=True)
+        ),
+        ("Difference", mark + text(found.value, "+") + limits),
+        ("Confidence", f"{math.floor(1e4 * change.level + 1e-6) / 100:g}%" * found.has_interval),
+        ("Verdict", verdict_text(change) + reason),
+    ]
