@@ -88,10 +88,15 @@ BETTER = [
     ),
 ]
 WORSE = [
-    Rivals("odds × 1.8 in a named 30%", noisy(0.3), spoiled(in_b, 0.6), in_b),
-    Rivals("odds × 2.7 for young women (18%)", noisy(0.3), spoiled(young_women, 1), young_women),
+    Rivals("1.8 times the odds in a named 30%", noisy(0.3), spoiled(in_b, 0.6), in_b),
     Rivals(
-        "odds ÷ 2.7 for old diabetics (6%)", noisy(0.3), spoiled(old_diabetics, -1), old_diabetics
+        "2.7 times the odds for young women (18%)", noisy(0.3), spoiled(young_women, 1), young_women
+    ),
+    Rivals(
+        "0.37 times the odds for old diabetics (6%)",
+        noisy(0.3),
+        spoiled(old_diabetics, -1),
+        old_diabetics,
     ),
     Rivals(
         "the same, and better elsewhere", noisy(0.5), spoiled(old_diabetics, -1.2), old_diabetics

@@ -8,6 +8,7 @@ import numpy as np
 from utree_py.analysis.review.changes.pair import AUC, NET_BENEFIT, Pair, Prediction
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.calibration import log_odds
 from utree_py.statistics.estimate import Caveat, Estimate
 from utree_py.statistics.metrics import METRICS
 from utree_py.statistics.performance import Z_95, quantile, weighted_auc
@@ -82,13 +83,27 @@ class Differences:
         self._between = ((pair.baseline.risk + pair.new.risk) / 2).clip(1e-6, 1 - 1e-6)
         inflation = 1.0 if outcome.inflation is None else outcome.inflation
         scale = prepared.cohort.sampling.scale() * np.sqrt(inflation) * outcome.stretch
-        self.scale = scale * np.ones(self._between.size)
-        """How much weights and adjustment magnify each row's noise."""
+        self._moments = {
+            x: residual_moments(
+                self.pivot(x), scale * np.ones(outcome.values.size), prepared.cohort.sampling
+            )
+            for x in {pair.accuracy, NET_BENEFIT} & set(pair.metrics)
+        }
+
+    def moments(self, metric: str) -> tuple[Floats, Floats]:
+        """The second and third of each row's weighted outcome, if its risk were the pivot."""
+        return self._moments.get(metric, self._moments[self._pair.accuracy])
 
     def pivot(self, metric: str) -> Floats:
         """The true risk at which the two scores serve a row equally well."""
         risk = self._pair.action_risk
         return np.full(self._between.size, risk) if metric == NET_BENEFIT else self._between
+
+    def distances(self) -> Floats:
+        """Each row's information, and that times the squared change in its log odds."""
+        change = log_odds(self._pair.new.risk) - log_odds(self._pair.baseline.risk)
+        information = self._prepared.cohort.sampling.w * self._between * (1 - self._between)
+        return np.column_stack([information, information * change**2])
 
     def loss_slope(self, metric: str) -> Floats:
         """A row's extra loss under the new score is this, times its outcome less its pivot."""
@@ -125,18 +140,15 @@ class Differences:
         if sampling.cluster is not None and sizes.any():  # a large cluster pulls the estimate
             pull = sampling.totals(sizes) / sizes.sum()
             robust = math.sqrt((sampling.totals(influence) ** 2 / np.maximum(1 - pull, 0.01)).sum())
-        whole = self._prepared.cohort.sampling
-        second, third = residual_moments(
-            self.pivot(metric)[group.rows], slope * self.scale[group.rows], whole
-        )
+        second, third = (x[group.rows] for x in self.moments(metric))
         return Difference(
             baseline=old.value,
             value=value,
             error=error,
             robust_error=max(error, robust),
             freedom=freedom,
-            variance=float(second.sum()),
-            third=float(third.sum()),
+            variance=float(second @ slope**2),
+            third=float(third @ (slope * slope**2)),
             step=self._step(metric, group),
             shift=float((group.w * unseen) @ slope),
             caveat=caveat,

@@ -1,7 +1,7 @@
 """Better, worse, the same or undecided: for everyone, named groups, and those a search finds."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from utree_py.analysis.review.changes.search import WorseSearch
 from utree_py.analysis.review.search import LEAST_EVENTS
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
+from utree_py.statistics.arrays import Flags
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.performance import quantile
 from utree_py.statistics.threads.workers import Workers
@@ -62,8 +63,13 @@ def judge(
     if search == "searched":
         share = _SEARCH + sum(_NAMED) * (not groups)
         for group, own in judging.discovered(share, found):
-            found = [x for x in found if x[0].key != group.key or x[1].is_worse]
-            found.append((group, own))
+            twin = next((k for k, x in enumerate(found) if x[0].key == group.key), None)
+            if twin is None:
+                found.append((group, own))
+            else:  # a named group that only the search confirms
+                (same, known), (new,) = found[twin], own.changes
+                changes = tuple(new if x.metric == new.metric else x for x in known.changes)
+                found[twin] = same, replace(known, changes=changes)
     return Judgement(pair, tuple(found), search, len(prepared.cohort.covariates))
 
 
@@ -104,7 +110,8 @@ class _Judging:
     def discovered(self, share: float, known: Sequence[Judged]) -> list[Judged]:
         """Those that add something to the `known` groups, of which everyone is the first."""
         given, found = self._given, dict[bytes, Judged]()
-        told = {group.key for group, own in known if own.is_worse}
+        told = [group.rows for group, own in known if own.is_worse]
+        earlier: list[Flags] = []
         overall = {x.metric: x for x in known[0][1].changes}
         metrics = [x for x in self._pair.metrics if x in (self._pair.accuracy, NET_BENEFIT)]
         with Workers(given.n_jobs) as workers:
@@ -114,12 +121,13 @@ class _Judging:
                 alpha = given.alpha * share / len(metrics)
                 search = WorseSearch(self._prepared, subgroups, self._differences, metric, alpha)
                 seed = np.random.SeedSequence(given.seed, spawn_key=(2**31, number))
-                earlier = [x.rows for x, _ in found.values()]
                 for group, change in self._confirmed(search, metric, seed):
-                    is_echo = any((group.rows & x).sum() > group.rows.sum() / 2 for x in earlier)
-                    is_news = group.key not in told and _stands_out(change, overall[metric])
+                    is_echo = any(_overlap(group.rows, x, min) > 1 / 3 for x in earlier)
+                    is_echo |= any(_overlap(group.rows, x, max) > 2 / 3 for x in told)
+                    is_news = _stands_out(change, overall[metric])
                     if is_news and not is_echo and len(found) < _MOST_DISCOVERED:
                         found[group.key] = self._judged(group, "discovered", [change])
+                    earlier.append(group.rows)
         return list(found.values())
 
     def _confirmed(
@@ -162,6 +170,11 @@ class _Judging:
         return group, GroupChanges(
             source, group.rule, size, tuple(changes), None, None, caveat, suspects
         )
+
+
+def _overlap(first: Flags, second: Flags, which: Callable[[int, int], int]) -> float:
+    """The rows in both, as a share of the smaller group or of the larger."""
+    return int((first & second).sum()) / which(int(first.sum()), int(second.sum()))
 
 
 def _stands_out(change: Change, overall: Change) -> bool:

@@ -21,14 +21,15 @@ from utree_py.statistics.resampling.parametric import Simulated
 from utree_py.statistics.resampling.stratified import WINDOW
 from utree_py.statistics.scan.catalogue import simplest
 from utree_py.statistics.scan.critical_values import inverse_limits
-from utree_py.statistics.scan.null import residual_moments
 from utree_py.tree.subgroups import Subgroups
 
 _MOST_TRIED = 12
 _EXCEEDANCES = 20  # resamples beyond the critical value
 _MOST_RESAMPLES = 20_480
 _HOPELESS = 0.6  # of a limit: no critical ratio is so low
-_NEARLY_ALL, _CLEARLY_FEWER = 0.97, 0.7
+_USUAL_DEVIATE = 3
+_MOST_FAVOURED, _FAVOUR = 3, 0.4  # what is added to the share of alpha, where all cuts have 0.6
+_NEARLY, _CLEARLY = 0.85, 1.05
 
 
 @dataclass(frozen=True)
@@ -57,19 +58,20 @@ class WorseSearch:
         self._is_rest = np.arange(self._of.size) >= own.sum()
         self._matrix = csr_array(subgroups.matrix[self._of])
         shares = subgroups.shares()[self._of] / np.where(cuts[self._of], 2, 1)
+        self._distances = differences.distances()
+        shares[list(self._most_changed())] += _FAVOUR
         self._z = -ndtri(alpha * shares)
 
         slope, self._pivot = differences.loss_slope(metric), differences.pivot(metric)
         loss = sampling.w * slope * (prepared.outcome.values - self._pivot)
-        second, third = residual_moments(self._pivot, slope * differences.scale, sampling)
+        second, third = (x * slope**k for k, x in enumerate(differences.moments(metric), 2))
         self._values = np.column_stack([loss, loss**2, np.ones(loss.size), second, third])
         self._noise = np.sign(slope) * np.sqrt(second / (self._pivot * (1 - self._pivot)))
 
     def leads(self, seed: np.random.SeedSequence) -> Iterator[Lead]:
         """The strongest first. Each later one also stands out apart from those before it."""
         left = np.ones(len(self._values), bool)
-        sums = self._sums(left)
-        ratio, inverse = self._ratios(sums)
+        ratio, inverse = self._ratios(left)
         if not (ratio > _HOPELESS).any():
             return
         critical = self._critical(inverse, seed)
@@ -77,22 +79,41 @@ class WorseSearch:
         for _ in range(_MOST_TRIED):
             if not (among := np.flatnonzero(passes & (ratio > critical))).size:
                 return
-            k = self._narrowed(simplest(among, ratio, self._complexity), passes, sums)
+            # A broad group passes more easily, but the loss lies where the deviate is largest.
+            strength = ratio * self._z / _USUAL_DEVIATE
+            k = simplest(among, strength, self._complexity)
+            k = self._narrowed(k, passes & (strength > _NEARLY * strength[k]))
             group = self._group(k)
             yield Lead(group, float(ndtr(-critical * self._z[k])))
             left &= ~group.rows
-            ratio = self._ratios(self._sums(left))[0]
+            ratio = self._ratios(left)[0]
 
-    def _sums(self, rows: Flags) -> Floats:
-        """Each candidate's, over those of its rows that are among these."""
+    def _most_changed(self) -> Iterator[int]:
+        """Groups in which the scores are at least twice as far apart as elsewhere.
+
+        They are the likeliest to fare otherwise, and the outcomes have no part in choosing them.
+        """
+        left = self._distances.copy()
+        for _ in range(_MOST_FAVOURED):
+            own = self._sums(left)
+            rest = left.sum(axis=0) - own
+            has_both = np.minimum(own[:, 0], rest[:, 0]) > 1e-6 * self._distances[:, 0].sum()
+            inside, outside = (x[:, 1] / np.where(has_both, x[:, 0], 1) for x in (own, rest))
+            contrast = (inside - outside) ** 2 * own[:, 0] * rest[:, 0]
+            if not (contrast := contrast * has_both * (inside > 2 * outside + 1e-9)).any():
+                return
+            yield (k := int(contrast.argmax()))
+            left[self._group(k).rows] = 0
+
+    def _sums(self, values: Floats) -> Floats:
         tables = self._subgroups.tables
-        cells = tables.summed(self._values * rows[:, None])
+        cells = tables.summed(values)
         sums = self._matrix @ cells
         return np.where(self._is_rest[:, None], tables.total(cells) - sums, sums)
 
-    def _ratios(self, sums: Floats) -> tuple[Floats, Floats]:
+    def _ratios(self, rows: Flags) -> tuple[Floats, Floats]:
         """A loss must pass both the null's limit, whose inverse comes second, and its own."""
-        loss, squares, size, variance, third = sums.T
+        loss, squares, size, variance, third = self._sums(self._values * rows[:, None]).T
         differs = variance > 1e-9 * self._values[:, 3].sum()
         inverse = inverse_limits(np.where(differs, variance, 1), third, self._z)[:, 0] * differs
         shown = np.sqrt(np.maximum(squares - loss**2 / np.maximum(size, 1), 1e-300))
@@ -116,12 +137,16 @@ class WorseSearch:
         allowed = math.floor(self._alpha * (count + 1))
         return max(float(np.sort(maxima, axis=None)[-allowed]), _HOPELESS) if allowed else math.inf
 
-    def _narrowed(self, k: int, passes: Flags, sums: Floats) -> int:
-        """A smaller group, if it holds nearly all of this one's difference between the scores."""
-        size, shared = sums[:, 2], self._sums(self._group(k).rows)[:, 3]
-        holds_all = shared > _NEARLY_ALL * shared[k]
-        smaller = np.flatnonzero(passes & holds_all & (size < _CLEARLY_FEWER * size[k]))
-        return int(smaller[size[smaller].argmin()]) if smaller.size else k
+    def _narrowed(self, k: int, rivals: Flags) -> int:
+        """A rival, if it leaves out a part of the group in which the scores differ far less.
+
+        The outcomes place a group's edges only roughly, but the two scores show them well.
+        """
+        rows = self._group(k).rows
+        size, distance = self._distances[rows].sum(axis=0)
+        worth = self._distances[:, 1] * rows - self._distances[:, 0] * distance / size / 2
+        totals = np.where(rivals, self._sums(worth[:, None])[:, 0], -np.inf)
+        return int(totals.argmax()) if totals.max() > _CLEARLY * distance / 2 else k
 
     def _complexity(self, k: int) -> tuple[int, int]:
         return self._subgroups.complexity(self._subgroups.turns(int(self._of[k])))
