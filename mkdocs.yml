@@ -40,12 +40,15 @@ nav:
   - Worked examples:
       - vignettes/README.md
       - vignettes/first_audit.md
+      - vignettes/find_repair_check.md
       - vignettes/real_cohorts.md
       - vignettes/treatment.md
       - vignettes/gusto.md
       - vignettes/python_and_r.md
   - The method:
       - review.md
+      - comparing.md
+      - repair.md
       - method.md
       - scan.md
       - all-rows.md

@@ -71,7 +71,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_python_reference_names_everything_public():
-    text = "".join((ROOT / "docs" / name).read_text() for name in ("python.md", "review.md"))
+    text = "".join(
+        (ROOT / "docs" / name).read_text() for name in ("python.md", "review.md", "repair.md")
+    )
     names = set(ut.__all__) - {"__version__"}
     for owner in (
         ut.UnfairnessTree,
@@ -80,6 +82,7 @@ def test_the_python_reference_names_everything_public():
         ut.Stability,
         ut.Study,
         ut.Review,
+        ut.Repair,
         ut.Evaluation,
     ):
         names |= {name for name in dir(owner) if not name.startswith("_")}

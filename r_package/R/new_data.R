@@ -1,6 +1,12 @@
-# Reading a column of new data as a covariate that a tree already knows.
+# Reading a column of new data as a covariate that a tree or a repair already knows.
 
 few_rows <- 20 # so few can all share one new value, or lie in one tail, by chance
+
+model_of <- function(covariate) covariate$model %||% "tree"
+
+made <- function(covariate) {
+  c(tree = "the tree was grown", repair = "the repair was fitted")[[model_of(covariate)]]
+}
 
 # Doubles for numbers and dates, and level text for the rest. What is unambiguous is matched, what
 # is new is announced, and what is coded otherwise is refused.
@@ -26,10 +32,10 @@ refuse_type <- function(x, covariate, held) {
   )
   row <- if (held != "another type") which(!is.na(x))[1]
   refuse(
-    "column ", quoted(covariate$name), " held ", expected, " when the tree was grown, but now ",
-    "holds ", held,
+    "column ", quoted(covariate$name), " held ", expected, " when ", made(covariate),
+    ", but now holds ", held,
     if (length(row)) paste0(", such as ", quoted(as.character(x[row])), " (row ", row, ")"),
-    ". Convert it to the type that the tree was grown on."
+    ". Convert it to the type that ", made(covariate), " on."
   )
 }
 
@@ -43,7 +49,7 @@ refuse_coding <- function(covariate, new) {
     "column ", quoted(covariate$name), " seems to be coded otherwise: ", listing(as_labels(found)),
     " (", counted(length(new), "row"), ") ",
     if (length(found) == 1) "is not one of" else "are not among",
-    " the codes that the tree was grown on, ", listing(covariate$levels),
+    " the codes that ", made(covariate), " on, ", listing(covariate$levels),
     ". Recode the column, or make such values missing."
   )
 }
@@ -56,9 +62,14 @@ conform_numbers <- function(x, covariate) {
     note_column(
       covariate, "unit_assumed",
       if (spans) {
-        "holds durations, which were counted in days, but the tree records no unit for it."
+        paste(
+          "holds durations, which were counted in days, but the", model_of(covariate),
+          "records no unit for it."
+        )
       } else {
-        "held durations when the tree was grown, so its plain numbers were taken as days."
+        paste0(
+          "held durations when ", made(covariate), ", so its plain numbers were taken as days."
+        )
       },
       " Convert it if that is wrong."
     )
@@ -71,7 +82,7 @@ conform_numbers <- function(x, covariate) {
       note_column(
         covariate, "new_range",
         sprintf("lay mostly between %g and %g", covariate$typical[1], covariate$typical[2]),
-        " when the tree was grown, but ", with_commas(count), " of its ",
+        " when ", made(covariate), ", but ", with_commas(count), " of its ",
         with_commas(length(present)), " values now lie to one side. Check its unit."
       )
     }
@@ -89,7 +100,7 @@ check_two_codes <- function(present, covariate) {
   }
   note_column(
     covariate, "new_values", "had only the values ", listing(covariate$levels),
-    " when the tree was grown, but now has ", listing(as_labels(sort(unique(new)))), " in ",
+    " when ", made(covariate), ", but now has ", listing(as_labels(sort(unique(new)))), " in ",
     counted(length(new), "row"),
     ". They were split as numbers; if they mean 'unknown', make them missing."
   )
@@ -106,8 +117,9 @@ conform_dates <- function(x, covariate) {
   }
   if (identical(covariate$unit, "time") && is.null(covariate$zone) && !is.null(own)) {
     note_column(
-      covariate, "zone_assumed", "had no time zone, or UTC, when the tree was grown, so its times ",
-      "in ", own, " were moved to UTC. If the tree was grown on local times, remove the zone."
+      covariate, "zone_assumed", "had no time zone, or UTC, when ", made(covariate),
+      ", so its times in ", own, " were moved to UTC. If ", made(covariate),
+      " on local times, remove the zone."
     )
   }
   values
@@ -124,9 +136,9 @@ conform_levels <- function(x, covariate, held) {
   worded <- held %in% c("text", "categories")
   if (length(changed) && worded && !identical(levels, boolean_levels)) {
     note_column(
-      covariate, "respelled", "spells some levels otherwise than the tree does, in ",
-      counted(length(changed), "row"), ": ", listing(unique(written[changed])), " matched ",
-      listing(labels[changed][!duplicated(written[changed])]), "."
+      covariate, "respelled", "spells some levels otherwise than the ", model_of(covariate),
+      " does, in ", counted(length(changed), "row"), ": ", listing(unique(written[changed])),
+      " matched ", listing(labels[changed][!duplicated(written[changed])]), "."
     )
   }
   present <- labels[!is.na(labels)]

@@ -9,7 +9,8 @@
 #'
 #' @param tree A [utree()].
 #' @param path A file name.
-#' @return `read_utree()` returns a `utree` without rows. `write_utree()` returns `path` invisibly.
+#' @return `read_utree()` returns a `utree` without rows or, for a repair that Python saved, a
+#'   [utree_repair]. `write_utree()` returns `path` invisibly.
 #' @examples
 #' set.seed(1)
 #' tree <- utree(y0 ~ z2 + z9, utree_simulate(2000, severity = 0.8), score = "score")
@@ -133,11 +134,12 @@ damaged <- function(source, fault) {
 }
 
 from_json <- function(bytes, source = "the document") {
-  tree <- tryCatch(
-    checked_tree(parse_document(bytes), source),
-    utree_fault = function(found) damaged(source, conditionMessage(found))
-  )
-  as_party(tree)
+  refuse_tree <- function(found) damaged(source, conditionMessage(found))
+  document <- tryCatch(parse_document(bytes), utree_fault = refuse_tree)
+  if (is.list(document) && identical(document[["format"]], "utree-repair")) {
+    return(as_repair(document, source))
+  }
+  as_party(tryCatch(checked_tree(document, source), utree_fault = refuse_tree))
 }
 
 fault <- function(...) stop(errorCondition(paste0(...), class = "utree_fault"))
@@ -170,20 +172,25 @@ parse_document <- function(bytes) {
   tryCatch(jsonlite::parse_json(text), error = function(error) fault("it is not valid JSON"))
 }
 
-checked_tree <- function(document, source) {
-  if (!is.list(document) || !identical(document[["format"]], "utree")) {
-    fault("it does not say \"format\": \"utree\"")
-  }
+version_of <- function(document, newest, source) {
   version <- document[["format_version"]]
   if (!is_number(version) || version < 1 || version != round(version)) {
     fault("its format_version is ", described(version))
   }
-  if (version > format_version) {
+  if (version > newest) {
     refuse(
       source, " has format version ", version, ", from a newer release; this one reads up to ",
-      "version ", format_version, ". Upgrade the utree package to open it."
+      "version ", newest, ". Upgrade the utree package to open it."
     )
   }
+  version
+}
+
+checked_tree <- function(document, source) {
+  if (!is.list(document) || !identical(document[["format"]], "utree")) {
+    fault("it does not say \"format\": \"utree\"")
+  }
+  version <- version_of(document, format_version, source)
   if (length(document[["nodes"]]) > limits$nodes) {
     fault("it has more than the limit of ", with_commas(limits$nodes), " nodes")
   }

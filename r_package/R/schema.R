@@ -39,16 +39,37 @@ record <- function(...) {
   }
 }
 
-tree_schema <- function() {
-  text <- scalar("text", function(x) is_text(x) && validUTF8(x))
-  texts <- array_of(text, "")
-  flag <- scalar("true or false", is_flag)
-  count <- function(low = 0, high = 2^53) number(low, high, whole = TRUE)
-  covariates <- array_of(record(
+saved_text <- function() scalar("text", function(x) is_text(x) && validUTF8(x))
+
+saved_flag <- function() scalar("true or false", is_flag)
+
+saved_count <- function(low = 0, high = 2^53) number(low, high, whole = TRUE)
+
+covariates_schema <- function() {
+  text <- saved_text()
+  array_of(record(
     name = text, kind = one_of(c("numeric", "date", "boolean", "ordered", "unordered")),
-    levels = texts, unit = nullable(one_of(c("duration", "day", "time"))), zone = nullable(text),
-    typical = nullable(array_of(number(), 0))
+    levels = array_of(text, ""), unit = nullable(one_of(c("duration", "day", "time"))),
+    zone = nullable(text), typical = nullable(array_of(number(), 0))
   ))
+}
+
+split_schema <- function() {
+  infinities <- c("Infinity", "-Infinity")
+  cut <- scalar("a cut", function(x) is_number(x) || is_text(x) && x %in% infinities, as.double)
+  texts <- array_of(saved_text(), "")
+  record(
+    variable = saved_text(), cut = nullable(cut), left = texts, right = texts,
+    missing = one_of(c("left", "right")), n_missing = saved_count(), digits = saved_count(1, 17)
+  )
+}
+
+tree_schema <- function() {
+  text <- saved_text()
+  texts <- array_of(text, "")
+  flag <- saved_flag()
+  count <- saved_count
+  covariates <- covariates_schema()
   summary <- record(
     n = count(1), observed = number(), expected = number(), sum_a = number(),
     sum_b = number(), sum_e2 = number(0), max_e2 = nullable(number()),
@@ -58,8 +79,6 @@ tree_schema <- function() {
     ))
   )
   interval <- nullable(record(estimate = number(), lower = number(), upper = number()))
-  infinities <- c("Infinity", "-Infinity")
-  cut <- scalar("a cut", function(x) is_number(x) || is_text(x) && x %in% infinities, as.double)
   test_list <- array_of(record(
     variable = text, statistic = number(), p_value = number(0, 1), p_adjusted = number(0, 1),
     n_draws = count(1, limits$resamples), z = nullable(number()), candidate = nullable(text)
@@ -117,10 +136,7 @@ tree_schema <- function() {
     ),
     nodes = array_of(record(
       id = count(), summary = summary, tests = tests,
-      split = nullable(record(
-        variable = text, cut = nullable(cut), left = texts, right = texts,
-        missing = one_of(c("left", "right")), n_missing = count(), digits = count(1, 17)
-      )),
+      split = nullable(split_schema()),
       children = array_of(count(), 0), stop_reason = nullable(one_of(names(stop_reasons))),
       selection = nullable(record(
         sides = array_of(one_of(c("left", "right")), ""),

@@ -20,7 +20,8 @@ utree_review(
   frequency = NULL,
   subset = NULL,
   event = NULL,
-  competing = NULL
+  competing = NULL,
+  baseline = NULL
 )
 
 utree_evaluate(
@@ -76,6 +77,9 @@ given like \code{weights}. Every result is that of the table with each row repea
 \item{competing}{With \code{Surv()}: the values of the status that mean a competing event. For a
 factor they are by default all levels but the first and the \code{event}.}
 
+\item{baseline}{Another score on the same patients, given like \code{score}. The review then says
+where the score is better or worse than that one.}
+
 \item{x}{A review.}
 
 \item{path}{The file to write. Its name ends in .html, .pdf or .docx.}
@@ -84,10 +88,10 @@ factor they are by default all levels but the first and the \code{event}.}
 }
 \value{
 \code{utree_review()} returns a list with the data frames \code{findings}, \code{adequacy},
-\code{evaluation} and \code{paper_table}; \code{tree}, which is a \code{\link[=utree]{utree()}}, or \code{NULL} if nothing was
-searched; and \code{status}, \code{has_fault}, \code{needs_attention} and \code{notices}. It prints as the
-report's first page. It also holds the rows, from which \code{utree_report()} repeats the review,
-so share the report and not the object.
+\code{evaluation}, \code{paper_table}, \code{changes} and \code{flag_changes}; \code{tree}, which is a \code{\link[=utree]{utree()}}, or
+\code{NULL} if nothing was searched; and \code{status}, \code{has_fault}, \code{has_worse_group},
+\code{needs_attention} and \code{notices}. It prints as the report's first page. It also holds the rows,
+from which \code{utree_report()} repeats the review, so share the report and not the object.
 
 \code{utree_evaluate()} returns a data frame with a row for each group and measure.
 }

@@ -15,7 +15,8 @@ read_utree(path)
 \item{path}{A file name.}
 }
 \value{
-\code{read_utree()} returns a \code{utree} without rows. \code{write_utree()} returns \code{path} invisibly.
+\code{read_utree()} returns a \code{utree} without rows or, for a repair that Python saved, a
+\link{utree_repair}. \code{write_utree()} returns \code{path} invisibly.
 }
 \description{
 The file is the JSON document that the Python package reads and writes. It holds summaries and

@@ -112,7 +112,7 @@ def test_a_finding_on_a_suspect_column_asks_first_when_it_was_recorded(tmp_path)
     found = ut.review(data, **roles)
     assert found.findings.iloc[0][["confirmed", "possibly_later"]].all()
     assert "First check that answer was known when the score was given" in words(found)
-    assert "owner" not in words(found)
+    assert "corrected" not in words(found)
     assert json.loads(found.to_json())["known_at_baseline"] == ["age", "sex", "answer"]
     for result in (found, ut.fit(data, **roles)):
         result.report(tmp_path / "page.html")

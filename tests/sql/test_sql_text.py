@@ -72,7 +72,7 @@ def test_what_sql_cannot_say_is_refused():
         stumps([0, 1], 0.0, name="a\0")[0].to_sql()
     data = pd.DataFrame({"a": np.repeat([0, 1], 400), "A": np.tile([0, 1], 400), "s": 0.3})
     tree = ut.fit(data.assign(y=data["a"] & data["A"]), "y", "s", covariates=["a", "A"])
-    with pytest.raises(ut.InputError, match="which duckdb takes for one column"):
+    with pytest.raises(ut.InputError, match="duckdb takes them for one column"):
         tree.to_sql("duckdb")
     assert '"A"' in tree.to_sql("postgresql")
 

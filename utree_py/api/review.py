@@ -14,9 +14,9 @@ from utree_py.api.frames.groups import evaluation_table
 from utree_py.api.handle import Handle
 from utree_py.api.tree import UnfairnessTree, Validation
 from utree_py.datafiles.writer import write_table
-from utree_py.display.formats import report_format, write_page
+from utree_py.display.formats import check_texts, report_format, write_page
 from utree_py.display.review.vocabulary import Vocabulary, vocabulary_of
-from utree_py.errors import InputError, announce, counted, texts
+from utree_py.errors import announce, counted, texts
 from utree_py.files import PathLike
 from utree_py.inputs.checks import groupings
 from utree_py.inputs.frame import as_frame
@@ -158,9 +158,7 @@ class Review(Handle[pipeline.ReviewResult]):
         from utree_py.display.review.document import contents_of, review_html
 
         kind = report_format(path)
-        for name, value in {"title": title, "model": model, "cohort": cohort}.items():
-            if value is not None and not isinstance(value, str):
-                raise InputError(f"{name} must be text, but is {value!r}.")
+        check_texts(title=title, model=model, cohort=cohort)
         contents = contents_of(self._core, title, model, cohort, self._vocabulary(labels))
         if kind != "docx":
             return write_page(path, review_html(contents), kind)

@@ -678,22 +678,6 @@ class Validation(Handle[ValidatedTree]):
         )
 
 
-def load(path: PathLike) -> UnfairnessTree:
-    """Open a tree saved from Python or R. A damaged or newer file raises `InputError`.
-
-    Parameters
-    ----------
-    path
-        The JSON file.
-
-    Returns
-    -------
-    UnfairnessTree
-        The tree, brought up to date if it is of an earlier format.
-    """
-    return UnfairnessTree(Fitted(saved.read_tree(path)))
-
-
 def _picklable(value: object) -> bool:
     try:
         pickle.dumps(value)

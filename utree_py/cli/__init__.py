@@ -13,6 +13,8 @@ from importlib import import_module
 from utree_py.cli.parser import build_parser
 from utree_py.errors import InputError, UtreeWarning
 
+_REVIEWING = ("review", "repair", "evaluate", "demo")
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, 2 for bad input, 3 for a finding, or 130 if interrupted."""
@@ -25,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_: _say("warning", message)
             if args.command == "doctor":
                 return import_module("utree_py.cli.doctor").run()
-            home = "reviewing" if args.command in ("review", "evaluate", "demo") else "commands"
+            home = "reviewing" if args.command in _REVIEWING else "commands"
             status = getattr(import_module(f"utree_py.cli.{home}"), args.command)(args)
             sys.stdout.flush()
     except InputError as error:

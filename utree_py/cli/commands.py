@@ -4,13 +4,16 @@ import os
 import sys
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import utree_py as ut
+from utree_py.analysis.repair import later
 from utree_py.cli.flags import arguments
-from utree_py.cli.outputs import TABLES, check_outputs, notices_in_print, put_out
+from utree_py.cli.outputs import FINDING_STATUS, TABLES, check_outputs, notices_in_print, put_out
 from utree_py.cli.reading import read
 from utree_py.cli.scheduler import scheduler
 from utree_py.datafiles.writer import write_table
+from utree_py.display.formats import report_format
 from utree_py.errors import InputError, warn
 from utree_py.files import PICTURES, print_exactly
 from utree_py.inputs.options import AuditOptions, CompareOptions, FitOptions, StabilityOptions
@@ -36,23 +39,45 @@ def fit(args: Namespace) -> None:
         print(f"\n{check}", file=sys.stderr if args.json else sys.stdout)
 
 
-def validate(args: Namespace) -> None:
+def validate(args: Namespace) -> int:
     check_outputs([args.tree, args.file], (args.output, TABLES), (args.report, None))
-    tree = ut.load(args.tree)
-    check = tree.validate(read(args, tree), **arguments(args, FitOptions))
+    model, overrides = ut.load(args.tree), arguments(args, FitOptions)
+    if isinstance(model, ut.Repair):
+        if args.report:
+            report_format(args.report)
+        data = read(args, model)
+        with notices_in_print(args.output != "-"):
+            review = model.validate(data, **overrides)
+        if args.report:
+            review.report(args.report)
+        put_out(review, review.changes, args.output)
+        return FINDING_STATUS * (args.fail_on_worse and review.has_worse_group)
+    if args.fail_on_worse:
+        raise _not_a_repair("--fail-on-worse", args.tree)
+    check = model.validate(read(args, model), **overrides)
     if args.report:
-        tree.report(args.report, validation=check)
+        model.report(args.report, validation=check)
     put_out(check, check.leaves, args.output)
+    return 0
+
+
+def _not_a_repair(flag: str, path: str) -> InputError:
+    return InputError(f"{flag} is for a repair, but {path!r} holds a tree. Leave it out.")
 
 
 def apply(args: Namespace) -> None:
     check_outputs([args.tree, args.file], (args.output, TABLES))
-    tree = ut.load(args.tree)
-    data = read(args, tree)
-    nodes = tree.apply(data)
-    estimates = tree.leaves().set_index("node")["estimate"].reindex(nodes).to_numpy()
+    model = ut.load(args.tree)
+    data, added = read(args, model), dict[str, Any]()
+    if isinstance(model, ut.Repair):
+        added[later.COLUMN] = model.predict(data, args.score)
+    elif args.score is not None:
+        raise _not_a_repair("--score", args.tree)
+    else:
+        added["node"] = nodes = model.apply(data)
+        added["estimate"] = model.leaves().set_index("node")["estimate"].reindex(nodes).to_numpy()
     taken = {str(name).casefold() for name in data.columns}
-    for wanted, values in (("node", nodes), ("estimate", estimates)):
+    for wanted, values in added.items():
         name = wanted
         while name in taken:
             name = f"utree_{name}"
@@ -65,6 +90,8 @@ def apply(args: Namespace) -> None:
 def plot(args: Namespace) -> None:
     check_outputs([args.tree, args.file], (args.output, PICTURES))
     tree, kind, overrides = ut.load(args.tree), args.kind, arguments(args, FitOptions)
+    if isinstance(tree, ut.Repair):
+        raise InputError(f"{args.tree!r} holds a repair. For its figures, use utree show --report.")
     if args.engine == "partykit" and (kind != "tree" or args.file):
         raise InputError("--engine partykit draws only the tree itself, and takes no --data.")
     if args.file is None and kind not in ("tree", "subgroups"):
@@ -93,17 +120,17 @@ def show(args: Namespace) -> None:
     check_outputs([args.tree], (args.output, TABLES), (args.report, None))
     if args.dialect and not args.sql:
         raise InputError("--dialect has no effect without --sql. Add --sql, or leave it out.")
-    tree = ut.load(args.tree)
+    model = ut.load(args.tree)
     if args.report:
-        tree.report(args.report)
+        model.report(args.report)
     if args.output:
-        write_table(tree.leaves(), args.output)
+        write_table(model.terms if isinstance(model, ut.Repair) else model.leaves(), args.output)
     if args.output == "-":
         return
     if args.sql:
-        print_exactly([tree.to_sql(args.dialect or "sqlite") + "\n"])
+        print_exactly([model.to_sql(args.dialect or "sqlite") + "\n"])
     else:
-        print(tree)
+        print(model)
 
 
 def compare(args: Namespace) -> None:

@@ -12,6 +12,7 @@ from utree_py.datafiles.writer import write_table
 from utree_py.errors import InputError, UtreeWarning
 from utree_py.files import check_writable
 
+FINDING_STATUS = 3
 TABLES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".parquet")
 
 Output = tuple[str | None, tuple[str, ...] | None]

@@ -7,12 +7,13 @@ from typing import Any
 from utree_py._version import __version__
 from utree_py.cli import flags
 from utree_py.datafiles.options import ReaderOptions
-from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
+from utree_py.inputs.group_options import EvaluateOptions, RepairOptions, ReviewOptions
 from utree_py.inputs.options import CompareOptions, FitOptions, Options, StabilityOptions
 from utree_py.sql.dialects import DIALECTS
 
 _FILE = "CSV, TSV, xlsx, Parquet, SAS, Stata, SPSS, rds or rda; - is standard input"
 _TREE = "a tree saved by `utree fit --save`, Python or R"
+_SAVED = f"{_TREE}; or a repair saved by `utree repair --save` or Python"
 _TABLE = "as .csv, .tsv, .xlsx or .parquet"
 _REPORT = "write a self-contained HTML report"
 _WORSE = "exit with status 3 if everyone, or any group, is shown to fare worse than before"
@@ -49,7 +50,9 @@ def _command(summary: str, example: str) -> Callable[[Callable[[Parser], None]],
     return lambda build: _COMMANDS.append((build.__name__[1:], summary, example, build))
 
 
-@_command("review an invented hospital's risk score, and write its table and report", "demo")
+@_command(
+    "review, repair and check an invented hospital's risk score, and write the reports", "demo"
+)
 def _demo(parser: Parser) -> None:
     parser.add_argument(
         "--folder", default="utree-demo", help="where to write (default: utree-demo)"
@@ -64,25 +67,8 @@ def _review(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
     flags.add_flags(parser, ReviewOptions)
     add = parser.add_argument_group("results").add_argument
-    add("--report", metavar="review.html", help="write the report, as .html, .pdf or .docx")
+    _add_report_flags(add, "review.html")
     add("--paper-table", metavar="FILE", help="write the named groups, as .docx, .xlsx or .csv")
-    add("--title", metavar="TEXT", help="the report's heading")
-    add("--model", metavar="TEXT", help="the model's name, for the report")
-    add("--cohort", metavar="TEXT", help="who the patients are, for the report")
-    add(
-        "--label",
-        metavar="COL=TEXT",
-        action="append",
-        default=[],
-        help="what to call a column (repeatable)",
-    )
-    add(
-        "--value-label",
-        metavar="COL=VALUE=TEXT",
-        action="append",
-        default=[],
-        help="what to call a column's value, as in sex=F=women (repeatable)",
-    )
     add("-o", "--output", metavar="TABLE", help=f"write the findings, {_TABLE}")
     add("--changes", metavar="TABLE", help=f"write the comparison with the baseline, {_TABLE}")
     add("--json", metavar="FILE", help="write the findings as JSON")
@@ -96,6 +82,22 @@ def _review(parser: Parser) -> None:
         action="store_true",
         help="exit with status 3 only if the score itself is shown to be wrong",
     )
+    add("--fail-on-worse", action="store_true", help=_WORSE)
+    _add_reader_flags(parser)
+
+
+@_command(
+    "correct a score by a curve and a short table, and check the result",
+    "repair cohort.csv --outcome died --score risk --save repair.json --report repair.html",
+)
+def _repair(parser: Parser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    flags.add_flags(parser, RepairOptions)
+    add = parser.add_argument_group("results").add_argument
+    add("--save", metavar="repair.json", help="save the repair, for apply, validate, show and R")
+    _add_report_flags(add, "repair.html")
+    add("-o", "--output", metavar="TABLE", help=f"write the corrections, {_TABLE}")
+    add("--changes", metavar="TABLE", help=f"write the check, {_TABLE}")
     add("--fail-on-worse", action="store_true", help=_WORSE)
     _add_reader_flags(parser)
 
@@ -127,26 +129,30 @@ def _fit(parser: Parser) -> None:
 
 
 @_command(
-    "estimate a saved tree's subgroups again on new patients",
+    "judge a saved tree's subgroups, or a saved repair, on new patients",
     "validate tree.json next_year.csv --report audit.html",
 )
 def _validate(parser: Parser) -> None:
     add = parser.add_argument
-    add("tree", metavar="TREE", help=_TREE)
+    add("tree", metavar="TREE", help=_SAVED)
     add("file", metavar="FILE", help=f"held-out rows: {_FILE}")
-    add("-o", "--output", metavar="TABLE", help=f"write the table of leaves, {_TABLE}")
+    add(
+        "-o", "--output", metavar="TABLE", help=f"write the leaves, or a repair's changes, {_TABLE}"
+    )
     add("--report", metavar="audit.html", help=_REPORT)
+    add("--fail-on-worse", action="store_true", help=f"for a repair: {_WORSE}")
     _add_new_data_flags(parser)
 
 
 @_command(
-    "add each row's leaf and its estimate to a table",
+    "add each row's leaf and its estimate, or its repaired risk, to a table",
     "apply tree.json patients.csv -o assigned.csv",
 )
 def _apply(parser: Parser) -> None:
     add = parser.add_argument
-    add("tree", metavar="TREE", help=_TREE)
+    add("tree", metavar="TREE", help=_SAVED)
     add("file", metavar="FILE", help=_FILE)
+    add("--score", metavar="COL", help="for a repair: the score's column, if its name differs")
     _add_table_output(parser)
     _add_reader_flags(parser)
     parser.set_defaults(keep_empty_rows=True)
@@ -169,13 +175,13 @@ def _plot(parser: Parser) -> None:
     _add_new_data_flags(parser)
 
 
-@_command("print a saved tree, or export its rules", "show tree.json --sql")
+@_command("print a saved tree or repair, or export it", "show tree.json --sql")
 def _show(parser: Parser) -> None:
     add = parser.add_argument
-    add("tree", metavar="TREE", help=_TREE)
-    add("--sql", action="store_true", help="print a SQL CASE expression that assigns the leaves")
+    add("tree", metavar="TREE", help=_SAVED)
+    add("--sql", action="store_true", help="print a SQL CASE expression for the leaf, or the risk")
     add("--dialect", choices=list(DIALECTS), help="the database, for --sql (default: sqlite)")
-    add("-o", "--output", metavar="TABLE", help=f"write the table of leaves, {_TABLE}")
+    add("-o", "--output", metavar="TABLE", help=f"write the leaves, or the corrections, {_TABLE}")
     add("--report", metavar="audit.html", help=_REPORT)
 
 
@@ -241,6 +247,27 @@ def _study(parser: Parser) -> None:
     add("-o", "--output", metavar="TABLE", help=f"write the summary, {_TABLE}")
     add("--figures", metavar="FOLDER", help="draw each measure into this existing folder")
     _add_scheduler(parser)
+
+
+def _add_report_flags(add: Callable[..., object], example: str) -> None:
+    add("--report", metavar=example, help="write the report, as .html, .pdf or .docx")
+    add("--title", metavar="TEXT", help="the report's heading")
+    add("--model", metavar="TEXT", help="the model's name, for the report")
+    add("--cohort", metavar="TEXT", help="who the patients are, for the report")
+    add(
+        "--label",
+        metavar="COL=TEXT",
+        action="append",
+        default=[],
+        help="what to call a column (repeatable)",
+    )
+    add(
+        "--value-label",
+        metavar="COL=VALUE=TEXT",
+        action="append",
+        default=[],
+        help="what to call a column's value, as in sex=F=women (repeatable)",
+    )
 
 
 def _add_table_output(parser: Parser) -> None:

@@ -10,10 +10,11 @@ from utree_py.cli.flags import arguments
 from utree_py.datafiles.options import ReaderOptions
 
 
-def read(args: Namespace, tree: ut.UnfairnessTree | None = None) -> pd.DataFrame:
-    """The columns of codes, as the flags or the tree have them, are kept as they are written."""
-    if tree is None:
+def read(args: Namespace, model: ut.UnfairnessTree | ut.Repair | None = None) -> pd.DataFrame:
+    """The columns of codes, as the flags or the model have them, are kept as they are written."""
+    if model is None:
         codes = args.categorical
     else:
-        codes = [c.name for c in core(tree).tree.covariates if c.kind == "unordered"]
+        known = core(model).formula if isinstance(model, ut.Repair) else core(model).tree
+        codes = [c.name for c in known.covariates if c.kind == "unordered"]
     return ut.read_table(args.file, **arguments(args, ReaderOptions), as_codes=codes)

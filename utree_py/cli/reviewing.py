@@ -1,20 +1,19 @@
-"""The commands for named groups and the review."""
+"""The commands for named groups, the review and the repair."""
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import utree_py as ut
 from utree_py.cli.flags import arguments, pair
-from utree_py.cli.outputs import TABLES, check_outputs, notices_in_print, put_out
+from utree_py.cli.outputs import FINDING_STATUS, TABLES, check_outputs, notices_in_print, put_out
 from utree_py.cli.reading import read
 from utree_py.datafiles.writer import write_table
 from utree_py.display.formats import report_format
 from utree_py.errors import InputError
 from utree_py.files import write_text
-from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
+from utree_py.inputs.group_options import EvaluateOptions, RepairOptions, ReviewOptions
 from utree_py.simulation import hospital
-
-FINDING_STATUS = 3
 
 
 def evaluate(args: Namespace) -> None:
@@ -28,17 +27,11 @@ def evaluate(args: Namespace) -> None:
 def review(args: Namespace) -> int:
     outputs = (args.output, TABLES), (args.report, None), (args.json, None), (args.changes, TABLES)
     check_outputs([args.file], *outputs, (args.paper_table, (".docx", *TABLES)))
-    words = {"title": args.title, "model": args.model, "cohort": args.cohort}
-    if not args.report and any(words.values()):
-        raise InputError("--title, --model and --cohort are for a report. Add --report.")
+    words = _report_words(args)
     if args.baseline is None and (args.fail_on_worse or args.changes):
         raise InputError(
             "--fail-on-worse and --changes need a score to compare with. Add --baseline."
         )
-    if args.changes == "-":
-        raise InputError("--changes cannot go to standard output (-). Give a file name.")
-    if args.report:
-        report_format(args.report)
     data = read(args)
     given = arguments(args, ReviewOptions, data.columns)
     with notices_in_print(args.output != "-"):
@@ -58,6 +51,35 @@ def review(args: Namespace) -> int:
         args.fail_on_worse and found.has_worse_group,
     )
     return FINDING_STATUS * any(fails)
+
+
+def repair(args: Namespace) -> int:
+    outputs = (args.output, TABLES), (args.changes, TABLES), (args.report, None), (args.save, None)
+    check_outputs([args.file], *outputs)
+    words, data = _report_words(args), read(args)
+    given = arguments(args, RepairOptions, data.columns)
+    with notices_in_print(args.output != "-"):
+        found = ut.repair(data, **given, labels=_labels(args, list(data.columns)))
+    if args.save:
+        found.save(args.save)
+    if args.report:
+        found.report(args.report, **words)
+    if args.changes:
+        write_table(found.changes, args.changes)
+    put_out(found, found.terms, args.output)
+    return FINDING_STATUS * (args.fail_on_worse and found.has_worse_group)
+
+
+def _report_words(args: Namespace) -> dict[str, Any]:
+    """Also refuses outputs that could not be written, before any work is done."""
+    words = {"title": args.title, "model": args.model, "cohort": args.cohort}
+    if not args.report and any(words.values()):
+        raise InputError("--title, --model and --cohort are for a report. Add --report.")
+    if args.changes == "-":
+        raise InputError("--changes cannot go to standard output (-). Give a file name.")
+    if args.report:
+        report_format(args.report)
+    return words
 
 
 def _labels(args: Namespace, columns: list[str]) -> dict[object, str]:
@@ -82,18 +104,31 @@ def demo(args: Namespace) -> None:
             f"cannot make the folder {args.folder!r}: {error.strerror}. Choose another with "
             "--folder."
         ) from error
-    cohort, table, report = hospital.admissions(), folder / "admissions.csv", folder / "review.html"
+    cohort, later = hospital.admissions(), hospital.admissions(seed=1)
+    table, later_table, saved = (folder / x for x in ("admissions.csv", "later.csv", "repair.json"))
+    reports = [folder / f"{name}.html" for name in ("review", "repair", "later")]
     write_table(cohort, table)
-    found = ut.review(cohort, "died_30d", "risk", groups=["sex", "ethnicity"], cluster="patient_id")
-    found.report(
-        report,
-        model="the admission risk score",
-        cohort="admissions to an invented hospital",
-        labels=hospital.LABELS,
-    )
+    write_table(later, later_table)
+    options: dict[str, Any] = {
+        "groups": ["sex", "ethnicity"],
+        "cluster": "patient_id",
+        "labels": hospital.LABELS,
+    }
+    with notices_in_print():
+        found = ut.review(cohort, "died_30d", "risk", **options)
+        fix = ut.repair(cohort, "died_30d", "risk", **options)
+        check = fix.validate(later)
+    fix.save(saved)
+    model, patients = "the admission risk score", "admissions to an invented hospital"
+    found.report(reports[0], model=model, cohort=patients)
+    fix.report(reports[1], model=model, cohort=patients)
+    check.report(reports[2], model="the repaired score", cohort=f"later {patients}")
+    flags = "--outcome died_30d --score risk --groups sex,ethnicity --cluster patient_id"
     print(
-        f"{found}\n\nThe patients are invented, and the score was made to fail for "
-        f"{hospital.PLANTED}.\nThe report is {report}. To make it from the table:\n\n"
-        f"utree review {table} --outcome died_30d --score risk --groups sex,ethnicity "
-        f"--cluster patient_id --report {report}"
+        f"FIND\n\n{found}\n\n\nREPAIR\n\n{fix}\n\n\nCHECK ON LATER PATIENTS\n\n{check}\n\n\n"
+        f"The patients are invented, and the score was made to fail for {hospital.PLANTED}.\n"
+        f"The three reports are in {folder}. To make them from the tables:\n\n"
+        f"utree review {table} {flags} --report {reports[0]}\n"
+        f"utree repair {table} {flags} --save {saved} --report {reports[1]}\n"
+        f"utree validate {saved} {later_table} --report {reports[2]}"
     )

@@ -25,6 +25,12 @@ def report_format(path: PathLike, allowed: tuple[str, ...] = ("html", "pdf", "do
     return kind
 
 
+def check_texts(**texts: object) -> None:
+    for name, value in texts.items():
+        if value is not None and not isinstance(value, str):
+            raise InputError(f"{name} must be text, but is {value!r}.")
+
+
 def write_page(path: PathLike, html: str, kind: str) -> None:
     if kind == "html":
         return write_text(path, html)

@@ -1,9 +1,10 @@
-"""Reading a column of new data as a covariate that a tree already knows."""
+"""Reading a column of new data as a covariate that a tree or a repair already knows."""
 
 import unicodedata
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -23,24 +24,26 @@ from utree_py.inputs.values import (
 )
 from utree_py.statistics.arrays import Floats
 
+Model = Literal["tree", "repair"]
+_MADE = {"tree": "the tree was grown", "repair": "the repair was fitted"}
 _FEW_ROWS = 20  # so few can all share one new value, or lie in one tail, by chance
 
 
-def conform(series: pd.Series, covariate: Covariate) -> Column:
+def conform(series: pd.Series, covariate: Covariate, model: Model = "tree") -> Column:
     """Match what is unambiguous, note what is new, and refuse what is coded otherwise."""
     held = content(series)
     if held == "nothing":
         return Column(covariate, np.full(len(series), np.nan))
     if covariate.has_levels:
-        if held != "other" and (result := _levels(series, covariate, held)):
+        if held != "other" and (result := _levels(series, covariate, held, model)):
             return result
     elif held == "categories" and content(series.cat.categories.to_series()) != "text":
-        return conform(series.astype(object), covariate)
+        return conform(series.astype(object), covariate, model)
     elif covariate.kind == "date":
         if held == "dates":
-            return _dates(series, covariate)
+            return _dates(series, covariate, model)
     elif held == "numbers" or (held == "true/false values" and covariate.levels == ("0", "1")):
-        return _numbers(series, covariate)
+        return _numbers(series, covariate, model)
     expected = {"numeric": "numbers", "date": "dates", "boolean": "true/false values"}.get(
         covariate.kind, f"the levels {listing(covariate.levels)}"
     )
@@ -49,9 +52,9 @@ def conform(series: pd.Series, covariate: Covariate) -> Column:
         unparsed = bad & pd.to_numeric(series, errors="coerce").isna().to_numpy()
         bad = unparsed if unparsed.any() else bad
     raise InputError(
-        f"column {covariate.name!r} held {expected} when the tree was grown, but now holds "
+        f"column {covariate.name!r} held {expected} when {_MADE[model]}, but now holds "
         f"{'another type' if held == 'other' else held}, such as {str(series[bad].iloc[0])!r} "
-        f"(row {first_row(series, bad)}). Convert it to the type that the tree was grown on."
+        f"(row {first_row(series, bad)}). Convert it to the type that {_MADE[model]} on."
     )
 
 
@@ -60,25 +63,25 @@ def _noted(column: Column, code: str, text: str) -> Column:
     return replace(column, notices=(*column.notices, notice))
 
 
-def _other_coding(covariate: Covariate, new: list[str], count: int) -> InputError:
+def _other_coding(covariate: Covariate, new: list[str], count: int, model: Model) -> InputError:
     return InputError(
         f"column {covariate.name!r} seems to be coded otherwise: {listing(new)} "
         f"({counted(count, 'row')}) {'is not one of' if len(new) == 1 else 'are not among'} the "
-        f"codes that the tree was grown on, {listing(covariate.levels)}. Recode the column, or "
+        f"codes that {_MADE[model]} on, {listing(covariate.levels)}. Recode the column, or "
         "make such values missing."
     )
 
 
-def _numbers(series: pd.Series, covariate: Covariate) -> Column:
+def _numbers(series: pd.Series, covariate: Covariate, model: Model) -> Column:
     values, spans = as_numbers(series), is_duration(series)
     result, present = Column(covariate, values), values[~np.isnan(values)]
     if spans != (covariate.unit == "duration"):
         if spans:  # the unit tells the routing to compare microseconds
             result = Column(replace(covariate, unit="duration"), values)
         said = (
-            "holds durations, which were counted in days, but the tree records no unit for it."
+            f"holds durations, which were counted in days, but the {model} records no unit for it."
             if spans
-            else "held durations when the tree was grown, so its plain numbers were taken as days."
+            else f"held durations when {_MADE[model]}, so its plain numbers were taken as days."
         )
         result = _noted(result, "unit_assumed", f"{said} Convert it if that is wrong.")
     if covariate.levels and not spans:
@@ -87,10 +90,10 @@ def _numbers(series: pd.Series, covariate: Covariate) -> Column:
         found = [label(x) for x in np.unique(new)[:1000]]
         replaced = not np.isin(codes, present).all() or new.size > present.size / 2
         if new.size and replaced and (present.size >= _FEW_ROWS or np.ptp(present)):
-            raise _other_coding(covariate, found, new.size)
+            raise _other_coding(covariate, found, new.size, model)
         if new.size:
             said = (
-                f"had only the values {listing(covariate.levels)} when the tree was grown, but "
+                f"had only the values {listing(covariate.levels)} when {_MADE[model]}, but "
                 f"now has {listing(found)} in {counted(new.size, 'row')}. They were split as "
                 "numbers; if they mean 'unknown', make them missing."
             )
@@ -100,14 +103,14 @@ def _numbers(series: pd.Series, covariate: Covariate) -> Column:
         beyond = present < low - abs(low) / 1000, present > high + abs(high) / 1000
         if (count := int(max(side.sum() for side in beyond))) > 0.9 * present.size:
             said = (
-                f"lay mostly between {low:g} and {high:g} when the tree was grown, but "
+                f"lay mostly between {low:g} and {high:g} when {_MADE[model]}, but "
                 f"{count:,} of its {present.size:,} values now lie to one side. Check its unit."
             )
             result = _noted(result, "new_range", said)
     return result
 
 
-def _dates(series: pd.Series, covariate: Covariate) -> Column:
+def _dates(series: pd.Series, covariate: Covariate, model: Model) -> Column:
     values, own, zone = times.as_seconds(series), times.zone_of(series), covariate.zone
     assumed = own is None and zone not in (None, "UTC")
     if covariate.unit == "day":
@@ -117,20 +120,20 @@ def _dates(series: pd.Series, covariate: Covariate) -> Column:
     result = Column(covariate, values)
     if assumed:
         said = (
-            f"had the time zone {zone} when the tree was grown, and now has none, so it was read "
+            f"had the time zone {zone} when {_MADE[model]}, and now has none, so it was read "
             "as UTC. If it holds local times, give it their zone."
         )
         return _noted(result, "zone_assumed", said)
     if covariate.unit == "time" and zone is None and own not in (None, "UTC"):
         said = (
-            f"had no time zone when the tree was grown, so its times in {own} were moved to UTC. "
-            "If the tree was grown on local times, remove the zone."
+            f"had no time zone when {_MADE[model]}, so its times in {own} were moved to UTC. "
+            f"If {_MADE[model]} on local times, remove the zone."
         )
         return _noted(result, "zone_assumed", said)
     return result
 
 
-def _levels(series: pd.Series, covariate: Covariate, held: str) -> Column | None:
+def _levels(series: pd.Series, covariate: Covariate, held: str, model: Model) -> Column | None:
     (codes, written), levels = as_labels(series), covariate.levels
     labels = respell(written, levels)
     result = factor(covariate.name, covariate.kind, codes, labels, levels)
@@ -138,7 +141,7 @@ def _levels(series: pd.Series, covariate: Covariate, held: str) -> Column | None
     changed = [k for k in np.flatnonzero(counts) if written[k] != labels[k]]
     if changed and held in ("text", "categories") and levels != BOOLEAN_LEVELS:
         said = (
-            "spells some levels otherwise than the tree does, in "
+            f"spells some levels otherwise than the {model} does, in "
             f"{counted(int(counts[changed].sum()), 'row')}: "
             f"{listing(written[k] for k in changed)} matched "
             f"{listing(labels[k] for k in changed)}."
@@ -157,7 +160,7 @@ def _levels(series: pd.Series, covariate: Covariate, held: str) -> Column | None
     if _are_shifted(numbers, parse_numbers([*present])) or not (
         matches or (len(present) == 1 and n_new < _FEW_ROWS)
     ):
-        raise _other_coding(covariate, [*result.unseen], n_new)
+        raise _other_coding(covariate, [*result.unseen], n_new, model)
     return result
 
 

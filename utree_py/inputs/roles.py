@@ -18,7 +18,7 @@ from utree_py.inputs.values import (
 from utree_py.limits import MAX_COUNTED
 
 TRUTH = {"0": 0, "1": 1, "0.0": 0, "1.0": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
-_ROUNDING = 1e-4
+ROUNDING = 1e-4
 _OPTION = {"outcome": ("event", "the event"), "treatment": ("treated", "treatment")}
 
 
@@ -170,18 +170,18 @@ def numeric(series: pd.Series, subject: str) -> NDArray[np.float64]:
 def score(series: pd.Series, subject: str, *, is_risk: bool) -> NDArray[np.float64]:
     """Any numbers, unless they must be probabilities. Those shed a rounding error at either end."""
     values = numeric(series, subject)
-    if not ((values > 1 + _ROUNDING).any() or (values < -_ROUNDING).any()):
+    if not ((values > 1 + ROUNDING).any() or (values < -ROUNDING).any()):
         return values.clip(0, 1)
     if not is_risk:
         return values
     low, high = np.nanmin(values), np.nanmax(values)
-    worst = low if low < -_ROUNDING else high
+    worst = low if low < -ROUNDING else high
     are_whole = not (values % 1 > 0).any()
     if are_whole and low >= 0 and high <= 30:
         remedy = (
             "If it holds points or ranks, convert them to risks, or use a metric with a threshold."
         )
-    elif low < -_ROUNDING:
+    elif low < -ROUNDING:
         remedy = "If it holds log odds, apply the inverse logit."
     elif high <= 100:
         remedy = "If it holds percentages, divide by 100."

@@ -28,12 +28,12 @@ def _leaves(sql: Dialect, tree: Tree, node: Node, tests: tuple[Condition, ...]) 
         )
         return
     tested, default = node.children[:: -1 if node.split.missing == "left" else 1]
-    test = _away_from_missing(tree.covariate(node.split.variable), node.split)
+    test = away_from_missing(tree.covariate(node.split.variable), node.split)
     yield from _leaves(sql, tree, tree.node(tested), (*tests, test))
     yield from _leaves(sql, tree, tree.node(default), tests)
 
 
-def _away_from_missing(covariate: Covariate, split: Split) -> Condition:
+def away_from_missing(covariate: Covariate, split: Split) -> Condition:
     left = split.missing == "right"
     if split.cut is None:
         listed = set(split.left if left else split.right)

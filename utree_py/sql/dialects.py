@@ -31,6 +31,7 @@ class Dialect(ABC):
 
     types: ClassVar[Mapping[Storage, tuple[str, ...]]]
     has_infinity = True
+    log = "LN"
     keeps_offsets = True
     dates = "a date or timestamp type"
     durations = (
@@ -74,6 +75,14 @@ class Dialect(ABC):
         if value.is_integer() and abs(value) < 2**53:
             return str(int(value))
         return f"CAST('{repr(value).replace('inf', 'Infinity')}' AS DOUBLE PRECISION)"
+
+    def fraction(self, value: float) -> str:
+        """Like `double`, but never an integer, so that it can take part in any arithmetic."""
+        return (
+            f"CAST({self.double(float(value))} AS DOUBLE PRECISION)"
+            if float(value).is_integer()
+            else f"({self.double(float(value))})"
+        )
 
     def holds(self, x: str, *storages: Storage) -> str:
         names = [name for storage in storages for name in self.types.get(storage, ())]
@@ -294,6 +303,7 @@ class SQLServer(Dialect):
         "zoned": ("datetimeoffset",),
     }
     has_infinity = False
+    log = "LOG"
 
     def name(self, name: str) -> str:
         return _enclosed(name, "[", "]")

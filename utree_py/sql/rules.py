@@ -23,8 +23,8 @@ def storage_checks(sql: Dialect, covariates: Sequence[Covariate], dialect: str) 
         name, x = covariate.name, sql.name(covariate.name)
         if (other := seen.setdefault(sql.identity(name), name)) != name:
             raise InputError(
-                f"the tree splits on {other!r} and on {name!r}, which {dialect} takes for one "
-                "column. Rename one of them, and grow the tree again."
+                f"the columns {other!r} and {name!r} are both in use, but {dialect} takes them for "
+                "one column. Rename one of them, and start again."
             )
         for holds, words in (levels if covariate.has_levels else cuts).requirements(sql, covariate):
             message = f"utree: column {name} must hold {words}. Convert it in a view."

@@ -106,9 +106,13 @@ class Sampling:
                 f"{units} with and without the event, but one of those groups has {fewest}. "
                 "Use fewer folds."
             )
-        fold = np.empty(self.n_units, int)
+        fold = self.fold_numbers(count, seed)
+        return [fold == k for k in range(count)]
+
+    def fold_numbers(self, count: int, seed: int) -> Ints:
+        fold = np.empty(self.n_units, np.int32)
         fold[self._shuffled(np.random.default_rng(seed))] = np.arange(self.n_units) % count
-        return [self.by_row(fold == k) for k in range(count)]
+        return self.by_row(fold)
 
     def _shuffled(self, rng: np.random.Generator) -> NDArray[np.intp]:
         event, treated = (self.totals(x.astype(float)) > 0 for x in (self.cell % 2, self.cell // 2))

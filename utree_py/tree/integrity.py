@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from utree_py import limits
 from utree_py.errors import InputError
 from utree_py.inputs.covariates import BOOLEAN_LEVELS, Covariate
 from utree_py.inputs.options import Recorded, checked
 from utree_py.inputs.times import is_zone
+from utree_py.statistics.fingerprints import Fingerprint
 from utree_py.statistics.metrics import CUSTOM, METRICS
 from utree_py.statistics.summary import Summary
 from utree_py.tree.nodes import Node, Split, Tree, metric_of
@@ -31,23 +32,7 @@ def _faults(tree: Tree) -> Iterator[str]:
     if tree.cohort.n_input != tree.cohort.overall.n + sum(d.n for d in tree.cohort.dropped):
         yield "the rows used and dropped do not add up to the rows given"
     covariates = {covariate.name: covariate for covariate in tree.covariates}
-    if len(covariates) < len(tree.covariates):
-        yield "a covariate is listed twice"
-    for covariate in tree.covariates:
-        levels = covariate.levels
-        fixed = {"date": (), "boolean": BOOLEAN_LEVELS}.get(covariate.kind, levels)
-        if covariate.kind == "numeric" and len(levels) != 2:
-            fixed = ()
-        if levels != fixed or len(set(levels)) < len(levels) or len(levels) > limits.MAX_LEVELS:
-            yield f"the levels of {covariate.name!r} are repeated, too many, or wrong for its kind"
-        units = {"numeric": ("duration",), "date": ("day", "time")}.get(covariate.kind, ())
-        if covariate.unit not in (None, *units) or not is_zone(covariate.zone or "UTC"):
-            yield f"the unit or the time zone of {covariate.name!r} is not known"
-    if not all(
-        re.fullmatch(r"-?\d{1,15}( -?\d{1,15})*", x.sums) and 0 <= x.twins < 2**63
-        for x in tree.cohort.fingerprints
-    ):
-        yield "a fingerprint is not valid"
+    yield from coding_faults(tree.covariates, tree.cohort.fingerprints)
     yield from _shape_faults(tree.nodes)
     for node in tree.nodes:
         yield from _summary_faults(node.summary, f"node {node.id}", tree.settings.score_is_risk)
@@ -60,6 +45,28 @@ def _faults(tree: Tree) -> Iterator[str]:
                 mean = sum(getattr(part, key) * part.size for part in parts) / node.summary.size
                 if not math.isclose(mean, getattr(node.summary, key), rel_tol=1e-6, abs_tol=1e-6):
                     yield f"the {key} value of node {node.id} is not that of its children"
+
+
+def coding_faults(
+    covariates: Sequence[Covariate], fingerprints: Sequence[Fingerprint]
+) -> Iterator[str]:
+    if len({x.name for x in covariates}) < len(covariates):
+        yield "a covariate is listed twice"
+    for covariate in covariates:
+        levels = covariate.levels
+        fixed = {"date": (), "boolean": BOOLEAN_LEVELS}.get(covariate.kind, levels)
+        if covariate.kind == "numeric" and len(levels) != 2:
+            fixed = ()
+        if levels != fixed or len(set(levels)) < len(levels) or len(levels) > limits.MAX_LEVELS:
+            yield f"the levels of {covariate.name!r} are repeated, too many, or wrong for its kind"
+        units = {"numeric": ("duration",), "date": ("day", "time")}.get(covariate.kind, ())
+        if covariate.unit not in (None, *units) or not is_zone(covariate.zone or "UTC"):
+            yield f"the unit or the time zone of {covariate.name!r} is not known"
+    if not all(
+        re.fullmatch(r"-?\d{1,15}( -?\d{1,15})*", x.sums) and 0 <= x.twins < 2**63
+        for x in fingerprints
+    ):
+        yield "a fingerprint is not valid"
 
 
 def _settings_faults(tree: Tree) -> Iterator[str]:
@@ -144,12 +151,12 @@ def _node_faults(node: Node, covariates: dict[str, Covariate]) -> Iterator[str]:
         elif not (
             0 <= split.n_missing <= node.summary.n
             and 1 <= split.digits <= 17
-            and _fits(split, covariates[split.variable])
+            and split_fits(split, covariates[split.variable])
         ):
             yield f"the split at node {node.id} does not fit the covariate {split.variable!r}"
 
 
-def _fits(split: Split, covariate: Covariate) -> bool:
+def split_fits(split: Split, covariate: Covariate) -> bool:
     listed = split.left + split.right
     if not covariate.has_levels:
         if split.cut is None or listed:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from utree_py.cohort.reading import Cohort
 from utree_py.errors import InputError, Notice
-from utree_py.inputs.covariates import Column
+from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.frame import column
 from utree_py.inputs.new_data import conform
 from utree_py.statistics.arrays import Floats
@@ -37,20 +37,33 @@ def fingerprints(cohort: Cohort, score: str) -> tuple[Fingerprint, ...]:
     return fingerprint(_with(chosen, bare), True), fingerprint(bare, False)
 
 
+def shared_share(
+    known: Sequence[Fingerprint],
+    n_known: int,
+    covariates: Iterable[Covariate],
+    frame: pd.DataFrame,
+    cohort: Cohort,
+    score: Floats,
+) -> float | None:
+    """About what share of a new cohort is among the known rows. None without a fingerprint."""
+    hashes = {False: _bare(cohort, score)}
+    with suppress(InputError):
+        chosen = sorted(covariates, key=lambda c: c.name)[:_MOST_COVARIATES]
+        columns = [conform(column(frame, c.name, "").iloc[cohort.rows], c) for c in chosen]
+        hashes[True] = _with(columns, hashes[False])
+    for item in (x for x in known if x.with_covariates in hashes):
+        return shared_rows(item, n_known, hashes[item.with_covariates]) / score.size
+    return None
+
+
 def reuse_notice(
     tree: Tree, frame: pd.DataFrame, cohort: Cohort, score: Floats, routed: Routed
 ) -> Notice | None:
-    hashes = {False: _bare(cohort, score)}
-    with suppress(InputError):
-        others = [c for c in tree.covariates if c.name != tree.settings.score]
-        chosen = sorted(others, key=lambda c: c.name)[:_MOST_COVARIATES]
-        columns = [conform(column(frame, c.name, "").iloc[cohort.rows], c) for c in chosen]
-        hashes[True] = _with(columns, hashes[False])
-    known = [item for item in tree.cohort.fingerprints if item.with_covariates in hashes]
-    if known:
-        n = tree.cohort.overall.n
-        share = shared_rows(known[0], n, hashes[known[0].with_covariates]) / score.size
-    else:
+    others = [c for c in tree.covariates if c.name != tree.settings.score]
+    share = shared_share(
+        tree.cohort.fingerprints, tree.cohort.overall.n, others, frame, cohort, score
+    )
+    if share is None:
         share = _has_same_summaries(tree, cohort, score, routed)
     if not share:
         return None

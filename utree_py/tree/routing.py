@@ -127,7 +127,7 @@ def route(tree: Tree, given: Iterable[Column], n: int) -> Routed:
             if part.unseen:  # no longer one of two codes
                 covariates[name] = replace(covariates[name], levels=())
             notices += _later_that_day(node.id, split.cut, part)
-        elif unseen := _unseen(split, part):
+        elif unseen := unseen_levels(split, part):
             side: dict[str, Any] = {split.missing: (*getattr(split, split.missing), *unseen)}
             shown = replace(shown, **side)
             levels = tuple(dict.fromkeys([*covariates[name].levels, *unseen]))
@@ -149,7 +149,7 @@ def route(tree: Tree, given: Iterable[Column], n: int) -> Routed:
     return Routed(leaf, columns, tuple(notices), described)
 
 
-def _unseen(split: Split, column: Column) -> dict[str, int]:
+def unseen_levels(split: Split, column: Column) -> dict[str, int]:
     labels, known = (*column.covariate.levels, *column.unseen), {*split.left, *split.right}
     counts = np.bincount(column.values[~np.isnan(column.values)].astype(np.intp))
     return {labels[k]: int(counts[k]) for k in np.flatnonzero(counts) if labels[k] not in known}

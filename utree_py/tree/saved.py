@@ -2,7 +2,10 @@
 
 import json
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -44,48 +47,64 @@ def write_tree(tree: Tree, path: PathLike) -> None:
     write_text(path, text)
 
 
-def read_tree(path: PathLike) -> Tree:
+def read_bytes(path: PathLike) -> bytes:
     try:
         with Path(path).expanduser().open("rb") as file:
-            content = file.read(limits.MAX_SAVED_BYTES + 1)
+            return file.read(limits.MAX_SAVED_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(
             f"cannot read the tree {str(path)!r}: {reason}. Check the path."
         ) from error
-    return from_json(content, repr(str(path)))
 
 
-def from_json(content: bytes | str, source: str = "the document") -> Tree:
-    """Read a document; `source` names it in messages."""
-
-    def damaged(fault: object) -> InputError:
-        return InputError(
-            f"{source} is damaged or is not a saved tree: {fault}. "
-            "Restore it from a copy, or grow and save the tree again."
-        )
-
+def decoded(content: bytes | str, source: str) -> Any:
+    """Any JSON within the limits; `source` names it in messages."""
     if isinstance(content, str):
         content = content.encode(errors="replace")
     if len(content) > limits.MAX_SAVED_BYTES:
-        raise damaged(f"it is larger than the limit of {limits.MAX_SAVED_BYTES // 2**20} MiB")
+        raise _damaged(
+            source, f"it is larger than the limit of {limits.MAX_SAVED_BYTES // 2**20} MiB"
+        )
     try:
         text = content.decode(json.detect_encoding(content))
         if _nesting(text.encode()) > limits.MAX_SAVED_NESTING:
             raise ValueError(f"it is nested deeper than the limit of {limits.MAX_SAVED_NESTING}")
-        document = msgspec.json.decode(text)
+        return msgspec.json.decode(text)
     except (ValueError, msgspec.DecodeError) as error:
-        raise damaged(error) from error
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise damaged(f'it does not say "format": "{FORMAT}"')
+        raise _damaged(source, error) from error
+
+
+def version_of(
+    document: dict[str, Any], newest: int, source: str, damaged: Callable[[object], InputError]
+) -> int:
     version = document.get("format_version")
     if type(version) is not int or version < 1:
         raise damaged(f"its format_version is {version!r}")
-    if version > FORMAT_VERSION:
+    if version > newest:
         raise InputError(
             f"{source} has format version {version}, from a newer release; this one reads up to "
-            f"version {FORMAT_VERSION}. Upgrade utree-py to open it."
+            f"version {newest}. Upgrade utree-py to open it."
         )
+    return version
+
+
+def _damaged(source: str, fault: object) -> InputError:
+    return InputError(
+        f"{source} is damaged or is not a saved tree: {fault}. "
+        "Restore it from a copy, or grow and save the tree again."
+    )
+
+
+def from_json(content: bytes | str, source: str = "the document") -> Tree:
+    return from_document(decoded(content, source), source)
+
+
+def from_document(document: Any, source: str) -> Tree:
+    damaged = partial(_damaged, source)
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise damaged(f'it does not say "format": "{FORMAT}"')
+    version = version_of(document, FORMAT_VERSION, source, damaged)
     if isinstance(nodes := document.get("nodes"), list) and len(nodes) > limits.MAX_NODES:
         raise damaged(f"it has more than the limit of {limits.MAX_NODES:,} nodes")
     try:

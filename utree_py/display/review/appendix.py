@@ -9,7 +9,9 @@ from utree_py.display.changes import words
 from utree_py.display.html.parts import Facts
 from utree_py.display.report.record import baseline_limit, sampling_limits
 from utree_py.display.review.vocabulary import Vocabulary, has_long_list
-from utree_py.inputs.group_options import ReviewOptions
+from utree_py.inputs.group_options import RepairOptions, ReviewOptions
+
+_SHOWN_IF_ZERO = ("seed", "threshold", "baseline_threshold", "max_terms", "folds")
 
 
 def limits(review: ReviewResult) -> list[str]:
@@ -100,18 +102,22 @@ def long_lists(review: ReviewResult, vocabulary: Vocabulary) -> list[str]:
 
 
 def settings(review: ReviewResult) -> Facts:
-    options = review.options
-    facts = {name: value for name, value in options.values_of(ReviewOptions).items() if value}
-    facts |= {"seed": options.seed, "covariates": review.covariates or "none"}
-    for name in ("threshold", "baseline_threshold"):
-        facts |= {name: x} if (x := getattr(options, name)) is not None else {}
+    facts: dict[str, object] = {
+        "covariates": review.covariates or "none",
+        "software": f"utree-py {__version__}",
+    }
+    return settings_of(review.options, facts | ({} if review.changes else {"margin": None}))
+
+
+def settings_of(options: ReviewOptions | RepairOptions, more: dict[str, object]) -> Facts:
+    given = options.values_of(type(options)).items()
+    facts = {name: x for name, x in given if x or name in _SHOWN_IF_ZERO}
     facts |= {"groups": ["*".join(x) for x in options.groups]} if options.groups else {}
-    facts = {name: x for name, x in facts.items() if name != "margin" or review.changes}
-    facts |= {"software": f"utree-py {__version__}"}
+    facts |= {"n_jobs": None, "progress": None, **more}
 
     def text(value: object) -> str:
         if isinstance(value, dict):
             return "; ".join(key if key == x else f"{key}: {text(x)}" for key, x in value.items())
         return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
-    return [(name, text(x)) for name, x in facts.items() if name not in ("n_jobs", "progress")]
+    return [(name, text(x)) for name, x in facts.items() if x is not None]

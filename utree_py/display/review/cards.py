@@ -13,7 +13,7 @@ from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.metrics import HARMS, METRICS
 
 _STEPS: dict[GroupStep, str] = {
-    "correct_group": "Ask the model's owner to correct it for this group.",
+    "correct_group": "Have the model corrected for this group, by its owner or by a local repair.",
     "allow_for_meaning": "Do not read a score in the same way for both. Ask its owner why they "
     "differ.",
     "examine_group": "Ask the model's owner to look into it, and to include this group in any "
@@ -260,7 +260,7 @@ def _step(statement: GroupFinding, vocabulary: Vocabulary) -> str:
         )
     if finding.is_opposite:
         return (
-            "Ask the model's owner to correct it for both groups. Until then, do not take a low "
+            "Have the model corrected for both groups. Until then, do not take a low "
             "score as reassurance where it under-predicts, or treat on a high one alone where it "
             "over-predicts."
         )

@@ -1,9 +1,12 @@
 """Groups and the outcome, as a committee would say them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.errors import Notice
 from utree_py.inputs.covariates import Covariate
+from utree_py.inputs.group_options import GroupOptions
 from utree_py.inputs.labels import Labels
 from utree_py.rules.conditions import Among, Rule
 from utree_py.rules.english import MOST_LEVELS, briefly, described, has_words, name_of
@@ -59,9 +62,16 @@ class Vocabulary:
 
 
 def vocabulary_of(review: ReviewResult, labels: Labels | None = None) -> Vocabulary:
-    options, labels = review.options, labels or review.labels
-    usual = {options.score: "predicted risk"} if review.status else {}
-    may_be_counts = any(notice.code == "weights_like_counts" for notice in review.notices)
+    return vocabulary_for(
+        review.options, labels or review.labels, bool(review.status), review.notices
+    )
+
+
+def vocabulary_for(
+    options: GroupOptions, labels: Labels, has_risks: bool, notices: Sequence[Notice]
+) -> Vocabulary:
+    usual = {options.score: "predicted risk"} if has_risks else {}
+    may_be_counts = any(notice.code == "weights_like_counts" for notice in notices)
     noun = "records" if options.cluster or may_be_counts else "patients"
     horizon = ""
     if options.time is not None:

@@ -1,0 +1,168 @@
+#' Apply a repaired score
+#'
+#' The Python package's `repair` corrects a score by a calibration curve and a few terms, and saves
+#' it as JSON. [read_utree()] opens that file, and `predict()` then gives the same risks as Python
+#' does, without needing it. Columns are checked as for a tree.
+#'
+#' @param object,x A repair from [read_utree()].
+#' @param newdata A data frame with the score, and the columns that the terms use.
+#' @param score The name of the score's column, if it differs.
+#' @param ... Not used.
+#' @return `predict()` returns a risk for each row, named by the row names. It is `NA` where the
+#'   score is missing.
+#' @examples
+#' fix <- read_utree(system.file("extdata", "repair.json", package = "utree"))
+#' fix
+#' predict(fix, data.frame(risk = 0.05, sex = c("female", "male"), diabetes = "yes"))
+#' @name utree_repair
+#' @export
+predict.utree_repair <- function(object, newdata, score = object$score, ...) {
+  if (missing(newdata)) refuse("a repair holds no rows. Pass newdata.")
+  if (...length()) {
+    refuse("predict takes only newdata and score, but also got ", listing(...names() %||% ""), ".")
+  }
+  data <- check_frame(newdata, "newdata")
+  check_name(score, "score")
+  given <- repair_score(object, column_of(data, score, "score"), score)
+  inputs <- setdiff(unlist(lapply(object$terms, term_variables)), object$score)
+  columns <- lapply(inputs, function(name) {
+    conform(column_of(data, name, "covariate"), c(covariate_named(object, name), model = "repair"))
+  })
+  values_of <- function(name) c(list(given), columns)[[match(name, c(object$score, inputs))]]
+  change <- numeric(nrow(data))
+  for (number in seq_along(object$terms)) {
+    term <- object$terms[[number]]
+    announce(term_news(term, number, values_of, object$score))
+    change <- change + term$log_odds * term_values(term, values_of)
+  }
+  risk <- stats::plogis(curve_log_odds(object$curve, given) + change)
+  if (is_identity(object$curve)) risk[change == 0] <- given[change == 0]
+  risk[is.na(given)] <- NA
+  stats::setNames(risk, row.names(newdata))
+}
+
+#' @rdname utree_repair
+#' @export
+print.utree_repair <- function(x, ...) {
+  curve <- x$curve
+  scale <- if (curve$is_points) "the score" else "the score's log odds"
+  lines <- paste0("Repair of ", quoted(x$score), if (is_identity(curve) && !length(x$terms)) {
+    ": no change"
+  })
+  if (!is_identity(curve)) {
+    bends <- if (length(curve$bends)) paste(", with", counted(length(curve$bends), "bend"))
+    lines <- c(lines, paste0(
+      sprintf("Log odds: %.3g %+.3g times %s", curve$intercept, curve$slope, scale), bends
+    ))
+  }
+  terms <- vapply(seq_along(x$terms), function(number) {
+    term <- x$terms[[number]]
+    trend <- term$trend
+    subject <- if (is.null(trend)) rule_text(x, term$steps) else sprintf(
+      "each %g of %s above %g, from %g to %g",
+      trend$per, trend$variable, trend$centre, trend$low, trend$high
+    )
+    sprintf("%d. %s: odds times %.3g", number, subject, exp(term$log_odds))
+  }, "")
+  writeLines(encodeString(c(lines, terms)))
+  invisible(x)
+}
+
+is_identity <- function(curve) {
+  curve$intercept == 0 && curve$slope == 1 && !curve$is_points &&
+    !length(c(curve$bends, curve$at_zero, curve$at_one))
+}
+
+curve_log_odds <- function(curve, score) {
+  x <- pmin(pmax(score, curve$low), curve$high)
+  if (!curve$is_points) x <- stats::qlogis(x)
+  found <- curve$intercept + curve$slope * x
+  for (bend in curve$bends) found <- found + bend$change * pmax(x - bend$at, 0)
+  if (!curve$is_points) {
+    found[score %in% 0] <- curve$at_zero %||% -Inf
+    found[score %in% 1] <- curve$at_one %||% Inf
+  }
+  found
+}
+
+term_variables <- function(term) c(term$trend$variable, pluck(term$steps, c("split", "variable")))
+
+term_values <- function(term, values_of) {
+  trend <- term$trend
+  if (is.null(trend)) return(on_path(term$steps, values_of))
+  x <- as.double(values_of(trend$variable))
+  ifelse(is.na(x), 0, (pmin(pmax(x, trend$low), trend$high) - trend$centre) / trend$per)
+}
+
+on_path <- function(steps, values_of) {
+  takes <- function(step) {
+    goes_left(step$split, values_of(step$split$variable)) == (step$side == "left")
+  }
+  Reduce(`&`, lapply(steps, takes), TRUE)
+}
+
+repair_score <- function(repair, x, name) {
+  curve <- repair$curve
+  subject <- paste("score column", quoted(name))
+  score <- read_score(x, subject, is_risk = !curve$is_points)
+  present <- score[!is.na(score)]
+  if (curve$is_points && length(present)) check_points(curve, present, subject)
+  if (anyNA(score)) {
+    announce(c(missing_score = paste0(
+      subject, " is missing in ", counted(sum(is.na(score)), "row"), ". Such rows get no risk."
+    )))
+  }
+  typical <- covariate_named(repair, repair$score)$typical
+  conform_numbers(score, list(name = name, typical = typical, model = "repair"))
+  score
+}
+
+check_points <- function(curve, score, subject) {
+  span <- sprintf("%g to %g", curve$low, curve$high)
+  are_risks <- all(score >= 0 & score <= 1) && any(score %% 1 > 0)
+  if (are_risks && (length(score) >= few_rows || curve$low >= 1)) {
+    refuse(
+      subject, " ran from ", span, " when the repair was fitted, but now lies between 0 and 1. ",
+      "Convert it to the scale that it had."
+    )
+  }
+  count <- sum(score < curve$low | score > curve$high)
+  if (count) {
+    announce(c(new_range = paste0(
+      subject, " lies outside ", span, ", the range that the repair knows, in ",
+      counted(count, "row"), ". Such rows get the nearer end's risk."
+    )))
+  }
+}
+
+# Missing values and levels that a term never met, among the rows that they matter to.
+term_news <- function(term, number, values_of, score) {
+  said <- function(code, name, what, count, applies) {
+    if (count) {
+      notice(code, paste0(
+        "column ", quoted(name), what, counted(count, "row"), ", which correction ", number,
+        " never met. It ", if (applies) "applies to" else "leaves out", " such rows."
+      ))
+    }
+  }
+  trend <- term$trend
+  if (!is.null(trend)) {
+    count <- sum(is.na(values_of(trend$variable))) * !trend$names_missing
+    return(said("newly_missing", trend$variable, " is missing in ", count, FALSE))
+  }
+  unlist(lapply(seq_along(term$steps), function(k) {
+    split <- term$steps[[k]]$split
+    x <- values_of(split$variable)
+    x <- x[rep_len(on_path(term$steps[-k], values_of), length(x))]
+    applies <- split$missing == term$steps[[k]]$side
+    unseen <- if (is.null(split$cut)) x[!is.na(x) & !x %in% c(split$left, split$right)]
+    count <- sum(is.na(x)) * (!split$n_missing && split$variable != score)
+    c(
+      said("newly_missing", split$variable, " is missing in ", count, applies),
+      said(
+        "unseen_levels", split$variable, paste0(" has ", listing(unique(unseen)), " in "),
+        length(unseen), applies
+      )
+    )
+  }))
+}

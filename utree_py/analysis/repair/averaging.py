@@ -1,0 +1,140 @@
+"""The best guess at each row's risk: every candidate term, counted by the evidence for it.
+
+The correction is a sum of effects. Each is one candidate or none, and is averaged over which, as in
+the "sum of single effects" of Wang, Sarkar, Carbonetto and Stephens (2020).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from utree_py.analysis.repair.candidates import Candidates
+from utree_py.analysis.repair.curve import CurveForms
+from utree_py.analysis.repair.regression import RIDGE, Training, coefficients, information
+from utree_py.statistics.arrays import Floats
+from utree_py.statistics.logistic import expit
+
+_PRIOR_SDS = np.array([[0.5], [1.0]])  # of a log odds ratio, each as likely as the other
+_PRIOR_ODDS = 9.0  # that there is one more effect, among thousands of candidates
+_CURVE_SD = 0.3  # of each of the curve's coefficients, if it is not right as given
+_SMALL_SD = 0.1  # of the log odds ratio for one standard deviation of a covariate
+_MOST_EFFECTS = 12
+_NEWTON_STEPS = 4
+
+
+@dataclass(frozen=True)
+class _Guess:
+    """What it adds to each row's log odds, and its log Bayes factor against adding nothing."""
+
+    by_row: Floats
+    evidence: float
+
+
+def averaged_log_odds(forms: CurveForms, candidates: Candidates | None) -> Floats:
+    """Over three accounts: a few effects, with the curve free or as given, or many small ones."""
+    designs = [forms.design, *[forms.design[:, :0]] * (not forms.n_required)]
+    guesses = [_sum_of_effects(forms, design, candidates) for design in designs]
+    if candidates is not None and candidates.main_effects.size:
+        guesses.append(_many_small_effects(forms, candidates.main_effects))
+    chances = softmax([x.evidence for x in guesses])
+    return forms.offset + chances @ np.array([x.by_row for x in guesses])
+
+
+def _many_small_effects(forms: CurveForms, effects: Floats) -> _Guess:
+    """Ridge regression, as suits a model that was built elsewhere."""
+    rows, design = forms.training, np.hstack([forms.design, effects])
+    count = forms.design.shape[1]
+    beta = coefficients(forms.design, forms.offset, rows.y, rows.w, np.zeros(count))
+    ridge = np.full(design.shape[1], rows.noise(forms.offset + forms.design @ beta) / _SMALL_SD**2)
+    ridge[:count] = RIDGE
+    beta = np.append(beta, np.zeros(effects.shape[1]))
+    beta = coefficients(design, forms.offset, rows.y, rows.w, beta, ridge)
+    return _Guess(design @ beta, _evidence(forms, design, beta))
+
+
+def _sum_of_effects(forms: CurveForms, design: Floats, candidates: Candidates | None) -> _Guess:
+    """Effects are added while the data favour one more, and each is then fitted again."""
+    rows, beta = forms.training, np.zeros(design.shape[1])
+
+    def with_curve(effects: list[Floats]) -> Floats:
+        nonlocal beta
+        offset = sum(effects, forms.offset)
+        beta = coefficients(design, offset, rows.y, rows.w, beta)
+        return offset + design @ beta
+
+    effects: list[Floats] = []
+    with_curve(effects)
+    evidence = _evidence(forms, design, beta)
+    if candidates is not None:
+        while len(effects) < _MOST_EFFECTS:
+            found = _single_effect(rows, design, candidates, with_curve(effects))
+            effects.append(found.by_row)
+            evidence += found.evidence
+            if found.evidence < 0:
+                break
+        for _ in range((len(effects) - 1) * (len(effects) > 2)):
+            others = effects[1:]
+            effects = [*others, _single_effect(rows, design, candidates, with_curve(others)).by_row]
+    return _Guess(with_curve(effects) - forms.offset, evidence)
+
+
+def _evidence(forms: CurveForms, design: Floats, beta: Floats) -> float:
+    """By Laplace's method, for the curve's columns and then any small effects.
+
+    The curve's prior has heavy tails, so that a gross error is not held against it.
+    """
+    rows, log_odds = forms.training, forms.offset + design @ beta
+    noise, is_curve = rows.noise(log_odds), np.arange(beta.size) < forms.design.shape[1]
+    sds = np.where(is_curve, _CURVE_SD, _SMALL_SD)
+    gain = (rows.log_likelihood(log_odds) - rows.log_likelihood(forms.offset)) / noise
+    precision = information(design, rows.spread(log_odds)) * np.outer(sds, sds) / noise
+    occam, far = np.linalg.slogdet(np.eye(beta.size) + precision)[1] / 2, (beta / sds) ** 2 / 2
+    return float(gain - occam - np.where(is_curve, np.log1p(far), far).sum())
+
+
+def _single_effect(
+    rows: Training, design: Floats, candidates: Candidates, log_odds: Floats
+) -> _Guess:
+    risk, spread = expit(log_odds), rows.spread(log_odds)
+    values = spread, spread * rows.dispersion, spread * (1 - 2 * risk), rows.w * (rows.y - risk)
+    cells = candidates.subgroups.summed(*values, *(design.T * spread))
+    total = candidates.subgroups.tables.total(cells)
+    first, second = candidates.matrix @ cells, candidates.squares @ cells[:, :3]
+
+    # Moments about each candidate's mean, and then its information once the curve is allowed for.
+    mean, tiny = first[:, :1] / max(total[0], 1e-300), 1e-9 * total[0] + 1e-300
+    plain, noisy, _ = np.maximum(second - 2 * mean * first[:, :3] + mean**2 * total[:3], tiny).T
+    f = mean[:, 0]
+    third = candidates.cubes @ cells[:, 2] - 3 * f * second[:, 2] + 3 * f**2 * first[:, 2]
+    growth = ((third - f**3 * total[2]) / plain).clip(-1, 1)
+    shared = first[:, 4:]
+    taken = (shared @ np.linalg.inv(information(design, spread)) * shared).sum(axis=1)
+    dispersion = noisy / plain
+    variance = np.maximum(second[:, 0] - taken, tiny)
+
+    beta, evidence = _posteriors(first[:, 3] / dispersion, variance / dispersion, growth)
+    with np.errstate(divide="ignore"):
+        weights = evidence + np.log(_PRIOR_ODDS * candidates.prior / _PRIOR_SDS.size)
+    either = float(np.logaddexp(0, logsumexp(weights)))
+    mean_beta = (np.exp(weights - either) * beta).sum(axis=0)
+    return _Guess(candidates.by_row(mean_beta), either - math.log1p(_PRIOR_ODDS))
+
+
+def _posteriors(excess: Floats, variance: Floats, growth: Floats) -> tuple[Floats, Floats]:
+    """For each prior: a coefficient's mode, and its log Bayes factor by Laplace's method.
+
+    The likelihood is Poisson's, scaled to have the right variance and third moment at 0. A normal
+    one would take a handful of events in a small group for strong evidence.
+    """
+    growth = np.where(np.abs(growth) < 1e-3, 1e-3, growth)
+    precision = _PRIOR_SDS**-2.0
+    beta = (excess / (variance + precision)).clip(-2, 2)
+    for _ in range(_NEWTON_STEPS):
+        rise = np.expm1(growth * beta)
+        slope = excess - variance * rise / growth - precision * beta
+        beta = beta + (slope / (variance * (1 + rise) + precision)).clip(-1, 1)
+    rise = np.expm1(growth * beta)
+    gain = excess * beta - variance * (rise - growth * beta) / growth**2 - precision * beta**2 / 2
+    return beta, gain - np.log1p(variance * (1 + rise) / precision) / 2

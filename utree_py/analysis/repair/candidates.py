@@ -1,0 +1,79 @@
+"""The terms that a repair may have: the scan's subgroups, and a straight trend in each number."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from utree_py.inputs.covariates import Column
+from utree_py.repaired.formula import Term, Trend
+from utree_py.statistics.arrays import Floats
+from utree_py.statistics.scan.bins import roundest
+from utree_py.tree.subgroups import Subgroups
+
+_TREND_UNIT = 4  # standard deviations: a trend over so many is about as likely as a group's effect
+_MOST_MAIN_EFFECTS = 100
+_ENDS = (0.005, 0.02, 0.4, 0.6, 0.98, 0.995)
+
+
+class Candidates:
+    """The rows of `matrix` are those of the `subgroups`, but a trend has its bins' mean values.
+
+    `prior` adds up to 1. One that is not `is_term` can only be approached by others.
+    """
+
+    def __init__(self, subgroups: Subgroups) -> None:
+        self.subgroups, kinds = subgroups, subgroups.kinds
+        self.columns = {column.covariate.name: column for column in subgroups.columns}
+        self._trends: dict[int, Trend] = {}
+        rows, cells, means = list[int](), list[int](), list[float]()
+        for k, column, bins, start in subgroups.trends():
+            if trend := _trend(column):
+                self._trends[k], values = trend, trend.values(column)
+                own = np.bincount(bins, values) / np.bincount(bins) / values.std() / _TREND_UNIT
+                rows, cells = rows + [k] * own.size, [*cells, *range(start, start + own.size)]
+                means += own.tolist()
+        is_usable = (kinds != "trend") | np.isin(np.arange(kinds.size), rows)
+        matrix = diags_array(1.0 * (kinds != "trend")) @ subgroups.matrix
+        self.matrix = csr_array(matrix + csr_array((means, (rows, cells)), shape=matrix.shape))
+        self.squares, self.cubes = self.matrix.power(2), self.matrix.power(3)
+        self.is_term = is_usable & (kinds != "agreement")
+        self.is_pair = kinds == "conjunction"
+        self.prior = subgroups.shares() * is_usable / (subgroups.shares() @ is_usable)
+
+    @cached_property
+    def main_effects(self) -> Floats:
+        """Standardised columns: each trend, and each level of the other covariates with few."""
+        found = {x.variable: [x.values(self.columns[x.variable])] for x in self._trends.values()}
+        for column, bins in self.subgroups.levels():
+            count = int(bins.max()) + 1
+            levels = [1.0 * (bins == k) for k in range(count == 2, count)]
+            found.setdefault(column.covariate.name, levels)
+        columns = [
+            (x - x.mean()) / x.std() / len(own) ** 0.5 for own in found.values() for x in own
+        ]
+        return np.array(columns[:_MOST_MAIN_EFFECTS]).T
+
+    def by_row(self, coefficients: Floats) -> Floats:
+        """The sum of the candidates' values, each times its coefficient."""
+        return self.subgroups.tables.by_row(coefficients @ self.matrix)
+
+    def term(self, k: int) -> Term:
+        return (
+            Term((), self._trends[k]) if k in self._trends else Term(self.subgroups.steps(k), None)
+        )
+
+
+def _trend(column: Column) -> Trend | None:
+    """It levels off at round numbers near the ends, so that no outlier is given a wild risk."""
+    covariate, values = column.covariate, column.values
+    finite = values[np.isfinite(values)]
+    if covariate.kind != "numeric" or covariate.unit or not finite.size:
+        return None
+    marks = np.quantile(finite, _ENDS, method="nearest")
+    low, centre, high = roundest(marks[::2], marks[1::2]).tolist()
+    if not 1e-100 < high - low < 1e100:
+        return None
+    per = 10.0 ** math.floor(math.log10((high - low) / 2))
+    return Trend(covariate.name, low, high, centre, per, bool(np.isnan(values).any()))

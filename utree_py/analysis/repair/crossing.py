@@ -1,0 +1,54 @@
+"""Each row's risks from a repair that never saw the row, nor its cluster."""
+
+import numpy as np
+
+from utree_py.analysis.repair.fitting import Repairer
+from utree_py.analysis.review.changes.pair import Pair, Prediction, flags, midranks
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.inputs.group_options import RepairOptions
+from utree_py.repaired.formula import Formula
+from utree_py.statistics.arrays import Floats
+
+
+def risk_threshold(curve_only: Formula, score: Floats, given: RepairOptions) -> float | None:
+    """Risks keep their threshold. That of points becomes the risk between the scores it parts."""
+    flagged = flags(score, given.threshold, given.inclusive)
+    if flagged is None or not curve_only.curve.is_points:
+        return given.threshold
+    middle = (score[flagged].min() + score[~flagged].max()) / 2
+    return float(curve_only.curve.applied(np.array([middle]))[0])
+
+
+def cross_fitted(
+    prepared: PreparedCohort, given: RepairOptions, repairer: Repairer, threshold: float | None
+) -> Pair:
+    """Points have no risks of their own, so their baseline is the curve without any terms.
+
+    Rows are ranked within their fold. Between folds, the chance differences of the curves would
+    seem to spoil the ranking.
+    """
+    score = prepared.cohort.scores[given.score]
+    fold = prepared.cohort.sampling.fold_numbers(given.folds, given.seed)
+    old, new, old_order, new_order = np.tile(score, (4, 1))
+    cuts = np.full(score.size, np.nan if threshold is None else threshold)
+    for number in range(given.folds):
+        rows = fold == number
+        formula = repairer.formula(~rows)
+        new[rows] = formula.risks(repairer.columns)[rows]
+        if formula.curve.is_points:
+            plain = repairer.formula(~rows, has_terms=False)
+            old[rows], cuts[rows] = (
+                plain.curve.applied(score[rows]),
+                risk_threshold(plain, score, given),
+            )
+        old_order[rows], new_order[rows] = midranks(score[rows]), midranks(new[rows])
+    if threshold is None:
+        return Pair(
+            Prediction(old, old_order, None), Prediction(new, new_order, None), "brier", None
+        )
+    return Pair(
+        Prediction(old, old_order, flags(score, given.threshold, given.inclusive)),
+        Prediction(new, new_order, new >= cuts if given.inclusive else new > cuts),
+        "brier",
+        threshold if 0 < threshold < 1 else None,
+    )

@@ -1,0 +1,70 @@
+"""A repair's formula, from all rows or from some of them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from utree_py.analysis.repair.averaging import averaged_log_odds
+from utree_py.analysis.repair.candidates import Candidates
+from utree_py.analysis.repair.curve import CurveForms, plain_curve
+from utree_py.analysis.repair.regression import Training
+from utree_py.analysis.repair.table import Table
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.inputs.covariates import Column, encode
+from utree_py.inputs.group_options import RepairOptions
+from utree_py.repaired.formula import Formula
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.logistic import expit
+from utree_py.statistics.metrics import METRICS
+from utree_py.statistics.performance import is_risk
+from utree_py.statistics.scan.null import scan_null
+from utree_py.statistics.threads.workers import Workers
+from utree_py.statistics.weights import Scored
+from utree_py.tree.subgroups import Subgroups
+
+
+class Repairer:
+    """The candidates do not depend on the outcomes, so every fit shares them."""
+
+    def __init__(
+        self,
+        prepared: PreparedCohort,
+        given: RepairOptions,
+        covariates: Sequence[Column],
+        workers: Workers,
+    ) -> None:
+        self._name, self._max_terms = given.score, given.max_terms
+        self._score = score = prepared.cohort.scores[given.score]
+        self._plain = plain_curve(score, not is_risk(score))
+        own = encode(pd.Series(score), given.score)
+        self.columns = {x.covariate.name: x for x in (*covariates, own)}
+        self._candidates = None
+        if covariates and given.max_terms:
+            subgroups = Subgroups(covariates, own, given.min_leaf, True, workers)
+            self._candidates = None if subgroups.is_empty else Candidates(subgroups)
+        w = prepared.cohort.sampling.w
+        self._training = Training(prepared.outcome.values, w, np.ones(w.size))
+        if not prepared.cohort.sampling.is_simple or prepared.outcome.inflation is not None:
+            self._training = replace(self._training, dispersion=self._dispersion(prepared))
+
+    def formula(self, rows: Flags | None = None, *, has_terms: bool = True) -> Formula:
+        training = self._training
+        training = training if rows is None else replace(training, w=training.w * rows)
+        forms = CurveForms(self._plain, self._score, training)
+        candidates = self._candidates if has_terms else None
+        table = Table(forms, candidates, averaged_log_odds(forms, candidates))
+        covariates = tuple(column.covariate for column in self.columns.values())
+        return Formula(self._name, covariates, *table.chosen(self._max_terms))
+
+    def _dispersion(self, prepared: PreparedCohort) -> Floats:
+        """The variance that the scan would give each row, over that of a plain outcome."""
+        forms, sampling = (
+            CurveForms(self._plain, self._score, self._training),
+            prepared.cohort.sampling,
+        )
+        risk = expit(averaged_log_odds(forms, None)).clip(1e-6, 0.99)
+        weights = Scored(METRICS["calibration"], risk).weigh(prepared.outcome, sampling)
+        variance = scan_null(replace(weights, risk=risk), sampling, np.random.SeedSequence(0))[1]
+        return variance * weights.a.sum() ** 2 / (sampling.w * risk * (1 - risk))

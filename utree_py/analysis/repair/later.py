@@ -1,0 +1,76 @@
+"""A review of a repaired score beside the original, on patients whom the repair never saw."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from utree_py.analysis.repair.result import Repaired
+from utree_py.analysis.review.pipeline import ReviewResult, review
+from utree_py.cohort.reading import read_cohort
+from utree_py.cohort.score_term import term_name
+from utree_py.errors import InputError
+from utree_py.inputs.frame import with_arrays
+from utree_py.inputs.group_options import ReviewOptions
+from utree_py.inputs.options import SUPPLIED
+from utree_py.repaired.applying import predict
+from utree_py.tree.reuse import shared_share
+
+COLUMN = "repaired_risk"
+_FIXED = ("baseline", "threshold", "baseline_threshold", "inclusive")
+
+
+def review_later(
+    repaired: Repaired, frame: pd.DataFrame, overrides: Mapping[str, Any]
+) -> ReviewResult:
+    formula, options = repaired.formula, repaired.options
+    for name in (x for x in _FIXED if x in overrides):
+        raise InputError(f"{name} is fixed by the repair. For another, review its predictions.")
+    for values, model in SUPPLIED.items():
+        if {values, model} & set(repaired.unsaved) and not {values, model} & overrides.keys():
+            raise InputError(
+                f"this repair was fitted with a {model} or with values of {values}, which are not "
+                f"stored with it. In Python, pass {model}= or {values}= for the new data."
+            )
+    score = overrides.get("score", formula.score)
+    risks, notices = predict(formula, frame, score)
+    frame, named = with_arrays(frame, {"score": pd.Series(risks, frame.index, name=COLUMN)})
+    settings = options.for_review().values_of(ReviewOptions)
+    settings |= {x: None for x, model in SUPPLIED.items() if model in overrides}
+    if options.confounders:
+        renamed = {term_name(formula.score): term_name(score), formula.score: score}
+        settings["confounders"] = [renamed.get(x, x) for x in options.confounders]
+    settings |= {"threshold": repaired.threshold, "baseline_threshold": options.threshold}
+    if named["score"] == score:
+        frame, named = frame.assign(**{COLUMN: risks}), {"score": COLUMN}
+    given = ReviewOptions.of({**settings, **overrides, **named, "baseline": score})
+    _require_new_rows(repaired, frame, given, score)
+    found, own = review(frame, given), repaired.labels
+    labels = replace(
+        found.labels,
+        columns={**own.columns, **found.labels.columns},
+        values={**own.values, **found.labels.values},
+        chosen=own.chosen | found.labels.chosen,
+    )
+    said = (x.withholding(given.min_count) for x in notices if x.code != "missing_score")
+    return replace(found, labels=labels, notices=(*said, *found.notices))
+
+
+def _require_new_rows(
+    repaired: Repaired, frame: pd.DataFrame, given: ReviewOptions, score: str
+) -> None:
+    formula = repaired.formula
+    bare = given.for_metric(covariates=(), confounders=() if given.is_adjusted else None)
+    cohort = read_cohort(frame, bare, [score])
+    others = [x for x in formula.covariates if x.name != formula.score]
+    if share := shared_share(
+        repaired.fingerprints, repaired.n, others, frame, cohort, cohort.scores[score]
+    ):
+        part = (
+            "these rows" if share > 0.95 else f"about {round(share, 1) or share:.0%} of these rows"
+        )
+        raise InputError(
+            f"{part} seem to be those that the repair was fitted on, which would flatter it. Give "
+            "other patients only. The repair's own report has a fair check on the first ones."
+        )

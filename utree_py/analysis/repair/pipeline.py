@@ -1,0 +1,165 @@
+"""A whole repair: which columns may serve, the formula, and its check."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from utree_py._version import __version__
+from utree_py.analysis.estimation import caveats
+from utree_py.analysis.estimation.evaluation import evaluate, read_groups
+from utree_py.analysis.repair.crossing import cross_fitted, risk_threshold
+from utree_py.analysis.repair.fitting import Repairer
+from utree_py.analysis.repair.result import Repaired, Unchecked
+from utree_py.analysis.review.changes.judging import judge
+from utree_py.analysis.review.changes.published import published
+from utree_py.analysis.review.changes.results import Count
+from utree_py.analysis.review.page import is_doubted
+from utree_py.analysis.review.search import LEAST_EVENTS
+from utree_py.analysis.review.small_counts.disclosure import OUTCOMES
+from utree_py.analysis.review.small_counts.suppression import Suppression
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.cohort.reading import Cohort
+from utree_py.errors import InputError, Notice, listing
+from utree_py.inputs import checks
+from utree_py.inputs.covariates import Column
+from utree_py.inputs.frame import find_name
+from utree_py.inputs.group_options import RepairOptions
+from utree_py.inputs.labels import Labels
+from utree_py.inputs.options import SUPPLIED
+from utree_py.repaired.formula import Formula
+from utree_py.statistics.threads.workers import Workers
+from utree_py.tree.reuse import fingerprints
+
+_PROTECTED = re.compile(
+    r"(?i)(?<![a-z])(sex|gender|(fe)?male|wom[ae]n|race|racial|ethn|black|white|asian|hispanic|"
+    r"religio|nationality|disab|pregnan|marital)"
+)
+
+
+def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
+    reviewing = given.for_review()
+    by = checks.groupings(given.groups or (), "groups")
+    prepared, named = read_groups(frame, reviewing, by, given.covariates, is_searched=True)
+    cohort, evaluated = prepared.cohort, evaluate(prepared, reviewing, named[:1])
+    _require_sound(prepared, given, evaluated.notices)
+    labels = Labels.of_table(frame, cohort.covariates).updated(given.labels, list(frame.columns))
+    usable, notices = _usable(frame, cohort, given)
+    score, pair = cohort.scores[given.score], None
+    with Workers(given.n_jobs) as workers:
+        repairer = Repairer(prepared, given, usable, workers)
+        curve_only = repairer.formula(has_terms=False)
+        if np.ptp(score) and not curve_only.curve.rises:
+            raise InputError(
+                f"risk does not rise with score column {given.score!r}, so there is nothing sound "
+                "to repair. Check that it is the right column, and that the event is coded the "
+                "right way round (event=, --event)."
+            )
+        formula, threshold = repairer.formula(), risk_threshold(curve_only, score, given)
+        if not (unchecked := _why_unchecked(formula, cohort, given)):
+            pair = cross_fitted(prepared, given, repairer, threshold)
+    judged = judge(prepared, reviewing, named, pair) if pair else None
+    shown = Suppression(prepared, reviewing, named, [], judged.discovered if judged else ())
+    counts = shown.counts(named[0].reference)
+    said = (x for x in evaluated.notices if x.code not in ("points", "certain_scores"))
+    unsaved = _unsaved(given)
+    lacking: dict[str, Any] = dict.fromkeys([*unsaved, "labels", "n_jobs"])
+    every = {
+        x.covariate.name: x.covariate for x in (*cohort.covariates, *repairer.columns.values())
+    }
+    return Repaired(
+        formula=replace(formula, covariates=tuple(every.values())),
+        software=f"utree-py {__version__}",
+        options=replace(given, **lacking),
+        unsaved=unsaved,
+        n=score.size,
+        events=Count(counts.events, not counts.exact[OUTCOMES]),
+        threshold=threshold,
+        check=published(judged, shown, reviewing) if judged else None,
+        unchecked=unchecked,
+        known=evaluated.baseline,
+        labels=labels,
+        notices=tuple(x.withholding(given.min_count) for x in (*said, *notices, *_inputs(formula))),
+        fingerprints=fingerprints(cohort, given.score),
+    )
+
+
+def _require_sound(
+    prepared: PreparedCohort, given: RepairOptions, notices: Sequence[Notice]
+) -> None:
+    """A review can say that the data are in doubt. A repair would build the doubt into risks."""
+    for notice in (x for x in notices if is_doubted([x.code])):
+        raise InputError(f"the score cannot be repaired until this is settled: {notice.text}")
+    cohort = prepared.cohort
+    if cohort.n_rarer < LEAST_EVENTS:
+        units = "rows" if given.cluster is None else f"values of {given.cluster!r}"
+        raise InputError(
+            f"a repair takes at least {LEAST_EVENTS} {'untreated ' * bool(given.treatment)}{units} "
+            f"with the event in column {given.outcome!r}, and as many without. Use more patients."
+        )
+    caveat = prepared.subgroup(np.ones(cohort.outcome.size, bool)).caveat()[0]
+    if caveat and caveat.is_decisive:
+        raise InputError(
+            f"the score cannot be repaired: {caveats.reason(caveat)}. {caveats.remedy(caveat)}"
+        )
+
+
+def _usable(
+    frame: pd.DataFrame, cohort: Cohort, given: RepairOptions
+) -> tuple[list[Column], list[Notice]]:
+    """A forbidden column is still a confounder, and is still searched in the check."""
+
+    def own(names: Sequence[str] | None, role: str) -> set[str]:
+        return {find_name(frame, name, role) for name in names or ()}
+
+    forbidden, chosen = own(given.forbid, "forbidden"), own(given.covariates, "covariate")
+    if find_name(frame, given.score, "score") in forbidden:
+        raise InputError(
+            f"forbid names the score, {given.score!r}, which every repair uses. Leave it out."
+        )
+    usable, doubted = [], []
+    for column in cohort.covariates:
+        name = find_name(frame, column.covariate.name, "covariate")
+        if name in forbidden or column.covariate.name == given.score:
+            continue
+        if given.covariates is None and column.covariate.name in cohort.suspects:
+            doubted.append(name)
+        elif given.covariates is None or name in chosen:
+            usable.append(column)
+    text = (
+        f"no correction uses {listing(doubted)}, which may have been filled in after the score was "
+        "given. If that is not so, name the covariates to allow it."
+    )
+    return usable, [Notice("not_used", text)] * bool(doubted)
+
+
+def _why_unchecked(formula: Formula, cohort: Cohort, given: RepairOptions) -> Unchecked | None:
+    cases: list[tuple[object, Unchecked]] = [
+        (formula.is_unchanged, "no_change"),
+        (formula.curve.is_points and not formula.terms, "curve_only"),
+        (not given.folds, "not_asked"),
+        (cohort.n_rarer < 2 * given.folds, "too_few"),
+    ]
+    return next((reason for holds, reason in cases if holds), None)
+
+
+def _inputs(formula: Formula) -> Iterator[Notice]:
+    def is_protected(name: str) -> bool:
+        words = [re.sub("([a-z])([A-Z])", r"\1 \2", name), *formula.covariate(name).levels[:12]]
+        return any(_PROTECTED.search(word) for word in words)
+
+    if protected := list(filter(is_protected, formula.inputs)):
+        yield Notice(
+            "protected_input",
+            f"this repair adds {listing(protected)} to the model's inputs, so that patients who "
+            "are otherwise alike get different risks. That may be unlawful or unwanted. To rule it "
+            "out, use forbid= (--forbid).",
+        )
+
+
+def _unsaved(given: RepairOptions) -> tuple[str, ...]:
+    models = (name for name in SUPPLIED.values() if getattr(given, name) is not None)
+    return (*models, *(name for name in SUPPLIED if np.ndim(getattr(given, name))))

@@ -1,0 +1,105 @@
+"""The few terms that come closest to the averaged risks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from utree_py.analysis.repair.candidates import Candidates
+from utree_py.analysis.repair.curve import CurveForms
+from utree_py.analysis.repair.regression import coefficients, information
+from utree_py.repaired.formula import Curve, Term
+from utree_py.statistics.arrays import Floats
+from utree_py.statistics.logistic import expit
+
+# What a column must add to twice the log likelihood. The curve touches everyone, so it needs more.
+_TERM_COST, _CURVE_COST = 0.6, 1.5
+_LEAST_CHANGE = 0.015  # in the root mean square of the log odds, however large the cohort
+_PAIR_DISCOUNT = 0.9  # two conditions must do clearly better than one
+
+
+class Table:
+    """Column k of the regression is the curve's if k < `_n_curve`, and otherwise a term's."""
+
+    def __init__(self, forms: CurveForms, candidates: Candidates | None, target: Floats) -> None:
+        self._forms, self._candidates, self._risk = forms, candidates, expit(target)
+        self._change, self._spread = target - forms.offset, forms.training.spread(target)
+        self._terms: list[Term] = []
+        self._columns, self._n_curve = list(forms.design.T), forms.design.shape[1]
+        noise = forms.training.noise(target)
+        least = _LEAST_CHANGE**2 * float(self._spread.sum())
+        self._term_cost, self._curve_cost = (
+            max(x * noise, least) for x in (_TERM_COST, _CURVE_COST)
+        )
+
+    def chosen(self, max_terms: int) -> tuple[Curve, tuple[Term, ...]]:
+        if self._candidates is not None:
+            self._add_terms(self._candidates, max_terms)
+        kept = self._pruned(list(range(len(self._columns))))
+        if self._turn_a_term(kept):
+            kept = self._pruned(kept)
+        curve, terms = self._fitted(kept)
+        if curve.bends and not curve.rises:
+            return self._fitted([k for k in kept if not 2 <= k < self._n_curve])
+        return curve, terms
+
+    def _add_terms(self, candidates: Candidates, most: int) -> None:
+        """Each time, the one that takes away most of what the others leave."""
+        spread, summed = self._spread, candidates.subgroups.summed
+        squares = candidates.squares @ summed(spread)[:, 0]
+        shared = candidates.matrix @ summed(*(spread * x for x in self._columns))
+        free = candidates.is_term.copy()
+        while len(self._terms) < most:
+            design, inverse, beta = self._least_squares(list(range(len(self._columns))))
+            left = candidates.matrix @ summed(spread * (self._change - design @ beta))[:, 0]
+            room = squares - (shared @ inverse * shared).sum(axis=1)
+            gain = free * (room > 0.02 * squares) * left**2 / np.maximum(room, 1e-300)
+            k = int((gain * np.where(candidates.is_pair, _PAIR_DISCOUNT, 1)).round(9).argmax())
+            if not gain[k] > self._term_cost:
+                return
+            free[k] = False
+            self._terms.append(candidates.term(k))
+            self._columns.append(self._terms[-1].values(candidates.columns))
+            shared = np.hstack([shared, candidates.matrix @ summed(spread * self._columns[-1])])
+
+    def _least_squares(self, kept: list[int]) -> tuple[Floats, Floats, Floats]:
+        """The design, the inverse of its information, and its coefficients."""
+        design = np.reshape([self._columns[k] for k in kept], (len(kept), self._spread.size)).T
+        inverse = np.asarray(np.linalg.inv(information(design, self._spread)), float)
+        return design, inverse, inverse @ ((self._spread * self._change) @ design)
+
+    def _worth(self, kept: list[int]) -> Floats:
+        """What each column adds to the others, over its cost."""
+        _, inverse, beta = self._least_squares(kept)
+        costs = [self._curve_cost if k < self._n_curve else self._term_cost for k in kept]
+        worth = beta**2 / np.diag(inverse) / costs
+        return np.where(np.array(kept) < self._forms.n_required, np.inf, worth)
+
+    def _pruned(self, kept: list[int]) -> list[int]:
+        while kept and (worth := self._worth(kept)).min() < 1:
+            kept = [k for k in kept if k != kept[worth.argmin()]]
+        return kept
+
+    def _turn_a_term(self, kept: list[int]) -> bool:
+        """Correct the other side of a cut instead, if the curve's level can then stay."""
+        for k in kept if 0 in kept and not self._forms.n_required else ():
+            if k >= self._n_curve and len((term := self._terms[k - self._n_curve]).steps) == 1:
+                self._columns[k] = 1 - self._columns[k]
+                if self._worth(kept)[0] < 1:
+                    self._terms[k - self._n_curve] = Term((term.steps[0].opposite,), None)
+                    return True
+                self._columns[k] = 1 - self._columns[k]
+        return False
+
+    def _fitted(self, kept: list[int]) -> tuple[Curve, tuple[Term, ...]]:
+        """The terms that change most come first."""
+        forms, (design, _, start) = self._forms, self._least_squares(kept)
+        w, beta = forms.training.w, np.zeros(len(self._columns))
+        beta[kept] = coefficients(design, forms.offset, self._risk, w, start)
+        own = [k for k in kept if k >= self._n_curve]
+        own.sort(key=lambda k: -(beta[k] ** 2) * float(self._spread @ self._columns[k] ** 2))
+        terms = []
+        for k in own:
+            term = self._terms[k - self._n_curve]
+            share = float(f"{np.average(self._columns[k], weights=w):.2g}") if term.steps else 1.0
+            terms.append(replace(term, log_odds=float(beta[k]), share=share))
+        return forms.curve(beta[: self._n_curve]), tuple(terms)

@@ -1,0 +1,1 @@
+"""A repair in words, tables and a figure."""

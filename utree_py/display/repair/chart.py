@@ -1,0 +1,31 @@
+"""A repair's curve, beside the line of no change."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from utree_py.display.figures import canvas, scales
+from utree_py.display.figures.lettering import SMALL
+from utree_py.display.palette import INK, MUTED
+from utree_py.display.repair.formula import usual_scores
+from utree_py.repaired.formula import Formula
+
+TITLE = "From score to risk"
+
+
+def draw_curve(formula: Formula, target: canvas.Target) -> Axes:
+    curve, usual = formula.curve, usual_scores(formula)
+    scores = np.linspace(usual[0], usual[-1], 300)
+    legend = [canvas.key("The curve", INK, line="-"), canvas.key("No change", MUTED, line="--")]
+    note = "Before any correction for a group or a trend." * bool(formula.terms)
+    with canvas.sheet(target, (280, 180), TITLE, note, legend=legend * (not curve.is_points)) as (
+        ax,
+    ):
+        ax.plot(scores, curve.applied(scores), color=INK, linewidth=1.6)
+        if not curve.is_points:
+            ax.plot(scores, scores, color=MUTED, linestyle="--", linewidth=1)
+        ax.set_ylim(bottom=0)
+        ax.set_xlabel("Score", size=SMALL)
+        ax.set_ylabel("Repaired risk", size=SMALL)
+        ax.xaxis.set_major_formatter(scales.ticks(1, "") if curve.is_points else scales.ticks())
+        ax.yaxis.set_major_formatter(scales.ticks())
+    return ax

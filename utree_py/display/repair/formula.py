@@ -1,0 +1,90 @@
+"""A repair's curve and corrections, as tables that a reader can apply by hand."""
+
+import math
+
+import numpy as np
+
+from utree_py.analysis.repair.result import Repaired
+from utree_py.display.html.parts import Table
+from utree_py.display.review.vocabulary import Vocabulary
+from utree_py.display.wording import capital, percent
+from utree_py.repaired.formula import Formula, Term, Trend
+from utree_py.statistics.arrays import Floats
+from utree_py.statistics.logistic import expit, logit
+from utree_py.statistics.scan.bins import roundest
+
+_RISKS = np.array([1, 2, 5, 10, 20, 50, 100, 200, 300, 500, 700, 900, 950, 990]) / 1000
+_MOST_SCORES = 12
+
+
+def usual_scores(formula: Formula) -> Floats:
+    """Round scores that span most patients'."""
+    curve = formula.curve
+    low, high = formula.covariate(formula.score).typical or (curve.low, curve.high)
+    if not curve.is_points:
+        first, last = _RISKS.searchsorted([low, high])
+        return _RISKS[max(first - 1, 0) : last + 2]
+    if (
+        curve.high - curve.low <= _MOST_SCORES
+        and curve.low % 1 == curve.high % 1 == 0
+        and curve.high - curve.low > 2
+    ):
+        return np.arange(curve.low, curve.high + 1)
+    marks, step = np.linspace(low, high, 8, retstep=True)
+    return np.unique(roundest(marks - step / 2, marks + step / 2).clip(curve.low, curve.high))
+
+
+def score_text(formula: Formula, score: float) -> str:
+    return f"{score:g}" if formula.curve.is_points else f"{100 * score:g}%"
+
+
+def curve_table(formula: Formula) -> Table:
+    curve, scores = formula.curve, usual_scores(formula)
+    ends = [end for end, x in enumerate((curve.at_zero, curve.at_one)) if x is not None]
+    scores = np.unique(np.append(scores, ends))
+    rows = [
+        [("Score", score_text(formula, x)), ("Risk", percent(risk))]
+        for x, risk in zip(scores.tolist(), curve.applied(scores).tolist(), strict=True)
+    ]
+    note = "These are the risks before any correction below." * bool(formula.terms)
+    return Table.of("The curve", [] if curve.is_identity else rows, (), note)
+
+
+def trend_text(trend: Trend, name: str) -> str:
+    return (
+        f"each {trend.per:g} of {name} above {trend.centre:g}, from {trend.low:g} to {trend.high:g}"
+    )
+
+
+def subject(term: Term, formula: Formula, vocabulary: Vocabulary) -> str:
+    if term.trend:
+        return trend_text(term.trend, vocabulary.label(term.trend.variable))
+    return vocabulary.who(formula.rule(term))
+
+
+def terms_table(repaired: Repaired, vocabulary: Vocabulary) -> Table:
+    formula, usual = repaired.formula, usual_scores(repaired.formula)
+    middle = formula.curve.applied(usual)[usual.size // 2]
+    example = float(_RISKS[np.abs(logit(_RISKS) - logit(middle.clip(1e-3, 0.99))).argmin()])
+    rows = [
+        [
+            ("", f"{number}."),
+            ("For", capital(subject(term, formula, vocabulary))),
+            ("Odds times", f"{math.exp(term.log_odds):#.{3 if abs(term.log_odds) > 0.05 else 4}g}"),
+            (
+                f"A risk of {100 * example:g}% becomes",
+                percent(float(expit(logit(np.array(example)) + term.log_odds))),
+            ),
+            (f"Share of {vocabulary.noun}", "all" if term.trend else f"{100 * term.share:.3g}%"),
+        ]
+        for number, term in enumerate(formula.terms, 1)
+    ]
+    note = (
+        "Every correction that fits a patient applies. Each is shrunk towards no change, by the "
+        "strength of its evidence; it is a best guess, and not a confirmed finding."
+    )
+    if any(term.trend for term in formula.terms):
+        note += (
+            " Below its centre a trend divides the odds instead, and beyond its range it is level."
+        )
+    return Table.of("The corrections", rows, (1,), note)

@@ -1,0 +1,106 @@
+"""Page one of a repair: what its check shows, what it does, and what to do next."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from utree_py.analysis.repair.result import Repaired, Unchecked
+from utree_py.display import text
+from utree_py.display.changes import words
+from utree_py.display.html.parts import Table
+from utree_py.display.repair.formula import curve_table, terms_table
+from utree_py.display.review.vocabulary import Vocabulary, vocabulary_for
+from utree_py.display.wording import baseline_text, percent, series
+from utree_py.errors import counted, texts
+from utree_py.inputs.labels import Labels
+
+_NO_GAIN = "The repair has not been checked, so no gain is claimed."
+_UNCHECKED: dict[Unchecked, tuple[str, str]] = {
+    "no_change": (
+        "No change: the data give no good reason to alter the score.",
+        "That does not show its risks to be right, as a modest error can go unseen. A review says "
+        "whether they are adequate.",
+    ),
+    "curve_only": (
+        "The points are turned into risks, and no group is corrected.",
+        "Patients stay in the same order. Points have no risks of their own to compare these with, "
+        "so no gain is claimed.",
+    ),
+    "not_asked": (_NO_GAIN, "Its number of folds was set to 0."),
+    "too_few": (_NO_GAIN, "There are too few events for the number of folds."),
+}
+
+
+def vocabulary_of(repaired: Repaired, labels: Labels | None = None) -> Vocabulary:
+    has_risks = not repaired.formula.curve.is_points
+    return vocabulary_for(repaired.options, labels or repaired.labels, has_risks, repaired.notices)
+
+
+def names_of(repaired: Repaired) -> words.Names:
+    is_points = repaired.formula.curve.is_points
+    return words.Names("the repaired score", "the curve alone" if is_points else "the original")
+
+
+def summary(repaired: Repaired, vocabulary: Vocabulary) -> words.Summary:
+    if (check := repaired.check) is None:
+        headline, reason = _UNCHECKED[repaired.unchecked or "not_asked"]
+        return words.Summary(headline, "undecided", [reason])
+    found = words.summary(check, vocabulary, names_of(repaired))
+    how = (
+        f"For this check, the repair was made afresh {repaired.options.folds} times, and each "
+        "patient was scored by one that had not seen them."
+    )
+    if check.has_worse_group:
+        step = "Do not use the repair until the loss is explained."
+    elif check.verdict == "better":
+        step = "Check the repair on later patients before it is used."
+    else:
+        step = "No gain is shown. Check the repair on further patients before it replaces anything."
+    return replace(found, paragraphs=[*found.paragraphs, how, f"Next step: {step}"])
+
+
+def description(repaired: Repaired, vocabulary: Vocabulary) -> str:
+    formula, options = repaired.formula, repaired.options
+    events = f", with {words.count_text(repaired.events, 0)} events," * bool(repaired.events.value)
+    outcome = vocabulary.outcome + " without treatment" * bool(options.treatment)
+    parts = [f"It was fitted to {repaired.n:,} {vocabulary.noun}{events} and predicts {outcome}."]
+    corrections = counted(len(formula.terms), "correction")
+    if formula.curve.is_identity:
+        parts.append(
+            f"The score is kept as it is{f', but for {corrections}' * bool(formula.terms)}."
+        )
+    else:
+        then = f", and then {corrections} may apply" * bool(formula.terms)
+        parts.append(f"A curve turns the score into a risk{then}.")
+    if formula.inputs:
+        parts.append(
+            f"Beside the score, it needs {series([vocabulary.label(x) for x in formula.inputs])}."
+        )
+    if formula.curve.is_points and repaired.threshold is not None:
+        risk = percent(repaired.threshold)
+        parts.append(f"The threshold of {options.threshold:g} becomes a risk of {risk}.")
+    return " ".join(parts)
+
+
+def repair_text(repaired: Repaired) -> str:
+    vocabulary = vocabulary_of(repaired)
+    page = summary(repaired, vocabulary)
+    blocks = [
+        [text.wrap(x) for x in (page.headline, *page.paragraphs)],
+        [text.wrap(description(repaired, vocabulary))],
+    ]
+    curve = curve_table(repaired.formula)
+    if curve.rows:
+        blocks.append(
+            [text.wrap(f"The curve: {'; '.join(' -> '.join(row) for row in curve.rows)}.")]
+        )
+    blocks.append(list(_corrections(terms_table(repaired, vocabulary))))
+    notes = [*texts(repaired.notices), baseline_text(repaired.known)]
+    return text.join_blocks([*blocks, text.note_lines(notes)])
+
+
+def _corrections(table: Table) -> Iterator[str]:
+    for number, who, odds, risk, share in table.rows:
+        who += f" ({share})" * (share != "all")
+        yield text.wrap(f"{who}: odds times {odds}. {table.headings[3]} {risk}.", f"{number} ")
+    if table.rows:
+        yield text.wrap(table.note)

@@ -1,0 +1,81 @@
+"""A repair's risks for new rows, with the checks that a tree makes of them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from utree_py.errors import InputError, Notice, listing
+from utree_py.inputs import roles
+from utree_py.inputs.covariates import Column
+from utree_py.inputs.frame import column
+from utree_py.inputs.new_data import conform
+from utree_py.repaired.formula import Curve, Formula
+from utree_py.statistics.arrays import Floats
+from utree_py.statistics.performance import is_risk
+from utree_py.tree.routing import on_path, unseen_levels
+
+_FEW_ROWS = 20
+
+
+def predict(formula: Formula, frame: pd.DataFrame, score: Any) -> tuple[Floats, list[Notice]]:
+    """`score` names the column of scores."""
+    columns = {formula.score: _score(formula, column(frame, score, "score"), score)}
+    for name in formula.inputs:
+        columns[name] = conform(column(frame, name, "covariate"), formula.covariate(name), "repair")
+    notices = [x for own in columns.values() for x in own.notices]
+    return formula.risks(columns), [*notices, *dict.fromkeys(_news(formula, columns))]
+
+
+def _score(formula: Formula, series: pd.Series, name: str) -> Column:
+    own, subject = formula.covariate(formula.score), f"score column {name!r}"
+    values = roles.score(series, subject, is_risk=not formula.curve.is_points)
+    present = values[~np.isnan(values)]
+    notices = list(_beyond_range(formula.curve, present, subject))
+    if count := values.size - present.size:
+        before, after = f"{subject} is missing in ", ". Such rows get no risk."
+        notices.append(Notice.of_rows("missing_score", before, count, after))
+    found = conform(pd.Series(values), replace(own, name=name, levels=()), "repair")
+    return Column(own, values, notices=(*notices, *found.notices))
+
+
+def _beyond_range(curve: Curve, score: Floats, subject: str) -> Iterator[Notice]:
+    if not (curve.is_points and score.size):
+        return
+    span, are_risks = f"{curve.low:g} to {curve.high:g}", is_risk(score) and (score % 1).any()
+    if are_risks and (score.size >= _FEW_ROWS or curve.low >= 1):
+        raise InputError(
+            f"{subject} ran from {span} when the repair was fitted, but now lies between 0 and 1. "
+            "Convert it to the scale that it had."
+        )
+    if count := int(((score < curve.low) | (score > curve.high)).sum()):
+        before = f"{subject} lies outside {span}, the range that the repair knows, in "
+        yield Notice.of_rows("new_range", before, count, ". Such rows get the nearer end's risk.")
+
+
+def _news(formula: Formula, columns: dict[str, Column]) -> Iterator[Notice]:
+    """Missing values and levels that a term never met, among the rows that they matter to."""
+    n = columns[formula.score].values.size
+    for number, term in enumerate(formula.terms, 1):
+        met = f", which correction {number} never met. It"
+        if term.trend and not term.trend.names_missing:
+            yield from _missing(columns[term.trend.variable], f"{met} leaves out such rows.")
+        for step in term.steps:
+            split, others = step.split, (x for x in term.steps if x is not step)
+            part = columns[split.variable].take(np.flatnonzero(on_path(others, columns, n)))
+            fate = (
+                f"{met} {'applies to' if split.missing == step.side else 'leaves out'} such rows."
+            )
+            if not split.n_missing and split.variable != formula.score:
+                yield from _missing(part, fate)
+            if split.cut is None and (unseen := unseen_levels(split, part)):
+                before = f"column {split.variable!r} has {listing(unseen)} in "
+                yield Notice.of_rows("unseen_levels", before, sum(unseen.values()), fate)
+
+
+def _missing(column: Column, fate: str) -> Iterator[Notice]:
+    if count := int(np.isnan(column.values).sum()):
+        before = f"column {column.covariate.name!r} is missing in "
+        yield Notice.of_rows("newly_missing", before, count, fate)
