@@ -1,4 +1,4 @@
-"""Cohorts with two scores and known true risks, and a check of what is said about the two."""
+"""Cohorts with two scores and known true risks."""
 
 import warnings
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import expit
 from situations import Situation, in_b, points, young_women
-from truth import rows_of
+from truth import Truth, true_change
 
 from utree_py.analysis.estimation.evaluation import read_groups
 from utree_py.analysis.review.changes.judging import judge
@@ -108,27 +108,6 @@ WORSE = [
 ]
 
 
-def true_difference(data, rows, metric, threshold=0.15):
-    """New less baseline, with each outcome replaced by its true risk."""
-    own = data[rows]
-    risk, w = own["true"].to_numpy(), own["w"].to_numpy() if "w" in own else np.ones(len(own))
-
-    def value(score):
-        flag = score > threshold
-        if metric == "auc":
-            wins = (score[:, None] > score) + (score[:, None] == score) / 2
-            return (w * risk) @ wins @ (w * (1 - risk)) / (w @ risk) / (w @ (1 - risk))
-        counted, weights = {
-            "brier": ((score - risk) ** 2, w),
-            "net_benefit": (flag * (risk - threshold) / (1 - threshold), w),
-            "tpr": (flag, w * risk),
-            "fpr": (flag, w * (1 - risk)),
-        }[metric]
-        return np.average(counted, weights=weights)
-
-    return value(own["score"].to_numpy()) - value(own["old"].to_numpy())
-
-
 def trial(rivals, run):
     data, groups = rivals.judged(run)
     worse = [(group, found) for group, found in groups if found.is_worse]
@@ -141,11 +120,9 @@ def trial(rivals, run):
         planted = np.asarray(rivals.planted(data))
         overlaps = [(x.rows & planted).sum() / (x.rows | planted).sum() for x, _ in worse]
         found |= {"named": max(overlaps, default=0) >= 0.5}
-        for _, own in [x for x in worse if x[1].source == "discovered"][:1]:
+        for group, own in [x for x in worse if x[1].source == "discovered"][:1]:
             (change,) = own.changes
-            true, shown = (
-                true_difference(data, rows_of(own.who, data), change.metric),
-                change.difference,
-            )
+            true = true_change(Truth(data, 0.15), group.rows, change.metric, "old")
+            shown = change.difference
             found |= {"covers": shown.lower <= true <= shown.upper, "ratio": shown.value / true}
     return found

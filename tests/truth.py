@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 
 import utree_py as ut
 from utree_py.analysis.review import statements as said
+from utree_py.analysis.review.changes import results as changed
 from utree_py.api.handle import core
 from utree_py.inputs.new_data import conform
 
@@ -162,6 +163,53 @@ def false_statement(statement, review, truth):
             harms = is_right.mean() > 0.25 and not truth.has_shared_error()
             return "advice to recalibrate for everyone" if harms else None
     return None
+
+
+def true_change(truth, rows, metric, baseline):
+    """The score's value less the baseline's, with each outcome replaced by its true risk."""
+    risk, w, threshold = truth.risk[rows], truth.w[rows], truth.threshold or 0
+
+    def value(score):
+        if metric == "auc":
+            wins = (score[:, None] > score) + (score[:, None] == score) / 2
+            return (w * risk) @ wins @ (w * (1 - risk)) / (w @ risk) / (w @ (1 - risk))
+        counted, weights = {
+            "brier": ((score - risk) ** 2, w),
+            "net_benefit": ((score > threshold) * (risk - threshold) / (1 - threshold), w),
+            "tpr": (score > threshold, w * risk),
+            "fpr": (score > threshold, w * (1 - risk)),
+        }[metric]
+        return np.average(counted, weights=weights)
+
+    return value(truth.score[rows]) - value(truth.data[baseline].to_numpy()[rows])
+
+
+def false_changes(review, truth):
+    """What is false in page one's comparison with a baseline."""
+    groups, found = {x.who: x for x in review.changes.groups}, set()
+
+    def gain(rule, metric):
+        sign = -1 if metric in ("brier", "fpr") else 1
+        return sign * true_change(truth, truth.rows(rule), metric, review.options.baseline)
+
+    def check(group, changes):
+        for x in changes:
+            true = gain(group.who, x.metric)
+            scales = {"brier": x.baseline, "net_benefit": truth.risk[truth.rows(group.who)].mean()}
+            is_slight = abs(true) <= review.options.margin * scales.get(x.metric, 1)
+            holds = {"better": true > 0, "worse": true < 0, "same": is_slight, "undecided": True}
+            found.update([f"{x.verdict} in {x.metric}"] * (not holds[x.verdict]))
+
+    for statement in review.changes.statements:
+        match statement:
+            case changed.OverallChange(group) | changed.WorseFor(group):
+                check(group, group.changes)
+            case changed.GroupStanding(_, rules):
+                for rule in rules:
+                    check(groups[rule], groups[rule].deciding)
+            case changed.ErrorsRise(metric, rules):
+                found.update(f"more errors in {metric}" for x in rules if gain(x, metric) >= 0)
+    return sorted(found)
 
 
 def falsehoods(review, truth):

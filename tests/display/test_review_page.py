@@ -29,7 +29,15 @@ def awkward():
     return ut.review(data, "died", "risk", [LONG])
 
 
+def versions():
+    data = ward_cohort(30_000, lambda d: 0.7 * (d["sex"] == "male") + (d["age"] < 60))
+    data["old"], data["risk"] = data["risk"], data["risk"] ** (1 + 0.5 * data["frail"])
+    groups = ["sex", "origin", ["sex", "origin", "frail"]]
+    return ut.review(data, "died", "risk", groups, threshold=0.15, baseline="old")
+
+
 CASES = {
+    "versions": versions,
     "deep": deep,
     "awkward": awkward,
     "tiny": lambda: ut.review(ward_cohort(60), "died", "risk", ["sex"]),

@@ -77,7 +77,12 @@ def columns():
     many = ut.compare(data, scores=["score"], holdout=0.3, **roles)
     tree = check.tree
     review = ut.review(data, "y0", "score", ["z9"], covariates=["z1"])
+    fix = ut.repair(data, "y0", "score", covariates=["z9"], folds=0)
     tables = {
+        "Review.changes": review.changes,
+        "Review.flag_changes": review.flag_changes,
+        "Repair.terms": fix.terms,
+        "Repair.curve": fix.curve,
         "Validation.splits": check.splits,
         "Review.findings": review.findings,
         "Review.adequacy": review.adequacy,
@@ -168,7 +173,14 @@ def held_out_findings():
     )
 
 
+def repaired():
+    fix = ut.repair(mixed_cohort(3000), **MIXED, max_terms=4, threshold=0.3)
+    terms = [f"{x.rule} {x.log_odds:.4g}" for x in fix.terms.itertuples()]
+    return terms + [f"{x.metric} {x.difference:.4g} {x.verdict}" for x in fix.changes.itertuples()]
+
+
 CALLS = {
+    "a repair and its check": repaired,
     "defaults": lambda: grown(ut.fit(mixed_cohort(3000), "y", "s")),
     "another seed": lambda: grown(mixed(seed=7, min_leaf=20, alpha=0.2)),
     "permutation": lambda: grown(mixed(null="permutation")),

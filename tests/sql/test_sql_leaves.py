@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
-from databases import ERRORS, Database, applied, connect, stumps
+from databases import ERRORS, applied, stumps
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -22,16 +22,6 @@ SYDNEY = "Australia/Sydney"
 NUMBERS = [0.5, 1.5, 2.5]
 WAITS = pd.to_timedelta(["1h", "30h"])
 DAYS = pd.to_datetime(["2024-02-03", "2024-02-04"])
-
-
-@pytest.fixture(
-    scope="module", params=["sqlite", "duckdb", pytest.param("postgresql", marks=pytest.mark.slow)]
-)
-def db(request):
-    with connect(request.param) as connection:
-        if request.param != "sqlite":
-            connection.execute("SET TimeZone = 'America/Denver'")  # which must not matter
-        yield Database(request.param, connection)
 
 
 def times(texts, zone=None):

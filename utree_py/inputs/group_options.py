@@ -156,6 +156,5 @@ class RepairOptions(GroupOptions):
 
     def for_review(self) -> ReviewOptions:
         """The options of a review of the score as given."""
-        return ReviewOptions(
-            **{k: vars(self)[k] for k in declared(ReviewOptions) if k in vars(self)}
-        )
+        shared = {k: vars(self)[k] for k in declared(ReviewOptions) if k in vars(self)}
+        return ReviewOptions(**shared)

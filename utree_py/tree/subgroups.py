@@ -36,25 +36,22 @@ def coding_of(column: Column, ordered: SortedColumn | None, is_score: bool) -> C
 
 
 class Subgroups(Catalogue):
-    """No outcome has a part in them. A `score` may be half of a conjunction, but nothing alone."""
+    """No outcome has a part in them."""
 
     def __init__(
         self,
         covariates: Sequence[Column],
-        score: Column | None,
         min_leaf: int,
         may_pair: bool,
         workers: Workers,
     ) -> None:
-        self.columns = columns = [*covariates, *([score] if score else [])]
+        self.columns = columns = list(covariates)
         self._named = {column.covariate.name: column for column in columns}
         n = columns[0].values.size if columns else 0
         self._sorted = list(
             workers.map(sorted_column, columns, workers.threads_for(n * WORK_PER_ROW))
         )
-        about = [
-            coding_of(x, own, x is score) for x, own in zip(columns, self._sorted, strict=True)
-        ]
+        about = [coding_of(x, own, False) for x, own in zip(columns, self._sorted, strict=True)]
         super().__init__(self._sorted, about, min_leaf, may_pair, workers)
         self.is_empty = not self._families
         if self._families:

@@ -62,3 +62,13 @@ test_that("without Python, the review says how to get it and trees still grow", 
   expect_identical(error$code, "no_python")
   expect_s3_class(utree(died ~ sex, ward(600), "risk"), "utree")
 })
+
+test_that("a baseline, bare or as values, gives the changes", {
+  data <- ward()
+  data$new <- plogis(qlogis(data$risk) + 1.5 * (data$frail & data$sex == "F"))
+  x <- utree_review(died ~ frail, data, risk, baseline = new, threshold = 0.2)
+  expect_true(x$has_worse_group)
+  expect_equal(x$changes$difference[1], with(data, mean((died - risk)^2 - (died - new)^2)))
+  expect_equal(x$flag_changes$no_longer_flagged[1], with(data, sum(new > 0.2 & risk <= 0.2)))
+  expect_false(utree_review(died ~ frail, data, new, baseline = data$risk + 0)$has_worse_group)
+})

@@ -21,7 +21,7 @@ _PRIOR_ODDS = 9.0  # that there is one more effect, among thousands of candidate
 _CURVE_SD = 0.3  # of each of the curve's coefficients, if it is not right as given
 _SMALL_SD = 0.1  # of the log odds ratio for one standard deviation of a covariate
 _MOST_EFFECTS = 12
-_NEWTON_STEPS = 4
+_SWEEPS, _NEWTON_STEPS = 3, 4
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def _sum_of_effects(forms: CurveForms, design: Floats, candidates: Candidates | 
             evidence += found.evidence
             if found.evidence < 0:
                 break
-        for _ in range((len(effects) - 1) * (len(effects) > 2)):
+        for _ in range(_SWEEPS * len(effects) * (len(effects) > 2)):
             others = effects[1:]
             effects = [*others, _single_effect(rows, design, candidates, with_curve(others)).by_row]
     return _Guess(with_curve(effects) - forms.offset, evidence)

@@ -20,16 +20,18 @@ _ENDS = (0.005, 0.02, 0.4, 0.6, 0.98, 0.995)
 class Candidates:
     """The rows of `matrix` are those of the `subgroups`, but a trend has its bins' mean values.
 
-    `prior` adds up to 1. One that is not `is_term` can only be approached by others.
+    `prior` adds up to 1. One that is not `is_term` can only be approached by others. The score
+    has no trend, since the curve is one.
     """
 
-    def __init__(self, subgroups: Subgroups) -> None:
+    def __init__(self, subgroups: Subgroups, score: str) -> None:
+        self._score = score
         self.subgroups, kinds = subgroups, subgroups.kinds
         self.columns = {column.covariate.name: column for column in subgroups.columns}
         self._trends: dict[int, Trend] = {}
         rows, cells, means = list[int](), list[int](), list[float]()
         for k, column, bins, start in subgroups.trends():
-            if trend := _trend(column):
+            if column.covariate.name != score and (trend := _trend(column)):
                 self._trends[k], values = trend, trend.values(column)
                 own = np.bincount(bins, values) / np.bincount(bins) / values.std() / _TREND_UNIT
                 rows, cells = rows + [k] * own.size, [*cells, *range(start, start + own.size)]
@@ -50,6 +52,7 @@ class Candidates:
             count = int(bins.max()) + 1
             levels = [1.0 * (bins == k) for k in range(count == 2, count)]
             found.setdefault(column.covariate.name, levels)
+        found.pop(self._score, None)
         columns = [
             (x - x.mean()) / x.std() / len(own) ** 0.5 for own in found.values() for x in own
         ]

@@ -42,8 +42,8 @@ class Repairer:
         self.columns = {x.covariate.name: x for x in (*covariates, own)}
         self._candidates = None
         if covariates and given.max_terms:
-            subgroups = Subgroups(covariates, own, given.min_leaf, True, workers)
-            self._candidates = None if subgroups.is_empty else Candidates(subgroups)
+            subgroups = Subgroups([*covariates, own], given.min_leaf, True, workers)
+            self._candidates = None if subgroups.is_empty else Candidates(subgroups, given.score)
         w = prepared.cohort.sampling.w
         self._training = Training(prepared.outcome.values, w, np.ones(w.size))
         if not prepared.cohort.sampling.is_simple or prepared.outcome.inflation is not None:

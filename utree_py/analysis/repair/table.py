@@ -14,7 +14,8 @@ from utree_py.statistics.logistic import expit
 # What a column must add to twice the log likelihood. The curve touches everyone, so it needs more.
 _TERM_COST, _CURVE_COST = 0.6, 1.5
 _LEAST_CHANGE = 0.015  # in the root mean square of the log odds, however large the cohort
-_PAIR_DISCOUNT = 0.9  # two conditions must do clearly better than one
+_SPARE = 8  # further terms to try, since an early one often gives way to simpler later ones
+_PAIR_DISCOUNT = 0.75  # two conditions must do clearly better than one
 
 
 class Table:
@@ -33,10 +34,10 @@ class Table:
 
     def chosen(self, max_terms: int) -> tuple[Curve, tuple[Term, ...]]:
         if self._candidates is not None:
-            self._add_terms(self._candidates, max_terms)
-        kept = self._pruned(list(range(len(self._columns))))
+            self._add_terms(self._candidates, max_terms + _SPARE)
+        kept = self._pruned(list(range(len(self._columns))), max_terms)
         if self._turn_a_term(kept):
-            kept = self._pruned(kept)
+            kept = self._pruned(kept, max_terms)
         curve, terms = self._fitted(kept)
         if curve.bends and not curve.rises:
             return self._fitted([k for k in kept if not 2 <= k < self._n_curve])
@@ -74,8 +75,13 @@ class Table:
         worth = beta**2 / np.diag(inverse) / costs
         return np.where(np.array(kept) < self._forms.n_required, np.inf, worth)
 
-    def _pruned(self, kept: list[int]) -> list[int]:
-        while kept and (worth := self._worth(kept)).min() < 1:
+    def _pruned(self, kept: list[int], max_terms: int) -> list[int]:
+        while kept:
+            worth, is_term = self._worth(kept), np.array(kept) >= self._n_curve
+            if is_term.sum() > max_terms:
+                worth = np.where(is_term, worth, np.inf)
+            elif worth.min() >= 1:
+                break
             kept = [k for k in kept if k != kept[worth.argmin()]]
         return kept
 
@@ -92,10 +98,15 @@ class Table:
 
     def _fitted(self, kept: list[int]) -> tuple[Curve, tuple[Term, ...]]:
         """The terms that change most come first."""
-        forms, (design, _, start) = self._forms, self._least_squares(kept)
+        forms, (design, inverse, start) = self._forms, self._least_squares(kept)
         w, beta = forms.training.w, np.zeros(len(self._columns))
         beta[kept] = coefficients(design, forms.offset, self._risk, w, start)
         own = [k for k in kept if k >= self._n_curve]
+        worth = dict(zip(kept, beta[kept] ** 2 / np.diag(inverse) / self._term_cost, strict=True))
+        if (
+            own and worth[idle := min(own, key=worth.__getitem__)] < 0.5
+        ):  # only least squares saw it
+            return self._fitted([k for k in kept if k != idle])
         own.sort(key=lambda k: -(beta[k] ** 2) * float(self._spread @ self._columns[k] ** 2))
         terms = []
         for k in own:

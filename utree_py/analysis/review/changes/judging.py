@@ -116,7 +116,7 @@ class _Judging:
         metrics = [x for x in self._pair.metrics if x in (self._pair.accuracy, NET_BENEFIT)]
         with Workers(given.n_jobs) as workers:
             covariates = self._prepared.cohort.covariates
-            subgroups = Subgroups(covariates, None, given.min_leaf, given.max_depth > 1, workers)
+            subgroups = Subgroups(covariates, given.min_leaf, given.max_depth > 1, workers)
             for number, metric in enumerate(metrics * (not subgroups.is_empty)):
                 alpha = given.alpha * share / len(metrics)
                 search = WorseSearch(self._prepared, subgroups, self._differences, metric, alpha)

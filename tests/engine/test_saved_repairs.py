@@ -1,0 +1,133 @@
+"""A repair on new data, and through its saved format."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from cohorts import ward_cohort
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from repairs import COHORTS, awkward_rows, fitted
+
+import utree_py as ut
+
+SAMPLE = Path(__file__).parent.parent / "samples" / "repair-1.json"
+
+
+def codes(fix, data):
+    with pytest.warns(ut.UtreeWarning) as caught:
+        fix.predict(data)
+    return {x.message.code for x in caught}
+
+
+@pytest.mark.parametrize("name", COHORTS)
+def test_a_saved_repair_is_the_same_repair(name, tmp_path):
+    fix, rows = fitted(name), awkward_rows(name)
+    fix.save(tmp_path / "repair.json")
+    for opened in (ut.load(tmp_path / "repair.json"), pickle.loads(pickle.dumps(fix))):
+        assert np.array_equal(opened.predict(rows), fix.predict(rows), equal_nan=True)
+        assert (str(opened), opened.to_json()) == (str(fix), fix.to_json())
+
+
+def test_the_check_is_saved_whole_and_no_patient_is(tmp_path):
+    data = ward_cohort(6000, lambda d: 1.5 * d["frail"] * (d["sex"] == "male"))
+    options = {
+        "groups": ["origin", "age"],
+        "rules": ["age > 90"],
+        "threshold": 0.1,
+        "forbid": ["sex"],
+    }
+    fix = ut.repair(data, "died", "risk", **options, labels={"frail": "frailty"})
+    fix.save(path := tmp_path / "repair.json")
+    opened = ut.load(path)
+    assert fix.changes["withheld"].any()
+    pd.testing.assert_frame_equal(opened.changes, fix.changes)
+    pd.testing.assert_frame_equal(opened.flag_changes, fix.flag_changes)
+    assert str(opened) == str(fix)
+    assert not any(f"{x:.10f}"[:-1] in path.read_text() for x in data["risk"])
+
+
+def test_the_sample_of_version_1_still_gives_its_risks():
+    fix, rows = ut.load(SAMPLE), ut.read_table(SAMPLE.with_suffix(".csv"))
+    assert fix.predict(rows) == pytest.approx(rows["repaired"].to_numpy(), rel=1e-12, nan_ok=True)
+    assert fix.verdict == "better"
+    assert json.loads(fix.to_json())["formula"] == json.loads(SAMPLE.read_text())["formula"]
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    (path := tmp_path / "new.json").write_text(
+        json.dumps(json.loads(SAMPLE.read_text()) | {"format_version": 2})
+    )
+    with pytest.raises(ut.InputError, match="format version 2, from a newer release"):
+        ut.load(path)
+
+
+def places(value, path=()):
+    items = (
+        value.items()
+        if isinstance(value, dict)
+        else enumerate(value)
+        if isinstance(value, list)
+        else ()
+    )
+    for key, item in items:
+        yield (*path, key)
+        yield from places(item, (*path, key))
+
+
+@settings(max_examples=250)
+@given(
+    st.sampled_from(list(places(json.loads(SAMPLE.read_text())))),
+    st.sampled_from([None, -1, 0, 1e300, "x", "NaN", [], {}, True, ...]),
+)
+def test_a_damaged_file_is_refused_or_still_works(tmp_path_factory, place, value):
+    document = holder = json.loads(SAMPLE.read_text())
+    for key in place[:-1]:
+        holder = holder[key]
+    if value is ...:
+        del holder[place[-1]]
+    else:
+        holder[place[-1]] = value
+    (path := tmp_path_factory.mktemp("damaged") / "repair.json").write_text(json.dumps(document))
+    try:
+        fix = ut.load(path)
+        shown = str(fix), fix.terms, fix.changes, fix.to_sql()
+        risks = fix.predict(pd.read_csv(SAMPLE.with_suffix(".csv")).dropna(subset="s"))
+    except ut.InputError:
+        return
+    assert ((risks >= 0) & (risks <= 1)).all(), shown
+
+
+def test_new_data_draws_the_warnings_that_a_tree_gives():
+    fix, rows = fitted("mixed"), COHORTS["mixed"](1).dropna().head(200)
+    assert codes(fix, rows.assign(site=rows["site"].replace("north", "new"))) == {"unseen_levels"}
+    assert codes(fix, rows.assign(age=rows["age"].mask(rows["age"] > 80))) == {"newly_missing"}
+    assert codes(fix, rows.assign(age=rows["age"] * 12)) == {"new_range"}
+    assert codes(fix, rows.assign(s=rows["s"] / 100)) == {"new_range"}
+    assert codes(fix, rows.assign(s=rows["s"].mask(rows["age"] > 80))) == {"missing_score"}
+    assert codes(fitted("points"), COHORTS["points"](1).head(5).assign(s=40)) == {"new_range"}
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("mixed", lambda d: d.drop(columns="age"), "'age'"),
+        ("mixed", lambda d: d.assign(age="old"), "'age' held numbers when the repair was fitted"),
+        ("mixed", lambda d: d.assign(s=100 * d["s"]), "divide by 100"),
+        ("bent", lambda d: d.assign(flag=d["flag"] + 1), "'flag' seems to be coded otherwise"),
+        ("points", lambda d: d.assign(s=d["s"].abs() / 40), "now lies between 0 and 1"),
+    ],
+)
+def test_data_that_would_be_misread_is_refused(name, change, message):
+    with pytest.raises(ut.InputError, match=message):
+        fitted(name).predict(change(COHORTS[name](1)))
+
+
+def test_a_row_gets_one_risk_whatever_its_company():
+    fix, rows = fitted("mixed"), awkward_rows("mixed")
+    alone = [fix.predict(rows[k : k + 1])[0] for k in range(30)]
+    assert np.array_equal(alone, fix.predict(rows)[:30], equal_nan=True)
+    assert fix.predict(rows[:0]).size == 0
