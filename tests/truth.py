@@ -207,7 +207,8 @@ def false_changes(review, truth):
             case changed.GroupStanding(_, rules):
                 for rule in rules:
                     check(groups[rule], groups[rule].deciding)
-            case changed.ErrorsRise(metric, rules):
+            case changed.ErrorsRise(metric, rising):
+                rules = (x.who for x in rising)
                 found.update(f"more errors in {metric}" for x in rules if gain(x, metric) >= 0)
     return sorted(found)
 

@@ -59,7 +59,7 @@ print.utree_repair <- function(x, ...) {
     term <- x$terms[[number]]
     trend <- term$trend
     subject <- if (is.null(trend)) rule_text(x, term$steps) else sprintf(
-      "each %g of %s above %g, from %g to %g",
+      "each step of %g in %s above %g, from %g to %g",
       trend$per, trend$variable, trend$centre, trend$low, trend$high
     )
     sprintf("%d. %s: odds times %.3g", number, subject, exp(term$log_odds))
@@ -135,6 +135,18 @@ check_points <- function(curve, score, subject) {
   }
 }
 
+far_outside <- function(trend, x, number) {
+  count <- sum(pmax(trend$low - x, x - trend$high) > 2 * (trend$high - trend$low), na.rm = TRUE)
+  if (count) {
+    notice("new_range", paste0(
+      "column ", quoted(trend$variable),
+      sprintf(" lies far outside %g to %g, the range of correction ", trend$low, trend$high),
+      number, ", in ", counted(count, "row"),
+      ". Such rows count as the nearer end. If they mean 'unknown', make them missing."
+    ))
+  }
+}
+
 # Missing values and levels that a term never met, among the rows that they matter to.
 term_news <- function(term, number, values_of, score) {
   said <- function(code, name, what, count, applies) {
@@ -148,7 +160,10 @@ term_news <- function(term, number, values_of, score) {
   trend <- term$trend
   if (!is.null(trend)) {
     count <- sum(is.na(values_of(trend$variable))) * !trend$names_missing
-    return(said("newly_missing", trend$variable, " is missing in ", count, FALSE))
+    return(c(
+      far_outside(trend, as.double(values_of(trend$variable)), number),
+      said("newly_missing", trend$variable, " is missing in ", count, FALSE)
+    ))
   }
   unlist(lapply(seq_along(term$steps), function(k) {
     split <- term$steps[[k]]$split

@@ -37,7 +37,7 @@ def test_a_planted_group_gets_one_readable_correction():
     assert (term.rule, term.kind) == ("frail = true and sex = male", "group")
     assert term.log_odds == pytest.approx(1.2, abs=0.25)  # over three standard errors
     assert (fix.verdict, fix.has_worse_group, fix.inputs) == ("better", False, ("frail", "sex"))
-    assert any("adds 'sex' to the model's inputs" in x for x in fix.notices)
+    assert any("the corrections use 'sex'" in x for x in fix.notices)
 
 
 def test_the_printed_table_is_enough_to_work_out_a_risk_by_hand():
@@ -48,7 +48,7 @@ def test_the_printed_table_is_enough_to_work_out_a_risk_by_hand():
     assert set(fix.terms["kind"]) == {"group", "trend"}
     for term in fix.terms.itertuples():
         if term.kind == "trend":
-            _, per, _, name, _, centre, _, low, _, high = term.rule.replace(",", "").split()
+            per, name, centre, low, high = term.rule.replace(",", "").split()[3::2]
             values = (data[name].clip(float(low), float(high)) - float(centre)) / float(per)
         else:
             rule = term.rule.replace(" = true", "").replace(" = male", " == 'male'")

@@ -133,7 +133,9 @@ class ReviewOptions(GroupOptions):
 
 
 def _folds(value: Any, name: str) -> int:
-    return 0 if checks.whole(value, name, 0) == 0 else checks.whole(value, name, 2, 100)
+    if (count := checks.whole(value, name, 0, 100)) == 1:
+        raise InputError(f"{name} is 1, but a check needs at least 2. Use 0 to skip the check.")
+    return count
 
 
 @dataclass(frozen=True)

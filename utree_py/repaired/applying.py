@@ -12,12 +12,13 @@ from utree_py.inputs import roles
 from utree_py.inputs.covariates import Column
 from utree_py.inputs.frame import column
 from utree_py.inputs.new_data import conform
-from utree_py.repaired.formula import Curve, Formula
+from utree_py.repaired.formula import Curve, Formula, Trend
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.performance import is_risk
 from utree_py.tree.routing import on_path, unseen_levels
 
 _FEW_ROWS = 20
+_FAR = 2  # times a trend's range
 
 
 def predict(formula: Formula, frame: pd.DataFrame, score: Any) -> tuple[Floats, list[Notice]]:
@@ -60,6 +61,8 @@ def _news(formula: Formula, columns: dict[str, Column]) -> Iterator[Notice]:
     n = columns[formula.score].values.size
     for number, term in enumerate(formula.terms, 1):
         met = f", which correction {number} never met. It"
+        if term.trend:
+            yield from _far_outside(term.trend, columns[term.trend.variable], number)
         if term.trend and not term.trend.names_missing:
             yield from _missing(columns[term.trend.variable], f"{met} leaves out such rows.")
         for step in term.steps:
@@ -73,6 +76,17 @@ def _news(formula: Formula, columns: dict[str, Column]) -> Iterator[Notice]:
             if split.cut is None and (unseen := unseen_levels(split, part)):
                 before = f"column {split.variable!r} has {listing(unseen)} in "
                 yield Notice.of_rows("unseen_levels", before, sum(unseen.values()), fate)
+
+
+def _far_outside(trend: Trend, column: Column, number: int) -> Iterator[Notice]:
+    distance = np.maximum(trend.low - column.values, column.values - trend.high)
+    if count := int((distance > _FAR * (trend.high - trend.low)).sum()):
+        before = (
+            f"column {trend.variable!r} lies far outside {trend.low:g} to {trend.high:g}, the "
+            f"range of correction {number}, in "
+        )
+        after = ". Such rows count as the nearer end. If they mean 'unknown', make them missing."
+        yield Notice.of_rows("new_range", before, count, after)
 
 
 def _missing(column: Column, fate: str) -> Iterator[Notice]:

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from utree_py.analysis.repair.result import Repaired
@@ -11,13 +12,12 @@ from utree_py.analysis.review.pipeline import ReviewResult, review
 from utree_py.cohort.reading import read_cohort
 from utree_py.cohort.score_term import term_name
 from utree_py.errors import InputError
-from utree_py.inputs.frame import with_arrays
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.options import SUPPLIED
 from utree_py.repaired.applying import predict
 from utree_py.tree.reuse import shared_share
 
-COLUMN = "repaired_risk"
+COLUMN, CURVE_COLUMN = "repaired_risk", "curve_alone"
 _FIXED = ("baseline", "threshold", "baseline_threshold", "inclusive")
 
 
@@ -35,16 +35,26 @@ def review_later(
             )
     score = overrides.get("score", formula.score)
     risks, notices = predict(formula, frame, score)
-    frame, named = with_arrays(frame, {"score": pd.Series(risks, frame.index, name=COLUMN)})
+    added, baseline, cut = {COLUMN: risks}, score, options.threshold
+    if formula.curve.is_points:  # else both would be recalibrated, which hides the repair's errors
+        alone = replace(formula, curve=repaired.curve_alone, terms=())
+        added[CURVE_COLUMN], baseline = predict(alone, frame, score)[0], CURVE_COLUMN
+        cut = repaired.threshold
+    for name in (x for x in added if x in frame.columns):
+        held = pd.to_numeric(frame[name], errors="coerce").astype(float)
+        if name == score or not np.allclose(held, added[name], equal_nan=True):
+            raise InputError(
+                f"the data has a column {name!r} with other values than this repair gives it. "
+                "Rename that column, or leave it out."
+            )
+    frame = frame.assign(**added)
     settings = options.for_review().values_of(ReviewOptions)
     settings |= {x: None for x, model in SUPPLIED.items() if model in overrides}
     if options.confounders:
-        renamed = {term_name(formula.score): term_name(score), formula.score: score}
+        renamed = {term_name(formula.score): term_name(baseline), formula.score: score}
         settings["confounders"] = [renamed.get(x, x) for x in options.confounders]
-    settings |= {"threshold": repaired.threshold, "baseline_threshold": options.threshold}
-    if named["score"] == score:
-        frame, named = frame.assign(**{COLUMN: risks}), {"score": COLUMN}
-    given = ReviewOptions.of({**settings, **overrides, **named, "baseline": score})
+    settings |= {"threshold": repaired.threshold, "baseline_threshold": cut}
+    given = ReviewOptions.of({**settings, **overrides, "score": COLUMN, "baseline": baseline})
     _require_new_rows(repaired, frame, given, score)
     found, own = review(frame, given), repaired.labels
     labels = replace(
@@ -54,7 +64,8 @@ def review_later(
         chosen=own.chosen | found.labels.chosen,
     )
     said = (x.withholding(given.min_count) for x in notices if x.code != "missing_score")
-    return replace(found, labels=labels, notices=(*said, *found.notices))
+    kind: Literal["points", "risks"] = "points" if formula.curve.is_points else "risks"
+    return replace(found, labels=labels, notices=(*said, *found.notices), repair_of=kind)
 
 
 def _require_new_rows(

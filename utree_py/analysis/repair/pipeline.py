@@ -1,7 +1,6 @@
 """A whole repair: which columns may serve, the formula, and its check."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +12,7 @@ from utree_py.analysis.estimation import caveats
 from utree_py.analysis.estimation.evaluation import evaluate, read_groups
 from utree_py.analysis.repair.crossing import cross_fitted, risk_threshold
 from utree_py.analysis.repair.fitting import Repairer
+from utree_py.analysis.repair.notices import of_inputs, of_score
 from utree_py.analysis.repair.result import Repaired, Unchecked
 from utree_py.analysis.review.changes.judging import judge
 from utree_py.analysis.review.changes.published import published
@@ -23,6 +23,7 @@ from utree_py.analysis.review.small_counts.disclosure import OUTCOMES
 from utree_py.analysis.review.small_counts.suppression import Suppression
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.cohort.reading import Cohort
+from utree_py.cohort.stray_scores import refuse_stray_risks, stray_points
 from utree_py.errors import InputError, Notice, listing
 from utree_py.inputs import checks
 from utree_py.inputs.covariates import Column
@@ -34,11 +35,6 @@ from utree_py.repaired.formula import Formula
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.reuse import fingerprints
 
-_PROTECTED = re.compile(
-    r"(?i)(?<![a-z])(sex|gender|(fe)?male|wom[ae]n|race|racial|ethn|black|white|asian|hispanic|"
-    r"religio|nationality|disab|pregnan|marital)"
-)
-
 
 def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     reviewing = given.for_review()
@@ -48,15 +44,19 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     _require_sound(prepared, given, evaluated.notices)
     labels = Labels.of_table(frame, cohort.covariates).updated(given.labels, list(frame.columns))
     usable, notices = _usable(frame, cohort, given)
-    score, pair = cohort.scores[given.score], None
+    score, subject, pair = cohort.scores[given.score], f"score column {given.score!r}", None
+    refuse_stray_risks(score, subject)
+    strays = list(stray_points(score, subject))
     with Workers(given.n_jobs) as workers:
         repairer = Repairer(prepared, given, usable, workers)
         curve_only = repairer.formula(has_terms=False)
         if np.ptp(score) and not curve_only.curve.rises:
             raise InputError(
-                f"risk does not rise with score column {given.score!r}, so there is nothing sound "
-                "to repair. Check that it is the right column, and that the event is coded the "
-                "right way round (event=, --event)."
+                strays[0].text
+                if strays
+                else f"risk does not rise with {subject}, so there is nothing sound to repair. "
+                "Check that it is the right column, and that the event is coded the right way "
+                "round (event=, --event)."
             )
         formula, threshold = repairer.formula(), risk_threshold(curve_only, score, given)
         if not (unchecked := _why_unchecked(formula, cohort, given)):
@@ -64,7 +64,8 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     judged = judge(prepared, reviewing, named, pair) if pair else None
     shown = Suppression(prepared, reviewing, named, [], judged.discovered if judged else ())
     counts = shown.counts(named[0].reference)
-    said = (x for x in evaluated.notices if x.code not in ("points", "certain_scores"))
+    said = [x for x in evaluated.notices if x.code not in ("points", "certain_scores")]
+    said = [*of_inputs(formula), *strays, *of_score(formula, score), *said, *notices]
     unsaved = _unsaved(given)
     lacking: dict[str, Any] = dict.fromkeys([*unsaved, "labels", "n_jobs"])
     every = {
@@ -72,6 +73,7 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     }
     return Repaired(
         formula=replace(formula, covariates=tuple(every.values())),
+        curve_alone=curve_only.curve,
         software=f"utree-py {__version__}",
         options=replace(given, **lacking),
         unsaved=unsaved,
@@ -82,7 +84,7 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
         unchecked=unchecked,
         known=evaluated.baseline,
         labels=labels,
-        notices=tuple(x.withholding(given.min_count) for x in (*said, *notices, *_inputs(formula))),
+        notices=tuple(x.withholding(given.min_count) for x in said),
         fingerprints=fingerprints(cohort, given.score),
     )
 
@@ -144,20 +146,6 @@ def _why_unchecked(formula: Formula, cohort: Cohort, given: RepairOptions) -> Un
         (cohort.n_rarer < 2 * given.folds, "too_few"),
     ]
     return next((reason for holds, reason in cases if holds), None)
-
-
-def _inputs(formula: Formula) -> Iterator[Notice]:
-    def is_protected(name: str) -> bool:
-        words = [re.sub("([a-z])([A-Z])", r"\1 \2", name), *formula.covariate(name).levels[:12]]
-        return any(_PROTECTED.search(word) for word in words)
-
-    if protected := list(filter(is_protected, formula.inputs)):
-        yield Notice(
-            "protected_input",
-            f"this repair adds {listing(protected)} to the model's inputs, so that patients who "
-            "are otherwise alike get different risks. That may be unlawful or unwanted. To rule it "
-            "out, use forbid= (--forbid).",
-        )
 
 
 def _unsaved(given: RepairOptions) -> tuple[str, ...]:

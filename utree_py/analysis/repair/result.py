@@ -7,7 +7,7 @@ from utree_py.analysis.review.changes.results import Changes, Count
 from utree_py.errors import Notice
 from utree_py.inputs.group_options import RepairOptions
 from utree_py.inputs.labels import Labels
-from utree_py.repaired.formula import Formula
+from utree_py.repaired.formula import Curve, Formula
 from utree_py.statistics.fingerprints import Fingerprint
 
 Unchecked = Literal["no_change", "curve_only", "not_asked", "too_few"]
@@ -19,10 +19,11 @@ class Repaired:
 
     `threshold` is the repaired risk that stands for the score's threshold. Without a `check`,
     `unchecked` says why there is none. `known` lists the columns that were taken as known when the
-    score was given.
+    score was given. `curve_alone` is the curve fitted without terms: the baseline for points.
     """
 
     formula: Formula
+    curve_alone: Curve
     software: str
     options: RepairOptions
     unsaved: tuple[str, ...]

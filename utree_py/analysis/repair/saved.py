@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
@@ -14,7 +14,7 @@ from utree_py.analysis.review.changes.results import Count
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.group_options import RepairOptions
 from utree_py.inputs.labels import Labels
-from utree_py.repaired.formula import Formula
+from utree_py.repaired.formula import Curve, Formula
 from utree_py.repaired.integrity import formula_faults
 from utree_py.statistics.fingerprints import Fingerprint
 from utree_py.tree.integrity import coding_faults
@@ -35,6 +35,7 @@ class _Labels:
 @dataclass(frozen=True)
 class _Record:
     software: str
+    curve_alone: Curve
     settings: dict[str, Any]
     unsaved: tuple[str, ...]
     n: int
@@ -47,7 +48,17 @@ class _Record:
     fingerprints: tuple[Fingerprint, ...]
 
 
-_SHARED = ("software", "unsaved", "n", "events", "threshold", "unchecked", "known", "fingerprints")
+_SHARED = (
+    "software",
+    "curve_alone",
+    "unsaved",
+    "n",
+    "events",
+    "threshold",
+    "unchecked",
+    "known",
+    "fingerprints",
+)
 
 
 def to_json(repaired: Repaired) -> str:
@@ -109,6 +120,7 @@ def from_document(document: dict[str, Any], source: str) -> Repaired:
     for fault in (
         *coding_faults(formula.covariates, record.fingerprints),
         *formula_faults(formula),
+        *formula_faults(replace(formula, curve=record.curve_alone)),
     ):
         raise damaged(fault)
     if (

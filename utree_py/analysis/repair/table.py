@@ -15,6 +15,7 @@ from utree_py.statistics.logistic import expit
 _TERM_COST, _CURVE_COST = 0.6, 1.5
 _LEAST_CHANGE = 0.015  # in the root mean square of the log odds, however large the cohort
 _SPARE = 8  # further terms to try, since an early one often gives way to simpler later ones
+_IDLE = 0.5  # of its cost: such a term was needed only by the least-squares approximation
 _PAIR_DISCOUNT = 0.75  # two conditions must do clearly better than one
 
 
@@ -38,6 +39,8 @@ class Table:
         kept = self._pruned(list(range(len(self._columns))), max_terms)
         if self._turn_a_term(kept):
             kept = self._pruned(kept, max_terms)
+        if 0 in kept:
+            self._turn_to_minorities(kept)
         curve, terms = self._fitted(kept)
         if curve.bends and not curve.rises:
             return self._fitted([k for k in kept if not 2 <= k < self._n_curve])
@@ -87,14 +90,27 @@ class Table:
 
     def _turn_a_term(self, kept: list[int]) -> bool:
         """Correct the other side of a cut instead, if the curve's level can then stay."""
-        for k in kept if 0 in kept and not self._forms.n_required else ():
-            if k >= self._n_curve and len((term := self._terms[k - self._n_curve]).steps) == 1:
-                self._columns[k] = 1 - self._columns[k]
-                if self._worth(kept)[0] < 1:
-                    self._terms[k - self._n_curve] = Term((term.steps[0].opposite,), None)
-                    return True
-                self._columns[k] = 1 - self._columns[k]
+        for k in self._cuts(kept) if 0 in kept and not self._forms.n_required else ():
+            self._turn(k)
+            if self._worth(kept)[0] < 1:
+                return True
+            self._turn(k)
         return False
+
+    def _turn_to_minorities(self, kept: list[int]) -> None:
+        """The level takes up the difference, so the curve is that of the usual patient."""
+        for k in self._cuts(kept):
+            if np.average(self._columns[k], weights=self._forms.training.w) > 0.5:
+                self._turn(k)
+
+    def _cuts(self, kept: list[int]) -> list[int]:
+        first = self._n_curve
+        return [k for k in kept if k >= first and len(self._terms[k - first].steps) == 1]
+
+    def _turn(self, k: int) -> None:
+        (step,) = self._terms[k - self._n_curve].steps
+        self._terms[k - self._n_curve] = Term((step.opposite,), None)
+        self._columns[k] = 1 - self._columns[k]
 
     def _fitted(self, kept: list[int]) -> tuple[Curve, tuple[Term, ...]]:
         """The terms that change most come first."""
@@ -103,9 +119,7 @@ class Table:
         beta[kept] = coefficients(design, forms.offset, self._risk, w, start)
         own = [k for k in kept if k >= self._n_curve]
         worth = dict(zip(kept, beta[kept] ** 2 / np.diag(inverse) / self._term_cost, strict=True))
-        if (
-            own and worth[idle := min(own, key=worth.__getitem__)] < 0.5
-        ):  # only least squares saw it
+        if own and worth[idle := min(own, key=worth.__getitem__)] < _IDLE:
             return self._fitted([k for k in kept if k != idle])
         own.sort(key=lambda k: -(beta[k] ** 2) * float(self._spread @ self._columns[k] ** 2))
         terms = []

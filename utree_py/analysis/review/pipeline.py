@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -74,6 +74,8 @@ class ReviewResult:
     notices: tuple[Notice, ...]
     changes: Changes | None = None
     """The comparison with a baseline, if one was given."""
+    repair_of: Literal["risks", "points"] | None = None
+    """What the score was before a repair, if this is that repair's validation."""
 
     @property
     def has_worse_group(self) -> bool:

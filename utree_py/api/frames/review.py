@@ -13,8 +13,8 @@ from utree_py.analysis.estimation import caveats
 from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.pipeline import ReviewResult
 from utree_py.api.frames.changes import changes_table, flag_changes_table, rule_column
-from utree_py.display.changes import words
-from utree_py.display.review.summary import HEADLINES
+from utree_py.display.review.summary import HEADLINES, change_summary
+from utree_py.display.review.vocabulary import vocabulary_of
 from utree_py.rules.text import rule_text
 from utree_py.statistics.estimate import Estimate
 from utree_py.tree.splitting import PATTERNS
@@ -121,10 +121,10 @@ def as_json(review: ReviewResult) -> str:
         "groups": records(adequacy_table(review)),
         "findings": records(findings_table(review)),
     }
-    if review.changes:
+    if review.changes and (said := change_summary(review, vocabulary_of(review))):
         document["comparison"] = {
             "baseline": review.options.baseline,
-            "headline": words.headline(review.changes, words.Names()),
+            "headline": said.headline,
             "verdict": review.changes.verdict,
             "has_worse_group": review.has_worse_group,
             "changes": records(changes_table(review.changes)),

@@ -16,7 +16,10 @@ _NOTES = {
     AUC: "Higher is better.",
     NET_BENEFIT: "True flags per 1,000, less the false ones weighed at the odds of the threshold. "
     "Higher is better.",
-    **{name: f"The percentage {harm.share}. Lower is better." for name, harm in HARMS.items()},
+    **{
+        name: f"The percentage {harm.share.replace(' are ', ' who are ')}. Lower is better."
+        for name, harm in HARMS.items()
+    },
 }
 _BRIER = "The mean squared error of the risks, times 1,000. Lower is better."
 _INTERVALS = (

@@ -52,6 +52,15 @@ class Names:
     new: str = "the new score"
     old: str = "the baseline"
 
+    @classmethod
+    def of_repair(cls, is_points: bool) -> "Names":
+        return cls("the repaired score", "the curve alone" if is_points else "the original")
+
+    @property
+    def headings(self) -> tuple[str, str]:
+        """The baseline comes first."""
+        return capital(self.old.removeprefix("the ")), capital(self.new.removeprefix("the "))
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -65,6 +74,8 @@ def summary(changes: Changes, vocabulary: Vocabulary, names: Names) -> Summary:
     long = [text for x, text in told if isinstance(x, OverallChange | WorseFor)]
     brief = " ".join(text for x, text in told if not isinstance(x, OverallChange | WorseFor))
     tone = "adequate" if changes.verdict == "better" else "undecided"
+    if any(x.has_more("tpr") for x in changes.groups):
+        tone = "caution"
     return Summary(
         headline(changes, names),
         "off" if changes.has_worse_group else tone,
@@ -73,12 +84,21 @@ def summary(changes: Changes, vocabulary: Vocabulary, names: Names) -> Summary:
 
 
 def headline(changes: Changes, names: Names) -> str:
-    text = capital(_OVERALL[changes.verdict].format(**vars(names)))
+    """Errors at the threshold decide no verdict, but no reassurance passes over their rise."""
+    everyone, text = changes.groups[0], _OVERALL[changes.verdict].format(**vars(names))
+    is_calibrated = everyone.changes[0].metric == "calibrated_brier"
+    text = capital("with both recalibrated, " * is_calibrated + text)
     if changes.verdict == "worse":
         return f"{text}."
     if changes.is_worse_in_part:
         joint = {"mixed": "and it is", "undecided": "but it is"}.get(changes.verdict, "but")
         return f"{text}, {joint} worse for some groups."
+    if harms := [
+        f"more {harm.name}{' in some groups' * (not everyone.has_more(metric))}"
+        for metric, harm in HARMS.items()
+        if any(x.has_more(metric) for x in changes.groups)
+    ]:
+        return f"{text}; at the threshold it has {', and '.join(harms)}."
     has_looked = len(changes.groups) > 1 or changes.search == "searched"
     is_clear = has_looked and changes.verdict != "mixed"
     return text + "; it is not shown to be worse for any group" * is_clear + "."
@@ -95,8 +115,9 @@ def sentence(
         case GroupStanding(verdict, rules):
             listed = series([vocabulary.short(x) for x in rules], _MOST_NAMES, "; ")
             return f"{_STANDING[verdict]}: {listed}."
-        case ErrorsRise(metric, rules):
-            listed = series([vocabulary.short(x) for x in rules], _MOST_NAMES, "; ")
+        case ErrorsRise(metric, groups):
+            each = [vocabulary.short(x.who) + _rise(x, metric) for x in groups]
+            listed = series(each, _MOST_NAMES, "; ")
             return f"{HARMS[metric].heading} than with {names.old} for: {listed}."
         case NoneWorseFound("searched", count):
             further = " further" * changes.has_worse_group
@@ -142,6 +163,13 @@ def _worse_for(group: GroupChanges, changes: Changes, vocabulary: Vocabulary) ->
     return text
 
 
+def _rise(group: GroupChanges, metric: str) -> str:
+    change = next(x for x in group.changes if x.metric == metric)
+    old, new = (METRICS[metric].harmed(x) for x in (change.baseline, change.new))
+    about = "about " * change.is_rounded
+    return "" if math.isnan(old) else f" ({about}{percent(new)}, against {about}{percent(old)})"
+
+
 def _figures(change: Change, vocabulary: Vocabulary) -> str:
     """A clause that gives the change in one metric."""
     metric, value, about = change.metric, change.difference.value, "about " * change.is_rounded
@@ -152,9 +180,11 @@ def _figures(change: Change, vocabulary: Vocabulary) -> str:
         old, new = (METRICS[metric].harmed(x) for x in (change.baseline, change.new))
         if math.isnan(old):
             return f"{name} change by {about}{100 * (METRICS[metric].better * -value):+z.1f} points"
-        return f"{about}{percent(new)} {HARMS[metric].share}, against {percent(old)}"
+        return f"{about}{percent(new)} {HARMS[metric].share}, against {about}{percent(old)}"
     if metric == AUC:
-        return f"its ranking (AUC) is {about}{change.new:.3f}, against {change.baseline:.3f}"
+        after, before = (f"{about}{x:.3f}" for x in (change.new, change.baseline))
+        other = f"as before, {after}" if after == before else f"{after}, against {before}"
+        return f"its ranking (AUC) is {other}"
     way = "higher" if value > 0 else "lower"
     if abs(value) < 1e-12:
         return f"its {name} is unchanged"
@@ -162,7 +192,7 @@ def _figures(change: Change, vocabulary: Vocabulary) -> str:
         size = f"{float(f'{1000 * abs(value):.2g}'):g} true flags per 1,000 {vocabulary.noun}"
         return f"its net benefit is {way} by {about}{size}"
     size = percent(abs(value) / change.baseline) if change.baseline > 0 else f"{abs(value):.2g}"
-    return f"the error of its risks (Brier score) is {about}{size} {way}"
+    return f"the error of its risks ({name}) is {about}{size} {way}"
 
 
 def label(metric: str) -> str:

@@ -25,7 +25,7 @@ def draw_curve(formula: Formula, target: canvas.Target) -> Axes:
             ax.plot(scores, scores, color=MUTED, linestyle="--", linewidth=1)
         ax.set_ylim(bottom=0)
         ax.set_xlabel("Score", size=SMALL)
-        ax.set_ylabel("Repaired risk", size=SMALL)
+        ax.set_ylabel("Starting risk" if formula.terms else "Repaired risk", size=SMALL)
         ax.xaxis.set_major_formatter(scales.ticks(1, "") if curve.is_points else scales.ticks())
         ax.yaxis.set_major_formatter(scales.ticks())
     return ax

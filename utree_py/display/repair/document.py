@@ -7,11 +7,10 @@ from utree_py.display.changes import words
 from utree_py.display.changes.section import Section, section
 from utree_py.display.html.parts import Facts, Picture, Table, picture, render
 from utree_py.display.repair import summary
-from utree_py.display.repair.formula import curve_table, terms_table
+from utree_py.display.repair.formula import curve_table, long_lists, terms_table
 from utree_py.display.report.record import baseline_limit, sampling_limits
 from utree_py.display.review.appendix import settings_of
 from utree_py.display.review.vocabulary import Vocabulary
-from utree_py.display.wording import capital
 from utree_py.errors import texts
 from utree_py.files import PathLike
 from utree_py.statistics.adjustment.outcomes import outcome_label
@@ -40,6 +39,7 @@ class Contents:
     summary: words.Summary
     description: str
     terms: Table
+    long_lists: list[str]
     curve: Table
     charts: list[Picture]
     changes_heading: str
@@ -62,8 +62,8 @@ def contents_of(
 
     formula, options, check = repaired.formula, repaired.options, repaired.check
     model, names = model or formula.score, summary.names_of(repaired)
-    headings = capital(names.old.removeprefix("the ")), "Repaired"
-    drawn = [] if formula.curve.is_identity else [chart.draw_curve(formula, Target(hidden=True))]
+    curve = curve_table(repaired)
+    drawn = [chart.draw_curve(formula, Target(hidden=True))] if len(curve.rows) > 1 else []
     return Contents(
         title=title or f"Repair of {model}",
         facts=[
@@ -74,10 +74,11 @@ def contents_of(
         summary=summary.summary(repaired, vocabulary),
         description=summary.description(repaired, vocabulary),
         terms=terms_table(repaired, vocabulary),
-        curve=curve_table(formula),
+        long_lists=long_lists(formula, vocabulary),
+        curve=curve,
         charts=[picture(x, chart.TITLE) for x in drawn],
         changes_heading=f"The repaired score beside {names.old}",
-        changes=section(check, vocabulary, headings) if check else None,
+        changes=section(check, vocabulary, names.headings) if check else None,
         limits=[
             *_LIMITS,
             *[_CROSSING] * bool(check),
@@ -102,12 +103,13 @@ def write_word(path: PathLike, contents: Contents) -> None:
     writer.text(contents.title, "Title")
     writer.note("    ".join(f"{name}: {value}" for name, value in contents.facts))
     writer.headline(contents.summary)
+    writer.bullets("Notices", contents.notices, level=2)
     writer.text("What the repair does", "Heading 1")
     writer.text(contents.description)
     writer.table(contents.curve)
     writer.pictures(contents.charts)
     writer.table(contents.terms)
-    writer.bullets("Notices", contents.notices, level=2)
+    writer.bullets("Groups with many values", contents.long_lists, level=2)
     if contents.changes:
         writer.changes(contents.changes_heading, contents.changes)
     writer.bullets("Limits", contents.limits)

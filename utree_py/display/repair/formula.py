@@ -6,11 +6,10 @@ import numpy as np
 
 from utree_py.analysis.repair.result import Repaired
 from utree_py.display.html.parts import Table
-from utree_py.display.review.vocabulary import Vocabulary
+from utree_py.display.review.vocabulary import Vocabulary, has_long_list
 from utree_py.display.wording import capital, percent
 from utree_py.repaired.formula import Formula, Term, Trend
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.logistic import expit, logit
 from utree_py.statistics.scan.bins import roundest
 
 _RISKS = np.array([1, 2, 5, 10, 20, 50, 100, 200, 300, 500, 700, 900, 950, 990]) / 1000
@@ -21,6 +20,8 @@ def usual_scores(formula: Formula) -> Floats:
     """Round scores that span most patients'."""
     curve = formula.curve
     low, high = formula.covariate(formula.score).typical or (curve.low, curve.high)
+    if low == high:
+        return np.array([low])
     if not curve.is_points:
         first, last = _RISKS.searchsorted([low, high])
         return _RISKS[max(first - 1, 0) : last + 2]
@@ -38,22 +39,32 @@ def score_text(formula: Formula, score: float) -> str:
     return f"{score:g}" if formula.curve.is_points else f"{100 * score:g}%"
 
 
-def curve_table(formula: Formula) -> Table:
-    curve, scores = formula.curve, usual_scores(formula)
+def curve_table(repaired: Repaired) -> Table:
+    """Points with corrections have a second curve, which their check compares with."""
+    formula, scores = repaired.formula, usual_scores(repaired.formula)
+    curve = formula.curve
     ends = [end for end, x in enumerate((curve.at_zero, curve.at_one)) if x is not None]
-    scores = np.unique(np.append(scores, ends))
+    scores, curves, note = np.unique(np.append(scores, ends)), {"Risk": curve}, ""
+    if formula.terms:
+        curves = {"Starting risk": curve}
+        note = "The corrections begin from the starting risk. It is no average for that score."
+        if curve.is_points:
+            curves["By the curve alone"] = repaired.curve_alone
+            note += " The curve alone is that average, fitted without any correction."
+    risks = {heading: x.applied(scores).tolist() for heading, x in curves.items()}
     rows = [
-        [("Score", score_text(formula, x)), ("Risk", percent(risk))]
-        for x, risk in zip(scores.tolist(), curve.applied(scores).tolist(), strict=True)
+        [
+            ("Score", score_text(formula, x)),
+            *((name, percent(own[k])) for name, own in risks.items()),
+        ]
+        for k, x in enumerate(scores.tolist())
     ]
-    note = "These are the risks before any correction below." * bool(formula.terms)
     return Table.of("The curve", [] if curve.is_identity else rows, (), note)
 
 
 def trend_text(trend: Trend, name: str) -> str:
-    return (
-        f"each {trend.per:g} of {name} above {trend.centre:g}, from {trend.low:g} to {trend.high:g}"
-    )
+    span = f"from {trend.low:g} to {trend.high:g}"
+    return f"each step of {trend.per:g} in {name} above {trend.centre:g}, {span}"
 
 
 def subject(term: Term, formula: Formula, vocabulary: Vocabulary) -> str:
@@ -63,28 +74,35 @@ def subject(term: Term, formula: Formula, vocabulary: Vocabulary) -> str:
 
 
 def terms_table(repaired: Repaired, vocabulary: Vocabulary) -> Table:
-    formula, usual = repaired.formula, usual_scores(repaired.formula)
-    middle = formula.curve.applied(usual)[usual.size // 2]
-    example = float(_RISKS[np.abs(logit(_RISKS) - logit(middle.clip(1e-3, 0.99))).argmin()])
+    formula, weighted = repaired.formula, ", weighted" * bool(repaired.options.weights)
     rows = [
         [
             ("", f"{number}."),
             ("For", capital(subject(term, formula, vocabulary))),
             ("Odds times", f"{math.exp(term.log_odds):#.{3 if abs(term.log_odds) > 0.05 else 4}g}"),
             (
-                f"A risk of {100 * example:g}% becomes",
-                percent(float(expit(logit(np.array(example)) + term.log_odds))),
+                f"Share of {vocabulary.noun}{weighted}",
+                "all" if term.trend else f"{100 * term.share:.3g}%",
             ),
-            (f"Share of {vocabulary.noun}", "all" if term.trend else f"{100 * term.share:.3g}%"),
         ]
         for number, term in enumerate(formula.terms, 1)
     ]
     note = (
-        "Every correction that fits a patient applies. Each is shrunk towards no change, by the "
-        "strength of its evidence; it is a best guess, and not a confirmed finding."
+        "Every correction that fits a patient applies, one upon another. Odds times 2 take a risk "
+        "of 10% to 18%. Each is shrunk towards no change, by the strength of its evidence; it is a "
+        "best guess, and not a confirmed finding."
     )
     if any(term.trend for term in formula.terms):
         note += (
             " Below its centre a trend divides the odds instead, and beyond its range it is level."
         )
     return Table.of("The corrections", rows, (1,), note)
+
+
+def long_lists(formula: Formula, vocabulary: Vocabulary) -> list[str]:
+    """In full, the rules whose values the table only counts."""
+    return [
+        f"Correction {number}: {vocabulary.short(rule, None)}"
+        for number, rule in enumerate(map(formula.rule, formula.terms), 1)
+        if has_long_list(rule)
+    ]

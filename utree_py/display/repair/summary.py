@@ -7,12 +7,14 @@ from utree_py.analysis.repair.result import Repaired, Unchecked
 from utree_py.display import text
 from utree_py.display.changes import words
 from utree_py.display.html.parts import Table
-from utree_py.display.repair.formula import curve_table, terms_table
+from utree_py.display.repair.formula import curve_table, long_lists, terms_table
 from utree_py.display.review.vocabulary import Vocabulary, vocabulary_for
 from utree_py.display.wording import baseline_text, percent, series
 from utree_py.errors import counted, texts
+from utree_py.inputs.group_options import RepairOptions
 from utree_py.inputs.labels import Labels
 
+_MOST_NAMES = 8
 _NO_GAIN = "The repair has not been checked, so no gain is claimed."
 _UNCHECKED: dict[Unchecked, tuple[str, str]] = {
     "no_change": (
@@ -36,14 +38,18 @@ def vocabulary_of(repaired: Repaired, labels: Labels | None = None) -> Vocabular
 
 
 def names_of(repaired: Repaired) -> words.Names:
-    is_points = repaired.formula.curve.is_points
-    return words.Names("the repaired score", "the curve alone" if is_points else "the original")
+    return words.Names.of_repair(repaired.formula.curve.is_points)
 
 
 def summary(repaired: Repaired, vocabulary: Vocabulary) -> words.Summary:
     if (check := repaired.check) is None:
         headline, reason = _UNCHECKED[repaired.unchecked or "not_asked"]
-        return words.Summary(headline, "undecided", [reason])
+        limits = list(_restrictions(repaired.options, vocabulary))
+        if not limits or repaired.formula.terms:
+            return words.Summary(headline, "undecided", [reason])
+        if repaired.formula.is_unchanged:
+            headline = "No change, among the corrections that were allowed."
+        return words.Summary(headline, "undecided", [" ".join(limits), reason])
     found = words.summary(check, vocabulary, names_of(repaired))
     how = (
         f"For this check, the repair was made afresh {repaired.options.folds} times, and each "
@@ -56,6 +62,19 @@ def summary(repaired: Repaired, vocabulary: Vocabulary) -> words.Summary:
     else:
         step = "No gain is shown. Check the repair on further patients before it replaces anything."
     return replace(found, paragraphs=[*found.paragraphs, how, f"Next step: {step}"])
+
+
+def _restrictions(options: RepairOptions, vocabulary: Vocabulary) -> Iterator[str]:
+    """What may have kept a needed correction out."""
+    if not options.max_terms or options.covariates == ():
+        yield "Only the curve was allowed, so no group was examined."
+        return
+    if options.covariates:
+        allowed = series([vocabulary.label(x) for x in options.covariates], _MOST_NAMES)
+        yield f"A correction could use only {allowed}."
+    if options.forbid:
+        forbidden = series([vocabulary.label(x) for x in options.forbid], _MOST_NAMES)
+        yield f"No correction could use {forbidden}, where the score may still be wrong."
 
 
 def description(repaired: Repaired, vocabulary: Vocabulary) -> str:
@@ -77,7 +96,10 @@ def description(repaired: Repaired, vocabulary: Vocabulary) -> str:
         )
     if formula.curve.is_points and repaired.threshold is not None:
         risk = percent(repaired.threshold)
-        parts.append(f"The threshold of {options.threshold:g} becomes a risk of {risk}.")
+        parts.append(
+            f"The threshold of {options.threshold:g} becomes a risk of {risk}, at which the curve "
+            f"alone flags the same {vocabulary.noun} as the points do."
+        )
     return " ".join(parts)
 
 
@@ -88,19 +110,26 @@ def repair_text(repaired: Repaired) -> str:
         [text.wrap(x) for x in (page.headline, *page.paragraphs)],
         [text.wrap(description(repaired, vocabulary))],
     ]
-    curve = curve_table(repaired.formula)
-    if curve.rows:
-        blocks.append(
-            [text.wrap(f"The curve: {'; '.join(' -> '.join(row) for row in curve.rows)}.")]
-        )
+    blocks.append(list(_curves(curve_table(repaired))))
     blocks.append(list(_corrections(terms_table(repaired, vocabulary))))
+    blocks.append([text.wrap(x) for x in long_lists(repaired.formula, vocabulary)])
     notes = [*texts(repaired.notices), baseline_text(repaired.known)]
     return text.join_blocks([*blocks, text.note_lines(notes)])
 
 
+def _curves(table: Table) -> Iterator[str]:
+    if table.rows:
+        for k, heading in enumerate(table.headings[1:], 1):
+            pairs = "; ".join(f"{row[0]} -> {row[k]}" for row in table.rows)
+            yield text.wrap(f"{heading}: {pairs}.")
+        yield from map(text.wrap, filter(None, [table.note]))
+
+
 def _corrections(table: Table) -> Iterator[str]:
-    for number, who, odds, risk, share in table.rows:
-        who += f" ({share})" * (share != "all")
-        yield text.wrap(f"{who}: odds times {odds}. {table.headings[3]} {risk}.", f"{number} ")
+    for number, who, odds, share in table.rows:
+        who += f" ({share}{', weighted' * table.headings[3].endswith('weighted')})" * (
+            share != "all"
+        )
+        yield text.wrap(f"{who}: odds times {odds}.", f"{number} ")
     if table.rows:
         yield text.wrap(table.note)

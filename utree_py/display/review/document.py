@@ -12,7 +12,6 @@ from utree_py.display.wording import baseline_text
 from utree_py.statistics.metrics import HARMS
 
 ON_ITS_OWN = "The new score on its own"
-_HEADINGS = ("Baseline", "New score")
 _CURVES_NOTE = (
     "Calibration, smoothed, with 95% bands. On the dashed line the predictions are right; above it "
     "they are too low. Groups with few events have no curve."
@@ -71,7 +70,7 @@ def contents_of(
 ) -> Contents:
     from utree_py.display.review import charts, glance, tree_chart
 
-    model = model or review.options.score
+    model, headings = model or review.options.score, summary.names_of(review).headings
     split = [name for name, fitted in review.trees.items() if len(fitted.tree.nodes) > 1]
     return Contents(
         title=title or f"Review of {model}",
@@ -89,7 +88,7 @@ def contents_of(
         ),
         tolerance=summary.tolerance_text(review),
         baseline=baseline_text([vocabulary.label(x) for x in review.evaluated.baseline], 12) or "",
-        changes=section(review.changes, vocabulary, _HEADINGS) if review.changes else None,
+        changes=section(review.changes, vocabulary, headings) if review.changes else None,
         forests=[
             picture(ax, f"{charts.forest_title(name)} in each named group, with intervals")
             for name in ("oe", *HARMS)

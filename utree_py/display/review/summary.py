@@ -120,7 +120,7 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
         "lacked it."
     )
     whole = said(OverallRisk, Confined, OverallShape, OverallRanking, OverallFlags) or [withheld]
-    change = _change(review, vocabulary)
+    change = change_summary(review, vocabulary)
     while True:
         told = {x.priority for x in full}
         brief = [x for x in findings if x.priority not in told]
@@ -140,11 +140,18 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
         full.pop()
 
 
-def _change(review: ReviewResult, vocabulary: Vocabulary) -> words.Summary | None:
+def names_of(review: ReviewResult) -> words.Names:
+    if review.repair_of is None:
+        return words.Names()
+    return words.Names.of_repair(review.repair_of == "points")
+
+
+def change_summary(review: ReviewResult, vocabulary: Vocabulary) -> words.Summary | None:
     if review.changes is None:
         return None
-    found = words.summary(review.changes, vocabulary, words.Names())
-    if review.page.verdict != "check_data":
+    found = words.summary(review.changes, vocabulary, names_of(review))
+    is_doubted = any(x.code in ("reversed_score", "stray_points") for x in review.notices)
+    if not (is_doubted or review.page.verdict == "check_data"):
         return found
     return words.Summary(f"If the data are right: {found.headline}", "caution", found.paragraphs)
 

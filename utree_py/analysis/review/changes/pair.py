@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from utree_py.analysis.estimation.ranking import auc
 from utree_py.analysis.review.reference import points_curve
 from utree_py.cohort.preparation import PreparedCohort
+from utree_py.cohort.stray_scores import refuse_stray_risks, stray_points
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags, Floats
@@ -48,6 +49,8 @@ class Pair:
 def pair_of(prepared: PreparedCohort, given: ReviewOptions) -> Pair:
     """Points give no risks, so then each score is judged through its own calibration curve."""
     old, new = (prepared.cohort.scores[name] for name in reversed(given.scores))
+    refuse_stray_risks(new, f"score column {given.score!r}")
+    refuse_stray_risks(old, f"baseline column {given.baseline!r}")
     cuts = (given.threshold, given.threshold)
     if given.baseline_threshold is not None:
         cuts = (given.baseline_threshold, given.threshold)
@@ -81,21 +84,36 @@ def baseline_notices(prepared: PreparedCohort, given: ReviewOptions) -> Iterator
     if given.baseline is None:
         return
     new, old = (prepared.cohort.scores[name] for name in given.scores)
-    area, subject = (
-        auc(prepared, old, np.ones(old.size, bool)),
-        f"baseline column {given.baseline!r}",
-    )
+    subject = f"baseline column {given.baseline!r}"
+    area = auc(prepared, old, np.ones(old.size, bool))
     if area.upper < 0.499:
         yield Notice(
             "reversed_score",
             f"{subject} is lower in patients with the event (AUC {area.value:.2f}). It may be the "
             "chance of no event: check it.",
         )
-    if not _has_risks(old) and _has_risks(new):
+    yield from stray_points(new, f"score column {given.score!r}")
+    yield from stray_points(old, subject)
+    if _has_risks(old):
+        return
+    span = f"{subject} runs from {old.min():g} to {old.max():g}"
+    if _has_risks(new) and is_risk(old):
+        yield Notice(
+            "labels_as_score",
+            f"{subject} holds only 0 and 1, so it was taken as a flag, not a risk.",
+        )
+    elif _has_risks(new):
         yield Notice(
             "points",
-            f"{subject} runs from {old.min():g} to {old.max():g}, so it was taken as points. If it "
-            "is a risk, bring it within 0 to 1: divide a percentage by 100.",
+            f"{span}, so it was taken as points. If it is a risk, bring it within 0 to 1: divide "
+            "a percentage by 100.",
+        )
+    elif given.threshold is not None and given.baseline_threshold is None:
+        yield Notice(
+            "shared_threshold",
+            f"{span}, and the score from {new.min():g} to {new.max():g}. Both were given the "
+            f"threshold {given.threshold:g}. If their points differ in meaning, set "
+            "baseline_threshold= (--baseline-threshold).",
         )
 
 

@@ -17,6 +17,7 @@ from utree_py.statistics.arrays import Floats
 from utree_py.statistics.metrics import METRICS
 
 _BY_OUTCOME = [CONTROLS, CASES]
+_LEAST_OVER_SLACK = 3  # a smaller difference would be mostly rounding
 _FLAGS = ("new", "baseline", "gained", "lost")
 
 
@@ -88,8 +89,7 @@ def _of_flags(change: Change, counts: Mapping[str, Counts], action_risk: float |
     errors = [_flagged(x) - x.cells[:, 1] for x in moves]
     value = digits(change.difference.value + float(worth @ (errors[0] - errors[1])), 2)
     slack = float(np.abs(worth) @ sum(x.slack[_BY_OUTCOME] for x in moves))
-    is_shown = change.verdict in ("better", "worse")
-    if is_shown and not value * change.difference.value > 0:
+    if not abs(value) > _LEAST_OVER_SLACK * slack:
         return _withheld(change)
     difference = around(change.difference, value, slack, 0)
     rate = counts["new"].rate(change.metric)

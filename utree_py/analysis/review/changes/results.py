@@ -74,6 +74,10 @@ class GroupChanges:
         """On some deciding metric."""
         return self.verdict in ("worse", "mixed")
 
+    def has_more(self, harm: str) -> bool:
+        """Whether missed cases, or false alarms, are shown to rise."""
+        return any(x.metric == harm and x.verdict == "worse" for x in self.changes)
+
 
 @dataclass(frozen=True)
 class OverallChange:
@@ -98,7 +102,7 @@ class ErrorsRise:
     """The named groups in which the new score has more missed cases, or more false alarms."""
 
     metric: str
-    groups: tuple[Rule, ...]
+    groups: tuple[GroupChanges, ...]
 
 
 @dataclass(frozen=True)
@@ -145,13 +149,9 @@ class Changes:
             if rules := tuple(x.who for x in brief if x.verdict == verdict):
                 found.append(GroupStanding(verdict, rules))
         for metric in HARMS:
-            rising = (x for x in others if _is_worse(x, metric) and not _is_worse(everyone, metric))
-            if rules := tuple(x.who for x in rising):
-                found.append(ErrorsRise(metric, rules))
+            rising = tuple(x for x in others if x.has_more(metric))
+            if rising and not everyone.has_more(metric):
+                found.append(ErrorsRise(metric, rising))
         if not any(x.source == "discovered" for x in others):
             found.append(NoneWorseFound(self.search, self.n_covariates))
         return tuple(found)
-
-
-def _is_worse(group: GroupChanges, metric: str) -> bool:
-    return any(x.metric == metric and x.verdict == "worse" for x in group.changes)
