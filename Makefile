@@ -8,7 +8,7 @@ endif
 
 .PHONY: demo test quick lint manual clean
 
-# Review an invented hospital's risk score, and write demo/review.html.
+# Review and repair an invented hospital's risk score, and write the reports in demo/.
 demo: .venv/base
 	$(BIN)/utree demo --folder demo
 

@@ -49,6 +49,18 @@ def test_first_audit_confirms_both_planted_faults(run):
     made["scratch"].cleanup()
 
 
+def test_find_repair_check_tells_the_planted_story(run):
+    made = run("find_repair_check")
+    assert made["review"].has_fault
+    assert made["fix"].terms["rule"].tolist() == ["diabetes = yes and sex = female"]
+    assert (made["fix"].verdict, made["check"].has_fault) == ("better", False)
+    means = made["risks"][made["missed"]].mean()
+    assert abs(means["repaired"] - means["true"]) < abs(means["risk"] - means["true"]) / 3
+    for result, parts in (("blind", ("= yes", "= male")), ("versions", ("planned", "lactate"))):
+        worse = made[result].changes.query("verdict == 'worse'")["rule"]
+        assert any(all(part in rule for part in parts) for rule in worse)
+
+
 def test_treatment_misleads_until_it_is_adjusted_for(run):
     made = run("treatment")
     both, splits, repeats = made["both"], made["splits"], made["REPEATS"]

@@ -36,12 +36,12 @@ def cohort(n: int = 60_000, seed: int = 0) -> pd.DataFrame:
 
 
 def first_page(path: Path) -> None:
-    """That of the demo's review, as Chromium shows it."""
+    """That of the demo's report of the same name, as Chromium shows it."""
     with TemporaryDirectory() as folder, sync_playwright() as driver:
         command(["demo", "--folder", folder])
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 900, "height": 900}, device_scale_factor=1.5)
-        page.goto(Path(folder, "review.html").as_uri())
+        page.goto(Path(folder, f"{path.stem}.html").as_uri())
         page.add_style_tag(content="#summary { padding: 1rem }")
         page.locator("#summary").screenshot(path=path)
 
@@ -55,6 +55,7 @@ def main() -> None:
     models = ut.compare(data, scores=["risk", "refitted"], max_depth=2, **options)
     drawings = {
         "review": first_page,
+        "repair": first_page,
         "tree": lambda path: tree.plot(path, validation=check),
         "split": lambda path: tree.plot_split(
             data.drop(index=check.held_out_rows), on_age, path=path

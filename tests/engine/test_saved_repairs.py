@@ -109,6 +109,9 @@ def test_new_data_draws_the_warnings_that_a_tree_gives():
     assert codes(fix, rows.assign(s=rows["s"] / 100)) == {"new_range"}
     assert codes(fix, rows.assign(s=rows["s"].mask(rows["age"] > 80))) == {"missing_score"}
     assert codes(fitted("points"), COHORTS["points"](1).head(5).assign(s=40)) == {"new_range"}
+    coded = COHORTS["bent"](1).head(200)
+    coded.loc[0, "weight"] = 999
+    assert codes(fitted("bent"), coded) == {"new_range"}
 
 
 @pytest.mark.parametrize(

@@ -184,12 +184,40 @@ def test_points_are_compared_by_what_they_know():
         ({"baseline": "age", "threshold": 0.1, "baseline_threshold": 500}, "does not divide"),
         ({"baseline_threshold": 0.1}, "needs a threshold"),
         ({"baseline": "gappy"}, "'gappy' is missing in 1 row"),
+        ({"baseline": "coded"}, "baseline column 'coded' lies between 0 and 1 in all but 1 row"),
+        ({"score": "coded"}, "score column 'coded' .* where it reaches -9"),
     ],
 )
 def test_bad_input_is_refused(options, message):
     data = versions(500).assign(gappy=lambda d: d["risk"].mask(d.index == 3))
+    data["coded"] = data["gappy"].fillna(-9)
     with pytest.raises(ut.InputError, match=message):
         compared(data, **options)
+
+
+def test_no_reassuring_headline_passes_over_more_missed_cases():
+    data = ward_cohort(20_000, lambda d: -0.7).assign(new=lambda d: expit(logit(d["risk"]) - 0.7))
+    assert words(compared(data, threshold=0.1)).startswith(
+        "The new score is better than the baseline overall; at the threshold it has more missed"
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "code", "is_doubted"),
+    [
+        (lambda d: 1 - d["risk"], "reversed_score", True),
+        (lambda d: d["points"].mask(d.index < 30, 999), "stray_points", True),
+        (lambda d: 1.0 * (d["risk"] > 0.1), "labels_as_score", False),
+        (lambda d: 100 * d["risk"], "points", False),
+    ],
+)
+def test_a_baseline_that_may_be_misread_is_pointed_out(change, code, is_doubted):
+    data = versions().assign(points=lambda d: (10 + logit(d["risk"])).round(), risk=change)
+    with pytest.warns(ut.UtreeWarning) as caught:
+        review = compared(data)
+    assert any(x.message.code == code and "baseline column" in str(x.message) for x in caught)
+    headline = json.loads(review.to_json())["comparison"]["headline"]
+    assert headline.startswith("If the data are right") == is_doubted
 
 
 def test_a_baseline_may_be_values_and_is_never_a_covariate():
@@ -224,9 +252,7 @@ def test_a_few_changed_flags_cannot_be_worked_out(few):
     )
     assert pd.isna(flags["newly_flagged"]["sex = female"])
     assert flags["rounded"][["all rows", "sex = male"]].any()
-    events = {"all rows": data["died"].sum()} | {
-        f"sex = {k}": x["died"].sum() for k, x in data.groupby("sex")
-    }
-    counts = rates["difference"] * pd.Series(events)
-    assert counts["sex = female"] == pytest.approx(5, abs=0.5)
-    assert counts["all rows"] - counts["sex = male"] == pytest.approx(5, abs=1.5)
+    assert rates["withheld"]["sex = female"]
+    events = data.groupby("sex")["died"].sum()
+    everyone, men = rates["difference"][["all rows", "sex = male"]] * [events.sum(), events["male"]]
+    assert everyone - men == pytest.approx(5, abs=1.5)  # whatever the true count

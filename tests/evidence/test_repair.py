@@ -171,6 +171,44 @@ def test_points_become_risks_and_their_threshold_flags_the_same_patients():
     assert (fix.verdict, fix.is_unchanged) == (None, False)
 
 
+def test_later_patients_show_when_the_risks_of_points_have_drifted():
+    """Recalibrating both scores, as a plain comparison with points does, would hide that."""
+    data, later = (
+        ward_cohort(20_000, lambda d, k=k: frail_men(d) * (1 - k) - k, k).assign(
+            risk=lambda d: (10 + 2 * logit(d["risk"])).round()
+        )
+        for k in (0, 1)
+    )
+    fix, alone = (repair(data, folds=0, max_terms=k) for k in (12, 0))
+    review = fix.validate(later)
+    brier = review.changes.query("source == 'all'").set_index("metric").loc["brier"]
+    assert brier["baseline"] == pytest.approx(np.mean((alone.predict(later) - later["died"]) ** 2))
+    assert words(review).startswith("The repaired score is worse than the curve alone")
+    assert fix.validate(later.assign(repaired_risk=fix.predict(later))).has_worse_group
+    with pytest.raises(ut.InputError, match="'repaired_risk' with other values"):
+        fix.validate(later.assign(repaired_risk=0.1))
+
+
+def test_beside_a_new_level_the_smaller_side_is_corrected():
+    fix = repair(ward_cohort(20_000, lambda d: 0.5 - 1.2 * ~d["frail"] - 1.2), folds=0)
+    assert fix.terms["rule"].tolist() == ["frail = true"]
+
+
+def test_no_change_says_what_was_not_allowed():
+    data = ward_cohort(6000, lambda d: np.where(d["sex"] == "male", 0.3, -0.4))
+    assert "No correction could use sex" in words(repair(data, forbid=["sex"]))
+    assert "no group was examined" in words(repair(data, max_terms=0))
+
+
+def test_percentages_and_dates_draw_a_notice():
+    days = np.arange(20_000) // 20
+    data = ward_cohort(20_000, lambda d: 1.0 * (days > 600))
+    data["seen"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D")
+    notices = " ".join(repair(data.assign(risk=100 * data["risk"]), folds=0).notices)
+    assert "If it is a percentage, divide it by 100" in notices
+    assert "the corrections use the dates in 'seen'" in notices
+
+
 def test_later_patients_get_a_review_and_the_first_ones_are_refused():
     data, later = (ward_cohort(20_000, frail_men, seed) for seed in (0, 1))
     fix = repair(data, threshold=0.1, groups=["sex"], labels={"sex": {"male": "men"}})
@@ -192,6 +230,7 @@ def test_later_patients_get_a_review_and_the_first_ones_are_refused():
         (lambda d: d, {"folds": 1}, "folds"),
         (lambda d: d[:40], {}, "at least 10 rows with the event in column 'died'"),
         (lambda d: d.assign(risk=1 - d["risk"]), {}, "risk does not rise with score column 'risk'"),
+        (lambda d: d.assign(risk=d["risk"].mask(d.index < 5, 99)), {}, "in all but 5 rows"),
         (lambda d: d.assign(site="one"), {"cluster": "site"}, "at least 10 values of 'site'"),
     ],
 )
