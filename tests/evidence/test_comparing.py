@@ -61,13 +61,15 @@ def test_every_difference_is_that_of_the_plain_metrics(seed, is_weighted):
 
 
 def test_swapping_the_scores_turns_every_difference_round():
+    """The loss among the frail is confirmed only by the search, and must not be shrunk for it."""
     data, options = versions(), {"groups": ["frail"], "threshold": 0.1, "min_count": 0}
     one, other = compared(data, **options), compared(data, "risk", "new", **options)
     assert one.changes["difference"].tolist() == pytest.approx(
         (-other.changes["difference"]).tolist()
     )
     verdicts = [x.changes.groupby("rule")["group_verdict"].first() for x in (one, other)]
-    assert [x["frail = true"] for x in verdicts] == ["better", "worse"]
+    assert verdicts[0]["frail = true"] in {"better", "undecided"}  # no gain is searched for
+    assert verdicts[1]["frail = true"] == "worse"
     assert [x["frail = false"] for x in verdicts] == ["same", "same"]
     assert (one.has_worse_group, other.has_worse_group) == (False, True)
 
@@ -235,24 +237,20 @@ def test_without_a_baseline_there_are_no_changes():
     assert not review.has_worse_group
 
 
-@pytest.mark.parametrize("few", [2, 5, 9])
-def test_a_few_changed_flags_cannot_be_worked_out(few):
+def test_a_few_changed_flags_cannot_be_worked_out():
     """Directly, from a rate, or from everyone's count less another group's."""
-    data = ward_cohort(6000).assign(new=lambda d: d["risk"])
-    low = data["risk"] <= 0.1
-    for chosen, count in (
-        (low & (data["sex"] == "male"), 600),
-        (low & data["died"] & (data["sex"] == "female"), few),
-    ):
-        data.loc[data.index[chosen][:count], "new"] = 0.11
-    review = compared(data, groups=["sex"], threshold=0.1)
-    flags, rates = (
-        review.flag_changes.set_index("rule"),
-        review.changes.query("metric == 'tpr'").set_index("rule"),
-    )
-    assert pd.isna(flags["newly_flagged"]["sex = female"])
-    assert flags["rounded"][["all rows", "sex = male"]].any()
-    assert rates["withheld"]["sex = female"]
-    events = data.groupby("sex")["died"].sum()
-    everyone, men = rates["difference"][["all rows", "sex = male"]] * [events.sum(), events["male"]]
-    assert everyone - men == pytest.approx(5, abs=1.5)  # whatever the true count
+    data, seen = ward_cohort(6000), []
+    low, died = data["risk"] <= 0.1, data["died"]
+    men, women = (data.index[low & died & (data["sex"] == x)] for x in ("male", "female"))
+    survivors = data.index[low & ~died & (data["sex"] == "male")]
+    for few in range(1, 10):
+        moved = [*survivors[:500], *men[: 45 - few], *women[:few]]
+        data["new"] = data["risk"].mask(data.index.isin(moved), 0.11)
+        review = compared(data, groups=["sex"], threshold=0.1)
+        flags = review.flag_changes.set_index("rule")["newly_flagged"]
+        rates = review.changes.query("metric == 'tpr'").set_index("rule")
+        assert pd.isna(flags["sex = female"])
+        assert rates["withheld"]["sex = female"]
+        seen.append(str([flags.tolist(), rates[["estimate", "difference"]].to_numpy().round(9)]))
+    print(*seen, sep="\n")
+    assert len(set(seen)) <= 2  # the nine counts may straddle one step of the rounding

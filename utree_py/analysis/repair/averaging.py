@@ -64,20 +64,36 @@ def _sum_of_effects(forms: CurveForms, design: Floats, candidates: Candidates | 
         beta = coefficients(design, offset, rows.y, rows.w, beta)
         return offset + design @ beta
 
+    def one_more(effects: list[Floats], candidates: Candidates) -> _Guess:
+        before = with_curve(effects)
+        return _bounded(_single_effect(rows, design, candidates, before), rows, design, before)
+
     effects: list[Floats] = []
     with_curve(effects)
     evidence = _evidence(forms, design, beta)
     if candidates is not None:
         while len(effects) < _MOST_EFFECTS:
-            found = _single_effect(rows, design, candidates, with_curve(effects))
+            found = one_more(effects, candidates)
             effects.append(found.by_row)
             evidence += found.evidence
             if found.evidence < 0:
                 break
         for _ in range(_SWEEPS * len(effects) * (len(effects) > 2)):
-            others = effects[1:]
-            effects = [*others, _single_effect(rows, design, candidates, with_curve(others)).by_row]
+            effects = [*effects[1:], one_more(effects[1:], candidates).by_row]
     return _Guess(with_curve(effects) - forms.offset, evidence)
+
+
+def _bounded(found: _Guess, rows: Training, design: Floats, log_odds: Floats) -> _Guess:
+    """Hold an approximation to what the exact likelihood allows, lest large effects overshoot.
+
+    A posterior mean goes no further than the best fit, and no evidence exceeds that fit's gain.
+    """
+    both = np.column_stack([design, found.by_row])
+    beta = coefficients(both, log_odds, rows.y, rows.w, np.zeros(both.shape[1]))
+    gain = rows.log_likelihood(log_odds + both @ beta) - rows.log_likelihood(log_odds)
+    return _Guess(
+        found.by_row * beta[-1].clip(0, 1), min(found.evidence, gain / rows.noise(log_odds))
+    )
 
 
 def _evidence(forms: CurveForms, design: Floats, beta: Floats) -> float:
@@ -103,8 +119,9 @@ def _single_effect(
     total = candidates.subgroups.tables.total(cells)
     first, second = candidates.matrix @ cells, candidates.squares @ cells[:, :3]
 
-    # Moments about each candidate's mean, and then its information once the curve is allowed for.
-    mean, tiny = first[:, :1] / max(total[0], 1e-300), 1e-9 * total[0] + 1e-300
+    # Moments about each candidate's mean if the curve is free, and then the information it leaves.
+    mean = first[:, :1] / max(total[0], 1e-300) * bool(design.size)
+    tiny = 1e-9 * total[0] + 1e-300
     plain, noisy, _ = np.maximum(second - 2 * mean * first[:, :3] + mean**2 * total[:3], tiny).T
     f = mean[:, 0]
     third = candidates.cubes @ cells[:, 2] - 3 * f * second[:, 2] + 3 * f**2 * first[:, 2]

@@ -112,6 +112,7 @@ class _Judging:
         given, found = self._given, dict[bytes, Judged]()
         told = [group.rows for group, own in known if own.is_worse]
         earlier: list[Flags] = []
+        named = {group.key for group, _ in known}
         overall = {x.metric: x for x in known[0][1].changes}
         metrics = [x for x in self._pair.metrics if x in (self._pair.accuracy, NET_BENEFIT)]
         with Workers(given.n_jobs) as workers:
@@ -121,7 +122,7 @@ class _Judging:
                 alpha = given.alpha * share / len(metrics)
                 search = WorseSearch(self._prepared, subgroups, self._differences, metric, alpha)
                 seed = np.random.SeedSequence(given.seed, spawn_key=(2**31, number))
-                for group, change in self._confirmed(search, metric, seed):
+                for group, change in self._confirmed(search, metric, seed, named):
                     is_echo = any(_overlap(group.rows, x, min) > 1 / 3 for x in earlier)
                     is_echo |= any(_overlap(group.rows, x, max) > 2 / 3 for x in told)
                     is_news = _stands_out(change, overall[metric])
@@ -131,15 +132,21 @@ class _Judging:
         return list(found.values())
 
     def _confirmed(
-        self, search: WorseSearch, metric: str, seed: np.random.SeedSequence
+        self, search: WorseSearch, metric: str, seed: np.random.SeedSequence, named: set[bytes]
     ) -> Iterator[tuple[Group, Change]]:
-        """A lead's own test allows for clusters and caveats. Its estimate allows for the search."""
+        """A lead's own test allows for clusters and caveats. Its estimate allows for the search.
+
+        A group that was `named` as well would be shown in any case, so it keeps its plain estimate.
+        """
         sign = -better_sign(metric)
         for lead in search.leads(seed):
             if (found := self._differences.of(metric, lead.group.rows)) is None:
                 continue
-            loss = found.cautious(lead.tail).rescaled(sign)
-            if loss.lower > 0:
+            plain = found.cautious(lead.tail)
+            loss = plain.rescaled(sign)
+            if loss.lower > 0 and lead.group.key in named:
+                yield lead.group, self._change(metric, lead.group, found, plain, 1 - 2 * lead.tail)
+            elif loss.lower > 0:
                 z = quantile(math.inf, 2 * lead.tail)
                 factors = StableScale((loss.value - loss.lower) / z).shrinkage(loss.value, z)
                 shrunk = Estimate(factors.estimate, factors.near, factors.far).rescaled(found.value)
