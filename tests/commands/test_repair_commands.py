@@ -29,7 +29,8 @@ def test_a_repair_is_saved_shown_applied_and_checked_on_later_patients(run, tmp_
     )
     fix, later = ut.load("r.json"), pd.read_csv("later.csv")
     assert (status, said) == (0, " ".join(str(fix).split()))
-    assert pd.read_csv("terms.csv")["rule"].tolist() == ["frail = true"]
+    assert pd.read_csv("terms.csv")["rule"].tolist() == fix.terms["rule"].tolist()
+    assert "frail" in fix.inputs
     assert pd.read_csv("check.csv")["verdict"][0] == "better"
     assert run("show r.json --sql --dialect duckdb")[1] == " ".join(fix.to_sql("duckdb").split())
     assert run("apply r.json later.csv -o scored.csv")[0] == 0

@@ -240,17 +240,17 @@ def test_without_a_baseline_there_are_no_changes():
 def test_a_few_changed_flags_cannot_be_worked_out():
     """Directly, from a rate, or from everyone's count less another group's."""
     data, seen = ward_cohort(6000), []
-    low, died = data["risk"] <= 0.1, data["died"]
-    men, women = (data.index[low & died & (data["sex"] == x)] for x in ("male", "female"))
-    survivors = data.index[low & ~died & (data["sex"] == "male")]
+    high, died = data["risk"] > 0.1, data["died"]
+    men, women = (data.index[high & died & (data["sex"] == x)] for x in ("male", "female"))
+    survivors = data.index[high & ~died & (data["sex"] == "male")]
+    data["new"] = data["risk"]
     for few in range(1, 10):
         moved = [*survivors[:500], *men[: 45 - few], *women[:few]]
-        data["new"] = data["risk"].mask(data.index.isin(moved), 0.11)
+        data["risk"] = data["new"].mask(data.index.isin(moved), 0.09)
         review = compared(data, groups=["sex"], threshold=0.1)
         flags = review.flag_changes.set_index("rule")["newly_flagged"]
         rates = review.changes.query("metric == 'tpr'").set_index("rule")
         assert pd.isna(flags["sex = female"])
         assert rates["withheld"]["sex = female"]
         seen.append(str([flags.tolist(), rates[["estimate", "difference"]].to_numpy().round(9)]))
-    print(*seen, sep="\n")
     assert len(set(seen)) <= 2  # the nine counts may straddle one step of the rounding

@@ -1,13 +1,17 @@
 """A repair comes closer to the truth, leaves a sound score alone, and claims only what it shows."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from cohorts import plausible_counts, ward_cohort
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from repairs import as_points, bent_cohort, fitted
 from scipy.special import expit, logit, logsumexp, rel_entr
 from scipy.stats import norm
-from situations import Situation, in_b
+from situations import DESIGNS, Situation, in_b
 
 import utree_py as ut
 from utree_py.analysis.repair import averaging, crossing
@@ -69,6 +73,23 @@ def test_a_shared_error_needs_only_the_curve():
     }
 
 
+@settings(max_examples=20)
+@given(st.sampled_from(list(DESIGNS)), st.floats(-1.5, 2), st.floats(0.5, 1.5), st.floats(-2, 3))
+@example("", 0.7, 1, 0)
+@example("", 2, 1, 0)
+@example("", 0.5, 1, 1.3)
+def test_however_gross_the_error_the_repair_ends_near_the_truth(design, level, slope, in_group):
+    """The allowance is what estimating some 30 coefficients would cost."""
+
+    def risk(d):
+        return expit(level - 2 + slope * (d["base"] + 2) + in_group * in_b(d))
+
+    own = Situation("gross", risk=risk, design=design)
+    with warnings.catch_warnings(action="ignore"):
+        fix, new = ut.repair(own.draw(0), **own.arguments, folds=0, n_jobs=1), own.draw(1)
+        assert loss(new["true"], fix.predict(new)) < 15 * max(DESIGNS[design][1], 1) / own.n
+
+
 @pytest.mark.parametrize("name", ["bent", "points"])
 def test_a_bend_a_trend_and_false_zeros_are_all_mended(name):
     new = bent_cohort(seed=1)
@@ -125,7 +146,8 @@ def test_no_patient_of_the_check_has_a_part_in_their_own_correction(monkeypatch)
     prepared.outcome.values[:3] = 1 - prepared.outcome.values[:3]
     after = crossing.cross_fitted(prepared, given, repairer, None).new.risk
     assert np.array_equal(before[:3], after[:3])
-    assert (before != after).mean() == pytest.approx(0.8, abs=0.01)
+    fold = prepared.cohort.sampling.fold_numbers(given.folds, given.seed)
+    assert np.array_equal(before != after, fold != fold[0])
 
 
 @pytest.mark.slow
@@ -144,7 +166,8 @@ def test_every_design_is_repaired_towards_the_true_risk(design):
 def test_a_forbidden_column_is_never_used_but_is_still_examined():
     data = ward_cohort(20_000, frail_men)
     fix = repair(data, forbid=["SEX"], groups=["sex"])
-    assert fix.inputs == ("frail",)
+    assert "frail" in fix.inputs
+    assert "sex" not in fix.inputs
     assert "sex = female" in set(fix.changes["rule"])
     assert fix.has_worse_group  # frail women are now scored too high
     assert "Do not use the repair" in words(fix)

@@ -20,6 +20,7 @@ _PRIOR_SDS = np.array([[0.5], [1.0]])  # of a log odds ratio, each as likely as 
 _PRIOR_ODDS = 9.0  # that there is one more effect, among thousands of candidates
 _CURVE_SD = 0.3  # of each of the curve's coefficients, if it is not right as given
 _SMALL_SD = 0.1  # of the log odds ratio for one standard deviation of a covariate
+_HIGHEST_PRICE = 20.0  # of finding an effect, in log likelihood: more than the rarest one pays
 _MOST_EFFECTS = 12
 _SWEEPS, _NEWTON_STEPS = 3, 4
 
@@ -84,16 +85,18 @@ def _sum_of_effects(forms: CurveForms, design: Floats, candidates: Candidates | 
 
 
 def _bounded(found: _Guess, rows: Training, design: Floats, log_odds: Floats) -> _Guess:
-    """Hold an approximation to what the exact likelihood allows, lest large effects overshoot.
+    """Hold an approximation to the exact likelihood, from which it strays for a large effect.
 
-    A posterior mean goes no further than the best fit, and no evidence exceeds that fit's gain.
+    A posterior mean goes no further than the best fit. Its evidence is its gain, less the price of
+    the search.
     """
     both = np.column_stack([design, found.by_row])
     beta = coefficients(both, log_odds, rows.y, rows.w, np.zeros(both.shape[1]))
-    gain = rows.log_likelihood(log_odds + both @ beta) - rows.log_likelihood(log_odds)
-    return _Guess(
-        found.by_row * beta[-1].clip(0, 1), min(found.evidence, gain / rows.noise(log_odds))
-    )
+    by_row = found.by_row * beta[-1].clip(0, 1)
+    curve = design @ coefficients(design, log_odds + by_row, rows.y, rows.w, beta[:-1])
+    gain = rows.log_likelihood(log_odds + by_row + curve) - rows.log_likelihood(log_odds)
+    gain /= rows.noise(log_odds)
+    return _Guess(by_row, float(np.clip(found.evidence, gain - _HIGHEST_PRICE, gain)))
 
 
 def _evidence(forms: CurveForms, design: Floats, beta: Floats) -> float:
