@@ -38,8 +38,9 @@ def test_a_repair_is_saved_shown_applied_and_checked_on_later_patients(run, tmp_
         fix.predict(later)
     )
     status, said = run("validate r.json scored.csv --fail-on-worse --report later.html")
-    assert (status, said[:49]) == (0, "The new score is better than the baseline overall")
-    assert "beside the baseline" in (tmp_path / "later.html").read_text("utf-8")
+    assert status == 0
+    assert said.startswith("The repaired score is better than the original overall")
+    assert "beside the original" in (tmp_path / "later.html").read_text("utf-8")
 
     versions = (
         "review scored.csv --outcome died --score {} --baseline {} --fail-on-worse --changes c.csv"

@@ -120,7 +120,7 @@ class Writer:
 def _share(table: Table, column: int) -> int:
     """About how many letters wide a column must be."""
     lines = (line for row in table.rows for line in row[column].split("\n"))
-    longest = max(*map(len, table.headings[column].split()), *map(len, lines))
+    longest = max(map(len, [*table.headings[column].split(), *lines]))
     return 3 + min(longest, 22)
 
 
