@@ -56,7 +56,7 @@ def test_find_repair_check_tells_the_planted_story(run):
     assert (made["fix"].verdict, made["check"].has_fault) == ("better", False)
     means = made["risks"][made["missed"]].mean()
     assert abs(means["repaired"] - means["true"]) < abs(means["risk"] - means["true"]) / 3
-    for result, parts in (("blind", ("= yes", "= male")), ("versions", ("planned", "lactate"))):
+    for result, parts in (("blind_check", ("= male",)), ("versions", ("planned", "lactate"))):
         worse = made[result].changes.query("verdict == 'worse'")["rule"]
         assert any(all(part in rule for part in parts) for rule in worse)
 

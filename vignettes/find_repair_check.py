@@ -45,11 +45,10 @@ print(fix)
 # %%
 blind = ut.repair(cohort, "died_30d", "risk", forbid=["sex"], **options)
 print(blind.terms[["rule", "odds_ratio"]].round(2))
-print(blind.changes.query("metric == 'brier'")[["source", "rule", "verdict"]])
 
 # %% [markdown]
-# Without sex, the correction falls on everyone with diabetes. The score was right for the men among
-# them, and the check says that they now fare worse.
+# Without sex, the correction falls on everyone with diabetes. That is too little for the women, and
+# needless for the men. We shall see it on later patients.
 #
 # ## Check on later patients
 #
@@ -74,6 +73,13 @@ risks = later[["risk"]].assign(
 print(risks.groupby(np.where(missed, "women with diabetes", "the rest")).mean().round(3))
 
 # %% [markdown]
+# The repair that could not use sex is a gain overall too, but men pay for it.
+
+# %%
+blind_check = blind.validate(later)
+print(str(blind_check).split("\n\n")[0])
+
+# %% [markdown]
 # ## The vendor's new version
 #
 # Version 2 mends the same fault, but it has a new one: it misreads planned admissions that have no
@@ -83,7 +89,7 @@ print(risks.groupby(np.where(missed, "women with diabetes", "the rest")).mean().
 misread = (later["admission"] == "planned") & later["lactate"].isna()
 later["version_2"] = expit(logit(risks["true"]) + 1.2 * misread)
 versions = ut.review(later, "died_30d", "version_2", baseline="risk", **options)
-print("\n\n".join(str(versions).split("\n\n")[:2]))
+print(str(versions).split("\n\n")[0])
 
 # %% The change in Brier score from version 1 to version 2, for everyone and in each group
 versions.plot("changes")

@@ -105,8 +105,8 @@ class Writer:
     def new_page(self, heading: str) -> None:
         self.text(heading, "Heading 1").paragraph_format.page_break_before = True
 
-    def changes(self, heading: str, section: Section) -> None:
-        self.new_page(heading)
+    def changes(self, section: Section) -> None:
+        self.new_page(section.heading)
         self.note(section.note)
         self.pictures([section.chart])
         for table in section.tables:

@@ -42,7 +42,6 @@ class Contents:
     long_lists: list[str]
     curve: Table
     charts: list[Picture]
-    changes_heading: str
     changes: Section | None
     limits: list[str]
     methods: list[str]
@@ -77,8 +76,7 @@ def contents_of(
         long_lists=long_lists(formula, vocabulary),
         curve=curve,
         charts=[picture(x, chart.TITLE) for x in drawn],
-        changes_heading=f"The repaired score beside {names.old}",
-        changes=section(check, vocabulary, names.headings) if check else None,
+        changes=section(check, vocabulary, names) if check else None,
         limits=[
             *_LIMITS,
             *[_CROSSING] * bool(check),
@@ -111,7 +109,7 @@ def write_word(path: PathLike, contents: Contents) -> None:
     writer.table(contents.terms)
     writer.bullets("Groups with many values", contents.long_lists, level=2)
     if contents.changes:
-        writer.changes(contents.changes_heading, contents.changes)
+        writer.changes(contents.changes)
     writer.bullets("Limits", contents.limits)
     writer.bullets("Appendix: methods and settings", contents.methods)
     writer.table(Table("Settings", ["Setting", "Value"], contents.settings, (0, 1)))

@@ -70,7 +70,7 @@ def contents_of(
 ) -> Contents:
     from utree_py.display.review import charts, glance, tree_chart
 
-    model, headings = model or review.options.score, summary.names_of(review).headings
+    model, names = model or review.options.score, summary.names_of(review)
     split = [name for name, fitted in review.trees.items() if len(fitted.tree.nodes) > 1]
     return Contents(
         title=title or f"Review of {model}",
@@ -88,7 +88,7 @@ def contents_of(
         ),
         tolerance=summary.tolerance_text(review),
         baseline=baseline_text([vocabulary.label(x) for x in review.evaluated.baseline], 12) or "",
-        changes=section(review.changes, vocabulary, headings) if review.changes else None,
+        changes=section(review.changes, vocabulary, names) if review.changes else None,
         forests=[
             picture(ax, f"{charts.forest_title(name)} in each named group, with intervals")
             for name in ("oe", *HARMS)

@@ -10,7 +10,7 @@ def write_review(path: PathLike, contents: Contents) -> None:
     writer = Writer(contents.title)
     _first_page(writer, contents)
     if contents.changes:
-        writer.changes("The new score beside the baseline", contents.changes)
+        writer.changes(contents.changes)
     writer.new_page("Named groups")
     writer.pictures([*[contents.glance] * bool(contents.changes), *contents.forests])
     for table in contents.group_tables:
