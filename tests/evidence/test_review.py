@@ -181,13 +181,17 @@ def test_the_command_writes_every_form_and_can_fail_on_a_finding(tmp_path, monke
 
 
 @pytest.mark.slow
-def test_the_demo_finds_what_was_planted_and_its_command_repeats_it(tmp_path, monkeypatch, capsys):
+def test_the_demo_finds_what_was_planted_and_its_commands_repeat_it(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["demo"]) == 0
     printed = capsys.readouterr().out
-    assert (
-        "1. The model under-predicts risk for patients with diabetes = yes and sex = female"
-        in printed
-    )
-    assert main(printed.splitlines()[-1].split()[1:]) == 0
-    assert printed.startswith(capsys.readouterr().out)
+    assert "1. The model under-predicts risk for women with diabetes" in printed
+    assert "1. Women with diabetes" in printed
+    assert printed.count("The repaired score is better than the original overall") == 2
+    labels = ["--label", "died_30d=death within 30 days", "--label", "diabetes=diabetes"]
+    labels += ["--value-label", "sex=female=women", "--value-label", "sex=male=men"]
+    labels += ["--label", "systolic_bp=systolic pressure"]
+    for command in printed.splitlines()[-3:]:
+        words = command.split()[1:]
+        assert main(words + labels * (words[0] != "validate")) == 0
+        assert f"\n\n{capsys.readouterr().out}\n\n" in printed

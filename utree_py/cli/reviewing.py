@@ -127,7 +127,8 @@ def demo(args: Namespace) -> None:
     print(
         f"FIND\n\n{found}\n\n\nREPAIR\n\n{fix}\n\n\nCHECK ON LATER PATIENTS\n\n{check}\n\n\n"
         f"The patients are invented, and the score was made to fail for {hospital.PLANTED}.\n"
-        f"The three reports are in {folder}. To make them from the tables:\n\n"
+        f"The three reports are in {folder}. These commands make them from the tables, with the\n"
+        "columns' names for labels unless you add --label and --value-label:\n\n"
         f"utree review {table} {flags} --report {reports[0]}\n"
         f"utree repair {table} {flags} --save {saved} --report {reports[1]}\n"
         f"utree validate {saved} {later_table} --report {reports[2]}"
