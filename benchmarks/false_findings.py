@@ -141,7 +141,7 @@ def main() -> None:
     trees = [(name, x) for name in ("ks", "scan") for x in (False, True)]
     show(["Statistic", "`familywise`", "Any false split"], false_splits, trees, args.runs // 2)
     header = ["Metric", "Design", "Confirmed", "Coverage", "Estimate ÷ truth", "Discovery ÷ truth"]
-    show(header, coverage, SEARCHES, args.runs // 2)
+    show(header, coverage, SEARCHES, args.runs * 2)
 
 
 if __name__ == "__main__":

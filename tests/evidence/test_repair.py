@@ -78,6 +78,7 @@ def test_a_shared_error_needs_only_the_curve():
 @example("", 0.7, 1, 0)
 @example("", 2, 1, 0)
 @example("", 0.5, 1, 1.3)
+@example("", 0, 1, 4)
 def test_however_gross_the_error_the_repair_ends_near_the_truth(design, level, slope, in_group):
     """The allowance is what estimating some 30 coefficients would cost."""
 
