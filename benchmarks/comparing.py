@@ -27,7 +27,7 @@ def main() -> None:
     sys.path.insert(0, str(ROOT / "tests"))
     import rivals
 
-    def show(kind: str, runs: int, columns: dict[str, str]) -> None:
+    def show(kind: str, runs: int, columns: dict[str, str], verb: str = "is") -> None:
         jobs = (delayed(trials)(kind, k, runs) for k in range(len(getattr(rivals, kind))))
         rows = (
             [
@@ -37,13 +37,13 @@ def main() -> None:
             for name, found in Parallel(args.n_jobs, return_as="generator")(jobs)
             for x in [found.reindex(columns=list(columns))]
         )
-        print_table(["The new score is", *columns.values()], rows)
+        print_table([f"The new score {verb}", *columns.values()], rows)
 
     overall = {"worse": "Any group worse", "better overall": "Better overall"}
     show("EQUAL", args.runs, overall | {"any row worse": "Any row worse"})
     show("BETTER", args.runs, overall)
     found = {"named": "The planted group", "covers": "Coverage", "ratio": "Estimate ÷ truth"}
-    show("WORSE", args.runs // 4, {"worse": "Any group worse"} | found)
+    show("WORSE", args.runs // 4, {"worse": "Any group worse"} | found, "has")
 
 
 if __name__ == "__main__":

@@ -99,7 +99,10 @@ WORSE = [
         old_diabetics,
     ),
     Rivals(
-        "the same, and better elsewhere", noisy(0.5), spoiled(old_diabetics, -1.2), old_diabetics
+        "0.3 times for them, and less noise elsewhere",
+        noisy(0.5),
+        spoiled(old_diabetics, -1.2),
+        old_diabetics,
     ),
     *(
         Rivals(f"young women, with {x}", noisy(0.3), spoiled(young_women, 1), young_women, design=x)
