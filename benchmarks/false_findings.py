@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from common import OUTPUT, ROOT, print_table
 from joblib import Memory, Parallel, delayed
+from review_power import estimates
 from scipy import special
 
 import utree_py as ut
@@ -73,11 +74,31 @@ def false_splits(statistic: str, familywise: bool, runs: int) -> float:
     return count / runs
 
 
-def coverage(metric: str, design: str, runs: int) -> list[float]:
-    """Among the first subgroups that `confint` confirms, for a failure that is hard to find."""
+def hard_to_find(metric: str, design: str) -> Any:
     shift = {"fpr": 0.17, "tpr": 0.3}.get(metric, 0.3 if design == "weights" else 0.38)
     error = {"score": lambda d: special.expit(d["base"] - shift * (d["g"] == "B"))}
-    own = situation("weak", design=design, **error)
+    return situation("weak", design=design, **error)
+
+
+def review_coverage(design: str, runs: int) -> list[float]:
+    """Among the first findings of reviews without named groups."""
+    own, found = hard_to_find("calibration", design), []
+    arguments = {k: v for k, v in own.arguments.items() if k != "groups"}
+    for run in range(runs):
+        data = own.draw(run)
+        with warnings.catch_warnings(action="ignore"):
+            review = ut.review(
+                data.drop(columns="true"), **arguments, seed=run, n_jobs=1, min_count=0
+            )
+        found.append(estimates(review, data, None))
+    table = pd.DataFrame(found, dtype=float).dropna()
+    covers, ratios = table[["covers", "covers_oe"]].mean(), table[["ratio", "ratio_oe"]].median()
+    return [len(table) / runs, *covers, *ratios]
+
+
+def coverage(metric: str, design: str, runs: int) -> list[float]:
+    """Among the first subgroups that `confint` confirms."""
+    own = hard_to_find(metric, design)
     from truth import Truth, rows_of
 
     from utree_py.tree.rules import path_rule
@@ -142,6 +163,15 @@ def main() -> None:
     show(["Statistic", "`familywise`", "Any false split"], false_splits, trees, args.runs // 2)
     header = ["Metric", "Design", "Confirmed", "Coverage", "Estimate ÷ truth", "Discovery ÷ truth"]
     show(header, coverage, SEARCHES, args.runs * 2)
+    header = [
+        "Design",
+        "Confirmed",
+        "Difference: coverage",
+        "`oe`: coverage",
+        "Estimate ÷ truth",
+        "Excess ÷ truth",
+    ]
+    show(header, review_coverage, [(x,) for x in DESIGNS], args.runs * 2)
 
 
 if __name__ == "__main__":

@@ -39,8 +39,10 @@ def estimates(review: ut.Review, data: pd.DataFrame, group: np.ndarray | None) -
         rows = rows_of(first.who, data)
         found["overlap"] = max((x & group).sum() / (x | group).sum() for x in (rows, ~rows))
     if first and first.metric == "oe" and not first.pattern:
-        true, score = data["true"].to_numpy(), data["risk"].to_numpy()
+        true, score = data["true"].to_numpy(), data[result.options.score].to_numpy()
         curve = result.curve.applied(score) if result.curve else score
+        if result.options.weights:
+            true, score, curve = (x * data["w"].to_numpy() for x in (true, score, curve))
         rows, others = rows_of(first.who, data), rows_of(first.comparator, data)
         difference = np.subtract(*(true[x].sum() / curve[x].sum() for x in (rows, others)))
         oe, figures = true[rows].sum() / score[rows].sum(), first.figures
