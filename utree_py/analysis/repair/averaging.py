@@ -48,7 +48,7 @@ def _many_small_effects(forms: CurveForms, effects: Floats) -> _Guess:
     rows, design = forms.training, np.hstack([forms.design, effects])
     count = forms.design.shape[1]
     beta = coefficients(forms.design, forms.offset, rows.y, rows.w, np.zeros(count))
-    ridge = np.full(design.shape[1], rows.noise(forms.offset + forms.design @ beta) / _SMALL_SD**2)
+    ridge = np.full(design.shape[1], rows.noise / _SMALL_SD**2)
     ridge[:count] = RIDGE
     beta = np.append(beta, np.zeros(effects.shape[1]))
     beta = coefficients(design, forms.offset, rows.y, rows.w, beta, ridge)
@@ -95,7 +95,7 @@ def _bounded(found: _Guess, rows: Training, design: Floats, log_odds: Floats) ->
     by_row = found.by_row * beta[-1].clip(0, 1)
     curve = design @ coefficients(design, log_odds + by_row, rows.y, rows.w, beta[:-1])
     gain = rows.log_likelihood(log_odds + by_row + curve) - rows.log_likelihood(log_odds)
-    gain /= rows.noise(log_odds)
+    gain /= rows.noise
     return _Guess(by_row, float(np.clip(found.evidence, gain - _HIGHEST_PRICE, gain)))
 
 
@@ -105,7 +105,7 @@ def _evidence(forms: CurveForms, design: Floats, beta: Floats) -> float:
     The curve's prior has heavy tails, so that a gross error is not held against it.
     """
     rows, log_odds = forms.training, forms.offset + design @ beta
-    noise, is_curve = rows.noise(log_odds), np.arange(beta.size) < forms.design.shape[1]
+    noise, is_curve = rows.noise, np.arange(beta.size) < forms.design.shape[1]
     sds = np.where(is_curve, _CURVE_SD, _SMALL_SD)
     gain = (rows.log_likelihood(log_odds) - rows.log_likelihood(forms.offset)) / noise
     precision = information(design, rows.spread(log_odds)) * np.outer(sds, sds) / noise

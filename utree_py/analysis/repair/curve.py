@@ -46,7 +46,9 @@ class CurveForms:
             self._middle = float(np.average(x[used], weights=w[used]))
             if np.ptp(x[used]) > 0:
                 self._spread = math.sqrt(np.average((x - self._middle) ** 2, weights=w * used))
-                self._knots = self._bends(x[used], y[used], w[used], training, plain.is_points)
+                self._knots = self._bends(
+                    x[used], y[used], w[used], training.noise, plain.is_points
+                )
         if not plain.is_points:
             nearest = (score[used].min(), score[used].max()) if used.any() else (0.5, 0.5)
             zero, one = (
@@ -64,10 +66,9 @@ class CurveForms:
         self.n_required = min(2, len(columns)) * plain.is_points
 
     @staticmethod
-    def _bends(x: Floats, y: Floats, w: Floats, rows: Training, is_points: bool) -> list[float]:
+    def _bends(x: Floats, y: Floats, w: Floats, noise: float, is_points: bool) -> list[float]:
         """No scale of points is special, so its bends need no test."""
-        dispersion = float(rows.w @ rows.dispersion / rows.w.sum())
-        bins = Binned.of(bin_edges(x).searchsorted(x), x, y, w, dispersion)
+        bins = Binned.of(bin_edges(x).searchsorted(x), x, y, w, noise)
         return [bend.at for bend in (bins.bent() if is_points else bins.curve(_BEND_TEST)).bends]
 
     def curve(self, coefficients: Floats) -> Curve:

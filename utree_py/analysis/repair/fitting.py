@@ -15,7 +15,7 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.covariates import Column, encode
 from utree_py.inputs.group_options import RepairOptions
 from utree_py.repaired.formula import Formula
-from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.arrays import Flags
 from utree_py.statistics.logistic import expit
 from utree_py.statistics.metrics import METRICS
 from utree_py.statistics.performance import is_risk
@@ -47,7 +47,7 @@ class Repairer:
         w = prepared.cohort.sampling.w
         self._training = Training(prepared.outcome.values, w, np.ones(w.size))
         if not prepared.cohort.sampling.is_simple or prepared.outcome.inflation is not None:
-            self._training = replace(self._training, dispersion=self._dispersion(prepared))
+            self._training = self._dispersed(prepared)
 
     def formula(self, rows: Flags | None = None, *, has_terms: bool = True) -> Formula:
         training = self._training
@@ -58,8 +58,8 @@ class Repairer:
         covariates = tuple(column.covariate for column in self.columns.values())
         return Formula(self._name, covariates, *table.chosen(self._max_terms))
 
-    def _dispersion(self, prepared: PreparedCohort) -> Floats:
-        """The variance that the scan would give each row, over that of a plain outcome."""
+    def _dispersed(self, prepared: PreparedCohort) -> Training:
+        """By the variance that the scan would give each row, over that of a plain outcome."""
         forms, sampling = (
             CurveForms(self._plain, self._score, self._training),
             prepared.cohort.sampling,
@@ -67,4 +67,6 @@ class Repairer:
         risk = expit(averaged_log_odds(forms, None)).clip(1e-6, 0.99)
         weights = Scored(METRICS["calibration"], risk).weigh(prepared.outcome, sampling)
         variance = scan_null(replace(weights, risk=risk), sampling, np.random.SeedSequence(0))[1]
-        return variance * weights.a.sum() ** 2 / (sampling.w * risk * (1 - risk))
+        variance, spread = variance * weights.a.sum() ** 2, sampling.w * risk * (1 - risk)
+        noise = float(variance.sum() / spread.sum())
+        return replace(self._training, dispersion=variance / spread, noise=noise)

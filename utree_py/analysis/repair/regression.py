@@ -15,21 +15,19 @@ class Training:
     """A row that has no part has the weight 0.
 
     Its `dispersion` is how much clusters, weights or a pseudo-outcome raise its variance.
+    `noise` is the usual dispersion. It is one number for every fit: log likelihoods that were
+    discounted by different ones could not be compared.
     """
 
     y: Floats
     w: Floats
     dispersion: Floats
+    noise: float = 1.0
 
     def spread(self, log_odds: Floats) -> Floats:
         """Each row's information about its log odds."""
         risk = expit(log_odds)
         return self.w * risk * (1 - risk)
-
-    def noise(self, log_odds: Floats) -> float:
-        """The usual dispersion."""
-        spread = self.spread(log_odds)
-        return float(spread @ self.dispersion / spread.sum()) if spread.any() else 1.0
 
     def log_likelihood(self, log_odds: Floats) -> float:
         return float(self.w @ (self.y * log_odds - np.logaddexp(0, log_odds)))

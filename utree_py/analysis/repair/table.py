@@ -27,10 +27,9 @@ class Table:
         self._change, self._spread = target - forms.offset, forms.training.spread(target)
         self._terms: list[Term] = []
         self._columns, self._n_curve = list(forms.design.T), forms.design.shape[1]
-        noise = forms.training.noise(target)
         least = _LEAST_CHANGE**2 * float(self._spread.sum())
         self._term_cost, self._curve_cost = (
-            max(x * noise, least) for x in (_TERM_COST, _CURVE_COST)
+            max(x * forms.training.noise, least) for x in (_TERM_COST, _CURVE_COST)
         )
 
     def chosen(self, max_terms: int) -> tuple[Curve, tuple[Term, ...]]:
