@@ -9,7 +9,7 @@ from cohorts import plausible_counts, ward_cohort
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from repairs import as_points, bent_cohort, fitted
-from scipy.special import expit, logit, logsumexp, rel_entr
+from scipy.special import expit, logit, logsumexp, rel_entr, softmax
 from scipy.stats import norm
 from situations import DESIGNS, Situation, in_b
 
@@ -91,6 +91,60 @@ def test_however_gross_the_error_the_repair_ends_near_the_truth(design, level, s
         assert loss(new["true"], fix.predict(new)) < 15 * max(DESIGNS[design][1], 1) / own.n
 
 
+def losses_by_shift(design, seed):
+    rng, data = np.random.default_rng(seed), ward_cohort(20_000, seed=seed)
+    log_odds, chance = logit(data["risk"]) - 1, rng.random(len(data))
+    true = expit(log_odds + 1.2 * data["frail"])
+    data["died"] = rng.random(len(data)) < true
+    if design == "treatment":
+        data, options = data.assign(treated=chance < expit(log_odds + 4)), {"treatment": "treated"}
+    else:
+        data, options = data.assign(w=np.where(data["died"], 1, 20)), {"weights": "w"}
+    for shift in (-4, 2, 3, 5):
+        data["risk"] = expit(log_odds + shift)
+        sample = data[chance < 1 / data.get("w", 1)]
+        with warnings.catch_warnings(action="ignore"):
+            yield loss(true, repair(sample, folds=0, **options).predict(data))
+
+
+@pytest.mark.parametrize("design", ["case-control", "treatment"])
+def test_corrections_do_not_stand_in_for_a_level_that_is_far_off(design):
+    """Once the level must move, it should hardly matter which way, or how far.
+
+    Near a shift of 1.2 it need not: one correction for all but the frail would do.
+    """
+    losses = np.mean([[*losses_by_shift(design, seed)] for seed in range(5)], axis=0)
+    assert losses.max() < 1.25 * losses.min()
+
+
+@pytest.mark.parametrize("code", [-9, 20, 99])
+def test_a_code_for_unknown_among_points_is_pointed_out(code):
+    data = ward_cohort(4000)
+    data["risk"] = (2 * logit(data["risk"]) + 11).round().clip(0, 12)
+    assert "code for 'unknown'" not in words(repair(data, folds=0))
+    with pytest.warns(ut.UtreeWarning, match="code for 'unknown'"):
+        ut.repair(data.assign(risk=data["risk"].mask(data.index < 40, code)), "died", "risk")
+
+
+def test_the_curve_is_shown_only_near_scores_that_patients_have():
+    data = ward_cohort(4000)
+    narrow = data.assign(risk=expit(-3 + logit(data["risk"]) / 50))
+    shown = repair(narrow, folds=0).curve["score"]
+    assert len(shown) > 3
+    assert shown.between(narrow["risk"].min(), narrow["risk"].max()).all()
+    binary = repair(data.assign(risk=1 * (data["risk"] > 0.1)), folds=0)
+    assert binary.curve["score"].tolist() == [0, 1]
+
+
+def test_a_score_that_suggests_another_horizon_is_repaired_as_log_odds():
+    own = Situation("far too low", design="censoring")
+    data = own.draw(0).assign(score=lambda d: d["score"] / 12)
+    with pytest.raises(ut.InputError, match="give the score as log odds"):
+        ut.repair(data, **own.arguments)
+    data["score"] = logit(data["score"])
+    assert loss(data["true"], ut.repair(data, **own.arguments, folds=0).predict(data)) < 15 / own.n
+
+
 @pytest.mark.parametrize("name", ["bent", "points"])
 def test_a_bend_a_trend_and_false_zeros_are_all_mended(name):
     new = bent_cohort(seed=1)
@@ -124,11 +178,14 @@ def test_a_small_group_without_events_is_not_given_a_risk_of_nothing():
 def test_the_evidence_for_an_effect_is_that_of_numerical_integration(events, expected):
     beta = np.linspace(-8, 8, 8001)
     gain = events * beta - expected * np.expm1(beta)
-    modes, evidence = averaging._posteriors(*np.array([[events - expected], [expected], [1.0]]))
+    modes, evidence, gains = averaging._posteriors(
+        *np.array([[events - expected], [expected], [1.0]])
+    )
     for k, sd in enumerate(averaging._PRIOR_SDS.ravel()):
         posterior = gain + norm.logpdf(beta, 0, sd)
         assert evidence[k, 0] == pytest.approx(logsumexp(posterior) + np.log(0.002), abs=0.05)
         assert modes[k, 0] == pytest.approx(beta[posterior.argmax()], abs=0.01)
+        assert gains[k, 0] == pytest.approx(softmax(posterior) @ gain, abs=0.25)
 
 
 def test_no_patient_of_the_check_has_a_part_in_their_own_correction(monkeypatch):

@@ -11,6 +11,7 @@ from utree_py.statistics.performance import is_risk
 _MOST = 0.75  # the share of the rows that shows what a score's scale is
 _FAR = 2  # times the range of those rows
 _FEW_VALUES = 4
+_CODE_GAP, _CODE_ROWS = 5, 5  # times any other gap, and the fewest rows for each value beyond it
 
 
 def refuse_stray_risks(score: Floats, subject: str) -> None:
@@ -27,7 +28,7 @@ def refuse_stray_risks(score: Floats, subject: str) -> None:
 
 
 def stray_points(score: Floats, subject: str) -> Iterator[Notice]:
-    """Values that a wide gap parts from most of the rest."""
+    """Values that a wide gap parts from most of the rest; if they are repeated, a lesser gap."""
     values, counts = np.unique(score, return_counts=True)
     if is_risk(score) or values.size <= _FEW_VALUES:
         return
@@ -35,6 +36,11 @@ def stray_points(score: Floats, subject: str) -> Iterator[Notice]:
     for most, few in ((slice(gap), slice(gap, None)), (slice(gap, None), slice(gap))):
         usual, count = values[most], int(counts[few].sum())
         is_far = values[gap] - values[gap - 1] > _FAR * np.ptp(usual)
+        is_far |= (
+            values[few].size < _FEW_VALUES
+            and counts[few].min() >= _CODE_ROWS
+            and values[gap] - values[gap - 1] >= _CODE_GAP * np.diff(usual).max(initial=0)
+        )
         if is_far and usual.size >= _FEW_VALUES and count <= (1 - _MOST) * score.size:
             yield Notice.of_rows(
                 "stray_points",

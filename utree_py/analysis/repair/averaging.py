@@ -27,10 +27,14 @@ _SWEEPS, _NEWTON_STEPS = 3, 4
 
 @dataclass(frozen=True)
 class _Guess:
-    """What it adds to each row's log odds, and its log Bayes factor against adding nothing."""
+    """What it adds to each row's log odds, and its log Bayes factor against adding nothing.
+
+    A single effect's `price` is the Kullback-Leibler divergence of its posterior from its prior.
+    """
 
     by_row: Floats
     evidence: float
+    price: float = 0.0
 
 
 def averaged_log_odds(forms: CurveForms, candidates: Candidates | None) -> Floats:
@@ -87,8 +91,8 @@ def _sum_of_effects(forms: CurveForms, design: Floats, candidates: Candidates | 
 def _bounded(found: _Guess, rows: Training, design: Floats, log_odds: Floats) -> _Guess:
     """Hold an approximation to the exact likelihood, from which it strays for a large effect.
 
-    A posterior mean goes no further than the best fit. Its evidence is its gain, less the price of
-    the search.
+    A posterior mean goes no further than the best fit. By Jensen's inequality, its evidence is at
+    most its gain less its price.
     """
     both = np.column_stack([design, found.by_row])
     beta = coefficients(both, log_odds, rows.y, rows.w, np.zeros(both.shape[1]))
@@ -96,7 +100,7 @@ def _bounded(found: _Guess, rows: Training, design: Floats, log_odds: Floats) ->
     curve = design @ coefficients(design, log_odds + by_row, rows.y, rows.w, beta[:-1])
     gain = rows.log_likelihood(log_odds + by_row + curve) - rows.log_likelihood(log_odds)
     gain /= rows.noise
-    return _Guess(by_row, float(np.clip(found.evidence, gain - _HIGHEST_PRICE, gain)))
+    return _Guess(by_row, float(np.clip(found.evidence, gain - _HIGHEST_PRICE, gain - found.price)))
 
 
 def _evidence(forms: CurveForms, design: Floats, beta: Floats) -> float:
@@ -134,16 +138,17 @@ def _single_effect(
     dispersion = noisy / plain
     variance = np.maximum(second[:, 0] - taken, tiny)
 
-    beta, evidence = _posteriors(first[:, 3] / dispersion, variance / dispersion, growth)
+    beta, evidence, expected = _posteriors(first[:, 3] / dispersion, variance / dispersion, growth)
     with np.errstate(divide="ignore"):
         weights = evidence + np.log(_PRIOR_ODDS * candidates.prior / _PRIOR_SDS.size)
     either = float(np.logaddexp(0, logsumexp(weights)))
-    mean_beta = (np.exp(weights - either) * beta).sum(axis=0)
-    return _Guess(candidates.by_row(mean_beta), either - math.log1p(_PRIOR_ODDS))
+    chances, overall = np.exp(weights - either), either - math.log1p(_PRIOR_ODDS)
+    price = np.clip((chances * expected).sum() - overall, 0, _HIGHEST_PRICE)
+    return _Guess(candidates.by_row((chances * beta).sum(axis=0)), overall, float(price))
 
 
-def _posteriors(excess: Floats, variance: Floats, growth: Floats) -> tuple[Floats, Floats]:
-    """For each prior: a coefficient's mode, and its log Bayes factor by Laplace's method.
+def _posteriors(excess: Floats, variance: Floats, growth: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each prior: a coefficient's mode, log Bayes factor and mean gain, by Laplace's method.
 
     The likelihood is Poisson's, scaled to have the right variance and third moment at 0. A normal
     one would take a handful of events in a small group for strong evidence.
@@ -156,5 +161,7 @@ def _posteriors(excess: Floats, variance: Floats, growth: Floats) -> tuple[Float
         slope = excess - variance * rise / growth - precision * beta
         beta = beta + (slope / (variance * (1 + rise) + precision)).clip(-1, 1)
     rise = np.expm1(growth * beta)
-    gain = excess * beta - variance * (rise - growth * beta) / growth**2 - precision * beta**2 / 2
-    return beta, gain - np.log1p(variance * (1 + rise) / precision) / 2
+    gain = excess * beta - variance * (rise - growth * beta) / growth**2
+    ratio = variance * (1 + rise) / precision
+    evidence = gain - (precision * beta**2 + np.log1p(ratio)) / 2
+    return beta, evidence, gain - ratio / (1 + ratio) / 2

@@ -94,7 +94,11 @@ def _require_sound(
 ) -> None:
     """A review can say that the data are in doubt. A repair would build the doubt into risks."""
     for notice in (x for x in notices if is_doubted([x.code])):
-        raise InputError(f"the score cannot be repaired until this is settled: {notice.text}")
+        way_out = " If the horizon is right, give the score as log odds, which get a new curve."
+        raise InputError(
+            f"the score cannot be repaired until this is settled: {notice.text}"
+            + way_out * (notice.code == "horizon_unit")
+        )
     cohort = prepared.cohort
     if cohort.n_rarer < LEAST_EVENTS:
         units = "rows" if given.cluster is None else f"values of {given.cluster!r}"
@@ -132,8 +136,8 @@ def _usable(
         elif given.covariates is None or name in chosen:
             usable.append(column)
     text = (
-        f"no correction uses {listing(doubted)}, which may have been filled in after the score was "
-        "given. If that is not so, name the covariates to allow it."
+        f"{listing(doubted)} may have been filled in after the score was given, and so was used "
+        "in the check but in no correction. If that is not so, name the covariates to allow it."
     )
     return usable, [Notice("not_used", text)] * bool(doubted)
 

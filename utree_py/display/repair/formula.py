@@ -13,17 +13,20 @@ from utree_py.statistics.arrays import Floats
 from utree_py.statistics.scan.bins import roundest
 
 _RISKS = np.array([1, 2, 5, 10, 20, 50, 100, 200, 300, 500, 700, 900, 950, 990]) / 1000
+_FEWEST_RISKS = 3  # within a narrower range, the next round risks would be far from any patient's
 _MOST_SCORES = 12
 
 
 def usual_scores(formula: Formula) -> Floats:
     """Round scores that span most patients'."""
-    curve = formula.curve
-    low, high = formula.covariate(formula.score).typical or (curve.low, curve.high)
+    curve, score = formula.curve, formula.covariate(formula.score)
+    if score.levels:
+        return np.array(score.levels, float)
+    low, high = score.typical or (curve.low, curve.high)
     if low == high:
         return np.array([low])
-    if not curve.is_points:
-        first, last = _RISKS.searchsorted([low, high])
+    first, last = _RISKS.searchsorted([low, high])
+    if not curve.is_points and last - first >= _FEWEST_RISKS:
         return _RISKS[max(first - 1, 0) : last + 2]
     if (
         curve.high - curve.low <= _MOST_SCORES

@@ -95,9 +95,10 @@ def description(repaired: Repaired, vocabulary: Vocabulary) -> str:
             f"Beside the score, it needs {series([vocabulary.label(x) for x in formula.inputs])}."
         )
     if formula.curve.is_points and repaired.threshold is not None:
-        risk = percent(repaired.threshold)
+        risk, cut = percent(repaired.threshold), f"{options.threshold:g}"
+        flagged = f"of {cut} or more" if options.inclusive else f"above {cut}"
         parts.append(
-            f"The threshold of {options.threshold:g} becomes a risk of {risk}, at which the curve "
+            f"Flagging a score {flagged} becomes flagging a risk above {risk}, at which the curve "
             f"alone flags the same {vocabulary.noun} as the points do."
         )
     return " ".join(parts)
