@@ -14,13 +14,15 @@ TITLE = "From score to risk"
 
 def draw_curve(formula: Formula, target: canvas.Target) -> Axes:
     curve, usual = formula.curve, usual_scores(formula)
-    scores = np.linspace(usual[0], usual[-1], 300)
-    legend = [canvas.key("The curve", INK, line="-"), canvas.key("No change", MUTED, line="--")]
+    is_few = usual.size <= 2  # then nothing is known between them
+    scores = usual if is_few else np.linspace(usual[0], usual[-1], 300)
+    marker, line = ("o", "") if is_few else ("", "-")
+    legend = [canvas.key("The curve", INK, marker, line), canvas.key("No change", MUTED, line="--")]
     note = "Before any correction for a group or a trend." * bool(formula.terms)
     with canvas.sheet(target, (280, 180), TITLE, note, legend=legend * (not curve.is_points)) as (
         ax,
     ):
-        ax.plot(scores, curve.applied(scores), color=INK, linewidth=1.6)
+        ax.plot(scores, curve.applied(scores), marker + line, color=INK, linewidth=1.6)
         if not curve.is_points:
             ax.plot(scores, scores, color=MUTED, linestyle="--", linewidth=1)
         ax.set_ylim(bottom=0)
