@@ -47,9 +47,10 @@ def estimates(review: ut.Review, data: pd.DataFrame, group: np.ndarray | None) -
         difference = np.subtract(*(true[x].sum() / curve[x].sum() for x in (rows, others)))
         oe, figures = true[rows].sum() / score[rows].sum(), first.figures
         found["covers"] = figures.difference.lower <= difference <= figures.difference.upper
-        found["ratio"] = figures.difference.value / difference
         found["covers_oe"] = figures.oe.lower <= oe <= figures.oe.upper
-        found["ratio_oe"] = (figures.oe.value - 1) / (oe - 1)
+        with np.errstate(divide="ignore"):  # a false finding's ratio is infinite
+            found["ratio"] = figures.difference.value / difference
+            found["ratio_oe"] = (figures.oe.value - 1) / (oe - 1)
     return found
 
 
