@@ -12,9 +12,9 @@ from scipy.special import logsumexp, softmax
 
 from utree_py.analysis.repair.candidates import Candidates
 from utree_py.analysis.repair.curve import CurveForms
-from utree_py.analysis.repair.regression import RIDGE, Training, coefficients, information
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.logistic import expit
+from utree_py.statistics.regression import RIDGE, Training, coefficients, information
 
 _PRIOR_SDS = np.array([[0.5], [1.0]])  # of a log odds ratio, each as likely as the other
 _PRIOR_ODDS = 9.0  # that there is one more effect, among thousands of candidates

@@ -6,12 +6,12 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
-from utree_py.analysis.repair.regression import Training
 from utree_py.repaired.formula import RISK_RANGE, Curve
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.calibration import Binned, bin_edges
 from utree_py.statistics.logistic import logit
 from utree_py.statistics.performance import Bend
+from utree_py.statistics.regression import Training
 
 _BEND_TEST = 0.01
 _LEAST_SURPRISES = 2  # events among scores of 0, or non-events among scores of 1

@@ -9,7 +9,6 @@ import pandas as pd
 from utree_py.analysis.repair.averaging import averaged_log_odds
 from utree_py.analysis.repair.candidates import Candidates
 from utree_py.analysis.repair.curve import CurveForms, plain_curve
-from utree_py.analysis.repair.regression import Training
 from utree_py.analysis.repair.table import Table
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.covariates import Column, encode
@@ -19,6 +18,7 @@ from utree_py.statistics.arrays import Flags
 from utree_py.statistics.logistic import expit
 from utree_py.statistics.metrics import METRICS
 from utree_py.statistics.performance import is_risk
+from utree_py.statistics.regression import Training
 from utree_py.statistics.scan.null import scan_null
 from utree_py.statistics.threads.workers import Workers
 from utree_py.statistics.weights import Scored

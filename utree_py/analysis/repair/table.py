@@ -6,10 +6,10 @@ import numpy as np
 
 from utree_py.analysis.repair.candidates import Candidates
 from utree_py.analysis.repair.curve import CurveForms
-from utree_py.analysis.repair.regression import coefficients, information
 from utree_py.repaired.formula import Curve, Term
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.logistic import expit
+from utree_py.statistics.regression import coefficients, information
 
 # What a column must add to twice the log likelihood. The curve touches everyone, so it needs more.
 _TERM_COST, _CURVE_COST = 0.6, 1.5

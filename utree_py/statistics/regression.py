@@ -1,4 +1,4 @@
-"""The rows that a repair learns from, and a logistic regression on them with an offset."""
+"""Logistic regression with an offset, and the rows that it learns from."""
 
 from dataclasses import dataclass
 
