@@ -24,10 +24,10 @@ def rows_of(rule, data):
     return rule.rows(columns, len(data))
 
 
-def fitted(design, risk, w):
+def fitted(design, risk, w, offset=0):
     beta = np.zeros(design.shape[1])
     for _ in range(40):
-        p = expit(design @ beta)
+        p = expit(offset + design @ beta)
         step = np.linalg.lstsq((design.T * w * p * (1 - p)) @ design, (w * (risk - p)) @ design)[0]
         beta += step / max(1, np.abs(design @ step).max() / 2)
         if np.abs(step).max() < 1e-6:
@@ -88,6 +88,32 @@ class Truth:
         design = np.column_stack([self._spline(self.x[both]), rows[both]])
         return fitted(design, self.risk[both], self.w[both])[-1]
 
+    def differs(self, rows, others, sign):
+        """From the others at the same score or, where those fail too, by an error of their own."""
+        own = (
+            np.average(self.data["own"][rows], weights=self.risk[rows]) if "own" in self.data else 0
+        )
+        return max(sign * self.log_odds_ratio(rows, others), sign * own) >= MATERIAL
+
+    def shares_error(self, rows):
+        """Whether a curve through everyone else would correct a fair part of the rows' error."""
+        design = self._spline(self.x)
+        risk = (
+            expit(logit(self.risk) - self.data["own"].to_numpy())
+            if "own" in self.data
+            else self.risk
+        )
+        if "own" not in self.data:
+            risk = expit(design @ fitted(design[~rows], risk[~rows], self.w[~rows]))
+        part, whole = (self.w[rows] @ (x - self.score)[rows] for x in (risk, self.risk))
+        return part / whole > 0.1
+
+    def is_slope_tolerable(self, rows):
+        return TOLERANCE[0] <= self.slope(rows) <= TOLERANCE[1]
+
+    def is_tolerable(self, rows):
+        return TOLERANCE[0] <= self.oe(rows) <= TOLERANCE[1]
+
     def rate(self, metric, rows, corrected=False):
         risk, w = self.risk[rows], self.w[rows]
         flagged = self.score[rows] > self.threshold
@@ -124,8 +150,13 @@ def false_finding(finding, truth):
             return "no such difference in slope"
         is_wrong = truth.is_points or sign * (truth.slope(rows) - 1) > MATERIAL
         return "who: its slope is right" if finding.fault and not is_wrong else None
-    if sign * truth.log_odds_ratio(rows, others) < MATERIAL:
+    if finding.cause == "curve" and not truth.shares_error(rows):
+        return "why: not the curve"
+    claims_difference = finding.cause in ("group", "site") or finding.claim != "off"
+    if claims_difference and not truth.differs(rows, others, sign):
         return "no such difference in risk"
+    if finding.beyond_tolerance and not truth.is_points and truth.is_tolerable(rows):
+        return "beyond the tolerance"
     if finding.fault and not truth.is_points and not truth.is_wrong(rows):
         return "who: its risks are right"
     if finding.claim == "off" and sign * math.log(truth.oe(rows)) < MATERIAL:
@@ -139,8 +170,25 @@ def false_status(status, rows, truth):
     return "adequate" if status == "adequate" and not truth.is_adequate(rows) else None
 
 
+def false_shape(error, directions, truth):
+    part = np.unique(np.quantile(truth.score, [0.2, 0.4, 0.6, 0.8])).searchsorted(truth.score)
+    ratios = [truth.oe(part == k) for k in np.unique(part)]
+    if any(sign and sign * (x - 1) <= 0 for sign, x in zip(directions, ratios, strict=False)):
+        return "direction in a range of scores"
+    if error == "bent":
+        return "bend" if truth.error(truth.everyone) < MATERIAL else None
+    sign = 1 if error == "too_alike" else -1
+    return "spread" if sign * (truth.slope(truth.everyone) - 1) < MATERIAL else None
+
+
 def false_statement(statement, review, truth):
     match statement:
+        case said.Standing("off", groups, may_be_tolerable=False) if any(
+            truth.is_adequate(truth.rows(rule)) and truth.is_slope_tolerable(truth.rows(rule))
+            for rule in groups
+            if review.page.verdict != "cannot_rank"
+        ):
+            return "beyond the tolerance"
         case said.Standing(status, groups):
             found = (false_status(status, truth.rows(rule), truth) for rule in groups)
             return next(filter(None, found), None)
@@ -148,14 +196,11 @@ def false_statement(statement, review, truth):
             sides = (finding.status, finding.who), (finding.other_status, finding.comparator)
             found = (false_status(status, truth.rows(rule), truth) for status, rule in sides)
             return next(filter(None, found), None)
-        case said.OverallShape("too_spread"):
-            return "spread" if truth.slope(truth.everyone) > 1 - MATERIAL else None
-        case said.OverallShape("too_alike"):
-            return "spread" if truth.slope(truth.everyone) < 1 + MATERIAL else None
-        case said.OverallShape("bent"):
-            return "bend" if truth.error(truth.everyone) < MATERIAL else None
+        case said.OverallShape(error, directions):
+            return false_shape(error, directions, truth)
         case said.Confined(rest):
             failing = [x for x in review.findings if x.fault and x.kind != "threshold"]
+            failing = [x for x in failing if x.cause != "curve"]
             rows = ~np.any([truth.rows(x.who) for x in failing if not x.is_repeat], axis=0)
             return false_status(rest, rows, truth)
         case said.Advice("recalibrate"):
@@ -220,12 +265,12 @@ def falsehoods(review, truth):
     return sorted(set(filter(None, found)))
 
 
-def names_it(finding, group, claim, truth):
+def names_it(finding, group, claim, truth, overlap=0.6):
     """The subject and the group share most of their patients. For points, either side will do."""
     rows, is_higher = truth.rows(finding.who), finding.is_higher
     if truth.is_points and (rows == group).mean() < 0.5:
         rows, is_higher = ~rows, not is_higher
-    if (rows & group).sum() < 0.6 * (rows | group).sum():
+    if (rows & group).sum() < overlap * (rows | group).sum():
         return False
     if claim == "ranking":
         return finding.kind == "ranking"

@@ -75,6 +75,15 @@ class Review(Handle[pipeline.ReviewResult]):
         return frames.adequacy_table(self._core)
 
     @property
+    def ruled_out(self) -> pd.DataFrame:
+        """The range of observed/expected in every searched group of some size.
+
+        A row's `lower` and `upper` hold, with 95% confidence, for each such group that has its
+        `share` of the expected events or more. Empty if nothing was searched.
+        """
+        return frames.ruled_out_table(self._core)
+
+    @property
     def status(self) -> str | None:
         """The same for the whole model, by observed/expected and slope. None for points."""
         return self._core.status
@@ -112,9 +121,12 @@ class Review(Handle[pipeline.ReviewResult]):
 
     @property
     def tree(self) -> UnfairnessTree | None:
-        """The tree behind the discovered findings on risk. None if nothing was searched."""
-        fitted = self._core.trees.get("calibration")
-        return UnfairnessTree(fitted) if fitted else None
+        """The unfairness tree of the risks, against one calibration curve for all patients.
+
+        It is grown when first asked for, and may miss a finding that such a curve absorbs. None
+        if nothing was searched.
+        """
+        return UnfairnessTree(self._core.tree().fitted) if self._core.has_tree else None
 
     @property
     def evaluation(self) -> Evaluation:

@@ -53,6 +53,7 @@ def _answer(data: pd.DataFrame, request: dict[str, Any]) -> dict[str, Any]:
     tables = {
         "findings": review.findings,
         "adequacy": review.adequacy,
+        "ruled_out": review.ruled_out,
         "evaluation": review.evaluation.table,
         "paper_table": review.paper_table(),
         "changes": review.changes,

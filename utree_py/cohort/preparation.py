@@ -114,10 +114,10 @@ class PreparedCohort:
         weights = self.scored(options).weigh(self.outcome, self.cohort.sampling)
         score, tested = self.score(options), None
         if _uses_risks(options):
-            tested = self._focused(replace(weights, risk=score), options)
+            tested = self.focused(replace(weights, risk=score), options)
         return MetricRows(self.outcome.values, score, weights, self.cohort.sampling, tested)
 
-    def _focused(self, weights: Weights, options: FitOptions) -> Weights:
+    def focused(self, weights: Weights, options: FitOptions) -> Weights:
         """Calibration is tested most sharply where patients go untreated.
 
         Counting those rows for more is fair only if the search covers all that decides treatment.

@@ -13,7 +13,7 @@ from utree_py.statistics.performance import Bend, Recalibration
 from utree_py.statistics.sampling import Sampling
 
 _BINS = 200
-_KNOTS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.75, 0.85, 0.95, 0.98)  # shares of the rows
+KNOTS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.75, 0.85, 0.95, 0.98)  # shares of the rows
 _TESTED = (0.1, 0.4, 0.75, 0.95)
 _MOST_BENDS, _LEAST_EVENTS = 6, 5
 _RIDGE = 0.01  # keeps a fit finite where a stretch has no events
@@ -21,6 +21,14 @@ _RIDGE = 0.01  # keeps a fit finite where a stretch has no events
 
 def log_odds(risk: Floats) -> Floats:
     return logit(risk.clip(1e-6, 1 - 1e-6))
+
+
+def normal_scores(score: Floats) -> Floats:
+    """Van der Waerden's, from midranks. They are the same for any rising transformation."""
+    from scipy.special import ndtri
+
+    _, place, counts = np.unique(score, return_inverse=True, return_counts=True)
+    return ndtri((counts.cumsum() - counts / 2) / score.size)[place]
 
 
 def bin_edges(x: Floats) -> Floats:
@@ -104,7 +112,7 @@ class Binned:
         line, fit = self._straight
         curve, best = line, fit.log_likelihood
         while len(knots) < _MOST_BENDS:
-            options = [sorted([*knots, x]) for x in self._knots(_KNOTS) if x not in knots]
+            options = [sorted([*knots, x]) for x in self._knots(KNOTS) if x not in knots]
             fits = [self._curve(x) for x in options if self._has_room(x, line)]
             rising = [(x, fit.log_likelihood) for x, fit in fits if x.rises]
             found, likelihood = max(rising, key=lambda item: item[1], default=(curve, -math.inf))

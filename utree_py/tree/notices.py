@@ -31,6 +31,13 @@ def growth_notices(prepared: PreparedCohort, options: FitOptions, root: Node) ->
             f"{root.summary.sum_b:.3g}, and both must be positive. Use more data or another "
             "metric.",
         )
+    yield from search_notices(prepared, options, bool(root.tests))
+    yield from sampling_notices(prepared, options)
+
+
+def search_notices(
+    prepared: PreparedCohort, options: FitOptions, is_tested: bool = True
+) -> Iterator[Notice]:
     count = len(prepared.cohort.covariates)
     if (
         STATISTICS[options.statistic].pairs_conditions
@@ -42,7 +49,7 @@ def growth_notices(prepared: PreparedCohort, options: FitOptions, root: Node) ->
             f"each of the {count:,} covariates was searched alone, but only the first "
             f"{MOST_PAIRED} in pairs, whatever the outcomes. List those that matter most first.",
         )
-    if prepared.outcome.overlap is not None and root.tests:
+    if prepared.outcome.overlap is not None and is_tested:
         rarer = prepared.cohort.n_rarer
         each = f", counting each {unit_name(options.cluster)} once" if options.cluster else ""
         if rarer < MIN_UNTREATED_EVENTS and define(options.metric).uses_outcome:
@@ -52,7 +59,6 @@ def growth_notices(prepared: PreparedCohort, options: FitOptions, root: Node) ->
                 "alpha: confirm any subgroup on held-out data."
             )
             yield Notice("few_events", f"{before}{rarer}{after}", (before, rarer, after))
-    yield from sampling_notices(prepared, options)
 
 
 def leaf_caution(tree: Tree, summary: Summary) -> str:

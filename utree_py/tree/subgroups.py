@@ -1,15 +1,23 @@
 """The scan's candidates in a whole cohort, for searches that grow no tree."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from utree_py.inputs.covariates import Column
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.arrays import Flags, Floats, Ints
-from utree_py.statistics.node_test import WORK_PER_ROW, ColumnCoding
+from utree_py.statistics.node_test import WORK_PER_ROW, ColumnCoding, CutSide
+from utree_py.statistics.resampling import kernels
+from utree_py.statistics.resampling.kernels import WIDE
+from utree_py.statistics.resampling.parametric import Simulated
+from utree_py.statistics.resampling.stratified import WINDOW, Stratified
+from utree_py.statistics.scan.bins import Bins, InBins
 from utree_py.statistics.scan.candidates import ALL_SUBSETS
 from utree_py.statistics.scan.catalogue import Catalogue
 from utree_py.statistics.scan.tabulation import Tabulation
@@ -19,6 +27,10 @@ from utree_py.tree.nodes import Step
 from utree_py.tree.routing import on_path
 from utree_py.tree.rules import path_rule
 from utree_py.tree.splitting import split_at
+
+LEAST_RATIO = 0.6
+"""Of a gap to its limit: no critical value is taken to be lower."""
+_EXCEEDANCES, _MOST_RESAMPLES = 20, 20_480  # the first are those beyond the critical value
 
 
 def sorted_column(column: Column) -> SortedColumn:
@@ -36,7 +48,7 @@ def coding_of(column: Column, ordered: SortedColumn | None, is_score: bool) -> C
 
 
 class Subgroups(Catalogue):
-    """No outcome has a part in them."""
+    """No outcome has a part in them. A `score` may be one condition of two, as in the scan."""
 
     def __init__(
         self,
@@ -44,24 +56,45 @@ class Subgroups(Catalogue):
         min_leaf: int,
         may_pair: bool,
         workers: Workers,
+        score: Column | None = None,
+        rounds_score: bool = True,
     ) -> None:
-        self.columns = columns = list(covariates)
+        self.columns = columns = [*covariates, *([score] if score else [])]
         self._named = {column.covariate.name: column for column in columns}
         n = columns[0].values.size if columns else 0
         self._sorted = list(
             workers.map(sorted_column, columns, workers.threads_for(n * WORK_PER_ROW))
         )
-        about = [coding_of(x, own, False) for x, own in zip(columns, self._sorted, strict=True)]
+        about = [
+            coding_of(x, own, x is score) for x, own in zip(columns, self._sorted, strict=True)
+        ]
+        if score and not rounds_score:
+            about[-1] = replace(about[-1], rounds=False)
+        self.score_column = len(covariates) if score else None
         super().__init__(self._sorted, about, min_leaf, may_pair, workers)
         self.is_empty = not self._families
         if self._families:
-            self._tables = self._tabulate(np.ones((n, 1)), np.ones(n, bool), 1, keeps_cells=True)
+            self._tables = self._tabulate(np.ones((n, 1)), np.ones(n, bool), keeps_cells=True)
             self._admit(self._tables.sums[:, 0], self._tables.sums[:, 0] / n)
             self.is_empty = not self._family.size
 
     @property
     def tables(self) -> Tabulation:
         return self._tables
+
+    @property
+    def bins(self) -> Mapping[int, Bins]:
+        """By column. A constant one has none."""
+        return self._bins
+
+    @property
+    def sizes(self) -> Floats:
+        return self._size
+
+    @cached_property
+    def columns_of(self) -> NDArray[np.intp]:
+        """Each candidate's two columns, which may be one and the same."""
+        return np.array([[x.axes[0][0], x.axes[-1][0]] for x in self._families])[self._family]
 
     @cached_property
     def kinds(self) -> NDArray[np.str_]:
@@ -84,19 +117,45 @@ class Subgroups(Catalogue):
 
     def steps(self, k: int, *, is_rest: bool | None = None) -> tuple[Step, ...]:
         """A single cut leads to its smaller side, unless `is_rest` says which is meant."""
-        everyone = np.arange(self._n, dtype=np.int32)
-        steps = tuple(
-            Step(
-                split_at(self.columns[x.column], self._sorted[x.column], everyone, x.cut)[0],
-                "left" if x.left else "right",
-            )
-            for x in self.turns(k)
-        )
-        if is_rest is None or len(steps) > 1:
-            return steps
-        cells = self.summed(self.rows(steps).astype(float))
-        is_own = bool((self.matrix[[k]] @ cells).any())
-        return steps if is_own != is_rest else (steps[0].opposite,)
+        own = self.conditions(k)
+        if is_rest is None or len(own) > 1:
+            return tuple(map(self._step, self.turns(k)))
+        return self.steps_to([own[0].opposite] if is_rest else own)
+
+    def steps_to(self, conditions: Sequence[InBins]) -> tuple[Step, ...]:
+        return tuple(self._step(self._turn(x)) for x in conditions)
+
+    def complexity_of(self, conditions: Sequence[InBins]) -> tuple[int, int]:
+        return self.complexity(tuple(map(self._turn, conditions)))
+
+    def _step(self, turn: CutSide) -> Step:
+        j, everyone = turn.column, np.arange(self._n, dtype=np.int32)
+        split = split_at(self.columns[j], self._sorted[j], everyone, turn.cut)[0]
+        return Step(split, "left" if turn.left else "right")
+
+    def meeting(self, conditions: Sequence[InBins]) -> Flags:
+        rows = np.ones(self._n, bool)
+        for x in conditions:
+            rows &= x.bins.take(self._bins[x.column].of_row)
+        return rows
+
+    def max_t(
+        self, null: Simulated | Stratified, matrix: csr_array, terms: Floats, alpha: float
+    ) -> tuple[Floats, float]:
+        """The largest ratio of a gap to its limit in each resample, and its critical value.
+
+        `matrix` and `terms` are as in `kernels.largest_ratio`.
+        """
+        count = WIDE * math.ceil(min(max(_EXCEEDANCES / alpha, 999), _MOST_RESAMPLES) / WIDE)
+        maxima, arrays = [], (matrix.indptr, matrix.indices, matrix.data, terms.ravel())
+        for start in range(0, count, WINDOW):
+            places, width = null.placed(start // WINDOW), min(WINDOW, count - start)
+            cells = self._tables.resampled(null.table, places, width, null.terms)
+            for own, state in zip(cells, self._tables.total(cells), strict=True):
+                kernels.largest_ratio(own.ravel(), *arrays, state)
+                maxima.append(state)
+        ordered, allowed = np.sort(maxima, axis=None), math.floor(alpha * (count + 1))
+        return ordered, max(float(ordered[-max(allowed, 1)]), 1.0 if not allowed else LEAST_RATIO)
 
     def rows(self, steps: Sequence[Step]) -> Flags:
         return on_path(steps, self._named, self._n)

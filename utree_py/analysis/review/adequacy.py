@@ -31,11 +31,16 @@ def status_of(found: Estimate, tolerance: Tolerance) -> Status:
     return "adequate" if low <= found.lower and found.upper <= high else "undecided"
 
 
+def lies_beyond(found: Estimate, tolerance: Tolerance) -> bool:
+    return found.upper < tolerance[0] or found.lower > tolerance[1]
+
+
 @dataclass(frozen=True)
 class Adequacy:
     """A group's one status, and the observed/expected and calibration slope that it rests on.
 
     `level` is the status by the first alone. `needed` events would about decide an open case.
+    `is_beyond` and `slope_is_beyond` say that the whole of an interval lies outside the tolerance.
     """
 
     status: Status
@@ -44,7 +49,13 @@ class Adequacy:
     ratio: Estimate
     slope: Estimate
     predicted: float
+    is_beyond: bool
+    slope_is_beyond: bool
     needed: float = math.nan
+
+    @property
+    def beyond_tolerance(self) -> bool:
+        return self.is_beyond or self.slope_is_beyond
 
 
 class Assessor:
@@ -53,8 +64,8 @@ class Assessor:
     def __init__(self, prepared: PreparedCohort, given: ReviewOptions) -> None:
         self._prepared, self._tolerance = prepared, given.tolerance
         self.score = prepared.cohort.scores[given.score]
-        risk = np.maximum(self.score, LEAST_RISK)
-        self.estimator = Estimator(prepared, given.for_metric("calibration"), risk=risk)
+        self.risk = np.maximum(self.score, LEAST_RISK)
+        self.estimator = Estimator(prepared, given.for_metric("calibration"), risk=self.risk)
         self._x = log_odds(self.score)
         self._known: dict[bytes, Adequacy] = {}
 
@@ -104,7 +115,8 @@ class Assessor:
         status: Status = "off" if "off" in both else level if len(both) == 1 else "undecided"
         w = self._prepared.cohort.sampling.w[rows]
         predicted = float(w @ self.score[rows] / w.sum()) if w.size else math.nan
-        return Adequacy(status, level, spread, unbounded(ratio), slope, predicted)
+        beyond = (lies_beyond(x, self._tolerance) for x in (ratio, slope))
+        return Adequacy(status, level, spread, unbounded(ratio), slope, predicted, *beyond)
 
     def _needed(self, rows: Flags, found: Estimate, alpha: float) -> float:
         if not found.denominator > 0:

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from utree_py.analysis.review.adequacy import Adequacy, unbounded
+from utree_py.analysis.review.adequacy import Adequacy, Tolerance, lies_beyond, status_of, unbounded
 from utree_py.analysis.review.comparisons import LEVEL, SLOPE, Comparison, Side
 from utree_py.analysis.review.correction import Correction, Corrector
 from utree_py.analysis.review.findings import Claim, Figures, Finding, Kind
-from utree_py.analysis.review.ordering import distinct_risks, echoes
+from utree_py.analysis.review.overlap import repeats
 from utree_py.analysis.review.reference import Reference
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
@@ -30,26 +30,24 @@ class Blame:
     def __init__(self, prepared: PreparedCohort, given: ReviewOptions) -> None:
         self._prepared, self._given, self._tolerance = prepared, given, given.tolerance
         self._population = float(np.mean(prepared.cohort.values.get("weights", 1)))
+        treatment, score = prepared.cohort.treatment, prepared.cohort.scores[given.score]
+        self._recorded_risk = score if treatment is None else score * (1 - treatment)
 
-    def of_risks(self, found: Sequence[Comparison], reference: Reference) -> list[Decided]:
-        """The distinct failures come first, in the order in which they explain the data."""
-        decided = [self._of_risk(self._subject_first(x), reference) for x in found]
-        failures = [k for k, (x, _) in enumerate(decided) if x.confirmed and x.worse]
-        first: dict[tuple[str, bytes], int] = {}
-        for k in failures:  # named groups come first, so a search that finds one again adds nothing
-            first.setdefault((decided[k][1].metric, decided[k][1].sides[0].group.key), k)
-        unique = list(first.values())
-        leading = [unique[k] for k in distinct_risks([decided[k][1] for k in unique], reference)]
-        is_sound = any(decided[k][0].fault for k in leading)  # an echo of a doubt is no fault
-        others = [
-            (
-                replace(finding, is_repeat=k in failures, fault=finding.fault and is_sound),
-                comparison,
-            )
-            for k, (finding, comparison) in enumerate(decided)
-            if k not in leading
+    def of_risks(
+        self, leading: Sequence[Comparison], others: Sequence[Comparison], reference: Reference
+    ) -> list[Decided]:
+        """The `leading` ones are the distinct failures. Any other failure only repeats those."""
+        first = [self._explained(*self._of_risk(x, leading, reference), reference) for x in leading]
+        if any(x.suspects and not x.fault for x, _ in first):  # a leak makes the others seem wrong
+            first = [
+                (replace(x, fault=x.fault and x.cause == "group"), found) for x, found in first
+            ]
+        is_sound = any(x.fault for x, _ in first)  # an echo of a doubt is no fault
+        rest = [self._of_risk(x, leading, reference) for x in others]
+        return first + [
+            (replace(x, is_repeat=x.confirmed and x.worse, fault=x.fault and is_sound), found)
+            for x, found in rest
         ]
-        return [self._explained(*decided[k], reference) for k in leading] + others
 
     def at_threshold(
         self,
@@ -65,7 +63,7 @@ class Blame:
         in a group that makes up more of one side than of the other. So for the `unranked` groups.
         """
         decided = []
-        for comparison in map(self._subject_first, found):
+        for comparison in map(subject_first, found):
             subject, other = comparison.sides
             correction, is_unranked = Correction(), _sets_apart(unranked, comparison)
             if corrector and not is_unranked and not math.isnan(comparison.difference.value):
@@ -91,53 +89,42 @@ class Blame:
         distinct: list[Comparison] = []
         for k, (finding, comparison) in enumerate(decided):
             if finding.confirmed and finding.worse:
-                if any(echoes(comparison, earlier) for earlier in distinct):
+                if any(repeats(comparison, earlier) for earlier in distinct):
                     decided[k] = replace(finding, is_repeat=True), comparison
                 else:
                     distinct.append(comparison)
         return decided
 
-    def _subject_first(self, found: Comparison) -> Comparison:
-        swap = (
-            found.may_swap and not found.pattern and _is_subject(found.metric, *found.sides[::-1])
-        )
-        return found.swapped() if swap else found
-
-    def _of_risk(self, found: Comparison, reference: Reference) -> Decided:
-        subject, other = found.sides
-        own, is_higher = subject.adequacy, found.difference.value > 0
-        is_subject = _is_subject(found.metric, subject, other)
+    def _of_risk(
+        self, found: Comparison, leading: Sequence[Comparison], reference: Reference
+    ) -> Decided:
+        (subject, other), is_higher = found.sides, found.is_higher
+        own, others, worse = subject.adequacy, other.adequacy, is_worse(found, self._tolerance)
+        as_given = int(own.ratio.lower > 1) - int(own.ratio.upper < 1) if own else 0
         claim: Claim
         if found.metric == SLOPE:
             claim = "too_alike" if is_higher else "poor_ranking"
-            if own is None:
-                worse = is_subject and subject.value < self._tolerance[0] * other.value
-            else:
-                worse = is_subject and own.spread == "off" and is_higher == (own.slope.value > 1)
-            return self._finding(
-                found, "risk" if is_higher else "ranking", claim, worse, None
-            ), found
-        if own is None:
-            worse = not self._is_negligible(found)
-        elif found.pattern:
-            worse = any(x.adequacy and x.adequacy.level != "adequate" for x in found.sides)
+            finding = self._finding(found, "risk" if is_higher else "ranking", claim, worse, None)
+            is_beyond = own is not None and own.slope_is_beyond
         else:
-            worse = is_subject and own.level != "adequate"
-        is_off = own is not None and own.level == "off" and is_higher == (own.ratio.value > 1)
-        claim = "pattern" if found.pattern else "off" if is_off else "relative"
-        sizes = reference.estimator.measures.weights.b
-        finding = self._finding(found, "risk", claim, worse, sizes)
-        others = other.adequacy
-        if claim == "off" and others and others.level == "off":
-            finding = replace(finding, is_opposite=is_higher != (others.ratio.value > 1))
+            is_off = as_given == (1 if is_higher else -1)
+            claim = "pattern" if found.pattern else "off" if is_off else "relative"
+            sizes = reference.estimator.measures.weights.b
+            finding = self._finding(found, "risk", claim, worse, sizes)
+            is_beyond = own.is_beyond if own else lies_beyond(_ratio(found), self._tolerance)
+        holds_failure = any(
+            x is not found and (x.sides[0].group.rows & other.group.rows).any() for x in leading
+        )
+        is_opposite = others and others.level == "off" and is_higher != (others.ratio.value > 1)
+        finding = replace(
+            finding,
+            fault=finding.fault and found.cause != "site",
+            beyond_tolerance=is_beyond and not found.pattern,
+            as_given=as_given,
+            other_holds_failure=holds_failure,
+            is_opposite=claim == "off" and bool(is_opposite) and not holds_failure,
+        )
         return finding, found
-
-    def _is_negligible(self, found: Comparison) -> bool:
-        """For points: the ratio of the two sides' risks lies clearly within the tolerance."""
-        (low, high), base = self._tolerance, found.sides[1].value
-        return (low - 1) * base <= found.difference.lower and found.difference.upper <= (
-            high - 1
-        ) * base
 
     def _finding(
         self, found: Comparison, kind: Kind, claim: Claim, worse: bool, sizes: Floats | None
@@ -153,6 +140,10 @@ class Blame:
             else found.difference.within(-1, 1),
             p_adjusted=found.p_adjusted,
             affected=abs(found.difference.value * total),
+            events=float(self._prepared.outcome.seen[rows].sum()),
+            expected_events=float(self._recorded_risk[rows].sum())
+            if subject.adequacy
+            else math.nan,
         )
         if subject.adequacy and other.adequacy:
             figures = replace(
@@ -180,7 +171,7 @@ class Blame:
             claim=claim,
             who=rule,
             comparator=other.group.rule,
-            is_higher=found.difference.value > 0,
+            is_higher=found.is_higher,
             confirmed=found.confirmed,
             worse=worse,
             n=int(rows.sum()),
@@ -189,6 +180,9 @@ class Blame:
             figures=figures,
             fault=found.confirmed and worse and (is_vouched_for or not suspects),
             pattern=found.pattern,
+            part_of=found.part_of,
+            cause=found.cause,
+            is_recalibrated=found.is_recalibrated,
             nodes=(subject.node, other.node),
             suspects=suspects,
         )
@@ -228,6 +222,33 @@ class Blame:
             area = possible + (seen - possible) * found.factors[0]
             figures = replace(figures, auc=area, possible_auc=possible)
         return replace(finding, figures=figures), found
+
+
+def subject_first(found: Comparison) -> Comparison:
+    swap = found.may_swap and _is_subject(found.metric, *found.sides[::-1])
+    return found.swapped() if swap else found
+
+
+def is_worse(found: Comparison, tolerance: Tolerance) -> bool:
+    """Whether the first side's risks are the ones at fault, by more than the tolerance may allow."""
+    subject, other = found.sides
+    own = subject.adequacy
+    is_subject = bool(found.direction) or _is_subject(found.metric, subject, other)
+    if found.metric == SLOPE:
+        if own is None:
+            return is_subject and subject.value < tolerance[0] * other.value
+        return is_subject and own.spread == "off" and found.is_higher == (own.slope.value > 1)
+    if own is None:
+        return status_of(_ratio(found), tolerance) != "adequate"
+    if found.pattern:
+        return any(x.adequacy and x.adequacy.level != "adequate" for x in found.sides)
+    return is_subject and own.level != "adequate"
+
+
+def _ratio(found: Comparison) -> Estimate:
+    """For points: the first side's risk over the second's, at the same scores."""
+    base = found.sides[1].value
+    return found.difference.rescaled(1 / base, 1) if base > 0 else Estimate()
 
 
 def _is_subject(metric: str, first: Side, second: Side) -> bool:

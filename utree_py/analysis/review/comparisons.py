@@ -15,6 +15,9 @@ from utree_py.statistics.performance import quantile
 
 LEVEL, SLOPE = "oe", "slope"
 """The two metrics that compare risks. The others are those at a threshold."""
+Cause = Literal["group", "curve", "site", "undecided"]
+"""What explains wrong risks: an error of the group's own, one that all with such scores share, or
+the cluster that it is. The data may not tell."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,9 @@ class Comparison:
     `critical` is the normal deviate that confirms it. The `factors` turn an observed contrast of
     these two into its estimate and limits that allow for a search. With `judged`, only those rows
     gave the figures. Unless it `may_swap`, only the first side can be a finding's subject.
+
+    A `direction` is that of the first side's own error, where that and not the difference was
+    tested. The group may be only the clearest `part_of` a pattern.
     """
 
     source: Literal["named", "discovered"]
@@ -60,6 +66,14 @@ class Comparison:
     factors: tuple[float, ...] = (1.0,)
     judged: Flags | None = None
     pattern: Pattern | None = None
+    part_of: Pattern | None = None
+    direction: int = 0
+    cause: Cause = "undecided"
+    is_recalibrated: bool = False
+
+    @property
+    def is_higher(self) -> bool:
+        return (self.direction or self.difference.value) > 0
 
     @property
     def rows(self) -> tuple[Flags, Flags]:
@@ -73,7 +87,10 @@ class Comparison:
         return self.metric in (LEVEL, SLOPE)
 
     def swapped(self) -> Self:
-        return replace(self, sides=self.sides[::-1], difference=self.difference.rescaled(-1))
+        difference = self.difference.rescaled(-1)
+        return replace(
+            self, sides=self.sides[::-1], difference=difference, direction=-self.direction
+        )
 
     def shrunk(self, plain: Estimate) -> Estimate:
         """Another measure of the same contrast, on a scale where 0 is no difference."""

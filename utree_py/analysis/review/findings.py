@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from utree_py.analysis.review.adequacy import Status
-from utree_py.analysis.review.comparisons import Pattern
+from utree_py.analysis.review.comparisons import Cause, Pattern
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Estimate
 
@@ -13,7 +13,8 @@ Kind = Literal["risk", "ranking", "threshold"]
 Claim = Literal["off", "relative", "pattern", "poor_ranking", "too_alike", "gap"]
 """What is said of the subject.
 
-off: its risks are wrong as given. relative: a score means another risk than for the comparator.
+off: its risks are wrong as given, if perhaps by little.
+relative: a score means another risk than for the comparator.
 pattern: that holds along a trend or across levels, and the subject is only where it shows most.
 poor_ranking, too_alike: its calibration slope is too low, or too high. gap: at the threshold.
 """
@@ -42,6 +43,9 @@ class Figures:
 
     For points, `predicted` is the risk that the subject's scores have among all patients.
     """
+    events: float = math.nan
+    expected_events: float = math.nan
+    """The subject's events in the records, and the plain sum of its scores."""
     odds_ratio: Estimate = Estimate()
     auc: float = math.nan
     possible_auc: float = math.nan
@@ -79,6 +83,14 @@ class Finding:
     is_opposite: bool = False
     """The comparator's risks are off too, in the other direction."""
     pattern: Pattern | None = None
+    part_of: Pattern | None = None
+    cause: Cause = "undecided"
+    beyond_tolerance: bool = False
+    as_given: int = 0
+    """1 if the subject's risk is shown to be above its scores, and -1 if below."""
+    is_recalibrated: bool = False
+    other_holds_failure: bool = False
+    """The comparator includes patients of another finding."""
     nodes: tuple[int, int] = (0, 0)
     suspects: tuple[str, ...] = ()
     """Its columns that may have been recorded after the score was given."""

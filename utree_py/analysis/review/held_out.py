@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -11,8 +10,6 @@ from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.adequacy import LEAST_RISK, Assessor
 from utree_py.analysis.review.comparisons import LEVEL, Comparison, Side
-from utree_py.analysis.review.ordering import survives
-from utree_py.analysis.review.reference import Reference
 from utree_py.analysis.validation.evidence import ValidatedTree
 from utree_py.analysis.validation.holdout import hold_out, validate_on
 from utree_py.cohort.preparation import PreparedCohort
@@ -69,17 +66,23 @@ class HeldOutSearch:
         self.validations()
         return vars(self)
 
+    def parts(self) -> tuple[PreparedCohort, PreparedCohort]:
+        """The rows that are searched, and those that are held out."""
+        if self._parts is None:
+            assert self._pending is not None
+            cohort, given, _ = self._pending
+            self._parts = hold_out(cohort, given.holdout or _USUAL_SHARE, given.for_metric())
+        return self._parts
+
     def checked(
         self, metric: str, curve: Recalibration | None = None
     ) -> tuple[ValidatedTree, PreparedCohort, FitOptions]:
         """With the rows that judged it. A tree that starts from a given `curve` is not kept."""
         assert self._pending is not None
-        cohort, given, recalibrate = self._pending
+        _, given, recalibrate = self._pending
         recalibrate = metric not in HARMS and bool(recalibrate or curve)
         options = given.for_metric(metric, statistic="scan", recalibrate=recalibrate)
-        if self._parts is None:
-            self._parts = hold_out(cohort, given.holdout or _USUAL_SHARE, given.for_metric())
-        growing, judging = (x.recalibrated_by(curve, given.score) for x in self._parts)
+        growing, judging = (x.recalibrated_by(curve, given.score) for x in self.parts())
         if (found := None if curve else self._found.get(metric)) is None:
             found = validate_on(judging, grow_tree(growing, options), options)
         if curve is None:
@@ -91,7 +94,6 @@ def held_out_comparisons(
     searched: tuple[ValidatedTree, PreparedCohort, FitOptions],
     prepared: PreparedCohort,
     assessor: Assessor | None,
-    reference: Reference | None,
 ) -> Iterator[Comparison]:
     """The two sides of each split. Their status, too, comes from the held-out rows."""
     checked, judging, options = searched
@@ -117,7 +119,7 @@ def held_out_comparisons(
             )
             for group, ratio, node in zip(groups, ratios, split.children, strict=True)
         )
-        found = Comparison(
+        yield Comparison(
             source="discovered",
             metric=LEVEL if is_gap else define(options.metric).name,
             sides=(left, right),
@@ -126,12 +128,5 @@ def held_out_comparisons(
             confirmed=split.confirmed,
             critical=quantile(math.inf, options.alpha / len(splits)),
             judged=held,
+            is_recalibrated=is_gap and tree.cohort.recalibration is not None,
         )
-        is_deep = found.confirmed and split.node > 1
-        if (
-            reference
-            and is_deep
-            and not survives(found, reference, reference.refitted([routed.rows(split.node)]))
-        ):
-            found = replace(found, p_adjusted=math.nan, confirmed=False)
-        yield found

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,7 +29,8 @@ class NamedGroups:
     ) -> None:
         self._assessor, self._budget = assessor, budget
         self._pairs = [pair for grouping in named for pair in _pairs(grouping)]
-        count = max(1, sum(len(x.groups) for x in named[1:]))
+        self.groups = [group for x in named[1:] for group in x.groups]
+        count = max(1, len(self.groups))
         self.levels = budget.named / count, budget.slopes / count
 
     def adequacy(self, group: Group) -> Adequacy | None:
@@ -43,8 +45,9 @@ class NamedGroups:
             half = Z_95 * abs(gap) / z if z > 0 else math.nan
             return own.value, other.value, Estimate(gap, gap - half, gap + half), two_sided(z)
 
-        yield from self._compare(LEVEL, _ratio_test(reference.estimator), self._budget.named)
-        yield from self._compare(SLOPE, slopes, self._budget.slopes)
+        levels = self._compare(LEVEL, _ratio_test(reference.estimator), self._budget.named)
+        for found in (*levels, *self._compare(SLOPE, slopes, self._budget.slopes)):
+            yield replace(found, is_recalibrated=reference.is_recalibrated)
 
     def at_threshold(self, metric: str, estimator: Estimator) -> Iterator[Comparison]:
         return self._compare(metric, _ratio_test(estimator), self._budget.named_gaps)

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import get_args
 
 from utree_py.analysis.review.adequacy import Status
 from utree_py.analysis.review.blame import Decided
 from utree_py.analysis.review.findings import Finding
+from utree_py.analysis.review.risks.bounds import RuledOut
 from utree_py.analysis.review.small_counts.suppression import GroupReport
 from utree_py.analysis.review.statements import (
     FAULTS,
     Advice,
+    Bounds,
     Confined,
     GroupFinding,
     GroupStep,
@@ -31,7 +34,8 @@ from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.metrics import HARMS
 
-_MOST_RISKS, _MOST_GAPS = 4, 4
+_MOST_GAPS = 4
+_BOUNDED_SHARES = (0.25, 0.1)
 _DOUBTS: dict[str, Step] = {  # by the code of a notice
     "horizon_unit": "check_horizon",
     "departs_from_unadjusted": "check_later_columns",
@@ -52,7 +56,7 @@ def in_order(risks: Sequence[Decided], gaps: Sequence[Decided]) -> list[Decided]
     named = [x for x in leading(gaps) if x[0].source == "named"]
     firsts = {x[0].metric: x[0] for x in reversed(named)}
     named.sort(key=lambda x: x[0] is not firsts[x[0].metric])
-    chosen = [*leading(risks)[:_MOST_RISKS], *named[:_MOST_GAPS]]
+    chosen = [*leading(risks), *named[:_MOST_GAPS]]
     chosen.sort(key=lambda x: not x[0].fault)
     others = [x for x in (*risks, *gaps) if not any(x is y for y in chosen)]
     others.sort(
@@ -74,6 +78,10 @@ class Evidence:
     rest: Status | None
     groups: tuple[GroupReport, ...]
     findings: tuple[Finding, ...]
+    holding_failure: frozenset[Rule]
+    """The named groups that include patients for whom the model is shown to fail."""
+    directions: tuple[int, ...]
+    ruled_out: tuple[RuledOut, ...]
     codes: frozenset[str]
     n_covariates: int
     may_split: bool
@@ -94,33 +102,39 @@ class Evidence:
     @property
     def is_shared(self) -> bool:
         """Whether the whole model is off, and not just through the groups that fail."""
-        return self.status == "off" and (not self.risk_faults or self.rest in ("off", None))
+        return self.status == "off" and self.rest in ("off", None)
 
 
 def page_one(found: Evidence) -> PageOne:
     verdict = _verdict(found)
     statements: list[Statement] = [*_overall(found), *_advice(found, verdict), *_findings(found)]
     if unlisted := [x for x in found.findings if x.confirmed and not x.on_page_one]:
-        gaps = sum(x.source == "discovered" and x.kind == "threshold" for x in unlisted)
+        searched = (x for x in unlisted if x.source == "discovered" and x.kind == "threshold")
+        gaps = sum(not x.by_score for x in searched)
         statements.append(Unlisted(len(unlisted) - gaps, gaps))
-    statements += [*_search(found), *_standing(found.groups)]
+    statements += [*_search(found), *_bounds(found, verdict), *_standing(found)]
     counts = (x.source == "named" or x.kind != "threshold" for x in found.findings if x.confirmed)
-    needs_attention = verdict in (*FAULTS, "check_data") or any(counts)
+    needs_attention = verdict in (*FAULTS, "check_data", "too_good", "ranks_poorly") or any(counts)
     return PageOne(verdict, tuple(statements), needs_attention)
 
 
 def _verdict(found: Evidence) -> Verdict:
     faults = found.risk_faults
     named = found.groups[1:]
-    has_off_group = any(x.status == "off" for x in named) or any(x.status == "off" for x in faults)
+    has_off_group = any(x.status == "off" for x in named)
+    has_off_group |= any(x.status == "off" or x.claim == "off" for x in faults)
+    doubts = [x for x in found.shown if x.kind != "threshold"]
     cases: list[tuple[object, Verdict]] = [
         (is_doubted(found.codes), "check_data"),
         (found.whole.cannot_rank, "cannot_rank"),
-        (found.is_shared and faults, "wrong_for_all_and_groups"),
+        (found.is_shared and any(x.cause == "group" for x in faults), "wrong_for_all_and_groups"),
         (found.is_shared, "wrong_for_all"),
         (has_off_group, "wrong_for_groups"),
         (faults, "unequal_meaning"),
-        (any(x.kind != "threshold" for x in found.shown), "check_columns"),
+        (any(x.cause != "site" for x in doubts), "check_columns"),
+        (found.whole.ranking == "too_good", "too_good"),
+        (found.whole.ranking == "poor", "ranks_poorly"),
+        (doubts, "site_differs"),
         (found.shown, "threshold_gaps"),
         (not found.is_searched, "not_searched"),
         (found.status == "adequate", "adequate"),
@@ -144,13 +158,16 @@ def _overall(found: Evidence) -> Iterator[Statement]:
     )
     if found.status == "off" and not whole.cannot_rank:
         if not found.is_shared:
-            yield Confined(found.rest or "undecided")
+            holds_failure = any(x.cause in ("curve", "site") for x in found.shown)
+            yield Confined("undecided" if holds_failure else found.rest or "undecided")
         elif own and own.spread == "off":
-            yield OverallShape("too_spread" if own.slope.value < 1 else "too_alike")
+            yield OverallShape(
+                "too_spread" if own.slope.value < 1 else "too_alike", found.directions
+            )
         elif whole.is_bent:
-            yield OverallShape("bent")
-    if values["auc"].has_interval or whole.cannot_rank:
-        yield OverallRanking(values["auc"].value)
+            yield OverallShape("bent", found.directions)
+    if values["auc"].has_interval or whole.ranking != "usual":
+        yield OverallRanking(values["auc"].value, whole.ranking)
     if HARMS.keys() <= values.keys():
         yield OverallFlags(1 - values["tpr"].value, values["fpr"].value)
 
@@ -161,8 +178,12 @@ def _advice(found: Evidence, verdict: Verdict) -> Iterator[Advice]:
         yield from (Advice(step) for code, step in _DOUBTS.items() if code in found.codes)
     elif verdict == "cannot_rank":
         yield Advice("check_score")
+    elif found.whole.ranking == "too_good":
+        yield Advice("check_leakage")
     elif found.is_shared:
         yield Advice("recalibrate")
+    elif found.whole.ranking == "poor":
+        yield Advice("weigh_ranking")
     elif verdict == "wrong_for_groups" and not found.risk_faults:
         yield Advice("examine_groups")
     elif found.status == "undecided" and found.codes & _WEIGHT_DOUBTS:
@@ -179,11 +200,14 @@ def _findings(found: Evidence) -> Iterator[GroupFinding]:
     After the first, a group that the committee named comes before one that was discovered.
     """
     risks, gaps = ([x for x in found.shown if (x.kind == "threshold") == k] for k in (False, True))
+    opposite = next(iter([x for x in risks if x.cause == "curve"][1:]), None)
+    risks = [x for x in risks if x is not opposite]
     risks[1:] = sorted(risks[1:], key=lambda x: x.source != "named")
     ranked = [*risks[:2], *gaps[:1], *risks[2:], *gaps[1:]]
-    for finding in found.shown:
+    for finding in (x for x in found.shown if x is not opposite):
         priority = next(k for k, x in enumerate(ranked) if x is finding)
-        yield GroupFinding(finding, _step(finding), priority)
+        other = opposite if finding.cause == "curve" else None
+        yield GroupFinding(finding, _step(finding), priority, other)
 
 
 def _step(finding: Finding) -> GroupStep:
@@ -195,8 +219,10 @@ def _step(finding: Finding) -> GroupStep:
         if finding.by_score:
             return "correct_then_weigh" if finding.by_threshold else "correct_first"
         return "weigh_threshold" if finding.by_threshold else "examine_gap"
+    if finding.cause in ("site", "curve"):
+        return "examine_site" if finding.cause == "site" else "correct_curve"
     if finding.claim in ("off", "too_alike"):
-        return "correct_group"
+        return "correct_group" if finding.cause == "group" else "correct_either"
     is_points = finding.status is None and finding.claim == "relative"
     return "allow_for_meaning" if is_points else "examine_group"
 
@@ -212,19 +238,33 @@ def _search(found: Evidence) -> Iterator[SearchResult]:
         yield SearchResult("none_confirmed", found.n_covariates)
 
 
-def _standing(groups: Sequence[GroupReport]) -> Iterator[Standing]:
-    usual = Standing("off", ()), Standing("off", (), by_spread=True)
-    listed: dict[Standing, list[Rule]] = {
-        x: [] for x in (*usual, Standing("adequate", ()), Standing("undecided", ()))
-    }
-    for group in sorted(groups, key=lambda group: len(group.columns) > 1):
-        own = group.adequacy
+def _bounds(found: Evidence, verdict: Verdict) -> Iterator[Bounds]:
+    is_quiet = verdict not in (*FAULTS, "check_data", "check_columns")
+    if is_quiet and (limits := tuple(x for x in found.ruled_out if x.share in _BOUNDED_SHARES)):
+        yield Bounds(limits)
+
+
+def _standing(found: Evidence) -> Iterator[Standing]:
+    listed: dict[Standing, list[Rule]] = {}
+    for group in sorted(found.groups, key=lambda group: len(group.columns) > 1):
+        own, is_all = group.adequacy, group is found.groups[0]
         if group.caveat and group.status in (None, "undecided"):
             kind = Standing("undecided", (), replace(group.caveat, share=0))
         elif group.status:
-            by_spread = own is not None and own.spread == "off" != own.level
-            kind = Standing(group.status, (), by_spread=by_spread and group is not groups[0])
+            is_shown_beyond = group.is_beyond_tolerance or (is_all and found.whole.cannot_rank)
+            kind = Standing(
+                group.status,
+                (),
+                by_spread=own is not None and own.spread == "off" != own.level and not is_all,
+                may_be_tolerable=group.status == "off" and not is_shown_beyond,
+                holds_failure=group.status == "adequate" and group.who in found.holding_failure,
+            )
         else:
             continue
         listed.setdefault(kind, []).append(group.who)
-    return (replace(kind, groups=tuple(rules)) for kind, rules in listed.items() if rules)
+
+    def place(x: Standing) -> tuple[int, ...]:
+        rank = get_args(Status).index(x.status)
+        return rank, x.may_be_tolerable, x.by_spread, x.holds_failure, x.caveat is not None
+
+    return (replace(kind, groups=tuple(listed[kind])) for kind in sorted(listed, key=place))

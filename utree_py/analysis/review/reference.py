@@ -1,7 +1,5 @@
 """What a score means for everyone: the model's own calibration curve."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,14 +18,16 @@ from utree_py.statistics.logistic import fit_logistic, logit
 from utree_py.statistics.performance import Recalibration, quantile
 
 _BEND_TEST = 0.05
-_LEAST_EVENTS = 2
+LEAST_FOR_CURVE = 2
 
 
 class Reference:
     """Each row's `risk`, if its score means what it does for the others."""
 
-    def __init__(self, prepared: PreparedCohort, options: FitOptions, risk: Floats) -> None:
-        self.prepared, self._options = prepared, options
+    def __init__(
+        self, prepared: PreparedCohort, options: FitOptions, risk: Floats, is_recalibrated: bool
+    ) -> None:
+        self.prepared, self._options, self.is_recalibrated = prepared, options, is_recalibrated
         self.risk, self.x = np.maximum(risk, LEAST_RISK), log_odds(risk)
         self._y, self._sampling = prepared.outcome.values, prepared.cohort.sampling
         self._given = risk
@@ -56,26 +56,14 @@ class Reference:
             self._slopes[key] = ranking.cautious_slope(self.prepared, self._given, rows, alpha)
         return self._slopes[key]
 
-    def evidence(self, rows: Flags) -> float:
-        """Twice the gain in log likelihood if these rows may have odds of their own."""
-        if rows.all() or not rows.any():
-            return 0.0
-        apart = sum(self.binned(x).shift()[1] for x in (rows, ~rows))
-        return 2 * (apart - self._together)
+    def as_given(self) -> "Reference":
+        if not self.is_recalibrated:
+            return self
+        return Reference(self.prepared, self._options, self.prepared.score(self._options), False)
 
-    @cached_property
-    def _together(self) -> float:
-        return self.binned(np.ones(self.x.size, bool)).shift()[1]
-
-    def refitted(self, groups: Sequence[Flags]) -> "Reference":
-        """With a curve of its own for each combination of these groups."""
-        cell, risk = np.zeros(self.x.size, np.int64), np.empty(self.x.size)
-        for rows in groups:
-            cell = 2 * cell + rows
-        for number in np.unique(cell):
-            rows = cell == number
-            risk[rows] = self.binned(rows).curve().applied(self.x[rows])
-        return Reference(self.prepared, self._options, risk)
+    def on(self, prepared: PreparedCohort) -> "Reference":
+        """For the same rows, sampled otherwise."""
+        return Reference(prepared, self._options, self._given, self.is_recalibrated)
 
     def odds_ratio(self, first: Flags, second: Flags) -> Estimate:
         """Of the first rows to the second, at the same score, with a 95% interval."""
@@ -94,26 +82,26 @@ class Reference:
         return Estimate(*np.exp(fitted.coefficients[1] + np.array([0, -half, half])).tolist())
 
 
-def own_curve(
+def curve_for_tree(
     prepared: PreparedCohort, options: FitOptions, is_shown_wrong: bool
-) -> tuple[Recalibration | None, float]:
-    """For risks: the curve, or None to take them as given, and the p-value of a bend."""
+) -> Recalibration | None:
+    """The curve through all patients that a tree of risks is grown against, or None for none."""
     score = prepared.cohort.scores[options.score]
     inside = (score > 0) & (score < 1)
     if not inside.any():
-        return None, 1.0
+        return None
     line = logistic_line(prepared, options) if is_shown_wrong else None
     risk = line.applied(score) if line else score
     bins = _binned(prepared, inside, logit(score[inside]), risk)
-    if (p := bins.bend_p_value()) <= _BEND_TEST and (curve := bins.bent()).bends:
-        return replace(curve, is_points=False), p
-    return line, p
+    if bins.bend_p_value() <= _BEND_TEST and (curve := bins.bent()).bends:
+        return replace(curve, is_points=False)
+    return line
 
 
 def points_curve(prepared: PreparedCohort, options: FitOptions) -> Recalibration | None:
     """No scale of points is special, so its bends need no test."""
     score = prepared.cohort.scores[options.score]
-    if prepared.cohort.n_rarer < _LEAST_EVENTS:
+    if prepared.cohort.n_rarer < LEAST_FOR_CURVE:
         return None
     everyone, mean = (
         np.ones(score.size, bool),
@@ -128,14 +116,6 @@ def logistic_line(prepared: PreparedCohort, options: FitOptions) -> Recalibratio
         return prepared.line(replace(options, recalibrate=True))
     except InputError:  # a constant score has no slope, and a common factor is no finding anyway
         return None
-
-
-def departure(prepared: PreparedCohort, options: FitOptions, curve: Recalibration) -> float:
-    """The mean distance of the curve from the logistic line, as a share of the mean risk."""
-    score, mean = prepared.cohort.scores[options.score], prepared.cohort.sampling.mean
-    if (line := logistic_line(prepared, options)) is None:
-        return math.nan
-    return mean(np.abs(curve.applied(score) - line.applied(score))) / mean(line.applied(score))
 
 
 def _binned(prepared: PreparedCohort, rows: Flags, x: Floats, risk: Floats) -> Binned:

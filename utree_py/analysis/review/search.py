@@ -1,6 +1,5 @@
-"""Growing the review's trees, on all rows or on part of them, and reading comparisons off them."""
+"""The review's trees: those of the threshold, and with a holdout that of the risks."""
 
-from dataclasses import replace
 from decimal import ROUND_DOWN, Context
 
 from utree_py.analysis.estimation.estimator import Estimator
@@ -9,7 +8,8 @@ from utree_py.analysis.review.budget import Budget
 from utree_py.analysis.review.comparisons import Comparison
 from utree_py.analysis.review.discovered import Discoveries
 from utree_py.analysis.review.held_out import HeldOutSearch, can_hold_out, held_out_comparisons
-from utree_py.analysis.review.reference import Reference
+from utree_py.analysis.review.risk_tree import RiskTree, ShownTree, curve_through_all
+from utree_py.analysis.review.risks.inquiry import harm_held_out
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.cohort.reading import Cohort
 from utree_py.errors import Notice
@@ -17,6 +17,7 @@ from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.performance import Recalibration
 from utree_py.tree.assembly import grow_tree
+from utree_py.tree.notices import search_notices
 from utree_py.tree.routing import route_cohort
 from utree_py.tree.settings import Fitted
 
@@ -44,45 +45,43 @@ class Search:
     ) -> None:
         self._prepared, self._given, self._assessor = prepared, given, assessor
         self._budget, self._held_out = budget, held_out
-        self.trees: dict[str, Fitted] = {}
+        self.trees: dict[str, ShownTree] = {}
         self.notices: list[Notice] = []
 
-    def of_risks(self, reference: Reference, curve: Recalibration | None) -> list[Comparison]:
-        if self._given.holdout:
-            return self._on_part(
-                "calibration", None if curve is None or curve.is_line else curve, reference
-            )
+    def of_risks_held_out(self, is_shown_wrong: bool | None) -> list[Comparison]:
+        curve = curve_through_all(self._prepared, self._given, is_shown_wrong)
+        found = self._on_part("calibration", None if curve is None or curve.is_line else curve)
+        if self._assessor:
+            parts = self._held_out.parts()
+            found += list(harm_held_out(self._prepared, parts, self._given, self._assessor, found))
+        return found
+
+    def risk_tree(self, is_shown_wrong: bool | None) -> RiskTree:
         options = self._options("calibration", self._budget.search)
-        prepared = self._prepared.recalibrated_by(curve, options.score)
-        found = self._on_all(
-            prepared, replace(options, recalibrate=curve is not None), reference.estimator
-        )
-        return list(found.of_risks(reference))
+        self.notices += search_notices(self._prepared, options)
+        return RiskTree(self._prepared, self._given, options, is_shown_wrong)
 
     def at_threshold(self, metric: str, estimator: Estimator) -> list[Comparison]:
         if self._given.holdout:
-            return self._on_part(metric, None, None)
+            return self._on_part(metric, None)
         options = self._options(metric, self._budget.searched_gaps)
-        return list(self._on_all(self._prepared, options, estimator).at_threshold(metric))
+        tree = grow_tree(self._prepared, options)
+        self._keep(metric, Fitted.of(tree, options))
+        routed = route_cohort(tree, self._prepared, options)
+        found = Discoveries(routed, estimator, self._assessor, self._given.alpha)
+        return list(found.at_threshold(metric))
 
     def _options(self, metric: str, level: float) -> FitOptions:
         """The level is rounded down to two digits, since the tree prints it."""
         alpha = float(Context(2, ROUND_DOWN).create_decimal(repr(level * (1 + 1e-9))))
         return self._given.for_metric(metric, statistic="scan", familywise=True, alpha=alpha)
 
-    def _on_all(
-        self, prepared: PreparedCohort, options: FitOptions, estimator: Estimator
-    ) -> Discoveries:
-        tree = grow_tree(prepared, options)
-        self.trees[tree.settings.metric] = Fitted.of(tree, options)
-        self.notices += tree.cohort.notices
-        routed = route_cohort(tree, prepared, options)
-        return Discoveries(routed, estimator, self._assessor, self._given.alpha)
-
-    def _on_part(
-        self, metric: str, curve: Recalibration | None, reference: Reference | None
-    ) -> list[Comparison]:
+    def _on_part(self, metric: str, curve: Recalibration | None) -> list[Comparison]:
         searched = self._held_out.checked(metric, curve)
-        self.trees[metric] = searched[0].fitted
-        self.notices += [*searched[0].tree.cohort.notices, *searched[0].evidence.notices]
-        return list(held_out_comparisons(searched, self._prepared, self._assessor, reference))
+        self._keep(metric, searched[0].fitted)
+        self.notices += searched[0].evidence.notices
+        return list(held_out_comparisons(searched, self._prepared, self._assessor))
+
+    def _keep(self, metric: str, fitted: Fitted) -> None:
+        self.trees[metric] = ShownTree.of(fitted, self._prepared, self._given.min_count)
+        self.notices += fitted.tree.cohort.notices

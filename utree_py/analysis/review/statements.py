@@ -5,6 +5,8 @@ from typing import Literal
 
 from utree_py.analysis.review.adequacy import Status
 from utree_py.analysis.review.findings import Finding
+from utree_py.analysis.review.risks.bounds import RuledOut
+from utree_py.analysis.review.whole import Ranking
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Caveat, Estimate
 
@@ -16,6 +18,9 @@ Verdict = Literal[
     "wrong_for_groups",
     "unequal_meaning",
     "check_columns",
+    "too_good",
+    "ranks_poorly",
+    "site_differs",
     "threshold_gaps",
     "not_searched",
     "adequate",
@@ -34,6 +39,8 @@ Step = Literal[
     "check_later_columns",
     "adjust_for_score",
     "check_score",
+    "check_leakage",
+    "weigh_ranking",
     "recalibrate",
     "examine_groups",
     "check_weights",
@@ -44,6 +51,9 @@ Step = Literal[
 GroupStep = Literal[
     "check_columns",
     "correct_group",
+    "correct_curve",
+    "correct_either",
+    "examine_site",
     "allow_for_meaning",
     "examine_group",
     "find_predictors",
@@ -67,14 +77,20 @@ class OverallRisk:
 
 @dataclass(frozen=True)
 class OverallShape:
-    """How the whole model is off, beyond its level."""
+    """How the whole model is off, beyond its level.
+
+    `directions` has 1 for each range of scores, from the lowest, that is shown to be too low, and
+    -1 for each that is too high.
+    """
 
     error: Literal["too_spread", "too_alike", "bent"]
+    directions: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
 class OverallRanking:
     auc: float
+    ranking: Ranking = "usual"
 
 
 @dataclass(frozen=True)
@@ -100,11 +116,15 @@ class Advice:
 
 @dataclass(frozen=True)
 class GroupFinding:
-    """Where room is short, those of lower `priority` are the last to be told in full."""
+    """Where room is short, those of lower `priority` are the last to be told in full.
+
+    An error that all share may also harm an `opposite` group, in the other direction.
+    """
 
     finding: Finding
     step: GroupStep
     priority: int
+    opposite: Finding | None = None
 
 
 @dataclass(frozen=True)
@@ -116,6 +136,10 @@ class Standing:
     caveat: Caveat | None = None
     by_spread: bool = False
     """They are off by their calibration slope, and not by their level."""
+    may_be_tolerable: bool = False
+    """They are off, but their intervals reach into the tolerance."""
+    holds_failure: bool = False
+    """They are adequate on average, but include patients for whom the model is shown to fail."""
 
 
 @dataclass(frozen=True)
@@ -134,6 +158,13 @@ class SearchResult:
     n_covariates: int
 
 
+@dataclass(frozen=True)
+class Bounds:
+    """What a page without findings rules out, for groups of two sizes."""
+
+    limits: tuple[RuledOut, ...]
+
+
 Statement = (
     OverallRisk
     | OverallShape
@@ -145,6 +176,7 @@ Statement = (
     | Standing
     | Unlisted
     | SearchResult
+    | Bounds
 )
 
 

@@ -1,36 +1,53 @@
-"""The model as a whole: whether its risks are right, and what its score means."""
+"""The model as a whole: whether its risks are right, and how well it ranks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from utree_py.analysis.estimation.evaluation import GroupEstimates
 from utree_py.analysis.estimation.groups import Group
-from utree_py.analysis.review import budget, reference
-from utree_py.analysis.review.adequacy import Adequacy, Assessor
+from utree_py.analysis.review import budget
+from utree_py.analysis.review.adequacy import Adequacy, Assessor, Tolerance
 from utree_py.cohort.preparation import PreparedCohort
+from utree_py.errors import Notice
 from utree_py.inputs.group_options import ReviewOptions
-from utree_py.statistics.performance import Recalibration
+from utree_py.statistics.estimate import Estimate
 
 _CHANCE = 0.55  # an AUC that is surely lower ranks no better than a coin
+_POOR, _SURELY_UNDER = 0.6, 0.65
+_TOO_GOOD, _SURELY_OVER = 0.97, 0.95
 _FEW_EVENTS = 5
+_RANGES, _RANGE_LEVEL = 5, 0.01
+Ranking = Literal["chance", "poor", "usual", "too_good"]
 
 
 @dataclass(frozen=True)
 class WholeModel:
-    """Points have no `adequacy`. `curve` is None where the risks are taken as given.
+    """Points have no `adequacy`.
 
     `level` is that of the interval of observed/expected, and `spent` the chance of a false verdict.
     """
 
     adequacy: Adequacy | None
-    curve: Recalibration | None
-    cannot_rank: bool
+    ranking: Ranking
     is_shown_wrong: bool = False
     """A 95% interval excludes 1, however small the error."""
     is_bent: bool = False
     level: float = 0.05
     spent: float = 0.0
+
+    @property
+    def cannot_rank(self) -> bool:
+        return self.ranking == "chance"
+
+    def with_bend(self, departure: float, tolerance: Tolerance) -> "WholeModel":
+        """`departure` is the curve's mean distance from a line, as a share of the mean risk."""
+        own = self.adequacy
+        if own is None or own.ratio.caveat or not departure > (tolerance[1] - 1) / 2:
+            return self
+        return replace(self, adequacy=replace(own, status="off", needed=np.nan), is_bent=True)
 
 
 def judge_whole(
@@ -40,25 +57,47 @@ def judge_whole(
     found: GroupEstimates,
     assessor: Assessor | None,
 ) -> WholeModel:
-    options, area = given.for_metric("calibration"), found.estimates["auc"]
-    is_extreme = area.value == 0 or not np.ptp(prepared.cohort.scores[given.score])
-    cannot_rank = area.upper < _CHANCE or (is_extreme and prepared.cohort.n_rarer >= _FEW_EVENTS)
+    ranking = _ranking(found.estimates["auc"], prepared, given)
     if assessor is None:
-        return WholeModel(None, reference.points_curve(prepared, options), cannot_rank)
+        return WholeModel(None, ranking)
     measures = [found.estimates[name] for name in ("oe", "slope")]
     levels, spent = zip(
         *(budget.whole_level(x, given.tolerance, given.alpha) for x in measures), strict=True
     )
     adequacy = assessor.whole(everyone, (levels[0], levels[1]))
-    is_shown_wrong = any(x.excludes(1) for x in measures)
-    curve, p = reference.own_curve(prepared, options, is_shown_wrong)
-    is_bent = bool(
-        curve
-        and p <= budget.bend_level(given.alpha)
-        and not found.caveat
-        and reference.departure(prepared, options, curve) > (given.tolerance[1] - 1) / 2
-    )
-    if is_bent or cannot_rank:
+    if ranking == "chance":
         adequacy = replace(adequacy, status="off", needed=np.nan)
+    is_shown_wrong = any(x.excludes(1) for x in measures)
     total = sum(spent) + budget.bend_level(given.alpha)
-    return WholeModel(adequacy, curve, cannot_rank, is_shown_wrong, is_bent, levels[0], total)
+    return WholeModel(adequacy, ranking, is_shown_wrong, level=levels[0], spent=total)
+
+
+def _ranking(area: Estimate, prepared: PreparedCohort, given: ReviewOptions) -> Ranking:
+    """An AUC of 0 or 1, or of one score for all, has no interval."""
+    has_events = prepared.cohort.n_rarer >= _FEW_EVENTS
+    is_useless = area.value == 0 or not np.ptp(prepared.cohort.scores[given.score])
+    if area.upper < _CHANCE or (is_useless and has_events):
+        return "chance"
+    if area.value < _POOR and area.upper < _SURELY_UNDER:
+        return "poor"
+    if (area.value > _TOO_GOOD and area.lower > _SURELY_OVER) or (area.value >= 1 and has_events):
+        return "too_good"
+    return "usual"
+
+
+def ranking_notices(whole: WholeModel, found: GroupEstimates, score: str) -> Iterator[Notice]:
+    if whole.ranking == "too_good":
+        yield Notice(
+            "auc_too_good",
+            f"score column {score!r} has an AUC of {min(1, found.estimates['auc'].value):.2f}, "
+            "which few honest predictions reach. Check for leakage of the outcome into the score, "
+            "and that these are not the model's training rows.",
+        )
+
+
+def directions(assessor: Assessor) -> tuple[int, ...]:
+    """For each fifth of the scores, from the lowest: 1 if shown to be too low, -1 if too high."""
+    ends = np.unique(np.quantile(assessor.score, np.arange(1, _RANGES) / _RANGES))
+    part = ends.searchsorted(assessor.score)
+    found = (assessor.estimator.ratio(part == k, _RANGE_LEVEL) for k in np.unique(part))
+    return tuple(int(x.lower > 1) - int(x.upper < 1) for x in found)

@@ -29,6 +29,7 @@ _FLAGS = (
     "possibly_later",
     "fault",
     "on_page_one",
+    "beyond_tolerance",
 )
 
 
@@ -57,7 +58,7 @@ def findings_table(review: ReviewResult) -> pd.DataFrame:
         "affected": lambda x: x.figures.affected,
         "perfect_difference": lambda x: x.figures.left.value,
         "status": lambda x: None if x.pattern else x.status,
-        "recalibrated": lambda x: x.kind != "threshold" and review.curve is not None,
+        "recalibrated": lambda x: x.is_recalibrated,
         "withheld": lambda x: x.is_withheld,
         "affected_in": lambda _: "population" if review.weighting else "cohort",
         "possibly_later": lambda x: bool(x.suspects),
@@ -71,10 +72,19 @@ def findings_table(review: ReviewResult) -> pd.DataFrame:
         "bound": lambda x: _BOUNDS[x.figures.bounds[0]],
         "comparator_bound": lambda x: _BOUNDS[x.figures.bounds[1]],
         "pattern": lambda x: x.pattern.kind if x.pattern else "",
+        "events": lambda x: x.figures.events,
+        "expected_events": lambda x: x.figures.expected_events,
+        "beyond_tolerance": lambda x: x.beyond_tolerance,
+        "cause": lambda x: x.cause,
     }
     rows = [[cell(x) for cell in columns.values()] for x in review.findings]
     table = pd.DataFrame(rows, columns=list(columns))
-    return table.astype({**dict.fromkeys(_FLAGS, bool), "n": "Int64"})
+    return table.astype({**dict.fromkeys(_FLAGS, bool), "n": "Int64", "events": "Int64"})
+
+
+def ruled_out_table(review: ReviewResult) -> pd.DataFrame:
+    rows = [(x.share, x.lower, x.upper) for x in review.ruled_out]
+    return pd.DataFrame(rows, columns=["share", "lower", "upper"], dtype=float)
 
 
 def adequacy_table(review: ReviewResult) -> pd.DataFrame:
@@ -91,12 +101,13 @@ def adequacy_table(review: ReviewResult) -> pd.DataFrame:
                     slope.lower,
                     slope.upper,
                     bool(group.n and {"n", "oe"} & group.rounded),
+                    group.is_beyond_tolerance,
                 ),
             )
         )
     columns = [
         *("variable", "group", "n", "oe", "lower", "upper", "status", "events_needed", "note"),
-        *("slope", "slope_lower", "slope_upper", "rounded"),
+        *("slope", "slope_lower", "slope_upper", "rounded", "beyond_tolerance"),
     ]
     return pd.DataFrame(rows, columns=columns).astype({"n": "Int64"})
 
@@ -115,11 +126,12 @@ def as_json(review: ReviewResult) -> str:
         "has_fault": review.page.has_fault,
         "status": review.status,
         "recalibration": review.curve and asdict(review.curve),
-        "searched": bool(review.trees),
+        "searched": review.is_searched,
         "known_at_baseline": review.evaluated.baseline,
         "overall": records(pd.DataFrame(whole, columns=["metric", "estimate", "lower", "upper"])),
         "groups": records(adequacy_table(review)),
         "findings": records(findings_table(review)),
+        "ruled_out": records(ruled_out_table(review)),
     }
     if review.changes and (said := change_summary(review, vocabulary_of(review))):
         document["comparison"] = {

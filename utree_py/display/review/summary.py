@@ -48,6 +48,12 @@ HEADLINES: dict[Verdict, tuple[str, str]] = {
         "The model seems to fail for some groups, but the data need checking first.",
         "caution",
     ),
+    "too_good": ("The model ranks patients so well that the data need checking first.", "caution"),
+    "ranks_poorly": ("The model ranks patients too poorly to be of much use.", "caution"),
+    "site_differs": (
+        "The score is not shown to be at fault, but it is wrong in some places.",
+        "caution",
+    ),
     "threshold_gaps": (
         "The score is not shown to be at fault, but its threshold burdens some groups more.",
         "caution",

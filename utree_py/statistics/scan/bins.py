@@ -6,6 +6,7 @@ The cuts are placed at round numbers, and without a look at the outcomes.
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,6 +59,25 @@ class Bins:
             return Cut(0, tuple(self.codes[observed].tolist()), missing_left), is_left
         last = int(observed.sum()) - 1
         return Cut(0, (int(self.codes[last]),), missing_left, float(self.points[last])), is_left
+
+
+class InBins(NamedTuple):
+    """The condition that a row is in some of a column's fine bins. It can be a key."""
+
+    column: int
+    mask: bytes
+
+    @classmethod
+    def of(cls, column: int, bins: Flags) -> "InBins":
+        return cls(column, bins.tobytes())
+
+    @property
+    def bins(self) -> Flags:
+        return np.frombuffer(self.mask, bool)
+
+    @property
+    def opposite(self) -> "InBins":
+        return InBins.of(self.column, ~self.bins)
 
 
 @cache

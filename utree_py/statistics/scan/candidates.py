@@ -38,7 +38,7 @@ def families(
     """`alone` lists the columns that may define a subgroup by themselves."""
     for j in alone:
         own = bins[j]
-        yield Family("cut", ((j, True),), _cuts(own.unordered, own.codes.size, own.has_missing))
+        yield Family("cut", ((j, True),), cuts_of(own.unordered, own.codes.size, own.has_missing))
         if not own.unordered and own.codes.size > 3:
             sizes = own.sizes[: own.codes.size]
             ranks = np.append((sizes.cumsum() - sizes / 2) / sizes.sum(), [0.5] * own.has_missing)
@@ -58,7 +58,7 @@ _AGREEMENT = csr_array([[1.0, 0, 0, 1]])
 
 
 @lru_cache(256)
-def _cuts(unordered: bool, n_observed: int, has_missing: bool) -> csr_array:
+def cuts_of(unordered: bool, n_observed: int, has_missing: bool) -> csr_array:
     count = n_observed + has_missing
     bins = np.arange(count)
     if unordered and count > ALL_SUBSETS:

@@ -10,16 +10,16 @@ from scipy.sparse import csr_array
 from utree_py.limits import MOST_PAIRED
 from utree_py.statistics.arrays import TOLERANCE, Flags, Floats
 from utree_py.statistics.node_test import WORK_PER_ROW, ColumnCoding, CutSide
-from utree_py.statistics.scan.bins import binned, conditions
+from utree_py.statistics.scan.bins import InBins, binned, conditions
 from utree_py.statistics.scan.candidates import families
 from utree_py.statistics.scan.tabulation import Tabulation
 from utree_py.statistics.sorting import SortedColumn
 from utree_py.statistics.threads.workers import Workers
 
-_SINGLES = 0.6  # their share of alpha; conjunctions have the rest
-_MOST_CUTS = 12  # neighbouring cuts are so alike that more count as this many
+SINGLES = 0.6  # their share of alpha; conjunctions have the rest
+MOST_CUTS = 12  # neighbouring cuts are so alike that more count as this many
 _PATTERN = 0.5  # a pattern's share, where all the cuts of its covariate have 1
-_EVENNESS = 0.5  # 0 gives every conjunction the same share, and 1 every pair of covariates
+EVENNESS = 0.5  # 0 gives every conjunction the same share, and 1 every pair of covariates
 _MOST_COMPARED = 100
 _NEARLY = 1 / 3  # in the square of the statistic: about 2 in the log likelihood
 
@@ -50,11 +50,9 @@ class Catalogue:
         paired = [j for j in ranked if j < MOST_PAIRED or about[j].is_score]
         self._families = list(families(self._bins, paired, self._alone, may_pair))
 
-    def _tabulate(
-        self, values: Floats, drawn: Flags, terms: int, *, keeps_cells: bool = False
-    ) -> Tabulation:
+    def _tabulate(self, values: Floats, drawn: Flags, *, keeps_cells: bool = False) -> Tabulation:
         tables = list(dict.fromkeys(family.axes for family in self._families))
-        return Tabulation(tables, self._bins, values, drawn, terms, self._workers, keeps_cells)
+        return Tabulation(tables, self._bins, values, drawn, self._workers, keeps_cells)
 
     def _admit(self, sizes: Floats, weights: Floats) -> None:
         """From each cell's rows and its share of the weight."""
@@ -106,18 +104,18 @@ class Catalogue:
     def shares(self) -> Floats:
         count = np.bincount(self._family, minlength=len(self._families))
         kind = np.array([family.kind for family in self._families])
-        weight = np.maximum(count, 1.0) ** -_EVENNESS
+        weight = np.maximum(count, 1.0) ** -EVENNESS
         weight[kind == "agreement"] = 1
         paired = (kind == "conjunction") | (kind == "agreement")
-        shares = 2 * (1 - _SINGLES) * weight / max((weight * count)[paired].sum(), 1)
-        each = _SINGLES / len(self._alone)
-        shares[kind == "cut"] = each / count[kind == "cut"].clip(1, _MOST_CUTS)
+        shares = 2 * (1 - SINGLES) * weight / max((weight * count)[paired].sum(), 1)
+        each = SINGLES / len(self._alone)
+        shares[kind == "cut"] = each / count[kind == "cut"].clip(1, MOST_CUTS)
         shares[kind == "trend"] = each * _PATTERN
         return shares[self._family]
 
     @property
-    def _pattern_share(self) -> float:
-        return _PATTERN * _SINGLES / len(self._alone)
+    def pattern_share(self) -> float:
+        return _PATTERN * SINGLES / len(self._alone)
 
     def complexity(self, turns: tuple[CutSide, ...]) -> tuple[int, int]:
         """Its conditions, and then the digits of its cuts."""
@@ -132,21 +130,30 @@ class Catalogue:
 
     def turns(self, k: int) -> tuple[CutSide, ...]:
         """The splits that cut out a candidate which is no pattern."""
+        own = self.conditions(k)
+        if len(own) == 1:
+            excess = 2 * self._size[k] - self._n
+            if excess > 0 or (excess == 0 and not own[0].bins[0]):  # name the smaller side
+                own = (own[0].opposite,)
+        return tuple(map(self._turn, own))
+
+    def _turn(self, condition: InBins) -> CutSide:
+        return CutSide(condition.column, *self._bins[condition.column].cut(condition.bins))
+
+    def conditions(self, k: int) -> tuple[InBins, ...]:
+        """Those that the rows of a candidate meet, if it is no pattern."""
         family, row = self._families[self._family[k]], self._row[k]
         if family.pairs is None:
             j, matrix = family.axes[0][0], family.matrix
             chosen = np.zeros(matrix.shape[1], bool)
             chosen[matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]] = True
-            excess = 2 * self._size[k] - self._n
-            flip = excess > 0 or (excess == 0 and not chosen[0])  # name the smaller side
-            return (CutSide(j, *self._bins[j].cut(chosen ^ flip)),)
-        turns = []
-        for (j, _), number in zip(
-            (family.axes[0], family.axes[-1]), family.pairs[row], strict=True
-        ):
-            bins = self._bins[j]
-            turns.append(CutSide(j, *bins.cut(conditions(bins.shape)[number][bins.coarse])))
-        return tuple(turns[:: -1 if self._swapped[self._kept[k]] else 1])
+            return (InBins.of(j, chosen),)
+        columns = family.axes[0][0], family.axes[-1][0]
+        own = tuple(
+            InBins.of(j, conditions(self._bins[j].shape)[number][self._bins[j].coarse])
+            for j, number in zip(columns, family.pairs[row], strict=True)
+        )
+        return own[::-1] if self._swapped[self._kept[k]] else own
 
 
 def simplest(

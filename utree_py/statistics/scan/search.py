@@ -83,7 +83,7 @@ class _Search(Catalogue):
             self._empirical, parts = EmpiricalMoments.of(self._null.totals())
             parts = self._null.shared_out(parts)
         values = np.column_stack([gap, np.ones(b.size), b, variance, third, parts])
-        self._tables = self._tabulate(values, weights.drawn, self._null.terms)
+        self._tables = self._tabulate(values, weights.drawn)
         sums = self._tables.sums
         self._admit(sums[:, 1], sums[:, 2])
         self._levels = self._many_levels(Shares(np.column_stack([gap, b]), None, b_moves=True))
@@ -118,7 +118,7 @@ class _Search(Catalogue):
 
     def _many_levels(self, shares: Shares) -> list[_Levels]:
         found, node = [], self._node
-        z = float(tail_point(node.alpha * self._pattern_share))
+        z = float(tail_point(node.alpha * self.pattern_share))
         for j in self._alone:
             many = self._bins[j].unordered and self._bins[j].sizes.size > ALL_SUBSETS
             if many and (best := survey(node.columns[j], shares, node.min_leaf)):
@@ -144,7 +144,7 @@ class _Search(Catalogue):
             count = min(end - lane, node.n_resamples - found.size)
             width = -(-count // WIDE) * WIDE
             cells = self._tables.resampled(
-                self._null.table[lane:], self._null.placed(window), width
+                self._null.table[lane:], self._null.placed(window), width, self._null.terms
             )
             state = self._tables.total(cells)
             patterns = [x.ratio(cells, state) for x in self._levels]
@@ -206,7 +206,7 @@ class _Search(Catalogue):
         scale = StableScale(math.sqrt(variance), math.copysign(1, gap) * third / variance)
         if is_levels:  # the subset was chosen from all that there are, as in Scheffé's method
             cells = self._levels[k - self._family.size].cells
-            freedom, share = cells.stop - cells.start - 1, self._pattern_share
+            freedom, share = cells.stop - cells.start - 1, self.pattern_share
             critical = math.sqrt(chdtri(freedom, node.alpha * share))
             p = max(p, min(1.0, float(chdtrc(freedom, scale.deviate(abs(gap)) ** 2)) / share))
         else:

@@ -37,8 +37,8 @@ class _Pass:
 class Tabulation:
     """`start` is where each table's cells begin, and `sums` holds the cells' sums of `values`.
 
-    Only the `drawn` rows are read in a resample, each as so many `terms`. One that `keeps_cells`
-    can sum other values later, at the cost of memory.
+    Only the `drawn` rows are read in a resample. One that `keeps_cells` can sum other values
+    later, at the cost of memory.
     """
 
     def __init__(
@@ -47,7 +47,6 @@ class Tabulation:
         bins: Mapping[int, Bins],
         values: Floats,
         drawn: Flags,
-        terms: int,
         workers: Workers,
         keeps_cells: bool = False,
     ) -> None:
@@ -63,7 +62,7 @@ class Tabulation:
         counts = [math.prod(self._size[axis] for axis in table) for table in tables]
         self.start = dict(zip(tables, np.cumsum([0, *counts]).tolist(), strict=False))
         self.sums, self._first = np.zeros((sum(counts), values.shape[1])), counts[0]
-        self._values, self._terms, self._workers = values, terms, workers
+        self._values, self._workers = values, workers
         self._drawn = None if drawn.all() else np.flatnonzero(drawn).astype(np.int32)
         # Fine bins are many, and their number varies, so they are planned apart.
         n, blocks = 2 ** round(math.log2(max(1, drawn.sum()))), []
@@ -97,25 +96,32 @@ class Tabulation:
         parts = (cells[x.targets].sum(axis=1)[x.cell_of_row] for x in self._passes)
         return np.asarray(sum(parts))
 
-    def resampled(self, table: Floats, places: Floats, width: int) -> Floats:
-        """The cells' sums in `width` resamples, as an array of (width / WIDE, cells, WIDE)."""
+    def resampled(self, table: Floats, places: Floats, width: int, terms: int = 1) -> Floats:
+        """The cells' sums in `width` resamples, as an array of (width / WIDE, cells, WIDE).
+
+        Each row is the sum of one or two `terms`.
+        """
         out = np.zeros((width // WIDE, len(self.sums), WIDE))
 
         def run(part: _Pass) -> None:
             self._workers.check()
             targets, state = part.targets, np.zeros(width)
+            rows, slot = part.rows, part.slot
+            if terms == 2:
+                rows = np.column_stack([2 * rows, 2 * rows + 1]).ravel()
+                slot = np.column_stack([np.full_like(slot, -1), slot]).ravel()
             kernels.sum_cells(
                 table,
                 places,
-                part.rows,
-                part.slot,
+                rows,
+                slot,
                 targets.ravel(),
                 targets.shape[1],
                 state,
                 out.ravel(),
             )
 
-        threads = self._workers.threads_for(self._passes[0].rows.size * width)
+        threads = self._workers.threads_for(self._passes[0].rows.size * terms * width)
         list(self._workers.map(run, self._passes, threads))
         return out
 
@@ -144,10 +150,8 @@ class Tabulation:
             key, rows, 0, np.zeros(2 ** count.bit_length(), np.int32), ordered, order
         )
         ends = np.append(np.flatnonzero(ordered[1:] != ordered[:-1]), order.size - 1)
-        slot = np.full(order.size * self._terms, -1, np.int32)
-        slot[(ends + 1) * self._terms - 1] = ordered[ends]
-        if self._terms == 2:
-            order = np.column_stack([2 * order, 2 * order + 1]).ravel()
+        slot = np.full(order.size, -1, np.int32)
+        slot[ends] = ordered[ends]
         return _Pass(order, slot, targets, kept)
 
 

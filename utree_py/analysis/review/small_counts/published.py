@@ -79,6 +79,21 @@ def shown_contrast(finding: Finding, sides: Sequence[Counts]) -> Figures | None:
     )
 
 
+def shown_counts(shown: Figures, true: Figures, own: Counts, is_withheld: bool) -> Figures:
+    """With the subject's events and expected events. If its events are few, only the second."""
+    expected = true.expected_events
+    if math.isnan(true.events) or own.size is None:
+        return replace(shown, events=math.nan, expected_events=math.nan)
+    if is_withheld or own.events is None:
+        has_few = true.events < own.least <= own.cells[0].sum() and expected >= own.least
+        return replace(
+            shown, events=math.nan, expected_events=digits(expected, 2) if has_few else math.nan
+        )
+    if not own.exact[OUTCOMES]:
+        expected = digits(expected * own.size / own.cells.sum(), 2)
+    return replace(shown, events=own.events, expected_events=expected)
+
+
 def _coarse_p(p: float) -> float:
     """Rounded up to one digit, and to no less than 0.001."""
     if math.isnan(p):

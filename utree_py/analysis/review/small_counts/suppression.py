@@ -16,13 +16,16 @@ from utree_py.analysis.review.blame import Decided
 from utree_py.analysis.review.comparisons import Comparison
 from utree_py.analysis.review.findings import Figures, Finding
 from utree_py.analysis.review.small_counts.disclosure import (
+    OUTCOMES,
     SIZE,
     Disclosure,
     disclose,
     rounded_count,
 )
+from utree_py.analysis.review.small_counts.levels import without_rare_levels
 from utree_py.analysis.review.small_counts.published import (
     shown_contrast,
+    shown_counts,
     shown_risks,
     shown_values,
 )
@@ -31,12 +34,10 @@ from utree_py.analysis.review.small_counts.rounding import (
 )
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
-from utree_py.rules.conditions import Among, Condition, Rule
+from utree_py.rules.conditions import Rule
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.estimate import Caveat, Estimate
 from utree_py.statistics.sampling import Sampling
-from utree_py.tree.nodes import Tree
-from utree_py.tree.rules import path_rule
 
 _MOST_CURVES = 12
 SITE_ROWS = 50
@@ -60,6 +61,7 @@ class GroupReport:
     rounded: frozenset[str]
     adequacy: Adequacy | None
     status: Status | None
+    is_beyond_tolerance: bool
     caveat: Caveat | None
     curve: CalibrationCurve | None
 
@@ -167,6 +169,7 @@ class Suppression:
                         rounded=rounded,
                         adequacy=shown,
                         status=judged.status if judged else None,
+                        is_beyond_tolerance=judged is not None and judged.beyond_tolerance,
                         caveat=own.caveat,
                         curve=curve,
                     )
@@ -185,6 +188,8 @@ class Suppression:
         ]
         if figures is not None:
             figures = shown_risks(figures, *as_given)
+        is_withheld, is_exact = figures is None, figures is finding.figures
+        figures = shown_counts(figures or Figures(), finding.figures, whole, is_withheld)
         if finding.source == "discovered":
             finding = replace(
                 finding,
@@ -194,36 +199,13 @@ class Suppression:
         return replace(
             finding,
             n=math.nan if whole.size is None else whole.size,
-            figures=figures or Figures(),
-            is_withheld=figures is None,
-            is_rounded=figures is not None
-            and (figures is not finding.figures or not whole.exact[SIZE]),
+            figures=figures,
+            is_withheld=is_withheld,
+            is_rounded=not is_withheld and not (is_exact and whole.exact[[SIZE, OUTCOMES]].all()),
         )
 
-    def branches(self, tree: Tree) -> dict[int, Rule]:
-        paths = tree.paths().items()
-        return {k: self.unnaming(path_rule(tree.covariates, path[-1:])) for k, path in paths}
-
     def unnaming(self, rule: Rule) -> Rule:
-        """A discovered rule, with no needless list, and no level that few patients have."""
-        columns = {x.covariate.name: x for x in self._prepared.cohort.covariates}
-
-        def shown(condition: Condition) -> Condition:
-            values, covariate = condition.values, condition.covariate
-            if not (covariate.kind == "unordered" and isinstance(values, Among) and values.values):
-                return condition
-            codes = columns[covariate.name].values
-            sizes = np.bincount(
-                codes[~np.isnan(codes)].astype(int), minlength=len(covariate.levels)
-            )
-            others = [k for k in range(sizes.size) if k not in values.values]
-            if len(others) == 1 and len(values.values) > 3 and sizes[others[0]] >= self._least:
-                return replace(condition, values=Among((others[0],), is_negated=True))
-            rare = frozenset(k for k in values.values if sizes[int(k)] < self._least)
-            return replace(condition, values=replace(values, unnamed=rare))
-
-        without = self.unnaming(rule.without) if rule.without else None
-        return replace(rule, conditions=tuple(map(shown, rule.conditions)), without=without)
+        return without_rare_levels(rule, self._prepared.cohort.covariates, self._least)
 
     def densities(self) -> Curves | None:
         if self._counts[self._named[0].reference.key].risks is None:

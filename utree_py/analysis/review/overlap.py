@@ -1,0 +1,29 @@
+"""When two findings are one."""
+
+import math
+
+from utree_py.analysis.review.comparisons import LEVEL, Comparison
+
+_SAME_ROWS, _STRONGER = 2 / 3, 1.5
+
+
+def repeats(found: Comparison, earlier: Comparison) -> bool:
+    """Most of its patients are in an earlier finding's group, and its error is not much larger.
+
+    Risks that are wrong by another column are another failure, however the two overlap.
+    """
+    own, other = found.sides[0].group, earlier.sides[0].group
+    size = own.rows.sum() if found.is_of_risks else min(own.rows.sum(), other.rows.sum())
+    if found.is_of_risks and not set(own.rule.columns) & set(other.rule.columns):
+        return False
+    return bool(
+        (found.metric, found.is_higher) == (earlier.metric, earlier.is_higher)
+        and (own.rows & other.rows).sum() >= _SAME_ROWS * size
+        and not _error(found) >= _STRONGER * _error(earlier)
+    )
+
+
+def _error(found: Comparison) -> float:
+    if found.metric == LEVEL:
+        return abs(math.log(max(found.sides[0].value, 1e-3)))
+    return abs(found.difference.value)

@@ -1,0 +1,130 @@
+"""A found group beside everyone else, with figures that allow for the search."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from utree_py.analysis.estimation.groups import Group
+from utree_py.analysis.review.adequacy import Assessor
+from utree_py.analysis.review.comparisons import LEVEL, SLOPE, Comparison, Side, deviate, two_sided
+from utree_py.analysis.review.reference import Reference
+from utree_py.statistics.arrays import Floats
+from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.performance import Z_95
+from utree_py.statistics.winners_curse import Shrinkage, StableScale
+
+
+@dataclass(frozen=True)
+class Selected:
+    """A group that was chosen for having more events than these `risks` give, or fewer.
+
+    If they `are_fitted` to all rows, its excess is also the shortfall of the others.
+    """
+
+    group: Group
+    is_higher: bool
+    risks: Floats
+    are_fitted: bool
+    shrinkage: Shrinkage
+    p_adjusted: float
+
+
+class Contrasts:
+    """Against the `reference`. Points have no `assessor`."""
+
+    def __init__(self, reference: Reference, assessor: Assessor | None) -> None:
+        self.reference, self._assessor = reference, assessor
+
+    def of_level(self, found: Selected, others: "Contrasts | None" = None) -> Comparison | None:
+        """None unless the usual 95% interval, which allows for every caveat, bears the test out.
+
+        Everyone else is judged by the `others`, if those are given.
+        """
+        group, sign, factors = found.group, 1 if found.is_higher else -1, found.shrinkage
+        prepared, rest = self.reference.prepared, others or self
+        w = prepared.cohort.sampling.w
+        excess = float((w * (prepared.outcome.values - found.risks)) @ group.rows)
+        own, other = self._ratio(group), rest._ratio(group.rest)  # noqa: SLF001
+        plain = own.minus(other).without_rows()
+        is_borne_out = plain.rescaled(sign).lower > 0
+        if self._assessor and not is_borne_out:
+            is_borne_out = (
+                self._assessor.estimator.ratio(group.rows).rescaled(sign, -sign).lower > 0
+            )
+        if not (is_borne_out and sign * excess > 0):
+            return None
+        first, part = self._side(group, own, excess, factors)
+        second, other_part = rest._side(group.rest, other, -excess * found.are_fitted, factors)  # noqa: SLF001
+        difference = _shrunk(plain, part - other_part, factors)
+        ends = difference.value, difference.lower, difference.upper
+        return Comparison(
+            "discovered",
+            LEVEL,
+            (first, second),
+            difference,
+            found.p_adjusted,
+            confirmed=True,
+            critical=factors.critical,
+            may_swap=False,
+            factors=tuple(x / plain.value for x in ends) if plain.value else (1.0,),
+            direction=sign,
+            is_recalibrated=self.reference.is_recalibrated,
+        )
+
+    def _ratio(self, group: Group) -> Estimate:
+        return self.reference.estimator.ratio(group.rows)
+
+    def _side(
+        self, group: Group, ratio: Estimate, excess: float, factors: Shrinkage
+    ) -> tuple[Side, float]:
+        """Also the part of its ratio that the search chose it for."""
+        weights, adequacy = self.reference.prepared.cohort.sampling.w * group.rows, None
+        part = excess / float(weights @ self.reference.risk)
+        if assessor := self._assessor:
+
+            def adjust(plain: Estimate) -> Estimate:
+                found = _shrunk(plain, excess / float(weights @ assessor.risk), factors)
+                return replace(found, lower=float(np.maximum(found.lower, min(0, plain.lower))))
+
+            adequacy = assessor.of(group, (0.05, _simultaneous(factors.critical)), adjust=adjust)
+        return Side(group, ratio.value + (factors.estimate - 1) * part, adequacy), part
+
+    def of_slope(self, group: Group, critical: float, p_adjusted: float) -> Comparison | None:
+        groups, level = (group, group.rest), _simultaneous(critical)
+        own, other = (self.reference.slope(x.rows, level) for x in groups)
+        if not (z := deviate(own.minus(other), level)) > Z_95:
+            return None
+        found, gap = StableScale(1).shrinkage(z, min(critical, 0.99 * z)), own.value - other.value
+        factors = found.estimate, found.near, found.far
+        first, second = (
+            Side(x, value, self._assessor.of(x, (level, level)) if self._assessor else None)
+            for x, value in zip(
+                groups, (other.value + gap * found.estimate, other.value), strict=True
+            )
+        )
+        return Comparison(
+            "discovered",
+            SLOPE,
+            (first, second),
+            Estimate(*factors).rescaled(gap),
+            p_adjusted,
+            confirmed=True,
+            critical=critical,
+            factors=factors,
+            is_recalibrated=self.reference.is_recalibrated,
+        )
+
+
+def _shrunk(plain: Estimate, part: float, factors: Shrinkage) -> Estimate:
+    """So much of the plain value is shrunk. The interval holds the plain one."""
+    value, *ends = (
+        plain.value + (x - 1) * part for x in (factors.estimate, factors.near, factors.far)
+    )
+    lower, upper = np.minimum(plain.lower, min(ends)), np.maximum(plain.upper, max(ends))
+    return replace(plain, value=value, lower=float(lower), upper=float(upper), sampled=None)
+
+
+def _simultaneous(critical: float) -> float:
+    """The level for a measure that the search did not choose by."""
+    return 0.05 if math.isnan(critical) else min(0.05, max(two_sided(critical), 1e-12))

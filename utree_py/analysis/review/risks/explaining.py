@@ -1,0 +1,134 @@
+"""Sets up the competition for one cohort, and puts its winner in the user's terms."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from utree_py.analysis.estimation.groups import Group
+from utree_py.analysis.estimation.measures import has_risks
+from utree_py.analysis.review.risks.competition import Competition
+from utree_py.analysis.review.risks.models import LINE, Effect, Models
+from utree_py.analysis.review.risks.outcomes import TestedOutcomes
+from utree_py.analysis.review.risks.search import EffectSearch
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.inputs.covariates import Covariate, encode
+from utree_py.inputs.group_options import ReviewOptions
+from utree_py.rules.conditions import Among, Condition, Rule
+from utree_py.statistics.arrays import Floats
+from utree_py.statistics.calibration import KNOTS, normal_scores
+from utree_py.statistics.logistic import logit
+from utree_py.statistics.performance import Bend, Recalibration
+from utree_py.statistics.threads.workers import Workers
+from utree_py.tree.subgroups import Subgroups
+
+_CERTAIN_LEVEL = 1e-4  # for those scored 0, or 1: too small to need a share of alpha
+_NEAREST = 1e-13  # to 0 or 1 that a risk is taken to lie
+_BEND_LEAD = 2  # in margins
+
+
+def subgroups_of(
+    prepared: PreparedCohort, given: ReviewOptions, workers: Workers
+) -> Subgroups | None:
+    """The cuts of points are not rounded, so that no scale of them is special."""
+    covariates, score = prepared.cohort.covariates, None
+    if all(x.covariate.name != given.score for x in covariates):
+        score = encode(pd.Series(prepared.cohort.scores[given.score]), given.score)
+    rounds = has_risks(prepared, given)
+    found = Subgroups(covariates, given.min_leaf, given.max_depth > 1, workers, score, rounds)
+    return None if found.is_empty else found
+
+
+class Explained:
+    """`groups` are tested at their own levels, and the `subgroups` together at `alpha`.
+
+    `risk` is what each row's score means by the winner's `curve`, which is one of `scale`: the
+    risks as given, or the normal scores of points.
+    """
+
+    def __init__(
+        self,
+        prepared: PreparedCohort,
+        given: ReviewOptions,
+        groups: Sequence[tuple[Group, float]],
+        subgroups: Subgroups | None,
+        alpha: float,
+    ) -> None:
+        self.score = score = prepared.cohort.scores[given.score]
+        self.is_points = not has_risks(prepared, given)
+        self.outcomes = outcomes = TestedOutcomes(prepared, given.for_metric("calibration"), True)
+        self.scale = normal_scores(score) if self.is_points else score
+        x = self.scale if self.is_points else logit(_uncertain(score, outcomes))
+        if not self.is_points:
+            groups = [*groups, *((own, _CERTAIN_LEVEL) for own in _certain(score, given.score))]
+        distinct = {group.key: (group, level) for group, level in reversed(groups)}
+        groups = [own for own in reversed(distinct.values()) if not own[0].rows.all()]
+        self._groups = [group for group, _ in groups]
+        effects = [Effect("group", own.rows, tail, named=k) for k, (own, tail) in enumerate(groups)]
+        search = None
+        if subgroups is not None:
+            search = EffectSearch(subgroups, alpha, given.min_leaf, given.max_depth)
+        self.models = Models(x, outcomes.y, outcomes.w, self.is_points)
+        self.competition = Competition(self.models, outcomes, search, effects)
+        self.winner = self.competition.winner(score, given.tolerance)
+        self.curve = self.models.curve(self.winner)
+        self.risk = self.curve.applied(self.scale) if self.curve else score
+
+    def group_of(self, effect: Effect) -> Group:
+        if effect.named is not None:
+            group = self._groups[effect.named]
+            return group.rest if effect.is_complement else group
+        assert self.competition.search is not None
+        subgroups, own = self.competition.search.subgroups, effect.rule
+        if effect.is_complement and len(own) == 1:
+            return Group("", subgroups.rule(subgroups.steps_to([own[0].opposite])), effect.rows)
+        rule = subgroups.rule(subgroups.steps_to(sorted(own, key=lambda x: x.column)))
+        return Group("", rule.complement if effect.is_complement else rule, effect.rows)
+
+    def columns_of(self, effect: Effect) -> tuple[str, ...]:
+        assert self.competition.search is not None
+        columns = self.competition.search.subgroups.columns
+        return tuple(columns[j].covariate.name for j in effect.columns)
+
+    def departure(self) -> float:
+        """The mean distance of a clear bend from the line, as a share of the mean risk, or 0."""
+        bent, w = self.winner, self.outcomes.w
+        if not bent.form.knots:
+            return 0.0
+        line = self.models.fit(LINE, bent.effects)
+        if line.criterion - bent.criterion < _BEND_LEAD * self.competition.margin:
+            return 0.0
+        return float(w @ np.abs(bent.risk - line.risk) / (w @ line.risk))
+
+    def curve_of_score(self) -> Recalibration | None:
+        """For points, the broken line that meets the curve at some of their quantiles."""
+        if self.curve is None or not self.is_points:
+            return self.curve
+        order = np.argsort(self.score, kind="stable")
+        rows = order[(np.array([0.005, *KNOTS, 0.995]) * (order.size - 1)).astype(np.intp)]
+        x, first = np.unique(self.score[rows], return_index=True)
+        y = self.curve.log_odds(self.scale[rows[first]])
+        slopes = (np.diff(y) / np.diff(x)).tolist() or [0.0]
+        changes = (after - before for before, after in pairwise(slopes))
+        bends = tuple(map(Bend, x[1:-1].tolist(), changes))
+        return Recalibration(float(y[0] - slopes[0] * x[0]), slopes[0], bends, is_points=True)
+
+
+def _uncertain(score: Floats, outcomes: TestedOutcomes) -> Floats:
+    """A score of 0 or 1 may be a rounded one. It is given its patients' risk, if that could be."""
+    found, inside = score.copy(), score[(score > 0) & (score < 1)]
+    gaps = (inside.min(), 1 - inside.max()) if inside.size else (2e-3, 2e-3)
+    for end, gap in enumerate(gaps):
+        if (w := outcomes.w[rows := score == end]).any():
+            seen = abs(float(np.average(outcomes.y[rows], weights=w)) - end)
+            found[rows] = abs(end - np.clip(seen, min(gap, 0.1) / 1e3, min(gap, 0.1) / 2))
+    return found.clip(_NEAREST, 1 - _NEAREST)
+
+
+def _certain(score: Floats, name: str) -> Iterator[Group]:
+    """Those scored exactly 0, and exactly 1, whom no cut of the covariates need single out."""
+    for end in (0.0, 1.0):
+        if (rows := score == end).any():
+            condition = Condition(Covariate(name, "numeric", ()), Among((end,)))
+            yield Group("", Rule((condition,)), rows)

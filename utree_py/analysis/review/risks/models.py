@@ -1,0 +1,230 @@
+"""Explanations of a score's errors: a calibration curve for everyone, and effects beside it.
+
+Each is a logistic regression, and they are compared by penalised deviance.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from utree_py.statistics.arrays import Flags, Floats, Rows
+from utree_py.statistics.calibration import KNOTS
+from utree_py.statistics.logistic import expit
+from utree_py.statistics.performance import Bend, Recalibration
+from utree_py.statistics.regression import RIDGE, coefficients, information
+from utree_py.statistics.scan.bins import InBins
+
+EffectKind = Literal["group", "ranking", "trend", "agreement", "levels"]
+PARAMETER_COST, _KNOT_COST = 4.0, 2.0  # in deviance: a curve's parameter, and placing a bend
+_MOST_BENDS, _LEAST_EVENTS = 6, 5
+_EFFECT_RIDGE = 0.05  # a group's pseudo-outcomes can add up to less than 0
+_FINEST_STEP, _MOST_STEPS = 0.02, 1000  # of the grid on which the score is fitted
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """Log odds of their own for a group or, if it is one of "ranking", a slope of its own too.
+
+    A pattern has a number for each row, or with "levels" the number of its level or -1. `centre`
+    is taken from them. `tail` is the two-sided level of its test, and `cost` the fall in deviance
+    that passes it. `rule` and `columns` are in the terms of the search that found it, and `named`
+    is the position of a group that was given in advance.
+    """
+
+    kind: EffectKind
+    values: Flags | Floats
+    tail: float
+    cost: float = 0.0
+    rule: tuple[InBins, ...] = ()
+    columns: tuple[int, ...] = ()
+    named: int | None = None
+    centre: float = 0.0
+    is_complement: bool = False
+
+    @property
+    def is_group(self) -> bool:
+        return self.kind in ("group", "ranking")
+
+    @property
+    def rows(self) -> Flags:
+        return self.values > 0
+
+    @cached_property
+    def codes(self) -> Rows:
+        return self.values.astype(np.intp) if self.is_group else pd.factorize(self.values)[0]
+
+    @property
+    def complement(self) -> "Effect":
+        centre = 1 - self.centre if self.centre else 0.0
+        return replace(self, values=~self.rows, centre=centre, is_complement=not self.is_complement)
+
+    def design(self, rows: Rows, x: Floats) -> list[Floats]:
+        own = self.values[rows].astype(float)
+        if self.kind == "levels":
+            return [1.0 * (own == k) for k in range(int(self.values.max()) + 1)]
+        return [own, own * x] if self.kind == "ranking" else [own - self.centre]
+
+
+@dataclass(frozen=True)
+class CurveForm:
+    """With no parameter the score is as given. The first is a level, and the second a slope."""
+
+    n_straight: int
+    knots: tuple[float, ...] = ()
+
+    @property
+    def n_parameters(self) -> int:
+        return self.n_straight + len(self.knots)
+
+    @property
+    def cost(self) -> float:
+        return PARAMETER_COST * self.n_parameters + _KNOT_COST * len(self.knots)
+
+
+AS_GIVEN, LEVEL, LINE = CurveForm(0), CurveForm(1), CurveForm(2)
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """Rows that share a score and the value of every effect. `rows` has one of each cell's."""
+
+    of_row: Rows
+    rows: Rows
+    y: Floats
+    w: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """A fit. `design` and `fitted`, its risks, have a row for each of the `cells`."""
+
+    form: CurveForm
+    effects: tuple[Effect, ...]
+    beta: Floats
+    deviance: float
+    penalty: float
+    cells: _Cells = field(repr=False)
+    design: Floats = field(repr=False)
+    fitted: Floats = field(repr=False)
+
+    @property
+    def criterion(self) -> float:
+        """The penalised deviance."""
+        return self.deviance + self.penalty
+
+    @property
+    def risk(self) -> Floats:
+        return self.fitted.take(self.cells.of_row)
+
+    def others(self, effect: Effect) -> tuple[Effect, ...]:
+        return tuple(x for x in self.effects if x is not effect)
+
+
+class Models:
+    """Fits explanations. `x` is the score's log odds or, if it `is_points`, its normal scores."""
+
+    def __init__(self, x: Floats, y: Floats, w: Floats, is_points: bool) -> None:
+        self._events, self._w, self.is_points = w * y, w, is_points
+        step = max(_FINEST_STEP, float(np.ptp(x)) / _MOST_STEPS)
+        self._grid = pd.factorize(np.floor((x - x.min()) / step))[0]
+        means = np.bincount(self._grid, x) / np.bincount(self._grid)
+        self._middle = float(np.average(x, weights=w))
+        self._x = means.take(self._grid)
+        places = np.quantile(self._x, KNOTS, method="lower")
+        self._knots = [float(k) for k in np.unique(places) if means.min() < k < means.max()]
+        forms = [LINE] if is_points else [AS_GIVEN, LEVEL, LINE]
+        self.straight_forms = forms if means.size > 1 else forms[:-1] or [LEVEL]
+        self.dispersion = 1.0
+        """Deviances are divided by it before they are read as chi-squared."""
+        self._cells: dict[tuple[Effect, ...], _Cells] = {}
+
+    def fit(self, form: CurveForm, effects: Sequence[Effect] = ()) -> Explanation:
+        cells = self._cells_of(tuple(effects))
+        x = self._x[cells.rows]
+        columns = [np.ones(x.size), x - self._middle][: form.n_straight]
+        columns += [np.maximum(x - knot, 0) for knot in form.knots]
+        columns += [own for e in effects for own in e.design(cells.rows, x - self._middle)]
+        design = np.reshape(columns, (len(columns), x.size)).T
+        ridge = np.full(len(columns), _EFFECT_RIDGE * self.dispersion)
+        ridge[: form.n_parameters] = RIDGE
+        offset = np.zeros(x.size) if self.is_points else x
+        beta = coefficients(design, offset, cells.y, cells.w, np.zeros(len(columns)), ridge)
+        log_odds = offset + design @ beta
+        deviance = 2 * cells.w @ (np.logaddexp(0, log_odds) - cells.y * log_odds) + ridge @ beta**2
+        penalty = self.dispersion * form.cost + sum(x.cost for x in effects)
+        return Explanation(
+            form, tuple(effects), beta, float(deviance), penalty, cells, design, expit(log_odds)
+        )
+
+    def each_curve(self, effects: Sequence[Effect] = ()) -> list[Explanation]:
+        """Every straight curve beside these effects, and then the best bent one if there is any."""
+        fits = [self.fit(form, effects) for form in self.straight_forms]
+        bent = list(self._bent(fits[-1]))
+        return fits + ([best_of(bent)] if bent else [])
+
+    def _bent(self, fit: Explanation) -> Iterator[Explanation]:
+        """Bends are added one by one. A wave needs several before any pays, so one more is tried."""
+        misses, least = 0, math.inf
+        while len(fit.form.knots) < _MOST_BENDS and misses < 2:
+            if (knot := self._next_knot(fit)) is None:
+                return
+            knots = tuple(sorted([*fit.form.knots, knot]))
+            yield (fit := self.fit(CurveForm(2, knots), fit.effects))
+            misses, least = 0 if fit.criterion < least else misses + 1, min(least, fit.criterion)
+
+    def _next_knot(self, fit: Explanation) -> float | None:
+        """By the score test. Each stretch of the curve must expect some of both outcomes."""
+        cells, x = fit.cells, self._x[fit.cells.rows]
+
+        def has_room(knot: float) -> bool:
+            knots = sorted([*fit.form.knots, knot])
+            stretch = np.searchsorted(knots, x)
+            sizes, events = (np.bincount(stretch, cells.w * own) for own in (1, fit.fitted))
+            return bool(np.minimum(events, sizes - events).min() >= _LEAST_EVENTS * self.dispersion)
+
+        free = [k for k in self._knots if k not in fit.form.knots and has_room(k)]
+        if not free:
+            return None
+        hinges, spread = np.maximum(x[:, None] - free, 0), cells.w * fit.fitted * (1 - fit.fitted)
+        shared = (hinges.T * spread) @ fit.design
+        taken = (shared @ np.linalg.inv(information(fit.design, spread)) * shared).sum(axis=1)
+        left = np.maximum(spread @ hinges**2 - taken, 1e-9)
+        return free[int((((cells.w * (cells.y - fit.fitted)) @ hinges) ** 2 / left).argmax())]
+
+    def coefficient(self, fit: Explanation, effect: Effect) -> float:
+        """The first of the effect's own."""
+        before = fit.effects[: fit.effects.index(effect)]
+        count = sum(len(x.design(np.zeros(1, np.intp), np.zeros(1))) for x in before)
+        return float(fit.beta[fit.form.n_parameters + count])
+
+    def curve(self, fit: Explanation) -> Recalibration | None:
+        """On the scale of `x`, for patients with no effect. None if the score is as given."""
+        form = fit.form
+        if form == AS_GIVEN:
+            return None
+        level, tilt = np.append(fit.beta[: form.n_straight], 0)[:2].tolist()
+        changes = fit.beta[form.n_straight : form.n_parameters].tolist()
+        slope = tilt if self.is_points else tilt + 1
+        bends = tuple(map(Bend, form.knots, changes))
+        return Recalibration(level - tilt * self._middle, slope, bends, self.is_points)
+
+    def _cells_of(self, effects: tuple[Effect, ...]) -> _Cells:
+        if effects not in self._cells:
+            key = self._grid
+            for effect in effects:
+                key = pd.factorize(key * (effect.codes.max() + 1) + effect.codes)[0]
+            w = np.asarray(np.bincount(key, self._w), float)
+            rows = np.empty(w.size, np.intp)
+            rows[key] = np.arange(key.size)
+            y = np.bincount(key, self._events) / np.where(w > 0, w, 1)
+            self._cells = dict([*self._cells.items()][-1:]) | {effects: _Cells(key, rows, y, w)}
+        return self._cells[effects]
+
+
+def best_of(fits: Sequence[Explanation]) -> Explanation:
+    return min(fits, key=lambda x: x.criterion)

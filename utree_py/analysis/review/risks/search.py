@@ -1,0 +1,183 @@
+"""The search for the effect that would most improve an explanation."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import chdtri
+
+from utree_py.analysis.review.risks.local_search import LocalSearch, TestedRule
+from utree_py.analysis.review.risks.models import Effect
+from utree_py.analysis.review.risks.score_tests import (
+    EXPECTED,
+    GAP,
+    INFORMATION,
+    SIZE,
+    THIRD,
+    VARIANCE,
+    Residuals,
+    ScoreTests,
+)
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.resampling.parametric import Simulated
+from utree_py.statistics.resampling.stratified import Stratified
+from utree_py.statistics.scan.refinement import MOST_CONDITIONS, Refinement, has_many_levels
+from utree_py.tree.subgroups import Subgroups
+
+_LARGER_SIDE, _BOTH_SIDES = 0.25, 0.25  # of a cut's share, where its smaller side has 1
+_STARTS = 4
+_HOPELESS = -14.0  # a surplus that no refinement makes up
+_LEAST_LEVEL_VARIANCE, _MOST_LEVELS = 2, 100
+
+
+class EffectSearch:
+    """Candidate k is row `_of[k]` of the subgroups or, if it `_is_rest`, everyone else.
+
+    A cut is tried three times: each side by itself, and the two as a contrast, which `_is_centred`.
+    """
+
+    def __init__(self, subgroups: Subgroups, alpha: float, min_leaf: int, depth: int) -> None:
+        self.subgroups, self.alpha, self._min_leaf = subgroups, alpha, min_leaf
+        self._depth, self._n = min(depth, MOST_CONDITIONS), subgroups.columns[0].values.size
+        self._refinement = Refinement(subgroups.bins, subgroups.score_column)
+        kinds = subgroups.kinds
+        cuts = np.flatnonzero(kinds == "cut")
+        self._of = np.concatenate([np.arange(kinds.size), cuts, cuts])
+        version = np.repeat([0, 1, 2], [kinds.size, cuts.size, cuts.size])
+        self._kinds, self._is_rest = kinds[self._of], version == 1
+        self._is_pattern = np.isin(self._kinds, ("trend", "agreement"))
+        self._is_centred = self._is_pattern | (version == 2)
+        self._columns = subgroups.columns_of[self._of]
+        is_larger = (2 * subgroups.sizes[self._of] > self._n) != self._is_rest
+        parts = np.where((self._kinds == "cut") & is_larger, _LARGER_SIDE, 1)
+        self._tails = (
+            alpha * subgroups.shares()[self._of] * np.where(version == 2, _BOTH_SIDES, parts)
+        )
+        self._trends = np.flatnonzero(self._kinds == "trend")
+        trends = subgroups.matrix[self._trends]
+        self._trend_powers = trends.power(2), trends.power(3)
+        self._maxima, self.factor = np.ones(1), 1.0
+
+    def resample(self, residuals: Residuals, null: Simulated | Stratified, scale: float) -> None:
+        """Find the critical `factor`. The `residuals` are those about the risks of the `null`."""
+        sums, tests = self._scan(residuals)
+        terms = np.column_stack([self._centres(residuals, sums), scale * tests.inverse_limits])
+        matrix = csr_array(self.subgroups.matrix[self._of])
+        self._maxima, self.factor = self.subgroups.max_t(null, matrix, terms, self.alpha)
+
+    def p_value(self, tests: ScoreTests) -> float:
+        """Of the first of the tests, allowing for the whole search."""
+        ratio = self.factor * tests.gap[0] / tests.limit[0]
+        return (1 + int((self._maxima >= ratio).sum())) / (1 + self._maxima.size)
+
+    def proposals(self, residuals: Residuals, *, groups_only: bool = False) -> list[Effect]:
+        """The best few that pass their tests, the strongest subgroup first."""
+        sums, tests = self._scan(residuals)
+        local = self._local(residuals)
+        starts = [self._tested(k, tests) for k in self._leaders(tests, ~self._is_centred)]
+        found = [local.climb(x) for x in starts] + local.of_many_levels()
+        found = sorted((x for x in found if x.surplus > 0), key=lambda x: -x.surplus)
+        distinct = {frozenset(x.rule): x for x in reversed(found)}
+        best = [self.group(local.simplified(x)) for x in found if distinct[frozenset(x.rule)] is x]
+        if groups_only:
+            return best
+        centred = [k for k in self._leaders(tests, self._is_centred)[:2] if tests.surplus[k] > 0]
+        best += [self._centred(k, residuals.centres(sums), tests) for k in centred]
+        return best + list(self._levels(residuals))
+
+    def best_within(self, pattern: Effect, residuals: Residuals) -> Effect:
+        """The subgroup that shows most of a pattern, whether it passes or not."""
+        tests, local = self._scan(residuals)[1], self._local(residuals)
+        own = np.flatnonzero(
+            np.isin(self._columns, pattern.columns).all(axis=1) & ~self._is_centred
+        )
+        found = [self._tested(int(own[tests.surplus[own].argmax()]), tests)]
+        found += [x for x in local.of_many_levels() if x.rule[0].column in pattern.columns]
+        return self.group(local.simplified(max(found, key=lambda x: x.surplus)))
+
+    def most_harmed(self, residuals: Residuals) -> list[Effect]:
+        """For each direction, the confirmed group whose observed/expected is surely furthest out.
+
+        The further of the two comes first.
+        """
+        sums, tests = self._scan(residuals)
+        sums = np.where(self._is_rest[:, None], residuals.total - sums, sums)
+        is_plain = ~self._is_centred & (self._columns != self.subgroups.score_column).all(axis=1)
+        expected, sign = np.maximum(sums[:, EXPECTED], 1e-300), np.sign(sums[:, GAP])
+        root = np.sqrt(np.maximum(1 + sums[:, GAP] / expected, 0))  # its variance is steady
+        root -= sign * np.sqrt(tests.critical * tests.variance) / expected / 2
+        surely = sign * np.log(np.maximum(root, 1e-9))
+        found = []
+        for side in (1, -1):
+            among = np.flatnonzero(is_plain & (tests.surplus > 0) & (sign == side))
+            if among.size:
+                found.append(int(among[surely[among].argmax()]))
+        found.sort(key=lambda k: -surely[k])
+        return [self.group(self._tested(k, tests)) for k in found]
+
+    def _scan(self, residuals: Residuals) -> tuple[Floats, ScoreTests]:
+        cells = self.subgroups.tables.summed(residuals.values)
+        sums = (self.subgroups.matrix @ cells)[self._of]
+        second, third = sums.copy(), sums.copy()
+        second[self._trends], third[self._trends] = (x @ cells for x in self._trend_powers)
+        size = np.where(self._is_rest, residuals.total[SIZE] - sums[:, SIZE], sums[:, SIZE])
+        tails = self._tails * (self._is_pattern | (size >= self._min_leaf))
+        centres = self._centres(residuals, sums)
+        return sums, residuals.tests(sums, tails, self.factor, centres, (second, third))
+
+    def _centres(self, residuals: Residuals, sums: Floats) -> Floats:
+        return np.where(self._is_centred, residuals.centres(sums), self._is_rest)
+
+    def _leaders(self, tests: ScoreTests, among: Flags) -> list[int]:
+        """The strongest, no two of which are on the same columns."""
+        surplus, found = np.where(among, tests.surplus, -np.inf).round(6), list[int]()
+        while len(found) < _STARTS and surplus.max() > _HOPELESS:
+            found.append(int(surplus.argmax()))
+            surplus[(self._columns == self._columns[found[-1]]).all(axis=1)] = -np.inf
+        return found
+
+    def _local(self, residuals: Residuals) -> LocalSearch:
+        terms = self.alpha, self.factor, self._min_leaf, self._depth
+        return LocalSearch(self.subgroups, self._refinement, residuals, *terms)
+
+    def _tested(self, k: int, tests: ScoreTests) -> TestedRule:
+        rule = self.subgroups.conditions(int(self._of[k]))
+        rule = (rule[0].opposite,) if self._is_rest[k] else rule
+        return TestedRule(rule, float(tests.surplus[k]), float(self._tails[k]), tests.cost(k))
+
+    def _centred(self, k: int, centres: Floats, tests: ScoreTests) -> Effect:
+        subgroups, centre = self.subgroups, float(centres[k])
+        if not self._is_pattern[k]:
+            return replace(self.group(self._tested(k, tests)), centre=centre)
+        values = subgroups.tables.by_row(subgroups.matrix[[self._of[k]]].toarray()[0])
+        kind: Any = str(self._kinds[k])
+        columns, tail = tuple(dict.fromkeys(self._columns[k].tolist())), float(self._tails[k])
+        return Effect(kind, values, tail, tests.cost(k), columns=columns, centre=centre)
+
+    def group(self, found: TestedRule) -> Effect:
+        rows, columns = self.subgroups.meeting(found.rule), (x.column for x in found.rule)
+        return Effect(
+            "group", rows, found.tail, found.cost, found.rule, tuple(dict.fromkeys(columns))
+        )
+
+    def _levels(self, residuals: Residuals) -> Iterator[Effect]:
+        """Pearson's test over the levels of a factor, scaled to have the right variance."""
+        for j, bins in self.subgroups.bins.items():
+            if not has_many_levels(bins) or not (self._columns == j).all(axis=1).any():
+                continue
+            sums = self._refinement.by_bin(j, np.arange(self._n), residuals.values)
+            tests = residuals.tests(sums, np.ones(len(sums)), 1.0)
+            size = sums[:, INFORMATION] / tests.dispersion * tests.is_usable
+            used = np.argsort(-size, kind="stable")[:_MOST_LEVELS]
+            if (used := used[size[used] >= _LEAST_LEVEL_VARIANCE]).size < 2:
+                continue
+            variance, tail = sums[used, VARIANCE], self.alpha * self.subgroups.pattern_share
+            scale = 1 + float(np.mean(sums[used, THIRD] ** 2 / variance**3)) / 2
+            critical = scale * float(chdtri(used.size / scale, tail))
+            if (sums[used, GAP] ** 2 / variance).sum() > critical:
+                numbers = np.full(len(sums), -1.0)
+                numbers[used] = np.arange(used.size)
+                cost = critical * float(tests.dispersion[used].mean())
+                yield Effect("levels", numbers[bins.of_row], tail, cost, columns=(j,))

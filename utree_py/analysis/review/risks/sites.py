@@ -1,0 +1,75 @@
+"""Clusters that fail by themselves. The search cannot see them, as it takes each for one unit."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from utree_py.analysis.estimation.groups import Group
+from utree_py.analysis.review.adequacy import Assessor
+from utree_py.analysis.review.blame import is_worse
+from utree_py.analysis.review.comparisons import Comparison, two_sided
+from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
+from utree_py.analysis.review.risks.explaining import Explained
+from utree_py.analysis.review.risks.score_tests import GAP, SIZE, VARIANCE, Residuals
+from utree_py.analysis.review.small_counts.suppression import SITE_ROWS
+from utree_py.cohort.notices import unit_name
+from utree_py.inputs.covariates import Covariate
+from utree_py.inputs.group_options import ReviewOptions
+from utree_py.inputs.values import as_labels
+from utree_py.rules.conditions import Among, Condition, Rule
+
+_SHARE = 0.2  # of alpha
+_MOST_CORRELATION = 0.1  # the outcomes of one person are more alike than that
+_FEWEST_FOR_SPREAD = 8
+_NORMAL_MAD = 0.6745
+
+
+def failing_sites(
+    explained: Explained,
+    contrasts: Contrasts,
+    given: ReviewOptions,
+    names: pd.Series,
+) -> Iterator[Comparison]:
+    """As in a funnel plot whose limits widen if sites differ by more than chance. Worst first.
+
+    `names` has each row's cluster as it was written.
+    """
+    reference, winner = contrasts.reference, explained.winner
+    prepared = reference.prepared
+    cluster = prepared.cohort.sampling.cluster
+    if cluster is None or unit_name(given.cluster) == "patient":
+        return
+    residuals = Residuals(explained.outcomes, winner, are_independent=True)
+    sums = np.column_stack([np.bincount(cluster, x) for x in residuals.values.T])
+    is_large = sums[:, SIZE] >= SITE_ROWS
+    excess = (sums[:, GAP] ** 2 - sums[:, VARIANCE]).sum()
+    if not is_large.any() or excess > _MOST_CORRELATION * sums[:, VARIANCE] @ (sums[:, SIZE] - 1):
+        return
+    tails = is_large * _SHARE * given.alpha / is_large.sum()
+    tests = residuals.tests(sums, tails, 1.0)
+    if (used := tests.is_usable).sum() >= _FEWEST_FOR_SPREAD:
+        spread = math.sqrt(np.median(tests.deviance(tests.gap)[used])) / _NORMAL_MAD
+        tests = replace(tests, factor=max(1, spread * (1 - 1.2 / math.sqrt(used.sum()))))
+    if not (tests.surplus > 0).any():
+        return
+
+    values = {role: x for role, x in prepared.cohort.values.items() if role != "cluster"}
+    apart = type(prepared)(
+        replace(prepared.cohort, values=values), prepared.outcome, prepared.horizon
+    )
+    assessor = None if explained.is_points else Assessor(apart, given)
+    own = Contrasts(reference.on(apart), assessor)
+    for k in np.argsort(-tests.surplus)[: int((tests.surplus > 0).sum())].tolist():
+        rows = cluster == k
+        codes, labels = as_labels(names.iloc[[int(rows.argmax())]])
+        covariate = Covariate(str(given.cluster), "unordered", (labels[codes[0]],))
+        group = Group("", Rule((Condition(covariate, Among((0,))),)), rows)
+        z = math.sqrt(tests.deviance(tests.gap)[k]) / float(np.max(tests.factor))
+        p = given.alpha * min(1.0, two_sided(z) / tails[k])
+        is_higher, shrinkage = bool(tests.gap[k] > 0), tests.shrinkage(k)
+        chosen = Selected(group, is_higher, winner.risk, residuals.has_level, shrinkage, p)
+        if (found := own.of_level(chosen, contrasts)) and is_worse(found, given.tolerance):
+            yield replace(found, cause="site")
