@@ -104,7 +104,7 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=1_000_000)
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
-    cached = Memory(OUTPUT, verbose=0).cache(batch)
+    cached = Memory(OUTPUT, verbose=0).cache(batch) if not os.environ.get("FRESH") else batch
     starts = range(args.first_seed, args.first_seed + args.runs, BATCH)
     batches = Parallel(args.n_jobs)(delayed(cached)(args.kind, x) for x in starts)
     cases = pd.DataFrame([x for own in batches for x in own])

@@ -195,10 +195,15 @@ def review_of(case, **options):
     return ut.review(data, **case.arguments | {"n_jobs": 1, "min_count": 0} | options)
 
 
-def is_named(failure, review, truth, overlap=0.5):
-    claim = "higher" if failure.shift > 0 else "lower"
-    shown = (x for x in review.findings if x.on_page_one)
-    return any(names_it(x, failure.rows, claim, truth, overlap) for x in shown)
+def is_named(failure, review, truth, either_side=False):
+    """By a Jaccard overlap of a half. Beside a shared error, everyone else is the same finding."""
+    sides = [(failure.rows, failure.shift), *([(~failure.rows, -failure.shift)] * either_side)]
+    return any(
+        names_it(x, rows, "higher" if shift > 0 else "lower", truth, overlap=0.5)
+        for x in review.findings
+        for rows, shift in sides
+        if x.on_page_one
+    )
 
 
 def bounds_cover(found, case, truth):
@@ -212,7 +217,10 @@ def bounds_cover(found, case, truth):
     sums, total = listed.matrix @ listed.summed(*values), np.sum(values, axis=1)
     cuts = sums[listed.kinds == "cut"]
     events, expected = np.vstack([cuts, total - cuts, sums[listed.kinds == "conjunction"]]).T
-    ratios = ((x, (events / expected)[expected >= x.share * total[1]]) for x in found.ruled_out.itertuples())
+    ratios = (
+        (x, (events / expected)[expected >= x.share * total[1]])
+        for x in found.ruled_out.itertuples()
+    )
     return all(x.lower <= own.min() and own.max() <= x.upper for x, own in ratios)
 
 
@@ -238,7 +246,7 @@ def verdict_on(case, seed=0):
                 "shift": x.shift,
                 "share": x.rows.mean(),
                 "z": x.z,
-                "named": is_named(x, review, truth),
+                "named": is_named(x, review, truth, bool(case.shared)),
             }
             for x in case.failures
         ],

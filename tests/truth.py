@@ -75,7 +75,9 @@ class Truth:
         return np.column_stack([np.ones(x.size), *(np.maximum(x - k, 0) for k in knots)])
 
     def has_shared_error(self):
-        """Whether one curve for everyone would take away most of an error."""
+        """Whether one curve for everyone would take away most of an error, or one was planted."""
+        if "own" in self.data:
+            return np.abs(logit(self.risk) - self.data["own"] - self.x).mean() > MATERIAL
         design = self._spline(self.x)
         left = np.abs(self.risk - expit(design @ fitted(design, self.risk, self.w))).sum()
         return left < 0.5 * np.abs(self.risk - self.score).sum()

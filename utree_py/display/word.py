@@ -7,6 +7,7 @@ import docx
 from docx.enum.section import WD_ORIENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
 from docx.shared import Inches, Mm, Pt, RGBColor
 
 from utree_py.display import palette
@@ -56,6 +57,15 @@ class Writer:
         if tone:
             runs[0].font.color.rgb = RGBColor.from_string(_TONES[tone][1:])
         return paragraph
+
+    def label(self, text: str, tone: str) -> None:
+        """A verdict. Red is white on a dark ground, so that it differs from amber in grey print."""
+        paragraph = self.text("", lead=text, tone=tone)
+        paragraph.paragraph_format.keep_with_next = True
+        if tone == "off":
+            run, shading = paragraph.runs[0], {qn("w:val"): "clear", qn("w:fill"): _TONES[tone][1:]}
+            run.font.color.rgb = RGBColor(255, 255, 255)
+            run.element.get_or_add_rPr().append(OxmlElement("w:shd", shading))
 
     def note(self, text: str) -> None:
         if text:

@@ -33,6 +33,12 @@ LEAST_RATIO = 0.6
 _EXCEEDANCES, _MOST_RESAMPLES = 20, 20_480  # the first are those beyond the critical value
 
 
+def critical_ratio(maxima: Floats, alpha: float) -> float:
+    """From `Subgroups.max_t`. If there are too few for so small a level, it is Bonferroni's."""
+    allowed = math.floor(alpha * (maxima.size + 1))
+    return max(float(maxima[-max(allowed, 1)]), LEAST_RATIO if allowed else 1.0)
+
+
 def sorted_column(column: Column) -> SortedColumn:
     covariate = column.covariate
     return sort_column(column.values, covariate.has_levels, covariate.kind == "unordered")
@@ -141,8 +147,8 @@ class Subgroups(Catalogue):
 
     def max_t(
         self, null: Simulated | Stratified, matrix: csr_array, terms: Floats, alpha: float
-    ) -> tuple[Floats, float]:
-        """The largest ratio of a gap to its limit in each resample, and its critical value.
+    ) -> Floats:
+        """The largest ratio of a gap to its limit in each resample, in order: enough for `alpha`.
 
         `matrix` and `terms` are as in `kernels.largest_ratio`.
         """
@@ -154,8 +160,7 @@ class Subgroups(Catalogue):
             for own, state in zip(cells, self._tables.total(cells), strict=True):
                 kernels.largest_ratio(own.ravel(), *arrays, state)
                 maxima.append(state)
-        ordered, allowed = np.sort(maxima, axis=None), math.floor(alpha * (count + 1))
-        return ordered, max(float(ordered[-max(allowed, 1)]), 1.0 if not allowed else LEAST_RATIO)
+        return np.sort(maxima, axis=None)
 
     def rows(self, steps: Sequence[Step]) -> Flags:
         return on_path(steps, self._named, self._n)

@@ -45,8 +45,9 @@ class Blame:
         is_sound = any(x.fault for x, _ in first)  # an echo of a doubt is no fault
         rest = [self._of_risk(x, leading, reference) for x in others]
         return first + [
-            (replace(x, is_repeat=x.confirmed and x.worse, fault=x.fault and is_sound), found)
+            (replace(x, is_repeat=x.confirmed and x.worse, fault=x.fault and is_fault), found)
             for x, found in rest
+            for is_fault in [is_sound and (x.status is None or x.claim != "relative")]
         ]
 
     def at_threshold(
@@ -112,17 +113,21 @@ class Blame:
             sizes = reference.estimator.measures.weights.b
             finding = self._finding(found, "risk", claim, worse, sizes)
             is_beyond = own.is_beyond if own else lies_beyond(_ratio(found), self._tolerance)
+        is_slight = found.cause == "curve" and subject.status != "off"
         holds_failure = any(
             x is not found and (x.sides[0].group.rows & other.group.rows).any() for x in leading
         )
         is_opposite = others and others.level == "off" and is_higher != (others.ratio.value > 1)
         finding = replace(
             finding,
-            fault=finding.fault and found.cause != "site",
+            fault=finding.fault and found.cause != "site" and not is_slight,
             beyond_tolerance=is_beyond and not found.pattern,
             as_given=as_given,
             other_holds_failure=holds_failure,
-            is_opposite=claim == "off" and bool(is_opposite) and not holds_failure,
+            is_opposite=claim == "off"
+            and bool(is_opposite)
+            and found.cause != "curve"
+            and not holds_failure,
         )
         return finding, found
 
@@ -199,12 +204,17 @@ class Blame:
     def _explained(self, finding: Finding, found: Comparison, reference: Reference) -> Decided:
         """With the figures that only a leading finding's sentences need."""
         figures = finding.figures
-        if finding.claim == "relative":
+        is_beside_curve = (
+            finding.claim == "off" and finding.is_recalibrated and not finding.is_opposite
+        )
+        if finding.claim == "relative" or is_beside_curve:
             plain = reference.odds_ratio(*found.rows)
             logs = found.shrunk(Estimate(*np.log([plain.value, plain.lower, plain.upper])))
             ratio = Estimate(*np.exp([logs.value, logs.lower, logs.upper]).tolist())
             figures = replace(figures, odds_ratio=ratio)
-            if ratio.has_interval:  # a curve through both sides would understate it
+            if (
+                ratio.has_interval and not is_beside_curve
+            ):  # a curve through both sides would understate it
                 rows = found.sides[0].group.rows
                 own, w = (
                     reference.binned(rows).line().log_odds(reference.x[rows]),
@@ -230,7 +240,7 @@ def subject_first(found: Comparison) -> Comparison:
 
 
 def is_worse(found: Comparison, tolerance: Tolerance) -> bool:
-    """Whether the first side's risks are the ones at fault, by more than the tolerance may allow."""
+    """Whether the first side's risks are at fault, by more than the tolerance may allow."""
     subject, other = found.sides
     own = subject.adequacy
     is_subject = bool(found.direction) or _is_subject(found.metric, subject, other)

@@ -1,4 +1,4 @@
-"""The gaps at a threshold that a tree of all rows suggests, with figures that allow for that search."""
+"""The gaps at a threshold that a tree of all rows suggests, allowing for that search."""
 
 from collections.abc import Iterator
 from dataclasses import replace

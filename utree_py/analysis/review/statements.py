@@ -21,6 +21,7 @@ Verdict = Literal[
     "too_good",
     "ranks_poorly",
     "site_differs",
+    "slightly_wrong",
     "threshold_gaps",
     "not_searched",
     "adequate",

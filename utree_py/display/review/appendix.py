@@ -50,35 +50,39 @@ def methods(review: ReviewResult) -> list[str]:
         "The chance that this review confirms any difference where there is none is at most about "
         f"{options.alpha:.0%}. That chance is shared out among the named groups and the search.",
     ]
-    if review.trees and options.holdout:
+    if review.is_searched and options.holdout:
         found.append(
             f"The search grew an unfairness tree (Neher and Wolfson) with the scan statistic on "
-            f"{1 - options.holdout:.0%} of the rows. A split is confirmed when its two sides "
-            "differ in the same direction in the remaining rows, after Holm's adjustment."
+            f"{1 - options.holdout:.0%} of the rows. A group is confirmed when it differs in the "
+            "same direction in the remaining rows, allowing for the number of groups."
         )
-    elif review.trees:
+    elif review.is_searched:
         found.append(
-            "The search grew an unfairness tree (Neher and Wolfson) with the scan statistic on all "
-            "rows. A group is confirmed when it differs by more than the best of all the groups "
-            "tried would by chance. Its estimates are shrunk, and its intervals widened, for "
-            "having been chosen."
+            "The search tried groups of up to three conditions on all rows, with the scan statistic "
+            "of an unfairness tree (Neher and Wolfson). A group is confirmed when it differs by more "
+            "than the best of all the groups tried would by chance. Its estimates are shrunk, and "
+            "its intervals widened, for having been chosen."
         )
+    found.append(
+        "Calibration curves for all patients, with and without errors of single groups, competed to "
+        "explain the outcomes by penalised deviance. An error is called a group's own only if no "
+        "curve comes close."
+    )
     if curve and "slope" in review.groups[0].values and curve.is_line:
         found.append(
-            "The model as a whole departs from the observed risks, so groups were compared after a "
+            "The best explanation has an error that all share, so groups were compared after a "
             f"logistic recalibration, with the intercept {curve.intercept:z.2f} and the slope "
             f"{curve.slope:.2f}."
         )
     elif curve:
         found.append(
             "Groups were compared at the same score, through the model's own calibration curve: "
-            "the risk that each score has among all patients."
+            "the risk that each score has among patients outside the findings."
         )
     if review.status:
         found.append(
-            "Of two groups that differ, a finding names the one whose risks are further from right "
-            "as the model gives them. Page one, and the tables and figures of named groups, show "
-            "the model as it is."
+            "The score was also searched as it is given, so no curve can hide a group that it "
+            "harms. Page one, and the tables and figures of named groups, show the model as it is."
         )
     if options.threshold is not None:
         found.append(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from utree_py.analysis.review.comparisons import LEVEL
 from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.pipeline import ReviewResult
 from utree_py.analysis.review.statements import GroupFinding, GroupStep
@@ -14,6 +15,9 @@ from utree_py.statistics.metrics import HARMS, METRICS
 
 _STEPS: dict[GroupStep, str] = {
     "correct_group": "Have the model corrected for this group, by its owner or by a local repair.",
+    "correct_curve": "Have the model recalibrated, for everyone.",
+    "correct_either": "Have the model corrected, and then check this group again.",
+    "examine_site": "Ask what differs there: it may be care, coding or case mix.",
     "allow_for_meaning": "Do not read a score in the same way for both. Ask its owner why they "
     "differ.",
     "examine_group": "Ask the model's owner to look into it, and to include this group in any "
@@ -39,12 +43,26 @@ _PATTERNS = {
     "levels": "The model's error differs from one {} to another",
     "agreement": "The model's error depends on the combination of {}",
 }
+_CAUSES = {
+    "group": "No error that all patients share would explain it.",
+    "curve": "The cause is an error that all patients with such scores share, and not the group.",
+    "site": "It is one place, so this need not be the score's fault.",
+    "undecided": "The data cannot tell if the error is this group's own, or part of a wider one.",
+}
+_PARTS = {
+    "trend": "It is the clearest part of an error that changes steadily with {}.",
+    "levels": "It is the clearest part of an error that differs from one {} to another.",
+    "agreement": "It is the clearest part of an error that depends on the combination of {}.",
+}
 _GROSS = 50  # beyond so many times the prediction, a ratio says less than the two risks do
 
 
 @dataclass(frozen=True)
 class Card:
+    """`label` says in words what the `tone` does in colour."""
+
     tone: str
+    label: str
     heading: str
     evidence: str
     size: str
@@ -53,27 +71,57 @@ class Card:
 
 def card(statement: GroupFinding, review: ReviewResult, vocabulary: Vocabulary) -> Card:
     finding = statement.finding
-    other = vocabulary.comparator(finding.who, finding.comparator)
-    if finding.is_withheld:
-        evidence = (
-            f"This is confirmed against {other}. The figures are withheld, as they could reveal a "
-            f"count under {review.options.min_count}.{_cause(finding)}"
+    evidence = [_evidence(finding, review, vocabulary), _explanation(finding, vocabulary)]
+    if other := statement.opposite:
+        evidence.append(
+            f"The same error {_VERBS[other.is_higher]} risk for {vocabulary.who(other.who)}."
         )
-    elif finding.claim == "pattern":
-        way = "higher" if finding.is_higher else "lower"
-        evidence = (
-            f"At the same score, risk seems {way} among {vocabulary.who(finding.who)}, though "
-            "that group alone is not confirmed."
-        )
-    else:
-        evidence = _EVIDENCE[finding.claim](finding, other)
+        evidence.append(_records(other, review, vocabulary))
     return Card(
         "concern" if finding.fault else "caution",
+        "Fault" if finding.fault else "To decide" if finding.kind == "threshold" else "To check",
         heading(finding, vocabulary),
-        evidence,
+        " ".join(filter(None, evidence)),
         _size(finding, review, vocabulary),
         _step(statement, vocabulary),
     )
+
+
+def _evidence(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str:
+    other = vocabulary.comparator(finding.who, finding.comparator)
+    if finding.claim == "pattern":
+        way = "higher" if finding.is_higher else "lower"
+        return (
+            f"At the same score, risk seems {way} among {vocabulary.who(finding.who)}, though "
+            "that group alone is not confirmed."
+        )
+    records = _records(finding, review, vocabulary)
+    if finding.is_withheld:
+        which = "other figures" if records else "figures"
+        text = (
+            f"The {which} are withheld, as they could reveal a count under "
+            f"{review.options.min_count}.{_tolerance(finding)}{_cause(finding)}"
+        )
+        if finding.claim != "off":
+            text = f"This is confirmed against {other}. {text}"
+    elif finding.claim == "off":
+        text = _estimate(finding, review) + _tolerance(finding) + _others(finding, other)
+    elif finding.claim == "relative":
+        text = _relative(finding, other)
+        if finding.status:
+            records = " ".join(filter(None, [records, _estimate(finding, review)]))
+    else:
+        text = _EVIDENCE[finding.claim](finding, other)
+    return f"{records} {text}".strip()
+
+
+def _explanation(finding: Finding, vocabulary: Vocabulary) -> str:
+    if finding.kind == "threshold" or finding.pattern or finding.suspects:
+        return ""
+    if part := finding.part_of:
+        return _PARTS[part.kind].format(series([vocabulary.label(x) for x in part.columns]))
+    is_implied = finding.cause == "group" and finding.claim != "off"
+    return "" if is_implied else _CAUSES[finding.cause]
 
 
 def heading(finding: Finding, vocabulary: Vocabulary) -> str:
@@ -85,6 +133,12 @@ def heading(finding: Finding, vocabulary: Vocabulary) -> str:
     if finding.claim == "gap":
         return f"{HARMS[finding.metric].heading} among {who}"
     off = f"The model {_VERBS[finding.is_higher]} risk for {who}"
+    if finding.cause == "curve":
+        return f"{off}, by an error that others share"
+    if finding.claim == "relative" and finding.as_given:  # else someone might shift their scores
+        return (
+            f"The model {_VERBS[finding.as_given > 0]} risk for {who}, though less than for others"
+        )
     if finding.is_opposite:
         other = vocabulary.comparator(finding.who, finding.comparator)
         off += f", and {_VERBS[not finding.is_higher]} it for {other}"
@@ -123,33 +177,102 @@ def per_hundred(ratio: Estimate, interval: str = "interval") -> str:
     return text
 
 
-def _as_given(finding: Finding) -> str:
-    figures = finding.figures
-    joint = "but" if finding.claim == "off" else "and"
-    whom = "the first group" if finding.is_opposite else "them"
+def _records(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str:
+    """The counts as anyone would find them in the table."""
+    figures, options, roughly = (
+        finding.figures,
+        review.options,
+        "about " if finding.is_rounded else "",
+    )
+    if finding.metric != LEVEL or math.isnan(finding.n):
+        return ""
+    these = "the first group's" if finding.is_opposite else "these"
+    these += f" {_patients(finding, review, vocabulary)}"
+    is_plain = not (options.is_adjusted or review.weighting)
+    predicted = f", where the model predicted {roughly}{_count(figures.expected_events)}"
+    if math.isnan(figures.expected_events) or not is_plain:
+        predicted = ""
+    if math.isnan(figures.events):
+        return (
+            f"Of {these}, fewer than {options.min_count} had the event{predicted}."
+            if predicted
+            else ""
+        )
+    text = f"Of {these}, {roughly}{figures.events:,.0f} had the event"
+    if options.treatment is not None:
+        text += " without treatment"
+    if options.time is not None:
+        text += " while they were followed"
+    if is_plain:
+        text += f" ({percent(figures.events / finding.n)})"
+    return f"{text}{predicted}."
+
+
+def _patients(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str:
+    text = f"{'about ' if finding.is_rounded else ''}{finding.n:,.0f} {vocabulary.noun}"
+    return f"{text} in the sample" if review.weighting else text
+
+
+def _count(events: float) -> str:
+    return f"{events:,.0f}" if events >= 9.95 else f"{events:.1f}"
+
+
+def _estimate(finding: Finding, review: ReviewResult) -> str:
+    """Observed/expected, and whatever makes it differ from that of the counts."""
+    figures, options = finding.figures, review.options
+    is_searched = finding.source == "discovered"
+    allowances = {
+        "the weights": review.weighting,
+        "treatment": options.treatment,
+        "early ends of follow-up": options.time,
+        "the search, which tends to overstate": is_searched and not options.holdout,
+    }
+    allowed = [name for name, is_needed in allowances.items() if is_needed]
+    if math.isnan(figures.observed):
+        return ""
+    if not (allowed or is_searched):
+        clause = per_hundred(figures.oe).removeprefix(": ")
+        return f"That is {clause}." if clause else ""
+    opening = (
+        f"Allowing for {series(allowed)}, the estimate of their risk is"
+        if allowed
+        else "their risk is"
+    )
+    if is_searched and options.holdout:
+        opening = f"Among those kept out of the search, {opening[0].lower()}{opening[1:]}"
     return (
-        f"The model predicts {percent(figures.predicted)} for {whom}, {joint} their risk is "
-        f"{percent(figures.observed)}{per_hundred(figures.oe)}."
+        f"{opening} {percent(figures.observed)}, against {percent(figures.predicted)} "
+        f"predicted{per_hundred(figures.oe)}."
     )
 
 
-def _off(finding: Finding, other: str) -> str:
-    if not (ratio := finding.figures.other_oe) < _GROSS:
-        return _as_given(finding)
+def _tolerance(finding: Finding) -> str:
+    if finding.claim != "off":
+        return ""
+    if finding.beyond_tolerance:
+        return " This is beyond the accepted error."
+    return " This may still be within the accepted error."
+
+
+def _others(finding: Finding, other: str) -> str:
+    if finding.cause == "curve" or not (ratio := finding.figures.other_oe) < _GROSS:
+        return ""
+    if (odds := finding.figures.odds_ratio).excludes(1) and (odds.value > 1) == finding.is_higher:
+        return f" {_relative(finding, other)}"
     verdict = _OTHERS.get(finding.other_status or "", "")
-    return f"{_as_given(finding)} For {other}, there are {hundreds(ratio)} per 100{verdict}."
+    if finding.other_holds_failure:
+        verdict = ", including those in other findings"
+    return f" For {other}, there are {hundreds(ratio)} per 100{verdict}."
 
 
 def _relative(finding: Finding, other: str) -> str:
     ratio = finding.figures.odds_ratio
-    way = "above" if finding.is_higher else "below"
-    text = f"At the same score, their risk is {way} that of {other}."
     if ratio.has_interval:
-        text = (
+        return (
             f"At the same score, their odds of the event are {ratio.value:.2f} times those of "
             f"{other} (95% interval {ratio.lower:.2f} to {ratio.upper:.2f})."
         )
-    return text if finding.status is None else f"{text} {_as_given(finding)}"
+    return f"At the same score, their risk is {'above' if finding.is_higher else 'below'} that of {other}."
 
 
 def _poor_ranking(finding: Finding, other: str) -> str:
@@ -214,8 +337,6 @@ def _points(gap: float) -> str:
 
 
 _EVIDENCE = {
-    "off": _off,
-    "relative": _relative,
     "poor_ranking": _poor_ranking,
     "too_alike": _too_alike,
     "gap": _gap,
@@ -223,31 +344,38 @@ _EVIDENCE = {
 
 
 def _size(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str:
-    origin = "It was named in advance."
-    if finding.source == "discovered" and review.options.holdout:
-        origin = "A search found it; the rates are from those of them kept out of that search."
-    elif finding.source == "discovered":
-        origin = "A search found it, and the figures allow for that."
+    """How many it affects, and where the finding came from."""
     if finding.pattern:
         return "A search found this."
-    if math.isnan(finding.n):
-        return origin
-    if finding.is_rounded:
-        origin += " Its figures are rounded, to protect small counts."
-    group = "The first group" if finding.is_opposite else "The group"
-    size = f"{group} has {'about ' * finding.is_rounded}{finding.n:,.0f} {vocabulary.noun}"
-    size += " in the sample" * bool(review.weighting)
-    figures, is_off = finding.figures, finding.claim == "off"
-    if math.isfinite(affected := abs(figures.excess) if is_off else figures.affected):
+    figures, options, parts = finding.figures, review.options, []
+    is_counted = bool(_records(finding, review, vocabulary))
+    affected = abs(figures.excess) if finding.claim == "off" else figures.affected
+    if math.isfinite(affected) and not (
+        is_counted and finding.claim == "off" and not review.weighting
+    ):
         burden = f"{'more' if finding.is_higher else 'fewer'} events"
         if finding.kind == "threshold":
             burden = f"more {HARMS[finding.metric].name}"
-        count = about(affected, review.options.min_count)
-        size += f", with {count} {burden} than "
-        size += "predicted" if is_off else "if it were like the comparison group"
+        other = "predicted" if finding.claim == "off" else "if it were like the comparison group"
+        parts.append(f"{about(affected, options.min_count)} {burden} than {other}")
         if review.weighting:
-            size += f", in the population of {review.weighting[1]:,.0f} that the weights add up to"
-    return f"{size}. {origin}"
+            parts[0] += (
+                f", in the population of {review.weighting[1]:,.0f} that the weights add up to"
+            )
+    if not (is_counted or math.isnan(finding.n)):
+        parts.insert(0, _patients(finding, review, vocabulary))
+    text = f"The group has {', with '.join(parts)}. " if parts else ""
+    if finding.source == "named":
+        text += "It was named in advance."
+    elif options.holdout and finding.claim != "off":
+        text += "A search found it; the rates are from those of them kept out of that search."
+    elif finding.claim != "off" or finding.is_withheld:
+        text += "A search found it" + (
+            "." if finding.is_withheld else ", and the estimates allow for that."
+        )
+    if finding.is_rounded:
+        text += " Its figures are rounded, to protect small counts."
+    return text.strip()
 
 
 def _step(statement: GroupFinding, vocabulary: Vocabulary) -> str:
@@ -263,6 +391,11 @@ def _step(statement: GroupFinding, vocabulary: Vocabulary) -> str:
             "Have the model corrected for both groups. Until then, do not take a low "
             "score as reassurance where it under-predicts, or treat on a high one alone where it "
             "over-predicts."
+        )
+    if finding.claim == "relative" and finding.as_given:
+        wrong_way = "lower" if finding.as_given > 0 else "raise"
+        return (
+            f"Do not {wrong_way} their scores. Have the model corrected, allowing for this group."
         )
     meanwhile = f" {_MEANWHILE[finding.is_higher]}" if finding.claim == "off" else ""
     return _STEPS[statement.step] + meanwhile

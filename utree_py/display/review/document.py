@@ -12,6 +12,12 @@ from utree_py.display.wording import baseline_text
 from utree_py.statistics.metrics import HARMS
 
 ON_ITS_OWN = "The new score on its own"
+DECISION = (
+    "The committee's decision",
+    ("Use as it is", "Use with conditions", "Correct first", "Do not use"),
+    ("Reasons and conditions", "Signed", "Date", "Review again by"),
+)
+"""A heading, the choices to tick, and the lines to fill in."""
 _CURVES_NOTE = (
     "Calibration, smoothed, with 95% bands. On the dashed line the predictions are right; above it "
     "they are too low. Groups with few events have no curve."
@@ -28,7 +34,9 @@ def review_text(review: ReviewResult) -> str:
         blocks = [[text.wrap(x) for x in lines], [ON_ITS_OWN + ":", *blocks[0]]]
     for k, card in enumerate(page.cards, 1):
         told = card.evidence, card.size, f"Next step: {card.next_step}"
-        blocks.append([text.wrap(card.heading, f"{k}. "), *(text.wrap(x, "   ") for x in told)])
+        blocks.append(
+            [text.wrap(card.heading, f"{k}. "), *(text.wrap(x, "   ") for x in told if x)]
+        )
     blocks.append([text.wrap(line) for line in page.more])
     blocks.append([text.wrap(f"{title}: {names}") for _, title, names in page.standing])
     notes = [*appendix.notices(review), baseline_text(review.evaluated.baseline)]
@@ -37,7 +45,7 @@ def review_text(review: ReviewResult) -> str:
 
 @dataclass(frozen=True)
 class Contents:
-    """Everything in a report, in its order. `trees_note` is empty if nothing was searched."""
+    """Everything in a report, in its order. `trees_note` is empty if no tree has a split."""
 
     title: str
     facts: Facts
@@ -71,7 +79,7 @@ def contents_of(
     from utree_py.display.review import charts, glance, tree_chart
 
     model, names = model or review.options.score, summary.names_of(review)
-    split = [name for name, fitted in review.trees.items() if len(fitted.tree.nodes) > 1]
+    split = [name for name, x in review.trees.items() if len(x.fitted.tree.nodes) > 1]
     return Contents(
         title=title or f"Review of {model}",
         facts=[
@@ -79,6 +87,7 @@ def contents_of(
             *([("Baseline", vocabulary.label(x))] if (x := review.options.baseline) else []),
             ("Predicts", vocabulary.outcome),
             *([("Cohort", cohort)] if cohort else []),
+            ("Date", review.date.isoformat()),
         ],
         page=summary.first_page(review, vocabulary),
         glance=picture(
@@ -117,12 +126,12 @@ def contents_of(
 
 
 def review_html(contents: Contents) -> str:
-    return render("review.html", **vars(contents), on_its_own=ON_ITS_OWN)
+    return render("review.html", **vars(contents), on_its_own=ON_ITS_OWN, decision=DECISION)
 
 
 def _trees_note(review: ReviewResult, has_split: bool) -> str:
     if not has_split:
-        return "The search found no groups that differ." * bool(review.trees)
+        return ""
     source = "are from rows that were kept out of" if review.options.holdout else "allow for"
     return (
         "Each pair of branches divides the group to its left. A value stands where two groups are "

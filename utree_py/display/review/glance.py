@@ -61,6 +61,8 @@ def _of_group(group: GroupReport, name: str) -> _Line:
 def _of_finding(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> _Line:
     figures = finding.figures
     remark = _risks(figures.predicted, figures.observed, finding.is_rounded)
+    if finding.source == "discovered" and not review.options.holdout:
+        remark += " (estimate)"
     if finding.kind == "threshold":
         remark = f"{HARMS[finding.metric].name} {harmed(finding, 0)}, against {harmed(finding, 1)}"
     elif finding.kind == "ranking":
@@ -90,11 +92,13 @@ def draw_glance(review: ReviewResult, vocabulary: Vocabulary, target: canvas.Tar
     rows = [
         Row(lettering.wrap(x.name, 175, SMALL, lines=2), x.remark, is_stressed=True) for x in lines
     ]
-    expected = "Predicted" if review.status else "Risk at the same scores among all patients"
+    expected = "Predicted" if review.status else "Risk at the same scores among other patients"
+    is_searched = any(x.on_page_one and x.source == "discovered" for x in review.findings)
+    seen = "Observed or estimated" if is_searched or review.options.is_adjusted else "Observed"
     legend = [
         canvas.key(expected, INK, "o", markerfacecolor="white", markersize=5),
         canvas.key(
-            "Observed" + ", with its interval" * bool(review.status),
+            seen + ", with its interval" if review.status else seen,
             INK,
             "o",
             "-" * bool(review.status),

@@ -15,7 +15,6 @@ from utree_py.display.review.cards import BOUNDS, heading
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital
 from utree_py.rules.text import EVERYONE_ELSE
-from utree_py.statistics.metrics import HARMS
 
 ROUNDED = "≈"
 _BRACKETS = "In brackets are 95% intervals."
@@ -67,6 +66,8 @@ def rounding_note(review: ReviewResult) -> str:
 
 def verdict(group: GroupReport) -> str:
     text = _STATUS[group.status or "undecided"]
+    if group.status == "off" and not group.is_beyond_tolerance:
+        text += ", perhaps within the accepted error"
     if group.adequacy and group.adequacy.spread == "off":
         text += f"; too {'spread out' if group.adequacy.slope.value < 1 else 'alike'}"
     if group.adequacy and not math.isnan(group.adequacy.needed):
@@ -75,16 +76,18 @@ def verdict(group: GroupReport) -> str:
 
 
 def confirmed_tables(review: ReviewResult, vocabulary: Vocabulary) -> Iterator[Table]:
-    for metric in dict.fromkeys(x.metric for x in review.findings):
-        own = [x for x in review.findings if x.metric == metric]
+    for kind in dict.fromkeys((x.metric, x.is_recalibrated) for x in review.findings):
+        own = [x for x in review.findings if (x.metric, x.is_recalibrated) == kind]
         if rows := [_confirmed(x, vocabulary) for x in own if x.confirmed]:
             note = f"{len(rows)} of {len(own)} comparisons are confirmed. {_BRACKETS}"
-            yield Table.of(caption(review, metric), rows, (0, 1, -1), note)
+            if any(x.confirmed and x.source == "discovered" for x in own):
+                note += " A discovered group's figures are estimates that allow for the search."
+            yield Table.of(caption(*kind), rows, (0, 1, -1), note)
 
 
-def caption(review: ReviewResult, metric: str) -> str:
-    against = ", against the model's own calibration curve"
-    return capital(MEASURES[metric].label) + against * (metric not in HARMS and bool(review.curve))
+def caption(metric: str, is_recalibrated: bool) -> str:
+    against = ", against the model's own calibration curve" if is_recalibrated else ""
+    return capital(MEASURES[metric].label) + against
 
 
 def _confirmed(x: Finding, vocabulary: Vocabulary) -> Facts:
@@ -119,4 +122,8 @@ def verdict_of(finding: Finding) -> str:
             else "not worse served"
         )
     blame = "the score's fault" if finding.fault else "worse served"
+    if finding.kind == "threshold" and finding.by_threshold and not finding.by_score:
+        blame = "from one threshold for different risks"
+    if finding.cause in ("curve", "site"):
+        blame = "an error that others share" if finding.cause == "curve" else "one place"
     return blame + ", and echoes another finding" * finding.is_repeat

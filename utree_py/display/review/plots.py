@@ -33,7 +33,7 @@ def draw(kind: str, review: ReviewResult, vocabulary: Vocabulary, target: Target
         )
     if review.decisions:
         found["decision"] = partial(charts.decisions, review.decisions)
-    if "calibration" in review.trees:
+    if review.has_tree:
         found["tree"] = partial(draw_tree, review, vocabulary, "calibration")
     if review.changes:
         found["changes"] = partial(draw_changes, review.changes, vocabulary)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress
 
 from utree_py.analysis.estimation import caveats
 from utree_py.analysis.review import held_out, search
 from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.risks.bounds import RuledOut
 from utree_py.analysis.review.statements import (
     Advice,
+    Bounds,
     Confined,
     GroupFinding,
     OverallFlags,
@@ -31,7 +32,7 @@ from utree_py.display.wording import capital, percent, series
 from utree_py.errors import counted
 
 _MOST_CARDS, _MOST_NAMES = 4, 6
-_LINE, _LINES = 104, 31  # what an A4 page holds beside its headings and its figure
+_LINE, _LINES = 104, 28  # what an A4 page holds beside its headings, figure and decision
 _FIGURE_LINES = 8  # less the margins of what takes its place
 _NO_GROUP = "no group is confirmed to be scored worse than others."
 HEADLINES: dict[Verdict, tuple[str, str]] = {
@@ -52,6 +53,10 @@ HEADLINES: dict[Verdict, tuple[str, str]] = {
     "ranks_poorly": ("The model ranks patients too poorly to be of much use.", "caution"),
     "site_differs": (
         "The score is not shown to be at fault, but it is wrong in some places.",
+        "caution",
+    ),
+    "slightly_wrong": (
+        "The model's risks are somewhat wrong, though perhaps within the accepted error.",
         "caution",
     ),
     "threshold_gaps": (
@@ -78,6 +83,9 @@ _STEPS: dict[Step, str] = {
     "censoring depends on it, and the observed risk does not yet allow for that.",
     "check_score": "Do not use the model until its owner has checked that the score is the right "
     "one.",
+    "check_leakage": "Check that nothing known only after the outcome leaked into the score, and "
+    "that the model was not trained on these patients.",
+    "weigh_ranking": "Decide whether a score that tells so little should guide anyone's care.",
     "recalibrate": "Have the model recalibrated for this population before its risks are "
     "relied on.",
     "examine_groups": "Do not rely on its risks in the groups that are shown to be off, below.",
@@ -85,10 +93,16 @@ _STEPS: dict[Step, str] = {
     "name_groups": "Name some groups, or give characteristics to search, and review it again.",
     "more_patients": "Review the model again when there are more patients.",
 }
-_SHAPES = {
-    "too_spread": "Its predictions are too spread out: high risks too high, or low ones too low.",
-    "too_alike": "Its predictions are too alike: high risks too low, or low ones too high.",
-    "bent": "Its risks are too high in one range of scores, and too low in another.",
+LABELS = {
+    "off": "Red: fault found",
+    "caution": "Amber: needs a decision",
+    "adequate": "Green: no fault found",
+    "undecided": "Grey: cannot tell",
+}
+"""The verdict in words, by its tone."""
+_RANKINGS = {
+    "poor": " That is too poor to be of much use: a coin scores 50%.",
+    "too_good": " That is too good to be true of nearly any honest prediction.",
 }
 _TITLES = {
     "off": "Shown to be off",
@@ -112,6 +126,10 @@ class FirstPage:
     change: words.Summary | None
     """The comparison with a baseline. It leads the page, and takes the figure's place."""
 
+    @property
+    def label(self) -> str:
+        return LABELS[self.tone]
+
 
 def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
     statements = review.page.statements
@@ -126,6 +144,7 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
         "lacked it."
     )
     whole = said(OverallRisk, Confined, OverallShape, OverallRanking, OverallFlags) or [withheld]
+    whole += said(Bounds)
     change = change_summary(review, vocabulary)
     while True:
         told = {x.priority for x in full}
@@ -187,12 +206,14 @@ def sentence(statement: Statement, review: ReviewResult, vocabulary: Vocabulary)
         case Confined(rest):
             verdict = "it is adequate" if rest == "adequate" else "it is not shown to be off"
             return f"Apart from the patients in the findings below, {verdict}."
-        case OverallShape(error):
-            return _SHAPES[error]
-        case OverallRanking(auc):
+        case OverallShape():
+            return _shape(statement)
+        case Bounds(limits):
+            return _bounds(limits, review)
+        case OverallRanking(auc, ranking):
             return (
                 "Given one patient with the event and one without, it scores the first higher "
-                f"{auc:.0%} of the time, counting ties as half."
+                f"{auc:.0%} of the time, counting ties as half.{_RANKINGS.get(ranking, '')}"
             )
         case OverallFlags(missed, false_alarms):
             return (
@@ -203,12 +224,7 @@ def sentence(statement: Statement, review: ReviewResult, vocabulary: Vocabulary)
         case Advice(step, caveat):
             return caveats.remedy(caveat) if caveat else _STEPS[step]
         case Unlisted(others, gaps):
-            parts = [
-                f"{counted(others, 'lesser or overlapping difference')}",
-                f"{counted(gaps, 'gap')} at the threshold that the search found",
-            ]
-            listed = " and ".join(compress(parts, (others, gaps)))
-            return f"The table of findings also confirms {listed}."
+            return _unlisted(others, gaps)
         case SearchResult():
             return _search(statement, review)
         case GroupFinding():
@@ -237,6 +253,45 @@ def _overall_risk(found: OverallRisk, review: ReviewResult, vocabulary: Vocabula
     return text
 
 
+def _shape(found: OverallShape) -> str:
+    """It names a direction only where the score as given is shown to err in it."""
+    ways, directions = {1: "too low", -1: "too high"}, found.directions or (0,)
+    if found.error == "bent":
+        shown = [way for sign, way in ways.items() if sign in directions]
+        if len(shown) == 2:
+            return "Its risks are too high in one range of scores, and too low in another."
+        if shown:
+            return f"Its risks are {shown[0]}, by more in some ranges of scores than in others."
+        return "Its error changes from one range of scores to another."
+    sign, shape = (1, "too spread out") if found.error == "too_spread" else (-1, "too alike")
+    ends = ("highest", directions[-1], -sign), ("lowest", directions[0], sign)
+    parts = [f"its {end} risks are {ways[way]}" for end, seen, way in ends if seen == way]
+    return f"Its predictions are {shape}{': ' if parts else ''}{', and '.join(parts)}."
+
+
+def _bounds(limits: Sequence[RuledOut], review: ReviewResult) -> str:
+    large, small = (f"{hundreds(x.lower)} to {hundreds(x.upper)}" for x in limits)
+    basis = "predicted" if review.status else "expected at its scores"
+    return (
+        f"A searched group with a quarter of the expected events could still have {large} events "
+        f"for every 100 {basis}, and one with a tenth {small}; larger errors in those are ruled out."
+    )
+
+
+def _unlisted(others: int, gaps: int) -> str:
+    parts = []
+    if others:
+        count = counted(others, "lesser or overlapping difference")
+        parts.append(f"The table of findings also confirms {count}.")
+    if gaps:
+        parts.append(
+            "Even a sound score misses more cases where risks are low, and raises more false alarms "
+            f"where they are high; the table of findings lists {counted(gaps, 'gap')} at the threshold "
+            "that the search found."
+        )
+    return " ".join(parts)
+
+
 def _in_brief(findings: Sequence[GroupFinding], vocabulary: Vocabulary) -> Iterator[str]:
     if findings:
         headings = (
@@ -253,7 +308,7 @@ def _search(found: SearchResult, review: ReviewResult) -> str:
     if found.outcome == "none_confirmed":
         return (
             f"A search of {counted(found.n_covariates, 'characteristic')}"
-            f"{', alone and in pairs,' * (found.n_covariates > 1 and options.max_depth > 1)} found "
+            f"{', alone and combined,' * (found.n_covariates > 1 and options.max_depth > 1)} found "
             "no further group whose risks differ. It can miss a small group or a modest error."
         )
     if found.outcome == "not_asked":
@@ -271,9 +326,14 @@ def _standing(
     found: Standing, review: ReviewResult, vocabulary: Vocabulary
 ) -> tuple[str, str, str]:
     title, reason = _TITLES[found.status], ""
+    if found.may_be_tolerable:
+        title = "Wrong, though perhaps within the accepted error"
+    if found.holds_failure:
+        title = "Right on average, but including patients for whom it fails"
     if review.page.verdict == "check_data" and found.status != "undecided":
         title = f"If the data are right, {found.status}"
-    title += ", with risks too spread out or too alike" * found.by_spread
+    if found.by_spread:
+        title += ", with risks too spread out or too alike"
     if caveat := found.caveat:
         title = "Cannot be judged" if caveat.is_decisive else title
         why = caveats.reason(caveat) if caveat.is_decisive else _PARTLY_MODELLED
@@ -293,8 +353,8 @@ def _shortened(text: str, most: int) -> str:
 def tolerance_text(review: ReviewResult) -> str:
     low, high = map(hundreds, review.options.tolerance)
     return (
-        f"Adequate means clearly between {low} and {high} events for every 100 predicted. Off "
-        "means clearly not 100, and estimated outside that range. Each is also judged on whether "
+        f"The accepted error is {low} to {high} events for every 100 predicted. Adequate means "
+        "clearly within it, and shown to be off clearly beyond it. Each is also judged on whether "
         "the predictions are too spread out or too alike, and the whole on whether its error "
-        "changes direction with the score. A group's interval allows for the number of groups."
+        "changes with the score. A group's interval allows for the number of groups."
     )

@@ -25,22 +25,26 @@ class _Box:
 
 
 def title_of(review: ReviewResult, metric: str) -> str:
-    return listings.caption(review, metric if metric in HARMS else "oe")
+    has_curve = review.tree(metric).fitted.tree.cohort.recalibration is not None
+    return listings.caption(metric if metric in HARMS else "oe", has_curve)
 
 
 def _boxes(
     review: ReviewResult, vocabulary: Vocabulary, metric: str, room: float
 ) -> dict[int, _Box]:
     confirmed: dict[int, tuple[Finding, int]] = {}
+    shown, own = review.tree(metric), metric if metric in HARMS else "oe"
+    has_curve = shown.fitted.tree.cohort.recalibration is not None
+    numbers = {frozenset(rule.conditions): k for k, rule in shown.rules.items()}
     for finding in review.findings:
-        if (
-            finding.confirmed
-            and not finding.pattern
-            and finding.metric == (metric if metric in HARMS else "oe")
-        ):
-            confirmed |= {node: (finding, side) for side, node in enumerate(finding.nodes) if node}
+        if finding.confirmed and not finding.pattern and finding.metric == own:
+            nodes = finding.nodes
+            is_plain = not (finding.who.is_complement or finding.who.without)
+            if not any(nodes) and is_plain and finding.is_recalibrated == has_curve:
+                nodes = numbers.get(frozenset(finding.who.conditions), 0), 0
+            confirmed |= {node: (finding, side) for side, node in enumerate(nodes) if node}
     boxes = {}
-    for number, rule in review.branches[metric].items():
+    for number, rule in shown.branches.items():
         lines, is_fault = [vocabulary.short(rule) if rule.conditions else "Everyone"], False
         if number in confirmed:
             finding, side = confirmed[number]
@@ -58,7 +62,7 @@ def _boxes(
 def draw_tree(
     review: ReviewResult, vocabulary: Vocabulary, metric: str, target: canvas.Target
 ) -> Axes:
-    tree = review.trees[metric].tree
+    tree = review.tree(metric).fitted.tree
     depths = {number: len(path) for number, path in tree.paths().items()}
     depth = max(1, *depths.values())
     column = max(_NARROWEST, min(_WIDEST, (canvas.PAGE_WIDTH - 20 - _ROOT) / depth))

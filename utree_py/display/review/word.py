@@ -1,7 +1,7 @@
 """A review as a Word file."""
 
 from utree_py.display.html.parts import Table
-from utree_py.display.review.document import ON_ITS_OWN, Contents
+from utree_py.display.review.document import DECISION, ON_ITS_OWN, Contents
 from utree_py.display.word import Writer
 from utree_py.files import PathLike
 
@@ -43,13 +43,14 @@ def _first_page(writer: Writer, contents: Contents) -> None:
     if page.change:
         writer.headline(page.change)
         writer.text(ON_ITS_OWN, "Heading 2")
+    writer.label(page.label, page.tone)
     writer.text(page.headline, "Heading 1", tone=page.tone)
     writer.text(" ".join(page.whole))
     if page.next_step:
         writer.text(page.next_step, lead="Next step: ")
     writer.pictures([contents.glance] * (not page.change))
     for card in page.cards:
-        writer.text(card.heading, "Heading 2", tone=card.tone)
+        writer.text(f"{card.label}: {card.heading}", "Heading 2", tone=card.tone)
         writer.text(f"{card.evidence} {card.size}")
         writer.text(card.next_step, lead="Next step: ")
     for line in page.more:
@@ -60,3 +61,7 @@ def _first_page(writer: Writer, contents: Contents) -> None:
             writer.text(names, lead=f"{title}: ", tone=status)
         writer.note(contents.tolerance)
     writer.note(f"{contents.baseline} Read this with the limits at the end.".strip())
+    heading, choices, (reasons, *blanks) = DECISION
+    writer.text("    ".join(f"☐ {x}" for x in choices), lead=f"{heading}: ")
+    writer.text(f"{reasons}: {'_' * 85}")
+    writer.text("    ".join(f"{x}: {'_' * 24}" for x in blanks))

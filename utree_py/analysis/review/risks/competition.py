@@ -1,9 +1,8 @@
 """Curves and groups compete to explain the outcomes. The least penalised deviance wins."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,13 +18,12 @@ from utree_py.analysis.review.risks.models import (
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.analysis.review.risks.score_tests import Residuals
 from utree_py.analysis.review.risks.search import EffectSearch
-from utree_py.statistics.arrays import Floats
-from utree_py.statistics.logistic import logit
 
 CLOSE = 3.0
 """The data cannot tell two explanations apart if their penalised deviances differ by less."""
 _MOST_EFFECTS, _FIRST_EFFECTS = 8, 2  # in the winner, and beside each curve
 _SLOPE_COST, _SLOPE_FOR_SCORE_COST = 9.0, 2.0  # the second, in place of a condition on the score
+_SLOPE_LEVEL = 0.01
 _SIZEABLE = 0.2  # of the rows
 
 
@@ -46,6 +44,7 @@ class Competition:
         self._members = csr_array(arrays, shape=(len(given), outcomes.y.size))
         self.is_quiet = True
         """No effect has passed its test, beside any curve."""
+        self._as_given: list[Explanation] = []
         self._added: dict[Explanation, Explanation | None] = {}
         self._curves: dict[tuple[Effect, ...], list[Explanation]] = {}
 
@@ -70,30 +69,42 @@ class Competition:
             self._curves = dict([*self._curves.items()][-3:]) | {key: self.models.each_curve(key)}
         return self._curves[key]
 
-    def winner(self, score: Floats, tolerance: tuple[float, float]) -> Explanation:
+    def winner(self) -> Explanation:
         curves = sorted(self.each_curve(()), key=lambda x: x.criterion)
         if curves[0].form == AS_GIVEN and self._with_one_more(curves[0]) is None:
             return curves[0]
-        best = best_of([self._grown(x) for x in curves])
+        grown = [self._grown(x, _FIRST_EFFECTS) for x in curves]
+        self._as_given = [x for x in grown if x.form == AS_GIVEN]
+        best = best_of(grown)
         while len(best.effects) < _MOST_EFFECTS:
             best = best_of([best, *self.each_curve(best.effects)])
             if (larger := self._with_one_more(best)) is None:
                 break
             best = larger
         best = self._pruned(self._revised(best))
-        return self._oriented(best, score, tolerance)
+        return self._oriented(best)
 
-    def _grown(self, fit: Explanation) -> Explanation:
-        while len(fit.effects) < _FIRST_EFFECTS and (larger := self._with_one_more(fit)):
+    def _grown(self, fit: Explanation, most: int) -> Explanation:
+        while len(fit.effects) < most and (larger := self._with_one_more(fit)):
             fit = larger
         return fit
 
     def _with_one_more(self, fit: Explanation) -> Explanation | None:
         if fit not in self._added:
             fits = [self.models.fit(fit.form, [*fit.effects, x]) for x in self._proposals(fit)]
-            best = best_of([fit, *fits])
+            fits = sorted([fit, *fits], key=lambda x: x.criterion)
+            best = next(x for x in fits if x is fit or self._is_borne_out(x))
             self._added[fit] = None if best is fit else best
         return self._added[fit]
+
+    def _is_borne_out(self, fit: Explanation) -> bool:
+        """A new slope must pass a score test too, as a few heavy rows can mislead a likelihood."""
+        *others, new = fit.effects
+        if new.kind != "ranking":
+            return True
+        level = self.models.fit(fit.form, [*others, replace(new, kind="group")])
+        slope = Effect("trend", new.rows * self.models.x, _SLOPE_LEVEL)
+        return bool(Residuals(self.outcomes, level).test(slope, 1.0).surplus[0] > 0)
 
     def _proposals(self, fit: Explanation) -> Iterator[Effect]:
         if not (self.search or self._given):
@@ -102,7 +113,11 @@ class Competition:
         tails = np.array([x.tail for x in self._given])
         tests = residuals.tests(self._members @ residuals.values, tails, 1.0)
         best = np.argsort(-tests.surplus, kind="stable")[:2]
-        found = [replace(self._given[k], cost=tests.cost(k)) for k in best if tests.surplus[k] > 0]
+        found = [
+            replace(self._given[k], cost=tests.cost(k), dispersion=float(tests.dispersion[k]))
+            for k in best
+            if tests.surplus[k] > 0
+        ]
         found += self.search.proposals(residuals) if self.search else []
         self.is_quiet &= not found
         yield from found
@@ -117,13 +132,17 @@ class Competition:
             columns = tuple(j for j in effect.columns if j != score)
             rows, cost = self.search.subgroups.meeting(rule), _SLOPE_FOR_SCORE_COST
             effect = replace(effect, values=rows, rule=rule, columns=columns)
-        return replace(effect, kind="ranking", cost=effect.cost + cost * self.models.dispersion)
+        return replace(effect, kind="ranking", cost=effect.cost + cost * effect.dispersion)
 
     def _revised(self, fit: Explanation) -> Explanation:
-        """The first effect was chosen before the others were known, so each is sought again."""
+        """An effect was chosen before the later ones were known, so each is sought again.
+
+        Those on the same columns go with it, as they may only have made up for its faults.
+        """
         for effect in fit.effects[:-1]:
-            if again := self._with_one_more(self.models.fit(fit.form, fit.others(effect))):
-                fit = best_of([fit, again])
+            if effect in fit.effects:
+                kept = [x for x in fit.others(effect) if not set(x.columns) & set(effect.columns)]
+                fit = best_of([fit, self._grown(self.models.fit(fit.form, kept), len(fit.effects))])
         return fit
 
     def _pruned(self, fit: Explanation) -> Explanation:
@@ -131,35 +150,37 @@ class Competition:
             fit = best_of([fit, *self.each_curve(fit.others(effect))])
         return best_of([fit, *self.each_curve(fit.effects)])
 
-    def _oriented(
-        self, fit: Explanation, score: Floats, tolerance: tuple[float, float]
-    ) -> Explanation:
+    def _oriented(self, fit: Explanation) -> Explanation:
         """Beside a curve, a group and everyone else fit alike. So the curve is made that of the
-        majority, unless the score as given is about right for the minority and so explains more.
+        majority, unless the minority needs none.
         """
         if fit.form == AS_GIVEN or not any(x.is_group for x in fit.effects):
             return fit
-        w, effects = self.outcomes.w, []
-        for effect in fit.effects:
-            own = replace(effect, centre=0.0) if effect.is_group else effect
-            effects.append(own.complement if own.is_group and own.rows.mean() > 0.5 else own)
+        effects = [replace(x, centre=0.0) if x.is_group else x for x in fit.effects]
+        effects = [x.complement if _is_majority(x) else x for x in effects]
         fit = self.models.fit(fit.form, effects)
-        if (curve := self.models.curve(fit)) is None or self.models.is_points:
+        if self.models.is_points:
             return fit
         free = [x for x in effects if x.kind == "group"]
         free = [x for x in free if len(effects) == 1 or x.rows.mean() > _SIZEABLE]
         shifts = np.array([self.models.coefficient(fit, x) for x in free])
-        risk = curve.applied(score).clip(1e-12, 1 - 1e-12)
-        level = float(
-            np.diff(logit(np.array([w @ score, w @ risk]).clip(1e-9) / (w.sum() + 1e-6)))[0]
-        )
-        turns = min(product((0, 1), repeat=len(free)), key=lambda x: abs(level + shifts @ x))
-        if not any(turns) or abs(level + shifts @ turns) > math.log(tolerance[1]):
-            return fit
-        turned = [x for x, turn in zip(free, turns, strict=True) if turn]
-        return best_of(self.each_curve([x.complement if x in turned else x for x in effects]))
+        turns = min(product((0, 1), repeat=len(free)), key=lambda x: abs(fit.beta[0] + shifts @ x))
+        turned = list(compress(free, turns))
+        as_given = self.models.fit(AS_GIVEN, [x.complement if x in turned else x for x in effects])
+        return best_of([fit, as_given])
 
     def is_own(self, effect: Effect, fit: Explanation) -> bool:
         """Whether the effect explains clearly more than any curve could in its place."""
         curves = [x for x in self.each_curve(fit.others(effect)) if x.form != AS_GIVEN]
         return best_of(curves).criterion - fit.criterion >= self.margin
+
+    def is_shared(self, fit: Explanation, harmed: Effect) -> bool:
+        """Whether the fit's curve explains clearly more than the group could, or any other."""
+        rivals = [*self.each_curve([*fit.effects, harmed]), *self._as_given]
+        rivals += [x for x in self.each_curve(fit.effects) if x.form == AS_GIVEN]
+        return best_of(rivals).criterion - fit.criterion >= self.margin
+
+
+def _is_majority(effect: Effect) -> bool:
+    """All but a conjunction is hard to read, so a conjunction may be somewhat over half."""
+    return effect.is_group and bool(effect.rows.mean() > (0.7 if len(effect.rule) > 1 else 0.5))

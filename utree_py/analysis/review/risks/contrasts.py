@@ -47,11 +47,10 @@ class Contrasts:
         excess = float((w * (prepared.outcome.values - found.risks)) @ group.rows)
         own, other = self._ratio(group), rest._ratio(group.rest)  # noqa: SLF001
         plain = own.minus(other).without_rows()
-        is_borne_out = plain.rescaled(sign).lower > 0
+        is_borne_out = (found.are_fitted or not self._assessor) and plain.rescaled(sign).lower > 0
         if self._assessor and not is_borne_out:
-            is_borne_out = (
-                self._assessor.estimator.ratio(group.rows).rescaled(sign, -sign).lower > 0
-            )
+            as_given = self._assessor.estimator.ratio(group.rows)
+            is_borne_out = as_given.rescaled(sign, -sign).lower > 0
         if not (is_borne_out and sign * excess > 0):
             return None
         first, part = self._side(group, own, excess, factors)

@@ -71,7 +71,7 @@ class Explained:
             search = EffectSearch(subgroups, alpha, given.min_leaf, given.max_depth)
         self.models = Models(x, outcomes.y, outcomes.w, self.is_points)
         self.competition = Competition(self.models, outcomes, search, effects)
-        self.winner = self.competition.winner(score, given.tolerance)
+        self.winner = self.competition.winner()
         self.curve = self.models.curve(self.winner)
         self.risk = self.curve.applied(self.scale) if self.curve else score
 

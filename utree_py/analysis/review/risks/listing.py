@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from utree_py.analysis.estimation.groups import Group
-from utree_py.analysis.review.adequacy import Assessor
+from utree_py.analysis.review.adequacy import Assessor, lies_beyond, status_of
 from utree_py.analysis.review.blame import is_worse, subject_first
 from utree_py.analysis.review.comparisons import (
     LEVEL,
@@ -24,14 +24,15 @@ from utree_py.analysis.review.reference import Reference
 from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
 from utree_py.analysis.review.risks.explaining import Explained
 from utree_py.analysis.review.risks.models import AS_GIVEN, Effect, Explanation, best_of
-from utree_py.analysis.review.risks.score_tests import Residuals, ScoreTests
+from utree_py.analysis.review.risks.score_tests import GAP, SIZE, Residuals, ScoreTests
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.rules.conditions import Rule
-from utree_py.statistics.arrays import Flags
+from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.performance import quantile
 
 _MOST_LISTED = 8
+_MOST = 0.5  # of a group's error
 _UNTOUCHED = 0.75  # of a group's evidence: with so much left, the other findings do not explain it
 
 
@@ -61,6 +62,10 @@ class Listing:
             self._add_harm(assessor)
 
     def _add(self, found: Comparison, effect: Effect | None) -> None:
+        if found.source == "discovered" and (
+            known := self._known(found.sides[0].group, found.metric)
+        ):
+            found = replace(found, source=self._taken(known).source)
         is_failure = is_worse(found, self._given.tolerance)
         if is_failure and not any(repeats(found, x) for x in self.leading):
             self.leading.append(found)
@@ -104,8 +109,8 @@ class Listing:
             tests = residuals.test(effect, 1.0)
             p = two_sided(math.sqrt(tests.deviance(tests.gap)[0])) / effect.tail
         else:
-            tests = residuals.test(effect, search.factor)
-            p = search.p_value(tests) / search.alpha
+            tests = residuals.test(effect, search.factor(residuals))
+            p = search.p_value(tests) / search.level(residuals)
         return tests, alpha * min(1.0, p)
 
     def _of_group(
@@ -121,8 +126,9 @@ class Listing:
         chosen = Selected(group, is_higher, without.risk, are_fitted, tests.shrinkage(0), p)
         for own in self._with_and_without_others(group):
             if found := self._contrasts.of_level(replace(chosen, group=own)):
-                source = "named" if group.name else "discovered"
-                found = replace(found, source=source, may_swap=bool(effect.centre))
+                found = replace(found, may_swap=bool(effect.centre))
+                if group.name:
+                    found = replace(found, source="named")
                 return subject_first(found)
         return None
 
@@ -222,7 +228,13 @@ class Listing:
                 self._add(self._taken(found), None)
                 continue
             cost = found.critical**2 * self._models.dispersion
-            effect = Effect("ranking" if found.metric == SLOPE else "group", group.rows, 0, cost)
+            effect = Effect(
+                "ranking" if found.metric == SLOPE else "group",
+                group.rows,
+                0,
+                cost,
+                self._models.dispersion,
+            )
             fit, gain = self._beside(effect, self._told)
             if gain >= cost or gain >= _UNTOUCHED * self._beside(effect, ())[1]:
                 listed.add(group.key)
@@ -243,21 +255,29 @@ class Listing:
         rest = self.outside()
         if not rest.any() or (self._winner.form == AS_GIVEN and competition.is_quiet):
             return
-        as_given = self._models.fit(AS_GIVEN)
-        residuals = Residuals(self._explained.outcomes, as_given, rest)
+        as_given, among = self._models.fit(AS_GIVEN), None if rest.all() else rest
+        residuals = Residuals(self._explained.outcomes, as_given, among)
         if not (found := search.proposals(residuals, groups_only=True)):
             return
         told = best_of(competition.each_curve(self._told))
-        rival = best_of(competition.each_curve([*self._told, found[0]]))
-        is_close = rival.criterion - told.criterion < competition.margin
-        if (is_close or (told.form == AS_GIVEN and not self._told)) and (
-            harm := self._harm(found[0], residuals, as_given, assessor)
-        ):
-            self._add(harm, found[0])
-        elif told.form != AS_GIVEN:
-            harmed = search.most_harmed(residuals) or found[:1]
-            each = (self._harm(x, residuals, as_given, assessor, told) for x in harmed)
+        curve, score = self._models.curve(told), assessor.score
+        by_curve = curve.applied(score) - score if curve else np.zeros(score.size)
+        if curve and competition.is_shared(told, found[0]):
+            change, least = self._explained.outcomes.w * by_curve, 2 * self._given.min_count
+            harmed = search.most_harmed(residuals, change, least) or found[:1]
+            parts = ((x, self._part(x, by_curve, residuals)) for x in harmed)
+            each = (self._harm(x, residuals, assessor, part) for x, part in parts if part > _MOST)
             self._add_shared([x for x in each if x], assessor, rest)
+        elif self._part(found[0], told.risk - score - by_curve, residuals) <= _MOST:
+            # Otherwise a finding accounts for it, as a trend does for its other end.
+            if harm := self._harm(found[0], residuals, assessor):
+                self._add(harm, found[0])
+
+    def _part(self, effect: Effect, change: Floats, residuals: Residuals) -> float:
+        """The share of the group's gap that such a change in the risks would close."""
+        counted = effect.rows * residuals.values[:, SIZE]
+        gap = counted @ residuals.values[:, GAP]
+        return float(counted @ (self._explained.outcomes.w * change) / gap)
 
     def outside(self) -> Flags:
         """The rows in no leading finding's group."""
@@ -265,54 +285,41 @@ class Listing:
         return ~np.any([np.zeros(self._explained.score.size, bool), *rows], axis=0)
 
     def _harm(
-        self,
-        effect: Effect,
-        residuals: Residuals,
-        as_given: Explanation,
-        assessor: Assessor,
-        shared: Explanation | None = None,
+        self, effect: Effect, residuals: Residuals, assessor: Assessor, shared: float = 0.0
     ) -> Comparison | None:
-        """If the error is `shared`, the estimate lies midway between the group's and that fit's."""
+        """If a curve explains the `shared` part, the estimate lies midway between that and all."""
         tests, p = self._test(effect, residuals)
-        group, sign, factors = (
-            self._explained.group_of(effect),
-            np.sign(tests.gap[0]),
-            tests.shrinkage(0),
-        )
+        group, factors = self._explained.group_of(effect), tests.shrinkage(0)
+        sign = 1 if tests.gap[0] > 0 else -1
         if shared:
-            outcomes, curve = self._explained.outcomes, self._models.curve(shared)
-            assert curve is not None
-            weights = outcomes.w * group.rows * (residuals.values[:, 0] != 0)
-            part = weights @ (curve.applied(assessor.score) - assessor.score) / tests.gap[0]
-            if part < 0.5:
-                return None
-            factors = replace(factors, estimate=max(factors.near, (1 + min(part, 1)) / 2))
+            factors = replace(factors, estimate=max(factors.near, (1 + min(shared, 1)) / 2))
         contrasts = Contrasts(self._contrasts.reference.as_given(), assessor)
-        found = contrasts.of_level(Selected(group, sign > 0, as_given.risk, False, factors, p))
+        found = contrasts.of_level(Selected(group, sign > 0, assessor.score, False, factors, p))
         own = found.sides[0].adequacy if found else None
         if not (found and own and own.ratio.rescaled(sign, -sign).lower > 0):
             return None
-        if known := self._known(group, LEVEL):
-            found = replace(found, source=self._taken(known).source)
         return replace(found, cause="curve" if shared else "undecided")
 
     def _add_shared(self, found: Sequence[Comparison], assessor: Assessor, rest: Flags) -> None:
-        """An error that all share is told by those whom it harms most, if it is large for them.
+        """An error that all share is told by those whom it harms most, unless it is tolerable.
 
-        Beside other findings, which already say that the rest is off, they must stand out from it.
-        So must a second group, which the error harms in the other direction.
+        Beside other findings they must stand out from the rest. A second group, which the error
+        harms in the other direction, must be beyond the tolerance.
         """
-        usual, high = assessor.estimator.ratio(rest), self._given.tolerance[1]
-        is_said = bool(self.leading) and not 1 / high <= usual.value <= high
-        has_first = False
+        usual, tolerance = assessor.estimator.ratio(rest), self._given.tolerance
+        is_alone, is_first = not self.leading, True
         for own in found:
             judged = own.sides[0].adequacy
             assert judged is not None
-            ratio = judged.ratio
-            stands_out = ratio.lower > high * usual.value or ratio.upper < usual.value / high
-            is_large = judged.level == "off" and (judged.is_beyond or not has_first)
-            if is_large and (stands_out or not is_said):
-                self.leading.append(own)
-                has_first = True
+            if not is_first:
+                is_large = judged.is_beyond
+            elif is_alone:
+                is_tolerable = "adequate" in (judged.level, status_of(usual, tolerance))
+                is_large = judged.level == "off" or not is_tolerable
             else:
-                self.others.append(own)
+                relative = judged.ratio.rescaled(1 / max(usual.value, 1e-9))
+                is_large = judged.level == "off" and lies_beyond(relative, tolerance)
+                is_large |= judged.level == "off" and status_of(usual, tolerance) != "off"
+            if is_large:
+                self._add(own, None)
+                is_first = False

@@ -1,5 +1,6 @@
 """Improving a rule by adding, changing or dropping one condition at a time."""
 
+import os
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -8,21 +9,32 @@ import numpy as np
 from utree_py.analysis.review.risks.score_tests import SIZE, Residuals, ScoreTests
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.scan.bins import InBins
-from utree_py.statistics.scan.refinement import Extensions, Refinement, has_many_levels
+from utree_py.statistics.scan.refinement import (
+    MOST_CONDITIONS,
+    Extensions,
+    Refinement,
+    has_many_levels,
+)
 from utree_py.tree.subgroups import Subgroups
 
 _MOST_MOVES = 4
+_THIRD_DISCOUNT = float(os.environ.get("THIRD", 2.0))
 _NEARLY = 2.0  # in deviance: a rounder cut that fits so nearly as well is preferred
 
 
 @dataclass(frozen=True)
 class TestedRule:
-    """Its `surplus` is positive if it passes. `tail` and `cost` are as in an `Effect`."""
+    """Its `surplus` is positive if it passes. The other figures are as in an `Effect`."""
 
     rule: tuple[InBins, ...]
     surplus: float
     tail: float
     cost: float
+    dispersion: float
+
+    @classmethod
+    def of(cls, rule: tuple[InBins, ...], tail: float, tests: ScoreTests, k: int) -> "TestedRule":
+        return cls(rule, float(tests.surplus[k]), tail, tests.cost(k), float(tests.dispersion[k]))
 
 
 class LocalSearch:
@@ -58,18 +70,20 @@ class LocalSearch:
 
     def simplified(self, found: TestedRule) -> TestedRule:
         """With rounder cuts that still pass. The cost falls by what they lose."""
-        least = max(found.surplus - _NEARLY, 0)
+        least = max(
+            found.surplus - _NEARLY - _THIRD_DISCOUNT * (len(found.rule) == MOST_CONDITIONS), 0
+        )
         for place, condition in enumerate(found.rule):
             kept = found.rule[:place] + found.rule[place + 1 :]
             extensions, _, tests = self._extensions(kept)
             options = [condition]
-            for near in np.flatnonzero(tests.surplus > least):
+            for near in np.flatnonzero(tests.surplus > least).tolist():
                 if (own := extensions.conditions[near]).column == condition.column:
                     options.append(own)
             best = min(options, key=lambda x: self._subgroups.complexity_of([x]))
             if best is not condition:
-                new = self._extended(kept, k := extensions.conditions.index(best))
-                cost = new.cost - max(0, found.surplus - new.surplus) * float(tests.dispersion[k])
+                new = self._extended(kept, extensions.conditions.index(best))
+                cost = new.cost - max(0, found.surplus - new.surplus) * new.dispersion
                 rule = (*kept[:place], best, *kept[place:])
                 found = replace(new, rule=rule, surplus=found.surplus, cost=cost)
         return found
@@ -85,7 +99,11 @@ class LocalSearch:
     def _extended(self, kept: tuple[InBins, ...], k: int) -> TestedRule:
         extensions, tails, tests = self._extensions(kept)
         rule = (*kept, extensions.conditions[k])
-        return TestedRule(rule, float(tests.surplus[k]), float(tails[k]), tests.cost(k))
+        found = TestedRule.of(rule, float(tails[k]), tests, k)
+        if len(rule) < MOST_CONDITIONS or not found.surplus > 0:
+            return found
+        cost = found.cost - _THIRD_DISCOUNT * found.dispersion
+        return replace(found, surplus=found.surplus + _THIRD_DISCOUNT, cost=cost)
 
     def _extensions(self, kept: tuple[InBins, ...]) -> tuple[Extensions, Floats, ScoreTests]:
         if (key := frozenset(kept)) not in self._known:

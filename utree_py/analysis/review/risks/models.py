@@ -22,7 +22,8 @@ from utree_py.statistics.scan.bins import InBins
 EffectKind = Literal["group", "ranking", "trend", "agreement", "levels"]
 PARAMETER_COST, _KNOT_COST = 4.0, 2.0  # in deviance: a curve's parameter, and placing a bend
 _MOST_BENDS, _LEAST_EVENTS = 6, 5
-_EFFECT_RIDGE = 0.05  # a group's pseudo-outcomes can add up to less than 0
+# Times the squared dispersion: a group's pseudo-outcomes can average under 0, or over 1.
+_LEVEL_RIDGE, _SLOPE_RIDGE = 0.05, 0.5
 _FINEST_STEP, _MOST_STEPS = 0.02, 1000  # of the grid on which the score is fitted
 
 
@@ -40,6 +41,7 @@ class Effect:
     values: Flags | Floats
     tail: float
     cost: float = 0.0
+    dispersion: float = 1.0
     rule: tuple[InBins, ...] = ()
     columns: tuple[int, ...] = ()
     named: int | None = None
@@ -108,6 +110,7 @@ class Explanation:
     beta: Floats
     deviance: float
     penalty: float
+    is_points: bool
     cells: _Cells = field(repr=False)
     design: Floats = field(repr=False)
     fitted: Floats = field(repr=False)
@@ -132,10 +135,10 @@ class Models:
         self._events, self._w, self.is_points = w * y, w, is_points
         step = max(_FINEST_STEP, float(np.ptp(x)) / _MOST_STEPS)
         self._grid = pd.factorize(np.floor((x - x.min()) / step))[0]
-        means = np.bincount(self._grid, x) / np.bincount(self._grid)
+        means = np.asarray(np.bincount(self._grid, x) / np.bincount(self._grid), float)
         self._middle = float(np.average(x, weights=w))
-        self._x = means.take(self._grid)
-        places = np.quantile(self._x, KNOTS, method="lower")
+        self.x = means.take(self._grid)
+        places = np.quantile(self.x, KNOTS, method="lower")
         self._knots = [float(k) for k in np.unique(places) if means.min() < k < means.max()]
         forms = [LINE] if is_points else [AS_GIVEN, LEVEL, LINE]
         self.straight_forms = forms if means.size > 1 else forms[:-1] or [LEVEL]
@@ -145,20 +148,31 @@ class Models:
 
     def fit(self, form: CurveForm, effects: Sequence[Effect] = ()) -> Explanation:
         cells = self._cells_of(tuple(effects))
-        x = self._x[cells.rows]
+        x = self.x[cells.rows]
         columns = [np.ones(x.size), x - self._middle][: form.n_straight]
         columns += [np.maximum(x - knot, 0) for knot in form.knots]
-        columns += [own for e in effects for own in e.design(cells.rows, x - self._middle)]
-        design = np.reshape(columns, (len(columns), x.size)).T
-        ridge = np.full(len(columns), _EFFECT_RIDGE * self.dispersion)
-        ridge[: form.n_parameters] = RIDGE
+        ridges = [RIDGE] * form.n_straight + [_LEVEL_RIDGE * self.dispersion**2] * len(form.knots)
+        for effect in effects:
+            columns += (own := effect.design(cells.rows, x - self._middle))
+            ridges += [_LEVEL_RIDGE * effect.dispersion**2] * len(own)
+            if effect.kind == "ranking":
+                ridges[-1] = _SLOPE_RIDGE * effect.dispersion**2
+        design, ridge = np.reshape(columns, (len(columns), x.size)).T, np.array(ridges)
         offset = np.zeros(x.size) if self.is_points else x
         beta = coefficients(design, offset, cells.y, cells.w, np.zeros(len(columns)), ridge)
         log_odds = offset + design @ beta
         deviance = 2 * cells.w @ (np.logaddexp(0, log_odds) - cells.y * log_odds) + ridge @ beta**2
         penalty = self.dispersion * form.cost + sum(x.cost for x in effects)
         return Explanation(
-            form, tuple(effects), beta, float(deviance), penalty, cells, design, expit(log_odds)
+            form,
+            tuple(effects),
+            beta,
+            float(deviance),
+            penalty,
+            self.is_points,
+            cells,
+            design,
+            expit(log_odds),
         )
 
     def each_curve(self, effects: Sequence[Effect] = ()) -> list[Explanation]:
@@ -168,7 +182,7 @@ class Models:
         return fits + ([best_of(bent)] if bent else [])
 
     def _bent(self, fit: Explanation) -> Iterator[Explanation]:
-        """Bends are added one by one. A wave needs several before any pays, so one more is tried."""
+        """Bends are added one by one. A wave needs two before either pays."""
         misses, least = 0, math.inf
         while len(fit.form.knots) < _MOST_BENDS and misses < 2:
             if (knot := self._next_knot(fit)) is None:
@@ -179,7 +193,7 @@ class Models:
 
     def _next_knot(self, fit: Explanation) -> float | None:
         """By the score test. Each stretch of the curve must expect some of both outcomes."""
-        cells, x = fit.cells, self._x[fit.cells.rows]
+        cells, x = fit.cells, self.x[fit.cells.rows]
 
         def has_room(knot: float) -> bool:
             knots = sorted([*fit.form.knots, knot])

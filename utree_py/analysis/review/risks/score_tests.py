@@ -15,7 +15,7 @@ from utree_py.statistics.winners_curse import Shrinkage, StableScale
 
 GAP, VARIANCE, THIRD, INFORMATION, EXPECTED, SIZE, _DESIGN = range(7)
 """The columns of `Residuals.values`."""
-_LEAST_NEW = 0.02  # of a candidate's information: with less, the explanation holds it already
+_LEAST_NEW = 0.005  # of a candidate's information: with less, the explanation holds it already
 _LEAST_CRITICAL = 0.8  # of the normal one's square. One event is no evidence, however unexpected.
 
 
@@ -95,6 +95,8 @@ class Residuals:
         if among is not None:
             values[~among] = 0
         self.total, self.has_level = np.ones(risk.size) @ values, fit.form.n_straight > 0
+        self.is_first = among is None and not fit.effects and (fit.is_points or not self.has_level)
+        """Nothing has been claimed yet: no finding, and no error that all share."""
         by_cell = cells.w * fit.fitted * (1 - fit.fitted)
         self._inverse = np.linalg.inv(information(fit.design, by_cell))
 

@@ -24,9 +24,10 @@ from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.resampling.parametric import Simulated
 from utree_py.statistics.resampling.stratified import Stratified
 from utree_py.statistics.scan.refinement import MOST_CONDITIONS, Refinement, has_many_levels
-from utree_py.tree.subgroups import Subgroups
+from utree_py.tree.subgroups import Subgroups, critical_ratio
 
 _LARGER_SIDE, _BOTH_SIDES = 0.25, 0.25  # of a cut's share, where its smaller side has 1
+_LATER = 0.4  # of alpha, for a search beside a curve or a finding, whose own claims may be false
 _STARTS = 4
 _HOPELESS = -14.0  # a surplus that no refinement makes up
 _LEAST_LEVEL_VARIANCE, _MOST_LEVELS = 2, 100
@@ -58,18 +59,27 @@ class EffectSearch:
         self._trends = np.flatnonzero(self._kinds == "trend")
         trends = subgroups.matrix[self._trends]
         self._trend_powers = trends.power(2), trends.power(3)
-        self._maxima, self.factor = np.ones(1), 1.0
+        self._maxima, self._factors = np.ones(1), (1.0, 1.0)
 
     def resample(self, residuals: Residuals, null: Simulated | Stratified, scale: float) -> None:
-        """Find the critical `factor`. The `residuals` are those about the risks of the `null`."""
+        """Find the critical values. The `residuals` are those about the risks of the `null`."""
         sums, tests = self._scan(residuals)
         terms = np.column_stack([self._centres(residuals, sums), scale * tests.inverse_limits])
         matrix = csr_array(self.subgroups.matrix[self._of])
-        self._maxima, self.factor = self.subgroups.max_t(null, matrix, terms, self.alpha)
+        self._maxima = self.subgroups.max_t(null, matrix, terms, self.alpha)
+        first, later = (critical_ratio(self._maxima, self.alpha * x) for x in (1, _LATER))
+        self._factors = first, later
+
+    def factor(self, residuals: Residuals) -> float:
+        """What the normal critical values are multiplied by."""
+        return self._factors[not residuals.is_first]
+
+    def level(self, residuals: Residuals) -> float:
+        return self.alpha if residuals.is_first else self.alpha * _LATER
 
     def p_value(self, tests: ScoreTests) -> float:
         """Of the first of the tests, allowing for the whole search."""
-        ratio = self.factor * tests.gap[0] / tests.limit[0]
+        ratio = tests.factor * tests.gap[0] / tests.limit[0]
         return (1 + int((self._maxima >= ratio).sum())) / (1 + self._maxima.size)
 
     def proposals(self, residuals: Residuals, *, groups_only: bool = False) -> list[Effect]:
@@ -97,24 +107,28 @@ class EffectSearch:
         found += [x for x in local.of_many_levels() if x.rule[0].column in pattern.columns]
         return self.group(local.simplified(max(found, key=lambda x: x.surplus)))
 
-    def most_harmed(self, residuals: Residuals) -> list[Effect]:
-        """For each direction, the confirmed group whose observed/expected is surely furthest out.
+    def most_harmed(self, residuals: Residuals, change: Floats, least: int) -> list[Effect]:
+        """For each direction, the confirmed group that a curve surely harms most. Worse first.
 
-        The further of the two comes first.
+        `change` is what the curve adds to each row's expected events. Ranking by that, and not by
+        the outcomes, keeps chance from choosing. Groups that should have `least` events come first.
         """
         sums, tests = self._scan(residuals)
+        counted = change * residuals.values[:, SIZE]
+        gap = (self.subgroups.matrix @ self.subgroups.summed(counted)[:, 0])[self._of]
+        gap = np.where(self._is_rest, counted.sum() - gap, gap)
         sums = np.where(self._is_rest[:, None], residuals.total - sums, sums)
-        is_plain = ~self._is_centred & (self._columns != self.subgroups.score_column).all(axis=1)
-        expected, sign = np.maximum(sums[:, EXPECTED], 1e-300), np.sign(sums[:, GAP])
-        root = np.sqrt(np.maximum(1 + sums[:, GAP] / expected, 0))  # its variance is steady
+        expected, sign = np.maximum(sums[:, EXPECTED], 1e-300), np.sign(gap)
+        root = np.sqrt(
+            np.maximum(1 + gap / expected, 0)
+        )  # of observed/expected: its variance is steady
         root -= sign * np.sqrt(tests.critical * tests.variance) / expected / 2
-        surely = sign * np.log(np.maximum(root, 1e-9))
-        found = []
-        for side in (1, -1):
-            among = np.flatnonzero(is_plain & (tests.surplus > 0) & (sign == side))
-            if among.size:
-                found.append(int(among[surely[among].argmax()]))
-        found.sort(key=lambda k: -surely[k])
+        surely = (sign * np.log(np.maximum(root, 1e-9))).round(9)
+        is_plain = ~self._is_centred & (self._columns != self.subgroups.score_column).all(axis=1)
+        is_harmed = is_plain & (tests.surplus > 0) & (np.sign(sums[:, GAP]) == sign)
+        order = np.lexsort((-surely, expected + gap < least))
+        sides = (order[(is_harmed & (sign == side))[order]] for side in (1, -1))
+        found = sorted((int(x[0]) for x in sides if x.size), key=lambda k: -surely[k])
         return [self.group(self._tested(k, tests)) for k in found]
 
     def _scan(self, residuals: Residuals) -> tuple[Floats, ScoreTests]:
@@ -125,7 +139,7 @@ class EffectSearch:
         size = np.where(self._is_rest, residuals.total[SIZE] - sums[:, SIZE], sums[:, SIZE])
         tails = self._tails * (self._is_pattern | (size >= self._min_leaf))
         centres = self._centres(residuals, sums)
-        return sums, residuals.tests(sums, tails, self.factor, centres, (second, third))
+        return sums, residuals.tests(sums, tails, self.factor(residuals), centres, (second, third))
 
     def _centres(self, residuals: Residuals, sums: Floats) -> Floats:
         return np.where(self._is_centred, residuals.centres(sums), self._is_rest)
@@ -139,13 +153,13 @@ class EffectSearch:
         return found
 
     def _local(self, residuals: Residuals) -> LocalSearch:
-        terms = self.alpha, self.factor, self._min_leaf, self._depth
+        terms = self.alpha, self.factor(residuals), self._min_leaf, self._depth
         return LocalSearch(self.subgroups, self._refinement, residuals, *terms)
 
     def _tested(self, k: int, tests: ScoreTests) -> TestedRule:
         rule = self.subgroups.conditions(int(self._of[k]))
         rule = (rule[0].opposite,) if self._is_rest[k] else rule
-        return TestedRule(rule, float(tests.surplus[k]), float(self._tails[k]), tests.cost(k))
+        return TestedRule.of(rule, float(self._tails[k]), tests, k)
 
     def _centred(self, k: int, centres: Floats, tests: ScoreTests) -> Effect:
         subgroups, centre = self.subgroups, float(centres[k])
@@ -154,13 +168,13 @@ class EffectSearch:
         values = subgroups.tables.by_row(subgroups.matrix[[self._of[k]]].toarray()[0])
         kind: Any = str(self._kinds[k])
         columns, tail = tuple(dict.fromkeys(self._columns[k].tolist())), float(self._tails[k])
-        return Effect(kind, values, tail, tests.cost(k), columns=columns, centre=centre)
+        cost, dispersion = tests.cost(k), float(tests.dispersion[k])
+        return Effect(kind, values, tail, cost, dispersion, columns=columns, centre=centre)
 
     def group(self, found: TestedRule) -> Effect:
-        rows, columns = self.subgroups.meeting(found.rule), (x.column for x in found.rule)
-        return Effect(
-            "group", rows, found.tail, found.cost, found.rule, tuple(dict.fromkeys(columns))
-        )
+        rows, rule = self.subgroups.meeting(found.rule), found.rule
+        columns = tuple(dict.fromkeys(x.column for x in rule))
+        return Effect("group", rows, found.tail, found.cost, found.dispersion, rule, columns)
 
     def _levels(self, residuals: Residuals) -> Iterator[Effect]:
         """Pearson's test over the levels of a factor, scaled to have the right variance."""
@@ -173,11 +187,15 @@ class EffectSearch:
             used = np.argsort(-size, kind="stable")[:_MOST_LEVELS]
             if (used := used[size[used] >= _LEAST_LEVEL_VARIANCE]).size < 2:
                 continue
-            variance, tail = sums[used, VARIANCE], self.alpha * self.subgroups.pattern_share
+            variance, tail = (
+                sums[used, VARIANCE],
+                self.level(residuals) * self.subgroups.pattern_share,
+            )
             scale = 1 + float(np.mean(sums[used, THIRD] ** 2 / variance**3)) / 2
             critical = scale * float(chdtri(used.size / scale, tail))
             if (sums[used, GAP] ** 2 / variance).sum() > critical:
                 numbers = np.full(len(sums), -1.0)
                 numbers[used] = np.arange(used.size)
-                cost = critical * float(tests.dispersion[used].mean())
-                yield Effect("levels", numbers[bins.of_row], tail, cost, columns=(j,))
+                dispersion = float(tests.dispersion[used].mean())
+                values, cost = numbers[bins.of_row], critical * dispersion
+                yield Effect("levels", values, tail, cost, dispersion, columns=(j,))

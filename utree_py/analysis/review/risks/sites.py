@@ -43,7 +43,7 @@ def failing_sites(
     if cluster is None or unit_name(given.cluster) == "patient":
         return
     residuals = Residuals(explained.outcomes, winner, are_independent=True)
-    sums = np.column_stack([np.bincount(cluster, x) for x in residuals.values.T])
+    sums = np.column_stack([prepared.cohort.sampling.totals(x) for x in residuals.values.T])
     is_large = sums[:, SIZE] >= SITE_ROWS
     excess = (sums[:, GAP] ** 2 - sums[:, VARIANCE]).sum()
     if not is_large.any() or excess > _MOST_CORRELATION * sums[:, VARIANCE] @ (sums[:, SIZE] - 1):
