@@ -4,7 +4,7 @@ import math
 
 from utree_py.analysis.review.comparisons import LEVEL, Comparison
 
-_SAME_ROWS, _STRONGER = 2 / 3, 1.5
+_SAME_ROWS, _STRONGER = 2 / 3, 1.25
 
 
 def repeats(found: Comparison, earlier: Comparison) -> bool:

@@ -58,15 +58,15 @@ def methods(review: ReviewResult) -> list[str]:
         )
     elif review.is_searched:
         found.append(
-            "The search tried groups of up to three conditions on all rows, with the scan statistic "
-            "of an unfairness tree (Neher and Wolfson). A group is confirmed when it differs by more "
-            "than the best of all the groups tried would by chance. Its estimates are shrunk, and "
-            "its intervals widened, for having been chosen."
+            "The search tried groups of up to three conditions on all rows, with the scan "
+            "statistic of an unfairness tree (Neher and Wolfson). A group is confirmed when it "
+            "differs by more than the best of all the groups tried would by chance. Its estimates "
+            "are shrunk, and its intervals widened, for having been chosen."
         )
     found.append(
-        "Calibration curves for all patients, with and without errors of single groups, competed to "
-        "explain the outcomes by penalised deviance. An error is called a group's own only if no "
-        "curve comes close."
+        "Calibration curves for all patients, with and without errors of single groups, competed "
+        "to explain the outcomes by penalised deviance. An error is called a group's own only if "
+        "no curve comes close."
     )
     if curve and "slope" in review.groups[0].values and curve.is_line:
         found.append(

@@ -9,7 +9,7 @@ from utree_py.analysis.review.pipeline import ReviewResult
 from utree_py.analysis.review.statements import GroupFinding, GroupStep
 from utree_py.display.numbers import about
 from utree_py.display.review.vocabulary import Vocabulary
-from utree_py.display.wording import percent, series
+from utree_py.display.wording import capital, percent, series
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.metrics import HARMS, METRICS
 
@@ -44,7 +44,7 @@ _PATTERNS = {
     "agreement": "The model's error depends on the combination of {}",
 }
 _CAUSES = {
-    "group": "No error that all patients share would explain it.",
+    "group": "The error is the group's own: no shared one explains it.",
     "curve": "The cause is an error that all patients with such scores share, and not the group.",
     "site": "It is one place, so this need not be the score's fault.",
     "undecided": "The data cannot tell if the error is this group's own, or part of a wider one.",
@@ -151,11 +151,17 @@ def heading(finding: Finding, vocabulary: Vocabulary) -> str:
     }[finding.claim]
 
 
-def in_brief(finding: Finding) -> str:
+def in_brief(finding: Finding, review: ReviewResult) -> str:
     """Its chief figure, to follow its heading."""
     figures = finding.figures
+    if finding.claim == "off" and _is_plain(review) and math.isfinite(figures.events):
+        roughly = "about " if finding.is_rounded else ""
+        seen, predicted = (
+            percent(x / finding.n) for x in (figures.events, figures.expected_events)
+        )
+        return f" ({roughly}{seen} observed, {predicted} predicted)"
     if finding.claim == "off" and figures.oe.value < _GROSS:
-        return f" ({hundreds(figures.oe.value)} events per 100 predicted)"
+        return f" (an estimated {hundreds(figures.oe.value)} events per 100 predicted)"
     if finding.claim == "relative" and figures.odds_ratio.has_interval:
         return f" ({figures.odds_ratio.value:.2f} times the odds)"
     if finding.claim == "gap" and all(map(math.isfinite, figures.estimates)):
@@ -188,7 +194,7 @@ def _records(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> 
         return ""
     these = "the first group's" if finding.is_opposite else "these"
     these += f" {_patients(finding, review, vocabulary)}"
-    is_plain = not (options.is_adjusted or review.weighting)
+    is_plain = _is_plain(review)
     predicted = f", where the model predicted {roughly}{_count(figures.expected_events)}"
     if math.isnan(figures.expected_events) or not is_plain:
         predicted = ""
@@ -205,7 +211,14 @@ def _records(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> 
         text += " while they were followed"
     if is_plain:
         text += f" ({percent(figures.events / finding.n)})"
+    if predicted and not review.options.holdout:
+        predicted += f" ({percent(figures.predicted)})"
     return f"{text}{predicted}."
+
+
+def _is_plain(review: ReviewResult) -> bool:
+    """Whether the events in the records can be set beside the predicted ones."""
+    return not (review.options.is_adjusted or review.weighting)
 
 
 def _patients(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str:
@@ -225,24 +238,22 @@ def _estimate(finding: Finding, review: ReviewResult) -> str:
         "the weights": review.weighting,
         "treatment": options.treatment,
         "early ends of follow-up": options.time,
-        "the search, which tends to overstate": is_searched and not options.holdout,
+        "the search": is_searched and not options.holdout,
     }
     allowed = [name for name, is_needed in allowances.items() if is_needed]
+    ratio, risk = per_hundred(figures.oe), percent(figures.observed)
     if math.isnan(figures.observed):
         return ""
     if not (allowed or is_searched):
-        clause = per_hundred(figures.oe).removeprefix(": ")
-        return f"That is {clause}." if clause else ""
-    opening = (
-        f"Allowing for {series(allowed)}, the estimate of their risk is"
-        if allowed
-        else "their risk is"
+        return f"That is {ratio.removeprefix(': ')}." if ratio else ""
+    if allowed == ["the search"] and not math.isnan(figures.events):
+        return f"Allowing for the search, our estimate is {risk}{ratio}."
+    among = ["among those kept out of the search"] if is_searched and options.holdout else []
+    opening = capital(
+        " and ".join([*among, *([f"allowing for {series(allowed)}"] if allowed else [])])
     )
-    if is_searched and options.holdout:
-        opening = f"Among those kept out of the search, {opening[0].lower()}{opening[1:]}"
     return (
-        f"{opening} {percent(figures.observed)}, against {percent(figures.predicted)} "
-        f"predicted{per_hundred(figures.oe)}."
+        f"{opening}, our estimate is {risk}, against {percent(figures.predicted)} predicted{ratio}."
     )
 
 
@@ -367,12 +378,12 @@ def _size(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str
     text = f"The group has {', with '.join(parts)}. " if parts else ""
     if finding.source == "named":
         text += "It was named in advance."
-    elif options.holdout and finding.claim != "off":
+    elif finding.is_withheld:
+        text += "A search found it."
+    elif finding.claim != "off" and options.holdout:
         text += "A search found it; the rates are from those of them kept out of that search."
-    elif finding.claim != "off" or finding.is_withheld:
-        text += "A search found it" + (
-            "." if finding.is_withheld else ", and the estimates allow for that."
-        )
+    elif finding.claim != "off":
+        text += "A search found it, and the estimates allow for that."
     if finding.is_rounded:
         text += " Its figures are rounded, to protect small counts."
     return text.strip()

@@ -1,6 +1,7 @@
 """Page one of a review: each statement in words, and as many findings in full as fit."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -154,7 +155,7 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
             whole=whole,
             next_step=" ".join(said(Advice)),
             cards=[card(x, review, vocabulary) for x in findings if x.priority in told],
-            more=[*_in_brief(brief, vocabulary), *said(Unlisted, SearchResult)],
+            more=[*_in_brief(brief, review, vocabulary), *said(Unlisted, SearchResult)],
             standing=[
                 _standing(x, review, vocabulary) for x in statements if isinstance(x, Standing)
             ],
@@ -274,7 +275,8 @@ def _bounds(limits: Sequence[RuledOut], review: ReviewResult) -> str:
     basis = "predicted" if review.status else "expected at its scores"
     return (
         f"A searched group with a quarter of the expected events could still have {large} events "
-        f"for every 100 {basis}, and one with a tenth {small}; larger errors in those are ruled out."
+        f"for every 100 {basis}, and one with a tenth {small}; "
+        "larger errors in groups so large are ruled out."
     )
 
 
@@ -285,20 +287,25 @@ def _unlisted(others: int, gaps: int) -> str:
         parts.append(f"The table of findings also confirms {count}.")
     if gaps:
         parts.append(
-            "Even a sound score misses more cases where risks are low, and raises more false alarms "
-            f"where they are high; the table of findings lists {counted(gaps, 'gap')} at the threshold "
-            "that the search found."
+            "Even a sound score misses more cases where risks are low, and raises more false "
+            "alarms where they are high; the table of findings lists "
+            f"{counted(gaps, 'gap')} at the threshold that the search found."
         )
     return " ".join(parts)
 
 
-def _in_brief(findings: Sequence[GroupFinding], vocabulary: Vocabulary) -> Iterator[str]:
+def _in_brief(
+    findings: Sequence[GroupFinding], review: ReviewResult, vocabulary: Vocabulary
+) -> Iterator[str]:
     if findings:
         headings = (
-            _shortened(heading(x.finding, vocabulary), 2 * _LINE) + in_brief(x.finding)
-            for x in findings
+            _shortened(heading(x, vocabulary), 2 * _LINE) + in_brief(x, review)
+            for own in findings
+            for x in filter(None, (own.finding, own.opposite))
         )
-        yield f"Also confirmed: {'; '.join(x[0].lower() + x[1:] for x in headings)}."
+        first, *later = (x[0].lower() + x[1:] for x in headings)
+        parts = [first, *(re.sub("^the model ", "it ", x) for x in later)]
+        yield f"Also confirmed: {'; '.join(parts)}."
 
 
 def _search(found: SearchResult, review: ReviewResult) -> str:

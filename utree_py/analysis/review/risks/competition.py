@@ -7,6 +7,7 @@ from itertools import compress, product
 import numpy as np
 from scipy.sparse import csr_array
 
+from utree_py.analysis.review.risks.local_search import LARGEST_CONJUNCTION
 from utree_py.analysis.review.risks.models import (
     AS_GIVEN,
     LEVEL,
@@ -21,7 +22,8 @@ from utree_py.analysis.review.risks.search import EffectSearch
 
 CLOSE = 3.0
 """The data cannot tell two explanations apart if their penalised deviances differ by less."""
-_MOST_EFFECTS, _FIRST_EFFECTS = 8, 2  # in the winner, and beside each curve
+_MOST_EFFECTS, _FIRST_EFFECTS = 10, 2  # in the winner, and beside each curve
+_MOST_REVISED = 4  # more are no distinct failures, but a model that is out in many ways
 _SLOPE_COST, _SLOPE_FOR_SCORE_COST = 9.0, 2.0  # the second, in place of a condition on the score
 _SLOPE_LEVEL = 0.01
 _SIZEABLE = 0.2  # of the rows
@@ -45,6 +47,7 @@ class Competition:
         self.is_quiet = True
         """No effect has passed its test, beside any curve."""
         self._as_given: list[Explanation] = []
+        self._latest: tuple[Explanation, Residuals] | None = None
         self._added: dict[Explanation, Explanation | None] = {}
         self._curves: dict[tuple[Effect, ...], list[Explanation]] = {}
 
@@ -77,12 +80,14 @@ class Competition:
         self._as_given = [x for x in grown if x.form == AS_GIVEN]
         best = best_of(grown)
         while len(best.effects) < _MOST_EFFECTS:
-            best = best_of([best, *self.each_curve(best.effects)])
+            if len(best.effects) <= _MOST_REVISED:
+                best = best_of([best, *self.each_curve(best.effects)])
             if (larger := self._with_one_more(best)) is None:
                 break
             best = larger
-        best = self._pruned(self._revised(best))
-        return self._oriented(best)
+        if len(best.effects) <= _MOST_REVISED:
+            best = self._revised(best)
+        return self._oriented(self._pruned(best))
 
     def _grown(self, fit: Explanation, most: int) -> Explanation:
         while len(fit.effects) < most and (larger := self._with_one_more(fit)):
@@ -91,11 +96,32 @@ class Competition:
 
     def _with_one_more(self, fit: Explanation) -> Explanation | None:
         if fit not in self._added:
-            fits = [self.models.fit(fit.form, [*fit.effects, x]) for x in self._proposals(fit)]
+            fits = [self.models.fit(fit.form, [*fit.effects, x], fit) for x in self._proposals(fit)]
             fits = sorted([fit, *fits], key=lambda x: x.criterion)
             best = next(x for x in fits if x is fit or self._is_borne_out(x))
-            self._added[fit] = None if best is fit else best
+            self._added[fit] = None if best is fit else self._simpler(fit, best)
         return self._added[fit]
+
+    def _simpler(self, before: Explanation, fit: Explanation) -> Explanation:
+        """A conjunction can stand in for separate errors in each of its columns.
+
+        If those explain more between them, the strongest is added in its place.
+        """
+        new = fit.effects[-1]
+        if self.search is None or len(new.columns) < 2:
+            return fit
+        parts = self.search.main_effects(new.columns, self._residuals(before))
+        if len(parts) < 2:
+            return fit
+        apart = self.models.fit(fit.form, [*before.effects, *parts], before)
+        first = self.models.fit(fit.form, [*before.effects, parts[0]], before)
+        is_better = apart.criterion < fit.criterion and first.criterion < before.criterion
+        return first if is_better else fit
+
+    def _residuals(self, fit: Explanation) -> Residuals:
+        if self._latest is None or self._latest[0] is not fit:
+            self._latest = fit, Residuals(self.outcomes, fit)
+        return self._latest[1]
 
     def _is_borne_out(self, fit: Explanation) -> bool:
         """A new slope must pass a score test too, as a few heavy rows can mislead a likelihood."""
@@ -109,7 +135,7 @@ class Competition:
     def _proposals(self, fit: Explanation) -> Iterator[Effect]:
         if not (self.search or self._given):
             return
-        residuals = Residuals(self.outcomes, fit)
+        residuals = self._residuals(fit)
         tails = np.array([x.tail for x in self._given])
         tests = residuals.tests(self._members @ residuals.values, tails, 1.0)
         best = np.argsort(-tests.surplus, kind="stable")[:2]
@@ -122,7 +148,7 @@ class Competition:
         self.is_quiet &= not found
         yield from found
         if groups := [x for x in found if x.kind == "group" and not x.centre]:
-            yield from map(self._with_slope, groups[:3])
+            yield from map(self._with_slope, groups[:2])
 
     def _with_slope(self, effect: Effect) -> Effect:
         """Where a score does not rank, the search finds the group's high scores, or its low."""
@@ -147,7 +173,7 @@ class Competition:
 
     def _pruned(self, fit: Explanation) -> Explanation:
         for effect in reversed(fit.effects):
-            fit = best_of([fit, *self.each_curve(fit.others(effect))])
+            fit = best_of([fit, self.models.fit(fit.form, fit.others(effect), fit)])
         return best_of([fit, *self.each_curve(fit.effects)])
 
     def _oriented(self, fit: Explanation) -> Explanation:
@@ -163,8 +189,9 @@ class Competition:
             return fit
         free = [x for x in effects if x.kind == "group"]
         free = [x for x in free if len(effects) == 1 or x.rows.mean() > _SIZEABLE]
-        shifts = np.array([self.models.coefficient(fit, x) for x in free])
-        turns = min(product((0, 1), repeat=len(free)), key=lambda x: abs(fit.beta[0] + shifts @ x))
+        shifts = np.array([fit.beta[x, 0] for x in free])
+        level = fit.beta["straight", 0]
+        turns = min(product((0, 1), repeat=len(free)), key=lambda x: abs(level + shifts @ x))
         turned = list(compress(free, turns))
         as_given = self.models.fit(AS_GIVEN, [x.complement if x in turned else x for x in effects])
         return best_of([fit, as_given])
@@ -183,4 +210,6 @@ class Competition:
 
 def _is_majority(effect: Effect) -> bool:
     """All but a conjunction is hard to read, so a conjunction may be somewhat over half."""
-    return effect.is_group and bool(effect.rows.mean() > (0.7 if len(effect.rule) > 1 else 0.5))
+    return effect.is_group and bool(
+        effect.rows.mean() > (LARGEST_CONJUNCTION if len(effect.rule) > 1 else 0.5)
+    )

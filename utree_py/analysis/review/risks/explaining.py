@@ -9,7 +9,7 @@ import pandas as pd
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.estimation.measures import has_risks
 from utree_py.analysis.review.risks.competition import Competition
-from utree_py.analysis.review.risks.models import LINE, Effect, Models
+from utree_py.analysis.review.risks.models import Effect, Models, best_of
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.analysis.review.risks.search import EffectSearch
 from utree_py.cohort.preparation import PreparedCohort
@@ -96,8 +96,9 @@ class Explained:
         bent, w = self.winner, self.outcomes.w
         if not bent.form.knots:
             return 0.0
-        line = self.models.fit(LINE, bent.effects)
-        if line.criterion - bent.criterion < _BEND_LEAD * self.competition.margin:
+        straight = [x for x in self.competition.each_curve(bent.effects) if not x.form.knots]
+        line = straight[-1]
+        if best_of(straight).criterion - bent.criterion < _BEND_LEAD * self.competition.margin:
             return 0.0
         return float(w @ np.abs(bent.risk - line.risk) / (w @ line.risk))
 

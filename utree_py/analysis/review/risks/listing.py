@@ -29,15 +29,17 @@ from utree_py.inputs.group_options import ReviewOptions
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.logistic import logit
 from utree_py.statistics.performance import quantile
 
 _MOST_LISTED = 8
+_CLEARLY_WORSE = 1.25
 _MOST = 0.5  # of a group's error
 _UNTOUCHED = 0.75  # of a group's evidence: with so much left, the other findings do not explain it
 
 
 class Listing:
-    """`leading` has one comparison for each failure, the strongest first. `others` has the rest.
+    """`leading` has one comparison for each failure, the worst first. `others` has the rest.
 
     The `known` comparisons were made apart from the search, and keep their own figures.
     """
@@ -60,6 +62,10 @@ class Listing:
         self._add_known()
         if assessor and self._competition.search:
             self._add_harm(assessor)
+            self._add_worst(assessor)
+        self.leading.sort(
+            key=lambda x: (x.cause == "curve", -_least_error(x) * (x.cause != "curve"))
+        )
 
     def _add(self, found: Comparison, effect: Effect | None) -> None:
         if found.source == "discovered" and (
@@ -76,7 +82,9 @@ class Listing:
 
     def _add_effects(self) -> None:
         winner = self._winner
-        without = {x: self._models.fit(winner.form, winner.others(x)) for x in winner.effects}
+        without = {
+            x: self._models.fit(winner.form, winner.others(x), winner) for x in winner.effects
+        }
         for effect in sorted(without, key=lambda x: -without[x].criterion):
             if found := self._of_effect(effect, without[effect]):
                 self._add(replace(found, cause=self._cause(effect, winner)), effect)
@@ -126,11 +134,13 @@ class Listing:
         chosen = Selected(group, is_higher, without.risk, are_fitted, tests.shrinkage(0), p)
         for own in self._with_and_without_others(group):
             if found := self._contrasts.of_level(replace(chosen, group=own)):
-                found = replace(found, may_swap=bool(effect.centre))
-                if group.name:
-                    found = replace(found, source="named")
-                return subject_first(found)
-        return None
+                break
+        if found and are_fitted and len(effect.rule) == 1 and _is_other_side(found, effect):
+            other = self._explained.group_of(effect.complement)
+            found = self._contrasts.of_level(replace(chosen, group=other, is_higher=not is_higher))
+            if found and (known := self._known(other, LEVEL)):
+                return self._confirmed(known, not is_higher, p)
+        return replace(found, source="named") if found and group.name else found
 
     def _with_and_without_others(self, group: Group) -> Iterator[Group]:
         """A stronger failure the other way can mask one that it overlaps."""
@@ -268,10 +278,30 @@ class Listing:
             parts = ((x, self._part(x, by_curve, residuals)) for x in harmed)
             each = (self._harm(x, residuals, assessor, part) for x, part in parts if part > _MOST)
             self._add_shared([x for x in each if x], assessor, rest)
-        elif self._part(found[0], told.risk - score - by_curve, residuals) <= _MOST:
-            # Otherwise a finding accounts for it, as a trend does for its other end.
-            if harm := self._harm(found[0], residuals, assessor):
-                self._add(harm, found[0])
+            return
+        # A finding may account for it, as a trend does for its other end.
+        is_told = self._part(found[0], told.risk - score - by_curve, residuals) > _MOST
+        if not is_told and (harm := self._harm(found[0], residuals, assessor)):
+            self._add(harm, found[0])
+
+    def _add_worst(self, assessor: Assessor) -> None:
+        """A group of one condition that is surely worse off than all findings is told too."""
+        search, outcomes = self._competition.search, self._explained.outcomes
+        if search is None or all(x.cause == "curve" for x in self.leading):
+            return
+        residuals = Residuals(outcomes, self._models.fit(AS_GIVEN))
+        change, least = residuals.values[:, GAP], 2 * self._given.min_count
+        for effect in search.most_harmed(residuals, change, least, may_pair=False):
+            if not (found := self._harm(effect, residuals, assessor)):
+                continue
+            alike = [x for x in self.leading if x.is_higher == found.is_higher]
+            columns = set(found.sides[0].group.rule.columns)
+            patterns = (x.part_of or x.pattern for x in self.leading)
+            if any(x and columns & set(x.columns) for x in patterns):
+                continue
+            if alike and _least_error(found) > _CLEARLY_WORSE * max(map(_least_error, alike)):
+                fit = self._models.fit(self._winner.form, [*self._told, effect], self._winner)
+                self._add(replace(found, cause=self._cause(effect, fit)), None)
 
     def _part(self, effect: Effect, change: Floats, residuals: Residuals) -> float:
         """The share of the group's gap that such a change in the risks would close."""
@@ -323,3 +353,25 @@ class Listing:
             if is_large:
                 self._add(own, None)
                 is_first = False
+
+
+def _least_error(found: Comparison) -> float:
+    """The log odds ratio that its risks are surely out by. A poor slope counts alike."""
+    own, sign = found.sides[0].adequacy, 1 if found.is_higher else -1
+    if found.pattern:
+        return 0.0
+    if found.metric == SLOPE or own is None:
+        return max(found.difference.rescaled(sign).lower, 0) / max(found.sides[1].value, 0.1)
+    near = own.ratio.lower if found.is_higher else own.ratio.upper
+    risks = np.array([own.predicted, own.predicted * min(near, 1e9)]).clip(1e-9, 0.999)
+    return math.inf if math.isinf(near) else sign * float(np.diff(logit(risks))[0])
+
+
+def _is_other_side(found: Comparison, effect: Effect) -> bool:
+    """Whether everyone else is the one to name: further from right, or alone in being off."""
+    if effect.centre:
+        return subject_first(replace(found, may_swap=True)).direction != found.direction
+    own, other = (x.adequacy for x in found.sides)
+    if own is None or other is None:
+        return False
+    return own.level != "off" == other.level and (other.ratio.value < 1) == found.is_higher

@@ -17,6 +17,8 @@ from utree_py.statistics.scan.refinement import (
 )
 from utree_py.tree.subgroups import Subgroups
 
+LARGEST_CONJUNCTION = 0.7
+"""Of the rows, beside a curve. A larger one would be told as all but a conjunction."""
 _MOST_MOVES = 4
 _THIRD_DISCOUNT = float(os.environ.get("THIRD", 2.0))
 _NEARLY = 2.0  # in deviance: a rounder cut that fits so nearly as well is preferred
@@ -111,6 +113,8 @@ class LocalSearch:
             found = self._refinement.extensions(kept, rows, values)
             size, before = found.sums[:, SIZE], values[:, SIZE].take(rows).sum()
             tails = self._alpha * found.shares * (np.minimum(size, before - size) >= self._min_leaf)
+            if kept and self._residuals.has_level:
+                tails *= size <= LARGEST_CONJUNCTION * len(values)
             tests = self._residuals.tests(found.sums, tails, self._factor)
             self._known[key] = found, tails, tests
         return self._known[key]

@@ -24,7 +24,7 @@ PARAMETER_COST, _KNOT_COST = 4.0, 2.0  # in deviance: a curve's parameter, and p
 _MOST_BENDS, _LEAST_EVENTS = 6, 5
 # Times the squared dispersion: a group's pseudo-outcomes can average under 0, or over 1.
 _LEVEL_RIDGE, _SLOPE_RIDGE = 0.05, 0.5
-_FINEST_STEP, _MOST_STEPS = 0.02, 1000  # of the grid on which the score is fitted
+_FINEST_STEP, _MOST_STEPS = 0.04, 1000  # of the grid on which the score is fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +103,14 @@ class _Cells:
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
-    """A fit. `design` and `fitted`, its risks, have a row for each of the `cells`."""
+    """A fit. `design` and `fitted`, its risks, have a row for each of the `cells`.
+
+    A coefficient's key is "straight" or an effect with a column's number, or "bend" with a knot.
+    """
 
     form: CurveForm
     effects: tuple[Effect, ...]
-    beta: Floats
+    beta: dict[tuple[object, float], float]
     deviance: float
     penalty: float
     is_points: bool
@@ -146,38 +149,39 @@ class Models:
         """Deviances are divided by it before they are read as chi-squared."""
         self._cells: dict[tuple[Effect, ...], _Cells] = {}
 
-    def fit(self, form: CurveForm, effects: Sequence[Effect] = ()) -> Explanation:
+    def fit(
+        self, form: CurveForm, effects: Sequence[Effect] = (), near: Explanation | None = None
+    ) -> Explanation:
+        """It starts from the coefficients that it shares with a `near` one."""
         cells = self._cells_of(tuple(effects))
         x = self.x[cells.rows]
         columns = [np.ones(x.size), x - self._middle][: form.n_straight]
         columns += [np.maximum(x - knot, 0) for knot in form.knots]
         ridges = [RIDGE] * form.n_straight + [_LEVEL_RIDGE * self.dispersion**2] * len(form.knots)
+        names: list[tuple[object, float]] = [("straight", k) for k in range(form.n_straight)]
+        names += [("bend", knot) for knot in form.knots]
         for effect in effects:
             columns += (own := effect.design(cells.rows, x - self._middle))
+            names += [(effect, k) for k in range(len(own))]
             ridges += [_LEVEL_RIDGE * effect.dispersion**2] * len(own)
             if effect.kind == "ranking":
                 ridges[-1] = _SLOPE_RIDGE * effect.dispersion**2
         design, ridge = np.reshape(columns, (len(columns), x.size)).T, np.array(ridges)
         offset = np.zeros(x.size) if self.is_points else x
-        beta = coefficients(design, offset, cells.y, cells.w, np.zeros(len(columns)), ridge)
+        start = np.array([near.beta.get(name, 0.0) if near else 0.0 for name in names])
+        beta = coefficients(design, offset, cells.y, cells.w, start, ridge)
         log_odds = offset + design @ beta
         deviance = 2 * cells.w @ (np.logaddexp(0, log_odds) - cells.y * log_odds) + ridge @ beta**2
         penalty = self.dispersion * form.cost + sum(x.cost for x in effects)
-        return Explanation(
-            form,
-            tuple(effects),
-            beta,
-            float(deviance),
-            penalty,
-            self.is_points,
-            cells,
-            design,
-            expit(log_odds),
-        )
+        named, fitted = dict(zip(names, beta.tolist(), strict=True)), expit(log_odds)
+        figures = float(deviance), penalty, self.is_points
+        return Explanation(form, tuple(effects), named, *figures, cells, design, fitted)
 
     def each_curve(self, effects: Sequence[Effect] = ()) -> list[Explanation]:
         """Every straight curve beside these effects, and then the best bent one if there is any."""
-        fits = [self.fit(form, effects) for form in self.straight_forms]
+        fits: list[Explanation] = []
+        for form in self.straight_forms:
+            fits.append(self.fit(form, effects, fits[-1] if fits else None))
         bent = list(self._bent(fits[-1]))
         return fits + ([best_of(bent)] if bent else [])
 
@@ -188,7 +192,7 @@ class Models:
             if (knot := self._next_knot(fit)) is None:
                 return
             knots = tuple(sorted([*fit.form.knots, knot]))
-            yield (fit := self.fit(CurveForm(2, knots), fit.effects))
+            yield (fit := self.fit(CurveForm(2, knots), fit.effects, fit))
             misses, least = 0 if fit.criterion < least else misses + 1, min(least, fit.criterion)
 
     def _next_knot(self, fit: Explanation) -> float | None:
@@ -210,21 +214,14 @@ class Models:
         left = np.maximum(spread @ hinges**2 - taken, 1e-9)
         return free[int((((cells.w * (cells.y - fit.fitted)) @ hinges) ** 2 / left).argmax())]
 
-    def coefficient(self, fit: Explanation, effect: Effect) -> float:
-        """The first of the effect's own."""
-        before = fit.effects[: fit.effects.index(effect)]
-        count = sum(len(x.design(np.zeros(1, np.intp), np.zeros(1))) for x in before)
-        return float(fit.beta[fit.form.n_parameters + count])
-
     def curve(self, fit: Explanation) -> Recalibration | None:
         """On the scale of `x`, for patients with no effect. None if the score is as given."""
         form = fit.form
         if form == AS_GIVEN:
             return None
-        level, tilt = np.append(fit.beta[: form.n_straight], 0)[:2].tolist()
-        changes = fit.beta[form.n_straight : form.n_parameters].tolist()
+        level, tilt = (fit.beta.get(("straight", k), 0.0) for k in (0, 1))
         slope = tilt if self.is_points else tilt + 1
-        bends = tuple(map(Bend, form.knots, changes))
+        bends = tuple(Bend(knot, fit.beta["bend", knot]) for knot in form.knots)
         return Recalibration(level - tilt * self._middle, slope, bends, self.is_points)
 
     def _cells_of(self, effects: tuple[Effect, ...]) -> _Cells:

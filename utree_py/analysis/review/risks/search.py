@@ -1,6 +1,6 @@
 """The search for the effect that would most improve an explanation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import chdtri
 
-from utree_py.analysis.review.risks.local_search import LocalSearch, TestedRule
+from utree_py.analysis.review.risks.local_search import LARGEST_CONJUNCTION, LocalSearch, TestedRule
 from utree_py.analysis.review.risks.models import Effect
 from utree_py.analysis.review.risks.score_tests import (
     EXPECTED,
@@ -27,8 +27,10 @@ from utree_py.statistics.scan.refinement import MOST_CONDITIONS, Refinement, has
 from utree_py.tree.subgroups import Subgroups, critical_ratio
 
 _LARGER_SIDE, _BOTH_SIDES = 0.25, 0.25  # of a cut's share, where its smaller side has 1
-_LATER = 0.4  # of alpha, for a search beside a curve or a finding, whose own claims may be false
-_STARTS = 4
+# Of alpha, for the listed candidates. The first search leaves some to the refined ones. One beside
+# a curve or a finding leaves more, as those make claims of their own.
+_FIRST, _LATER = 0.8, 0.35
+_STARTS, _MOST_FITTED = 4, 2
 _HOPELESS = -14.0  # a surplus that no refinement makes up
 _LEAST_LEVEL_VARIANCE, _MOST_LEVELS = 2, 100
 
@@ -59,6 +61,7 @@ class EffectSearch:
         self._trends = np.flatnonzero(self._kinds == "trend")
         trends = subgroups.matrix[self._trends]
         self._trend_powers = trends.power(2), trends.power(3)
+        self._latest: tuple[Residuals, tuple[Floats, ScoreTests]] | None = None
         self._maxima, self._factors = np.ones(1), (1.0, 1.0)
 
     def resample(self, residuals: Residuals, null: Simulated | Stratified, scale: float) -> None:
@@ -67,7 +70,7 @@ class EffectSearch:
         terms = np.column_stack([self._centres(residuals, sums), scale * tests.inverse_limits])
         matrix = csr_array(self.subgroups.matrix[self._of])
         self._maxima = self.subgroups.max_t(null, matrix, terms, self.alpha)
-        first, later = (critical_ratio(self._maxima, self.alpha * x) for x in (1, _LATER))
+        first, later = (critical_ratio(self._maxima, self.alpha * x) for x in (_FIRST, _LATER))
         self._factors = first, later
 
     def factor(self, residuals: Residuals) -> float:
@@ -75,7 +78,7 @@ class EffectSearch:
         return self._factors[not residuals.is_first]
 
     def level(self, residuals: Residuals) -> float:
-        return self.alpha if residuals.is_first else self.alpha * _LATER
+        return self.alpha * (_FIRST if residuals.is_first else _LATER)
 
     def p_value(self, tests: ScoreTests) -> float:
         """Of the first of the tests, allowing for the whole search."""
@@ -91,11 +94,27 @@ class EffectSearch:
         found = sorted((x for x in found if x.surplus > 0), key=lambda x: -x.surplus)
         distinct = {frozenset(x.rule): x for x in reversed(found)}
         best = [self.group(local.simplified(x)) for x in found if distinct[frozenset(x.rule)] is x]
+        best = best[:_MOST_FITTED]
         if groups_only:
             return best
         centred = [k for k in self._leaders(tests, self._is_centred)[:2] if tests.surplus[k] > 0]
         best += [self._centred(k, residuals.centres(sums), tests) for k in centred]
         return best + list(self._levels(residuals))
+
+    def main_effects(self, columns: Sequence[int], residuals: Residuals) -> list[Effect]:
+        """Each column's best cut or trend, if that passes. The strongest comes first."""
+        sums, tests = self._scan(residuals)
+        is_single = np.isin(self._kinds, ("cut", "trend"))
+        each = (np.where(is_single & (self._columns[:, 0] == j), tests.surplus, 0) for j in columns)
+        best = sorted(
+            (int(x.argmax()) for x in each if x.max() > 0), key=lambda k: -tests.surplus[k]
+        )
+        return [
+            self._centred(k, residuals.centres(sums), tests)
+            if self._is_centred[k]
+            else self.group(self._local(residuals).simplified(self._tested(k, tests)))
+            for k in best
+        ]
 
     def best_within(self, pattern: Effect, residuals: Residuals) -> Effect:
         """The subgroup that shows most of a pattern, whether it passes or not."""
@@ -107,11 +126,13 @@ class EffectSearch:
         found += [x for x in local.of_many_levels() if x.rule[0].column in pattern.columns]
         return self.group(local.simplified(max(found, key=lambda x: x.surplus)))
 
-    def most_harmed(self, residuals: Residuals, change: Floats, least: int) -> list[Effect]:
-        """For each direction, the confirmed group that a curve surely harms most. Worse first.
+    def most_harmed(
+        self, residuals: Residuals, change: Floats, least: int, *, may_pair: bool = True
+    ) -> list[Effect]:
+        """For each direction, the confirmed group whose odds are surely furthest out. Worse first.
 
-        `change` is what the curve adds to each row's expected events. Ranking by that, and not by
-        the outcomes, keeps chance from choosing. Groups that should have `least` events come first.
+        `change` is what each row's expected events are taken to lack. Groups that should have
+        `least` events come first.
         """
         sums, tests = self._scan(residuals)
         counted = change * residuals.values[:, SIZE]
@@ -119,12 +140,13 @@ class EffectSearch:
         gap = np.where(self._is_rest, counted.sum() - gap, gap)
         sums = np.where(self._is_rest[:, None], residuals.total - sums, sums)
         expected, sign = np.maximum(sums[:, EXPECTED], 1e-300), np.sign(gap)
-        root = np.sqrt(
-            np.maximum(1 + gap / expected, 0)
-        )  # of observed/expected: its variance is steady
-        root -= sign * np.sqrt(tests.critical * tests.variance) / expected / 2
-        surely = (sign * np.log(np.maximum(root, 1e-9))).round(9)
+        reach = sign * np.sqrt(tests.critical * tests.variance) / expected / 2
+        ratio = np.maximum(np.sqrt(np.maximum(1 + gap / expected, 0)) - reach, 1e-9) ** 2
+        risk = 1 - sums[:, INFORMATION] / expected  # the mean, with each row counted by its own
+        odds_ratio = ratio * (1 - risk) / np.maximum(1 - ratio * risk, 1e-3)
+        surely = (sign * np.log(np.maximum(odds_ratio, 1e-18))).round(9)
         is_plain = ~self._is_centred & (self._columns != self.subgroups.score_column).all(axis=1)
+        is_plain &= may_pair | (self._kinds == "cut")
         is_harmed = is_plain & (tests.surplus > 0) & (np.sign(sums[:, GAP]) == sign)
         order = np.lexsort((-surely, expected + gap < least))
         sides = (order[(is_harmed & (sign == side))[order]] for side in (1, -1))
@@ -132,12 +154,19 @@ class EffectSearch:
         return [self.group(self._tested(k, tests)) for k in found]
 
     def _scan(self, residuals: Residuals) -> tuple[Floats, ScoreTests]:
+        if self._latest is None or self._latest[0] is not residuals:
+            self._latest = residuals, self._tests(residuals)
+        return self._latest[1]
+
+    def _tests(self, residuals: Residuals) -> tuple[Floats, ScoreTests]:
         cells = self.subgroups.tables.summed(residuals.values)
         sums = (self.subgroups.matrix @ cells)[self._of]
         second, third = sums.copy(), sums.copy()
         second[self._trends], third[self._trends] = (x @ cells for x in self._trend_powers)
         size = np.where(self._is_rest, residuals.total[SIZE] - sums[:, SIZE], sums[:, SIZE])
         tails = self._tails * (self._is_pattern | (size >= self._min_leaf))
+        if residuals.has_level:
+            tails *= (self._kinds != "conjunction") | (size <= LARGEST_CONJUNCTION * self._n)
         centres = self._centres(residuals, sums)
         return sums, residuals.tests(sums, tails, self.factor(residuals), centres, (second, third))
 
