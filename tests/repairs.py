@@ -31,7 +31,17 @@ def as_points(data):
     return data.assign(s=(10 + 2 * logit(data["s"].clip(0.001))).round())
 
 
+def overconfident(n, seed, slope=25):
+    """Its risks run from under 1e-40 to exactly 1."""
+    rng = np.random.default_rng(seed)
+    x = rng.normal(-1.5, 1.2, n)
+    data = pd.DataFrame({"s": expit(slope * (x + 0.5)), "y": rng.random(n) < expit(x)})
+    return data.assign(flag=rng.integers(2, size=n))
+
+
 COHORTS = {
+    "overconfident": lambda seed: overconfident(3000, seed),
+    "timid": lambda seed: overconfident(3000, seed, slope=1 / 200),
     "mixed": lambda seed: mixed_cohort(8000, seed)[["y", "s", *MIXED["covariates"]]],
     "bent": lambda seed: bent_cohort(seed=seed).drop(columns="true"),
     "points": lambda seed: as_points(bent_cohort(seed=seed)).drop(columns="true"),

@@ -35,7 +35,7 @@ predict.utree_repair <- function(object, newdata, score = object$score, ...) {
     announce(term_news(term, number, values_of, object$score))
     change <- change + term$log_odds * term_values(term, values_of)
   }
-  risk <- stats::plogis(curve_log_odds(object$curve, given) + change)
+  risk <- risk_of(curve_log_odds(object$curve, given) + change)
   if (is_identity(object$curve)) risk[change == 0] <- given[change == 0]
   risk[is.na(given)] <- NA
   stats::setNames(risk, row.names(newdata))
@@ -49,11 +49,12 @@ print.utree_repair <- function(x, ...) {
   lines <- paste0("Repair of ", quoted(x$score), if (is_identity(curve) && !length(x$terms)) {
     ": no change"
   })
-  if (!is_identity(curve)) {
-    bends <- if (length(curve$bends)) paste(", with", counted(length(curve$bends), "bend"))
-    lines <- c(lines, paste0(
-      sprintf("Log odds: %.3g %+.3g times %s", curve$intercept, curve$slope, scale), bends
-    ))
+  if (length(curve$bends)) {
+    bends <- counted(length(curve$bends), "bend")
+    lines <- c(lines, paste0("Log odds: a curve in ", scale, ", with ", bends))
+  } else if (!is_identity(curve)) {
+    line <- sprintf("Log odds: %.3g %+.3g times %s", curve$intercept, curve$slope, scale)
+    lines <- c(lines, line)
   }
   terms <- vapply(seq_along(x$terms), function(number) {
     term <- x$terms[[number]]
@@ -83,6 +84,11 @@ curve_log_odds <- function(curve, score) {
     found[score %in% 1] <- curve$at_one %||% Inf
   }
   found
+}
+
+# Within these log odds, no risk rounds to 0 or 1.
+risk_of <- function(log_odds) {
+  stats::plogis(ifelse(is.finite(log_odds), pmin(pmax(log_odds, -708), 36), log_odds))
 }
 
 term_variables <- function(term) c(term$trend$variable, pluck(term$steps, c("split", "variable")))

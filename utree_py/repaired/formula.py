@@ -14,7 +14,10 @@ from utree_py.tree.nodes import Step
 from utree_py.tree.routing import on_path
 from utree_py.tree.rules import path_rule
 
-RISK_RANGE = (1e-12, 1 - 1e-12)
+RISK_RANGE = (1e-307, 1 - 2**-53)
+"""The widest that doubles hold in every database, so that no two scores are made equal."""
+LOG_ODDS_RANGE = (-708.0, 36.0)
+"""Within it, no risk rounds to 0 or 1, and no exponential overflows."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +51,18 @@ class Curve(Recalibration):
         return found
 
     def applied(self, score: Floats) -> Floats:
-        return risk_of(self.of_score(score))
+        return self.risk(self.of_score(score))
+
+    def risk(self, log_odds: Floats) -> Floats:
+        """Only a curve over all of `RISK_RANGE` tells apart risks within 1e-13 of 0 or 1.
+
+        A saved one over a narrower range must give the digits that it was checked with.
+        """
+        if self.is_points or self.low > RISK_RANGE[0]:
+            found = expit(log_odds)
+        else:
+            found = 1 / (1 + np.exp(-log_odds.clip(*LOG_ODDS_RANGE)))
+        return np.where(np.isinf(log_odds), log_odds > 0, found)
 
 
 @dataclass(frozen=True)
@@ -119,13 +133,15 @@ class Formula:
     def rule(self, term: Term) -> Rule:
         return path_rule(self.covariates, term.steps)
 
+    def log_odds(self, columns: Mapping[str, Column]) -> Floats:
+        return self.curve.of_score(columns[self.score].values) + self._change(columns)
+
     def risks(self, columns: Mapping[str, Column]) -> Floats:
         """A row that nothing changes keeps its score to the last digit."""
-        score = columns[self.score].values
-        change = sum((x.log_odds * x.values(columns) for x in self.terms), np.zeros(score.size))
-        found = risk_of(self.curve.of_score(score) + change)
+        score, change = columns[self.score].values, self._change(columns)
+        found = self.curve.risk(self.curve.of_score(score) + change)
         return np.where((change == 0) & self.curve.is_identity, score, found)
 
-
-def risk_of(log_odds: Floats) -> Floats:
-    return np.where(np.isinf(log_odds), log_odds > 0, expit(log_odds))
+    def _change(self, columns: Mapping[str, Column]) -> Floats:
+        nothing = np.zeros(columns[self.score].values.size)
+        return sum((x.log_odds * x.values(columns) for x in self.terms), nothing)

@@ -84,6 +84,10 @@ class Dialect(ABC):
             else f"({self.double(float(value))})"
         )
 
+    def within(self, number: str, low: float, high: float) -> str:
+        """An expression that is never NULL, brought within a range."""
+        return f"LEAST(GREATEST({number}, {self.double(low)}), {self.double(high)})"
+
     def holds(self, x: str, *storages: Storage) -> str:
         names = [name for storage in storages for name in self.types.get(storage, ())]
         return f"{self.type_of(x)} IN {self.strings(names)}" if names else "1 = 0"
@@ -118,6 +122,9 @@ class Dialect(ABC):
 class SQLite(Dialect):
     types: ClassVar = {"integer": ("integer",), "fraction": ("real",), "text": ("text",)}
     dates = "ISO 8601 text such as 2024-01-31 10:27:00, or Julian days, and not as Unix time"
+
+    def within(self, number: str, low: float, high: float) -> str:
+        return f"MIN(MAX({number}, {self.double(low)}), {self.double(high)})"
 
     def name(self, name: str) -> str:
         return _enclosed(name, "`", "`")  # in double quotes, an absent column is a string
@@ -304,6 +311,14 @@ class SQLServer(Dialect):
     }
     has_infinity = False
     log = "LOG"
+
+    def within(self, number: str, low: float, high: float) -> str:
+        """LEAST and GREATEST need SQL Server 2022."""
+        first, last = self.double(low), self.double(high)
+        return (
+            f"(CASE WHEN {number} < {first} THEN {first} WHEN {number} > {last} THEN {last} "
+            f"ELSE {number} END)"
+        )
 
     def name(self, name: str) -> str:
         return _enclosed(name, "[", "]")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from utree_py.inputs.checks import choice
 from utree_py.inputs.roles import ROUNDING
-from utree_py.repaired.formula import Curve, Formula, Term
+from utree_py.repaired.formula import LOG_ODDS_RANGE, Curve, Formula, Term
 from utree_py.rules.conditions import Rule
 from utree_py.sql.case import away_from_missing
 from utree_py.sql.dialects import DIALECTS, Dialect
@@ -23,7 +23,7 @@ def risk_expression(formula: Formula, dialect: str) -> str:
     changes = "".join(f"\n    + {_term(sql, formula, term)}" for term in formula.terms)
 
     def risk(log_odds: str) -> str:
-        return f"1 / (1 + EXP(-({log_odds}{changes})))"
+        return f"1 / (1 + EXP(-{sql.within(f'({log_odds}{changes})', *LOG_ODDS_RANGE)}))"
 
     if not curve.is_points:
         message = f"utree: column {formula.score} must hold risks, from 0 to 1."
