@@ -145,15 +145,22 @@ def test_a_score_that_suggests_another_horizon_is_repaired_as_log_odds():
     assert loss(data["true"], ut.repair(data, **own.arguments, folds=0).predict(data)) < 15 / own.n
 
 
-@pytest.mark.parametrize("name", ["bent", "points"])
-def test_a_bend_a_trend_and_false_zeros_are_all_mended(name):
-    new = bent_cohort(seed=1)
-    risks = fitted(name).predict(as_points(new) if name == "points" else new)
-    scored = new["s"] > 0
-    assert (
-        loss(new["true"][scored], risks[scored]) < loss(new["true"][scored], new["s"][scored]) / 8
-    )
-    assert risks[~scored].mean() == pytest.approx(new["true"][~scored].mean(), abs=0.1)
+@pytest.mark.parametrize("scored", [lambda d: d, as_points], ids=["risks", "points"])
+def test_a_bend_and_a_trend_are_mended(scored):
+    data, new = (bent_cohort(seed=seed).query("s > 0") for seed in (0, 1))
+    fix = ut.repair(scored(data).drop(columns="true"), "y", "s", folds=0, n_jobs=1)
+    assert loss(new["true"], fix.predict(scored(new))) < loss(new["true"], new["s"]) / 8
+    assert "keeps its place" not in words(fix)
+
+
+@pytest.mark.parametrize(("name", "lowest"), [("bent", 0), ("points", -4)])
+def test_false_zeros_keep_their_place_and_are_pointed_out(name, lowest):
+    assert f"If {lowest} means 'unknown' in 's', make it missing" in words(fitted(name))
+
+
+def test_false_zeros_do_not_spoil_the_other_risks():
+    new = bent_cohort(seed=1).query("s > 0")
+    assert loss(new["true"], fitted("bent").predict(new)) < loss(new["true"], new["s"]) / 8
 
 
 def test_a_sound_score_is_usually_left_alone_and_no_gain_is_claimed():

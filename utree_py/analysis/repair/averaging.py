@@ -51,7 +51,7 @@ def _many_small_effects(forms: CurveForms, effects: Floats) -> _Guess:
     """Ridge regression, as suits a model that was built elsewhere."""
     rows, design = forms.training, np.hstack([forms.design, effects])
     count = forms.design.shape[1]
-    beta = coefficients(forms.design, forms.offset, rows.y, rows.w, np.zeros(count))
+    beta = coefficients(forms.design, forms.offset, rows.y, rows.w, forms.start)
     ridge = np.full(design.shape[1], rows.noise / _SMALL_SD**2)
     ridge[:count] = RIDGE
     beta = np.append(beta, np.zeros(effects.shape[1]))
@@ -61,7 +61,7 @@ def _many_small_effects(forms: CurveForms, effects: Floats) -> _Guess:
 
 def _sum_of_effects(forms: CurveForms, design: Floats, candidates: Candidates | None) -> _Guess:
     """Effects are added while the data favour one more, and each is then fitted again."""
-    rows, beta = forms.training, np.zeros(design.shape[1])
+    rows, beta = forms.training, forms.start[: design.shape[1]]
 
     def with_curve(effects: list[Floats]) -> Floats:
         nonlocal beta

@@ -24,8 +24,8 @@ class Candidates:
     has no trend, since the curve is one.
     """
 
-    def __init__(self, subgroups: Subgroups, score: str) -> None:
-        self._score = score
+    def __init__(self, subgroups: Subgroups, score: str, min_leaf: int) -> None:
+        self.score, self.min_leaf = score, min_leaf
         self.subgroups, kinds = subgroups, subgroups.kinds
         self.columns = {column.covariate.name: column for column in subgroups.columns}
         self._trends: dict[int, Trend] = {}
@@ -52,7 +52,7 @@ class Candidates:
             count = int(bins.max()) + 1
             levels = [1.0 * (bins == k) for k in range(count == 2, count)]
             found.setdefault(column.covariate.name, levels)
-        found.pop(self._score, None)
+        found.pop(self.score, None)
         columns = [
             (x - x.mean()) / x.std() / len(own) ** 0.5 for own in found.values() for x in own
         ]

@@ -25,7 +25,7 @@ def cross_fitted(
     """Points have no risks of their own, so their baseline is the curve without any terms.
 
     Rows are ranked within their fold. Between folds, the chance differences of the curves would
-    seem to spoil the ranking.
+    seem to spoil the ranking. They are ranked by log odds, since risks next to 1 round to a tie.
     """
     score = prepared.cohort.scores[given.score]
     fold = prepared.cohort.sampling.fold_numbers(given.folds, given.seed)
@@ -41,7 +41,8 @@ def cross_fitted(
                 plain.curve.applied(score[rows]),
                 risk_threshold(plain, score, given),
             )
-        old_order[rows], new_order[rows] = midranks(score[rows]), midranks(new[rows])
+        old_order[rows] = midranks(score[rows])
+        new_order[rows] = midranks(formula.log_odds(repairer.columns)[rows])
     if threshold is None:
         return Pair(
             Prediction(old, old_order, None), Prediction(new, new_order, None), "brier", None

@@ -6,17 +6,15 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
+from utree_py.analysis.repair import ends
 from utree_py.repaired.formula import RISK_RANGE, Curve
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.calibration import Binned, bin_edges
-from utree_py.statistics.logistic import logit
 from utree_py.statistics.performance import Bend
 from utree_py.statistics.regression import Training
 
 _BEND_TEST = 0.01
-_LEAST_SURPRISES = 2  # events among scores of 0, or non-events among scores of 1
-_IMAGINED = 10  # patients with the nearest other score, who steady the risk at 0 or 1
-_NEAR_ENDS = 1e-4
+_LEAST_RISE = 0.01  # in log odds, for one standard deviation of the score
 
 
 def plain_curve(score: Floats, is_points: bool) -> Curve:
@@ -34,44 +32,67 @@ class CurveForms:
     """The log odds are `offset` + `design` times some coefficients, which are 0 for no change.
 
     The columns are a level, a slope unless the score is constant, and any bends. `training` leaves
-    out the rows whose risk stays 0 or 1.
+    out the rows whose risk stays 0 or 1. A fit begins at `start`, since a score may be too far off
+    for Newton's method to begin at 0. `flattest` is the least coefficient of the slope.
     """
 
     def __init__(self, plain: Curve, score: Floats, training: Training) -> None:
         x, y, w = plain.scale(score), training.y, training.w
         inside = plain.is_points | ((score > 0) & (score < 1))
+        self._span: tuple[float, float, bool] | None = None
+        if not plain.is_points and inside.any():
+            least = float(x[inside].min())
+            first = max(least, ends.lower_fence(x[inside]))
+            self._span, x = (first, float(x[inside].max()), least < first), x.clip(first)
         used = inside & (w > 0)
         self._knots, self._middle, self._spread = list[float](), 0.0, 0.0
+        line = [0.0]
         if used.any():
             self._middle = float(np.average(x[used], weights=w[used]))
             if np.ptp(x[used]) > 0:
                 self._spread = math.sqrt(np.average((x - self._middle) ** 2, weights=w * used))
-                self._knots = self._bends(
-                    x[used], y[used], w[used], training.noise, plain.is_points
-                )
+                self._knots, line = self._roughly(plain, x[used], y[used], w[used], training.noise)
         if not plain.is_points:
             nearest = (score[used].min(), score[used].max()) if used.any() else (0.5, 0.5)
             zero, one = (
-                _end(y[rows], w[rows], end, nearest[end])
+                ends.log_odds_at(end, y[rows], w[rows], nearest[end])
                 for end in (0, 1)
                 for rows in [score == end]
             )
             plain = replace(plain, at_zero=zero, at_one=one)
         slopes = [x - self._middle, *(np.maximum(x - knot, 0) for knot in self._knots)]
         columns = [np.ones(x.size), *(own / self._spread for own in slopes if self._spread)]
-        self._plain, offset = plain, plain.of_score(score)
+        self._plain, offset = plain, np.where(inside, plain.log_odds(x), plain.of_score(score))
         self.design = np.asfortranarray(np.column_stack(columns) * inside[:, None])
         self.offset = np.where(np.isinf(offset), 0, offset)
         self.training = replace(training, w=w * np.isfinite(offset))
         self.n_required = min(2, len(columns)) * plain.is_points
+        self.start = np.append(line, np.zeros(len(self._knots)))
+        self.flattest = _LEAST_RISE - plain.slope * self._spread
 
-    @staticmethod
-    def _bends(x: Floats, y: Floats, w: Floats, noise: float, is_points: bool) -> list[float]:
-        """No scale of points is special, so its bends need no test."""
+    def _roughly(
+        self, plain: Curve, x: Floats, y: Floats, w: Floats, noise: float
+    ) -> tuple[list[float], list[float]]:
+        """The places of the bends, and the level and slope of a line.
+
+        No scale of points is special, so its bends need no test.
+        """
         bins = Binned.of(bin_edges(x).searchsorted(x), x, y, w, noise)
-        return [bend.at for bend in (bins.bent() if is_points else bins.curve(_BEND_TEST)).bends]
+        line, curve = bins.line(), bins.bent() if plain.is_points else bins.curve(_BEND_TEST)
+        tilt = line.slope - plain.slope
+        start = [line.intercept + tilt * self._middle, tilt * self._spread]
+        return [bend.at for bend in curve.bends], start
+
+    def rises(self, coefficients: Floats) -> bool:
+        return not self._spread or self._as_fitted(coefficients).rises
 
     def curve(self, coefficients: Floats) -> Curve:
+        curve = self._as_fitted(coefficients)
+        if curve.is_points:
+            return curve
+        return ends.in_order(curve, *self._span) if self._span else ends.between_ends(curve)
+
+    def _as_fitted(self, coefficients: Floats) -> Curve:
         level, tilt, *changes = map(float, np.append(coefficients, [0.0] * (not self._spread)))
         unit = self._spread or 1
         return replace(
@@ -82,11 +103,3 @@ class CurveForms:
                 Bend(at, x / unit) for at, x in zip(self._knots, changes, strict=True) if x
             ),
         )
-
-
-def _end(y: Floats, w: Floats, end: int, nearest: float) -> float | None:
-    """The log odds for a risk given as 0 or as 1, if the outcomes contradict it."""
-    if not w.any() or (1 - 2 * end) * (y - end) @ w < _LEAST_SURPRISES * w[w > 0].mean() - 1e-9:
-        return None
-    risk = (y @ w + _IMAGINED * nearest) / (w.sum() + _IMAGINED)
-    return float(logit(np.clip(risk, _NEAR_ENDS, 1 - _NEAR_ENDS)))

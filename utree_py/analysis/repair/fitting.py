@@ -43,25 +43,29 @@ class Repairer:
         self._candidates = None
         if covariates and given.max_terms:
             subgroups = Subgroups([*covariates, own], given.min_leaf, True, workers)
-            self._candidates = None if subgroups.is_empty else Candidates(subgroups, given.score)
+            if not subgroups.is_empty:
+                self._candidates = Candidates(subgroups, given.score, given.min_leaf)
         w = prepared.cohort.sampling.w
-        self._training = Training(prepared.outcome.values, w, np.ones(w.size))
+        self.training = Training(prepared.outcome.values, w, np.ones(w.size))
         if not prepared.cohort.sampling.is_simple or prepared.outcome.inflation is not None:
-            self._training = self._dispersed(prepared)
+            self.training = self._dispersed(prepared)
 
-    def formula(self, rows: Flags | None = None, *, has_terms: bool = True) -> Formula:
-        training = self._training
+    def formula(
+        self, rows: Flags | None = None, *, has_terms: bool = True, may_fall: bool = False
+    ) -> Formula:
+        """The curve rises, unless it `may_fall`, to show whether the score is of any use."""
+        training = self.training
         training = training if rows is None else replace(training, w=training.w * rows)
         forms = CurveForms(self._plain, self._score, training)
         candidates = self._candidates if has_terms else None
-        table = Table(forms, candidates, averaged_log_odds(forms, candidates))
+        table = Table(forms, candidates, averaged_log_odds(forms, candidates), may_fall)
         covariates = tuple(column.covariate for column in self.columns.values())
         return Formula(self._name, covariates, *table.chosen(self._max_terms))
 
     def _dispersed(self, prepared: PreparedCohort) -> Training:
         """By the variance that the scan would give each row, over that of a plain outcome."""
         forms, sampling = (
-            CurveForms(self._plain, self._score, self._training),
+            CurveForms(self._plain, self._score, self.training),
             prepared.cohort.sampling,
         )
         risk = expit(averaged_log_odds(forms, None)).clip(1e-6, 0.99)
@@ -69,4 +73,4 @@ class Repairer:
         variance = scan_null(replace(weights, risk=risk), sampling, np.random.SeedSequence(0))[1]
         variance, spread = variance * weights.a.sum() ** 2, sampling.w * risk * (1 - risk)
         noise = float(variance.sum() / spread.sum())
-        return replace(self._training, dispersion=variance / spread, noise=noise)
+        return replace(self.training, dispersion=variance / spread, noise=noise)

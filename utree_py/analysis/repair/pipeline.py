@@ -1,6 +1,7 @@
 """A whole repair: which columns may serve, the formula, and its check."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,9 @@ from utree_py.analysis.estimation import caveats
 from utree_py.analysis.estimation.evaluation import evaluate, read_groups
 from utree_py.analysis.repair.crossing import cross_fitted, risk_threshold
 from utree_py.analysis.repair.fitting import Repairer
-from utree_py.analysis.repair.notices import of_inputs, of_score
+from utree_py.analysis.repair.notices import of_ends, of_inputs, of_order, of_proxy, of_score
+from utree_py.analysis.repair.proxies import proxies
+from utree_py.analysis.repair.proxy_harm import Harms
 from utree_py.analysis.repair.result import Repaired, Unchecked
 from utree_py.analysis.review.changes.judging import judge
 from utree_py.analysis.review.changes.published import published
@@ -23,6 +26,7 @@ from utree_py.analysis.review.small_counts.disclosure import OUTCOMES
 from utree_py.analysis.review.small_counts.suppression import Suppression
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.cohort.reading import Cohort
+from utree_py.cohort.selection import CovariateReader
 from utree_py.cohort.stray_scores import refuse_stray_risks, stray_points
 from utree_py.errors import InputError, Notice, listing
 from utree_py.inputs import checks
@@ -44,12 +48,13 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     _require_sound(prepared, given, evaluated.notices)
     labels = Labels.of_table(frame, cohort.covariates).updated(given.labels, list(frame.columns))
     usable, notices = _usable(frame, cohort, given)
+    forbidden = _forbidden(frame, cohort, given)
     score, subject, pair = cohort.scores[given.score], f"score column {given.score!r}", None
     refuse_stray_risks(score, subject)
     strays = list(stray_points(score, subject))
     with Workers(given.n_jobs) as workers:
         repairer = Repairer(prepared, given, usable, workers)
-        curve_only = repairer.formula(has_terms=False)
+        curve_only = repairer.formula(has_terms=False, may_fall=True)
         if np.ptp(score) and not curve_only.curve.rises:
             raise InputError(
                 strays[0].text
@@ -65,7 +70,21 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     shown = Suppression(prepared, reviewing, named, [], judged.discovered if judged else ())
     counts = shown.counts(named[0].reference)
     said = [x for x in evaluated.notices if x.code not in ("points", "certain_scores")]
-    said = [*of_inputs(formula), *strays, *of_score(formula, score), *said, *notices]
+    proxy_notices = []
+    if found := proxies(formula, repairer.columns, forbidden, repairer.training, given.alpha):
+        before = curve_only.curve.applied(score) if formula.curve.is_points else score
+        harms = Harms(formula, repairer.columns, before, prepared, given, shown.unnaming)
+        proxy_notices = [of_proxy(x, harms.of(x), formula, labels) for x in found]
+    said = [
+        *proxy_notices,
+        *of_inputs(formula),
+        *strays,
+        *of_score(formula, score),
+        *of_order(formula, curve_only.curve, score),
+        *of_ends(formula, formula.risks(repairer.columns), prepared, given),
+        *said,
+        *notices,
+    ]
     unsaved = _unsaved(given)
     lacking: dict[str, Any] = dict.fromkeys([*unsaved, "labels", "n_jobs"])
     every = {
@@ -140,6 +159,16 @@ def _usable(
         "in the check but in no correction. If that is not so, name the covariates to allow it."
     )
     return usable, [Notice("not_used", text)] * bool(doubted)
+
+
+def _forbidden(frame: pd.DataFrame, cohort: Cohort, given: RepairOptions) -> list[Column]:
+    """Each is read even if it is no covariate. One that cannot be has nothing to stand in for."""
+    reader = CovariateReader(frame, given.for_metric(), cohort.rows, {})
+    found: dict[str, Column] = {}
+    for name in given.forbid or ():
+        with suppress(InputError):
+            found |= reader.named([name], "forbidden column")
+    return list(found.values())
 
 
 def _why_unchecked(formula: Formula, cohort: Cohort, given: RepairOptions) -> Unchecked | None:

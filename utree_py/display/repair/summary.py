@@ -51,12 +51,22 @@ def summary(repaired: Repaired, vocabulary: Vocabulary) -> words.Summary:
             headline = "No change, among the corrections that were allowed."
         return words.Summary(headline, "undecided", [" ".join(limits), reason])
     found = words.summary(check, vocabulary, names_of(repaired))
+    has_proxy = any(x.code == "proxy" for x in repaired.notices)
+    if has_proxy and not check.has_worse_group:  # its notice may show a harm that the check missed
+        headline = found.headline.replace("; it is not shown to be worse for any group", "")
+        headline += " A column stands in for a forbidden one."
+        found = replace(found, headline=headline, tone="caution")
     how = (
         f"For this check, the repair was made afresh {repaired.options.folds} times, and each "
         "patient was scored by one that had not seen them."
     )
     if check.has_worse_group:
         step = "Do not use the repair until the loss is explained."
+    elif has_proxy and check.verdict == "better":
+        step = (
+            "Read the notice on the stand-in, and decide whether it is acceptable. If so, check "
+            "the repair on later patients."
+        )
     elif check.verdict == "better":
         step = "Check the repair on later patients before it is used."
     else:
