@@ -1,6 +1,6 @@
 """The repair's excess log loss, beside MCGrad's and LightGBM's; and how often it claims a gain.
 
-python benchmarks/repair.py loss [--peers peers/bin/python] [--runs 50]
+python benchmarks/repair.py loss [--peers peers/bin/python] [--runs 50] [--checked 50]
 python benchmarks/repair.py claims [--runs 1000]
 python benchmarks/repair.py speed
 """
@@ -37,14 +37,19 @@ def repaired(data: pd.DataFrame, **arguments: Any) -> ut.Repair:
         return ut.repair(data, **{"outcome": "y", "score": "risk", "n_jobs": 1} | arguments)
 
 
-def own_losses(name: str, runs: int) -> pd.DataFrame:
+def own_losses(name: str, runs: int, checked: int) -> pd.DataFrame:
+    """Only the first runs are `checked`, which takes most of the time and changes no repair."""
     rows = []
     for run in range(runs):
         train, new = draw(name, run)
-        fix, true = repaired(train, seed=run), new["true"].to_numpy()
+        fix, true = (
+            repaired(train, seed=run, folds=5 if run < checked else 0),
+            new["true"].to_numpy(),
+        )
         with warnings.catch_warnings(action="ignore"):
             losses = (excess_log_loss(true, x) for x in (new["risk"].to_numpy(), fix.predict(new)))
-        rows.append([*losses, len(fix.terms), fix.verdict == "better", fix.has_worse_group])
+        shown = [fix.verdict == "better", fix.has_worse_group] if run < checked else [np.nan] * 2
+        rows.append([*losses, len(fix.terms), *map(float, shown)])
     return pd.DataFrame(rows, columns=["Unchanged", "utree", "Terms", "Gain shown", "Harm shown"])
 
 
@@ -68,7 +73,7 @@ def loss(args: argparse.Namespace) -> None:
     parts = []
     if args.peers:
         parts.append(parallel(delayed(cache(peer_losses))(x, runs, args.peers) for x in names))
-    parts.append(parallel(delayed(own_losses)(name, runs) for name in names))
+    parts.append(parallel(delayed(own_losses)(name, runs, args.checked or runs) for name in names))
     cells = {name: pd.concat(own, axis=1) for name, *own in zip(names, *parts, strict=True)}
     methods = ["Unchanged", *["MCGrad", "LightGBM"] * bool(args.peers), "utree"]
     for title, group in GROUPS.items():
@@ -135,6 +140,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--runs", type=int)
+    parser.add_argument("--checked", type=int, help="how many of the runs get their check")
     parser.add_argument("--peers", help="a Python that has MCGrad and LightGBM")
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
