@@ -2,14 +2,15 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import expit
-from situations import Situation, in_b, points, young_women
+from situations import Situation, in_b, patients, points, young_women
 from truth import Truth, true_change
 
 from utree_py.analysis.estimation.evaluation import read_groups
+from utree_py.analysis.review.changes.differences import better_sign
 from utree_py.analysis.review.changes.judging import judge
 from utree_py.analysis.review.changes.pair import pair_of
 from utree_py.inputs.group_options import ReviewOptions
@@ -34,9 +35,21 @@ def old_diabetics(d):
     return d["diabetes"] & (d["age"] > 70)
 
 
+def young(d):
+    return d["age"] <= 60
+
+
+def rounded(score):
+    """To whole percentages, which makes many low risks exactly 0."""
+    return lambda d, rng: score(d, rng).round(2)
+
+
 @dataclass(frozen=True)
 class Rivals:
-    """The true log odds are `base`. The `new` score is worse only in any `planted` group."""
+    """The true log odds are `base`, moved by `level` and by `slope` for each year over 65.
+
+    The `new` score is worse only in any `planted` group.
+    """
 
     name: str
     old: Callable
@@ -45,10 +58,16 @@ class Rivals:
     n: int = 6000
     design: str = ""
     options: dict = field(default_factory=lambda: FLAGGING)
+    level: float = 0.0
+    slope: float = 0.0
+
+    def log_odds(self, d):
+        return d["base"] + self.level + self.slope * (d["age"] - 65)
 
     @property
     def situation(self):
-        return Situation(self.name, n=self.n, design=self.design, options=self.options)
+        shared = {"n": self.n, "design": self.design, "options": self.options}
+        return Situation(self.name, risk=lambda d: expit(self.log_odds(d)), **shared)
 
     @property
     def arguments(self):
@@ -56,7 +75,8 @@ class Rivals:
 
     def draw(self, run):
         data, rng = self.situation.draw(run), np.random.default_rng([run, len(self.name), 7])
-        return data.assign(old=self.old(data, rng), score=self.new(data, rng))
+        moved = data.assign(base=self.log_odds(data))
+        return data.assign(old=self.old(moved, rng), score=self.new(moved, rng))
 
     def judged(self, run):
         """The cohort and its groups' verdicts, without the rest of a review."""
@@ -77,6 +97,7 @@ EQUAL = [
     Rivals("equally good points", noisy_points, noisy_points, options=FLAGGING | {"threshold": 6}),
     Rivals("equally good, 400 patients", noisy(0.5), noisy(0.5), n=400),
     *(Rivals(f"equally good, with {x}", noisy(0.5), noisy(0.5), design=x) for x in DESIGNS),
+    Rivals("equally good, with risks of 0", *[rounded(noisy(0.5))] * 2, level=-1.5, slope=0.04),
 ]
 BETTER = [
     Rivals("slightly better everywhere", noisy(0.15), noisy(0)),
@@ -108,7 +129,56 @@ WORSE = [
         Rivals(f"young women, with {x}", noisy(0.3), spoiled(young_women, 1), young_women, design=x)
         for x in DESIGNS
     ),
+    Rivals(
+        "0.2 times the odds for the young, whose risk is 2%",
+        noisy(0.3),
+        spoiled(young, -1.6),
+        young,
+        level=-1,
+        slope=0.04,
+    ),
 ]
+
+
+def random_group(rng):
+    """One or two conditions on any columns, which 5% to 50% of the patients meet."""
+    sample = patients(rng, 2000, 0.3)
+    while True:
+        parts = []
+        for name in rng.choice(list(sample.columns.drop("base")), rng.integers(1, 3), False):
+            value = sample[name].tolist()[rng.integers(len(sample))]
+            sign = rng.choice(["<=", ">"]) if name in ("age", "lab") else "=="
+            parts.append(f"{name} {sign} {value!r}")
+        if 0.05 <= sample.eval(rule := " and ".join(parts)).mean() <= 0.5:
+            return lambda d: d.eval(rule)
+
+
+def random_equal(run):
+    """Two equally good scores, in a cohort and a design that nobody chose."""
+    rng = np.random.default_rng([run, 26])
+    score = noisy(rng.uniform(0.05, 0.8), rng.choice([0, rng.uniform(-1, 1)]))
+    score = rounded(score) if rng.random() < 0.25 else score
+    return Rivals(
+        "drawn at random",
+        score,
+        score,
+        n=3 * int(np.exp(rng.uniform(np.log(300), np.log(3000)))),
+        design=str(rng.choice(["", *DESIGNS])),
+        options=FLAGGING if rng.random() < 0.5 else {},
+        level=rng.uniform(-1.5, 0.5),
+        slope=rng.uniform(0, 0.05),
+    )
+
+
+def random_worse(run):
+    """Likewise, but the new score has 2 to 6 times the odds, or as many times less, in a group."""
+    own, rng = random_equal(run), np.random.default_rng([run, 27])
+    group, shift = random_group(rng), rng.choice([-1, 1]) * rng.uniform(np.log(2), np.log(6))
+
+    def new(d, rng):
+        return own.old(d.assign(base=d["base"] + shift * group(d)), rng)
+
+    return replace(own, new=new, planted=group)
 
 
 def trial(rivals, run):
@@ -120,12 +190,19 @@ def trial(rivals, run):
         "better overall": groups[0][1].verdict == "better",
     }
     if rivals.planted:
-        planted = np.asarray(rivals.planted(data))
+        planted, truth = np.asarray(rivals.planted(data)), Truth(data, 0.15)
         overlaps = [(x.rows & planted).sum() / (x.rows | planted).sum() for x, _ in worse]
         found |= {"named": max(overlaps, default=0) >= 0.5}
+        found["false"] = any(
+            not (group.rows & planted).any()
+            or better_sign(x.metric) * true_change(truth, group.rows, x.metric, "old") >= 0
+            for group, own in groups
+            for x in own.changes
+            if x.verdict == "worse" and x.metric != "auc"  # its truth takes all pairs of rows
+        )
         for group, own in [x for x in worse if x[1].source == "discovered"][:1]:
-            (change,) = own.changes
-            true = true_change(Truth(data, 0.15), group.rows, change.metric, "old")
+            change = own.changes[-1]  # the one that the search found
+            true = true_change(truth, group.rows, change.metric, "old")
             shown = change.difference
             found |= {"covers": shown.lower <= true <= shown.upper, "ratio": shown.value / true}
     return found

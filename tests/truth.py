@@ -168,20 +168,31 @@ def false_statement(statement, review, truth):
 def true_change(truth, rows, metric, baseline):
     """The score's value less the baseline's, with each outcome replaced by its true risk."""
     risk, w, threshold = truth.risk[rows], truth.w[rows], truth.threshold or 0
+    old = truth.data[baseline].to_numpy()[rows]
+    if (
+        metric == "tpr_at_equal_workload"
+    ):  # down the new score, until the baseline's flags are spent
+        order = np.argsort(-truth.score[rows])
+        ends = np.append(np.diff(truth.score[rows][order]) != 0, True)
+        spent, found = (np.append(0, x[order].cumsum()[ends]) for x in (w, w * risk))
+        flagged = w * (old > threshold)
+        return (np.interp(flagged.sum(), spent, found) - flagged @ risk) / (w @ risk)
 
     def value(score):
+        inside = score.clip(1e-6, 1 - 1e-6)
         if metric == "auc":
             wins = (score[:, None] > score) + (score[:, None] == score) / 2
             return (w * risk) @ wins @ (w * (1 - risk)) / (w @ risk) / (w @ (1 - risk))
         counted, weights = {
             "brier": ((score - risk) ** 2, w),
+            "log_loss": (-risk * np.log(inside) - (1 - risk) * np.log(1 - inside), w),
             "net_benefit": ((score > threshold) * (risk - threshold) / (1 - threshold), w),
             "tpr": (score > threshold, w * risk),
             "fpr": (score > threshold, w * (1 - risk)),
         }[metric]
         return np.average(counted, weights=weights)
 
-    return value(truth.score[rows]) - value(truth.data[baseline].to_numpy()[rows])
+    return value(truth.score[rows]) - value(old)
 
 
 def false_changes(review, truth):
@@ -189,13 +200,14 @@ def false_changes(review, truth):
     groups, found = {x.who: x for x in review.changes.groups}, set()
 
     def gain(rule, metric):
-        sign = -1 if metric in ("brier", "fpr") else 1
+        sign = -1 if metric in ("brier", "log_loss", "fpr") else 1
         return sign * true_change(truth, truth.rows(rule), metric, review.options.baseline)
 
     def check(group, changes):
         for x in changes:
             true = gain(group.who, x.metric)
-            scales = {"brier": x.baseline, "net_benefit": truth.risk[truth.rows(group.who)].mean()}
+            scales = dict.fromkeys(("brier", "log_loss"), x.baseline)
+            scales["net_benefit"] = truth.risk[truth.rows(group.who)].mean()
             is_slight = abs(true) <= review.options.margin * scales.get(x.metric, 1)
             holds = {"better": true > 0, "worse": true < 0, "same": is_slight, "undecided": True}
             found.update([f"{x.verdict} in {x.metric}"] * (not holds[x.verdict]))

@@ -1,6 +1,7 @@
 # Reading the formula of a saved repair. Its record and its check are for Python's reports.
 
-repair_version <- 1
+# Versions 1 and 2 differ only in the check, so a formula needs no migration.
+repair_version <- 2
 
 as_repair <- function(document, source) {
   repair <- tryCatch(

@@ -60,7 +60,7 @@ def test_the_figures_show_the_curve_and_the_changes(results, tmp_path):
     fix = results["repair"]
     scores, risks = fix.plot("curve", tmp_path / "curve.png").lines[0].get_data()
     assert [scores[-1], risks[-1]] == pytest.approx(fix.curve.iloc[-1].tolist())
-    brier = fix.changes.query("metric == 'brier'")
+    losses = fix.changes.query("metric in ('brier', 'log_loss')")
     lines = fix.plot("changes", tmp_path / "changes.png").lines
     marks = [x.get_xdata()[0] for x in lines if x.get_marker() != "None"]
-    assert marks == pytest.approx((brier["difference"] / brier["baseline"]).tolist())
+    assert marks == pytest.approx((losses["difference"] / losses["baseline"]).tolist())

@@ -69,6 +69,7 @@ def test_a_shared_error_needs_only_the_curve():
     )
     assert fix.changes.set_index("metric")["verdict"].to_dict() == {
         "brier": "better",
+        "log_loss": "better",
         "auc": "same",
     }
 

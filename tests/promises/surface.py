@@ -176,7 +176,8 @@ def held_out_findings():
 def repaired():
     fix = ut.repair(mixed_cohort(3000), **MIXED, max_terms=4, threshold=0.3)
     terms = [f"{x.rule} {x.log_odds:.4g}" for x in fix.terms.itertuples()]
-    return terms + [f"{x.metric} {x.difference:.4g} {x.verdict}" for x in fix.changes.itertuples()]
+    pinned = fix.changes.query("metric in ('brier', 'auc', 'net_benefit', 'tpr', 'fpr')")
+    return terms + [f"{x.metric} {x.difference:.4g} {x.verdict}" for x in pinned.itertuples()]
 
 
 CALLS = {

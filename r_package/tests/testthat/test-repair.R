@@ -24,7 +24,7 @@ test_that("a damaged or newer repair is refused", {
     writeLines(sub(from, to, readLines(sample_path), fixed = TRUE), path)
     read_utree(path)
   }
-  expect_error(changed('"format_version": 1', '"format_version": 2'), "from a newer release")
+  expect_error(changed('"format_version": 1', '"format_version": 3'), "from a newer release")
   expect_error(changed('"variable": "sex"', '"variable": "x"'), "damaged repair: term 1")
   expect_error(changed('"slope": 1.0', '"slope": "1"'), "at [$].formula.curve.slope")
 })

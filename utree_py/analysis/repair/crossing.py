@@ -44,11 +44,12 @@ def cross_fitted(
         old_order[rows], new_order[rows] = midranks(score[rows]), midranks(new[rows])
     if threshold is None:
         return Pair(
-            Prediction(old, old_order, None), Prediction(new, new_order, None), "brier", None
+            Prediction(old, old_order, None), Prediction(new, new_order, None), "brier", None, fold
         )
     return Pair(
         Prediction(old, old_order, flags(score, given.threshold, given.inclusive)),
         Prediction(new, new_order, new >= cuts if given.inclusive else new > cuts),
         "brier",
         threshold if 0 < threshold < 1 else None,
+        fold,
     )

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from utree_py.analysis.repair.result import Repaired, Unchecked
-from utree_py.analysis.repair.saved_check import SavedCheck
+from utree_py.analysis.repair.saved_check import SavedCheck, from_version_1
 from utree_py.analysis.review.changes.results import Count
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.group_options import RepairOptions
@@ -21,7 +21,7 @@ from utree_py.tree.integrity import coding_faults
 from utree_py.tree.saved import version_of
 
 FORMAT = "utree-repair"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -104,11 +104,11 @@ def from_document(document: dict[str, Any], source: str) -> Repaired:
             "fit and save the repair again."
         )
 
-    version_of(document, FORMAT_VERSION, source, damaged)
+    version = version_of(document, FORMAT_VERSION, source, damaged)
     try:
         formula = msgspec.convert(_with_cuts(document["formula"]), Formula)
         record = msgspec.convert(document["record"], _Record)
-        check = document["check"]
+        check = from_version_1(document["check"]) if version == 1 else document["check"]
         check = (
             None if check is None else msgspec.convert(check, SavedCheck, strict=False).changes()
         )

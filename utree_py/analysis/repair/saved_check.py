@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-from utree_py.analysis.review.changes.pair import AUC, NET_BENEFIT
+from utree_py.analysis.review.changes.pair import AUC, EQUAL_WORKLOAD, LOG_LOSS, NET_BENEFIT
 from utree_py.analysis.review.changes.results import (
     Change,
     Changes,
@@ -12,11 +12,14 @@ from utree_py.analysis.review.changes.results import (
     SearchOutcome,
     Source,
     Verdict,
+    Workload,
 )
 from utree_py.inputs.covariates import Covariate
 from utree_py.rules.conditions import Among, Condition, Range, Rule
 from utree_py.statistics.estimate import Caveat, Estimate
 from utree_py.statistics.metrics import HARMS
+
+_METRICS = ("brier", LOG_LOSS["brier"], AUC, NET_BENEFIT, *HARMS, EQUAL_WORKLOAD)
 
 
 def _copied(source: Any, kind: type, **others: Any) -> Any:
@@ -63,7 +66,7 @@ class _Change:
     is_withheld: bool
 
     def change(self) -> Change:
-        if self.metric not in ("brier", AUC, NET_BENEFIT, *HARMS) or not 0 < self.level <= 1:
+        if self.metric not in _METRICS or not 0 < self.level <= 1:
             raise ValueError(f"a change in {self.metric!r} is not valid")
         found: Change = _copied(self, Change, difference=Estimate(*self.difference))
         return found
@@ -81,6 +84,16 @@ class _Group:
     lost: Count | None
     caveat: Caveat | None
     suspects: tuple[str, ...]
+    workload: Workload | None
+
+
+def from_version_1(check: Any) -> Any:
+    """Its groups have no workload. What is damaged is left for the reader to refuse."""
+    if not (isinstance(check, dict) and isinstance(groups := check.get("groups"), list)):
+        return check
+    return check | {
+        "groups": [x | {"workload": None} if isinstance(x, dict) else x for x in groups]
+    }
 
 
 @dataclass(frozen=True)
@@ -129,5 +142,5 @@ class SavedCheck:
             )
             for x in self.groups
         )
-        found: Changes = _copied(self, Changes, groups=groups)
+        found: Changes = _copied(self, Changes, groups=groups, is_baseline_reversed=False)
         return found

@@ -1,11 +1,12 @@
 """A comparison of two scores as DataFrames."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-from utree_py.analysis.review.changes.results import Change, Changes, GroupChanges
+from utree_py.analysis.review.changes.results import Change, Changes, GroupChanges, Workload
 from utree_py.rules.conditions import Rule
 from utree_py.rules.text import rule_text
 
@@ -50,12 +51,18 @@ def flag_changes_table(changes: Changes | None) -> pd.DataFrame:
             x.source,
             rule_column(x.who),
             *(y.value for y in counts),
-            any(y.is_rounded for y in counts),
+            any(y.is_rounded for y in counts) or shares.is_rounded,
+            shares.baseline,
+            shares.new,
         )
         for x in (changes.groups if changes else ())
         if x.gained and x.lost
         for counts in [(x.n, x.gained, x.lost)]
+        for shares in [x.workload or Workload(math.nan, math.nan)]
     ]
     counted = ["n", "newly_flagged", "no_longer_flagged"]
-    table = pd.DataFrame(rows, columns=["source", "rule", *counted, "rounded"])
-    return table.astype({**dict.fromkeys(counted, "Int64"), "rounded": bool})
+    rates = ["baseline_selection_rate", "selection_rate"]
+    table = pd.DataFrame(rows, columns=["source", "rule", *counted, "rounded", *rates])
+    return table.astype(
+        {**dict.fromkeys(counted, "Int64"), "rounded": bool, **dict.fromkeys(rates, float)}
+    )

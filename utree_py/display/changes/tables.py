@@ -3,16 +3,25 @@
 import math
 
 from utree_py.analysis.estimation import caveats
-from utree_py.analysis.review.changes.pair import AUC, NET_BENEFIT
+from utree_py.analysis.review.changes.pair import AUC, EQUAL_WORKLOAD, LOG_LOSS, NET_BENEFIT
 from utree_py.analysis.review.changes.results import Change, Changes, GroupChanges
 from utree_py.display.changes.words import count_text, label, verdict_text
 from utree_py.display.html.parts import Facts, Table
 from utree_py.display.review.listings import ROUNDED
 from utree_py.display.review.vocabulary import Vocabulary
-from utree_py.display.wording import capital
+from utree_py.display.wording import capital, percent
 from utree_py.statistics.metrics import HARMS, METRICS
 
 _NOTES = {
+    **dict.fromkeys(
+        LOG_LOSS.values(),
+        "The mean of minus the logarithm of the chance given to what happened, times 1,000. Unlike "
+        "the Brier score, it sees errors among low risks. A risk of 0 or 1 is moved in by one in a "
+        "million. Lower is better.",
+    ),
+    EQUAL_WORKLOAD: "The percentage of cases who are not flagged, if the new threshold is moved "
+    "until both scores flag equally many. Ties at that threshold are broken at random. Lower is "
+    "better. It decides no group's verdict.",
     AUC: "Higher is better.",
     NET_BENEFIT: "True flags per 1,000, less the false ones weighed at the odds of the threshold. "
     "Higher is better.",
@@ -50,11 +59,22 @@ def tables(changes: Changes, vocabulary: Vocabulary, headings: tuple[str, str]) 
                     ("No longer flagged", x.lost),
                 )
             ),
+            *_shares(x, headings),
         ]
         for x in changes.groups
         if x.gained and x.lost
     ]
     return [*found, Table.of("Flags that change", moved)]
+
+
+def _shares(group: GroupChanges, headings: tuple[str, str]) -> Facts:
+    if (found := group.workload) is None:
+        return []
+    mark = ROUNDED if found.is_rounded else ""
+    return [
+        (f"{name} flags", "withheld" if math.isnan(x) else mark + percent(x))
+        for name, x in zip(headings, (found.baseline, found.new), strict=True)
+    ]
 
 
 def name_of(group: GroupChanges, vocabulary: Vocabulary) -> str:
@@ -66,9 +86,9 @@ def name_of(group: GroupChanges, vocabulary: Vocabulary) -> str:
 def _cells(change: Change, group: GroupChanges, headings: tuple[str, str]) -> Facts:
     metric, found = change.metric, change.difference
     levels, (factor, places) = (change.baseline, change.new), (1, 3) if metric == AUC else (1000, 2)
-    if metric in HARMS:
-        levels, factor, places = METRICS[metric].harmed(change.baseline), 100, 1
-        found = found.rescaled(-METRICS[metric].better)
+    if rate := METRICS.get("tpr" if metric == EQUAL_WORKLOAD else metric):
+        levels, factor, places = rate.harmed(change.baseline), 100, 1
+        found = found.rescaled(-rate.better)
         levels = levels, levels + found.value
 
     def text(value: float, sign: str = "") -> str:

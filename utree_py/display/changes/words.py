@@ -1,11 +1,13 @@
 """What page one says of a score beside its baseline."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from utree_py.analysis.estimation import caveats
-from utree_py.analysis.review.changes.pair import AUC, NET_BENEFIT
+from utree_py.analysis.review.changes.pair import AUC, EQUAL_WORKLOAD, LOSSES, NET_BENEFIT
 from utree_py.analysis.review.changes.results import (
+    BaselineReversed,
     Change,
     Changes,
     ChangeStatement,
@@ -42,6 +44,15 @@ _NOT_SEARCHED = {
     "not_asked": "its depth was set to 0",
     "too_small": "the cohort is too small",
 }
+_LABELS = {
+    "brier": "Brier score",
+    "calibrated_brier": "calibrated Brier score",
+    "log_loss": "log loss",
+    "calibrated_log_loss": "calibrated log loss",
+    AUC: "AUC",
+    NET_BENEFIT: "net benefit",
+    EQUAL_WORKLOAD: "missed cases at equal workload",
+}
 VERDICTS = {"same": "about the same", "undecided": "cannot tell"}
 
 
@@ -74,7 +85,12 @@ def summary(changes: Changes, vocabulary: Vocabulary, names: Names) -> Summary:
     long = [text for x, text in told if isinstance(x, OverallChange | WorseFor)]
     brief = " ".join(text for x, text in told if not isinstance(x, OverallChange | WorseFor))
     tone = "adequate" if changes.verdict == "better" else "undecided"
-    if any(x.has_more("tpr") for x in changes.groups):
+    everyone = changes.groups[0]
+    if (
+        any(x.has_more("tpr") or x.has_more(EQUAL_WORKLOAD) for x in changes.groups)
+        or (everyone.workload and everyone.workload.many)
+        or changes.is_baseline_reversed
+    ):
         tone = "caution"
     return Summary(
         headline(changes, names),
@@ -85,29 +101,58 @@ def summary(changes: Changes, vocabulary: Vocabulary, names: Names) -> Summary:
 
 def headline(changes: Changes, names: Names) -> str:
     """Errors at the threshold decide no verdict, but no reassurance passes over their rise."""
+    if changes.is_baseline_reversed:
+        return f"{capital(names.old)} falls as risk rises, so the two cannot be compared as given."
     everyone, text = changes.groups[0], _OVERALL[changes.verdict].format(**vars(names))
-    is_calibrated = everyone.changes[0].metric == "calibrated_brier"
-    text = capital("with both recalibrated, " * is_calibrated + text)
+    if everyone.changes[0].metric == "calibrated_brier":
+        text = f"with both recalibrated, {text}"
+    text, workload = capital(text), _workload_headline(everyone)
     if changes.verdict == "worse":
-        return f"{text}."
+        return f"{text}.{workload}"
     if changes.is_worse_in_part:
         joint = {"mixed": "and it is", "undecided": "but it is"}.get(changes.verdict, "but")
-        return f"{text}, {joint} worse for some groups."
+        return f"{text}, {joint} worse for some groups.{workload}"
     if harms := [
         f"more {harm.name}{' in some groups' * (not everyone.has_more(metric))}"
         for metric, harm in HARMS.items()
         if any(x.has_more(metric) for x in changes.groups)
     ]:
-        return f"{text}; at the threshold it has {', and '.join(harms)}."
+        return f"{text}; at the threshold it has {', and '.join(harms)}.{workload}"
     has_looked = len(changes.groups) > 1 or changes.search == "searched"
-    is_clear = has_looked and changes.verdict != "mixed"
-    return text + "; it is not shown to be worse for any group" * is_clear + "."
+    if has_looked and changes.verdict != "mixed" and not everyone.has_more(EQUAL_WORKLOAD):
+        text += "; it is not shown to be worse for any group"
+    return f"{text}.{workload}"
+
+
+def _workload_headline(everyone: GroupChanges) -> str:
+    """Further sentences, each after a space."""
+    text = ""
+    if (found := everyone.workload) and found.many:
+        text = f" It flags many {found.many}"
+        if not math.isnan(found.baseline):
+            text += f": {_against(found.new, found.baseline, found.is_rounded)}"
+        text += "."
+    if everyone.has_more(EQUAL_WORKLOAD):
+        text += " At equal workload it misses more cases."
+    return text
+
+
+def _against(new: float, old: float, is_rounded: bool, of: str = "") -> str:
+    after, before = (f"about {percent(x)}" if is_rounded else percent(x) for x in (new, old))
+    return f"{after}{of}, against {before}"
 
 
 def sentence(
     statement: ChangeStatement, changes: Changes, vocabulary: Vocabulary, names: Names
 ) -> str:
     match statement:
+        case BaselineReversed(auc):
+            figure = "" if math.isnan(auc) else f" (AUC {auc:.2f}, where chance gives 0.5)"
+            return (
+                f"Those with the event have lower values of {names.old}{figure}. Any score would "
+                "beat it, so no verdict is given. If a lower value is meant as a higher risk, "
+                "reverse it and compare again."
+            )
         case OverallChange(group):
             return _overall(group, changes, vocabulary, names)
         case WorseFor(group):
@@ -130,7 +175,8 @@ def sentence(
 
 
 def _overall(group: GroupChanges, changes: Changes, vocabulary: Vocabulary, names: Names) -> str:
-    parts = [f"{capital(_figures(x, vocabulary))}: {verdict_text(x)}." for x in group.changes]
+    as_used = [x for x in group.changes if x.metric != EQUAL_WORKLOAD]
+    parts = [f"{capital(text)}: {verdict}." for text, verdict in _clauses(as_used, vocabulary)]
     if group.changes[0].metric == "calibrated_brier":
         parts.insert(
             0, "Points are no risks, so each score was first given its own calibration curve."
@@ -138,22 +184,50 @@ def _overall(group: GroupChanges, changes: Changes, vocabulary: Vocabulary, name
     if group.gained and group.lost:
         gained, lost = (count_text(x, changes.min_count) for x in (group.gained, group.lost))
         parts.append(
-            f"Flags change for some {vocabulary.noun}: {gained} are flagged only by {names.new}, "
-            f"and {lost} only by {names.old}."
+            f"{capital(gained)} {vocabulary.noun} are flagged only by {names.new}, and {lost} only "
+            f"by {names.old}."
             if (gained, lost) != ("0", "0")
             else f"The two flag the same {vocabulary.noun}."
         )
+    equal, is_unequal = group.change(EQUAL_WORKLOAD), group.workload and group.workload.many
+    if equal and (is_unequal or equal.verdict == "worse"):
+        parts.append(_at_equal_workload(equal, names))
     if group.caveat:
         parts.append(f"{capital(caveats.reason(group.caveat))}.")
     return " ".join(parts)
 
 
+def _at_equal_workload(change: Change, names: Names) -> str:
+    if math.isnan(change.new):
+        missed = f"missed cases ({'undefined' if _is_undefined(change) else 'figures withheld'})"
+    else:
+        shares = _against(1 - change.new, 1 - change.baseline, change.is_rounded, " of cases")
+        missed = f"it would miss {shares}"
+    return f"At equal workload, flagging as many as {names.old}, {missed}: {verdict_text(change)}."
+
+
+def _is_undefined(change: Change) -> bool:
+    return not (change.is_withheld or change.is_rounded)
+
+
+def _clauses(changes: Sequence[Change], vocabulary: Vocabulary) -> Iterator[tuple[str, str]]:
+    """Figures with their verdict. The two losses share a clause if they share a verdict."""
+    losses = [x for x in changes if x.metric in LOSSES and abs(x.difference.value) >= 1e-12]
+    if len(losses) == 2 and verdict_text(losses[0]) == verdict_text(losses[1]):
+        both = " and ".join(f"{_relative(x)} ({label(x.metric)})" for x in losses)
+        yield f"the error of its risks is {both}", verdict_text(losses[0])
+        changes = [x for x in changes if x.metric not in LOSSES]
+    for change in changes:
+        yield _figures(change, vocabulary), verdict_text(change)
+
+
 def _worse_for(group: GroupChanges, changes: Changes, vocabulary: Vocabulary) -> str:
     size = f"{count_text(group.n, changes.min_count)} {vocabulary.noun}"
-    size += ", found by the search" * (group.source == "discovered")
+    if group.source == "discovered":
+        size += ", found by the search, which the figures allow for"
     worse, better = (
-        "; ".join(_figures(x, vocabulary) for x in group.deciding if x.verdict == verdict)
-        for verdict in ("worse", "better")
+        "; ".join(text for text, _ in _clauses(own, vocabulary))
+        for own in ([x for x in group.deciding if x.verdict == y] for y in ("worse", "better"))
     )
     text = f"Worse for {vocabulary.who(group.who)} ({size}): {worse}."
     text += f" Yet {better}, which is better." * bool(better)
@@ -191,13 +265,19 @@ def _figures(change: Change, vocabulary: Vocabulary) -> str:
     if metric == NET_BENEFIT:
         size = f"{float(f'{1000 * abs(value):.2g}'):g} true flags per 1,000 {vocabulary.noun}"
         return f"its net benefit is {way} by {about}{size}"
+    return f"the error of its risks ({name}) is {_relative(change)}"
+
+
+def _relative(change: Change) -> str:
+    value = change.difference.value
     size = percent(abs(value) / change.baseline) if change.baseline > 0 else f"{abs(value):.2g}"
-    return f"the error of its risks ({name}) is {about}{size} {way}"
+    if change.is_rounded:
+        size = f"about {size}"
+    return f"{size} {'higher' if value > 0 else 'lower'}"
 
 
 def label(metric: str) -> str:
-    names = {AUC: "AUC", NET_BENEFIT: "net benefit", "calibrated_brier": "calibrated Brier score"}
-    return HARMS[metric].name if metric in HARMS else names.get(metric, "Brier score")
+    return HARMS[metric].name if metric in HARMS else _LABELS[metric]
 
 
 def verdict_text(change: Change) -> str:
@@ -216,7 +296,12 @@ def count_text(count: Count, least: int) -> str:
 def meaning(changes: Changes) -> str:
     """What the verdicts mean."""
     margin, metrics = changes.margin, [x.metric for x in changes.groups[0].changes]
-    margins = [f"{100 * margin:g}% of the Brier score", f"{margin:g} in AUC"]
+    if changes.is_baseline_reversed:
+        return (
+            "The baseline falls as risk rises. These figures take it as given, and decide nothing."
+        )
+    losses = " or ".join(label(x) for x in metrics if x in LOSSES)
+    margins = [f"{100 * margin:g}% of the {losses}", f"{margin:g} in AUC"]
     margins += [f"{100 * margin:g}% of the observed risk in net benefit"] * (NET_BENEFIT in metrics)
     has_rates = any(x in HARMS for x in metrics)
     margins += [f"{100 * margin:g} in 100 cases or non-cases at the threshold"] * has_rates
@@ -234,6 +319,6 @@ def methods(alpha: float) -> list[str]:
         f"that any group is called worse when none is, is at most about {alpha:.0%}. That chance "
         "is shared out among everyone, the named groups, the metrics and a search.",
         "The search tries single characteristics and pairs, on all rows, for groups with a worse "
-        "Brier score or net benefit. A group is confirmed when its loss is more than the worst of "
+        "log loss or net benefit. A group is confirmed when its loss is more than the worst of "
         "all the groups tried would show by chance. Its estimate is shrunk for having been chosen.",
     ]

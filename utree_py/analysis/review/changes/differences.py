@@ -4,8 +4,17 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
-from utree_py.analysis.review.changes.pair import AUC, NET_BENEFIT, Pair, Prediction
+from utree_py.analysis.review.changes.pair import (
+    AUC,
+    EQUAL_WORKLOAD,
+    LOSSES,
+    NET_BENEFIT,
+    Pair,
+    Prediction,
+)
+from utree_py.analysis.review.changes.workload import equal_workload
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.calibration import log_odds
@@ -21,9 +30,9 @@ _FEW_EVENTS = 10  # with fewer of either outcome, an AUC's difference has no int
 
 def better_sign(metric: str) -> int:
     """The sign of a change for the better."""
-    return (
-        METRICS[metric].better if metric in METRICS else 1 if metric in (AUC, NET_BENEFIT) else -1
-    )
+    if metric in METRICS:
+        return METRICS[metric].better
+    return -1 if metric in LOSSES else 1
 
 
 @dataclass(frozen=True)
@@ -83,11 +92,18 @@ class Differences:
         self._between = ((pair.baseline.risk + pair.new.risk) / 2).clip(1e-6, 1 - 1e-6)
         inflation = 1.0 if outcome.inflation is None else outcome.inflation
         scale = prepared.cohort.sampling.scale() * np.sqrt(inflation) * outcome.stretch
+        self.equal_workload = equal_workload(prepared, pair)
+        # The risk at the margin, for the metrics that weigh true flags against false ones.
+        self._marginal = dict[str, float]()
+        if pair.action_risk is not None:
+            self._marginal[NET_BENEFIT] = pair.action_risk
+        if self.equal_workload:
+            self._marginal[EQUAL_WORKLOAD] = self.equal_workload.risk_at_cut
         self._moments = {
             x: residual_moments(
                 self.pivot(x), scale * np.ones(outcome.values.size), prepared.cohort.sampling
             )
-            for x in {pair.accuracy, NET_BENEFIT} & set(pair.metrics)
+            for x in (pair.accuracy, pair.log_loss, *self._marginal)
         }
 
     def moments(self, metric: str) -> tuple[Floats, Floats]:
@@ -96,8 +112,13 @@ class Differences:
 
     def pivot(self, metric: str) -> Floats:
         """The true risk at which the two scores serve a row equally well."""
-        risk = self._pair.action_risk
-        return np.full(self._between.size, risk) if metric == NET_BENEFIT else self._between
+        if metric in self._marginal:
+            return np.full(self._between.size, self._marginal[metric])
+        if metric != self._pair.log_loss:
+            return self._between
+        old, new = (log_odds(x.risk) for x in (self._pair.baseline, self._pair.new))
+        rise = np.logaddexp(0, new) - np.logaddexp(0, old)
+        return np.divide(rise, new - old, out=expit(old), where=np.abs(new - old) > 1e-6)
 
     def distances(self) -> Floats:
         """Each row's information, and that times the squared change in its log odds."""
@@ -115,6 +136,8 @@ class Differences:
 
     def of(self, metric: str, rows: Flags) -> Difference | None:
         """None if the rows do not define the metric."""
+        if metric == EQUAL_WORKLOAD and not (self.equal_workload and rows.all()):
+            return None
         group, outcome = self._prepared.subgroup(rows), self._prepared.outcome
         old, new = (self._linear(metric, x, group) for x in (self._pair.baseline, self._pair.new))
         if old is None or new is None:
@@ -155,13 +178,13 @@ class Differences:
         )
 
     def _step(self, metric: str, group: Subgroup) -> float:
-        if metric not in (NET_BENEFIT, *METRICS):
+        if metric in (AUC, *LOSSES):
             return 0.0
         *_, b0, b1 = self._weights(metric, self._pair.new, group.rows)
         counted = np.abs(b0 + b1 * self._prepared.outcome.values[group.rows])
-        # A true flag is worth 1 in net benefit, but few of those near the threshold are true.
-        worth = self._pair.action_risk if metric == NET_BENEFIT else None
-        return float(group.w**2 @ counted / (group.w @ counted) ** 2) * (worth or 1)
+        # A true flag is worth 1, but few of those near the threshold are true.
+        worth = self._marginal.get(metric, 1.0)
+        return float(group.w**2 @ counted / (group.w @ counted) ** 2) * worth
 
     def _linear(self, metric: str, score: Prediction, group: Subgroup) -> _Linear | None:
         y, w = self._prepared.outcome.values[group.rows], group.w
@@ -182,8 +205,20 @@ class Differences:
         if metric == self._pair.accuracy:
             risk = score.risk[rows]
             return risk**2, 1 - 2 * risk, one, zero
+        if metric == self._pair.log_loss:  # `log_odds` keeps risks of 0 and 1 finite
+            x = log_odds(score.risk[rows])
+            return np.logaddexp(0, x), -x, one, zero
         assert score.flagged is not None
         flag = 1.0 * score.flagged[rows]
+        if self.equal_workload and metric == EQUAL_WORKLOAD:
+            if score is self._pair.baseline:
+                return zero, flag, zero, one
+            # a0 sums to 0. It gives the influence of the cut, which is itself an estimate: a flag
+            # more from the baseline buys one more at the cut, where the risk is `risk_at_cut`.
+            matched = self.equal_workload.flagged[rows]
+            assert self._pair.baseline.flagged is not None
+            spare = self._pair.baseline.flagged[rows] - matched
+            return self.equal_workload.risk_at_cut * spare, matched, zero, one
         if (risk_to_act := self._pair.action_risk) is not None and metric == NET_BENEFIT:
             return -flag * risk_to_act / (1 - risk_to_act), flag / (1 - risk_to_act), one, zero
         (a0, a), (b0, b) = (

@@ -1,14 +1,14 @@
 """Better, worse, the same or undecided: for everyone, named groups, and those a search finds."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from utree_py.analysis.estimation.groups import Group, Grouping
 from utree_py.analysis.review.changes.differences import Difference, Differences, better_sign
-from utree_py.analysis.review.changes.pair import NET_BENEFIT, Pair
+from utree_py.analysis.review.changes.pair import EQUAL_WORKLOAD, LOSSES, NET_BENEFIT, Pair
 from utree_py.analysis.review.changes.results import (
     Change,
     Count,
@@ -17,7 +17,8 @@ from utree_py.analysis.review.changes.results import (
     Source,
     Verdict,
 )
-from utree_py.analysis.review.changes.search import WorseSearch
+from utree_py.analysis.review.changes.search import Lead, WorseSearch
+from utree_py.analysis.review.changes.workload import EqualWorkload, workload
 from utree_py.analysis.review.search import LEAST_EVENTS
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
@@ -29,8 +30,9 @@ from utree_py.statistics.winners_curse import StableScale
 from utree_py.tree.subgroups import Subgroups
 
 # Shares of alpha, for a false "worse". Without named groups, the search has theirs too.
-_EVERYONE, _NAMED, _SEARCH = (0.2, 0.1), (0.2, 0.1), 0.4  # the accuracy, and the other metrics
-_GAIN = 0.5  # for a false "better" in everyone's accuracy
+_EVERYONE, _NAMED, _SEARCH = (0.2, 0.1), (0.2, 0.1), 0.4  # the two losses, and the other metrics
+_GAIN = 0.5  # for a false "better" in everyone's losses
+_HOLM_WEIGHTS = 0.25, 0.75  # of the Brier score, and of log loss, which is the more powerful
 _MOST_DISCOVERED = 3
 _STANDS_OUT = 1.5  # times everyone's loss, if everyone has one
 
@@ -45,6 +47,8 @@ class Judgement:
     groups: tuple[Judged, ...]
     search: SearchOutcome
     n_covariates: int
+    equal_workload: EqualWorkload | None
+    is_case: Flags
 
     @property
     def discovered(self) -> list[Group]:
@@ -60,17 +64,26 @@ def judge(
     found = [judging.named(everyone, _EVERYONE)]
     found += [judging.named(x, [share / len(groups) for share in _NAMED]) for x in groups]
     search = _search_outcome(prepared, given)
-    if search == "searched":
+    if pair.is_baseline_reversed:
+        found = [(group, _without_verdicts(own)) for group, own in found]
+    elif search == "searched":
         share = _SEARCH + sum(_NAMED) * (not groups)
         for group, own in judging.discovered(share, found):
             twin = next((k for k, x in enumerate(found) if x[0].key == group.key), None)
             if twin is None:
                 found.append((group, own))
             else:  # a named group that only the search confirms
-                (same, known), (new,) = found[twin], own.changes
-                changes = tuple(new if x.metric == new.metric else x for x in known.changes)
+                same, known = found[twin]
+                worse = {x.metric: x for x in own.changes if x.verdict == "worse"}
+                changes = tuple(worse.get(x.metric, x) for x in known.changes)
                 found[twin] = same, replace(known, changes=changes)
-    return Judgement(pair, tuple(found), search, len(prepared.cohort.covariates))
+    count, is_case = len(prepared.cohort.covariates), prepared.outcome.seen > 0
+    return Judgement(pair, tuple(found), search, count, judging.equal_workload, is_case)
+
+
+def _without_verdicts(found: GroupChanges) -> GroupChanges:
+    changes = (replace(x, verdict="undecided", is_slight=False) for x in found.changes)
+    return replace(found, changes=tuple(changes))
 
 
 def _search_outcome(prepared: PreparedCohort, given: ReviewOptions) -> SearchOutcome:
@@ -85,27 +98,45 @@ class _Judging:
     def __init__(self, prepared: PreparedCohort, given: ReviewOptions, pair: Pair) -> None:
         self._prepared, self._given, self._pair = prepared, given, pair
         self._differences = Differences(prepared, pair)
+        self.equal_workload = self._differences.equal_workload
 
     def named(self, group: Group, shares: Sequence[float]) -> Judged:
-        pair, alpha, changes = self._pair, self._given.alpha, []
         is_all = bool(group.rows.all())
-        for metric in pair.metrics:
-            is_first = metric == pair.accuracy
-            tail = alpha * (shares[0] if is_first else shares[1] / (len(pair.metrics) - 1))
-            if (found := self._differences.of(metric, group.rows)) is None:
-                changes.append(Change(metric, "undecided"))
-                continue
-            if is_all and is_first and found.value < 0:
-                tail = alpha * _GAIN
-            change = self._change(metric, group, found, found.cautious(tail), 1 - 2 * tail)
-            if is_all:  # the usual interval, unless it would suggest another verdict
-                sampling = self._prepared.cohort.sampling
-                usual = found.usual(sampling.degrees_of_freedom(sampling.w))
-                plain = self._change(metric, group, found, usual, 0.95)
-                if plain.verdict == change.verdict:
-                    change = replace(plain, is_slight=change.is_slight)
-            changes.append(change)
-        return self._judged(group, "all" if is_all else "named", changes)
+        others = [x for x in self._pair.metrics if x not in LOSSES]
+        if is_all and self.equal_workload:
+            others.append(EQUAL_WORKLOAD)
+        changes = self._losses(group, shares[0], _GAIN if is_all else shares[0])
+        for metric in others:
+            found = self._differences.of(metric, group.rows)
+            changes.append(self._tested(metric, group, found, shares[1] / len(others)))
+        group, own = self._judged(group, "all" if is_all else "named", changes)
+        return group, replace(own, workload=workload(self._prepared, self._pair, group.rows))
+
+    def _losses(self, group: Group, for_loss: float, for_gain: float) -> list[Change]:
+        """Holm's weighted test: once one loss is shown to move, the other has the whole share."""
+        metrics = self._pair.accuracy, self._pair.log_loss
+        found = [self._differences.of(x, group.rows) for x in metrics]
+        ways = ["better" if x and x.value < 0 else "worse" for x in found]
+        shares = [for_gain if x == "better" else for_loss for x in ways]
+
+        def tested(k: int, weight: float) -> Change:
+            return self._tested(metrics[k], group, found[k], weight * shares[k])
+
+        first = [tested(k, weight) for k, weight in enumerate(_HOLM_WEIGHTS)]
+        return [tested(k, 1) if first[1 - k].verdict == ways[k] else first[k] for k in (0, 1)]
+
+    def _tested(self, metric: str, group: Group, found: Difference | None, share: float) -> Change:
+        if found is None:
+            return Change(metric, "undecided")
+        tail = self._given.alpha * share
+        change = self._change(metric, group, found, found.cautious(tail), 1 - 2 * tail)
+        if group.rows.all():  # the usual interval, unless it would suggest another verdict
+            sampling = self._prepared.cohort.sampling
+            usual = found.usual(sampling.degrees_of_freedom(sampling.w))
+            plain = self._change(metric, group, found, usual, 0.95)
+            if plain.verdict == change.verdict:
+                return replace(plain, is_slight=change.is_slight)
+        return change
 
     def discovered(self, share: float, known: Sequence[Judged]) -> list[Judged]:
         """Those that add something to the `known` groups, of which everyone is the first."""
@@ -114,7 +145,7 @@ class _Judging:
         earlier: list[Flags] = []
         named = {group.key for group, _ in known}
         overall = {x.metric: x for x in known[0][1].changes}
-        metrics = [x for x in self._pair.metrics if x in (self._pair.accuracy, NET_BENEFIT)]
+        metrics = [x for x in self._pair.metrics if x in (self._pair.log_loss, NET_BENEFIT)]
         with Workers(given.n_jobs) as workers:
             covariates = self._prepared.cohort.covariates
             subgroups = Subgroups(covariates, given.min_leaf, given.max_depth > 1, workers)
@@ -122,42 +153,43 @@ class _Judging:
                 alpha = given.alpha * share / len(metrics)
                 search = WorseSearch(self._prepared, subgroups, self._differences, metric, alpha)
                 seed = np.random.SeedSequence(given.seed, spawn_key=(2**31, number))
-                for group, change in self._confirmed(search, metric, seed, named):
+                for lead in search.leads(seed):
+                    group, change = lead.group, self._of_lead(metric, lead, named)
+                    if change.verdict != "worse":
+                        continue
                     is_echo = any(_overlap(group.rows, x, min) > 1 / 3 for x in earlier)
                     is_echo |= any(_overlap(group.rows, x, max) > 2 / 3 for x in told)
                     is_news = _stands_out(change, overall[metric])
                     if is_news and not is_echo and len(found) < _MOST_DISCOVERED:
-                        found[group.key] = self._judged(group, "discovered", [change])
+                        changes = [change]
+                        if metric == self._pair.log_loss:  # in fixed sequence, at no further cost
+                            changes.insert(0, self._of_lead(self._pair.accuracy, lead, named))
+                        found[group.key] = self._judged(group, "discovered", changes)
                     earlier.append(group.rows)
         return list(found.values())
 
-    def _confirmed(
-        self, search: WorseSearch, metric: str, seed: np.random.SeedSequence, named: set[bytes]
-    ) -> Iterator[tuple[Group, Change]]:
+    def _of_lead(self, metric: str, lead: Lead, named: set[bytes]) -> Change:
         """A lead's own test allows for clusters and caveats. Its estimate allows for the search.
 
         A group that was `named` as well would be shown in any case, so it keeps its plain estimate.
         """
-        sign = -better_sign(metric)
-        for lead in search.leads(seed):
-            if (found := self._differences.of(metric, lead.group.rows)) is None:
-                continue
-            plain = found.cautious(lead.tail)
-            loss = plain.rescaled(sign)
-            if loss.lower > 0 and lead.group.key in named:
-                yield lead.group, self._change(metric, lead.group, found, plain, 1 - 2 * lead.tail)
-            elif loss.lower > 0:
-                z = quantile(math.inf, 2 * lead.tail)
-                factors = StableScale((loss.value - loss.lower) / z).shrinkage(loss.value, z)
-                shrunk = Estimate(factors.estimate, factors.near, factors.far).rescaled(found.value)
-                yield lead.group, self._change(metric, lead.group, found, shrunk, 0.95)
+        if (found := self._differences.of(metric, lead.group.rows)) is None:
+            return Change(metric, "undecided")
+        plain = found.cautious(lead.tail)
+        loss = plain.rescaled(-better_sign(metric))
+        if not loss.lower > 0 or lead.group.key in named:
+            return self._change(metric, lead.group, found, plain, 1 - 2 * lead.tail)
+        z = quantile(math.inf, 2 * lead.tail)
+        factors = StableScale((loss.value - loss.lower) / z).shrinkage(loss.value, z)
+        shrunk = Estimate(factors.estimate, factors.near, factors.far).rescaled(found.value)
+        return self._change(metric, lead.group, found, shrunk, 0.95)
 
     def _change(
         self, metric: str, group: Group, found: Difference, interval: Estimate, level: float
     ) -> Change:
-        """The margin of a Brier score is a share of it, and that of net benefit one of the risk."""
+        """The margin of a loss is a share of it, and that of net benefit one of the risk."""
         margin, sampling = self._given.margin, self._prepared.cohort.sampling
-        if metric == self._pair.accuracy:
+        if metric in LOSSES:
             margin *= found.baseline
         elif metric == NET_BENEFIT:
             y, w = self._prepared.outcome.values[group.rows], sampling.w[group.rows]

@@ -13,12 +13,15 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.cohort.stray_scores import refuse_stray_risks, stray_points
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.group_options import ReviewOptions
-from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.arrays import Flags, Floats, Ints
 from utree_py.statistics.metrics import HARMS
 from utree_py.statistics.performance import is_risk
 
 Accuracy = Literal["brier", "calibrated_brier"]
-AUC, NET_BENEFIT = "auc", "net_benefit"
+AUC, NET_BENEFIT, EQUAL_WORKLOAD = "auc", "net_benefit", "tpr_at_equal_workload"
+LOG_LOSS = {"brier": "log_loss", "calibrated_brier": "calibrated_log_loss"}
+"""The log loss that goes with each Brier score."""
+LOSSES = (*LOG_LOSS, *LOG_LOSS.values())
 
 
 @dataclass(frozen=True)
@@ -32,18 +35,31 @@ class Prediction:
 
 @dataclass(frozen=True)
 class Pair:
-    """`action_risk` is the risk above which one acts, if the threshold gives one."""
+    """`action_risk` is the risk above which one acts, if the threshold gives one.
+
+    With a `fold` for each row, the scores order the rows only within each fold.
+    """
 
     baseline: Prediction
     new: Prediction
     accuracy: Accuracy
     action_risk: float | None
+    fold: Ints | None = None
+    is_baseline_reversed: bool = False
+
+    @property
+    def log_loss(self) -> str:
+        return LOG_LOSS[self.accuracy]
 
     @property
     def metrics(self) -> tuple[str, ...]:
-        """The accuracy comes first."""
-        benefit = [NET_BENEFIT] * (self.action_risk is not None)
-        return self.accuracy, AUC, *([] if self.new.flagged is None else [*benefit, *HARMS])
+        """Those of every named group. The Brier score comes first."""
+        found = [self.accuracy, self.log_loss, AUC]
+        if self.action_risk is not None:
+            found.append(NET_BENEFIT)
+        if self.new.flagged is not None:
+            found += HARMS
+        return tuple(found)
 
 
 def pair_of(prepared: PreparedCohort, given: ReviewOptions) -> Pair:
@@ -76,7 +92,13 @@ def pair_of(prepared: PreparedCohort, given: ReviewOptions) -> Pair:
         for score, cut in zip((new, old), reversed(cuts), strict=True)
         if cut is not None and _has_risks(score) and 0 < cut < 1
     )
-    return Pair(first, second, "brier" if are_risks else "calibrated_brier", next(risks, None))
+    return Pair(
+        first,
+        second,
+        "brier" if are_risks else "calibrated_brier",
+        next(risks, None),
+        is_baseline_reversed=_reversed_auc(prepared, old) is not None,
+    )
 
 
 def baseline_notices(prepared: PreparedCohort, given: ReviewOptions) -> Iterator[Notice]:
@@ -85,15 +107,19 @@ def baseline_notices(prepared: PreparedCohort, given: ReviewOptions) -> Iterator
         return
     new, old = (prepared.cohort.scores[name] for name in given.scores)
     subject = f"baseline column {given.baseline!r}"
-    area = auc(prepared, old, np.ones(old.size, bool))
-    if area.upper < 0.499:
+    if (area := _reversed_auc(prepared, old)) is not None:
+        remedy = (
+            "If it is the chance of no event, give 1 minus it."
+            if is_risk(old)
+            else "If fewer points mean a higher risk, multiply it by -1, and its threshold too."
+        )
         yield Notice(
             "reversed_score",
-            f"{subject} is lower in patients with the event (AUC {area.value:.2f}). It may be the "
-            "chance of no event: check it.",
+            f"{subject} falls as risk rises: it is lower in patients with the event (AUC "
+            f"{area:.2f}). Any score would beat it, so the comparison gives no verdict. {remedy}",
         )
-    yield from stray_points(new, f"score column {given.score!r}")
-    yield from stray_points(old, subject)
+    yield from _codes(new, f"score column {given.score!r}")
+    yield from _codes(old, subject)
     if _has_risks(old):
         return
     span = f"{subject} runs from {old.min():g} to {old.max():g}"
@@ -125,6 +151,21 @@ def midranks(score: Floats) -> Floats:
     """The share of the rows below each, with ties counted half."""
     _, place, counts = np.unique(score, return_inverse=True, return_counts=True)
     return ((counts.cumsum() - counts / 2) / score.size)[place]
+
+
+def _reversed_auc(prepared: PreparedCohort, score: Floats) -> float | None:
+    """The score's AUC, if that is shown to be below a half."""
+    area = auc(prepared, score, np.ones(score.size, bool))
+    return area.value if area.upper < 0.499 else None
+
+
+def _codes(score: Floats, subject: str) -> Iterator[Notice]:
+    """A code for "unknown" repeats. The tail of a skewed marker does not, and its ranks hold."""
+    values, counts = np.unique(score, return_counts=True)
+    if values.size > 1:
+        sides = np.split(counts, [np.diff(values).argmax() + 1])
+        if min(sides, key=np.sum).max() > 1:
+            yield from stray_points(score, subject)
 
 
 def _has_risks(score: Floats) -> bool:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+from utree_py.analysis.review.changes.pair import AUC, EQUAL_WORKLOAD
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Caveat, Estimate
 from utree_py.statistics.metrics import HARMS
@@ -44,6 +45,19 @@ class Count:
 
 
 @dataclass(frozen=True)
+class Workload:
+    """The share of the patients whom each score flags, or NaN if that is withheld.
+
+    `many` says that the new score flags many more, or many fewer.
+    """
+
+    baseline: float
+    new: float
+    many: Literal["more", "fewer"] | None = None
+    is_rounded: bool = False
+
+
+@dataclass(frozen=True)
 class GroupChanges:
     """`gained` counts the rows that only the new score flags, and `lost` the opposite."""
 
@@ -56,11 +70,18 @@ class GroupChanges:
     caveat: Caveat | None = None
     suspects: tuple[str, ...] = ()
     """Those of its columns that may have been filled in after the scores were given."""
+    workload: Workload | None = None
+
+    def change(self, metric: str) -> Change | None:
+        return next((x for x in self.changes if x.metric == metric), None)
 
     @property
     def deciding(self) -> tuple[Change, ...]:
-        """Missed cases and false alarms trade against each other, so neither decides."""
-        return tuple(x for x in self.changes if x.metric not in HARMS)
+        """Missed cases and false alarms trade against each other, so neither decides.
+
+        Nor does equal workload, which is not how the new score is to be used.
+        """
+        return tuple(x for x in self.changes if x.metric not in (*HARMS, EQUAL_WORKLOAD))
 
     @property
     def verdict(self) -> GroupVerdict:
@@ -111,7 +132,16 @@ class NoneWorseFound:
     n_covariates: int
 
 
-ChangeStatement = OverallChange | WorseFor | GroupStanding | ErrorsRise | NoneWorseFound
+@dataclass(frozen=True)
+class BaselineReversed:
+    """It falls as risk rises, so nothing else is said."""
+
+    auc: float
+
+
+ChangeStatement = (
+    OverallChange | WorseFor | GroupStanding | ErrorsRise | NoneWorseFound | BaselineReversed
+)
 _MOST_IN_FULL = 2
 
 
@@ -125,6 +155,7 @@ class Changes:
     action_risk: float | None
     margin: float
     min_count: int
+    is_baseline_reversed: bool = False
 
     @property
     def verdict(self) -> GroupVerdict:
@@ -141,6 +172,9 @@ class Changes:
     @property
     def statements(self) -> tuple[ChangeStatement, ...]:
         everyone, *others = self.groups
+        if self.is_baseline_reversed:
+            ranking = everyone.change(AUC)
+            return (BaselineReversed(ranking.baseline if ranking else math.nan),)
         worse = sorted((x for x in others if x.is_worse), key=lambda x: x.source == "named")
         full = worse[:_MOST_IN_FULL]
         found: list[ChangeStatement] = [OverallChange(everyone), *map(WorseFor, full)]
