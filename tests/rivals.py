@@ -140,6 +140,30 @@ WORSE = [
 ]
 
 
+def rough_points(sd, shift=0.0):
+    return lambda d, rng: points(d["base"] + shift + rng.normal(0, sd, len(d)))
+
+
+UNSEARCHED = {"covariates": [], "threshold": 0.15}
+BUSIER = [  # the new score flags far more patients, and knows a little more
+    *(
+        Rivals(x or "risks", noisy(0.7, -0.7), noisy(0.4), design=x, options=UNSEARCHED)
+        for x in ("", *DESIGNS)
+    ),
+    Rivals(
+        "points", rough_points(0.7, -0.7), rough_points(0.4), options=UNSEARCHED | {"threshold": 6}
+    ),
+]
+
+
+def at_equal_workload(rivals, runs):
+    """Everyone's change in each run, and its true value in a very large cohort."""
+    large = replace(rivals, n=600_000, design="clusters" if rivals.design == "clusters" else "")
+    truth = Truth(large.draw(0), rivals.options["threshold"])
+    true = true_change(truth, truth.everyone, "tpr_at_equal_workload", "old")
+    return [rivals.judged(run)[1][0][1].changes[-1] for run in runs], true
+
+
 def random_group(rng):
     """One or two conditions on any columns, which 5% to 50% of the patients meet."""
     sample = patients(rng, 2000, 0.3)

@@ -14,7 +14,7 @@ from repairs import COHORTS, awkward_rows, fitted
 
 import utree_py as ut
 
-SAMPLE = Path(__file__).parent.parent / "samples" / "repair-1.json"
+SAMPLES = [Path(__file__).parent.parent / "samples" / f"repair-{k}.json" for k in (1, 2)]
 
 
 def codes(fix, data):
@@ -50,18 +50,27 @@ def test_the_check_is_saved_whole_and_no_patient_is(tmp_path):
     assert not any(f"{x:.10f}"[:-1] in path.read_text() for x in data["risk"])
 
 
-def test_the_sample_of_version_1_still_gives_its_risks():
-    fix, rows = ut.load(SAMPLE), ut.read_table(SAMPLE.with_suffix(".csv"))
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda x: x.stem)
+def test_the_sample_of_each_version_still_gives_its_risks_and_its_check(sample, tmp_path):
+    fix, rows = ut.load(sample), ut.read_table(sample.with_suffix(".csv"))
     assert fix.predict(rows) == pytest.approx(rows["repaired"].to_numpy(), rel=1e-12, nan_ok=True)
     assert fix.verdict == "better"
-    assert json.loads(fix.to_json())["formula"] == json.loads(SAMPLE.read_text())["formula"]
+    saved = json.loads(sample.read_text())
+    assert json.loads(fix.to_json())["formula"] == saved["formula"]
+    changes = [x for group in saved["check"]["groups"] for x in group["changes"]]
+    assert fix.changes[["metric", "verdict"]].to_numpy().tolist() == [
+        [x["metric"], x["verdict"]] for x in changes
+    ]
+    fix.report(tmp_path / "report.html")
+    fix.save(tmp_path / "again.json")
+    assert str(ut.load(tmp_path / "again.json")) == str(fix)
 
 
 def test_a_newer_format_is_refused(tmp_path):
     (path := tmp_path / "new.json").write_text(
-        json.dumps(json.loads(SAMPLE.read_text()) | {"format_version": 2})
+        json.dumps(json.loads(SAMPLES[-1].read_text()) | {"format_version": 3})
     )
-    with pytest.raises(ut.InputError, match="format version 2, from a newer release"):
+    with pytest.raises(ut.InputError, match="format version 3, from a newer release"):
         ut.load(path)
 
 
@@ -80,11 +89,12 @@ def places(value, path=()):
 
 @settings(max_examples=250)
 @given(
-    st.sampled_from(list(places(json.loads(SAMPLE.read_text())))),
+    st.sampled_from([(x, place) for x in SAMPLES for place in places(json.loads(x.read_text()))]),
     st.sampled_from([None, -1, 0, 1e300, "x", "NaN", [], {}, True, ...]),
 )
-def test_a_damaged_file_is_refused_or_still_works(tmp_path_factory, place, value):
-    document = holder = json.loads(SAMPLE.read_text())
+def test_a_damaged_file_is_refused_or_still_works(tmp_path_factory, where, value):
+    sample, place = where
+    document = holder = json.loads(sample.read_text())
     for key in place[:-1]:
         holder = holder[key]
     if value is ...:
@@ -94,8 +104,8 @@ def test_a_damaged_file_is_refused_or_still_works(tmp_path_factory, place, value
     (path := tmp_path_factory.mktemp("damaged") / "repair.json").write_text(json.dumps(document))
     try:
         fix = ut.load(path)
-        shown = str(fix), fix.terms, fix.changes, fix.to_sql()
-        risks = fix.predict(pd.read_csv(SAMPLE.with_suffix(".csv")).dropna(subset="s"))
+        shown = str(fix), fix.terms, fix.changes, fix.flag_changes, fix.to_sql()
+        risks = fix.predict(pd.read_csv(sample.with_suffix(".csv")).dropna(subset="s"))
     except ut.InputError:
         return
     assert ((risks >= 0) & (risks <= 1)).all(), shown

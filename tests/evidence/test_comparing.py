@@ -1,6 +1,7 @@
 """A score beside a baseline: its figures, its verdicts against the truth, and what it shows."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,19 @@ from cohorts import plausible_counts, ward_cohort
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit, logit
-from sklearn.metrics import brier_score_loss, roc_auc_score
+from scipy.stats import chi2
+from sklearn.metrics import brier_score_loss, log_loss, roc_auc_score, roc_curve
 from truth import Truth, false_changes, true_change
 
 import utree_py as ut
+from utree_py.analysis.estimation.evaluation import read_groups
+from utree_py.analysis.review.changes.differences import Differences
+from utree_py.analysis.review.changes.pair import pair_of
 from utree_py.api.handle import core
+from utree_py.inputs.group_options import ReviewOptions
 
 QUICK = {"covariates": [], "n_jobs": 1}
+EQUAL = "tpr_at_equal_workload"
 
 
 def versions(n=4000, seed=0, change=lambda d: 0.8 * d["frail"]):
@@ -46,6 +53,7 @@ def test_every_difference_is_that_of_the_plain_metrics(seed, is_weighted):
             flag = score > 0.1
             return {
                 "brier": brier_score_loss(y, score, sample_weight=w),
+                "log_loss": log_loss(y, score.clip(1e-6, 1 - 1e-6), sample_weight=w),
                 "auc": roc_auc_score(y, score, sample_weight=w),
                 "net_benefit": (w[flag & y].sum() - w[flag & ~y].sum() / 9) / w.sum(),
                 "tpr": w[flag & y].sum() / w[y].sum(),
@@ -53,20 +61,30 @@ def test_every_difference_is_that_of_the_plain_metrics(seed, is_weighted):
             }
 
         shown = review.changes[review.changes["rule"] == rule].set_index("metric")
+        shown = shown.drop(EQUAL, errors="ignore")
         assert shown["baseline"].to_dict() == pytest.approx(metrics(rows["risk"]))
         assert shown["estimate"].to_dict() == pytest.approx(metrics(rows["new"]))
         moved = pd.crosstab(rows["risk"] > 0.1, rows["new"] > 0.1).to_numpy()
         counts = review.flag_changes.set_index("rule").loc[rule]
         assert [counts["newly_flagged"], counts["no_longer_flagged"]] == [moved[0, 1], moved[1, 0]]
+        rates = [np.average(rows[x] > 0.1, weights=w) for x in ("risk", "new")]
+        assert [counts["baseline_selection_rate"], counts["selection_rate"]] == pytest.approx(rates)
+
+    # At equal workload the new score is on its ROC curve, with a straight line across ties.
+    y, w = data["died"], data["w"]
+    fpr, tpr, _ = roc_curve(y, data["new"], sample_weight=w)
+    flagged = tpr * w[y].sum() + fpr * w[~y].sum()
+    (equal,) = review.changes[review.changes["metric"] == EQUAL].itertuples()
+    assert equal.estimate == pytest.approx(np.interp(w[data["risk"] > 0.1].sum(), flagged, tpr))
+    assert equal.baseline == pytest.approx(np.average(data["risk"] > 0.1, weights=w * y))
 
 
 def test_swapping_the_scores_turns_every_difference_round():
     """The loss among the frail is confirmed only by the search, and must not be shrunk for it."""
     data, options = versions(), {"groups": ["frail"], "threshold": 0.1, "min_count": 0}
     one, other = compared(data, **options), compared(data, "risk", "new", **options)
-    assert one.changes["difference"].tolist() == pytest.approx(
-        (-other.changes["difference"]).tolist()
-    )
+    there, back = (x.changes.query(f"metric != '{EQUAL}'")["difference"] for x in (one, other))
+    assert there.tolist() == pytest.approx((-back).tolist())
     verdicts = [x.changes.groupby("rule")["group_verdict"].first() for x in (one, other)]
     assert verdicts[0]["frail = true"] in {"better", "undecided"}  # no gain is searched for
     assert verdicts[1]["frail = true"] == "worse"
@@ -80,14 +98,149 @@ def test_a_gain_overall_does_not_hide_an_unnamed_group_that_loses():
 
     data = versions(40_000, change=change)
     review = compared(data, covariates=None)
-    (found,) = review.changes.query("source == 'discovered'").itertuples()
-    assert (found.rule, found.verdict) == ("origin = south and sex = male", "worse")
+    found = review.changes.query("source == 'discovered'")[["rule", "metric", "verdict"]]
+    assert found.to_numpy().tolist() == [
+        ["origin = south and sex = male", x, "worse"] for x in ("brier", "log_loss")
+    ]
     assert words(review).startswith(
         "The new score is better than the baseline overall, but worse for some groups."
     )
     assert "Worse for patients with origin = south and sex = male (" in words(review)
     document = json.loads(review.to_json())
     assert document["comparison"]["has_worse_group"] is document["needs_attention"] is True
+
+
+def test_a_fivefold_error_among_low_risks_is_found_by_log_loss():
+    own, named = rivals.WORSE[-1], 0
+    for run in range(10):
+        data, groups = replace(own, n=15_000).judged(run)
+        young = rivals.young(data)
+        named += any(
+            found.change("log_loss").verdict == "worse" and (group.rows == young).mean() > 0.9
+            for group, found in groups
+            if found.source == "discovered" and found.change("log_loss")
+        )
+    assert named in plausible_counts(10, 0.95, 1)
+
+
+def test_the_pivot_is_the_risk_at_which_two_scores_lose_equally():
+    data = versions(500, change=lambda d: 2 * d["frail"] - 3 * (d["age"] < 60))
+    data.loc[:3, "new"] = [0, 1, 0, 1]
+    options = ReviewOptions(outcome="died", score="new", baseline="risk")
+    prepared, _ = read_groups(data, options, (), (), is_searched=False)
+    risk = Differences(prepared, pair_of(prepared, options)).pivot("log_loss")
+    old, new = (
+        -risk * np.log(x) - (1 - risk) * np.log1p(-x)
+        for x in (data[name].clip(1e-6, 1 - 1e-6).to_numpy() for name in ("risk", "new"))
+    )
+    assert old == pytest.approx(new)
+
+
+def test_one_event_at_a_risk_of_0_is_finite_and_proves_nothing():
+    data = ward_cohort(3000)
+    data["new"] = data["risk"].mask(data.index == data.index[data["died"]][0], 0)
+    changes = compared(data, covariates=None, groups=["sex"]).changes
+    assert np.isfinite(changes[["difference", "lower", "upper"]]).all(axis=None)
+    assert "worse" not in set(changes["verdict"])
+
+
+@pytest.mark.parametrize(("shift", "many"), [(0.9, "more"), (-0.9, "fewer"), (0.05, None)])
+def test_page_one_tells_of_a_changed_workload_and_that_it_explains_the_cases(shift, many):
+    data = versions(6000, change=lambda d: shift)
+    text = words(compared(data, threshold=0.1))
+    old, new = ((data[x] > 0.1).mean() for x in ("risk", "new"))
+    missed = (data["risk"][data["died"]] <= 0.1).mean()
+    said = f"it would miss {missed:.1%} of cases, against {missed:.1%}: about the same."
+    assert (f"It flags many {many} patients: {new:.1%}, against {old:.1%}." in text) == bool(many)
+    assert ("flags many" in text) == (said in text) == bool(many)
+
+
+def test_more_flags_do_not_hide_a_poorer_choice_of_patients():
+    noise = np.random.default_rng([0, 1]).normal(0, 1, 20_000)
+    review = compared(versions(20_000, change=lambda d: 1.5 + noise), threshold=0.1)
+    verdicts = review.changes.set_index("metric")["verdict"]
+    assert (verdicts["tpr"], verdicts[EQUAL]) == ("better", "worse")
+    assert "At equal workload it misses more cases." in words(review)
+
+
+@pytest.mark.slow
+def test_the_error_at_equal_workload_allows_for_the_cut_in_a_case_control_sample():
+    """Weights then depend on the outcome, and so does the cut. Cohorts are drawn afresh."""
+    options = {"threshold": 0.3, "covariates": []}
+    scores = rivals.noisy(0.5), rivals.noisy(0.5, 0.7)
+    own = rivals.Rivals("cut", *scores, n=2000, design="weights", options=options)
+    found = [own.judged(run)[1][0][1].change(EQUAL) for run in range(150)]
+    z = [
+        x.difference.value / (x.difference.upper - x.difference.lower) * 3.92
+        for x in found
+        if x.level == 0.95
+    ]
+    low, high = chi2.ppf([0.001, 0.999], len(z))
+    assert low < np.square(z).sum() < high  # the two are equally good, so the truth is 0
+
+
+def test_a_repair_that_keeps_the_order_flags_the_same_patients_at_equal_workload():
+    fix = ut.repair(ward_cohort(6000, lambda d: 0.9), "died", "risk", threshold=0.1, max_terms=0)
+    equal = fix.changes.set_index("metric").loc[EQUAL]
+    assert (equal["difference"], equal["verdict"]) == (pytest.approx(0), "same")
+
+
+def test_the_cases_between_two_cuts_cannot_be_worked_out():
+    """They are those found at the threshold, less those found at equal workload."""
+    data = versions(6000, change=lambda d: np.random.default_rng([0, 1]).normal(0, 1, len(d)))
+    order = data.sort_values("new", ascending=False)[(data["risk"] > 0.1).sum() :]
+    for cases, is_withheld in ((3, True), (30, False)):
+        cut = order["new"][order["died"]].iloc[cases]
+        review = compared(data, threshold=cut, baseline_threshold=0.1)
+        rows = review.changes.set_index("metric")
+        assert not rows["withheld"]["tpr"]
+        assert rows["withheld"][EQUAL] == np.isnan(rows["estimate"][EQUAL]) == is_withheld
+
+
+def test_a_few_flags_cannot_be_worked_out_from_the_share_flagged():
+    data, seen = versions(6000), set()
+    for few in range(1, 10):
+        cut = data["risk"].nlargest(few + 1).iloc[-1]
+        review = compared(data, threshold=0.1, baseline_threshold=cut)
+        seen.add(str(review.flag_changes["baseline_selection_rate"][0]))
+        assert "It flags many more" in words(review)
+    assert len(seen) <= 2  # the nine counts may straddle one step of the rounding
+
+
+@pytest.mark.parametrize("new", ["new", "falling_too"])
+def test_nothing_wins_against_points_that_fall_as_risk_rises(new):
+    data = versions().assign(falling=lambda d: (6 - 2 * logit(d["risk"])).round())
+    data["falling_too"] = data["falling"] + data["frail"]
+    with pytest.warns(ut.UtreeWarning) as caught:
+        review = compared(data, new, "falling", covariates=["age"], groups=["sex"])
+    assert any("'falling' falls as risk rises" in str(x.message) for x in caught)
+    assert {*review.changes["verdict"], *review.changes["group_verdict"]} == {"undecided"}
+    said = " ".join(str(review).split("\n\n")[0].split())
+    assert "falls as risk rises, so the two cannot be compared" in said
+    assert "better" not in said
+
+
+@pytest.mark.parametrize("design", ["", *rivals.DESIGNS])
+def test_points_get_one_comparison_under_any_rising_transformation(design):
+    own, found = replace(rivals.WORSE[1], design=design, n=3000), []
+    data = own.draw(0)
+    for scale in (lambda x: x, lambda x: np.exp(4 * x + 20), lambda x: -np.exp(-3 * x) - 1):
+        points = data.assign(score=scale(logit(data["score"])), old=scale(logit(data["old"])))
+        cuts = {"threshold": scale(-1.5), "baseline_threshold": scale(-1.0)}
+        # The default confounders would hold the points as given, and so move the adjusted outcomes.
+        adjusted = {"confounders": ["age", "g", "base"]} if design == "censoring" else {}
+        review = ut.review(points, **own.arguments | cuts | adjusted)
+        found.append((review.changes, json.loads(review.to_json())["comparison"]["headline"]))
+    for changes, headline in found[1:]:
+        pd.testing.assert_frame_equal(changes, found[0][0])
+        assert headline == found[0][1]
+
+
+@pytest.mark.slow
+def test_cases_drawn_at_random_seldom_get_a_false_worse():
+    equal = sum(rivals.trial(rivals.random_equal(run), run)["any row worse"] for run in range(40))
+    planted = sum(rivals.trial(rivals.random_worse(run), run)["false"] for run in range(40, 80))
+    assert equal + planted in plausible_counts(80, 0, 0.05)
 
 
 def test_a_smaller_gain_is_not_a_loss():
@@ -154,7 +307,7 @@ def test_everyones_differences_are_unbiased_and_their_errors_honest(design):
         design=design,
         options=options,
     )
-    covered = dict.fromkeys(("brier", "net_benefit", "tpr", "fpr"), 0)
+    covered = dict.fromkeys(("brier", "log_loss", "net_benefit", "tpr", "fpr", EQUAL), 0)
     for run in range(60):
         data, ((group, found),) = own.judged(run)
         for x in (x for x in found.changes if x.metric in covered):
@@ -169,6 +322,7 @@ def test_points_are_compared_by_what_they_know():
     same = compared(data, "points", "risk").changes
     assert same[["metric", "verdict"]].to_numpy().tolist() == [
         ["calibrated_brier", "same"],
+        ["calibrated_log_loss", "same"],
         ["auc", "same"],
     ]
     data["coarse"] = 10 * (data["age"] > 65)

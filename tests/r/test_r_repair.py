@@ -54,6 +54,22 @@ def test_everyones_contrasts_are_those_of_proc_and_riskregression(shift, tmp_pat
         assert ours.loc[metric].tolist() == pytest.approx(theirs[source], rel=1e-6), source
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_r_opens_the_sample_of_each_version(version, tmp_path):
+    sample = ROOT / "tests" / "samples" / f"repair-{version}"
+    theirs = in_r(
+        tmp_path,
+        f"""
+        suppressMessages(library(partykit))
+        for (file in list.files("{ROOT}/r_package/R", full.names = TRUE)) source(file)
+        rows <- read.csv("{sample}.csv", check.names = FALSE, na.strings = "")
+        unname(suppressWarnings(predict(read_utree("{sample}.json"), rows)))
+        """,
+    )
+    saved = pd.read_csv(f"{sample}.csv")["repaired"].tolist()
+    assert pd.Series(theirs, dtype=float).tolist() == pytest.approx(saved, rel=1e-11, nan_ok=True)
+
+
 @pytest.mark.parametrize("name", COHORTS)
 def test_r_gives_the_same_risks_and_warnings(name, tmp_path):
     fix, rows = fitted(name), awkward_rows(name)

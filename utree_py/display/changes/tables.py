@@ -5,11 +5,11 @@ import math
 from utree_py.analysis.estimation import caveats
 from utree_py.analysis.review.changes.pair import AUC, EQUAL_WORKLOAD, LOG_LOSS, NET_BENEFIT
 from utree_py.analysis.review.changes.results import Change, Changes, GroupChanges
-from utree_py.display.changes.words import count_text, label, verdict_text
+from utree_py.display.changes.words import count_text, label, share_text, verdict_text
 from utree_py.display.html.parts import Facts, Table
 from utree_py.display.review.listings import ROUNDED
 from utree_py.display.review.vocabulary import Vocabulary
-from utree_py.display.wording import capital, percent
+from utree_py.display.wording import capital
 from utree_py.statistics.metrics import HARMS, METRICS
 
 _NOTES = {
@@ -31,6 +31,7 @@ _NOTES = {
     },
 }
 _BRIER = "The mean squared error of the risks, times 1,000. Lower is better."
+_FLAGS = "The counts are of rows. The shares that each score flags allow for any sampling weights."
 _INTERVALS = (
     " Intervals are as wide as the verdicts need, to allow for their number and any search."
 )
@@ -64,15 +65,14 @@ def tables(changes: Changes, vocabulary: Vocabulary, headings: tuple[str, str]) 
         for x in changes.groups
         if x.gained and x.lost
     ]
-    return [*found, Table.of("Flags that change", moved)]
+    return [*found, Table.of("Flags that change", moved, note=_FLAGS)]
 
 
 def _shares(group: GroupChanges, headings: tuple[str, str]) -> Facts:
     if (found := group.workload) is None:
         return []
-    mark = ROUNDED if found.is_rounded else ""
     return [
-        (f"{name} flags", "withheld" if math.isnan(x) else mark + percent(x))
+        (f"{name} flags", "withheld" if math.isnan(x) else share_text(x, found.is_rounded))
         for name, x in zip(headings, (found.baseline, found.new), strict=True)
     ]
 

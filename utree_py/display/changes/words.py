@@ -93,20 +93,20 @@ def summary(changes: Changes, vocabulary: Vocabulary, names: Names) -> Summary:
     ):
         tone = "caution"
     return Summary(
-        headline(changes, names),
+        headline(changes, vocabulary, names),
         "off" if changes.has_worse_group else tone,
         [*long, *filter(None, [brief])],
     )
 
 
-def headline(changes: Changes, names: Names) -> str:
+def headline(changes: Changes, vocabulary: Vocabulary, names: Names) -> str:
     """Errors at the threshold decide no verdict, but no reassurance passes over their rise."""
     if changes.is_baseline_reversed:
         return f"{capital(names.old)} falls as risk rises, so the two cannot be compared as given."
     everyone, text = changes.groups[0], _OVERALL[changes.verdict].format(**vars(names))
     if everyone.changes[0].metric == "calibrated_brier":
         text = f"with both recalibrated, {text}"
-    text, workload = capital(text), _workload_headline(everyone)
+    text, workload = capital(text), _workload_headline(everyone, vocabulary)
     if changes.verdict == "worse":
         return f"{text}.{workload}"
     if changes.is_worse_in_part:
@@ -124,22 +124,25 @@ def headline(changes: Changes, names: Names) -> str:
     return f"{text}.{workload}"
 
 
-def _workload_headline(everyone: GroupChanges) -> str:
+def _workload_headline(everyone: GroupChanges, vocabulary: Vocabulary) -> str:
     """Further sentences, each after a space."""
     text = ""
     if (found := everyone.workload) and found.many:
-        text = f" It flags many {found.many}"
+        text = f" It flags many {found.many} {vocabulary.noun}"
         if not math.isnan(found.baseline):
-            text += f": {_against(found.new, found.baseline, found.is_rounded)}"
+            new, old = (share_text(x, found.is_rounded) for x in (found.new, found.baseline))
+            text += f": {new}, against {old}"
         text += "."
     if everyone.has_more(EQUAL_WORKLOAD):
         text += " At equal workload it misses more cases."
     return text
 
 
-def _against(new: float, old: float, is_rounded: bool, of: str = "") -> str:
-    after, before = (f"about {percent(x)}" if is_rounded else percent(x) for x in (new, old))
-    return f"{after}{of}, against {before}"
+def share_text(share: float, is_rounded: bool) -> str:
+    """A rounded share has no more digits than it can bear."""
+    if not is_rounded:
+        return percent(share)
+    return f"about {share:.0%}" if share >= 0.01 else "about 1% or less"
 
 
 def sentence(
@@ -201,8 +204,8 @@ def _at_equal_workload(change: Change, names: Names) -> str:
     if math.isnan(change.new):
         missed = f"missed cases ({'undefined' if _is_undefined(change) else 'figures withheld'})"
     else:
-        shares = _against(1 - change.new, 1 - change.baseline, change.is_rounded, " of cases")
-        missed = f"it would miss {shares}"
+        new, old = (share_text(1 - x, change.is_rounded) for x in (change.new, change.baseline))
+        missed = f"it would miss {new} of cases, against {old}"
     return f"At equal workload, flagging as many as {names.old}, {missed}: {verdict_text(change)}."
 
 

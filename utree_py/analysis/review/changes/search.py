@@ -29,7 +29,7 @@ _MOST_RESAMPLES = 20_480
 _HOPELESS = 0.6  # of a limit: no critical ratio is so low
 _USUAL_DEVIATE = 3
 _MOST_FAVOURED, _FAVOUR = 3, 0.4  # what is added to the share of alpha, where all cuts have 0.6
-_NEARLY, _CLEARLY = 0.85, 1.05
+_NEARLY, _CLEARLY = 0.75, 1.05
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,8 @@ class WorseSearch:
         self._matrix = csr_array(subgroups.matrix[self._of])
         shares = subgroups.shares()[self._of] / np.where(cuts[self._of], 2, 1)
         self._distances = differences.distances()
-        shares[list(self._most_changed())] += _FAVOUR
+        self._favoured = list(self._most_changed())
+        shares[self._favoured] += _FAVOUR
         self._z = -ndtri(alpha * shares)
 
         slope, self._pivot = differences.loss_slope(metric), differences.pivot(metric)
@@ -71,7 +72,7 @@ class WorseSearch:
     def leads(self, seed: np.random.SeedSequence) -> Iterator[Lead]:
         """The strongest first. Each later one also stands out apart from those before it."""
         left = np.ones(len(self._values), bool)
-        ratio, inverse = self._ratios(left)
+        ratio, inverse, strength = self._ratios(left)
         if not (ratio > _HOPELESS).any():
             return
         critical = self._critical(inverse, seed)
@@ -80,13 +81,15 @@ class WorseSearch:
             if not (among := np.flatnonzero(passes & (ratio > critical))).size:
                 return
             # A broad group passes more easily, but the loss lies where the deviate is largest.
-            strength = ratio * self._z / _USUAL_DEVIATE
             k = simplest(among, strength, self._complexity)
+            # The outcomes place a group only roughly, so where the scores differ most counts too.
+            near = among[strength[among] > _NEARLY * strength[k]]
+            k = next((x for x in self._favoured if x in near), k)
             k = self._narrowed(k, passes & (strength > _NEARLY * strength[k]))
             group = self._group(k)
             yield Lead(group, float(ndtr(-critical * self._z[k])))
             left &= ~group.rows
-            ratio = self._ratios(left)[0]
+            ratio, _, strength = self._ratios(left)
 
     def _most_changed(self) -> Iterator[int]:
         """Groups in which the scores are at least twice as far apart as elsewhere.
@@ -111,13 +114,20 @@ class WorseSearch:
         sums = self._matrix @ cells
         return np.where(self._is_rest[:, None], tables.total(cells) - sums, sums)
 
-    def _ratios(self, rows: Flags) -> tuple[Floats, Floats]:
-        """A loss must pass both the null's limit, whose inverse comes second, and its own."""
+    def _ratios(self, rows: Flags) -> tuple[Floats, Floats, Floats]:
+        """A loss must pass both the null's limit, whose inverse comes second, and its own.
+
+        Third is the ratio with one deviate for all, so that no group ranks by its share of alpha.
+        """
         loss, squares, size, variance, third = self._sums(self._values * rows[:, None]).T
         differs = variance > 1e-9 * self._values[:, 3].sum()
-        inverse = inverse_limits(np.where(differs, variance, 1), third, self._z)[:, 0] * differs
         shown = np.sqrt(np.maximum(squares - loss**2 / np.maximum(size, 1), 1e-300))
-        return loss.clip(0) * np.minimum(inverse, 1 / (self._z * shown)), inverse
+
+        def at(z: Floats) -> tuple[Floats, Floats]:
+            inverse = inverse_limits(np.where(differs, variance, 1), third, z)[:, 0] * differs
+            return loss.clip(0) * np.minimum(inverse, 1 / (z * shown)), inverse
+
+        return *at(self._z), at(np.full(loss.size, _USUAL_DEVIATE))[0]
 
     def _critical(self, inverse: Floats, seed: np.random.SeedSequence) -> float:
         """The largest ratio's upper point, if the two scores served every row equally well."""

@@ -28,7 +28,7 @@ def workload(prepared: PreparedCohort, pair: Pair, rows: Flags) -> Workload | No
     if pair.baseline.flagged is None or pair.new.flagged is None or not rows.any():
         return None
     sampling = prepared.cohort.sampling.take(np.flatnonzero(rows))
-    before, after = (1.0 * x[rows] for x in (pair.baseline.flagged, pair.new.flagged))
+    before, after = (x[rows].astype(float) for x in (pair.baseline.flagged, pair.new.flagged))
     old, new = sampling.mean(before), sampling.mean(after)
     error = sampling.standard_error(sampling.w * (after - before - (new - old)) / sampling.w.sum())
     is_large = max(old, new) >= _MANY_TIMES * min(old, new) or abs(new - old) >= _MANY_POINTS
