@@ -105,7 +105,7 @@ def main() -> None:
     parser.add_argument("--design", help="plain, clusters, weights, censoring or treatment")
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
-    cached = Memory(OUTPUT, verbose=0).cache(batch) if not os.environ.get("FRESH") else batch
+    cached = Memory(OUTPUT, verbose=0).cache(batch)
     design = "" if args.design == "plain" else args.design
     starts = range(args.first_seed, args.first_seed + args.runs, BATCH)
     batches = Parallel(args.n_jobs)(delayed(cached)(args.kind, design, x) for x in starts)

@@ -40,7 +40,7 @@ def estimates(review: ut.Review, data: pd.DataFrame, group: np.ndarray | None) -
         found["overlap"] = max((x & group).sum() / (x | group).sum() for x in (rows, ~rows))
     if first and first.metric == "oe" and not first.pattern:
         true, score = data["true"].to_numpy(), data[result.options.score].to_numpy()
-        curve = result.curve.applied(score) if result.curve else score
+        curve = result.curve.applied(score) if first.is_recalibrated else score
         if result.options.weights:
             true, score, curve = (x * data["w"].to_numpy() for x in (true, score, curve))
         rows, others = rows_of(first.who, data), rows_of(first.comparator, data)

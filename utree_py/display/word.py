@@ -108,6 +108,7 @@ class Writer:
         self.note(table.note)
 
     def headline(self, summary: Summary) -> None:
+        self.label(summary.label, summary.tone)
         self.text(summary.headline, "Heading 1", tone=summary.tone)
         for text in summary.paragraphs:
             self.text(text)

@@ -23,12 +23,17 @@ def log_odds(risk: Floats) -> Floats:
     return logit(risk.clip(1e-6, 1 - 1e-6))
 
 
+def midranks(score: Floats) -> Floats:
+    """The share of the rows below each, with ties counted half."""
+    _, place, counts = np.unique(score, return_inverse=True, return_counts=True)
+    return ((counts.cumsum() - counts / 2) / score.size)[place]
+
+
 def normal_scores(score: Floats) -> Floats:
-    """Van der Waerden's, from midranks. They are the same for any rising transformation."""
+    """Van der Waerden's. They are the same for any rising transformation."""
     from scipy.special import ndtri
 
-    _, place, counts = np.unique(score, return_inverse=True, return_counts=True)
-    return ndtri((counts.cumsum() - counts / 2) / score.size)[place]
+    return ndtri(midranks(score))
 
 
 def bin_edges(x: Floats) -> Floats:

@@ -3,11 +3,12 @@
 import numpy as np
 
 from utree_py.analysis.repair.fitting import Repairer
-from utree_py.analysis.review.changes.pair import Pair, Prediction, flags, midranks
+from utree_py.analysis.review.changes.pair import Pair, Prediction, flags
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import RepairOptions
 from utree_py.repaired.formula import Formula
 from utree_py.statistics.arrays import Floats
+from utree_py.statistics.calibration import midranks
 
 
 def risk_threshold(curve_only: Formula, score: Floats, given: RepairOptions) -> float | None:

@@ -53,6 +53,12 @@ _LABELS = {
     NET_BENEFIT: "net benefit",
     EQUAL_WORKLOAD: "missed cases at equal workload",
 }
+_TONES = {
+    "off": "Red: a loss is shown",
+    "caution": "Amber: needs a decision",
+    "adequate": "Green: a gain is shown",
+    "undecided": "Grey: no gain is shown",
+}
 VERDICTS = {"same": "about the same", "undecided": "cannot tell"}
 
 
@@ -79,8 +85,13 @@ class Summary:
     tone: str
     paragraphs: list[str]
 
+    @property
+    def label(self) -> str:
+        return _TONES[self.tone]
 
-def summary(changes: Changes, vocabulary: Vocabulary, names: Names) -> Summary:
+
+def summary(changes: Changes, vocabulary: Vocabulary, names: Names, doubt: str = "") -> Summary:
+    """A `doubt` is a sentence for the headline, which then gives no reassurance."""
     told = [(x, sentence(x, changes, vocabulary, names)) for x in changes.statements]
     long = [text for x, text in told if isinstance(x, OverallChange | WorseFor)]
     brief = " ".join(text for x, text in told if not isinstance(x, OverallChange | WorseFor))
@@ -90,16 +101,17 @@ def summary(changes: Changes, vocabulary: Vocabulary, names: Names) -> Summary:
         any(x.has_more("tpr") or x.has_more(EQUAL_WORKLOAD) for x in changes.groups)
         or (everyone.workload and everyone.workload.many)
         or changes.is_baseline_reversed
+        or doubt
     ):
         tone = "caution"
     return Summary(
-        headline(changes, vocabulary, names),
+        f"{_headline(changes, vocabulary, names, may_reassure=not doubt)} {doubt}".strip(),
         "off" if changes.has_worse_group else tone,
         [*long, *filter(None, [brief])],
     )
 
 
-def headline(changes: Changes, vocabulary: Vocabulary, names: Names) -> str:
+def _headline(changes: Changes, vocabulary: Vocabulary, names: Names, may_reassure: bool) -> str:
     """Errors at the threshold decide no verdict, but no reassurance passes over their rise."""
     if changes.is_baseline_reversed:
         return f"{capital(names.old)} falls as risk rises, so the two cannot be compared as given."
@@ -119,7 +131,8 @@ def headline(changes: Changes, vocabulary: Vocabulary, names: Names) -> str:
     ]:
         return f"{text}; at the threshold it has {', and '.join(harms)}.{workload}"
     has_looked = len(changes.groups) > 1 or changes.search == "searched"
-    if has_looked and changes.verdict != "mixed" and not everyone.has_more(EQUAL_WORKLOAD):
+    has_loss = changes.verdict == "mixed" or everyone.has_more(EQUAL_WORKLOAD)
+    if may_reassure and has_looked and not has_loss:
         text += "; it is not shown to be worse for any group"
     return f"{text}.{workload}"
 

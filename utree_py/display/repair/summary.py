@@ -50,12 +50,9 @@ def summary(repaired: Repaired, vocabulary: Vocabulary) -> words.Summary:
         if repaired.formula.is_unchanged:
             headline = "No change, among the corrections that were allowed."
         return words.Summary(headline, "undecided", [" ".join(limits), reason])
-    found = words.summary(check, vocabulary, names_of(repaired))
     has_proxy = any(x.code == "proxy" for x in repaired.notices)
-    if has_proxy and not check.has_worse_group:  # its notice may show a harm that the check missed
-        headline = found.headline.replace("; it is not shown to be worse for any group", "")
-        headline += " A column stands in for a forbidden one."
-        found = replace(found, headline=headline, tone="caution")
+    doubt = "A column stands in for a forbidden one." if has_proxy else ""
+    found = words.summary(check, vocabulary, names_of(repaired), doubt)
     how = (
         f"For this check, the repair was made afresh {repaired.options.folds} times, and each "
         "patient was scored by one that had not seen them."

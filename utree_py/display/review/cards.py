@@ -283,7 +283,8 @@ def _relative(finding: Finding, other: str) -> str:
             f"At the same score, their odds of the event are {ratio.value:.2f} times those of "
             f"{other} (95% interval {ratio.lower:.2f} to {ratio.upper:.2f})."
         )
-    return f"At the same score, their risk is {'above' if finding.is_higher else 'below'} that of {other}."
+    place = "above" if finding.is_higher else "below"
+    return f"At the same score, their risk is {place} that of {other}."
 
 
 def _poor_ranking(finding: Finding, other: str) -> str:

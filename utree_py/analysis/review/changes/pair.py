@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtri
 
 from utree_py.analysis.estimation.ranking import auc
 from utree_py.analysis.review.reference import points_curve
@@ -14,6 +13,7 @@ from utree_py.cohort.stray_scores import refuse_stray_risks, stray_points
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags, Floats, Ints
+from utree_py.statistics.calibration import normal_scores
 from utree_py.statistics.metrics import HARMS
 from utree_py.statistics.performance import is_risk
 
@@ -147,12 +147,6 @@ def flags(score: Floats, threshold: float | None, inclusive: bool) -> Flags | No
     return None if threshold is None else score >= threshold if inclusive else score > threshold
 
 
-def midranks(score: Floats) -> Floats:
-    """The share of the rows below each, with ties counted half."""
-    _, place, counts = np.unique(score, return_inverse=True, return_counts=True)
-    return ((counts.cumsum() - counts / 2) / score.size)[place]
-
-
 def _reversed_auc(prepared: PreparedCohort, score: Floats) -> float | None:
     """The score's AUC, if that is shown to be below a half."""
     area = auc(prepared, score, np.ones(score.size, bool))
@@ -174,7 +168,7 @@ def _has_risks(score: Floats) -> bool:
 
 def _calibrated(prepared: PreparedCohort, given: ReviewOptions, score: Floats) -> Floats:
     """The curve is fitted to ranks, so two scores that put patients in one order get one risk."""
-    x = ndtri(midranks(score))
+    x = normal_scores(score)
     ranked = replace(prepared, cohort=replace(prepared.cohort, scores={given.score: x}))
     curve = points_curve(ranked, given.for_metric("calibration"))
     mean = prepared.cohort.sampling.mean(prepared.outcome.values)

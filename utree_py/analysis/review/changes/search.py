@@ -3,7 +3,6 @@
 docs/comparing.md gives the method.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -15,18 +14,12 @@ from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.changes.differences import Differences
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.resampling import kernels
-from utree_py.statistics.resampling.kernels import WIDE
 from utree_py.statistics.resampling.parametric import Simulated
-from utree_py.statistics.resampling.stratified import WINDOW
 from utree_py.statistics.scan.catalogue import simplest
 from utree_py.statistics.scan.critical_values import inverse_limits
-from utree_py.tree.subgroups import Subgroups
+from utree_py.tree.subgroups import LEAST_RATIO, Subgroups, critical_ratio
 
 _MOST_TRIED = 12
-_EXCEEDANCES = 20  # resamples beyond the critical value
-_MOST_RESAMPLES = 20_480
-_HOPELESS = 0.6  # of a limit: no critical ratio is so low
 _USUAL_DEVIATE = 3
 _MOST_FAVOURED, _FAVOUR = 3, 0.4  # what is added to the share of alpha, where all cuts have 0.6
 _NEARLY, _CLEARLY = 0.75, 1.05
@@ -73,7 +66,7 @@ class WorseSearch:
         """The strongest first. Each later one also stands out apart from those before it."""
         left = np.ones(len(self._values), bool)
         ratio, inverse, strength = self._ratios(left)
-        if not (ratio > _HOPELESS).any():
+        if not (ratio > LEAST_RATIO).any():
             return
         critical = self._critical(inverse, seed)
         passes = ratio > critical
@@ -131,21 +124,11 @@ class WorseSearch:
 
     def _critical(self, inverse: Floats, seed: np.random.SeedSequence) -> float:
         """The largest ratio's upper point, if the two scores served every row equally well."""
-        null, tables = Simulated(self._pivot, self._noise, seed), self._subgroups.tables
+        null, rest = Simulated(self._pivot, self._noise, seed), self._is_rest
         # To the kernel, the rest's sum is the candidate's less the total, with its sign turned.
-        rest, matrix = self._is_rest, self._matrix
-        terms = np.column_stack([rest, inverse * ~rest, -inverse * rest]).ravel()
-        count = WIDE * math.ceil(min(_EXCEEDANCES / self._alpha, _MOST_RESAMPLES) / WIDE)
-        maxima = []
-        for start in range(0, count, WINDOW):
-            width = min(WINDOW, count - start)
-            cells = tables.resampled(null.table, null.placed(start // WINDOW), width)
-            for own, state in zip(cells, tables.total(cells), strict=True):
-                arrays = matrix.indptr, matrix.indices, matrix.data
-                kernels.largest_ratio(own.ravel(), *arrays, terms, state)
-                maxima.append(state)
-        allowed = math.floor(self._alpha * (count + 1))
-        return max(float(np.sort(maxima, axis=None)[-allowed]), _HOPELESS) if allowed else math.inf
+        terms = np.column_stack([rest, inverse * ~rest, -inverse * rest])
+        maxima = self._subgroups.max_t(null, self._matrix, terms, self._alpha)
+        return critical_ratio(maxima, self._alpha)
 
     def _narrowed(self, k: int, rivals: Flags) -> int:
         """A rival, if it leaves out a part of the group in which the scores differ far less.

@@ -45,7 +45,7 @@ class Contrasts:
         prepared, rest = self.reference.prepared, others or self
         w = prepared.cohort.sampling.w
         excess = float((w * (prepared.outcome.values - found.risks)) @ group.rows)
-        own, other = self._ratio(group), rest._ratio(group.rest)  # noqa: SLF001
+        own, other = self.ratio(group), rest.ratio(group.rest)
         plain = own.minus(other).without_rows()
         is_borne_out = (found.are_fitted or not self._assessor) and plain.rescaled(sign).lower > 0
         if self._assessor and not is_borne_out:
@@ -53,8 +53,8 @@ class Contrasts:
             is_borne_out = as_given.rescaled(sign, -sign).lower > 0
         if not (is_borne_out and sign * excess > 0):
             return None
-        first, part = self._side(group, own, excess, factors)
-        second, other_part = rest._side(group.rest, other, -excess * found.are_fitted, factors)  # noqa: SLF001
+        first, part = self.side(group, own, excess, factors)
+        second, other_part = rest.side(group.rest, other, -excess * found.are_fitted, factors)
         difference = _shrunk(plain, part - other_part, factors)
         ends = difference.value, difference.lower, difference.upper
         return Comparison(
@@ -71,10 +71,10 @@ class Contrasts:
             is_recalibrated=self.reference.is_recalibrated,
         )
 
-    def _ratio(self, group: Group) -> Estimate:
+    def ratio(self, group: Group) -> Estimate:
         return self.reference.estimator.ratio(group.rows)
 
-    def _side(
+    def side(
         self, group: Group, ratio: Estimate, excess: float, factors: Shrinkage
     ) -> tuple[Side, float]:
         """Also the part of its ratio that the search chose it for."""

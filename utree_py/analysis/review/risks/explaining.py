@@ -1,5 +1,6 @@
 """Sets up the competition for one cohort, and puts its winner in the user's terms."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -8,9 +9,11 @@ import pandas as pd
 
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.estimation.measures import has_risks
+from utree_py.analysis.review.comparisons import Cause, two_sided
 from utree_py.analysis.review.risks.competition import Competition
-from utree_py.analysis.review.risks.models import Effect, Models, best_of
+from utree_py.analysis.review.risks.models import Effect, Explanation, Models, best_of
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
+from utree_py.analysis.review.risks.score_tests import Residuals, ScoreTests
 from utree_py.analysis.review.risks.search import EffectSearch
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.covariates import Covariate, encode
@@ -56,6 +59,7 @@ class Explained:
         alpha: float,
     ) -> None:
         self.score = score = prepared.cohort.scores[given.score]
+        self._alpha = given.alpha
         self.is_points = not has_risks(prepared, given)
         self.outcomes = outcomes = TestedOutcomes(prepared, given.for_metric("calibration"), True)
         self.scale = normal_scores(score) if self.is_points else score
@@ -74,6 +78,20 @@ class Explained:
         self.winner = self.competition.winner()
         self.curve = self.models.curve(self.winner)
         self.risk = self.curve.applied(self.scale) if self.curve else score
+
+    def cause(self, effect: Effect, fit: Explanation) -> Cause:
+        return "group" if self.competition.is_own(effect, fit) else "undecided"
+
+    def test(self, effect: Effect, residuals: Residuals) -> tuple[ScoreTests, float]:
+        """With its p-value, on the scale of the review's alpha."""
+        search, alpha = self.competition.search, self._alpha
+        if search is None or effect.named is not None:
+            tests = residuals.test(effect, 1.0)
+            p = two_sided(math.sqrt(tests.deviance(tests.gap)[0])) / effect.tail
+        else:
+            tests = residuals.test(effect, search.factor(residuals))
+            p = search.p_value(tests) / search.level(residuals)
+        return tests, alpha * min(1.0, p)
 
     def group_of(self, effect: Effect) -> Group:
         if effect.named is not None:

@@ -17,7 +17,9 @@ from utree_py.analysis.review.overlap import repeats
 from utree_py.analysis.review.reference import Reference
 from utree_py.analysis.review.risks.bounds import RuledOut, ruled_out
 from utree_py.analysis.review.risks.contrasts import Contrasts
+from utree_py.analysis.review.risks.effects import EffectFindings
 from utree_py.analysis.review.risks.explaining import Explained, subgroups_of
+from utree_py.analysis.review.risks.harm import HarmFindings
 from utree_py.analysis.review.risks.listing import Listing
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.analysis.review.risks.sites import failing_sites
@@ -60,13 +62,31 @@ def examine_risks(
         explained = Explained(prepared, given, groups, searched, search_level or given.alpha)
         reference = _reference(prepared, given, explained)
         known = [*named.of_risks(reference), *held_out]
-        listing = Listing(explained, reference, assessor, given, known)
-        leading = listing.leading
+        listing = _listing(explained, reference, assessor, given, known)
+        leading = listing.worst_first()
         if cluster_names is not None:
             contrasts = Contrasts(reference, assessor)
             leading += failing_sites(explained, contrasts, given, cluster_names)
         bounds = _ruled_out(explained, reference, given, subgroups, leading) if subgroups else ()
     return Risks(explained, reference, leading, listing.others, bounds)
+
+
+def _listing(
+    explained: Explained,
+    reference: Reference,
+    assessor: Assessor | None,
+    given: ReviewOptions,
+    known: Sequence[Comparison],
+) -> Listing:
+    listing = Listing(known, given.tolerance, explained.score.size)
+    effects = EffectFindings(explained, reference, assessor, given, listing)
+    effects.add_effects()
+    effects.add_known()
+    if assessor and explained.competition.search:
+        harm = HarmFindings(explained, reference, assessor, given, listing)
+        harm.add_outside()
+        harm.add_worst()
+    return listing
 
 
 def _reference(prepared: PreparedCohort, given: ReviewOptions, explained: Explained) -> Reference:
@@ -109,7 +129,7 @@ def harm_held_out(
         subgroups = subgroups_of(growing, given, workers)
         explained = Explained(growing, given, [], subgroups, given.alpha)
         reference = _reference(growing, given, explained)
-        leading = Listing(explained, reference, Assessor(growing, given), given, []).leading
+        leading = _listing(explained, reference, Assessor(growing, given), given, []).worst_first()
     leading = [x for x in leading if x.metric == LEVEL and not x.pattern]
     columns = {x.covariate.name: x for x in prepared.columns(replace(options, statistic="scan"))}
     held = np.isin(prepared.cohort.numbers, judging.cohort.numbers)

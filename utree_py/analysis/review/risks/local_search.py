@@ -1,6 +1,5 @@
 """Improving a rule by adding, changing or dropping one condition at a time."""
 
-import os
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -20,7 +19,8 @@ from utree_py.tree.subgroups import Subgroups
 LARGEST_CONJUNCTION = 0.7
 """Of the rows, beside a curve. A larger one would be told as all but a conjunction."""
 _MOST_MOVES = 4
-_THIRD_DISCOUNT = float(os.environ.get("THIRD", 2.0))
+_THIRD_DISCOUNT = 2.0
+"""In deviance. Rules of three conditions overlap so much that Bonferroni's charge is too high."""
 _NEARLY = 2.0  # in deviance: a rounder cut that fits so nearly as well is preferred
 
 
