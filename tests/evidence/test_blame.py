@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -11,8 +12,10 @@ import statsmodels.api as sm
 from cohorts import ward_cohort
 from scipy.special import expit, logit
 from situations import COVARIATES, Situation, in_b, patients, points, usual
+from truth import rows_of
 
 import utree_py as ut
+from utree_py.api.handle import core
 from utree_py.cli import main
 
 
@@ -45,7 +48,7 @@ def test_everyone_else_can_be_the_subject():
     right = lambda d: (d["sex"] == "female") & d["diabetes"]  # noqa: E731
     found = review(cohort(40_000, risk=lambda d: expit(d["base"] + 0.7 * ~right(d))))
     first = found.findings.iloc[0]
-    assert first["rule"] == "not (diabetes = true and sex = female)"
+    assert first["rule"] == "not (sex = female and diabetes = true)"
     assert "under-predicts risk for all but the patients " in words(found)
 
 
@@ -59,8 +62,8 @@ def test_a_biased_score_is_the_cause_of_its_gap(score, threshold):
     assert gaps["fault"].all()
     assert (gaps["difference"].abs() > 0.2).all()
     assert (gaps["perfect_difference"].abs() < 0.06).all()
-    assert "The score's error causes this" in words(found)
-    assert "whose risks differ" not in words(found)
+    assert re.search("The score's error causes this|through the score's error", words(found))
+    assert "one threshold for" not in words(found)
 
 
 def test_what_correcting_would_leave_is_what_the_true_risks_give():
@@ -153,7 +156,8 @@ def test_a_shared_bend_is_said_once_and_its_tree_travels(tmp_path):
     data = cohort(40_000, score=lambda d: 0.06 + 0.7 * usual(d))
     found = review(data, ["age", "diabetes"])
     assert found.status == "off"
-    assert not found.findings["confirmed"].any()
+    assert found.findings.query("confirmed")["cause"].unique().tolist() == ["curve"]
+    assert words(found).count("by an error that others share") == 1
     assert json.loads(found.to_json())["recalibration"]["bends"]
     found.tree.save(tmp_path / "tree.json")
     assert ut.load(tmp_path / "tree.json") == found.tree
@@ -241,6 +245,16 @@ def test_scattered_scores_of_zero_are_a_finding_unless_rounding_explains_them():
     rounded = cohort(risk=low, score=lambda d: low(d).round(2))
     assert rounded.query("score == 0")["y"].any()
     assert "score = 0" not in set(review(rounded).findings["rule"])
+
+
+@pytest.mark.parametrize(("default", "verb"), [(0.001, "under"), (0.9, "over")])
+def test_a_default_score_is_told_though_a_curve_can_bend_to_it(default, verb):
+    data = cohort(score=lambda d: usual(d).where(d.index % 30 > 0, default))
+    first = core(found := review(data)).findings[0]
+    rows, given = rows_of(first.who, data), data.index % 30 == 0
+    assert (rows & given).sum() / (rows | given).sum() > 0.6
+    assert (first.on_page_one, first.cause, first.beyond_tolerance) == (True, "curve", True)
+    assert f"1. The model {verb}-predicts risk for patients with predicted risk" in words(found)
 
 
 def test_a_recalibration_from_other_rows_is_not_passed_off_as_that_of_the_new_ones():

@@ -59,8 +59,8 @@ def test_a_grossly_wrong_model_says_so_first_and_is_recalibrated():
     assert words(found).startswith("The model's risks are wrong for patients as a whole.")
     assert "Have the model recalibrated" in words(found)
     assert (found.status, found.needs_attention) == ("off", True)
-    assert found.findings["recalibrated"].all()
-    assert not found.findings["confirmed"].any()
+    assert found.findings.query("not confirmed")["recalibrated"].all()
+    assert set(found.findings.query("confirmed")["cause"]) == {"curve"}
     assert found.validations["calibration"].tree.recalibration == pytest.approx((1, 0.6), abs=0.15)
 
 
@@ -137,7 +137,7 @@ def test_a_perfect_or_evenly_wrong_model_seldom_has_a_finding(error):
     for run in range(runs):
         data = ward_cohort(1500, lambda d: error * (1 - 0.5 * logit(d["risk"])), seed=run)
         found = review(data, rules=["age > 70"], alpha=0.2, seed=run, n_jobs=1, max_depth=2)
-        count += found.findings["confirmed"].any()
+        count += found.findings.query("cause != 'curve'" if error else "n > 0")["confirmed"].any()
     assert count in plausible_counts(runs, 0.08, 0.2)
 
 

@@ -54,11 +54,14 @@ def test_the_checker_notices_each_kind_of_falsehood():
 
     assert false(said.Standing("off", (risk.who,)), findings=(risk, gap)) == []
     assert false(said.Standing("adequate", (risk.who,))) == ["adequate"]
-    assert false(said.Standing("off", (risk.comparator,))) == ["off"]
+    assert false(said.Standing("off", (risk.comparator,), may_be_tolerable=True)) == ["off"]
+    assert false(said.Standing("off", (risk.comparator,))) == ["beyond the tolerance"]
+    assert false(findings=[replace(risk, cause="curve")]) == ["why: not the curve"]
     assert false(said.Advice("recalibrate")) == ["advice to recalibrate for everyone"]
     assert false(findings=[replace(risk, is_higher=False)]) == ["no such difference in risk"]
     mirror = replace(risk, who=risk.comparator, comparator=risk.who, is_higher=False)
-    assert false(findings=[mirror]) == ["who: its risks are right"]
+    assert false(findings=[mirror]) == ["beyond the tolerance"]
+    assert false(findings=[replace(mirror, beyond_tolerance=False)]) == ["who: its risks are right"]
     assert false(findings=[replace(gap, by_threshold=True)]) == ["why: not the threshold"]
 
 
@@ -90,8 +93,13 @@ def numbers_of(statement, review, truth):
             return [x for x in (others, gaps) if x]
         case said.SearchResult(_, count):
             return [count]
-        case said.GroupFinding(finding):
+        case said.Bounds((large, small)):
+            assert (large.share, small.share) == (0.25, 0.1)
+            return [100 * x for x in (large.lower, large.upper, 1, small.lower, small.upper)]
+        case said.GroupFinding(finding, opposite=None):
             return numbers_of_finding(finding, review, truth)
+        case said.GroupFinding(finding, opposite=other):
+            return numbers_of_finding(finding, review, truth) + in_the_records(other, review, truth)
     return []
 
 
@@ -100,24 +108,49 @@ def harms(rows, truth):
     return np.average(~flagged, weights=w * y), np.average(flagged, weights=w * ~y)
 
 
+def is_plain(review):
+    return not (review.options.is_adjusted or review.weighting)
+
+
+def in_the_records(finding, review, truth):
+    own = truth.data[truth.rows(finding.who)]
+    events = own["y"] & ~own.get("treated", np.False_)
+    found = [len(own), events.sum()]
+    if is_plain(review):
+        found += [100 * events.mean()]
+        found += [] if truth.is_points else [own["score"].sum(), 100 * own["score"].mean()]
+    return found
+
+
+def estimated(finding, review, truth):
+    x, rows = finding.figures, truth.rows(finding.who)
+    assert x.predicted == pytest.approx(np.average(truth.score[rows], weights=truth.w[rows]))
+    if finding.source == "named" and not review.options.is_adjusted:
+        seen = np.average(truth.data["y"][rows], weights=truth.w[rows])
+        assert x.observed == pytest.approx(seen)
+    found = [100 * x.observed] if finding.source == "discovered" or not is_plain(review) else []
+    found += [] if is_plain(review) else [100 * x.predicted]
+    if math.isfinite(x.oe.value):
+        found += [100 * x.observed / x.predicted, 100, 100 * x.oe.lower, 100 * x.oe.upper]
+    return found
+
+
 def numbers_of_finding(finding, review, truth):
     x, found = finding.figures, []
     rows, others = truth.rows(finding.who), truth.rows(finding.comparator)
     assert finding.n == rows.sum()
     if finding.claim == "pattern":
         return []
+    odds = [x.odds_ratio.value, 95, x.odds_ratio.lower, x.odds_ratio.upper]
+    if is_counted := finding.claim in ("off", "relative"):
+        found += in_the_records(finding, review, truth)
+        found += [] if truth.is_points else estimated(finding, review, truth)
     if finding.claim == "relative":
-        found += [x.odds_ratio.value, 95, x.odds_ratio.lower, x.odds_ratio.upper]
         assert (x.odds_ratio.value > 1) == finding.is_higher
-    if finding.claim in ("off", "relative") and not truth.is_points:
-        assert x.predicted == pytest.approx(np.average(truth.score[rows], weights=truth.w[rows]))
-        if finding.source == "named" and not review.options.is_adjusted:
-            seen = np.average(truth.data["y"][rows], weights=truth.w[rows])
-            assert x.observed == pytest.approx(seen)
-        found += [100 * x.predicted, 100 * x.observed]
-        if math.isfinite(x.oe.value):
-            found += [100 * x.observed / x.predicted, 100, 100 * x.oe.lower, 100 * x.oe.upper]
-        found += [100 * x.other_oe, 100] * (finding.claim == "off")
+        found += odds
+    if finding.claim == "off" and finding.cause != "curve":
+        has_odds = x.odds_ratio.excludes(1) and math.isfinite(x.oe.value)
+        found += odds if has_odds else [100 * x.other_oe, 100]
     if finding.claim == "poor_ranking":
         assert x.auc < x.possible_auc
         found += [100 * x.auc, 100 * x.possible_auc]
@@ -133,11 +166,11 @@ def numbers_of_finding(finding, review, truth):
         left = x.left.rescaled(100 * sign)
         is_reversed = finding.by_score and left.upper < 0 and -5 * left.value > found[2]
         found += [abs(left.value)] * (finding.by_threshold or is_reversed)
-    found.append(finding.n)
+    found += [] if is_counted else [finding.n]
     count = abs(x.excess) if finding.claim == "off" else x.affected
     if finding.claim == "off":
         assert x.excess == pytest.approx((x.observed - x.predicted) * truth.w[rows].sum())
-    if math.isfinite(count):
+    if math.isfinite(count) and (finding.claim != "off" or review.weighting):
         found += [float(f"{count:.2g}"), *([review.weighting[1]] if review.weighting else [])]
     return found
 
@@ -189,13 +222,17 @@ def test_no_two_statements_disagree(name):
             note(x.who, "oe", repr(x.figures.oe))
         assert not x.fault or (x.confirmed and x.worse and found.has_fault)
         assert x.kind == "threshold" or not (x.fault and x.status == "adequate")
-        assert x.claim != "off" or (x.status == "off" and x.is_higher == (x.figures.oe.lower > 1))
+        oe = x.figures.oe
+        assert x.claim != "off" or (oe.lower > 1 if x.is_higher else oe.upper < 1)
+        if x.metric == "oe" and x.status and not x.pattern:
+            assert x.beyond_tolerance == (oe.lower > 1.25 or oe.upper < 0.8)
         assert not x.confirmed or x.pattern or x.figures.p_adjusted <= review.options.alpha
     statements = review.page.statements
     for standing in (x for x in statements if isinstance(x, said.Standing)):
         for rule in standing.groups:
             note(rule, "status", standing.status)
-    told = [x.finding for x in statements if isinstance(x, said.GroupFinding)]
+    cards = (x for x in statements if isinstance(x, said.GroupFinding))
+    told = [y for x in cards for y in (x.finding, x.opposite) if y]
     assert (
         told == list(review.findings[: len(told)]) == [x for x in review.findings if x.on_page_one]
     )

@@ -17,6 +17,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from cohorts import MIXED, PAPER, REAL, mixed_cohort, real_cohort
 
 import utree_py as ut
+from utree_py.api.handle import core
 from utree_py.cli.parser import build_parser
 
 RELEASED = Path(__file__).parent / "released"
@@ -167,7 +168,9 @@ def reviewed(**options):
 
 
 def held_out_findings():
-    found = reviewed(holdout=0.3).findings.query("source == 'discovered'")
+    """Those of the trees."""
+    review = reviewed(holdout=0.3)
+    found = review.findings[[any(x.nodes) for x in core(review).findings]]
     return sorted(
         f"{x.metric} {abs(x.difference):.6g} {x.upper - x.lower:.6g}" for x in found.itertuples()
     )

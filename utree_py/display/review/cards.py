@@ -165,8 +165,16 @@ def in_brief(finding: Finding, review: ReviewResult) -> str:
     if finding.claim == "relative" and figures.odds_ratio.has_interval:
         return f" ({figures.odds_ratio.value:.2f} times the odds)"
     if finding.claim == "gap" and all(map(math.isfinite, figures.estimates)):
-        return f" ({harmed(finding, 0)} against {harmed(finding, 1)})"
+        return f" ({harmed(finding, 0)} against {harmed(finding, 1)}{_brief_cause(finding)})"
     return ""
+
+
+def _brief_cause(gap: Finding) -> str:
+    if gap.is_unranked:
+        return ", where the score ranks poorly on one side"
+    if gap.by_score:
+        return ", at least in part through the score's error"
+    return ", through one threshold for different risks" if gap.by_threshold else ""
 
 
 def hundreds(ratio: float) -> str:
@@ -268,7 +276,8 @@ def _tolerance(finding: Finding) -> str:
 def _others(finding: Finding, other: str) -> str:
     if finding.cause == "curve" or not (ratio := finding.figures.other_oe) < _GROSS:
         return ""
-    if (odds := finding.figures.odds_ratio).excludes(1) and (odds.value > 1) == finding.is_higher:
+    odds, is_gross = finding.figures.odds_ratio, not finding.figures.oe.value < _GROSS
+    if odds.excludes(1) and (odds.value > 1) == finding.is_higher and not is_gross:
         return f" {_relative(finding, other)}"
     verdict = _OTHERS.get(finding.other_status or "", "")
     if finding.other_holds_failure:

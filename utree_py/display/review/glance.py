@@ -14,13 +14,13 @@ from utree_py.display.figures.rows import Row, label_rows, shrinkage, total_heig
 from utree_py.display.palette import ADEQUATE, CAUTION, FAILING, INK, MUTED
 from utree_py.display.review.cards import harmed
 from utree_py.display.review.listings import ROUNDED
+from utree_py.display.review.summary import MOST_FIGURE_ROWS
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital, percent
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.metrics import HARMS
 
 TITLE = "Predicted and observed risk"
-_MOST_ROWS = 6
 _COLOURS = {"off": FAILING, "adequate": ADEQUATE}
 
 
@@ -47,7 +47,7 @@ def lines_of(review: ReviewResult, vocabulary: Vocabulary) -> list[_Line]:
     for line in lines:
         if math.isfinite(line.observed.value):
             distinct.setdefault(line.name, line)
-    return list(distinct.values())[:_MOST_ROWS]
+    return list(distinct.values())[:MOST_FIGURE_ROWS]
 
 
 def _of_group(group: GroupReport, name: str) -> _Line:

@@ -32,9 +32,10 @@ from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital, percent, series
 from utree_py.errors import counted
 
+MOST_FIGURE_ROWS = 6
 _MOST_CARDS, _MOST_NAMES = 4, 6
-_LINE, _LINES = 104, 28  # what an A4 page holds beside its headings, figure and decision
-_FIGURE_LINES = 8  # less the margins of what takes its place
+_LINE, _LINES = 110, 45  # what an A4 page holds beside its headings, notes and decision
+_FIGURE_LINES, _ROW_LINES, _CHANGE_LINES = 7, 2, 7
 _NO_GROUP = "no group is confirmed to be scored worse than others."
 HEADLINES: dict[Verdict, tuple[str, str]] = {
     "check_data": ("The data need checking before the model can be judged.", "caution"),
@@ -126,6 +127,12 @@ class FirstPage:
     standing: list[tuple[str, str, str]]
     change: words.Summary | None
     """The comparison with a baseline. It leads the page, and takes the figure's place."""
+    figure_rows: int
+
+    @property
+    def has_figure(self) -> bool:
+        """Otherwise it goes with the named groups."""
+        return self.figure_rows > 0
 
     @property
     def label(self) -> str:
@@ -139,7 +146,6 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
         return [sentence(x, review, vocabulary) for x in statements if isinstance(x, kinds)]
 
     findings = [x for x in statements if isinstance(x, GroupFinding)]
-    full = sorted(findings, key=lambda x: x.priority)[:_MOST_CARDS]
     withheld = (
         f"Figures are withheld: fewer than {review.options.min_count} patients had the event, or "
         "lacked it."
@@ -147,10 +153,14 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
     whole = said(OverallRisk, Confined, OverallShape, OverallRanking, OverallFlags) or [withheld]
     whole += said(Bounds)
     change = change_summary(review, vocabulary)
-    while True:
-        told = {x.priority for x in full}
+    drawn = {x.who for x in review.groups} | {x.who for x in review.findings if x.on_page_one}
+    rows = 0 if change else min(len(drawn), MOST_FIGURE_ROWS)
+    priorities = sorted(x.priority for x in findings)
+
+    def laid_out(n_cards: int, figure_rows: int) -> FirstPage:
+        told = priorities[:n_cards]
         brief = [x for x in findings if x.priority not in told]
-        page = FirstPage(
+        return FirstPage(
             *HEADLINES[review.page.verdict],
             whole=whole,
             next_step=" ".join(said(Advice)),
@@ -160,10 +170,12 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
                 _standing(x, review, vocabulary) for x in statements if isinstance(x, Standing)
             ],
             change=change,
+            figure_rows=figure_rows,
         )
-        if len(full) <= (change is None) or _lines(page) <= _LINES:
-            return page
-        full.pop()
+
+    counts = range(_MOST_CARDS, 0, -1)  # the figure gives way to the first finding alone
+    pages = (laid_out(n_cards, own) for own in (rows, 0) for n_cards in counts)
+    return next((x for x in pages if _lines(x) <= _LINES), None) or laid_out(0 if change else 1, 0)
 
 
 def names_of(review: ReviewResult) -> words.Names:
@@ -195,8 +207,11 @@ def _lines(page: FirstPage) -> int:
     if page.change:
         bold, texts = [*bold, page.change.headline], [*texts, *page.change.paragraphs]
     lengths = [*map(len, texts), *(1.2 * len(text) for text in bold)]
-    margins = 2 * len(page.cards) - _FIGURE_LINES * bool(page.change)
-    return sum(math.ceil(length / _LINE) for length in lengths) + margins
+    lines = sum(math.ceil(length / _LINE) for length in lengths) + 2 * len(page.cards)
+    lines += math.ceil((len(page.more) + len(page.standing)) / 3)
+    if page.change:
+        return lines + _CHANGE_LINES
+    return lines + (_FIGURE_LINES + _ROW_LINES * page.figure_rows if page.has_figure else 0)
 
 
 def sentence(statement: Statement, review: ReviewResult, vocabulary: Vocabulary) -> str:

@@ -12,7 +12,7 @@ def write_review(path: PathLike, contents: Contents) -> None:
     if contents.changes:
         writer.changes(contents.changes)
     writer.new_page("Named groups")
-    writer.pictures([*[contents.glance] * bool(contents.changes), *contents.forests])
+    writer.pictures([*([] if contents.page.has_figure else [contents.glance]), *contents.forests])
     for table in contents.group_tables:
         writer.table(table)
     if contents.curves or contents.others:
@@ -48,7 +48,7 @@ def _first_page(writer: Writer, contents: Contents) -> None:
     writer.text(" ".join(page.whole))
     if page.next_step:
         writer.text(page.next_step, lead="Next step: ")
-    writer.pictures([contents.glance] * (not page.change))
+    writer.pictures([contents.glance] if page.has_figure else [])
     for card in page.cards:
         writer.text(f"{card.label}: {card.heading}", "Heading 2", tone=card.tone)
         writer.text(f"{card.evidence} {card.size}")

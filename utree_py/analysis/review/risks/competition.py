@@ -140,9 +140,9 @@ class Competition:
         tests = residuals.tests(self._members @ residuals.values, tails, 1.0)
         best = np.argsort(-tests.surplus, kind="stable")[:2]
         found = [
-            replace(self._given[k], cost=tests.cost(k), dispersion=float(tests.dispersion[k]))
+            replace(x, cost=0.0 if x.is_free else tests.cost(k), dispersion=tests.dispersion[k])
             for k in best
-            if tests.surplus[k] > 0
+            if tests.surplus[k] > 0 and (x := self._given[k])
         ]
         found += self.search.proposals(residuals) if self.search else []
         self.is_quiet &= not found

@@ -64,12 +64,16 @@ class Explained:
         self.outcomes = outcomes = TestedOutcomes(prepared, given.for_metric("calibration"), True)
         self.scale = normal_scores(score) if self.is_points else score
         x = self.scale if self.is_points else logit(_uncertain(score, outcomes))
-        if not self.is_points:
-            groups = [*groups, *((own, _CERTAIN_LEVEL) for own in _certain(score, given.score))]
+        certain = [] if self.is_points else list(_certain(score, given.score))
+        groups = [*groups, *((own, _CERTAIN_LEVEL) for own in certain)]
         distinct = {group.key: (group, level) for group, level in reversed(groups)}
         groups = [own for own in reversed(distinct.values()) if not own[0].rows.all()]
         self._groups = [group for group, _ in groups]
-        effects = [Effect("group", own.rows, tail, named=k) for k, (own, tail) in enumerate(groups)]
+        free = {own.key for own in certain}
+        effects = [
+            Effect("group", own.rows, tail, named=k, is_free=own.key in free)
+            for k, (own, tail) in enumerate(groups)
+        ]
         search = None
         if subgroups is not None:
             search = EffectSearch(subgroups, alpha, given.min_leaf, given.max_depth)

@@ -1,5 +1,6 @@
 """The search of the score as given. No curve may hide what it confirms."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,7 +19,8 @@ from utree_py.analysis.review.risks.score_tests import GAP, SIZE, Residuals
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags, Floats
 
-_CLEARLY_WORSE = 1.25
+_CLEARLY_WORSE, _FAR_WORSE = 1.25, 3.0  # times the least error of other findings
+_GROSS = math.log(2)  # a least error, in log odds
 _MOST = 0.5  # of a group's error
 
 
@@ -84,6 +86,22 @@ class HarmFindings:
                     self._winner.form, [*self._listing.told, effect], self._winner
                 )
                 self._listing.add(replace(found, cause=self._explained.cause(effect, fit)), None)
+
+    def add_score_ends(self) -> None:
+        """A curve can hold a gross error that no covariate marks, such as a default score's."""
+        search, score = self._competition.search, self._assessor.score
+        if search is None or self._winner.form == AS_GIVEN:
+            return
+        residuals = Residuals(self._explained.outcomes, self._models.fit(AS_GIVEN))
+        for effect in search.score_ends(residuals):
+            part = self._part(effect, self._explained.risk - score, residuals)
+            if not (part > _MOST and (found := self._harm(effect, residuals, part))):
+                continue
+            own = found.sides[0].adequacy
+            alike = [x for x in self._listing.leading if x.is_higher == found.is_higher]
+            worst = _FAR_WORSE * max(map(least_error, alike), default=0)
+            if own and own.is_beyond and least_error(found) > max(worst, _GROSS):
+                self._listing.add(found, None)
 
     def _part(self, effect: Effect, change: Floats, residuals: Residuals) -> float:
         """The share of the group's gap that such a change in the risks would close."""

@@ -86,6 +86,7 @@ def _listing(
         harm = HarmFindings(explained, reference, assessor, given, listing)
         harm.add_outside()
         harm.add_worst()
+        harm.add_score_ends()
     return listing
 
 

@@ -47,6 +47,8 @@ class Effect:
     named: int | None = None
     centre: float = 0.0
     is_complement: bool = False
+    is_free: bool = False
+    """It costs nothing once it has passed, so that no bend can take its place."""
 
     @property
     def is_group(self) -> bool:

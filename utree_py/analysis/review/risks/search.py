@@ -23,6 +23,7 @@ from utree_py.analysis.review.risks.score_tests import (
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.resampling.parametric import Simulated
 from utree_py.statistics.resampling.stratified import Stratified
+from utree_py.statistics.scan.bins import InBins
 from utree_py.statistics.scan.refinement import MOST_CONDITIONS, Refinement, has_many_levels
 from utree_py.tree.subgroups import Subgroups, critical_ratio
 
@@ -30,6 +31,7 @@ _LARGER_SIDE, _BOTH_SIDES = 0.25, 0.25  # of a cut's share, where its smaller si
 # Of alpha, for the listed candidates. The first search leaves some to the refined ones. One beside
 # a curve or a finding leaves more, as those make claims of their own.
 _FIRST, _LATER = 0.8, 0.35
+_LARGEST_END, _END_SHARE = 0.1, 0.01  # of the rows, and of alpha
 _STARTS, _MOST_FITTED = 4, 2
 _HOPELESS = -14.0  # a surplus that no refinement makes up
 _LEAST_LEVEL_VARIANCE, _MOST_LEVELS = 2, 100
@@ -152,6 +154,21 @@ class EffectSearch:
         sides = (order[(is_harmed & (sign == side))[order]] for side in (1, -1))
         found = sorted((int(x[0]) for x in sides if x.size), key=lambda k: -surely[k])
         return [self.group(self._tested(k, tests)) for k in found]
+
+    def score_ends(self, residuals: Residuals) -> Iterator[Effect]:
+        """The best set of the lowest scores, and that of the highest, if they pass."""
+        j = self.subgroups.score_column
+        if j is None or j not in self.subgroups.bins:
+            return
+        by_bin = self._refinement.by_bin(j, np.arange(self._n), residuals.values)
+        lowest = np.tri(len(by_bin), dtype=bool)
+        for ends in (lowest, lowest[:, ::-1]):
+            sizes = (sums := ends @ by_bin)[:, SIZE]
+            is_end = (sizes >= self._min_leaf) & (sizes <= _LARGEST_END * self._n)
+            tails = is_end * self.alpha * _END_SHARE / max(is_end.sum(), 1)
+            tests = residuals.tests(sums, tails, self.factor(residuals))
+            if tests.surplus[k := int(tests.surplus.argmax())] > 0:
+                yield self.group(TestedRule.of((InBins.of(j, ends[k]),), tails[k], tests, k))
 
     def _scan(self, residuals: Residuals) -> tuple[Floats, ScoreTests]:
         if self._latest is None or self._latest[0] is not residuals:
