@@ -188,7 +188,8 @@ class Competition:
         if self.models.is_points:
             return fit
         free = [x for x in effects if x.kind == "group"]
-        free = [x for x in free if len(effects) == 1 or x.rows.mean() > _SIZEABLE]
+        if len(effects) > 1:  # among many ways to turn them, one would need no curve by chance
+            free = [x for x in free if len(x.rule) <= 1 and x.rows.mean() > _SIZEABLE]
         shifts = np.array([fit.beta[x, 0] for x in free])
         level = fit.beta["straight", 0]
         turns = min(product((0, 1), repeat=len(free)), key=lambda x: abs(level + shifts @ x))

@@ -90,7 +90,9 @@ class EffectFindings:
         for own in self._with_and_without_others(group):
             if found := self._contrasts.of_level(replace(chosen, group=own)):
                 break
-        if found and are_fitted and len(effect.rule) == 1 and _is_other_side(found, effect):
+        # All but a conjunction is hard to read, so it is named only if the conjunction is adequate.
+        may_turn = found and (len(effect.rule) == 1 or not is_worse(found, self._given.tolerance))
+        if found and are_fitted and effect.rule and may_turn and _is_other_side(found, effect):
             other = self._explained.group_of(effect.complement)
             found = self._contrasts.of_level(replace(chosen, group=other, is_higher=not is_higher))
             if found and (known := self._listing.known(other, LEVEL)):
