@@ -59,6 +59,8 @@ def published(review):
                 KINDS["patients"],
                 finding.n if is_rounded or finding.is_withheld else None,
             )
+        if not np.isnan(figures.events):
+            yield finding.who, KINDS["events"], figures.events if is_rounded else None
         if not np.isnan(figures.observed):
             yield from rate(finding.who, "observed", figures.observed, is_rounded)
         for rule, value in zip((finding.who, finding.comparator), figures.estimates, strict=True):

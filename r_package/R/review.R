@@ -29,8 +29,8 @@
 #' @param path The file to write. Its name ends in .html, .pdf or .docx.
 #' @param title,model,cohort The report's heading, the model's name, and who the patients are.
 #' @return `utree_review()` returns a list with the data frames `findings`, `adequacy`,
-#'   `evaluation`, `paper_table`, `changes` and `flag_changes`; `tree`, which is a [utree()], or
-#'   `NULL` if nothing was searched; and `status`, `has_fault`, `has_worse_group`,
+#'   `ruled_out`, `evaluation`, `paper_table`, `changes` and `flag_changes`; `tree`, which is a
+#'   [utree()], or `NULL` if nothing was searched; and `status`, `has_fault`, `has_worse_group`,
 #'   `needs_attention` and `notices`. It prints as the report's first page. It also holds the rows,
 #'   from which `utree_report()` repeats the review, so share the report and not the object.
 #'

@@ -88,7 +88,7 @@ where the score is better or worse than that one.}
 }
 \value{
 \code{utree_review()} returns a list with the data frames \code{findings}, \code{adequacy},
-\code{evaluation}, \code{paper_table}, \code{changes} and \code{flag_changes}; \code{tree}, which is a \code{\link[=utree]{utree()}}, or
+\code{ruled_out}, \code{evaluation}, \code{paper_table}, \code{changes} and \code{flag_changes}; \code{tree}, which is a \code{\link[=utree]{utree()}}, or
 \code{NULL} if nothing was searched; and \code{status}, \code{has_fault}, \code{has_worse_group},
 \code{needs_attention} and \code{notices}. It prints as the report's first page. It also holds the rows,
 from which \code{utree_report()} repeats the review, so share the report and not the object.

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from pypdf import PdfReader
 
 import utree_py as ut
+from utree_py.api.handle import core
 from utree_py.cli import main
 
 LABELS = {
@@ -53,8 +54,8 @@ def words(text):
     ],
 )
 def test_a_group_is_said_in_the_words_that_it_is_given(data, labels, said):
-    found = ut.review(data, "died", "risk", covariates=["sex", "frail"], labels=labels)
-    assert f"1. The model under-predicts risk for {said} The model" in words(found)
+    found = ut.review(data, "died", "risk", covariates=["frail", "sex"], labels=labels)
+    assert f"1. The model under-predicts risk for {said} Of these" in words(found)
 
 
 def test_labelled_codes_are_said_by_their_labels_in_sentences_and_tables(data):
@@ -160,7 +161,8 @@ def test_every_format_says_the_same_on_its_first_page(found, tmp_path):
         " ".join(x.text for x in word.paragraphs),
     ]
     for sentence in re.split(
-        r"\n\n|\n(?=[A-Z])|\n +(?=Next|The model pre)", str(found).split("\n* ")[0]
+        r"\n\n|\n(?=[A-Z])|\n +(?=Next|Of these|It was named|The group has|A search found)",
+        str(found).split("\n* ")[0],
     ):
         for text in texts:
             squeezed = "".join(
@@ -168,6 +170,9 @@ def test_every_format_says_the_same_on_its_first_page(found, tmp_path):
             )
             assert "".join(re.sub(r"^\d\. ", "", sentence).split()) in squeezed
             assert "".join(model.split()) in squeezed
+    for text in texts:
+        for part in ("Red: fault found", str(core(found).date), "s decision", "Signed"):
+            assert part in text
     assert "Named groups" in pdf.pages[1].extract_text()
     assert len(word.inline_shapes) == page.count("<img")
     assert word.tables[0].cell(1, 1).text == "12,000"

@@ -16,7 +16,7 @@ import utree_py as ut
 from utree_py.errors import InputError, UtreeWarning
 
 PROTOCOL = 2
-"""Raised whenever a request or a reply changes, so that a mismatched pair of packages says so."""
+"""Raised when a request or a reply changes, except by a new table, so that a mismatch is said."""
 
 
 def main(folder: Path) -> None:

@@ -121,9 +121,11 @@ class EffectFindings:
         group, dispersion = self._explained.group_of(effect), self._models.dispersion
         if (known := self._listing.known(group, SLOPE)) and known.confirmed:
             return self._listing.taken(known)
+        if known or gain < effect.cost:
+            return None
         critical = math.sqrt(max((effect.cost - by_level) / dispersion, 9))
-        p = self._given.alpha * min(1.0, math.exp((effect.cost - gain) / dispersion / 2))
-        found = None if known else self._contrasts.of_slope(group, critical, p)
+        p = self._given.alpha * math.exp((effect.cost - gain) / dispersion / 2)
+        found = self._contrasts.of_slope(group, critical, p)
         return found and subject_first(found)
 
     def _of_pattern(

@@ -141,7 +141,7 @@ class EffectSearch:
         gap = (self.subgroups.matrix @ self.subgroups.summed(counted)[:, 0])[self._of]
         gap = np.where(self._is_rest, counted.sum() - gap, gap)
         sums = np.where(self._is_rest[:, None], residuals.total - sums, sums)
-        expected, sign = np.maximum(sums[:, EXPECTED], 1e-300), np.sign(gap)
+        expected, sign = np.maximum(sums[:, EXPECTED], 1e-30), np.sign(gap)
         reach = sign * np.sqrt(tests.critical * tests.variance) / expected / 2
         ratio = np.maximum(np.sqrt(np.maximum(1 + gap / expected, 0)) - reach, 1e-9) ** 2
         risk = 1 - sums[:, INFORMATION] / expected  # the mean, with each row counted by its own
