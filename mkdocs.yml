@@ -51,6 +51,7 @@ nav:
       - repair.md
       - method.md
       - scan.md
+      - explanations.md
       - all-rows.md
       - validation.md
       - results.md
