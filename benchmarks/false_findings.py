@@ -1,6 +1,6 @@
 """False findings of a review, false splits of a familywise tree, and the coverage of `confint`.
 
-python benchmarks/false_findings.py [--runs 1000]
+python benchmarks/false_findings.py [--runs 1000] [--only reviews|trees]
 """
 
 import argparse
@@ -145,10 +145,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--n-jobs", type=int, default=-1)
+    parser.add_argument("--only", choices=["reviews", "trees"])
     args = parser.parse_args()
     cache, parallel = Memory(OUTPUT, verbose=0).cache, Parallel(args.n_jobs, return_as="generator")
 
     def show(header: list[str], function: Any, cases: list[tuple[Any, ...]], runs: int) -> None:
+        is_of_reviews = function in (false_findings, review_coverage)
+        if args.only == ("trees" if is_of_reviews else "reviews"):
+            return
         found = parallel(delayed(cache(function))(*case, runs) for case in cases)
         rows = zip(cases, found, strict=True)
         print_table(header, ([*case, *(f"{x:.3f}" for x in np.ravel(row))] for case, row in rows))

@@ -37,18 +37,15 @@ def main() -> None:
     parser.add_argument("--causes", action="store_true", help="also count what was false")
     args = parser.parse_args()
     cached = Memory(OUTPUT, verbose=0).cache(tried)
-    for title, half in (("Written before the rules", FIRST), ("Written after them", SECOND)):
-        names = [x.name for x in half if args.only in x.name]
-        found = Parallel(args.n_jobs, return_as="generator")(
-            delayed(cached)(x, args.runs) for x in names
-        )
-        print_table(
-            [title, "Anything false", "`has_fault`", "Named first", *["What"] * args.causes],
-            (
-                row(name, x) + [str(dict(Counter(x["what"].sum())))] * args.causes
-                for name, x in zip(names, found, strict=True)
-            ),
-        )
+    names = [x.name for x in FIRST + SECOND if args.only in x.name]
+    found = Parallel(args.n_jobs)(delayed(cached)(x, args.runs) for x in names)
+    print_table(
+        ["Situation", "Anything false", "`has_fault`", "Named first", *["What"] * args.causes],
+        (
+            row(name, x) + [str(dict(Counter(x["what"].sum())))] * args.causes
+            for name, x in zip([*names, "**all**"], [*found, pd.concat(found)], strict=True)
+        ),
+    )
 
 
 if __name__ == "__main__":

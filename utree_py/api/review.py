@@ -76,7 +76,7 @@ class Review(Handle[pipeline.ReviewResult]):
 
     @property
     def ruled_out(self) -> pd.DataFrame:
-        """The range of observed/expected in every searched group of some size.
+        """The range of observed/expected in every large group of one or two conditions.
 
         A row's `lower` and `upper` hold, with 95% confidence, for each such group that has its
         `share` of the expected events or more. Empty if nothing was searched.

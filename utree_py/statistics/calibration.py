@@ -15,7 +15,7 @@ from utree_py.statistics.sampling import Sampling
 _BINS = 200
 KNOTS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.75, 0.85, 0.95, 0.98)  # shares of the rows
 _TESTED = (0.1, 0.4, 0.75, 0.95)
-_MOST_BENDS, _LEAST_EVENTS = 6, 5
+MOST_BENDS, LEAST_STRETCH_EVENTS = 6, 5
 _RIDGE = 0.01  # keeps a fit finite where a stretch has no events
 
 
@@ -116,7 +116,7 @@ class Binned:
         knots: list[float] = []
         line, fit = self._straight
         curve, best = line, fit.log_likelihood
-        while len(knots) < _MOST_BENDS:
+        while len(knots) < MOST_BENDS:
             options = [sorted([*knots, x]) for x in self._knots(KNOTS) if x not in knots]
             fits = [self._curve(x) for x in options if self._has_room(x, line)]
             rising = [(x, fit.log_likelihood) for x, fit in fits if x.rises]
@@ -142,7 +142,7 @@ class Binned:
             for x in (self.sizes, self.events, self.sizes * line.applied(self.x))
         )
         rarer = np.minimum(seen, sizes - seen), np.minimum(expected, sizes - expected)
-        return bool((rarer[0] > 0).all() and (np.maximum(*rarer) >= _LEAST_EVENTS).all())
+        return bool((rarer[0] > 0).all() and (np.maximum(*rarer) >= LEAST_STRETCH_EVENTS).all())
 
     @cached_property
     def _scale(self) -> tuple[float, float]:

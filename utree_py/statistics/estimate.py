@@ -83,6 +83,10 @@ class Estimate:
     def excludes(self, value: float) -> bool:
         return self.lower > value or self.upper < value
 
+    def side_of(self, value: float) -> int:
+        """1 if the whole interval lies above the value, -1 if below, and otherwise 0."""
+        return int(self.lower > value) - int(self.upper < value)
+
     def within(self, low: float, high: float) -> "Estimate":
         """With limits that stay in this range, as far as the value itself does."""
         lower = float(np.maximum(self.lower, min(low, self.value)))

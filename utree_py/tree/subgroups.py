@@ -17,8 +17,7 @@ from utree_py.statistics.resampling import kernels
 from utree_py.statistics.resampling.kernels import WIDE
 from utree_py.statistics.resampling.parametric import Simulated
 from utree_py.statistics.resampling.stratified import WINDOW, Stratified
-from utree_py.statistics.scan.bins import Bins, InBins
-from utree_py.statistics.scan.candidates import ALL_SUBSETS
+from utree_py.statistics.scan.bins import ALL_SUBSETS, Bins, InBins
 from utree_py.statistics.scan.catalogue import Catalogue
 from utree_py.statistics.scan.tabulation import Tabulation
 from utree_py.statistics.sorting import SortedColumn, sort_column
@@ -35,7 +34,7 @@ _EXCEEDANCES, _MOST_RESAMPLES = 20, 20_480  # the first are those beyond the cri
 
 def critical_ratio(maxima: Floats, alpha: float) -> float:
     """From `Subgroups.max_t`. If there are too few for so small a level, it is Bonferroni's."""
-    allowed = math.floor(alpha * (maxima.size + 1))
+    allowed = math.floor(alpha * (maxima.size + 1) * (1 + 1e-12))
     return max(float(maxima[-max(allowed, 1)]), LEAST_RATIO if allowed else 1.0)
 
 
@@ -96,11 +95,6 @@ class Subgroups(Catalogue):
     @property
     def sizes(self) -> Floats:
         return self._size
-
-    @cached_property
-    def columns_of(self) -> NDArray[np.intp]:
-        """Each candidate's two columns, which may be one and the same."""
-        return np.array([[x.axes[0][0], x.axes[-1][0]] for x in self._families])[self._family]
 
     @cached_property
     def kinds(self) -> NDArray[np.str_]:

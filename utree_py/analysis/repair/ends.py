@@ -10,7 +10,7 @@ from utree_py.statistics.logistic import logit
 from utree_py.statistics.performance import Bend
 
 _LEAST_SURPRISES = 2  # events among scores of 0, or non-events among scores of 1
-_IMAGINED = 10  # patients with the nearest other score, who steady the risk at 0 or 1
+_PRIOR_COUNT = 10  # patients with the nearest other score, who steady the risk at 0 or 1
 _NEAR_ENDS = 1e-4
 _FAR = -27.6  # the log odds of a risk of 1e-12
 _GAP = 0.01  # in log odds: too little to matter to a risk, and enough to keep an order
@@ -29,7 +29,7 @@ def log_odds_at(end: int, y: Floats, w: Floats, nearest: float) -> float | None:
     """For the rows whose risk is given as `end`, 0 or 1, if their outcomes contradict it."""
     if not w.any() or (1 - 2 * end) * (y - end) @ w < _LEAST_SURPRISES * w[w > 0].mean() - 1e-9:
         return None
-    risk = (y @ w + _IMAGINED * nearest) / (w.sum() + _IMAGINED)
+    risk = (y @ w + _PRIOR_COUNT * nearest) / (w.sum() + _PRIOR_COUNT)
     return float(logit(np.clip(risk, _NEAR_ENDS, 1 - _NEAR_ENDS)))
 
 

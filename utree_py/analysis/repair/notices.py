@@ -8,7 +8,7 @@ import numpy as np
 from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.repair.objections import falls
 from utree_py.analysis.repair.proxies import Proxy
-from utree_py.analysis.repair.proxy_harm import Harm
+from utree_py.analysis.repair.proxy_harm import ProxyHarm
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.errors import Notice, listing
 from utree_py.inputs.group_options import RepairOptions
@@ -102,7 +102,7 @@ def of_inputs(formula: Formula) -> Iterator[Notice]:
         )
 
 
-def of_proxy(proxy: Proxy, harms: Sequence[Harm], formula: Formula, labels: Labels) -> Notice:
+def of_proxy(proxy: Proxy, harms: Sequence[ProxyHarm], formula: Formula, labels: Labels) -> Notice:
     """It gives no count and no observed risk, from which a small count could be worked out."""
     names = list(dict.fromkeys(x.column for x in proxy.terms))
     own, stand = listing(names, len(names)), "stands" if len(names) == 1 else "stand"

@@ -36,10 +36,10 @@ def cancelling(changes: Sequence[Floats], w: Floats) -> list[tuple[int, int]]:
     """The pairs of terms of which one lowers mostly the same rows that the other raises."""
     raised, lowered = [x > 0 for x in changes], [x < 0 for x in changes]
     pairs = permutations(range(len(changes)), 2)
-    return [(j, k) for j, k in pairs if _overlap(raised[j], lowered[k], w)]
+    return [(j, k) for j, k in pairs if _are_nearly_nested(raised[j], lowered[k], w)]
 
 
-def _overlap(first: Flags, second: Flags, w: Floats) -> bool:
+def _are_nearly_nested(first: Flags, second: Flags, w: Floats) -> bool:
     """Whether Loevinger's H is over 1/2. It is 0 for unrelated groups, and 1 for nested ones.
 
     The plain share of one within the other would not do: most of any group lies in a large one.

@@ -15,7 +15,7 @@ from utree_py.analysis.repair.crossing import cross_fitted, risk_threshold
 from utree_py.analysis.repair.fitting import Repairer
 from utree_py.analysis.repair.notices import of_ends, of_inputs, of_order, of_proxy, of_score
 from utree_py.analysis.repair.proxies import proxies
-from utree_py.analysis.repair.proxy_harm import Harms
+from utree_py.analysis.repair.proxy_harm import ProxyHarms
 from utree_py.analysis.repair.result import Repaired, Unchecked
 from utree_py.analysis.review.changes.judging import judge
 from utree_py.analysis.review.changes.published import published
@@ -73,7 +73,7 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     proxy_notices = []
     if found := proxies(formula, repairer.columns, forbidden, repairer.training, given.alpha):
         before = curve_only.curve.applied(score) if formula.curve.is_points else score
-        harms = Harms(formula, repairer.columns, before, prepared, given, shown.unnaming)
+        harms = ProxyHarms(formula, repairer.columns, before, prepared, given, shown.unnaming)
         proxy_notices = [of_proxy(x, harms.of(x), formula, labels) for x in found]
     said = [
         *proxy_notices,

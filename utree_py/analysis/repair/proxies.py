@@ -11,7 +11,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from utree_py.inputs.covariates import Column
 from utree_py.repaired.formula import Formula, Term
@@ -19,6 +18,7 @@ from utree_py.statistics.arrays import Floats, Rows
 from utree_py.statistics.logistic import expit
 from utree_py.statistics.regression import Training, information
 from utree_py.statistics.scan.bins import Bins, binned
+from utree_py.statistics.scan.critical_values import tail_point
 from utree_py.tree.subgroups import coding_of, sorted_column
 
 FEWEST_ROWS = 20
@@ -91,7 +91,7 @@ class _Regression:
         names = {k: name for k, (share, name) in enumerate(nearest) if share >= _UNRELATED}
         tests: set[tuple[int, ...]] = {(k,) for k in names}
         tests |= {tuple(k for k in names if names[k] == name) for name in names.values()}
-        critical, found = -float(ndtri(alpha / 2 / max(len(tests), 1))), set[int]()
+        critical, found = float(tail_point(alpha / max(len(tests), 1))), set[int]()
         for tested in tests:
             share = min(nearest[k][0] for k in tested)
             if self._stand_in(tested, names[tested[0]], share, strata, critical):
@@ -129,8 +129,8 @@ class _Regression:
     def _explained(self, values: Floats, strata: Rows) -> float:
         """The adjusted R squared."""
         within, total = (self._w @ _centred(values, x, self._w) ** 2 for x in (strata, 0 * strata))
-        freedom = max(strata.size - np.unique(strata).size, 1) / (strata.size - 1)
-        return float(1 - within / total / freedom)
+        df_ratio = max(strata.size - np.unique(strata).size, 1) / (strata.size - 1)
+        return float(1 - within / total / df_ratio)
 
     def _weights(self, columns: Sequence[Floats], strata: Rows) -> Floats:
         """Of each residual in the step of the first coefficient, with a level for each stratum."""

@@ -1,7 +1,6 @@
-"""Whom a stand-in harms: those who have its mark, but are not the patients whom it usually marks.
+"""Whom a stand-in harms. If height stands in for sex, they are short men and tall women.
 
-If height stands in for sex, they are short men and tall women. No outcome has a part in drawing
-these groups, so their intervals need only allow for how many there are.
+No outcome has a part in drawing these groups, so their intervals need only allow for their number.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -28,7 +27,7 @@ _LEAST_MOVE = 0.05  # of a group's mean risk
 
 
 @dataclass(frozen=True)
-class Harm:
+class ProxyHarm:
     """A group whose mean risk went from `before` to `after`, and so further from its outcomes.
 
     It `is_shown` if the interval of the observed risk leaves out `after`.
@@ -41,13 +40,13 @@ class Harm:
 
 
 @dataclass(frozen=True)
-class _Group:
+class _Exposed:
     who: Rule
     rows: Flags
     sign: float  # of the term's change to these rows
 
 
-class Harms:
+class ProxyHarms:
     """`unnaming` takes the levels that few patients have out of a rule."""
 
     def __init__(
@@ -64,7 +63,7 @@ class Harms:
         self._sampling, self._given = prepared.cohort.sampling, given
         self._estimator = Estimator(prepared, given.for_metric("calibration"), risk=self._after)
 
-    def of(self, proxy: Proxy) -> list[Harm]:
+    def of(self, proxy: Proxy) -> list[ProxyHarm]:
         """The clearest that is shown in each direction or, failing those, the likeliest."""
         groups, found = list(self._groups(proxy)), []
         for group in groups:
@@ -76,16 +75,16 @@ class Harms:
             moved, excess = group.sign * (after - before), -group.sign * gap.value
             is_moved = moved > _LEAST_MOVE * before
             if is_moved and excess > moved / 2 and gap.has_interval:
-                harm = Harm(group.who, before, after, gap.excludes(0))
+                harm = ProxyHarm(group.who, before, after, gap.excludes(0))
                 found.append((excess / (gap.upper - gap.lower), group.sign, harm))
         found.sort(key=lambda item: -item[0])
-        shown: dict[float, Harm] = {}
+        shown: dict[float, ProxyHarm] = {}
         for _, sign, harm in found:
             if harm.is_shown:
                 shown.setdefault(sign, harm)
         return list(shown.values()) or [harm for _, _, harm in found[:1]]
 
-    def _groups(self, proxy: Proxy) -> Iterator[_Group]:
+    def _groups(self, proxy: Proxy) -> Iterator[_Exposed]:
         for own in proxy.terms:
             term = own.term
             values = part(term, own.column).values(self._columns)
@@ -94,7 +93,7 @@ class Harms:
                     continue
                 if _n_patients(rows & unusual[1], self._sampling) >= self._fewest:
                     who = Rule((*unusual[0].conditions, *rule.conditions))
-                    yield _Group(who, rows & unusual[1], side * np.sign(term.log_odds))
+                    yield _Exposed(who, rows & unusual[1], side * np.sign(term.log_odds))
 
     @property
     def _fewest(self) -> int:

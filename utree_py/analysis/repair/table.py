@@ -19,9 +19,7 @@ _SPARE = 8  # further terms to try, since an early one often gives way to simple
 _NEEDLESS = 0.5  # of its cost: such a term was needed only by the least-squares approximation
 _PAIR_DISCOUNT = 0.75  # two conditions must do clearly better than one
 _SEARCHES = 8  # for others in the place of terms that were struck out
-_ROUNDABOUT = (
-    4  # times a term's cost: what each of those must add, as they make a table harder to read
-)
+_LENGTH_PENALTY = 4  # times a term's cost, since each makes a table harder to read
 
 
 class Table:
@@ -149,7 +147,7 @@ class Table:
         """A table's distance from the averaged risks, with a penalty for its length."""
         design, _, beta = self._least_squares(kept)
         distance = float(self._spread @ (self._change - design @ beta) ** 2)
-        return _ROUNDABOUT * len(kept) + distance / self._term_cost
+        return _LENGTH_PENALTY * len(kept) + distance / self._term_cost
 
     def _worth(self, kept: list[int]) -> Floats:
         """What each column adds to the others, over its cost."""

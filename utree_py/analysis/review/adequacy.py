@@ -82,10 +82,13 @@ class Assessor:
         levels: tuple[float, float],
         judged: Flags | None = None,
         adjust: Callable[[Estimate], Estimate] | None = None,
+        *,
+        is_final: bool = True,
     ) -> Adequacy:
         """`levels` are those of the two intervals, and `adjust` allows the first for a search.
 
-        With `judged`, only those of the group's rows count.
+        With `judged`, only those of the group's rows count. Unless the answer `is_final`, the group
+        may yet be assessed by other rules.
         """
         if group.key not in self._known:
             rows = group.rows if judged is None else group.rows & judged
@@ -96,6 +99,8 @@ class Assessor:
             )
             if found.level == found.status == "undecided" and not (ratio.caveat or adjust):
                 found = replace(found, needed=self._needed(rows, ratio, levels[0]))
+            if not is_final:
+                return found
             self._known[group.key] = found
         return self._known[group.key]
 

@@ -101,7 +101,7 @@ class Blame:
     ) -> Decided:
         (subject, other), is_higher = found.sides, found.is_higher
         own, others, worse = subject.adequacy, other.adequacy, is_worse(found, self._tolerance)
-        as_given = int(own.ratio.lower > 1) - int(own.ratio.upper < 1) if own else 0
+        as_given = own.ratio.side_of(1) if own else 0
         claim: Claim
         if found.metric == SLOPE:
             claim = "too_alike" if is_higher else "poor_ranking"

@@ -8,7 +8,6 @@ import numpy as np
 
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.adequacy import Adequacy, Status
-from utree_py.rules.conditions import Rule
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.performance import quantile
@@ -22,11 +21,10 @@ the cluster that it is. The data may not tell."""
 
 @dataclass(frozen=True)
 class Pattern:
-    """A search's find in these `columns`, `among` some patients, that is no subgroup."""
+    """A search's find in these `columns` that is no subgroup."""
 
     kind: str
     columns: tuple[str, ...]
-    among: Rule
 
 
 @dataclass(frozen=True)
@@ -107,3 +105,8 @@ def deviate(difference: Estimate, alpha: float) -> float:
 
 def two_sided(z: float) -> float:
     return math.erfc(z / math.sqrt(2))
+
+
+def simultaneous_level(critical: float) -> float:
+    """The level for a measure that a search with this critical value did not choose by."""
+    return 0.05 if math.isnan(critical) else min(0.05, max(two_sided(critical), 1e-12))

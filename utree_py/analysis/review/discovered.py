@@ -10,7 +10,7 @@ from utree_py.analysis.review.adequacy import Adequacy, Assessor
 from utree_py.analysis.review.comparisons import (
     Comparison,
     Side,
-    two_sided,
+    simultaneous_level,
 )
 from utree_py.analysis.validation.optimism import Optimism
 from utree_py.statistics.arrays import Flags
@@ -75,7 +75,7 @@ class Discoveries:
 
     def _adequacy(self, group: Group, critical: float) -> Adequacy | None:
         """The search did not choose by risk, so that gets a simultaneous interval."""
-        level = max(two_sided(critical), 1e-12)
+        level = simultaneous_level(critical)
         return self._assessor.of(group, (level, level)) if self._assessor else None
 
     def _scaled(self, p: float) -> float:

@@ -18,7 +18,7 @@ from utree_py.analysis.review.held_out import HeldOutSearch
 from utree_py.analysis.review.named import NamedGroups
 from utree_py.analysis.review.reference import LEAST_FOR_CURVE, logistic_line
 from utree_py.analysis.review.risk_tree import RiskTree
-from utree_py.analysis.review.risks.inquiry import Risks, examine_risks
+from utree_py.analysis.review.risks.examination import Risks, examine_risks
 from utree_py.analysis.review.search import Search, can_search
 from utree_py.analysis.review.whole import directions, judge_whole
 from utree_py.cohort.preparation import PreparedCohort

@@ -1,10 +1,17 @@
 """When two findings are one."""
 
 import math
+from collections.abc import Callable
 
 from utree_py.analysis.review.comparisons import LEVEL, Comparison
+from utree_py.statistics.arrays import Flags
 
-_SAME_ROWS, _STRONGER = 2 / 3, 1.25
+SAME_ROWS, _STRONGER = 2 / 3, 1.25
+
+
+def overlap(first: Flags, second: Flags, which: Callable[[int, int], int]) -> float:
+    """The rows in both, as a share of the smaller group or of the larger."""
+    return int((first & second).sum()) / which(int(first.sum()), int(second.sum()))
 
 
 def repeats(found: Comparison, earlier: Comparison) -> bool:
@@ -18,7 +25,7 @@ def repeats(found: Comparison, earlier: Comparison) -> bool:
         return False
     return bool(
         (found.metric, found.is_higher) == (earlier.metric, earlier.is_higher)
-        and (own.rows & other.rows).sum() >= _SAME_ROWS * size
+        and (own.rows & other.rows).sum() >= SAME_ROWS * size
         and not _error(found) >= _STRONGER * _error(earlier)
     )
 

@@ -201,13 +201,13 @@ def _findings(found: Evidence) -> Iterator[GroupFinding]:
     After the first, a group that the committee named comes before one that was discovered.
     """
     risks, gaps = ([x for x in found.shown if (x.kind == "threshold") == k] for k in (False, True))
-    opposite = next(iter([x for x in risks if x.cause == "curve"][1:]), None)
+    first, opposite, *_ = [*(x for x in risks if x.cause == "curve"), None, None]
     risks = [x for x in risks if x is not opposite]
     risks[1:] = sorted(risks[1:], key=lambda x: x.source != "named")
     ranked = [*risks[:2], *gaps[:1], *risks[2:], *gaps[1:]]
     for finding in (x for x in found.shown if x is not opposite):
         priority = next(k for k, x in enumerate(ranked) if x is finding)
-        other = opposite if finding.cause == "curve" else None
+        other = opposite if finding is first else None
         yield GroupFinding(finding, _step(finding), priority, other)
 
 

@@ -169,6 +169,6 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
 
 
 def _no_arrays(given: ReviewOptions) -> dict[str, Any]:
-    """A review keeps no value of any row."""
+    """A review's options keep no value of any row."""
     supplied = {"propensity": given.propensity, "untreated_risk": given.untreated_risk}
     return {name: "supplied" for name, value in supplied.items() if np.ndim(value)}

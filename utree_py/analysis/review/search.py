@@ -9,7 +9,7 @@ from utree_py.analysis.review.comparisons import Comparison
 from utree_py.analysis.review.discovered import Discoveries
 from utree_py.analysis.review.held_out import HeldOutSearch, can_hold_out, held_out_comparisons
 from utree_py.analysis.review.risk_tree import RiskTree, ShownTree, curve_through_all
-from utree_py.analysis.review.risks.inquiry import harm_held_out
+from utree_py.analysis.review.risks.examination import harm_held_out
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.cohort.reading import Cohort
 from utree_py.errors import Notice

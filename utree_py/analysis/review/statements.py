@@ -119,7 +119,7 @@ class Advice:
 class GroupFinding:
     """Where room is short, those of lower `priority` are the last to be told in full.
 
-    An error that all share may also harm an `opposite` group, in the other direction.
+    An error that all share may also harm an `opposite` group, mostly in the other direction.
     """
 
     finding: Finding

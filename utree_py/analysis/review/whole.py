@@ -100,4 +100,4 @@ def directions(assessor: Assessor) -> tuple[int, ...]:
     ends = np.unique(np.quantile(assessor.score, np.arange(1, _RANGES) / _RANGES))
     part = ends.searchsorted(assessor.score)
     found = (assessor.estimator.ratio(part == k, _RANGE_LEVEL) for k in np.unique(part))
-    return tuple(int(x.lower > 1) - int(x.upper < 1) for x in found)
+    return tuple(x.side_of(1) for x in found)

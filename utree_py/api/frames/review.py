@@ -35,8 +35,7 @@ _FLAGS = (
 
 def _subject(finding: Finding) -> str:
     if pattern := finding.pattern:
-        among = f" among {rule_text(pattern.among)}" * bool(pattern.among.conditions)
-        return PATTERNS[pattern.kind].format(*pattern.columns) + among
+        return PATTERNS[pattern.kind].format(*pattern.columns)
     return rule_column(finding.who)
 
 

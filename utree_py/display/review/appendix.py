@@ -9,7 +9,9 @@ from utree_py.display.changes import words
 from utree_py.display.html.parts import Facts
 from utree_py.display.report.record import baseline_limit, sampling_limits
 from utree_py.display.review.vocabulary import Vocabulary, has_long_list
+from utree_py.errors import counted
 from utree_py.inputs.group_options import RepairOptions, ReviewOptions
+from utree_py.statistics.scan.refinement import MOST_CONDITIONS
 
 _SHOWN_IF_ZERO = ("seed", "threshold", "baseline_threshold", "max_terms", "folds")
 
@@ -50,23 +52,25 @@ def methods(review: ReviewResult) -> list[str]:
         "The chance that this review confirms any difference where there is none is at most about "
         f"{options.alpha:.0%}. That chance is shared out among the named groups and the search.",
     ]
-    if review.is_searched and options.holdout:
+    is_searched = review.is_searched and options.max_depth > 0
+    if is_searched and options.holdout:
         found.append(
             f"The search grew an unfairness tree (Neher and Wolfson) with the scan statistic on "
             f"{1 - options.holdout:.0%} of the rows. A group is confirmed when it differs in the "
             "same direction in the remaining rows, allowing for the number of groups."
         )
-    elif review.is_searched:
+    elif is_searched:
+        most = counted(min(options.max_depth, MOST_CONDITIONS), "condition")
         found.append(
-            "The search tried groups of up to three conditions on all rows, with the scan "
+            f"The search tried groups of up to {most} on all rows, with the scan "
             "statistic of an unfairness tree (Neher and Wolfson). A group is confirmed when it "
             "differs by more than the best of all the groups tried would by chance. Its estimates "
             "are shrunk, and its intervals widened, for having been chosen."
         )
     found.append(
-        "Calibration curves for all patients, with and without errors of single groups, competed "
-        "to explain the outcomes by penalised deviance. An error is called a group's own only if "
-        "no curve comes close."
+        "Logistic calibration models, with and without terms for groups, were compared by "
+        "penalised deviance. An error is called a group's own only if no curve for all patients "
+        "comes close."
     )
     if curve and "slope" in review.groups[0].values and curve.is_line:
         found.append(
@@ -79,7 +83,7 @@ def methods(review: ReviewResult) -> list[str]:
             "Groups were compared at the same score, through the model's own calibration curve: "
             "the risk that each score has among patients outside the findings."
         )
-    if review.status:
+    if review.status and is_searched:
         found.append(
             "The score was also searched as it is given, so no curve can hide a group that it "
             "harms. Page one, and the tables and figures of named groups, show the model as it is."

@@ -46,7 +46,7 @@ _PATTERNS = {
 _CAUSES = {
     "group": "The error is the group's own: no shared one explains it.",
     "curve": "The cause is an error that all patients with such scores share, and not the group.",
-    "site": "It is one place, so this need not be the score's fault.",
+    "site": "It is a single site, so this need not be the score's fault.",
     "undecided": "The data cannot tell if the error is this group's own, or part of a wider one.",
 }
 _PARTS = {
@@ -128,8 +128,7 @@ def heading(finding: Finding, vocabulary: Vocabulary) -> str:
     who = vocabulary.who(finding.who)
     if finding.pattern:
         names = series([vocabulary.label(name) for name in finding.pattern.columns])
-        among = f" among {vocabulary.who(x)}" if (x := finding.pattern.among).conditions else ""
-        return _PATTERNS[finding.pattern.kind].format(names) + among
+        return _PATTERNS[finding.pattern.kind].format(names)
     if finding.claim == "gap":
         return f"{HARMS[finding.metric].heading} among {who}"
     off = f"The model {_VERBS[finding.is_higher]} risk for {who}"

@@ -125,5 +125,5 @@ def verdict_of(finding: Finding) -> str:
     if finding.kind == "threshold" and finding.by_threshold and not finding.by_score:
         blame = "from one threshold for different risks"
     if finding.cause in ("curve", "site"):
-        blame = "an error that others share" if finding.cause == "curve" else "one place"
+        blame = "an error that others share" if finding.cause == "curve" else "a single site"
     return blame + ", and echoes another finding" * finding.is_repeat

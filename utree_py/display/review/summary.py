@@ -287,9 +287,12 @@ def _shape(found: OverallShape) -> str:
 
 def _bounds(limits: Sequence[RuledOut], review: ReviewResult) -> str:
     large, small = (f"{hundreds(x.lower)} to {hundreds(x.upper)}" for x in limits)
+    may_pair = review.options.max_depth > 1 and len(review.covariates) > 1
+    simple = "one or two of the characteristics" if may_pair else "one of the characteristics"
     basis = "predicted" if review.status else "expected at its scores"
     return (
-        f"A searched group with a quarter of the expected events could still have {large} events "
+        f"A group that is defined by {simple} and has a quarter of the expected events could "
+        f"still have {large} events "
         f"for every 100 {basis}, and one with a tenth {small}; "
         "larger errors in groups so large are ruled out."
     )
@@ -328,10 +331,11 @@ def _search(found: SearchResult, review: ReviewResult) -> str:
     if found.outcome == "no_covariates":
         return "No other characteristics were given, so no search for groups was made."
     if found.outcome == "none_confirmed":
+        may_pair = found.n_covariates > 1 and options.max_depth > 1
+        how = ", alone and combined," if may_pair else ""
         return (
-            f"A search of {counted(found.n_covariates, 'characteristic')}"
-            f"{', alone and combined,' * (found.n_covariates > 1 and options.max_depth > 1)} found "
-            "no further group whose risks differ. It can miss a small group or a modest error."
+            f"A search of {counted(found.n_covariates, 'characteristic')}{how} found no further "
+            "group whose risks differ. It can miss a small group or a modest error."
         )
     if found.outcome == "not_asked":
         return "No search for groups was made, as its depth was set to 0."

@@ -20,6 +20,7 @@ _POWERS = np.array([float(10**k) for k in range(23)])
 
 Shape = tuple[bool, int, bool]
 """Whether bins are unordered, how many are named, and whether one follows for what is left."""
+ALL_SUBSETS = 6  # of a factor with at most so many levels
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class Bins:
     @property
     def has_missing(self) -> bool:
         return self.sizes.size > self.codes.size
+
+    @property
+    def has_many_levels(self) -> bool:
+        """Too many for every subset to be listed."""
+        return self.unordered and self.sizes.size > ALL_SUBSETS
 
     @property
     def n_coarse(self) -> int:

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from utree_py.statistics.arrays import Flags
-from utree_py.statistics.scan.bins import Bins, Shape, conditions
+from utree_py.statistics.scan.bins import ALL_SUBSETS, Bins, Shape, conditions
 
 Kind = Literal["cut", "trend", "conjunction", "agreement"]
 Axis = tuple[int, bool]
 """A column, and whether its fine bins are meant."""
-ALL_SUBSETS = 6  # of a factor with at most so many levels
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -100,6 +101,11 @@ class Catalogue:
         is_pattern = np.array([x.kind in ("trend", "agreement") for x in self._families])[family]
         has_subgroup = np.bincount(family, usable)[family - 1] > 0
         return np.where(is_pattern, has_subgroup, usable), ~works[:, 0]
+
+    @cached_property
+    def columns_of(self) -> NDArray[np.intp]:
+        """Each candidate's two columns, which may be one and the same."""
+        return np.array([[x.axes[0][0], x.axes[-1][0]] for x in self._families])[self._family]
 
     def shares(self) -> Floats:
         count = np.bincount(self._family, minlength=len(self._families))

@@ -14,7 +14,7 @@ from scipy.sparse import block_diag
 from utree_py.statistics.arrays import Flags, Floats, Rows
 from utree_py.statistics.resampling import kernels
 from utree_py.statistics.scan.bins import Bins, InBins, conditions
-from utree_py.statistics.scan.candidates import ALL_SUBSETS, cuts_of
+from utree_py.statistics.scan.candidates import cuts_of
 from utree_py.statistics.scan.catalogue import EVENNESS, MOST_CUTS, SINGLES
 
 MOST_CONDITIONS = 3
@@ -38,7 +38,7 @@ class Refinement:
     def __init__(self, bins: Mapping[int, Bins], score_column: int | None) -> None:
         self._bins, self._score_column = bins, score_column
         self._n_alone = sum(j != score_column for j in bins)
-        self._many_levelled = [j for j, x in bins.items() if has_many_levels(x)]
+        self._many_levelled = [j for j, x in bins.items() if x.has_many_levels]
         self._listed = [j for j in bins if j not in self._many_levelled]
         self._coarse = {j: conditions(x.shape)[:, x.coarse] for j, x in bins.items()}
         self._total = sum(len(x) ** (1 - EVENNESS) for x in self._coarse.values())
@@ -100,10 +100,6 @@ class Refinement:
             return SINGLES / self._n_alone * _part_of_levels(condition.bins)
         count = cuts_of(bins.unordered, bins.codes.size, bins.has_missing).shape[0]
         return SINGLES / self._n_alone / min(count, MOST_CUTS)
-
-
-def has_many_levels(bins: Bins) -> bool:
-    return bins.unordered and bins.sizes.size > ALL_SUBSETS
 
 
 def _of_conjunctions(count: int) -> float:

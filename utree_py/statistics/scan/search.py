@@ -20,7 +20,6 @@ from utree_py.statistics.resampling.kernels import WIDE
 from utree_py.statistics.resampling.parametric import Simulated
 from utree_py.statistics.resampling.stratified import WINDOW, Stratified
 from utree_py.statistics.sampling import Sampling
-from utree_py.statistics.scan.candidates import ALL_SUBSETS
 from utree_py.statistics.scan.catalogue import Catalogue, simplest
 from utree_py.statistics.scan.critical_values import (
     EmpiricalMoments,
@@ -120,7 +119,7 @@ class _Search(Catalogue):
         found, node = [], self._node
         z = float(tail_point(node.alpha * self.pattern_share))
         for j in self._alone:
-            many = self._bins[j].unordered and self._bins[j].sizes.size > ALL_SUBSETS
+            many = self._bins[j].has_many_levels
             if many and (best := survey(node.columns[j], shares, node.min_leaf)):
                 start = self._tables.start[((j, True),)]
                 cells = slice(start, start + self._bins[j].sizes.size)
@@ -167,8 +166,7 @@ class _Search(Catalogue):
     def leads(self, maxima: Floats) -> list[Proposal]:
         """Each covariate's strongest candidate. If the node splits, one is chosen to read well."""
         node, ratio = self._node, self._ratio.round(8)
-        columns = np.array([[x.axes[0][0], x.axes[-1][0]] for x in self._families])[self._family]
-        columns = np.vstack([columns, *([x.turn.column] * 2 for x in self._levels)])
+        columns = np.vstack([self.columns_of, *([x.turn.column] * 2 for x in self._levels)])
         strongest = {}
         for j in sorted(self._alone):
             if (own := np.flatnonzero((columns == j).any(axis=1))).size:

@@ -1,7 +1,7 @@
 """Better, worse, the same or undecided: for everyone, named groups, and those a search finds."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from utree_py.analysis.review.changes.results import (
 )
 from utree_py.analysis.review.changes.search import Lead, WorseSearch
 from utree_py.analysis.review.changes.workload import EqualWorkload, workload
+from utree_py.analysis.review.overlap import SAME_ROWS, overlap
 from utree_py.analysis.review.search import LEAST_EVENTS
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
@@ -157,8 +158,8 @@ class _Judging:
                     group, change = lead.group, self._of_lead(metric, lead, named)
                     if change.verdict != "worse":
                         continue
-                    is_echo = any(_overlap(group.rows, x, min) > 1 / 3 for x in earlier)
-                    is_echo |= any(_overlap(group.rows, x, max) > 2 / 3 for x in told)
+                    is_echo = any(overlap(group.rows, x, min) > 1 - SAME_ROWS for x in earlier)
+                    is_echo |= any(overlap(group.rows, x, max) > SAME_ROWS for x in told)
                     is_news = _stands_out(change, overall[metric])
                     if is_news and not is_echo and len(found) < _MOST_DISCOVERED:
                         changes = [change]
@@ -209,11 +210,6 @@ class _Judging:
         return group, GroupChanges(
             source, group.rule, size, tuple(changes), None, None, caveat, suspects
         )
-
-
-def _overlap(first: Flags, second: Flags, which: Callable[[int, int], int]) -> float:
-    """The rows in both, as a share of the smaller group or of the larger."""
-    return int((first & second).sum()) / which(int(first.sum()), int(second.sum()))
 
 
 def _stands_out(change: Change, overall: Change) -> bool:

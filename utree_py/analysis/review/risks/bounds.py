@@ -35,18 +35,20 @@ def ruled_out(
     That needs no allowance for their number: it holds if the worst candidate's own limit does.
     The `fitted` risks give the design effects, and the `others` are further groups.
     """
-    w, spread = outcomes.w, fitted * (1 - fitted)
-    columns = w * outcomes.y, w * risk, w * risk**2, outcomes.moments(fitted)[0], w * spread
+    w, weight = outcomes.w, fitted * (1 - fitted)
+    columns = w * outcomes.y, w * risk, w * risk**2, outcomes.moments(fitted)[0], w * weight
     values = np.column_stack(columns)
     sums, total = subgroups.matrix @ subgroups.tables.summed(values), values.sum(axis=0)
     is_plain = (subgroups.columns_of != subgroups.score_column).all(axis=1)
     cuts, pairs = (sums[is_plain & (subgroups.kinds == x)] for x in ("cut", "conjunction"))
     sums = np.vstack([total, cuts, total - cuts, pairs, *(rows @ values for rows in others)])
-    observed, expected, squares, noisy, plain = sums[sums[:, 1] >= min(SHARES) * total[1]].T
+    observed, expected, squares, design_variance, model_variance = sums[
+        sums[:, 1] >= min(SHARES) * total[1]
+    ].T
 
     # Wilson's limits, for events whose risks are all in one ratio to the predicted.
     z = quantile(outcomes.sampling.degrees_of_freedom(w))
-    k, observed = z**2 * noisy / plain, observed.clip(0)
+    k, observed = z**2 * design_variance / model_variance, observed.clip(0)
     a, b = expected**2 + k * squares, observed * expected + k * expected / 2
     half = np.sqrt(np.maximum(b**2 - a * observed**2, 0))
     ratio = observed / expected

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from utree_py.analysis.review.risks.local_search import LARGEST_CONJUNCTION
 from utree_py.analysis.review.risks.models import (
     AS_GIVEN,
-    LEVEL,
+    INTERCEPT_ONLY,
     Effect,
     Explanation,
     Models,
@@ -24,7 +24,7 @@ CLOSE = 3.0
 """The data cannot tell two explanations apart if their penalised deviances differ by less."""
 _MOST_EFFECTS, _FIRST_EFFECTS = 10, 2  # in the winner, and beside each curve
 _MOST_REVISED = 4  # more are no distinct failures, but a model that is out in many ways
-_SLOPE_COST, _SLOPE_FOR_SCORE_COST = 9.0, 2.0  # the second, in place of a condition on the score
+SLOPE_COST, _SLOPE_FOR_SCORE_COST = 9.0, 2.0  # the second, in place of a condition on the score
 _SLOPE_LEVEL = 0.01
 _SIZEABLE = 0.2  # of the rows
 
@@ -44,7 +44,7 @@ class Competition:
         ends = np.cumsum([0, *map(len, members)])
         arrays = np.ones(ends[-1]), np.concatenate([*members, ends[:0]]), ends
         self._members = csr_array(arrays, shape=(len(given), outcomes.y.size))
-        self.is_quiet = True
+        self.none_significant = True
         """No effect has passed its test, beside any curve."""
         self._as_given: list[Explanation] = []
         self._latest: tuple[Explanation, Residuals] | None = None
@@ -59,7 +59,7 @@ class Competition:
         null, scale = outcomes.fit_null(line.risk)
         models.dispersion = outcomes.dispersion(line.risk)
         if search:  # the resamples' risks are known, so no curve is fitted to them
-            form = LEVEL if models.is_points else AS_GIVEN
+            form = INTERCEPT_ONLY if models.is_points else AS_GIVEN
             known = replace(line, form=form, design=line.design[:, : form.n_straight])
             search.resample(Residuals(outcomes, known), null, scale)
 
@@ -145,14 +145,14 @@ class Competition:
             if tests.surplus[k] > 0 and (x := self._given[k])
         ]
         found += self.search.proposals(residuals) if self.search else []
-        self.is_quiet &= not found
+        self.none_significant &= not found
         yield from found
         if groups := [x for x in found if x.kind == "group" and not x.centre]:
             yield from map(self._with_slope, groups[:2])
 
     def _with_slope(self, effect: Effect) -> Effect:
         """Where a score does not rank, the search finds the group's high scores, or its low."""
-        cost = _SLOPE_COST
+        cost = SLOPE_COST
         if self.search and (score := self.search.subgroups.score_column) in effect.columns:
             rule = tuple(x for x in effect.rule if x.column != score)
             columns = tuple(j for j in effect.columns if j != score)

@@ -1,13 +1,19 @@
 """A found group beside everyone else, with figures that allow for the search."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.adequacy import Assessor
-from utree_py.analysis.review.comparisons import LEVEL, SLOPE, Comparison, Side, deviate, two_sided
+from utree_py.analysis.review.comparisons import (
+    LEVEL,
+    SLOPE,
+    Comparison,
+    Side,
+    deviate,
+    simultaneous_level,
+)
 from utree_py.analysis.review.reference import Reference
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.estimate import Estimate
@@ -50,7 +56,7 @@ class Contrasts:
         is_borne_out = (found.are_fitted or not self._assessor) and plain.rescaled(sign).lower > 0
         if self._assessor and not is_borne_out:
             as_given = self._assessor.estimator.ratio(group.rows)
-            is_borne_out = as_given.rescaled(sign, -sign).lower > 0
+            is_borne_out = as_given.side_of(1) == sign
         if not (is_borne_out and sign * excess > 0):
             return None
         first, part = self.side(group, own, excess, factors)
@@ -86,11 +92,12 @@ class Contrasts:
                 found = _shrunk(plain, excess / float(weights @ assessor.risk), factors)
                 return replace(found, lower=float(np.maximum(found.lower, min(0, plain.lower))))
 
-            adequacy = assessor.of(group, (0.05, _simultaneous(factors.critical)), adjust=adjust)
+            levels = 0.05, simultaneous_level(factors.critical)
+            adequacy = assessor.of(group, levels, adjust=adjust, is_final=excess != 0)
         return Side(group, ratio.value + (factors.estimate - 1) * part, adequacy), part
 
     def of_slope(self, group: Group, critical: float, p_adjusted: float) -> Comparison | None:
-        groups, level = (group, group.rest), _simultaneous(critical)
+        groups, level = (group, group.rest), simultaneous_level(critical)
         own, other = (self.reference.slope(x.rows, level) for x in groups)
         if not (z := deviate(own.minus(other), level)) > Z_95:
             return None
@@ -122,8 +129,3 @@ def _shrunk(plain: Estimate, part: float, factors: Shrinkage) -> Estimate:
     )
     lower, upper = np.minimum(plain.lower, min(ends)), np.maximum(plain.upper, max(ends))
     return replace(plain, value=value, lower=float(lower), upper=float(upper), sampled=None)
-
-
-def _simultaneous(critical: float) -> float:
-    """The level for a measure that the search did not choose by."""
-    return 0.05 if math.isnan(critical) else min(0.05, max(two_sided(critical), 1e-12))

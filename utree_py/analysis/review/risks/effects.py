@@ -17,13 +17,13 @@ from utree_py.analysis.review.comparisons import (
     Side,
 )
 from utree_py.analysis.review.reference import Reference
+from utree_py.analysis.review.risks.competition import SLOPE_COST
 from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
 from utree_py.analysis.review.risks.explaining import Explained
 from utree_py.analysis.review.risks.listing import Listing
 from utree_py.analysis.review.risks.models import Effect, Explanation
 from utree_py.analysis.review.risks.score_tests import Residuals
 from utree_py.inputs.group_options import ReviewOptions
-from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.performance import quantile
 
@@ -112,7 +112,7 @@ class EffectFindings:
         """By its own contrast, or else by its risks as given."""
         sign, own = 1 if is_higher else -1, known.sides[0].adequacy
         if not (known.confirmed and known.is_higher == is_higher):
-            if known.judged is not None or not (own and own.ratio.rescaled(sign, -sign).lower > 0):
+            if known.judged is not None or not (own and own.ratio.side_of(1) == sign):
                 return None
             known = replace(known, confirmed=True, p_adjusted=p, direction=sign)
         return self._listing.taken(known)
@@ -123,7 +123,7 @@ class EffectFindings:
             return self._listing.taken(known)
         if known or gain < effect.cost:
             return None
-        critical = math.sqrt(max((effect.cost - by_level) / dispersion, 9))
+        critical = math.sqrt(max((effect.cost - by_level) / dispersion, SLOPE_COST))
         p = self._given.alpha * math.exp((effect.cost - gain) / dispersion / 2)
         found = self._contrasts.of_slope(group, critical, p)
         return found and subject_first(found)
@@ -134,7 +134,7 @@ class EffectFindings:
         """It is told by the subgroup that shows most of it, with figures if that one passes."""
         search, gain = self._competition.search, without.deviance - self._winner.deviance
         assert search is not None
-        pattern = Pattern(effect.kind, self._explained.columns_of(effect), Rule())
+        pattern = Pattern(effect.kind, self._explained.columns_of(effect))
         best = search.best_within(effect, residuals)
         if found := self._of_group(best, without, residuals):
             step = self._models.fit(without.form, [*without.effects, best])
@@ -192,7 +192,7 @@ class EffectFindings:
                 cost,
                 self._models.dispersion,
             )
-            fit, gain = self._beside(effect, self._listing.told)
+            fit, gain = self._beside(effect, self._listing.reported_effects)
             if gain >= cost or gain >= _UNTOUCHED * self._beside(effect, ())[1]:
                 listed.add(group.key)
                 self._listing.add(

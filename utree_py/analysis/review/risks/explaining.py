@@ -9,9 +9,10 @@ import pandas as pd
 
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.estimation.measures import has_risks
+from utree_py.analysis.review.budget import bend_level
 from utree_py.analysis.review.comparisons import Cause, two_sided
 from utree_py.analysis.review.risks.competition import Competition
-from utree_py.analysis.review.risks.models import Effect, Explanation, Models, best_of
+from utree_py.analysis.review.risks.models import BEND_COST, Effect, Explanation, Models, best_of
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.analysis.review.risks.score_tests import Residuals, ScoreTests
 from utree_py.analysis.review.risks.search import EffectSearch
@@ -23,12 +24,12 @@ from utree_py.statistics.arrays import Floats
 from utree_py.statistics.calibration import KNOTS, normal_scores
 from utree_py.statistics.logistic import logit
 from utree_py.statistics.performance import Bend, Recalibration
+from utree_py.statistics.scan.critical_values import tail_point
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.subgroups import Subgroups
 
 _CERTAIN_LEVEL = 1e-4  # for those scored 0, or 1: too small to need a share of alpha
 _NEAREST = 1e-13  # to 0 or 1 that a risk is taken to lie
-_BEND_LEAD = 2  # in margins
 
 
 def subgroups_of(
@@ -120,7 +121,8 @@ class Explained:
             return 0.0
         straight = [x for x in self.competition.each_curve(bent.effects) if not x.form.knots]
         line = straight[-1]
-        if best_of(straight).criterion - bent.criterion < _BEND_LEAD * self.competition.margin:
+        critical = float(tail_point(bend_level(self._alpha) / len(KNOTS))) ** 2 - BEND_COST
+        if best_of(straight).criterion - bent.criterion < critical * self.models.dispersion:
             return 0.0
         return float(w @ np.abs(bent.risk - line.risk) / (w @ line.risk))
 

@@ -13,7 +13,7 @@ from utree_py.analysis.review.comparisons import (
 from utree_py.analysis.review.reference import Reference
 from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
 from utree_py.analysis.review.risks.explaining import Explained
-from utree_py.analysis.review.risks.listing import Listing, least_error
+from utree_py.analysis.review.risks.listing import Listing, least_log_odds_ratio
 from utree_py.analysis.review.risks.models import AS_GIVEN, Effect, best_of
 from utree_py.analysis.review.risks.score_tests import GAP, SIZE, Residuals
 from utree_py.inputs.group_options import ReviewOptions
@@ -45,13 +45,13 @@ class HarmFindings:
         search, competition = self._competition.search, self._competition
         assert search is not None
         rest = self._listing.outside()
-        if not rest.any() or (self._winner.form == AS_GIVEN and competition.is_quiet):
+        if not rest.any() or (self._winner.form == AS_GIVEN and competition.none_significant):
             return
         as_given, among = self._models.fit(AS_GIVEN), None if rest.all() else rest
         residuals = Residuals(self._explained.outcomes, as_given, among)
         if not (found := search.proposals(residuals, groups_only=True)):
             return
-        told = best_of(competition.each_curve(self._listing.told))
+        told = best_of(competition.each_curve(self._listing.reported_effects))
         curve, score = self._models.curve(told), self._assessor.score
         by_curve = curve.applied(score) - score if curve else np.zeros(score.size)
         if curve and competition.is_shared(told, found[0]):
@@ -81,9 +81,11 @@ class HarmFindings:
             patterns = (x.part_of or x.pattern for x in self._listing.leading)
             if any(x and columns & set(x.columns) for x in patterns):
                 continue
-            if alike and least_error(found) > _CLEARLY_WORSE * max(map(least_error, alike)):
+            if alike and least_log_odds_ratio(found) > _CLEARLY_WORSE * max(
+                map(least_log_odds_ratio, alike)
+            ):
                 fit = self._models.fit(
-                    self._winner.form, [*self._listing.told, effect], self._winner
+                    self._winner.form, [*self._listing.reported_effects, effect], self._winner
                 )
                 self._listing.add(replace(found, cause=self._explained.cause(effect, fit)), None)
 
@@ -99,8 +101,8 @@ class HarmFindings:
                 continue
             own = found.sides[0].adequacy
             alike = [x for x in self._listing.leading if x.is_higher == found.is_higher]
-            worst = _FAR_WORSE * max(map(least_error, alike), default=0)
-            if own and own.is_beyond and least_error(found) > max(worst, _GROSS):
+            worst = _FAR_WORSE * max(map(least_log_odds_ratio, alike), default=0)
+            if own and own.is_beyond and least_log_odds_ratio(found) > max(worst, _GROSS):
                 self._listing.add(found, None)
 
     def _part(self, effect: Effect, change: Floats, residuals: Residuals) -> float:
@@ -120,7 +122,7 @@ class HarmFindings:
             Selected(group, sign > 0, self._assessor.score, False, factors, p)
         )
         own = found.sides[0].adequacy if found else None
-        if not (found and own and own.ratio.rescaled(sign, -sign).lower > 0):
+        if not (found and own and own.ratio.side_of(1) == sign):
             return None
         return replace(found, cause="curve" if shared else "undecided")
 

@@ -22,15 +22,15 @@ from utree_py.statistics.logistic import logit
 class Listing:
     """`leading` has one comparison for each failure, and `others` has the rest.
 
-    The `known` comparisons were made apart from the search, and keep their own figures. `told`
-    has the effects that the failures stand for.
+    The `known` comparisons were made apart from the search, and keep their own figures. The
+    failures stand for the `reported_effects`.
     """
 
     def __init__(self, known: Sequence[Comparison], tolerance: Tolerance, n_rows: int) -> None:
         self._tolerance, self._n_rows = tolerance, n_rows
         self.leading: list[Comparison] = []
         self.others = [subject_first(x) for x in known]
-        self.told: list[Effect] = []
+        self.reported_effects: list[Effect] = []
 
     def add(self, found: Comparison, effect: Effect | None) -> None:
         if found.source == "discovered" and (
@@ -43,7 +43,7 @@ class Listing:
         else:
             self.others.append(found)
         if is_failure and effect:
-            self.told.append(effect)
+            self.reported_effects.append(effect)
 
     def known(self, group: Group, metric: str) -> Comparison | None:
         for found in (x for x in self.others if x.metric == metric):
@@ -68,10 +68,10 @@ class Listing:
         """Errors that all share come last, in the order in which they were found."""
         own = [x for x in self.leading if x.cause != "curve"]
         shared = [x for x in self.leading if x.cause == "curve"]
-        return sorted(own, key=lambda x: -least_error(x)) + shared
+        return sorted(own, key=lambda x: -least_log_odds_ratio(x)) + shared
 
 
-def least_error(found: Comparison) -> float:
+def least_log_odds_ratio(found: Comparison) -> float:
     """The log odds ratio that its risks are surely out by. A poor slope counts alike."""
     own, sign = found.sides[0].adequacy, 1 if found.is_higher else -1
     if found.pattern:

@@ -12,7 +12,6 @@ from utree_py.statistics.scan.refinement import (
     MOST_CONDITIONS,
     Extensions,
     Refinement,
-    has_many_levels,
 )
 from utree_py.tree.subgroups import Subgroups
 
@@ -67,7 +66,7 @@ class LocalSearch:
 
     def of_many_levels(self) -> list[TestedRule]:
         """The best set of levels of each factor whose subsets the catalogue does not list."""
-        many = [j for j, bins in self._subgroups.bins.items() if has_many_levels(bins)]
+        many = [j for j, bins in self._subgroups.bins.items() if bins.has_many_levels]
         return [self._best_extension((), j) for j in many]
 
     def simplified(self, found: TestedRule) -> TestedRule:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from utree_py.statistics.arrays import Flags, Floats, Rows
-from utree_py.statistics.calibration import KNOTS
+from utree_py.statistics.calibration import KNOTS, LEAST_STRETCH_EVENTS, MOST_BENDS
 from utree_py.statistics.logistic import expit
 from utree_py.statistics.performance import Bend, Recalibration
 from utree_py.statistics.regression import RIDGE, coefficients, information
@@ -21,7 +21,7 @@ from utree_py.statistics.scan.bins import InBins
 
 EffectKind = Literal["group", "ranking", "trend", "agreement", "levels"]
 PARAMETER_COST, _KNOT_COST = 4.0, 2.0  # in deviance: a curve's parameter, and placing a bend
-_MOST_BENDS, _LEAST_EVENTS = 6, 5
+BEND_COST = PARAMETER_COST + _KNOT_COST
 # Times the squared dispersion: a group's pseudo-outcomes can average under 0, or over 1.
 _LEVEL_RIDGE, _SLOPE_RIDGE = 0.05, 0.5
 _FINEST_STEP, _MOST_STEPS = 0.04, 1000  # of the grid on which the score is fitted
@@ -90,7 +90,7 @@ class CurveForm:
         return PARAMETER_COST * self.n_parameters + _KNOT_COST * len(self.knots)
 
 
-AS_GIVEN, LEVEL, LINE = CurveForm(0), CurveForm(1), CurveForm(2)
+AS_GIVEN, INTERCEPT_ONLY, LINE = CurveForm(0), CurveForm(1), CurveForm(2)
 
 
 @dataclass(frozen=True)
@@ -145,8 +145,8 @@ class Models:
         self.x = means.take(self._grid)
         places = np.quantile(self.x, KNOTS, method="lower")
         self._knots = [float(k) for k in np.unique(places) if means.min() < k < means.max()]
-        forms = [LINE] if is_points else [AS_GIVEN, LEVEL, LINE]
-        self.straight_forms = forms if means.size > 1 else forms[:-1] or [LEVEL]
+        forms = [LINE] if is_points else [AS_GIVEN, INTERCEPT_ONLY, LINE]
+        self.straight_forms = forms if means.size > 1 else forms[:-1] or [INTERCEPT_ONLY]
         self.dispersion = 1.0
         """Deviances are divided by it before they are read as chi-squared."""
         self._cells: dict[tuple[Effect, ...], _Cells] = {}
@@ -190,7 +190,7 @@ class Models:
     def _bent(self, fit: Explanation) -> Iterator[Explanation]:
         """Bends are added one by one. A wave needs two before either pays."""
         misses, least = 0, math.inf
-        while len(fit.form.knots) < _MOST_BENDS and misses < 2:
+        while len(fit.form.knots) < MOST_BENDS and misses < 2:
             if (knot := self._next_knot(fit)) is None:
                 return
             knots = tuple(sorted([*fit.form.knots, knot]))
@@ -205,15 +205,17 @@ class Models:
             knots = sorted([*fit.form.knots, knot])
             stretch = np.searchsorted(knots, x)
             sizes, events = (np.bincount(stretch, cells.w * own) for own in (1, fit.fitted))
-            return bool(np.minimum(events, sizes - events).min() >= _LEAST_EVENTS * self.dispersion)
+            return bool(
+                np.minimum(events, sizes - events).min() >= LEAST_STRETCH_EVENTS * self.dispersion
+            )
 
         free = [k for k in self._knots if k not in fit.form.knots and has_room(k)]
         if not free:
             return None
-        hinges, spread = np.maximum(x[:, None] - free, 0), cells.w * fit.fitted * (1 - fit.fitted)
-        shared = (hinges.T * spread) @ fit.design
-        taken = (shared @ np.linalg.inv(information(fit.design, spread)) * shared).sum(axis=1)
-        left = np.maximum(spread @ hinges**2 - taken, 1e-9)
+        hinges, weight = np.maximum(x[:, None] - free, 0), cells.w * fit.fitted * (1 - fit.fitted)
+        shared = (hinges.T * weight) @ fit.design
+        taken = (shared @ np.linalg.inv(information(fit.design, weight)) * shared).sum(axis=1)
+        left = np.maximum(weight @ hinges**2 - taken, 1e-9)
         return free[int((((cells.w * (cells.y - fit.fitted)) @ hinges) ** 2 / left).argmax())]
 
     def curve(self, fit: Explanation) -> Recalibration | None:

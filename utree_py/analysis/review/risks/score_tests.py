@@ -90,8 +90,8 @@ class Residuals:
         values[:, VARIANCE], values[:, THIRD] = outcomes.moments(
             risk, are_independent=are_independent
         )
-        values[:, INFORMATION] = spread = w * risk * (1 - risk)
-        values[:, _DESIGN:] = fit.design.take(cells.of_row, axis=0) * spread[:, None]
+        values[:, INFORMATION] = weight = w * risk * (1 - risk)
+        values[:, _DESIGN:] = fit.design.take(cells.of_row, axis=0) * weight[:, None]
         if among is not None:
             values[~among] = 0
         self.total, self.has_level = np.ones(risk.size) @ values, fit.form.n_straight > 0
@@ -125,7 +125,7 @@ class Residuals:
         """
         f = self.centres(sums) if self.has_level else np.broadcast_to(centres, len(sums))
         (second, third), total = powers or (sums, sums), self.total
-        plain, noisy = (
+        model_variance, design_variance = (
             np.maximum(second[:, k] - 2 * f * sums[:, k] + f * f * total[k], 1e-12)
             for k in (INFORMATION, VARIANCE)
         )
@@ -133,14 +133,14 @@ class Residuals:
             3 * second[:, THIRD] - f * (3 * sums[:, THIRD] - f * total[THIRD])
         )
         shared = sums[:, _DESIGN:] - f[:, None] * total[_DESIGN:]
-        new = 1 - (shared @ self._inverse * shared).sum(axis=1) / plain
-        is_usable = (new > _LEAST_NEW) & (tails > 0) & (plain > 1e-9)
+        new = 1 - (shared @ self._inverse * shared).sum(axis=1) / model_variance
+        is_usable = (new > _LEAST_NEW) & (tails > 0) & (model_variance > 1e-9)
         new = np.maximum(new, _LEAST_NEW)
         return ScoreTests(
             sums[:, GAP] - f * total[GAP],
-            noisy * new,
+            design_variance * new,
             skew * new * np.sqrt(new),
-            noisy / plain,
+            design_variance / model_variance,
             tail_point(np.maximum(tails, 1e-300)),
             factor,
             is_usable,

@@ -24,7 +24,8 @@ from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.resampling.parametric import Simulated
 from utree_py.statistics.resampling.stratified import Stratified
 from utree_py.statistics.scan.bins import InBins
-from utree_py.statistics.scan.refinement import MOST_CONDITIONS, Refinement, has_many_levels
+from utree_py.statistics.scan.refinement import MOST_CONDITIONS, Refinement
+from utree_py.statistics.scan.search import monte_carlo
 from utree_py.tree.subgroups import Subgroups, critical_ratio
 
 _LARGER_SIDE, _BOTH_SIDES = 0.25, 0.25  # of a cut's share, where its smaller side has 1
@@ -85,7 +86,7 @@ class EffectSearch:
     def p_value(self, tests: ScoreTests) -> float:
         """Of the first of the tests, allowing for the whole search."""
         ratio = tests.factor * tests.gap[0] / tests.limit[0]
-        return (1 + int((self._maxima >= ratio).sum())) / (1 + self._maxima.size)
+        return monte_carlo(self._maxima >= ratio, None)[0]
 
     def proposals(self, residuals: Residuals, *, groups_only: bool = False) -> list[Effect]:
         """The best few that pass their tests, the strongest subgroup first."""
@@ -225,7 +226,7 @@ class EffectSearch:
     def _levels(self, residuals: Residuals) -> Iterator[Effect]:
         """Pearson's test over the levels of a factor, scaled to have the right variance."""
         for j, bins in self.subgroups.bins.items():
-            if not has_many_levels(bins) or not (self._columns == j).all(axis=1).any():
+            if not bins.has_many_levels or not (self._columns == j).all(axis=1).any():
                 continue
             sums = self._refinement.by_bin(j, np.arange(self._n), residuals.values)
             tests = residuals.tests(sums, np.ones(len(sums)), 1.0)

@@ -25,6 +25,7 @@ _SHARE = 0.2  # of alpha
 _MOST_CORRELATION = 0.1  # the outcomes of one person are more alike than that
 _FEWEST_FOR_SPREAD = 8
 _NORMAL_MAD = 0.6745
+_MAD_ERROR = 1.2  # the relative standard error of such a scale, times the root of the count
 
 
 def failing_sites(
@@ -51,8 +52,10 @@ def failing_sites(
     tails = is_large * _SHARE * given.alpha / is_large.sum()
     tests = residuals.tests(sums, tails, 1.0)
     if (used := tests.is_usable).sum() >= _FEWEST_FOR_SPREAD:
-        spread = math.sqrt(np.median(tests.deviance(tests.gap)[used])) / _NORMAL_MAD
-        tests = replace(tests, factor=max(1, spread * (1 - 1.2 / math.sqrt(used.sum()))))
+        overdispersion = math.sqrt(np.median(tests.deviance(tests.gap)[used])) / _NORMAL_MAD
+        tests = replace(
+            tests, factor=max(1, overdispersion * (1 - _MAD_ERROR / math.sqrt(used.sum())))
+        )
     if not (tests.surplus > 0).any():
         return
 
