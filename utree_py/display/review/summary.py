@@ -369,7 +369,8 @@ def _standing(
         for rule in found.groups
     ]
     most = _MOST_NAMES if sum(map(len, names[:_MOST_NAMES])) < 2 * _LINE else 3
-    return found.status, title, f"{series(names, most, '; ')}.{reason}"
+    tone = "undecided" if found.holds_failure else found.status
+    return tone, title, f"{series(names, most, '; ')}.{reason}"
 
 
 def _shortened(text: str, most: int) -> str:

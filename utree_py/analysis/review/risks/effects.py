@@ -90,14 +90,18 @@ class EffectFindings:
         for own in self._with_and_without_others(group):
             if found := self._contrasts.of_level(replace(chosen, group=own)):
                 break
-        # All but a conjunction is hard to read, so it is named only if the conjunction is adequate.
-        may_turn = found and (len(effect.rule) == 1 or not is_worse(found, self._given.tolerance))
-        if found and are_fitted and effect.rule and may_turn and _is_other_side(found, effect):
+        if found and are_fitted and self._may_turn(found, effect) and _is_other_side(found, effect):
             other = self._explained.group_of(effect.complement)
             found = self._contrasts.of_level(replace(chosen, group=other, is_higher=not is_higher))
             if found and (known := self._listing.known(other, LEVEL)):
                 return self._confirmed(known, not is_higher, p)
         return replace(found, source="named") if found and group.name else found
+
+    def _may_turn(self, found: Comparison, effect: Effect) -> bool:
+        """All but a conjunction is hard to read. It is named only if nothing else would be."""
+        if len(effect.rule) < 2:
+            return bool(effect.rule)
+        return not (self._listing.leading or is_worse(found, self._given.tolerance))
 
     def _with_and_without_others(self, group: Group) -> Iterator[Group]:
         """A stronger failure the other way can mask one that it overlaps."""
