@@ -1,6 +1,6 @@
 """Reviews of failures that are drawn at random, on the covariates of two trials.
 
-python benchmarks/random_failures.py [failures|shared|sound] [--runs 1500] [--first-seed N]
+python benchmarks/random_failures.py [failures|shared|sound] [--runs 1500] [--points]
 """
 
 import argparse
@@ -43,7 +43,7 @@ def trial_data(name: str) -> tuple[pd.DataFrame, np.ndarray]:
     return data[IST], logit(fit_logistic(design, data["ID14"].to_numpy(float)).predict(design))
 
 
-def batch(kind: str, design: str | None, first: int) -> list[dict[str, Any]]:
+def batch(kind: str, design: str | None, points: bool, first: int) -> list[dict[str, Any]]:
     sys.path.insert(0, str(ROOT / "tests"))
     from failures import SHARED, random_case, verdict_on
 
@@ -53,7 +53,7 @@ def batch(kind: str, design: str | None, first: int) -> list[dict[str, Any]]:
         if kind == "shared":
             fixed = fixed | {"shared": list(SHARED)[seed // 2 % len(SHARED)]}
         with warnings.catch_warnings(action="ignore"):
-            case = random_case(source_of(name), seed, design=design, **fixed)
+            case = random_case(source_of(name), seed, design=design, points=points, **fixed)
             found.append(verdict_on(case, seed) | {"source": name, "seed": seed})
     return found
 
@@ -103,12 +103,15 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=1500)
     parser.add_argument("--first-seed", type=int, default=1_000_000)
     parser.add_argument("--design", help="plain, clusters, weights, censoring or treatment")
+    parser.add_argument("--points", action="store_true", help="give the scores as points")
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
     cached = Memory(OUTPUT, verbose=0).cache(batch)
     design = "" if args.design == "plain" else args.design
     starts = range(args.first_seed, args.first_seed + args.runs, BATCH)
-    batches = Parallel(args.n_jobs)(delayed(cached)(args.kind, design, x) for x in starts)
+    batches = Parallel(args.n_jobs)(
+        delayed(cached)(args.kind, design, args.points, x) for x in starts
+    )
     cases = pd.DataFrame([x for own in batches for x in own])
     cases.to_pickle(OUTPUT / f"random-{args.kind}.pickle")
     if args.kind == "failures":

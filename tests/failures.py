@@ -83,7 +83,7 @@ class Case:
     has_trend: bool
 
 
-def random_case(source, seed, *, design=None, n_failures=None, shared=None, dose=1.0):
+def random_case(source, seed, *, design=None, n_failures=None, shared=None, dose=1.0, points=False):
     """`source` gives covariates and log odds. What is not fixed here is drawn from the seed."""
     rng = np.random.default_rng(seed)
     drawn = rng.choice(list(DESIGNS)), rng.choice([1, 2], p=[0.75, 0.25]), rng.choice(list(SHARED))
@@ -125,13 +125,15 @@ def random_case(source, seed, *, design=None, n_failures=None, shared=None, dose
         arguments["confounders"] = [*covariates, "severity"]
 
     kept, nuisance = data.index.to_numpy(), [trend] if has_trend else []
-    if shared:
-        nuisance += [np.ones(n), score, true - own - score]
+    if shared or points:
+        nuisance += [np.ones(n), score, *([true - own - score] if shared else [])]
     tested = []
     for x in failures:
         others = [1.0 * y.rows for y in failures if y is not x]
         z = _oracle(data, observed, x.rows[kept], [y[kept] for y in (*nuisance, *others)], x.shift)
         tested.append(Failure(x.rule, x.rows[kept], x.shift, z))
+    if points:
+        data = data.assign(score=logit(data["score"]) + 20)
     return Case(data.reset_index(drop=True), arguments, tested, design, shared, bool(has_trend))
 
 
@@ -208,7 +210,7 @@ def is_named(failure, review, truth, either_side=False):
 
 def bounds_cover(found, case, truth):
     """Whether `ruled_out` holds for every subgroup of one or two conditions that the scan lists."""
-    if found.ruled_out.empty:
+    if found.ruled_out.empty or truth.is_points:
         return np.nan
     columns = [encode(case.data[name], name) for name in case.arguments["covariates"]]
     with Workers(1) as workers:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from situations import COVARIATES, Situation, in_b, usual
+from situations import COVARIATES, Situation, in_b, points, usual
 from statsmodels.stats.proportion import proportion_confint
 from truth import rows_of
 
@@ -56,6 +56,51 @@ def test_one_failure_is_one_finding_however_it_distorts_the_curve():
     shown = review(data, covariates=[*COVARIATES, "frail"]).findings.query("on_page_one")
     assert shown["rule"].isin(["frail = true", "frail = false"]).all()
     assert len(shown) == 1
+
+
+@pytest.mark.parametrize("design", ["", "clusters", "treatment"])
+def test_the_search_finds_an_unnamed_failure_of_points(design):
+    own = Situation("points", score=lambda d: points(d["base"]), planted=in_b, way=1, design=design)
+    found = ut.review(own.draw(0), **own.arguments | {"groups": ["sex"]})
+    assert found.has_fault
+    assert found.findings.iloc[0][["rule", "source"]].tolist() == ["g = B", "discovered"]
+
+
+class TestAJumpInTheCurve:
+    def cohort(self, run):
+        return cohort(20_000, run, risk=lambda d: expit(d["base"] + 1.5 * (usual(d) > 0.3)))
+
+    @pytest.mark.parametrize("run", range(3))
+    def test_is_no_groups_own_error(self, run):
+        found = review(self.cohort(run), alpha=0.01)
+        assert found.has_fault
+        assert "group" not in set(found.findings.query("on_page_one")["cause"])
+
+    @pytest.mark.parametrize("run", range(3))
+    def test_is_no_error_of_points(self, run):
+        assert not review(self.cohort(run).eval("score = 100 * score"), alpha=0.01).has_fault
+
+
+def test_one_error_in_everyones_odds_is_told_by_those_at_most_risk():
+    data = cohort(20_000, risk=lambda d: expit(d["base"] + 0.6))
+    (found,) = (x for x in core(review(data, alpha=0.01)).findings if x.on_page_one)
+    harm = data["true"] - data["score"]
+    assert found.cause == "curve"
+    rows = rows_of(found.who, data)
+    assert "age" in found.who.columns
+    assert harm[rows].mean() > harm[~rows].mean()
+
+
+def test_a_whole_that_is_off_though_right_on_average_is_told_why():
+    data = cohort(
+        30_000,
+        share=0.4,
+        risk=lambda d: expit(np.where(in_b(d), -1.68, d["base"])),
+    )
+    found = review(data)
+    assert 0.95 < data["y"].sum() / data["score"].sum() < 1.05
+    assert "Its predictions are too spread out" in words(found)
+    assert "Apart from the patients in the findings below" in words(found)
 
 
 def test_the_counts_are_those_of_the_records_and_the_estimate_is_nearer_to_right():
@@ -115,17 +160,20 @@ class TestRuledOut:
 
 
 class TestHospitals:
-    def reviewed(self, odds, run=0):
+    def reviewed(self, odds, run=0, groups=("sex",), **options):
         data, rng = cohort(run=run), np.random.default_rng(run)
         data["hospital"] = [f"H{k:02}" for k in rng.integers(30, size=len(data))]
         risk = expit(data["base"] + np.log(odds) * (data["hospital"] == "H07"))
-        return review(data.assign(y=rng.random(len(data)) < risk), cluster="hospital")
+        data = data.assign(y=rng.random(len(data)) < risk)
+        return review(data, groups, cluster="hospital", **options)
 
-    def test_a_failing_one_needs_attention_though_they_are_the_clusters(self):
-        found = self.reviewed(3)
+    @pytest.mark.parametrize("groups", [["sex"], ["hospital"]])
+    def test_a_failing_one_needs_attention_though_they_are_the_clusters(self, groups):
+        found = self.reviewed(3, groups=groups)
         first = found.findings.iloc[0]
         assert first[["rule", "cause", "on_page_one"]].tolist() == ["hospital = H07", "site", True]
         assert found.needs_attention
+        assert "H07" not in words(found).partition("Cannot be judged")[2]
 
     def test_sound_ones_do_not(self):
         causes = pd.concat(self.reviewed(1, run).findings["cause"] for run in range(10))

@@ -115,3 +115,11 @@ def test_points_get_one_verdict_under_any_rising_transformation(seed):
     scales = x + 20, np.exp(3 * x + 10), 100 * expit(x), x.rank()
     first, *others = (told(case, case.data.assign(score=own)) for own in scales)
     assert others == [first] * len(others)
+
+
+def test_a_plain_failure_of_points_is_a_fault_and_little_is_false():
+    cases = verdicts(range(4000, 4030), points=True)
+    plain = [x.fault for x in cases.itertuples() for y in x.failures if y["z"] >= PLAIN_Z]
+    assert len(plain) > 10
+    assert sum(plain) in plausible_counts(len(plain), 0.98, 1)
+    assert cases["false"].map(bool).sum() in plausible_counts(len(cases), 0, 0.05)

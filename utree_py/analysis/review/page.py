@@ -80,6 +80,8 @@ class Evidence:
     findings: tuple[Finding, ...]
     holding_failure: frozenset[Rule]
     """The named groups that include patients for whom the model is shown to fail."""
+    failing_sites: frozenset[Rule]
+    """Those that are one cluster, and so have no status, but have a finding as a site."""
     directions: tuple[int, ...]
     ruled_out: tuple[RuledOut, ...]
     codes: frozenset[str]
@@ -158,15 +160,16 @@ def _overall(found: Evidence) -> Iterator[Statement]:
         whole.level,
     )
     if found.status == "off" and not whole.cannot_rank:
-        if not found.is_shared:
-            holds_failure = any(x.cause in ("curve", "site") for x in found.shown)
-            yield Confined("undecided" if holds_failure else found.rest or "undecided")
-        elif own and own.spread == "off":
+        has_shape = found.is_shared or (own and own.level != "off")  # else the level says why
+        if has_shape and own and own.spread == "off":
             yield OverallShape(
                 "too_spread" if own.slope.value < 1 else "too_alike", found.directions
             )
-        elif whole.is_bent:
+        elif has_shape and whole.is_bent:
             yield OverallShape("bent", found.directions)
+        if not found.is_shared:
+            holds_failure = any(x.cause in ("curve", "site") for x in found.shown)
+            yield Confined("undecided" if holds_failure else found.rest or "undecided")
     if values["auc"].has_interval or whole.ranking != "usual":
         yield OverallRanking(values["auc"].value, whole.ranking)
     if HARMS.keys() <= values.keys():
@@ -249,6 +252,8 @@ def _standing(found: Evidence) -> Iterator[Standing]:
     listed: dict[Standing, list[Rule]] = {}
     for group in sorted(found.groups, key=lambda group: len(group.columns) > 1):
         own, is_all = group.adequacy, group is found.groups[0]
+        if group.who in found.failing_sites:
+            continue
         if group.caveat and group.status in (None, "undecided"):
             kind = Standing("undecided", (), replace(group.caveat, share=0))
         elif group.status:

@@ -113,6 +113,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     groups, findings = shown.groups(evaluated.groups, inquiry.adequacy), shown.findings()
     search, whole = inquiry.search, inquiry.whole
     risks, failing = inquiry.risks, inquiry.failing_rows(decided)
+    sites = {found.sides[0].group.key for x, found in decided if x.cause == "site"}
     evidence = page.Evidence(
         whole=whole,
         rest=inquiry.rest(decided),
@@ -121,6 +122,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
         holding_failure=frozenset(
             group.rule for x in named for group in x.groups if (group.rows & failing).any()
         ),
+        failing_sites=frozenset(own.rule for x in named for own in x.groups if own.key in sites),
         directions=inquiry.directions(),
         ruled_out=risks.ruled_out if risks and groups[0].events is not None else (),
         codes=codes,

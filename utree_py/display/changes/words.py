@@ -92,7 +92,8 @@ class Summary:
 
 def summary(changes: Changes, vocabulary: Vocabulary, names: Names, doubt: str = "") -> Summary:
     """A `doubt` is a sentence for the headline, which then gives no reassurance."""
-    told = [(x, sentence(x, changes, vocabulary, names)) for x in changes.statements]
+    said = (x for x in changes.statements if not (doubt and isinstance(x, NoneWorseFound)))
+    told = [(x, sentence(x, changes, vocabulary, names)) for x in said]
     long = [text for x, text in told if isinstance(x, OverallChange | WorseFor)]
     brief = " ".join(text for x, text in told if not isinstance(x, OverallChange | WorseFor))
     tone = "adequate" if changes.verdict == "better" else "undecided"

@@ -133,7 +133,8 @@ def heading(finding: Finding, vocabulary: Vocabulary) -> str:
         return f"{HARMS[finding.metric].heading} among {who}"
     off = f"The model {_VERBS[finding.is_higher]} risk for {who}"
     if finding.cause == "curve":
-        return f"{off}, by an error that others share"
+        is_by_score = tuple(finding.who.columns) == (vocabulary.score,)
+        return off if is_by_score else f"{off}, by an error that others share"
     if finding.claim == "relative" and finding.as_given:  # else someone might shift their scores
         return (
             f"The model {_VERBS[finding.as_given > 0]} risk for {who}, though less than for others"
@@ -150,8 +151,18 @@ def heading(finding: Finding, vocabulary: Vocabulary) -> str:
     }[finding.claim]
 
 
-def in_brief(finding: Finding, review: ReviewResult) -> str:
-    """Its chief figure, to follow its heading."""
+def in_brief(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str:
+    """What follows its heading where it has no card."""
+    doubt = f", if {_were_known(finding, vocabulary)}" if finding.suspects else ""
+    return _chief_figure(finding, review) + doubt
+
+
+def _were_known(finding: Finding, vocabulary: Vocabulary) -> str:
+    names = [vocabulary.label(name) for name in finding.suspects]
+    return f"{series(names)} {'were' if names[1:] else 'was'} known when the score was given"
+
+
+def _chief_figure(finding: Finding, review: ReviewResult) -> str:
     figures = finding.figures
     if finding.claim == "off" and _is_plain(review) and math.isfinite(figures.events):
         roughly = "about " if finding.is_rounded else ""
@@ -192,11 +203,8 @@ def per_hundred(ratio: Estimate, interval: str = "interval") -> str:
 
 def _records(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str:
     """The counts as anyone would find them in the table."""
-    figures, options, roughly = (
-        finding.figures,
-        review.options,
-        "about " if finding.is_rounded else "",
-    )
+    figures, options = finding.figures, review.options
+    roughly = "about " if finding.is_rounded or math.isnan(figures.events) else ""
     if finding.metric != LEVEL or math.isnan(finding.n):
         return ""
     these = "the first group's" if finding.is_opposite else "these"
@@ -212,10 +220,10 @@ def _records(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> 
             else ""
         )
     text = f"Of {these}, {roughly}{figures.events:,.0f} had the event"
-    if options.treatment is not None:
-        text += " without treatment"
     if options.time is not None:
         text += " while they were followed"
+    if options.treatment is not None:
+        text += ", not counting any who were treated"
     if is_plain:
         text += f" ({percent(figures.events / finding.n)})"
     if predicted and not review.options.holdout:
@@ -401,10 +409,9 @@ def _size(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str
 def _step(statement: GroupFinding, vocabulary: Vocabulary) -> str:
     finding = statement.finding
     if statement.step == "check_columns":
-        names = [vocabulary.label(name) for name in finding.suspects]
         return (
-            f"First check that {series(names)} {'were' if names[1:] else 'was'} known when the "
-            "score was given. If not, this says nothing about the model."
+            f"First check that {_were_known(finding, vocabulary)}. If not, this says nothing "
+            "about the model."
         )
     if finding.is_opposite:
         return (

@@ -12,13 +12,11 @@ from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import Row, label_rows, shrinkage, total_height
 from utree_py.display.palette import ADEQUATE, CAUTION, FAILING, INK, MUTED
-from utree_py.display.review.cards import harmed
 from utree_py.display.review.listings import ROUNDED
 from utree_py.display.review.summary import MOST_FIGURE_ROWS
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital, percent
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.metrics import HARMS
 
 TITLE = "Predicted and observed risk"
 _COLOURS = {"off": FAILING, "adequate": ADEQUATE}
@@ -34,14 +32,20 @@ class _Line:
 
 
 def lines_of(review: ReviewResult, vocabulary: Vocabulary) -> list[_Line]:
-    """Everyone, page one's findings, and then named groups while there is room, those off first."""
+    """Everyone, page one's findings on risks, and then named groups while there is room.
+
+    Of those, the ones that are off come first, and then the ones with a gap at the threshold.
+    """
     lines = [_of_group(review.groups[0], "Everyone")]
     lines += [
         _of_finding(x, review, vocabulary)
         for x in review.findings
-        if x.on_page_one and not x.pattern
+        if x.on_page_one and not x.pattern and x.kind != "threshold"
     ]
-    named = sorted(review.groups[1:], key=lambda x: (x.status != "off", len(x.columns) > 1))
+    shown = {x.who for x in review.findings if x.on_page_one}
+    named = sorted(
+        review.groups[1:], key=lambda x: (x.status != "off", x.who not in shown, len(x.columns) > 1)
+    )
     lines += [_of_group(x, capital(vocabulary.who(x.who))) for x in named]
     distinct: dict[str, _Line] = {}
     for line in lines:
@@ -63,9 +67,7 @@ def _of_finding(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) 
     remark = _risks(figures.predicted, figures.observed, finding.is_rounded)
     if finding.source == "discovered" and not review.options.holdout:
         remark += " (estimate)"
-    if finding.kind == "threshold":
-        remark = f"{HARMS[finding.metric].name} {harmed(finding, 0)}, against {harmed(finding, 1)}"
-    elif finding.kind == "ranking":
+    if finding.kind == "ranking":
         remark = f"ranks poorly: AUC {figures.auc:.2f}"
     observed = _as_risk(figures.oe, figures.predicted, figures.observed)
     if math.isnan(observed.value) and not finding.is_withheld:

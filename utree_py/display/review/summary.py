@@ -317,7 +317,7 @@ def _in_brief(
 ) -> Iterator[str]:
     if findings:
         headings = (
-            _shortened(heading(x, vocabulary), 2 * _LINE) + in_brief(x, review)
+            _shortened(heading(x, vocabulary), 2 * _LINE) + in_brief(x, review, vocabulary)
             for own in findings
             for x in filter(None, (own.finding, own.opposite))
         )

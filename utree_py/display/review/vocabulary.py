@@ -16,13 +16,14 @@ from utree_py.rules.text import EVERYONE_ELSE, TYPESET, isolated, rule_text
 @dataclass(frozen=True)
 class Vocabulary:
     """`noun` is what a count of rows counts. `outcome` says what is predicted, and `risk` what
-    was observed.
+    was observed. `score` is that column's name.
     """
 
     noun: str
     labels: Labels
     outcome: str
     risk: str
+    score: str
 
     def label(self, column: str) -> str:
         return name_of(column, self.labels)
@@ -84,7 +85,8 @@ def vocabulary_for(
     risk += f" of {event}" if event else ""
     risk += " without treatment" * (options.treatment is not None) + horizon
     outcome = (event or name_of(options.outcome, labels)) + horizon
-    return Vocabulary(noun, replace(labels, columns={**usual, **labels.columns}), outcome, risk)
+    labels = replace(labels, columns={**usual, **labels.columns})
+    return Vocabulary(noun, labels, outcome, risk, options.score)
 
 
 def has_long_list(rule: Rule) -> bool:

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from utree_py.analysis.review.risks.local_search import LARGEST_CONJUNCTION
 from utree_py.analysis.review.risks.models import (
     AS_GIVEN,
+    BEND_COST,
     INTERCEPT_ONLY,
     Effect,
     Explanation,
@@ -87,7 +88,7 @@ class Competition:
             best = larger
         if len(best.effects) <= _MOST_REVISED:
             best = self._revised(best)
-        return self._oriented(self._pruned(best))
+        return self._oriented(self._with_steps(self._pruned(best)))
 
     def _grown(self, fit: Explanation, most: int) -> Explanation:
         while len(fit.effects) < most and (larger := self._with_one_more(fit)):
@@ -176,6 +177,26 @@ class Competition:
             fit = best_of([fit, self.models.fit(fit.form, fit.others(effect), fit)])
         return best_of([fit, *self.each_curve(fit.effects)])
 
+    def _step(self, effect: Effect) -> Effect | None:
+        """Its conditions on the score alone: a jump in the curve, which no bend can make."""
+        if self.search is None or effect.kind != "group":
+            return None
+        subgroups = self.search.subgroups
+        rule = tuple(x for x in effect.rule if x.column == subgroups.score_column)
+        if not rule:
+            return None
+        rows = subgroups.meeting(rule) != effect.is_complement
+        return replace(effect, values=rows, rule=rule, columns=(rule[0].column,))
+
+    def is_step(self, effect: Effect) -> bool:
+        return (step := self._step(effect)) is not None and step.rule == effect.rule
+
+    def _with_steps(self, fit: Explanation) -> Explanation:
+        for effect in fit.effects:
+            if step := self._step(effect):
+                fit = best_of([self.models.fit(fit.form, [*fit.others(effect), step], fit), fit])
+        return fit
+
     def _oriented(self, fit: Explanation) -> Explanation:
         """Beside a curve, a group and everyone else fit alike. So the curve is made that of the
         majority, unless the minority needs none.
@@ -200,6 +221,9 @@ class Competition:
     def is_own(self, effect: Effect, fit: Explanation) -> bool:
         """Whether the effect explains clearly more than any curve could in its place."""
         curves = [x for x in self.each_curve(fit.others(effect)) if x.form != AS_GIVEN]
+        if step := self._step(effect):
+            step = replace(step, cost=BEND_COST * step.dispersion)
+            curves += self.each_curve([*fit.others(effect), step])
         return best_of(curves).criterion - fit.criterion >= self.margin
 
     def is_shared(self, fit: Explanation, harmed: Effect) -> bool:

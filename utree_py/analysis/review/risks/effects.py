@@ -53,7 +53,11 @@ class EffectFindings:
             x: self._models.fit(winner.form, winner.others(x), winner) for x in winner.effects
         }
         for effect in sorted(without, key=lambda x: -without[x].criterion):
-            if found := self._of_effect(effect, without[effect]):
+            if winner.is_points and self._competition.is_step(
+                effect
+            ):  # no curve of theirs is wrong
+                self._listing.reported_effects.append(effect)
+            elif found := self._of_effect(effect, without[effect]):
                 self._listing.add(
                     replace(found, cause=self._explained.cause(effect, winner)), effect
                 )

@@ -65,8 +65,8 @@ def examine_risks(
         listing = _listing(explained, reference, assessor, given, known)
         leading = listing.worst_first()
         if cluster_names is not None:
-            contrasts = Contrasts(reference, assessor)
-            leading += failing_sites(explained, contrasts, given, cluster_names)
+            contrasts, reported = Contrasts(reference, assessor), listing.reported_effects
+            leading += failing_sites(explained, reported, contrasts, given, cluster_names)
         bounds = _ruled_out(explained, reference, given, subgroups, leading) if subgroups else ()
     return Risks(explained, reference, leading, listing.others, bounds)
 

@@ -85,6 +85,8 @@ class Explained:
         self.risk = self.curve.applied(self.scale) if self.curve else score
 
     def cause(self, effect: Effect, fit: Explanation) -> Cause:
+        if self.competition.is_step(effect):
+            return "curve"
         return "group" if self.competition.is_own(effect, fit) else "undecided"
 
     def test(self, effect: Effect, residuals: Residuals) -> tuple[ScoreTests, float]:

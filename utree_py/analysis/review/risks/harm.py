@@ -14,7 +14,7 @@ from utree_py.analysis.review.reference import Reference
 from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
 from utree_py.analysis.review.risks.explaining import Explained
 from utree_py.analysis.review.risks.listing import Listing, least_log_odds_ratio
-from utree_py.analysis.review.risks.models import AS_GIVEN, Effect, best_of
+from utree_py.analysis.review.risks.models import AS_GIVEN, INTERCEPT_ONLY, Effect, best_of
 from utree_py.analysis.review.risks.score_tests import GAP, SIZE, Residuals
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags, Floats
@@ -56,7 +56,8 @@ class HarmFindings:
         by_curve = curve.applied(score) - score if curve else np.zeros(score.size)
         if curve and competition.is_shared(told, found[0]):
             change, least = self._explained.outcomes.w * by_curve, 2 * self._given.min_count
-            harmed = search.most_harmed(residuals, change, least) or found[:1]
+            by_odds = told.form != INTERCEPT_ONLY or among is not None  # a level moves all alike
+            harmed = search.most_harmed(residuals, change, least, by_odds=by_odds) or found[:1]
             parts = ((x, self._part(x, by_curve, residuals)) for x in harmed)
             each = (self._harm(x, residuals, part) for x, part in parts if part > _MOST)
             self._add_shared([x for x in each if x], rest)

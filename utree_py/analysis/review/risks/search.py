@@ -130,12 +130,18 @@ class EffectSearch:
         return self.group(local.simplified(max(found, key=lambda x: x.surplus)))
 
     def most_harmed(
-        self, residuals: Residuals, change: Floats, least: int, *, may_pair: bool = True
+        self,
+        residuals: Residuals,
+        change: Floats,
+        least: int,
+        *,
+        may_pair: bool = True,
+        by_odds: bool = True,
     ) -> list[Effect]:
         """For each direction, the confirmed group whose odds are surely furthest out. Worse first.
 
         `change` is what each row's expected events are taken to lack. Groups that should have
-        `least` events come first.
+        `least` events come first. Unless it is `by_odds`, harm is the difference in risk.
         """
         sums, tests = self._scan(residuals)
         counted = change * residuals.values[:, SIZE]
@@ -147,7 +153,10 @@ class EffectSearch:
         ratio = np.maximum(np.sqrt(np.maximum(1 + gap / expected, 0)) - reach, 1e-9) ** 2
         risk = 1 - sums[:, INFORMATION] / expected  # the mean, with each row counted by its own
         odds_ratio = ratio * (1 - risk) / np.maximum(1 - ratio * risk, 1e-3)
-        surely = (sign * np.log(np.maximum(odds_ratio, 1e-18))).round(9)
+        difference = (ratio - 1) * expected / np.maximum(sums[:, SIZE], 1)
+        surely = (sign * (np.log(np.maximum(odds_ratio, 1e-18)) if by_odds else difference)).round(
+            9
+        )
         is_plain = ~self._is_centred & (self._columns != self.subgroups.score_column).all(axis=1)
         is_plain &= may_pair | (self._kinds == "cut")
         is_harmed = is_plain & (tests.surplus > 0) & (np.sign(sums[:, GAP]) == sign)
@@ -189,7 +198,8 @@ class EffectSearch:
         return sums, residuals.tests(sums, tails, self.factor(residuals), centres, (second, third))
 
     def _centres(self, residuals: Residuals, sums: Floats) -> Floats:
-        return np.where(self._is_centred, residuals.centres(sums), self._is_rest)
+        is_centred = self._is_centred | residuals.has_level
+        return np.where(is_centred, residuals.centres(sums), self._is_rest)
 
     def _leaders(self, tests: ScoreTests, among: Flags) -> list[int]:
         """The strongest, no two of which are on the same columns."""

@@ -1,7 +1,7 @@
 """Clusters that fail by themselves. The search cannot see them, as it takes each for one unit."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from utree_py.analysis.review.blame import is_worse
 from utree_py.analysis.review.comparisons import Comparison, two_sided
 from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
 from utree_py.analysis.review.risks.explaining import Explained
+from utree_py.analysis.review.risks.models import Effect, best_of
 from utree_py.analysis.review.risks.score_tests import GAP, SIZE, VARIANCE, Residuals
 from utree_py.analysis.review.small_counts.suppression import SITE_ROWS
 from utree_py.cohort.notices import unit_name
@@ -30,20 +31,23 @@ _MAD_ERROR = 1.2  # the relative standard error of such a scale, times the root 
 
 def failing_sites(
     explained: Explained,
+    reported: Sequence[Effect],
     contrasts: Contrasts,
     given: ReviewOptions,
     names: pd.Series,
 ) -> Iterator[Comparison]:
     """As in a funnel plot whose limits widen if sites differ by more than chance. Worst first.
 
+    Only the `reported` effects are allowed for, since another could hold a site's whole error.
     `names` has each row's cluster as it was written.
     """
-    reference, winner = contrasts.reference, explained.winner
+    reference = contrasts.reference
     prepared = reference.prepared
     cluster = prepared.cohort.sampling.cluster
     if cluster is None or unit_name(given.cluster) == "patient":
         return
-    residuals = Residuals(explained.outcomes, winner, are_independent=True)
+    fit = best_of(explained.competition.each_curve(reported))
+    residuals = Residuals(explained.outcomes, fit, are_independent=True)
     sums = np.column_stack([prepared.cohort.sampling.totals(x) for x in residuals.values.T])
     is_large = sums[:, SIZE] >= SITE_ROWS
     excess = (sums[:, GAP] ** 2 - sums[:, VARIANCE]).sum()
@@ -73,6 +77,6 @@ def failing_sites(
         z = math.sqrt(tests.deviance(tests.gap)[k]) / float(np.max(tests.factor))
         p = given.alpha * min(1.0, two_sided(z) / tails[k])
         is_higher, shrinkage = bool(tests.gap[k] > 0), tests.shrinkage(k)
-        chosen = Selected(group, is_higher, winner.risk, residuals.has_level, shrinkage, p)
+        chosen = Selected(group, is_higher, fit.risk, residuals.has_level, shrinkage, p)
         if (found := own.of_level(chosen, contrasts)) and is_worse(found, given.tolerance):
             yield replace(found, cause="site")

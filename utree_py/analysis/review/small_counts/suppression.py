@@ -190,6 +190,9 @@ class Suppression:
             figures = shown_risks(figures, *as_given)
         is_withheld, is_exact = figures is None, figures is finding.figures
         figures = shown_counts(figures or Figures(), finding.figures, whole, is_withheld)
+        is_rounded = not (is_exact and whole.exact[[SIZE, OUTCOMES]].all())
+        if is_withheld:  # its size may still be shown
+            is_rounded = whole.size is not None and not whole.exact[SIZE]
         if finding.source == "discovered":
             finding = replace(
                 finding,
@@ -201,7 +204,7 @@ class Suppression:
             n=math.nan if whole.size is None else whole.size,
             figures=figures,
             is_withheld=is_withheld,
-            is_rounded=not is_withheld and not (is_exact and whole.exact[[SIZE, OUTCOMES]].all()),
+            is_rounded=is_rounded,
         )
 
     def unnaming(self, rule: Rule) -> Rule:
