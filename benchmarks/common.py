@@ -40,6 +40,8 @@ COVARIATES = [
     "dia",
     "usa",
 ]
+IST = ["AGE", "SEX", "RDELAY", "RCONSC", "RSLEEP", "RATRIAL", "RCT", "RVISINF", "RSBP", "STYPE"]
+IST += ["RDEF1", "RDEF2", "RDEF4", "RDEF5"]
 THRESHOLD = 0.1
 CUSTOM = {
     "custom: y over the score": ut.Metric(lambda y, s: y, lambda y, s: s),
@@ -63,6 +65,19 @@ def gusto() -> pd.DataFrame:
     design = pd.get_dummies(data[COVARIATES], drop_first=True).assign(one=1).to_numpy(float)
     risk = fit_logistic(design, data["day30"].to_numpy(float)).predict(design)
     return data[[*COVARIATES, "day30", "tpa"]].assign(risk=risk)
+
+
+@cache
+def trial_data(name: str) -> tuple[pd.DataFrame, np.ndarray]:
+    """The covariates, and the log odds of an additive model of the trial's deaths."""
+    if name == "GUSTO-I":
+        return gusto()[COVARIATES], logit(gusto()["risk"].to_numpy())
+    path = Path(os.environ.get("UTREE_IST", ROOT.parent / "shared" / "data" / "ist.csv.gz"))
+    if not path.exists():
+        sys.exit("Set UTREE_IST to the International Stroke Trial's table.")
+    data = pd.read_csv(path, usecols=[*IST, "ID14"])
+    design = pd.get_dummies(data[IST], drop_first=True).assign(one=1).to_numpy(float)
+    return data[IST], logit(fit_logistic(design, data["ID14"].to_numpy(float)).predict(design))
 
 
 @dataclass(frozen=True)

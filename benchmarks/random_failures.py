@@ -4,23 +4,16 @@ python benchmarks/random_failures.py [failures|shared|sound] [--runs 1500] [--po
 """
 
 import argparse
-import os
 import sys
 import warnings
 from collections import Counter
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import COVARIATES, OUTPUT, ROOT, gusto, print_table
+from common import OUTPUT, ROOT, print_table, trial_data
 from joblib import Memory, Parallel, delayed
 
-from utree_py.statistics.logistic import fit_logistic, logit
-
-IST = ["AGE", "SEX", "RDELAY", "RCONSC", "RSLEEP", "RATRIAL", "RCT", "RVISINF", "RSBP", "STYPE"]
-IST += ["RDEF1", "RDEF2", "RDEF4", "RDEF5"]
 SOURCES = ("GUSTO-I", "IST")
 FIXED: dict[str, dict[str, Any]] = {
     "failures": {},
@@ -28,19 +21,6 @@ FIXED: dict[str, dict[str, Any]] = {
     "sound": {"n_failures": 0, "shared": ""},
 }
 BATCH = 25
-
-
-@cache
-def trial_data(name: str) -> tuple[pd.DataFrame, np.ndarray]:
-    """The covariates, and the log odds of an additive model of the trial's deaths."""
-    if name == "GUSTO-I":
-        return gusto()[COVARIATES], logit(gusto()["risk"].to_numpy())
-    path = Path(os.environ.get("UTREE_IST", ROOT.parent / "shared" / "data" / "ist.csv.gz"))
-    if not path.exists():
-        sys.exit("Set UTREE_IST to the International Stroke Trial's table.")
-    data = pd.read_csv(path, usecols=[*IST, "ID14"])
-    design = pd.get_dummies(data[IST], drop_first=True).assign(one=1).to_numpy(float)
-    return data[IST], logit(fit_logistic(design, data["ID14"].to_numpy(float)).predict(design))
 
 
 def batch(kind: str, design: str | None, points: bool, first: int) -> list[dict[str, Any]]:

@@ -192,9 +192,12 @@ class Competition:
         return (step := self._step(effect)) is not None and step.rule == effect.rule
 
     def _with_steps(self, fit: Explanation) -> Explanation:
+        """The search pairs the score with some covariate, which may add no more than chance."""
         for effect in fit.effects:
             if step := self._step(effect):
-                fit = best_of([self.models.fit(fit.form, [*fit.others(effect), step], fit), fit])
+                simpler = self.models.fit(fit.form, [*fit.others(effect), step], fit)
+                if simpler.criterion < fit.criterion + BEND_COST * effect.dispersion:
+                    fit = simpler
         return fit
 
     def _oriented(self, fit: Explanation) -> Explanation:

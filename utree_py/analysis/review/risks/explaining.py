@@ -22,7 +22,7 @@ from utree_py.inputs.group_options import ReviewOptions
 from utree_py.rules.conditions import Among, Condition, Rule
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.calibration import KNOTS, normal_scores
-from utree_py.statistics.logistic import logit
+from utree_py.statistics.logistic import expit, logit
 from utree_py.statistics.performance import Bend, Recalibration
 from utree_py.statistics.scan.critical_values import tail_point
 from utree_py.statistics.threads.workers import Workers
@@ -83,6 +83,9 @@ class Explained:
         self.winner = self.competition.winner()
         self.curve = self.models.curve(self.winner)
         self.risk = self.curve.applied(self.scale) if self.curve else score
+        steps = filter(self.competition.is_step, self.winner.effects) if self.is_points else ()
+        for step in steps:
+            self.risk = expit(logit(self.risk) + self.winner.beta[step, 0] * step.values)
 
     def cause(self, effect: Effect, fit: Explanation) -> Cause:
         if self.competition.is_step(effect):
