@@ -5,9 +5,11 @@ import subprocess
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from cohorts import plausible_counts
 from extracts import BASELINE, FOLLOWED, LATER, extract
+from scipy.special import expit
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import utree_py as ut
@@ -118,6 +120,15 @@ def test_a_finding_on_a_suspect_column_asks_first_when_it_was_recorded(tmp_path)
         result.report(tmp_path / "page.html")
         page = (tmp_path / "page.html").read_text("utf-8")
         assert "Taken as known when the score was given: age, sex and answer." in page
+
+
+def test_a_finding_on_a_suspect_column_keeps_its_warning_when_told_in_brief():
+    rng, names = np.random.default_rng(0), ["ward", "unit", "team", "lane", "discharge_to"]
+    data = pd.DataFrame(rng.random((20_000, 5)) < 0.1, columns=names)
+    log_odds = rng.normal(-2, 1, len(data))
+    died = rng.random(len(data)) < expit(log_odds + data @ [2, 1.8, 1.6, 1.4, 0.8])
+    text = words(ut.review(data.assign(died=died, risk=expit(log_odds)), "died", "risk"))
+    assert text.count(", if discharge_to was known when the score was given") == 1
 
 
 @pytest.mark.parametrize(("factor", "horizon", "meant"), [(365.25, 5, "1826"), (1, 5, None)])

@@ -128,6 +128,7 @@ def test_the_notice_is_printed_reported_and_saved(tmp_path):
     labels = {"sex": {"male": "men", "female": "women"}}
     fix = repaired(cohort(women)[0], "sex", covariates=["height"], labels=labels, folds=5)[0]
     assert "not shown to be worse for any group" not in " ".join(str(fix).split())
+    assert "group that fares worse" not in " ".join(str(fix).split())
     fix.save(tmp_path / "repair.json")
     ut.load(tmp_path / "repair.json").report(tmp_path / "repair.html")
     for text in (" ".join(str(fix).split()), (tmp_path / "repair.html").read_text()):

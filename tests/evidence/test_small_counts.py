@@ -65,6 +65,16 @@ def test_two_patients_round_a_large_group_and_do_not_blank_it():
         assert own["upper"] >= exact["upper"] - 0.005
 
 
+def test_a_withheld_finding_does_not_give_a_rounded_size_as_exact():
+    data = ward_cohort(3000)
+    data["unit"] = np.select([data.index < 58, data.index < 61], ["icu", "other"], "ward")
+    data.loc[:57, "died"] = data.index[:58] > 4
+    found = review(data, ["unit"])
+    first = found.findings.iloc[0]
+    assert (first["rule"], first["withheld"], first["rounded"]) == ("unit = icu", True, True)
+    assert f"The group has about {first['n']} patients" in " ".join(str(found).split())
+
+
 def test_a_rate_with_a_small_count_is_a_true_bound():
     data = ward_cohort(3000).assign(old=lambda d: d["age"] > 60)
     data["risk"] = np.where(data["old"] | (data.index < 8), 0.3, 0.05)

@@ -92,7 +92,7 @@ class Summary:
 
 def summary(changes: Changes, vocabulary: Vocabulary, names: Names, doubt: str = "") -> Summary:
     """A `doubt` is a sentence for the headline, which then gives no reassurance."""
-    said = (x for x in changes.statements if not (doubt and isinstance(x, NoneWorseFound)))
+    said = (x for x in changes.statements if not (doubt and _reassures(x)))
     told = [(x, sentence(x, changes, vocabulary, names)) for x in said]
     long = [text for x, text in told if isinstance(x, OverallChange | WorseFor)]
     brief = " ".join(text for x, text in told if not isinstance(x, OverallChange | WorseFor))
@@ -189,6 +189,10 @@ def sentence(
             )
         case NoneWorseFound(outcome):
             return f"No search was made for groups that fare worse, as {_NOT_SEARCHED[outcome]}."
+
+
+def _reassures(statement: object) -> bool:
+    return isinstance(statement, NoneWorseFound) and statement.outcome == "searched"
 
 
 def _overall(group: GroupChanges, changes: Changes, vocabulary: Vocabulary, names: Names) -> str:

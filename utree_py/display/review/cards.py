@@ -402,7 +402,8 @@ def _size(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str
     elif finding.claim != "off":
         text += "A search found it, and the estimates allow for that."
     if finding.is_rounded:
-        text += " Its figures are rounded, to protect small counts."
+        what = "Its size is" if finding.is_withheld else "Its figures are"
+        text += f" {what} rounded, to protect small counts."
     return text.strip()
 
 
