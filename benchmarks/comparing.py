@@ -1,6 +1,6 @@
 """How often a comparison with a baseline calls a group worse, wrongly and rightly.
 
-python benchmarks/comparing.py [--runs 400] [--first 100000]
+python benchmarks/comparing.py [--runs 400] [--first 700000]
 """
 
 import argparse
@@ -45,7 +45,7 @@ def workload(number: int, runs: range) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=400)
-    parser.add_argument("--first", type=int, default=100_000, help="the first run's seed")
+    parser.add_argument("--first", type=int, default=700_000, help="the first run's seed")
     parser.add_argument("--n-jobs", type=int, default=-1)
     args, rivals = parser.parse_args(), scenarios()
     parallel = Parallel(args.n_jobs, return_as="generator")

@@ -18,6 +18,7 @@ from scipy import special
 import utree_py as ut
 from utree_py.api.handle import core
 
+FIRST_SEED = 1_000_000  # of the reviews
 DESIGNS = ("", "clusters", "weights", "censoring", "treatment")
 REVIEWS: dict[str, dict[str, Any]] = {
     "a perfect score": {},
@@ -47,7 +48,7 @@ def false_findings(name: str, runs: int) -> np.ndarray:
     own, counts = situation(name, **REVIEWS[name]), np.zeros(3)
     from truth import false_finding, reviewed
 
-    for run in range(runs):
+    for run in range(FIRST_SEED, FIRST_SEED + runs):
         review, truth = reviewed(own, run, min_count=0)
         false = {x.source for x in core(review).findings if x.confirmed and false_finding(x, truth)}
         counts += bool(false), "named" in false, "discovered" in false
@@ -84,7 +85,7 @@ def review_coverage(design: str, runs: int) -> list[float]:
     """Among the first findings of reviews without named groups."""
     own, found = hard_to_find("calibration", design), []
     arguments = {k: v for k, v in own.arguments.items() if k != "groups"}
-    for run in range(runs):
+    for run in range(FIRST_SEED, FIRST_SEED + runs):
         data = own.draw(run)
         with warnings.catch_warnings(action="ignore"):
             review = ut.review(

@@ -1,6 +1,6 @@
 """Reviews of failures that are drawn at random, on the covariates of two trials.
 
-python benchmarks/random_failures.py [failures|shared|sound] [--runs 1500] [--points]
+python benchmarks/random_failures.py [failures|shared|sound] [--runs 2000] [--points]
 """
 
 import argparse
@@ -80,7 +80,7 @@ def print_failures(cases: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kind", choices=list(FIXED), nargs="?", default="failures")
-    parser.add_argument("--runs", type=int, default=1500)
+    parser.add_argument("--runs", type=int, default=2000)
     parser.add_argument("--first-seed", type=int, default=1_000_000)
     parser.add_argument("--design", help="plain, clusters, weights, censoring or treatment")
     parser.add_argument("--points", action="store_true", help="give the scores as points")

@@ -67,8 +67,8 @@ def trial(name: str, run: int) -> dict[str, float]:
     return found
 
 
-def trials(name: str, runs: int) -> pd.DataFrame:
-    return pd.DataFrame([trial(name, run) for run in range(runs)], dtype=float).assign(name=name)
+def trials(name: str, runs: range) -> pd.DataFrame:
+    return pd.DataFrame([trial(name, run) for run in runs], dtype=float).assign(name=name)
 
 
 def summary(name: str, found: pd.DataFrame) -> list[str]:
@@ -92,12 +92,14 @@ COLUMNS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=1_000_000)
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--only", help="one scenario, by its name")
     args = parser.parse_args()
     cached, names = Memory(OUTPUT, verbose=0).cache(trials), [*FIRST_TEN, *OTHER_SIX, SHUFFLED]
     names = [args.only] if args.only else names
-    found = pd.concat(Parallel(args.n_jobs)(delayed(cached)(x, args.runs) for x in names))
+    runs = range(args.first_seed, args.first_seed + args.runs)
+    found = pd.concat(Parallel(args.n_jobs)(delayed(cached)(x, runs) for x in names))
     power = found.groupby("name")["confirms"].transform("mean")
     parts = {name: found["name"] == name for name in names}
     parts["**the first ten**"] = found["name"].isin(FIRST_TEN)

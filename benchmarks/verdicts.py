@@ -1,6 +1,6 @@
 """How often a review says anything false, and how often it names a plain failure first.
 
-python benchmarks/verdicts.py [--runs 400]
+python benchmarks/verdicts.py [--runs 200]
 """
 
 import argparse
@@ -14,12 +14,12 @@ from joblib import Memory, Parallel, delayed
 sys.path.insert(0, str(ROOT / "tests"))
 
 
-def tried(name: str, runs: int) -> pd.DataFrame:
+def tried(name: str, runs: range) -> pd.DataFrame:
     sys.path.insert(0, str(ROOT / "tests"))
     from situations import FIRST, SECOND
     from truth import trials
 
-    return trials(next(x for x in FIRST + SECOND if x.name == name), range(runs))
+    return trials(next(x for x in FIRST + SECOND if x.name == name), runs)
 
 
 def row(name: str, found: pd.DataFrame) -> list[str]:
@@ -31,14 +31,16 @@ def main() -> None:
     from situations import FIRST, SECOND
 
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=400)
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=1_000_000)
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--only", default="", help="the situations whose names hold this")
     parser.add_argument("--causes", action="store_true", help="also count what was false")
     args = parser.parse_args()
     cached = Memory(OUTPUT, verbose=0).cache(tried)
     names = [x.name for x in FIRST + SECOND if args.only in x.name]
-    found = Parallel(args.n_jobs)(delayed(cached)(x, args.runs) for x in names)
+    runs = range(args.first_seed, args.first_seed + args.runs)
+    found = Parallel(args.n_jobs)(delayed(cached)(x, runs) for x in names)
     print_table(
         ["Situation", "Anything false", "`has_fault`", "Named first", *["What"] * args.causes],
         (
