@@ -65,3 +65,11 @@ def awkward_rows(name):
         if column in data:
             data.loc[20:29, column] = value
     return data
+
+
+def places(value, path=()):
+    """Every value within a JSON document, after the keys that lead to it."""
+    items = enumerate(value) if isinstance(value, list) else ()
+    for key, item in value.items() if isinstance(value, dict) else items:
+        yield (*path, key), item
+        yield from places(item, (*path, key))

@@ -83,6 +83,11 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
+def write_bytes(path: PathLike, content: bytes) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
 def print_exactly(blocks: Iterable[str]) -> None:
     """UTF-8 whatever the locale, like the files. Another line ending would change a level too."""
     sys.stdout.flush()

@@ -2,7 +2,7 @@
 
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,3 +27,10 @@ def progress_bar(show: bool | None, total: int, text: str, unit: str) -> Iterato
     layout = {"desc": text, "unit": f" {unit}", "ncols": columns - 1, "nrows": lines}
     with tqdm(total=total, delay=0 if show else 0.5, leave=False, miniters=0, **layout) as bar:
         yield bar
+
+
+def with_progress(items: Sequence[int], show: bool | None, text: str, unit: str) -> Iterator[int]:
+    with progress_bar(show, len(items), text, unit) as bar:
+        for item in items:
+            yield item
+            bar.update()

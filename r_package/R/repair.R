@@ -119,8 +119,27 @@ repair_score <- function(repair, x, name) {
     )))
   }
   typical <- covariate_named(repair, repair$score)$typical
+  if (!curve$is_points) check_risks(curve, typical, present, subject)
   conform_numbers(score, list(name = name, typical = typical, model = "repair"))
   score
+}
+
+# A curve for risks has no ends, so it is carried on to any score.
+check_risks <- function(curve, typical, score, subject) {
+  if (is.null(typical) || is_identity(curve)) {
+    return()
+  }
+  scaled <- function(x) stats::qlogis(pmin(pmax(x, curve$low), curve$high))
+  ends <- scaled(typical)
+  x <- scaled(score[score > 0 & score < 1])
+  count <- sum(pmax(ends[[1]] - x, x - ends[[2]]) > 2 * diff(ends))
+  if (count) {
+    announce(c(new_range = paste0(
+      subject, sprintf(" lies far outside %g to %g", typical[[1]], typical[[2]]),
+      ", where most scores lay when the repair was fitted, in ", counted(count, "row"),
+      ". The curve has no evidence there, so do not rely on such rows' risks."
+    )))
+  }
 }
 
 check_points <- function(curve, score, subject) {
@@ -159,7 +178,7 @@ term_news <- function(term, number, values_of, score) {
     if (count) {
       notice(code, paste0(
         "column ", quoted(name), what, counted(count, "row"), ", which correction ", number,
-        " never met. It ", if (applies) "applies to" else "leaves out", " such rows."
+        if (code == "unseen_levels") " seldom or", " never met. It ", if (applies) "applies to" else "leaves out", " such rows."
       ))
     }
   }

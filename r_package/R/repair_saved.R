@@ -34,7 +34,7 @@ repair_schema <- function() {
         variable = saved_text(), low = real, high = real, centre = real,
         per = number(1e-150, 1e150), names_missing = saved_flag()
       )),
-      log_odds = real, share = number(0, 1)
+      log_odds = number(-700, 700), share = number(0, 1)
     ))
   )
 }

@@ -119,13 +119,19 @@ def test_the_report_opens_with_held_out_findings_worst_first(report):
     check = small_check()
     page = report(check, data=small_cohort(), title="Sepsis score")
     sections = [found["id"] for tag, found in page.tags if tag == "section"]
-    assert sections == ["findings", "figures", "tables", "overlap", "rows", "limits", "settings"]
-    cards = re.findall(
-        r'"node">\[(\d+)\].*?"verdict">(.*?)<.*?Held-out:(.*?)</li>', page.source, re.S
-    )
+    assert sections[1:] == [
+        "findings",
+        "figures",
+        "tables",
+        "overlap",
+        "rows",
+        "limits",
+        "settings",
+    ]
+    cards = re.findall(r'"label">(.*?)</span> \[(\d+)\].*?Held-out:(.*?)</li>', page.source, re.S)
     leaves = check.leaves.sort_values("discovery_estimate", key=abs, ascending=False)
-    assert [int(card[0]) for card in cards] == leaves["node"].tolist()
-    for (_, verdict, numbers), leaf in zip(cards, leaves.itertuples(), strict=True):
+    assert [int(card[1]) for card in cards] == leaves["node"].tolist()
+    for (verdict, _, numbers), leaf in zip(cards, leaves.itertuples(), strict=True):
         assert verdict.startswith("Confirmed") == leaf.confirmed
         assert f"{leaf.n:,} patients; observed {leaf.observed:.1%}" in numbers
         assert f"{100 * leaf.upper:+.1f} points" in numbers

@@ -15,6 +15,8 @@ from pypdf import PdfReader
 import utree_py as ut
 from utree_py.api.handle import core
 from utree_py.cli import main
+from utree_py.display.palette import ADEQUATE
+from utree_py.display.review.glance import lines_of
 
 LABELS = {
     "sex": {"female": "women", "male": "men"},
@@ -160,15 +162,12 @@ def test_every_format_says_the_same_on_its_first_page(found, tmp_path):
         pdf.pages[0].extract_text(),
         " ".join(x.text for x in word.paragraphs),
     ]
-    for sentence in re.split(
-        r"\n\n|\n(?=[A-Z])|\n +(?=Next|Of these|It was named|The group has|A search found)",
-        str(found).split("\n* ")[0],
-    ):
+    for line in str(found).split("\n* ")[0].splitlines():
         for text in texts:
             squeezed = "".join(
                 text.replace("ﬁ", "fi").replace("ﬂ", "fl").replace("ﬀ", "ff").split()
             )
-            assert "".join(re.sub(r"^\d\. ", "", sentence).split()) in squeezed
+            assert "".join(re.sub(r"^\d\. |:$", "", line).split()) in squeezed
             assert "".join(model.split()) in squeezed
     for text in texts:
         for part in ("Red: fault found", str(core(found).date), "s decision", "Signed"):
@@ -178,11 +177,17 @@ def test_every_format_says_the_same_on_its_first_page(found, tmp_path):
     assert word.tables[0].cell(1, 1).text == "12,000"
 
 
+def test_the_figure_gives_no_green_to_a_group_that_holds_a_failure():
+    data = ward_cohort(30_000, lambda d: 1.5 * d["frail"] * (d["age"] < 55) * (d["sex"] == "male"))
+    found = ut.review(data, "died", "risk", groups=["sex"])
+    assert found.adequacy["status"].tolist() == ["adequate"] * 3
+    lines = lines_of(core(found), found._vocabulary(None))
+    assert [x.name for x in lines if x.colour == ADEQUATE] == ["Patients with sex = female"]
+
+
 def test_a_name_of_no_known_format_is_refused(found, tmp_path):
     with pytest.raises(ut.InputError, match=r"\.html or \.pdf or \.docx"):
         found.report(tmp_path / "review.xlsx")
-    with pytest.raises(ut.InputError, match=r"End its name in \.html or \.pdf\."):
-        found.tree.report(tmp_path / "tree.docx")
     assert list(tmp_path.iterdir()) == []
 
 

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 from cohorts import ward_cohort
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from repairs import COHORTS, awkward_rows, fitted
+from repairs import COHORTS, awkward_rows, fitted, places
 
 import utree_py as ut
 
@@ -74,22 +75,11 @@ def test_a_newer_format_is_refused(tmp_path):
         ut.load(path)
 
 
-def places(value, path=()):
-    items = (
-        value.items()
-        if isinstance(value, dict)
-        else enumerate(value)
-        if isinstance(value, list)
-        else ()
-    )
-    for key, item in items:
-        yield (*path, key)
-        yield from places(item, (*path, key))
-
-
 @settings(max_examples=250)
 @given(
-    st.sampled_from([(x, place) for x in SAMPLES for place in places(json.loads(x.read_text()))]),
+    st.sampled_from(
+        [(x, place) for x in SAMPLES for place, _ in places(json.loads(x.read_text()))]
+    ),
     st.sampled_from([None, -1, 0, 1e300, "x", "NaN", [], {}, True, ...]),
 )
 def test_a_damaged_file_is_refused_or_still_works(tmp_path_factory, where, value):
@@ -109,6 +99,49 @@ def test_a_damaged_file_is_refused_or_still_works(tmp_path_factory, where, value
     except ut.InputError:
         return
     assert ((risks >= 0) & (risks <= 1)).all(), shown
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda x: x.stem)
+def test_a_file_that_lacks_any_key_is_refused(sample, tmp_path):
+    every = [x for x, _ in places(json.loads(sample.read_text())) if isinstance(x[-1], str)]
+    distinct = {tuple(key for key in x if isinstance(key, str)): x for x in every}
+    for place in (x for x in distinct.values() if "labels" not in x[:-2]):
+        document = holder = json.loads(sample.read_text())
+        for key in place[:-1]:
+            holder = holder[key]
+        del holder[place[-1]]
+        (path := tmp_path / "repair.json").write_text(json.dumps(document))
+        with pytest.raises(ut.InputError, match="damaged"):
+            ut.load(path)
+
+
+def test_odds_that_would_overflow_are_refused(tmp_path):
+    document = json.loads(SAMPLES[-1].read_text())
+    document["formula"]["terms"][0]["log_odds"] = 1000
+    (path := tmp_path / "repair.json").write_text(json.dumps(document))
+    with pytest.raises(ut.InputError, match="term 1 is not valid"):
+        ut.load(path)
+
+
+def test_no_correction_names_a_rare_level_or_counts_missing_values():
+    data = ward_cohort(5000, lambda d: 1.3 * (d["origin"] == "east"))
+    data.loc[:3, "origin"], data.loc[:3, "died"] = ["three"] * 3 + ["one"], True
+    data.loc[4:8, "origin"] = None
+    fix, plain = (ut.repair(data, "died", "risk", folds=0, min_count=x) for x in (11, 0))
+    assert "three" in plain.terms["rule"][0]
+    split = json.loads(fix.to_json())["formula"]["terms"][0]["steps"][0]["split"]
+    assert sorted(split["left"] + split["right"]) == ["east", "north", "south"]
+    assert split["n_missing"] == 1
+    with pytest.warns(ut.UtreeWarning, match="'one', 'three' in 4 rows, .* seldom or never met"):
+        fix.predict(data)
+
+
+def test_a_risk_far_from_those_that_were_fitted_draws_a_warning():
+    fix, rows = fitted("timid"), COHORTS["timid"](1).head(4)
+    with pytest.warns(ut.UtreeWarning, match="far outside .* in 2 rows"):
+        fix.predict(rows.assign(s=[0.01, *rows["s"][1:3], 0.99]))
+    with warnings.catch_warnings(action="error"):
+        fix.predict(COHORTS["timid"](1))
 
 
 def test_new_data_draws_the_warnings_that_a_tree_gives():

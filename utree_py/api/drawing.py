@@ -7,7 +7,7 @@ import numpy as np
 
 from utree_py.analysis.distributions import RoutedRows, place
 from utree_py.analysis.validation.evidence import ValidatedTree
-from utree_py.display.formats import report_format, write_page
+from utree_py.display.documents.files import check_report, write_document
 from utree_py.errors import InputError, announce
 from utree_py.files import PathLike
 from utree_py.inputs.frame import as_frame, column, find_name, with_arrays
@@ -60,17 +60,14 @@ def write_report(
     title: str | None,
     overrides: dict[str, Any],
 ) -> None:
-    from utree_py.display.report.page import report_html
+    from utree_py.display.report.page import tree_document
 
-    kind = report_format(path, ("html", "pdf"))
-    if title is not None and not isinstance(title, str):
-        raise InputError(f"title must be text, but is {title!r}.")
+    check_report(path, title=title)
     if data is None and overrides:
         raise InputError(
             f"{next(iter(overrides))}= is no option of a report without data=. Leave it out."
         )
     evidence = checked.evidence if checked else None
     rows = None if data is None else placed(fitted, data, overrides, checked)
-    write_page(
-        path, report_html(checked.tree if checked else fitted.tree, evidence, rows, title), kind
-    )
+    tree = checked.tree if checked else fitted.tree
+    write_document(path, tree_document(tree, evidence, rows, title))

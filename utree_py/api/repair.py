@@ -12,8 +12,8 @@ from utree_py.api.frames import repair as frames
 from utree_py.api.frames.changes import changes_table, flag_changes_table
 from utree_py.api.handle import Handle
 from utree_py.api.review import Review
-from utree_py.display.formats import check_texts, report_format, write_page
-from utree_py.display.repair.summary import repair_text, vocabulary_of
+from utree_py.display.documents.files import check_report, write_document
+from utree_py.display.repair.summary import vocabulary_of
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.errors import announce, counted, texts
 from utree_py.files import PathLike, write_text
@@ -188,14 +188,11 @@ class Repair(Handle[Repaired]):
         path, title, model, cohort, labels
             As in `Review.report`.
         """
-        from utree_py.display.repair.document import contents_of, repair_html, write_word
+        from utree_py.display.repair.document import repair_document
 
-        kind = report_format(path)
-        check_texts(title=title, model=model, cohort=cohort)
-        contents = contents_of(self._core, title, model, cohort, self._vocabulary(labels))
-        if kind == "docx":
-            return write_word(path, contents)
-        return write_page(path, repair_html(contents), kind)
+        check_report(path, title=title, model=model, cohort=cohort)
+        document = repair_document(self._core, self._vocabulary(labels), title, model, cohort)
+        write_document(path, document)
 
     def plot(
         self,
@@ -234,6 +231,8 @@ class Repair(Handle[Repaired]):
         return vocabulary_of(own, own.labels.updated(labels, known))
 
     def __str__(self) -> str:
+        from utree_py.display.repair.document import repair_text
+
         return repair_text(self._core)
 
     def __repr__(self) -> str:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from utree_py.analysis.estimation import evaluation
-from utree_py.analysis.review import pipeline
+from utree_py.analysis.review import pipeline, saved
+from utree_py.analysis.review.result import ReviewResult, Workings
 from utree_py.api import drawing
 from utree_py.api.frames import review as frames
 from utree_py.api.frames.changes import changes_table, flag_changes_table
@@ -14,10 +15,10 @@ from utree_py.api.frames.groups import evaluation_table
 from utree_py.api.handle import Handle
 from utree_py.api.tree import UnfairnessTree, Validation
 from utree_py.datafiles.writer import write_table
-from utree_py.display.formats import check_texts, report_format, write_page
+from utree_py.display.documents.files import check_report, write_document
 from utree_py.display.review.vocabulary import Vocabulary, vocabulary_of
-from utree_py.errors import announce, counted, texts
-from utree_py.files import PathLike
+from utree_py.errors import InputError, announce, counted, texts
+from utree_py.files import PathLike, write_bytes
 from utree_py.inputs.checks import groupings
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
@@ -58,10 +59,11 @@ class Evaluation(Handle[evaluation.EvaluationResult]):
         return f"<Evaluation of {self._core.caption}: {counted(count, 'group')}>"
 
 
-class Review(Handle[pipeline.ReviewResult]):
+class Review(Handle[ReviewResult]):
     """What `review` found. ``print(review)`` gives the report's first page.
 
-    Small counts are withheld from all but `evaluation`, `tree` and `validations`.
+    Small counts are withheld from all but `evaluation`, `tree` and `validations`, which a saved
+    review therefore lacks.
     """
 
     @property
@@ -126,12 +128,13 @@ class Review(Handle[pipeline.ReviewResult]):
         It is grown when first asked for, and may miss a finding that such a curve absorbs. None
         if nothing was searched.
         """
-        return UnfairnessTree(self._core.tree().fitted) if self._core.has_tree else None
+        tree = self._workings("tree").tree()
+        return UnfairnessTree(tree.fitted) if tree else None
 
     @property
     def evaluation(self) -> Evaluation:
         """Every metric in the named groups."""
-        return Evaluation(self._core.evaluated)
+        return Evaluation(self._workings("evaluation").evaluated)
 
     @property
     def validations(self) -> dict[str, Validation]:
@@ -139,7 +142,16 @@ class Review(Handle[pipeline.ReviewResult]):
 
         They are grown when first asked for. Empty if the cohort is too small to divide.
         """
-        return {name: Validation(x) for name, x in self._core.held_out.validations().items()}
+        found = self._workings("validations").held_out.validations()
+        return {name: Validation(x) for name, x in found.items()}
+
+    def _workings(self, wanted: str) -> Workings:
+        if self._core.workings is None:
+            raise InputError(
+                f"a saved review has no {wanted}, from which small counts are not withheld. Run "
+                "the review again on its data."
+            )
+        return self._core.workings
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -167,16 +179,11 @@ class Review(Handle[pipeline.ReviewResult]):
         labels
             Words for columns and values, beside any that were given to `review`.
         """
-        from utree_py.display.review.document import contents_of, review_html
+        from utree_py.display.review.document import review_document
 
-        kind = report_format(path)
-        check_texts(title=title, model=model, cohort=cohort)
-        contents = contents_of(self._core, title, model, cohort, self._vocabulary(labels))
-        if kind != "docx":
-            return write_page(path, review_html(contents), kind)
-        from utree_py.display.review.word import write_review
-
-        return write_review(path, contents)
+        check_report(path, title=title, model=model, cohort=cohort)
+        document = review_document(self._core, self._vocabulary(labels), title, model, cohort)
+        write_document(path, document)
 
     def plot(
         self,
@@ -233,16 +240,41 @@ class Review(Handle[pipeline.ReviewResult]):
         frame = pd.DataFrame(list(table.rows), columns=list(table.headings))
         frame.attrs = {"caption": table.caption, "note": table.note}
         if path is not None and str(path).lower().endswith(".docx"):
-            report_format(path)
-            from utree_py.display import word
+            check_report(path)
+            from utree_py.display.documents.word import table_docx
 
-            word.write_table(path, table)
+            write_bytes(path, table_docx(table))
         elif path is not None:
             write_table(frame, path)
         return frame
 
     def _vocabulary(self, labels: Mapping[Any, Any] | None) -> Vocabulary:
         return vocabulary_of(self._core, self._core.labels.updated(labels, self._core.columns))
+
+    def save(self, path: PathLike) -> None:
+        """Write a JSON file from which `load` gives the same tables, figures and reports.
+
+        It holds no patient rows, and small counts are protected as in the report.
+
+        Parameters
+        ----------
+        path
+            The file to write, atomically.
+        """
+        saved.write_review(self._core, path)
+
+    def to_text(self) -> str:
+        """The whole report as plain text, with each figure's description in its place.
+
+        Returns
+        -------
+        str
+            All that `report` writes. ``print(review)`` gives only the first page.
+        """
+        from utree_py.display.documents.plain import document_text
+        from utree_py.display.review.document import review_document
+
+        return document_text(review_document(self._core, self._vocabulary(None)))
 
     def to_json(self) -> str:
         """The headline, the whole model, the named groups and the findings.
@@ -261,7 +293,7 @@ class Review(Handle[pipeline.ReviewResult]):
 
     def __repr__(self) -> str:
         count = sum(finding.confirmed for finding in self._core.findings)
-        return f"<Review of {self._core.evaluated.caption}: {counted(count, 'confirmed finding')}>"
+        return f"<Review of {self._core.caption}: {counted(count, 'confirmed finding')}>"
 
 
 @takes(EvaluateOptions)

@@ -396,12 +396,12 @@ class UnfairnessTree(Handle[Fitted]):
         title: str | None = None,
         **overrides: Any,
     ) -> None:
-        """Write the audit as one HTML file, which needs no network and holds no patient rows.
+        """Write the audit as one file, which needs no network and holds no patient rows.
 
         Parameters
         ----------
         path
-            The file to write, atomically.
+            The .html, .pdf or .docx file to write, atomically.
         validation
             This tree's held-out check. Without it, every finding is marked as not checked.
         data
@@ -652,7 +652,7 @@ class Validation(Handle[ValidatedTree]):
         Parameters
         ----------
         path
-            The .html or .pdf file to write.
+            The .html, .pdf or .docx file to write.
         data
             The rows that grew the tree, to add the distributions behind the first splits.
         title

@@ -13,7 +13,7 @@ from utree_py.cli.outputs import FINDING_STATUS, TABLES, check_outputs, notices_
 from utree_py.cli.reading import read
 from utree_py.cli.scheduler import scheduler
 from utree_py.datafiles.writer import write_table
-from utree_py.display.formats import report_format
+from utree_py.display.documents.files import report_format
 from utree_py.errors import InputError, warn
 from utree_py.files import PICTURES, print_exactly
 from utree_py.inputs.options import AuditOptions, CompareOptions, FitOptions, StabilityOptions
@@ -41,7 +41,7 @@ def fit(args: Namespace) -> None:
 
 def validate(args: Namespace) -> int:
     check_outputs([args.tree, args.file], (args.output, TABLES), (args.report, None))
-    model, overrides = ut.load(args.tree), arguments(args, FitOptions)
+    model, overrides = _model(args.tree), arguments(args, FitOptions)
     if isinstance(model, ut.Repair):
         if args.report:
             report_format(args.report)
@@ -61,13 +61,22 @@ def validate(args: Namespace) -> int:
     return 0
 
 
+def _model(path: str) -> "ut.UnfairnessTree | ut.Repair":
+    if isinstance(model := ut.load(path), ut.Review):
+        raise InputError(
+            f"{path!r} holds a review, but this needs a tree or a repair. To read the review, or "
+            "write its report, use utree show."
+        )
+    return model
+
+
 def _not_a_repair(flag: str, path: str) -> InputError:
     return InputError(f"{flag} is for a repair, but {path!r} holds a tree. Leave it out.")
 
 
 def apply(args: Namespace) -> None:
     check_outputs([args.tree, args.file], (args.output, TABLES))
-    model = ut.load(args.tree)
+    model = _model(args.tree)
     data, added = read(args, model), dict[str, Any]()
     if isinstance(model, ut.Repair):
         added[later.COLUMN] = model.predict(data, args.score)
@@ -89,7 +98,7 @@ def apply(args: Namespace) -> None:
 
 def plot(args: Namespace) -> None:
     check_outputs([args.tree, args.file], (args.output, PICTURES))
-    tree, kind, overrides = ut.load(args.tree), args.kind, arguments(args, FitOptions)
+    tree, kind, overrides = _model(args.tree), args.kind, arguments(args, FitOptions)
     if isinstance(tree, ut.Repair):
         raise InputError(f"{args.tree!r} holds a repair. For its figures, use utree show --report.")
     if args.engine == "partykit" and (kind != "tree" or args.file):
@@ -120,17 +129,29 @@ def show(args: Namespace) -> None:
     check_outputs([args.tree], (args.output, TABLES), (args.report, None))
     if args.dialect and not args.sql:
         raise InputError("--dialect has no effect without --sql. Add --sql, or leave it out.")
-    model = ut.load(args.tree)
+    saved = _model(args.tree) if args.sql else ut.load(args.tree)
+    if args.full and not isinstance(saved, ut.Review):
+        raise InputError(f"--full is for a review, but {args.tree!r} holds none. Leave it out.")
     if args.report:
-        model.report(args.report)
-    if args.output:
-        write_table(model.terms if isinstance(model, ut.Repair) else model.leaves(), args.output)
-    if args.output == "-":
-        return
-    if args.sql:
-        print_exactly([model.to_sql(args.dialect or "sqlite") + "\n"])
+        saved.report(args.report)
+    if isinstance(saved, ut.Review):
+        put_out(saved.to_text() if args.full else saved, saved.findings, args.output)
     else:
+        text = saved.to_sql(args.dialect or "sqlite") if args.sql else None
+        _show_model(saved, text, args.output)
+
+
+def _show_model(
+    model: "ut.UnfairnessTree | ut.Repair", sql: str | None, output: str | None
+) -> None:
+    if output:
+        write_table(model.terms if isinstance(model, ut.Repair) else model.leaves(), output)
+    if output == "-":
+        return
+    if sql is None:
         print(model)
+    else:
+        print_exactly([sql + "\n"])
 
 
 def compare(args: Namespace) -> None:

@@ -15,7 +15,7 @@ _FILE = "CSV, TSV, xlsx, Parquet, SAS, Stata, SPSS, rds or rda; - is standard in
 _TREE = "a tree saved by `utree fit --save`, Python or R"
 _SAVED = f"{_TREE}; or a repair saved by `utree repair --save` or Python"
 _TABLE = "as .csv, .tsv, .xlsx or .parquet"
-_REPORT = "write a self-contained HTML report"
+_REPORT = "write the report, as .html, .pdf or .docx"
 _WORSE = "exit with status 3 if everyone, or any group, is shown to fare worse than before"
 _MECHANISMS = "miscalibration, positive_imbalance or negative_imbalance"
 
@@ -67,6 +67,7 @@ def _review(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
     flags.add_flags(parser, ReviewOptions)
     add = parser.add_argument_group("results").add_argument
+    add("--save", metavar="review.json", help="save the review, for show")
     _add_report_flags(add, "review.html")
     add("--paper-table", metavar="FILE", help="write the named groups, as .docx, .xlsx or .csv")
     add("-o", "--output", metavar="TABLE", help=f"write the findings, {_TABLE}")
@@ -175,13 +176,19 @@ def _plot(parser: Parser) -> None:
     _add_new_data_flags(parser)
 
 
-@_command("print a saved tree or repair, or export it", "show tree.json --sql")
+@_command("print a saved tree, repair or review, or export it", "show tree.json --sql")
 def _show(parser: Parser) -> None:
     add = parser.add_argument
-    add("tree", metavar="TREE", help=_SAVED)
+    add("tree", metavar="TREE", help="a saved tree, repair or review")
     add("--sql", action="store_true", help="print a SQL CASE expression for the leaf, or the risk")
     add("--dialect", choices=list(DIALECTS), help="the database, for --sql (default: sqlite)")
-    add("-o", "--output", metavar="TABLE", help=f"write the leaves, or the corrections, {_TABLE}")
+    add(
+        "-o",
+        "--output",
+        metavar="TABLE",
+        help=f"write its main table, {_TABLE}",
+    )
+    add("--full", action="store_true", help="for a review: print its whole report")
     add("--report", metavar="audit.html", help=_REPORT)
 
 
@@ -250,7 +257,7 @@ def _study(parser: Parser) -> None:
 
 
 def _add_report_flags(add: Callable[..., object], example: str) -> None:
-    add("--report", metavar=example, help="write the report, as .html, .pdf or .docx")
+    add("--report", metavar=example, help=_REPORT)
     add("--title", metavar="TEXT", help="the report's heading")
     add("--model", metavar="TEXT", help="the model's name, for the report")
     add("--cohort", metavar="TEXT", help="who the patients are, for the report")

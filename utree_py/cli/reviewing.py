@@ -9,7 +9,7 @@ from utree_py.cli.flags import arguments, pair
 from utree_py.cli.outputs import FINDING_STATUS, TABLES, check_outputs, notices_in_print, put_out
 from utree_py.cli.reading import read
 from utree_py.datafiles.writer import write_table
-from utree_py.display.formats import report_format
+from utree_py.display.documents.files import report_format
 from utree_py.errors import InputError
 from utree_py.files import write_text
 from utree_py.inputs.group_options import EvaluateOptions, RepairOptions, ReviewOptions
@@ -26,7 +26,7 @@ def evaluate(args: Namespace) -> None:
 
 def review(args: Namespace) -> int:
     outputs = (args.output, TABLES), (args.report, None), (args.json, None), (args.changes, TABLES)
-    check_outputs([args.file], *outputs, (args.paper_table, (".docx", *TABLES)))
+    check_outputs([args.file], *outputs, (args.save, None), (args.paper_table, (".docx", *TABLES)))
     words = _report_words(args)
     if args.baseline is None and (args.fail_on_worse or args.changes):
         raise InputError(
@@ -36,6 +36,8 @@ def review(args: Namespace) -> int:
     given = arguments(args, ReviewOptions, data.columns)
     with notices_in_print(args.output != "-"):
         found = ut.review(data, **given, labels=_labels(args, list(data.columns)))
+    if args.save:
+        found.save(args.save)
     if args.report:
         found.report(args.report, **words)
     if args.paper_table:

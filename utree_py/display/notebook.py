@@ -1,4 +1,4 @@
-"""What Jupyter shows for each result. The markup takes the notebook's own colours and fonts."""
+"""What Jupyter shows for each result."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -9,11 +9,12 @@ from utree_py.analysis.score_grid import Key, depth_table
 from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display import named_groups, wording
 from utree_py.display.checking import HELD_OUT, checking
+from utree_py.display.documents.blocks import Picture, Table, bullets, paragraph
+from utree_py.display.documents.html import blocks_html
 from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.dendrogram import draw_tree
 from utree_py.display.figures.evidence import draw_validation
 from utree_py.display.figures.heatmap import draw_heatmap
-from utree_py.display.html.parts import Picture, Table, picture, render
 from utree_py.display.report import findings, tables
 from utree_py.display.summaries import comparison_heading, comparison_notes, tree_size_text
 from utree_py.errors import counted, texts
@@ -25,7 +26,7 @@ _MOST_LEAVES_DRAWN = 64
 def tree_html(tree: Tree) -> str:
     lead, pictures = "", []
     if len(tree.leaves) <= _MOST_LEAVES_DRAWN:
-        pictures = [picture(draw_tree(tree, None, Target(hidden=True)), "The tree")]
+        pictures = [Picture(draw_tree(tree, None, Target(hidden=True)), "The tree")]
     else:
         lead = f"{wording.capital(wording.subject(tree.settings))}. {wording.model_wide_text(tree)}"
     overlap = tree.cohort.overlap
@@ -46,7 +47,7 @@ def validation_html(evidence: Evidence) -> str:
     found, pictures = findings.findings(tree, evidence), []
     if len(tree.leaves) <= _MOST_LEAVES_DRAWN:
         drawing = draw_validation(evidence, Target(hidden=True))
-        pictures = [picture(drawing, f"Discovery and {checking(evidence).label} estimates")]
+        pictures = [Picture(drawing, f"Discovery and {checking(evidence).label} estimates")]
     rows = [
         [f"[{item.node}]", item.rule, item.verdict, f"{item.held_out} {item.test} {item.contrast}"]
         for item in found
@@ -82,7 +83,7 @@ def comparison_html(trees: Mapping[Key, Tree], evidence: Mapping[Key, Evidence])
     ]
     pictures = []
     if depth_table(trees).notna().to_numpy().any():
-        pictures = [picture(draw_heatmap(trees, Target(hidden=True)), "Split variables by model")]
+        pictures = [Picture(draw_heatmap(trees, Target(hidden=True)), "Split variables by model")]
     return _view(comparison_heading(trees), pictures, shown, comparison_notes(trees, evidence))
 
 
@@ -120,5 +121,4 @@ def evaluation_html(found: EvaluationResult) -> str:
 def _view(
     lead: str, pictures: Sequence[Picture], shown: Sequence[Table], notes: Iterable[str | None]
 ) -> str:
-    kept = [note for note in notes if note]
-    return render("notebook.html", lead=lead, pictures=pictures, tables=shown, notes=kept)
+    return blocks_html([paragraph(lead), *pictures, *shown, bullets(notes)])

@@ -14,6 +14,8 @@ from utree_py.tree import rules
 from utree_py.tree.nodes import Node, Tree, outcome_of
 
 WIDTH = 100
+# The spaces of French, Chinese and of numbers, and the joiners that Persian and Indic words need.
+_TYPOGRAPHY = "\n\u00a0\u2007\u2009\u202f\u3000\u200c\u200d"
 
 
 def tree_text(tree: Tree) -> str:
@@ -42,7 +44,7 @@ def wrap(text: str, lead: str = "") -> str:
 
 def printable(text: str) -> str:
     """Control characters in users' names, written out so that a terminal does not obey them."""
-    kept = "\n\u2068\u2069" if RIGHT_TO_LEFT.search(text) else "\n"
+    kept = _TYPOGRAPHY + "\u2068\u2069" if RIGHT_TO_LEFT.search(text) else _TYPOGRAPHY
     return "".join(c if c.isprintable() or c in kept else ascii(c)[1:-1] for c in text)
 
 

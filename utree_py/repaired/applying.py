@@ -9,7 +9,7 @@ import pandas as pd
 
 from utree_py.errors import InputError, Notice, listing
 from utree_py.inputs import roles
-from utree_py.inputs.covariates import Column
+from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.frame import column
 from utree_py.inputs.new_data import conform
 from utree_py.repaired.formula import Curve, Formula, Trend
@@ -18,7 +18,7 @@ from utree_py.statistics.performance import is_risk
 from utree_py.tree.routing import on_path, unseen_levels
 
 _FEW_ROWS = 20
-_FAR = 2  # times a trend's range
+_FAR = 2  # times a trend's range, or that of the scores' log odds
 
 
 def predict(formula: Formula, frame: pd.DataFrame, score: Any) -> tuple[Floats, list[Notice]]:
@@ -35,6 +35,7 @@ def _score(formula: Formula, series: pd.Series, name: str) -> Column:
     values = roles.score(series, subject, is_risk=not formula.curve.is_points)
     present = values[~np.isnan(values)]
     notices = list(_beyond_range(formula.curve, present, subject))
+    notices += _far_from_fitted(formula.curve, own, present, subject)
     if count := values.size - present.size:
         before, after = f"{subject} is missing in ", ". Such rows get no risk."
         notices.append(Notice.of_rows("missing_score", before, count, after))
@@ -56,6 +57,21 @@ def _beyond_range(curve: Curve, score: Floats, subject: str) -> Iterator[Notice]
         yield Notice.of_rows("new_range", before, count, ". Such rows get the nearer end's risk.")
 
 
+def _far_from_fitted(curve: Curve, own: Covariate, score: Floats, subject: str) -> Iterator[Notice]:
+    """A curve for risks has no ends, so it is carried on to any score."""
+    if curve.is_points or curve.is_identity or not own.typical:
+        return
+    low, high = curve.scale(np.array(own.typical))
+    x = curve.scale(score[(score > 0) & (score < 1)])
+    if count := int((np.maximum(low - x, x - high) > _FAR * (high - low)).sum()):
+        before = (
+            f"{subject} lies far outside {own.typical[0]:g} to {own.typical[1]:g}, where most "
+            "scores lay when the repair was fitted, in "
+        )
+        after = ". The curve has no evidence there, so do not rely on such rows' risks."
+        yield Notice.of_rows("new_range", before, count, after)
+
+
 def _news(formula: Formula, columns: dict[str, Column]) -> Iterator[Notice]:
     """Missing values and levels that a term never met, among the rows that they matter to."""
     n = columns[formula.score].values.size
@@ -75,7 +91,8 @@ def _news(formula: Formula, columns: dict[str, Column]) -> Iterator[Notice]:
                 yield from _missing(part, fate)
             if split.cut is None and (unseen := unseen_levels(split, part)):
                 before = f"column {split.variable!r} has {listing(unseen)} in "
-                yield Notice.of_rows("unseen_levels", before, sum(unseen.values()), fate)
+                after = fate.replace("never met", "seldom or never met", 1)
+                yield Notice.of_rows("unseen_levels", before, sum(unseen.values()), after)
 
 
 def _far_outside(trend: Trend, column: Column, number: int) -> Iterator[Notice]:

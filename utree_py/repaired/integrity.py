@@ -6,6 +6,7 @@ from utree_py.repaired.formula import Formula, Term
 from utree_py.tree.integrity import split_fits
 
 _LARGEST = 1e150
+_MOST_LOG_ODDS = 700  # beyond it, the odds overflow
 _MOST_PARTS = 100
 
 
@@ -34,7 +35,7 @@ def formula_faults(formula: Formula) -> Iterator[str]:
 
 
 def _fits(term: Term, formula: Formula) -> bool:
-    if not (abs(term.log_odds) < _LARGEST and 0 <= term.share <= 1):
+    if not (abs(term.log_odds) <= _MOST_LOG_ODDS and 0 <= term.share <= 1):
         return False
     if trend := term.trend:
         own = formula.covariate(trend.variable)

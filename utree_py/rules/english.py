@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from utree_py.errors import counted
+from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.labels import Labels, uncapitalised
 from utree_py.rules.conditions import Among, Condition, Range, Rule
 from utree_py.rules.text import TYPESET, bound_text, has_two_parts, isolated, value_text
@@ -89,15 +90,12 @@ def _phrase(condition: Condition, labels: Labels) -> _Phrase:
         for own, text, x in zip(given, plain, values.values, strict=True)
     ]
     if len(words) == 1 and not (values.is_negated or missing):
-        is_yes_no = len(covariate.levels) == 2 and all(
-            x.casefold() in _ANSWERS for x in covariate.levels
-        )
         if given[0] and _MODIFIER.match(words[0]):
             return _Phrase("modifier", words[0])
         if _PEOPLE.fullmatch(words[0]):
             return _Phrase("people", words[0] if given[0] else uncapitalised(words[0]))
         if (
-            is_yes_no
+            is_yes_no(covariate)
             and not given[0]
             and covariate.name in labels.columns
             and not _QUESTION.search(name)
@@ -135,3 +133,7 @@ def _range(condition: Condition, values: Range) -> str:
     if low:
         return f"{low} or above" if from_low else f"above {low}"
     return f"up to {high}" if to_high else f"below {high}"
+
+
+def is_yes_no(covariate: Covariate) -> bool:
+    return len(covariate.levels) == 2 and all(x.casefold() in _ANSWERS for x in covariate.levels)

@@ -1,15 +1,18 @@
 """The terms that a repair may have: the scan's subgroups, and a straight trend in each number."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from utree_py.analysis.review.small_counts.levels import rare_levels
 from utree_py.inputs.covariates import Column
 from utree_py.repaired.formula import Term, Trend
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.scan.bins import roundest
+from utree_py.tree.nodes import Split
 from utree_py.tree.subgroups import Subgroups
 
 _TREND_UNIT = 4  # standard deviations: a trend over so many is about as likely as a group's effect
@@ -24,8 +27,8 @@ class Candidates:
     has no trend, since the curve is one.
     """
 
-    def __init__(self, subgroups: Subgroups, score: str, min_leaf: int) -> None:
-        self.score, self.min_leaf = score, min_leaf
+    def __init__(self, subgroups: Subgroups, score: str, min_leaf: int, min_count: int) -> None:
+        self.score, self.min_leaf, self._min_count = score, min_leaf, min_count
         self.subgroups, kinds = subgroups, subgroups.kinds
         self.columns = {column.covariate.name: column for column in subgroups.columns}
         self._trends: dict[int, Trend] = {}
@@ -62,10 +65,33 @@ class Candidates:
         """The sum of the candidates' values, each times its coefficient."""
         return self.subgroups.tables.by_row(coefficients @ self.matrix)
 
-    def term(self, k: int) -> Term:
-        return (
-            Term((), self._trends[k]) if k in self._trends else Term(self.subgroups.steps(k), None)
+    def term(self, k: int) -> Term | None:
+        """None if only rare levels lie on one side of a split."""
+        if k in self._trends:
+            return Term((), self._trends[k])
+        found = self.subgroups.steps(k)
+        steps = [replace(x, split=self._without_small_counts(x.split)) for x in found]
+        if any(_is_emptied(old.split, new.split) for old, new in zip(found, steps, strict=True)):
+            return None
+        return Term(tuple(steps), None)
+
+    def _without_small_counts(self, split: Split) -> Split:
+        """A rare level goes unlisted, like an unseen one: a few outcomes chose its side."""
+        split, column = (
+            replace(split, n_missing=min(split.n_missing, 1)),
+            self.columns[split.variable],
         )
+        if column.covariate.kind != "unordered":
+            return split
+        rare = {column.covariate.levels[k] for k in rare_levels(column, self._min_count)}
+        left, right = (
+            tuple(x for x in side if x not in rare) for side in (split.left, split.right)
+        )
+        return replace(split, left=left, right=right)
+
+
+def _is_emptied(old: Split, new: Split) -> bool:
+    return (bool(old.left), bool(old.right)) != (bool(new.left), bool(new.right))
 
 
 def _trend(column: Column) -> Trend | None:

@@ -6,6 +6,7 @@ from utree_py.analysis.repair.fitting import Repairer
 from utree_py.analysis.review.changes.pair import Pair, Prediction, flags
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import RepairOptions
+from utree_py.progress import with_progress
 from utree_py.repaired.formula import Formula
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.calibration import midranks
@@ -32,7 +33,7 @@ def cross_fitted(
     fold = prepared.cohort.sampling.fold_numbers(given.folds, given.seed)
     old, new, old_order, new_order = np.tile(score, (4, 1))
     cuts = np.full(score.size, np.nan if threshold is None else threshold)
-    for number in range(given.folds):
+    for number in with_progress(range(given.folds), given.progress, "checking", "folds"):
         rows = fold == number
         formula = repairer.formula(~rows)
         new[rows] = formula.risks(repairer.columns)[rows]

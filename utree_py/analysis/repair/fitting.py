@@ -44,7 +44,9 @@ class Repairer:
         if covariates and given.max_terms:
             subgroups = Subgroups([*covariates, own], given.min_leaf, True, workers)
             if not subgroups.is_empty:
-                self._candidates = Candidates(subgroups, given.score, given.min_leaf)
+                self._candidates = Candidates(
+                    subgroups, given.score, given.min_leaf, given.min_count
+                )
         w = prepared.cohort.sampling.w
         self.training = Training(prepared.outcome.values, w, np.ones(w.size))
         if not prepared.cohort.sampling.is_simple or prepared.outcome.inflation is not None:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from utree_py.analysis.repair.result import Repaired
-from utree_py.analysis.review.pipeline import ReviewResult, review
+from utree_py.analysis.review.pipeline import review
+from utree_py.analysis.review.result import ReviewResult
 from utree_py.cohort.reading import read_cohort
 from utree_py.cohort.score_term import term_name
 from utree_py.errors import InputError

@@ -86,7 +86,7 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
         *notices,
     ]
     unsaved = _unsaved(given)
-    lacking: dict[str, Any] = dict.fromkeys([*unsaved, "labels", "n_jobs"])
+    lacking: dict[str, Any] = dict.fromkeys([*unsaved, "labels", "n_jobs", "progress"])
     every = {
         x.covariate.name: x.covariate for x in (*cohort.covariates, *repairer.columns.values())
     }

@@ -1,19 +1,18 @@
 """Repairs to and from the JSON document of docs/saved-format.md."""
 
 import json
-import math
 from dataclasses import dataclass, replace
 from typing import Any
-
-import msgspec
-import numpy as np
 
 from utree_py.analysis.repair.result import Repaired, Unchecked
 from utree_py.analysis.repair.saved_check import SavedCheck, from_version_1
 from utree_py.analysis.review.changes.results import Count
+from utree_py.analysis.review.saved import FORMS
+from utree_py.codec import Codec, field_kinds
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.group_options import RepairOptions
 from utree_py.inputs.labels import Labels
+from utree_py.inputs.options import declared
 from utree_py.repaired.formula import Curve, Formula
 from utree_py.repaired.integrity import formula_faults
 from utree_py.statistics.fingerprints import Fingerprint
@@ -22,14 +21,7 @@ from utree_py.tree.saved import version_of
 
 FORMAT = "utree-repair"
 FORMAT_VERSION = 2
-
-
-@dataclass(frozen=True)
-class _Labels:
-    columns: dict[str, str]
-    values: tuple[tuple[str, str, str], ...]
-    chosen: tuple[str, ...]
-    levels: dict[str, tuple[str, ...]]
+_NOT_KEPT = ("progress",)
 
 
 @dataclass(frozen=True)
@@ -43,58 +35,30 @@ class _Record:
     threshold: float | None
     unchecked: Unchecked | None
     known: tuple[str, ...]
-    labels: _Labels
-    notices: tuple[tuple[str, str], ...]
+    labels: Labels
+    notices: tuple[Notice, ...]
     fingerprints: tuple[Fingerprint, ...]
 
 
-_SHARED = (
-    "software",
-    "curve_alone",
-    "unsaved",
-    "n",
-    "events",
-    "threshold",
-    "unchecked",
-    "known",
-    "fingerprints",
-)
+_CODEC = Codec({kind: FORMS[kind] for kind in (Labels, Notice)})
+_SHARED = [name for name in field_kinds(_Record) if name != "settings"]
 
 
 def to_json(repaired: Repaired) -> str:
-    own = repaired.labels
-    values = tuple((*key, text) for key, text in own.values.items())
+    settings = repaired.options.values_of(RepairOptions)
     record = _Record(
         **{name: getattr(repaired, name) for name in _SHARED},
-        settings=repaired.options.values_of(RepairOptions),
-        labels=_Labels(dict(own.columns), values, tuple(sorted(own.chosen)), dict(own.levels)),
-        notices=tuple((x.code, x.text) for x in repaired.notices),
+        settings={k: x for k, x in settings.items() if k not in _NOT_KEPT},
     )
-    parts = {
-        "formula": repaired.formula,
-        "record": record,
-        "check": SavedCheck.of(repaired.check) if repaired.check else None,
+    check = SavedCheck.of(repaired.check) if repaired.check else None
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "formula": _CODEC.to_plain(repaired.formula, Formula),
+        "record": _CODEC.to_plain(record, _Record),
+        "check": _CODEC.to_plain(check, SavedCheck | None),
     }
-    plain = _finite(msgspec.to_builtins(parts, enc_hook=_plain))
-    document = {"format": FORMAT, "format_version": FORMAT_VERSION, **plain}
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else float(value)
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no infinity and no NaN, so they go as text."""
-    if isinstance(value, dict):
-        return {key: _finite(x) for key, x in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(x) for x in value]
-    return json.dumps(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def is_repair(document: Any) -> bool:
-    return isinstance(document, dict) and document.get("format") == FORMAT
 
 
 def from_document(document: dict[str, Any], source: str) -> Repaired:
@@ -106,16 +70,17 @@ def from_document(document: dict[str, Any], source: str) -> Repaired:
 
     version = version_of(document, FORMAT_VERSION, source, damaged)
     try:
-        formula = msgspec.convert(_with_cuts(document["formula"]), Formula)
-        record = msgspec.convert(document["record"], _Record)
+        formula = _CODEC.from_plain(document["formula"], Formula, "$.formula")
+        record = _CODEC.from_plain(document["record"], _Record, "$.record")
         check = from_version_1(document["check"]) if version == 1 else document["check"]
-        check = (
-            None if check is None else msgspec.convert(check, SavedCheck, strict=False).changes()
-        )
+        if check is not None:
+            check = _CODEC.from_plain(check, SavedCheck, "$.check").changes()
+        for name in (x for x in declared(RepairOptions) if x not in {*record.settings, *_NOT_KEPT}):
+            raise KeyError(name)
         options = RepairOptions.of(record.settings)
     except KeyError as error:
         raise damaged(f"the key {error} is missing") from error
-    except (ValueError, TypeError, msgspec.ValidationError) as error:
+    except (ValueError, TypeError) as error:
         raise damaged(error) from error
     for fault in (
         *coding_faults(formula.covariates, record.fingerprints),
@@ -129,25 +94,5 @@ def from_document(document: dict[str, Any], source: str) -> Repaired:
         or options.score != formula.score
     ):
         raise damaged("its record does not fit its formula or its check")
-    own = record.labels
-    values = {(column, value): text for column, value, text in own.values}
-    return Repaired(
-        **{name: getattr(record, name) for name in _SHARED},
-        formula=formula,
-        options=options,
-        check=check,
-        labels=Labels(own.columns, values, frozenset(own.chosen), own.levels),
-        notices=tuple(Notice(code, text) for code, text in record.notices),
-    )
-
-
-def _with_cuts(value: Any) -> Any:
-    """A cut is the one number of a formula that may be infinite."""
-    if isinstance(value, list):
-        return [_with_cuts(x) for x in value]
-    if not isinstance(value, dict):
-        return value
-    found = {key: _with_cuts(x) for key, x in value.items()}
-    return found | (
-        {"cut": float(found["cut"])} if found.get("cut") in ("Infinity", "-Infinity") else {}
-    )
+    shared = {name: getattr(record, name) for name in _SHARED}
+    return Repaired(**shared, formula=formula, options=options, check=check)

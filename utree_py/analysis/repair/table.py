@@ -71,7 +71,9 @@ class Table:
             if not gain[k] > self._term_cost:
                 break
             self._tried.append(k)
-            kept.append(self._added(candidates.term(k), candidates))
+            if (term := candidates.term(k)) is None:
+                continue
+            kept.append(self._added(term, candidates))
             shared = np.hstack([shared, candidates.matrix @ summed(spread * self._columns[-1])])
         return kept
 

@@ -8,7 +8,7 @@ from utree_py.analysis.review.budget import Budget
 from utree_py.analysis.review.comparisons import Comparison
 from utree_py.analysis.review.discovered import Discoveries
 from utree_py.analysis.review.held_out import HeldOutSearch, can_hold_out, held_out_comparisons
-from utree_py.analysis.review.risk_tree import RiskTree, ShownTree, curve_through_all
+from utree_py.analysis.review.risk_tree import ReviewTree, RiskTree, curve_through_all
 from utree_py.analysis.review.risks.examination import harm_held_out
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.cohort.reading import Cohort
@@ -45,7 +45,7 @@ class Search:
     ) -> None:
         self._prepared, self._given, self._assessor = prepared, given, assessor
         self._budget, self._held_out = budget, held_out
-        self.trees: dict[str, ShownTree] = {}
+        self.trees: dict[str, ReviewTree] = {}
         self.notices: list[Notice] = []
 
     def of_risks_held_out(self, is_shown_wrong: bool | None) -> list[Comparison]:
@@ -83,5 +83,5 @@ class Search:
         return list(held_out_comparisons(searched, self._prepared, self._assessor))
 
     def _keep(self, metric: str, fitted: Fitted) -> None:
-        self.trees[metric] = ShownTree.of(fitted, self._prepared, self._given.min_count)
+        self.trees[metric] = ReviewTree.of(fitted, self._prepared, self._given.min_count)
         self.notices += fitted.tree.cohort.notices

@@ -8,10 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from utree_py._version import __version__
 from utree_py.analysis.estimation import caveats
 from utree_py.analysis.review.findings import Finding
-from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.result import ReviewResult
 from utree_py.api.frames.changes import changes_table, flag_changes_table, rule_column
 from utree_py.display.review.summary import HEADLINES, change_summary
 from utree_py.display.review.vocabulary import vocabulary_of
@@ -20,6 +19,7 @@ from utree_py.statistics.estimate import Estimate
 from utree_py.tree.splitting import PATTERNS
 
 _BOUNDS = {-1: "upper", 0: "", 1: "lower"}
+SUMMARY_FORMAT = "utree-review"
 _FLAGS = (
     "confirmed",
     "worse",
@@ -117,8 +117,8 @@ def as_json(review: ReviewResult) -> str:
 
     whole = [(k, x.value, x.lower, x.upper) for k, x in review.groups[0].values.items()]
     document = {
-        "format": "utree-review",
-        "software": f"utree-py {__version__}",
+        "format": SUMMARY_FORMAT,
+        "software": review.software,
         "headline": HEADLINES[review.page.verdict][0],
         "verdict": review.page.verdict,
         "needs_attention": review.needs_attention,
@@ -126,7 +126,7 @@ def as_json(review: ReviewResult) -> str:
         "status": review.status,
         "recalibration": review.curve and asdict(review.curve),
         "searched": review.is_searched,
-        "known_at_baseline": review.evaluated.baseline,
+        "known_at_baseline": review.known,
         "overall": records(pd.DataFrame(whole, columns=["metric", "estimate", "lower", "upper"])),
         "groups": records(adequacy_table(review)),
         "findings": records(findings_table(review)),

@@ -6,7 +6,7 @@ from utree_py.analysis.estimation import caveats
 from utree_py.analysis.review.changes.pair import AUC, EQUAL_WORKLOAD, LOG_LOSS, NET_BENEFIT
 from utree_py.analysis.review.changes.results import Change, Changes, GroupChanges
 from utree_py.display.changes.words import count_text, label, share_text, verdict_text
-from utree_py.display.html.parts import Facts, Table
+from utree_py.display.documents.blocks import Facts, Table
 from utree_py.display.review.listings import ROUNDED
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital

@@ -19,6 +19,7 @@ from utree_py.analysis.review.changes.results import (
     OverallChange,
     WorseFor,
 )
+from utree_py.display.documents.blocks import Card, Headline, paragraph
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital, percent, series
 from utree_py.errors import counted
@@ -88,6 +89,10 @@ class Summary:
     @property
     def label(self) -> str:
         return _TONES[self.tone]
+
+    def as_block(self) -> Headline:
+        said = [paragraph(text) for text in self.paragraphs]
+        return Headline(Card(self.tone, self.label, self.headline, said))
 
 
 def summary(changes: Changes, vocabulary: Vocabulary, names: Names, doubt: str = "") -> Summary:

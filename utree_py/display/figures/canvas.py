@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from utree_py.display.figures import lettering
+from utree_py.display.figures import fonts, lettering
 from utree_py.display.figures.lettering import SIZE, SMALL
 from utree_py.display.palette import FAINT, GREY, INK, MUTED, SERIES
 from utree_py.errors import InputError
@@ -68,7 +68,7 @@ class _ShownOnce(Figure):
 def _style() -> Any:
     return mpl.rc_context(
         {
-            "font.family": lettering.FAMILIES,
+            "font.family": fonts.FAMILIES,
             "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
             "font.size": SIZE,
             "text.usetex": False,
@@ -129,8 +129,8 @@ def sheet(
                 ax.tick_params(labelsize=SMALL, color=GREY, labelcolor=INK)
             yield axes
             for text in (target.ax or figure).findobj(Text):
-                if (fonts := lettering.families(text.get_text())) != lettering.FAMILIES:
-                    text.set_fontfamily(fonts)
+                if (families := fonts.families(text.get_text())) != fonts.FAMILIES:
+                    text.set_fontfamily(families)
             if target.path is not None:
                 with replacing(target.path) as scratch:
                     _save(figure, scratch, picture_format(target.path))

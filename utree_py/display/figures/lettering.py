@@ -8,9 +8,10 @@ from functools import cache, lru_cache
 from itertools import pairwise
 from os.path import commonprefix
 
-from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from utree_py.display.figures.fonts import families
 from utree_py.display.text import printable
 
 SIZE = 9.0
@@ -19,31 +20,8 @@ LEADING = 1.3
 # Hinting can widen small text on a screen.
 _SLACK = 1.06
 _SHORT = 16  # characters of a text that is never abbreviated
-# DejaVu Sans comes with matplotlib, but has no Chinese, Japanese, Korean, Indic or Thai letters.
-_FALLBACKS = (
-    *("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic"),
-    *("PingFang SC", "Hiragino Sans", "WenQuanYi Micro Hei", "WenQuanYi Zen Hei", "Nirmala UI"),
-    *("Droid Sans Fallback", "Noto Sans Devanagari", "Noto Sans Thai", "Leelawadee UI"),
-    "Arial Unicode MS",
-)
-
-
 # Where a line may end, best first: away from a comparison, at any space, inside a name.
 _BREAKS = (r"(?<![=≤≥<>]) (?![=≤≥<>] )", " ", "[/_|]")
-FAMILIES = ["DejaVu Sans", "sans-serif"]
-
-
-def families(text: str) -> list[str]:
-    """The fonts for a text: DejaVu Sans and, only where it lacks a letter, installed others."""
-    if text.isascii() or set(map(ord, text.replace("\n", ""))) <= _covered():
-        return FAMILIES
-    installed = {font.name for font in fontManager.ttflist}
-    return [FAMILIES[0], *(name for name in _FALLBACKS if name in installed), FAMILIES[1]]
-
-
-@cache
-def _covered() -> frozenset[int]:
-    return frozenset(get_font(findfont(FontProperties(family=FAMILIES))).get_charmap())
 
 
 @cache

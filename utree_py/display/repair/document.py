@@ -1,18 +1,20 @@
-"""The contents of a repair's report, and their layout in HTML and in Word."""
+"""The report of a repair, and the part of its first page that is printed."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 from utree_py.analysis.repair.result import Repaired
 from utree_py.display.changes import words
-from utree_py.display.changes.section import Section, section
-from utree_py.display.html.parts import Facts, Picture, Table, picture, render
+from utree_py.display.changes.section import changes_section
+from utree_py.display.documents import blocks as b
+from utree_py.display.documents.plain import blocks_text
 from utree_py.display.repair import summary
 from utree_py.display.repair.formula import curve_table, long_lists, terms_table
 from utree_py.display.report.record import baseline_limit, sampling_limits
 from utree_py.display.review.appendix import settings_of
+from utree_py.display.review.document import SEE_LIMITS, byline, closing_sections
 from utree_py.display.review.vocabulary import Vocabulary
+from utree_py.display.wording import baseline_text
 from utree_py.errors import texts
-from utree_py.files import PathLike
 from utree_py.statistics.adjustment.outcomes import outcome_label
 
 _METHOD = (
@@ -32,85 +34,59 @@ _CROSSING = (
 )
 
 
-@dataclass(frozen=True)
-class Contents:
-    title: str
-    facts: Facts
-    summary: words.Summary
-    description: str
-    terms: Table
-    long_lists: list[str]
-    curve: Table
-    charts: list[Picture]
-    changes: Section | None
-    limits: list[str]
-    methods: list[str]
-    notices: list[str]
-    settings: Facts
+def repair_text(repaired: Repaired) -> str:
+    vocabulary = summary.vocabulary_of(repaired)
+    return blocks_text(
+        [
+            summary.summary(repaired, vocabulary).as_block(),
+            *_what_it_does(repaired, vocabulary, curve_table(repaired)),
+            b.bullets([*texts(repaired.notices), baseline_text(repaired.known)]),
+        ]
+    )
 
 
-def contents_of(
+def repair_document(
     repaired: Repaired,
-    title: str | None,
-    model: str | None,
-    cohort: str | None,
     vocabulary: Vocabulary,
-) -> Contents:
+    title: str | None = None,
+    model: str | None = None,
+    cohort: str | None = None,
+) -> b.Document:
     from utree_py.display.figures.canvas import Target
     from utree_py.display.repair import chart
 
     formula, options, check = repaired.formula, repaired.options, repaired.check
-    model, names = model or formula.score, summary.names_of(repaired)
-    curve = curve_table(repaired)
-    drawn = [chart.draw_curve(formula, Target(hidden=True))] if len(curve.rows) > 1 else []
-    return Contents(
-        title=title or f"Repair of {model}",
-        facts=[
-            ("Model", model),
-            ("Predicts", vocabulary.outcome),
-            *([("Cohort", cohort)] if cohort else []),
-        ],
-        summary=summary.summary(repaired, vocabulary),
-        description=summary.description(repaired, vocabulary),
-        terms=terms_table(repaired, vocabulary),
-        long_lists=long_lists(formula, vocabulary),
-        curve=curve,
-        charts=[picture(x, chart.TITLE) for x in drawn],
-        changes=section(check, vocabulary, names) if check else None,
-        limits=[
-            *_LIMITS,
-            *[_CROSSING] * bool(check),
-            *sampling_limits(options),
-            *outcome_label(options.treatment, options.time, options.horizon).limits,
-            *baseline_limit(repaired.known),
-        ],
-        methods=[_METHOD, *(words.methods(options.alpha) if check else [])],
-        notices=list(texts(repaired.notices)),
-        settings=settings_of(options, {"software": repaired.software}),
-    )
+    model, table = model or formula.score, curve_table(repaired)
+    curve: b.Block = table
+    if len(table.rows) > 1:
+        curve = b.Beside(
+            table, b.Picture(chart.draw_curve(formula, Target(hidden=True)), chart.TITLE)
+        )
+    first_page = [
+        byline({"Model": model, "Predicts": vocabulary.outcome, "Cohort": cohort}),
+        summary.summary(repaired, vocabulary).as_block(),
+        b.bullets(texts(repaired.notices), "Notices", is_warning=True),
+        b.Heading("What the repair does", is_major=True),
+        *_what_it_does(repaired, vocabulary, curve),
+        b.note(*SEE_LIMITS),
+    ]
+    limits = [
+        *_LIMITS,
+        *([_CROSSING] if check else []),
+        *sampling_limits(options),
+        *outcome_label(options.treatment, options.time, options.horizon).limits,
+        *baseline_limit(repaired.known),
+    ]
+    methods = b.bullets([_METHOD, *(words.methods(options.alpha) if check else [])])
+    sections = [
+        changes_section(check, vocabulary, summary.names_of(repaired)) if check else None,
+        *closing_sections(limits, settings_of(options, {"software": repaired.software}), methods),
+    ]
+    return b.Document.of(title or f"Repair of {model}", first_page, sections)
 
 
-def repair_html(contents: Contents) -> str:
-    return render("repair.html", **vars(contents))
-
-
-def write_word(path: PathLike, contents: Contents) -> None:
-    from utree_py.display.word import Writer
-
-    writer = Writer(contents.title)
-    writer.text(contents.title, "Title")
-    writer.note("    ".join(f"{name}: {value}" for name, value in contents.facts))
-    writer.headline(contents.summary)
-    writer.bullets("Notices", contents.notices, level=2)
-    writer.text("What the repair does", "Heading 1")
-    writer.text(contents.description)
-    writer.table(contents.curve)
-    writer.pictures(contents.charts)
-    writer.table(contents.terms)
-    writer.bullets("Groups with many values", contents.long_lists, level=2)
-    if contents.changes:
-        writer.changes(contents.changes)
-    writer.bullets("Limits", contents.limits)
-    writer.bullets("Appendix: methods and settings", contents.methods)
-    writer.table(Table("Settings", ["Setting", "Value"], contents.settings, (0, 1)))
-    writer.save(path)
+def _what_it_does(repaired: Repaired, vocabulary: Vocabulary, curve: b.Block) -> Iterator[b.Block]:
+    yield b.paragraph(summary.description(repaired, vocabulary))
+    yield curve
+    yield terms_table(repaired, vocabulary)
+    yield b.bullets(long_lists(repaired.formula, vocabulary), "Groups with many values")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from utree_py.analysis.repair.result import Repaired
-from utree_py.display.html.parts import Table
+from utree_py.display.documents.blocks import Table
 from utree_py.display.review.vocabulary import Vocabulary, has_long_list
 from utree_py.display.wording import capital, percent
 from utree_py.repaired.formula import Formula, Term, Trend

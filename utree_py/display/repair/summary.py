@@ -4,13 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from utree_py.analysis.repair.result import Repaired, Unchecked
-from utree_py.display import text
 from utree_py.display.changes import words
-from utree_py.display.html.parts import Table
-from utree_py.display.repair.formula import curve_table, long_lists, terms_table
 from utree_py.display.review.vocabulary import Vocabulary, vocabulary_for
-from utree_py.display.wording import baseline_text, percent, series
-from utree_py.errors import counted, texts
+from utree_py.display.wording import percent, series
+from utree_py.errors import counted
 from utree_py.inputs.group_options import RepairOptions
 from utree_py.inputs.labels import Labels
 
@@ -109,35 +106,3 @@ def description(repaired: Repaired, vocabulary: Vocabulary) -> str:
             f"alone flags the same {vocabulary.noun} as the points do."
         )
     return " ".join(parts)
-
-
-def repair_text(repaired: Repaired) -> str:
-    vocabulary = vocabulary_of(repaired)
-    page = summary(repaired, vocabulary)
-    blocks = [
-        [text.wrap(x) for x in (page.headline, *page.paragraphs)],
-        [text.wrap(description(repaired, vocabulary))],
-    ]
-    blocks.append(list(_curves(curve_table(repaired))))
-    blocks.append(list(_corrections(terms_table(repaired, vocabulary))))
-    blocks.append([text.wrap(x) for x in long_lists(repaired.formula, vocabulary)])
-    notes = [*texts(repaired.notices), baseline_text(repaired.known)]
-    return text.join_blocks([*blocks, text.note_lines(notes)])
-
-
-def _curves(table: Table) -> Iterator[str]:
-    if table.rows:
-        for k, heading in enumerate(table.headings[1:], 1):
-            pairs = "; ".join(f"{row[0]} -> {row[k]}" for row in table.rows)
-            yield text.wrap(f"{heading}: {pairs}.")
-        yield from map(text.wrap, filter(None, [table.note]))
-
-
-def _corrections(table: Table) -> Iterator[str]:
-    for number, who, odds, share in table.rows:
-        who += f" ({share}{', weighted' * table.headings[3].endswith('weighted')})" * (
-            share != "all"
-        )
-        yield text.wrap(f"{who}: odds times {odds}.", f"{number} ")
-    if table.rows:
-        yield text.wrap(table.note)

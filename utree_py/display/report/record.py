@@ -7,7 +7,7 @@ from typing import Any
 from utree_py._version import __version__
 from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display import wording
-from utree_py.display.html.parts import Facts, Table
+from utree_py.display.documents.blocks import Facts, Table
 from utree_py.inputs.options import Coding
 from utree_py.tree.nodes import Tree, outcome_of
 

@@ -7,7 +7,7 @@ from utree_py.analysis.validation import verdicts
 from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display import contrasts, wording
 from utree_py.display.checking import checking
-from utree_py.display.html.parts import Facts, Table
+from utree_py.display.documents.blocks import Facts, Table
 from utree_py.display.summaries import interval_cell
 from utree_py.rules.text import TYPESET
 from utree_py.statistics.adjustment.outcomes import Overlap

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-from utree_py._version import __version__
-from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.result import ReviewResult
 from utree_py.analysis.review.small_counts.suppression import SITE_ROWS
 from utree_py.display.changes import words
-from utree_py.display.html.parts import Facts
+from utree_py.display.documents.blocks import Facts
 from utree_py.display.report.record import baseline_limit, sampling_limits
 from utree_py.display.review.vocabulary import Vocabulary, has_long_list
 from utree_py.errors import counted
@@ -21,8 +20,8 @@ def limits(review: ReviewResult) -> list[str]:
         "This review shows where performance differs. Whether a difference is unfair depends on "
         "how the model is used, and on what its errors cost.",
         *sampling_limits(review.options),
-        *review.evaluated.outcome.limits,
-        *baseline_limit(review.evaluated.baseline),
+        *review.outcome.limits,
+        *baseline_limit(review.known),
         "The results speak for patients like these, and not for other places or later years. If "
         "the model was built on these same patients, they flatter it.",
         "A characteristic marks a group; it need not be the cause. Only those under Settings were "
@@ -112,7 +111,7 @@ def long_lists(review: ReviewResult, vocabulary: Vocabulary) -> list[str]:
 def settings(review: ReviewResult) -> Facts:
     facts: dict[str, object] = {
         "covariates": review.covariates or "none",
-        "software": f"utree-py {__version__}",
+        "software": review.software,
     }
     return settings_of(review.options, facts | ({} if review.changes else {"margin": None}))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from utree_py.analysis.review.comparisons import LEVEL
 from utree_py.analysis.review.findings import Finding
-from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.result import ReviewResult
 from utree_py.analysis.review.statements import GroupFinding, GroupStep
 from utree_py.display.numbers import about
 from utree_py.display.review.vocabulary import Vocabulary
@@ -67,6 +67,10 @@ class Card:
     evidence: str
     size: str
     next_step: str
+
+    @property
+    def body(self) -> str:
+        return f"{self.evidence} {self.size}".strip()
 
 
 def card(statement: GroupFinding, review: ReviewResult, vocabulary: Vocabulary) -> Card:

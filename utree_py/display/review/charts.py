@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from utree_py.analysis.estimation.curves import CalibrationCurve, Curves
-from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.result import ReviewResult
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.calibration import draw_curve, frame
 from utree_py.display.figures.canvas import Target

@@ -1,23 +1,22 @@
-"""A review as plain text, and the contents of its report in any format."""
+"""The report of a review, and the part of its first page that is printed."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
-from utree_py.analysis.review.pipeline import ReviewResult
-from utree_py.display import text
-from utree_py.display.changes.section import Section, section
-from utree_py.display.html.parts import Facts, Picture, Table, picture, render
+from utree_py.analysis.review.result import ReviewResult
+from utree_py.display.changes.section import changes_section
+from utree_py.display.documents import blocks as b
+from utree_py.display.documents.plain import blocks_text
 from utree_py.display.review import appendix, listings, summary
 from utree_py.display.review.vocabulary import Vocabulary, vocabulary_of
 from utree_py.display.wording import baseline_text
 from utree_py.statistics.metrics import HARMS
 
-ON_ITS_OWN = "The new score on its own"
-DECISION = (
+SEE_LIMITS = "Read this with the ", b.Span("limits", link="limits"), " at the end."
+_DECISION = b.Form(
     "The committee's decision",
     ("Use as it is", "Use with conditions", "Correct first", "Do not use"),
-    ("Reasons and conditions", "Signed", "Date", "Review again by"),
+    (("Reasons and conditions",), ("Signed", "Date", "Review again by")),
 )
-"""A heading, the choices to tick, and the lines to fill in."""
 _CURVES_NOTE = (
     "Calibration, smoothed, with 95% bands. On the dashed line the predictions are right; above it "
     "they are too low. Groups with few events have no curve."
@@ -25,121 +24,120 @@ _CURVES_NOTE = (
 
 
 def review_text(review: ReviewResult) -> str:
-    vocabulary = vocabulary_of(review)
-    page = summary.first_page(review, vocabulary)
-    step = [f"Next step: {page.next_step}"] if page.next_step else []
-    blocks = [[text.wrap(line) for line in (page.headline, " ".join(page.whole), *step)]]
-    if page.change:
-        lines = page.change.headline, *page.change.paragraphs
-        blocks = [[text.wrap(x) for x in lines], [ON_ITS_OWN + ":", *blocks[0]]]
-    for k, card in enumerate(page.cards, 1):
-        told = card.evidence, card.size, f"Next step: {card.next_step}"
-        blocks.append(
-            [text.wrap(card.heading, f"{k}. "), *(text.wrap(x, "   ") for x in told if x)]
-        )
-    blocks.append([text.wrap(line) for line in page.more])
-    blocks.append([text.wrap(f"{title}: {names}") for _, title, names in page.standing])
-    notes = [*appendix.notices(review), baseline_text(review.evaluated.baseline)]
-    return text.join_blocks([*blocks, text.note_lines(notes)])
+    page = summary.first_page(review, vocabulary_of(review))
+    notes = b.bullets([*appendix.notices(review), baseline_text(review.known)])
+    return blocks_text([*_verdict(page), *_findings(page, review), notes])
 
 
-@dataclass(frozen=True)
-class Contents:
-    """Everything in a report, in its order. `trees_note` is empty if no tree has a split."""
-
-    title: str
-    facts: Facts
-    page: summary.FirstPage
-    glance: Picture
-    tolerance: str
-    baseline: str
-    changes: Section | None
-    forests: list[Picture]
-    group_tables: list[Table]
-    curves_note: str
-    curves: list[Picture]
-    others: list[Picture]
-    finding_tables: list[Table]
-    trees_note: str
-    trees: list[Picture]
-    limits: list[str]
-    methods: list[str]
-    long_lists: list[str]
-    notices: list[str]
-    settings: Facts
-
-
-def contents_of(
+def review_document(
     review: ReviewResult,
-    title: str | None,
-    model: str | None,
-    cohort: str | None,
     vocabulary: Vocabulary,
-) -> Contents:
-    from utree_py.display.review import charts, glance, tree_chart
+    title: str | None = None,
+    model: str | None = None,
+    cohort: str | None = None,
+) -> b.Document:
+    from utree_py.display.review import charts, glance
 
-    model, names = model or review.options.score, summary.names_of(review)
-    split = [name for name, x in review.trees.items() if len(x.fitted.tree.nodes) > 1]
-    return Contents(
-        title=title or f"Review of {model}",
-        facts=[
-            ("Model", model),
-            *([("Baseline", vocabulary.label(x))] if (x := review.options.baseline) else []),
-            ("Predicts", vocabulary.outcome),
-            *([("Cohort", cohort)] if cohort else []),
-            ("Date", review.date.isoformat()),
-        ],
-        page=summary.first_page(review, vocabulary),
-        glance=picture(
-            glance.draw_glance(review, vocabulary, charts.HIDDEN),
-            f"{glance.TITLE}. "
-            + "; ".join(f"{x.name}: {x.remark}" for x in glance.lines_of(review, vocabulary)),
+    page, model = summary.first_page(review, vocabulary), model or review.options.score
+    facts = {
+        "Model": model,
+        "Baseline": review.options.baseline and vocabulary.label(review.options.baseline),
+        "Predicts": vocabulary.outcome,
+        "Cohort": cohort,
+        "Date": review.date.isoformat(),
+    }
+    lines = "; ".join(f"{x.name}: {x.remark}" for x in glance.lines_of(review, vocabulary))
+    at_a_glance = b.Picture(
+        glance.draw_glance(review, vocabulary, charts.HIDDEN), f"{glance.TITLE}. {lines}"
+    )
+    known = baseline_text([vocabulary.label(x) for x in review.known], 12)
+    first_page = [
+        byline(facts),
+        *_verdict(page),
+        at_a_glance if page.has_figure else None,
+        *_findings(page, review),
+        b.note(f"{known} " if known else "", *SEE_LIMITS),
+        _DECISION,
+    ]
+    names = summary.names_of(review)
+    sections = [
+        changes_section(review.changes, vocabulary, names) if review.changes else None,
+        b.Section.of(
+            "groups",
+            "Named groups",
+            None if page.has_figure else at_a_glance,
+            *_forests(review, vocabulary),
+            *listings.group_tables(review, vocabulary),
         ),
-        tolerance=summary.tolerance_text(review),
-        baseline=baseline_text([vocabulary.label(x) for x in review.evaluated.baseline], 12) or "",
-        changes=section(review.changes, vocabulary, names) if review.changes else None,
-        forests=[
-            picture(ax, f"{charts.forest_title(name)} in each named group, with intervals")
-            for name in ("oe", *HARMS)
-            if name in review.groups[0].values
-            for ax in charts.forests(review, vocabulary, name)
-        ],
-        group_tables=listings.group_tables(review, vocabulary),
-        curves_note=_CURVES_NOTE,
-        curves=_curves(review, vocabulary),
-        others=_others(review),
-        finding_tables=list(listings.confirmed_tables(review, vocabulary)),
-        trees_note=_trees_note(review, bool(split)),
-        trees=[
-            picture(
-                tree_chart.draw_tree(review, vocabulary, name, charts.HIDDEN),
-                f"The search's tree: {tree_chart.title_of(review, name)}",
-            )
-            for name in split
-        ],
-        limits=appendix.limits(review),
-        methods=appendix.methods(review),
-        long_lists=appendix.long_lists(review, vocabulary),
-        notices=appendix.notices(review),
-        settings=appendix.settings(review),
-    )
+        b.Section.of("curves", "Curves", *_curves(review, vocabulary)),
+        b.Section.of(
+            "findings", "Table of findings", *listings.confirmed_tables(review, vocabulary)
+        ),
+        b.Section.of("trees", "What the search found", *_trees(review, vocabulary)),
+        *closing_sections(
+            appendix.limits(review),
+            appendix.settings(review),
+            b.bullets(appendix.methods(review)),
+            b.bullets(appendix.long_lists(review, vocabulary), "Groups with many values"),
+            b.bullets(appendix.notices(review), "Notices about the data", is_warning=True),
+        ),
+    ]
+    return b.Document.of(title or f"Review of {model}", first_page, sections)
 
 
-def review_html(contents: Contents) -> str:
-    return render("review.html", **vars(contents), on_its_own=ON_ITS_OWN, decision=DECISION)
+def byline(facts: dict[str, str | None]) -> b.Definitions:
+    return b.Definitions([(name, value) for name, value in facts.items() if value], is_inline=True)
 
 
-def _trees_note(review: ReviewResult, has_split: bool) -> str:
-    if not has_split:
-        return ""
-    source = "are from rows that were kept out of" if review.options.holdout else "allow for"
-    return (
-        "Each pair of branches divides the group to its left. A value stands where two groups are "
-        f"confirmed to differ. The values {source} the search."
-    )
+def closing_sections(limits: list[str], settings: b.Facts, *methods: b.Block) -> list[b.Section]:
+    listed = b.Heading("Settings"), b.Definitions(settings)
+    return [
+        b.Section.of("limits", "Limits", b.bullets(limits)),
+        b.Section.of("appendix", "Appendix: methods and settings", *methods, *listed),
+    ]
 
 
-def _curves(review: ReviewResult, vocabulary: Vocabulary) -> list[Picture]:
+def _next_step(text: str) -> list[b.Paragraph]:
+    return [b.paragraph(b.strong("Next step:"), f" {text}")] if text else []
+
+
+def _verdict(page: summary.FirstPage) -> Iterator[b.Block]:
+    if page.change:
+        yield page.change.as_block()
+        yield b.Heading("The new score on its own", is_major=True)
+    said = [b.paragraph(" ".join(page.whole)), *_next_step(page.next_step)]
+    yield b.Headline(b.Card(page.tone, page.label, page.headline, said))
+
+
+def _findings(page: summary.FirstPage, review: ReviewResult) -> Iterator[b.Block]:
+    if page.cards:
+        yield b.Heading("Confirmed findings", is_major=True)
+        yield b.Cards(
+            [
+                b.Card(x.tone, x.label, x.heading, [b.paragraph(x.body), *_next_step(x.next_step)])
+                for x in page.cards
+            ]
+        )
+    yield from map(b.paragraph, page.more)
+    if page.standing:
+        yield b.Heading("Are the predicted risks right?", is_major=True)
+        for status, title, names in page.standing:
+            yield b.paragraph(b.strong(f"{title}:"), f" {names}", tone=status)
+        yield b.note(summary.tolerance_text(review))
+
+
+def _forests(review: ReviewResult, vocabulary: Vocabulary) -> list[b.Picture]:
+    from utree_py.display.review import charts
+
+    return [
+        b.Picture(ax, f"{charts.forest_title(name)} in each named group, with intervals")
+        for name in ("oe", *HARMS)
+        if name in review.groups[0].values
+        for ax in charts.forests(review, vocabulary, name)
+    ]
+
+
+def _curves(review: ReviewResult, vocabulary: Vocabulary) -> Iterator[b.Block]:
     from utree_py.display.review import charts
 
     drawn = {
@@ -147,19 +145,32 @@ def _curves(review: ReviewResult, vocabulary: Vocabulary) -> list[Picture]:
         for k, group in enumerate(review.groups)
         if group.curve
     }
-    return [
-        picture(charts.calibration(curve, name, drawn.values()), f"Calibration curve: {name}")
+    if drawn:
+        yield b.note(_CURVES_NOTE)
+    curves = [
+        b.Picture(charts.calibration(curve, name, drawn.values()), f"Calibration curve: {name}")
         for name, curve in drawn.items()
     ]
-
-
-def _others(review: ReviewResult) -> list[Picture]:
-    from utree_py.display.review import charts
-
-    found = []
+    yield b.Gallery(curves, across=3)
+    others = []
     if review.densities:
         drawing = charts.densities(review.densities, review.status is not None)
-        found.append(picture(drawing, "The distribution of the score, by outcome"))
+        others.append(b.Picture(drawing, "The distribution of the score, by outcome"))
     if review.decisions:
-        found.append(picture(charts.decisions(review.decisions), "The decision curve"))
-    return found
+        others.append(b.Picture(charts.decisions(review.decisions), "The decision curve"))
+    yield b.Gallery(others, across=2)
+
+
+def _trees(review: ReviewResult, vocabulary: Vocabulary) -> Iterator[b.Block]:
+    from utree_py.display.review import charts, tree_chart
+
+    split = {name: x for name, x in review.trees.items() if len(x.branches) > 1}
+    if split:
+        source = "are from rows that were kept out of" if review.options.holdout else "allow for"
+        yield b.note(
+            "Each pair of branches divides the group to its left. A value stands where two groups "
+            f"are confirmed to differ. The values {source} the search."
+        )
+    for name, tree in split.items():
+        drawing = tree_chart.draw_tree(review, vocabulary, tree, name, charts.HIDDEN)
+        yield b.Picture(drawing, f"The search's tree: {tree_chart.title_of(tree, name)}")

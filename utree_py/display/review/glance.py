@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from matplotlib.axes import Axes
 
 from utree_py.analysis.review.findings import Finding
-from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.result import ReviewResult
 from utree_py.analysis.review.small_counts.suppression import GroupReport
+from utree_py.analysis.review.statements import Standing
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import Row, label_rows, shrinkage, total_height
@@ -16,6 +17,7 @@ from utree_py.display.review.listings import ROUNDED
 from utree_py.display.review.summary import MOST_FIGURE_ROWS
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital, percent
+from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Estimate
 
 TITLE = "Predicted and observed risk"
@@ -36,7 +38,9 @@ def lines_of(review: ReviewResult, vocabulary: Vocabulary) -> list[_Line]:
 
     Of those, the ones that are off come first, and then the ones with a gap at the threshold.
     """
-    lines = [_of_group(review.groups[0], "Everyone")]
+    standings = (x for x in review.page.statements if isinstance(x, Standing))
+    mixed = {who for x in standings if x.holds_failure for who in x.groups}
+    lines = [_of_group(review.groups[0], "Everyone", mixed)]
     lines += [
         _of_finding(x, review, vocabulary)
         for x in review.findings
@@ -46,7 +50,7 @@ def lines_of(review: ReviewResult, vocabulary: Vocabulary) -> list[_Line]:
     named = sorted(
         review.groups[1:], key=lambda x: (x.status != "off", x.who not in shown, len(x.columns) > 1)
     )
-    lines += [_of_group(x, capital(vocabulary.who(x.who))) for x in named]
+    lines += [_of_group(x, capital(vocabulary.who(x.who)), mixed) for x in named]
     distinct: dict[str, _Line] = {}
     for line in lines:
         if math.isfinite(line.observed.value):
@@ -54,12 +58,14 @@ def lines_of(review: ReviewResult, vocabulary: Vocabulary) -> list[_Line]:
     return list(distinct.values())[:MOST_FIGURE_ROWS]
 
 
-def _of_group(group: GroupReport, name: str) -> _Line:
+def _of_group(group: GroupReport, name: str, mixed: set[Rule]) -> _Line:
+    """Those in `mixed` are right on average but hold a failure, and get no green."""
     predicted, observed = math.nan, group.values.get("observed", Estimate())
     if (own := group.adequacy) is not None:
         predicted, observed = own.predicted, _as_risk(own.ratio, own.predicted, observed.value)
     remark = _risks(predicted, observed.value, "observed" in group.rounded)
-    return _Line(name, predicted, observed, _COLOURS.get(group.status or "", MUTED), remark)
+    colour = MUTED if group.who in mixed else _COLOURS.get(group.status or "", MUTED)
+    return _Line(name, predicted, observed, colour, remark)
 
 
 def _of_finding(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> _Line:

@@ -7,10 +7,10 @@ from typing import get_args
 from utree_py.analysis.estimation import caveats
 from utree_py.analysis.estimation.measures import MEASURES, Topic
 from utree_py.analysis.review.findings import Finding
-from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.result import ReviewResult
 from utree_py.analysis.review.small_counts.suppression import GroupReport
 from utree_py.display import numbers
-from utree_py.display.html.parts import Facts, Table
+from utree_py.display.documents.blocks import Facts, Table
 from utree_py.display.review.cards import BOUNDS, heading
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital
@@ -22,7 +22,7 @@ _STATUS = {"off": "off", "adequate": "adequate", "undecided": "cannot tell"}
 
 
 def group_tables(review: ReviewResult, vocabulary: Vocabulary) -> list[Table]:
-    known = review.evaluated.everyone.estimates
+    known = review.measures
 
     def table(caption: str) -> Table:
         metrics = [name for name in known if MEASURES[name].topic == caption]

@@ -1,20 +1,20 @@
 """The named groups as one table for a paper: sizes, events, calibration, discrimination, flags."""
 
 from utree_py.analysis.estimation.measures import MEASURES
-from utree_py.analysis.review.pipeline import ReviewResult
-from utree_py.display.html.parts import Table
+from utree_py.analysis.review.result import ReviewResult
+from utree_py.display.documents.blocks import Table
 from utree_py.display.review.listings import cell, count_cell, rounding_note
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital
 
 
 def paper_table(review: ReviewResult, vocabulary: Vocabulary) -> Table:
-    options, measures = review.options, review.evaluated.everyone.estimates
+    options, measures = review.options, review.measures
     rows = [
         [
             ("Group", vocabulary.short(group.who, None) if k else "Everyone"),
             (capital(vocabulary.noun), count_cell(group, "n")),
-            (capital(review.evaluated.outcome.events), count_cell(group, "events")),
+            (capital(review.outcome.events), count_cell(group, "events")),
             *((capital(MEASURES[name].label), cell(group, name, " ")) for name in measures),
         ]
         for k, group in enumerate(review.groups)

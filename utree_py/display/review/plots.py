@@ -5,7 +5,7 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.result import ReviewResult
 from utree_py.display.changes.chart import draw_changes
 from utree_py.display.figures.canvas import Target
 from utree_py.display.review import charts
@@ -34,9 +34,15 @@ def draw(kind: str, review: ReviewResult, vocabulary: Vocabulary, target: Target
     if review.decisions:
         found["decision"] = partial(charts.decisions, review.decisions)
     if review.has_tree:
-        found["tree"] = partial(draw_tree, review, vocabulary, "calibration")
+        found["tree"] = partial(_draw_risk_tree, review, vocabulary)
     if review.changes:
         found["changes"] = partial(draw_changes, review.changes, vocabulary)
     if not isinstance(kind, str) or kind not in found:
         raise InputError(f"this review has no figure {kind!r}. {suggestion(str(kind), found)}")
     return found[kind](target)
+
+
+def _draw_risk_tree(review: ReviewResult, vocabulary: Vocabulary, target: Target) -> Axes:
+    tree = review.outline()
+    assert tree is not None
+    return draw_tree(review, vocabulary, tree, "calibration", target)

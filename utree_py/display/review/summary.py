@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from utree_py.analysis.estimation import caveats
 from utree_py.analysis.review import held_out, search
-from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.result import ReviewResult
 from utree_py.analysis.review.risks.bounds import RuledOut
 from utree_py.analysis.review.statements import (
     Advice,

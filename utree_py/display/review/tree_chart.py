@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from matplotlib.axes import Axes
 
 from utree_py.analysis.review.findings import Finding
-from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.result import ReviewResult
+from utree_py.analysis.review.risk_tree import Branch, Outline
 from utree_py.display.figures import canvas, lettering
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import shrinkage
@@ -13,7 +14,6 @@ from utree_py.display.palette import FAILING, GREY, INK
 from utree_py.display.review import listings
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.statistics.metrics import HARMS
-from utree_py.tree.nodes import Node
 
 _ROOT, _LINK, _WIDEST, _NARROWEST, _PADDING = 58.0, 16.0, 170.0, 105.0, 12.0
 
@@ -24,27 +24,26 @@ class _Box:
     is_fault: bool
 
 
-def title_of(review: ReviewResult, metric: str) -> str:
-    has_curve = review.tree(metric).fitted.tree.cohort.recalibration is not None
-    return listings.caption(metric if metric in HARMS else "oe", has_curve)
+def title_of(tree: Outline, metric: str) -> str:
+    return listings.caption(metric if metric in HARMS else "oe", tree.has_curve)
 
 
 def _boxes(
-    review: ReviewResult, vocabulary: Vocabulary, metric: str, room: float
+    review: ReviewResult, vocabulary: Vocabulary, tree: Outline, metric: str, room: float
 ) -> dict[int, _Box]:
     confirmed: dict[int, tuple[Finding, int]] = {}
-    shown, own = review.tree(metric), metric if metric in HARMS else "oe"
-    has_curve = shown.fitted.tree.cohort.recalibration is not None
-    numbers = {frozenset(rule.conditions): k for k, rule in shown.rules.items()}
+    own = metric if metric in HARMS else "oe"
+    numbers = {frozenset(x.rule.conditions): x.id for x in tree.branches}
     for finding in review.findings:
         if finding.confirmed and not finding.pattern and finding.metric == own:
             nodes = finding.nodes
             is_plain = not (finding.who.is_complement or finding.who.without)
-            if not any(nodes) and is_plain and finding.is_recalibrated == has_curve:
+            if not any(nodes) and is_plain and finding.is_recalibrated == tree.has_curve:
                 nodes = numbers.get(frozenset(finding.who.conditions), 0), 0
             confirmed |= {node: (finding, side) for side, node in enumerate(nodes) if node}
     boxes = {}
-    for number, rule in shown.branches.items():
+    for branch in tree.branches:
+        number, rule = branch.id, branch.condition
         lines, is_fault = [vocabulary.short(rule) if rule.conditions else "Everyone"], False
         if number in confirmed:
             finding, side = confirmed[number]
@@ -60,38 +59,37 @@ def _boxes(
 
 
 def draw_tree(
-    review: ReviewResult, vocabulary: Vocabulary, metric: str, target: canvas.Target
+    review: ReviewResult, vocabulary: Vocabulary, tree: Outline, metric: str, target: canvas.Target
 ) -> Axes:
-    tree = review.tree(metric).fitted.tree
-    depths = {number: len(path) for number, path in tree.paths().items()}
-    depth = max(1, *depths.values())
+    nodes = {x.id: x for x in tree.branches}
+    depth = max(1, *(x.depth for x in tree.branches))
     column = max(_NARROWEST, min(_WIDEST, (canvas.PAGE_WIDTH - 20 - _ROOT) / depth))
-    boxes = _boxes(review, vocabulary, metric, column - _LINK - 8)
+    boxes = _boxes(review, vocabulary, tree, metric, column - _LINK - 8)
     middles: dict[int, float] = {}
 
-    def place(node: Node, top: float) -> float:
+    def place(node: Branch, top: float) -> float:
         """Give the node and those below it their places, and return where they end."""
         least, bottom = lettering.height(boxes[node.id].text, SMALL) + _PADDING, top
         for child in node.children:
-            bottom = place(tree.node(child), bottom)
+            bottom = place(nodes[child], bottom)
         bottom = max(bottom, top + least)
         middle = sum(middles[k] for k in node.children) / 2 if node.children else top
         middles[node.id] = min(max(middle, top + least / 2), bottom - least / 2)
         return bottom
 
-    high, wide = place(tree.nodes[0], 0), _ROOT + depth * column
+    high, wide = place(tree.branches[0], 0), _ROOT + depth * column
     scale = shrinkage(target, high)
     with canvas.sheet(
-        target, (max(wide + 20, canvas.PAGE_WIDTH), high + 8), title_of(review, metric)
+        target, (max(wide + 20, canvas.PAGE_WIDTH), high + 8), title_of(tree, metric)
     ) as (ax,):
         ax.set(xlim=(-4, max(wide, canvas.PAGE_WIDTH - 20)), ylim=(high, 0))
         ax.axis("off")
-        for node in tree.nodes:
+        for node in tree.branches:
             x, box = (
-                depths[node.id] and _ROOT + (depths[node.id] - 1) * column + _LINK,
+                node.depth and _ROOT + (node.depth - 1) * column + _LINK,
                 boxes[node.id],
             )
-            fork = _ROOT + depths[node.id] * column + _LINK / 4
+            fork = _ROOT + node.depth * column + _LINK / 4
             for child in node.children:
                 ys = [middles[node.id]] * 2 + [middles[child]] * 2
                 ax.plot([x, fork, fork, fork + _LINK], ys, color=GREY, linewidth=1, zorder=1)

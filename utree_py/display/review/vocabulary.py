@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from utree_py.analysis.review.pipeline import ReviewResult
+from utree_py.analysis.review.result import ReviewResult
 from utree_py.errors import Notice
 from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.group_options import GroupOptions

@@ -8,6 +8,7 @@ Indices are cast to unsigned so that numba emits no code for negative ones.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -39,9 +40,21 @@ def _kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache the result if any cache folder can be written."""
     options = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
     try:
-        return numba.njit(cache=True, **options)(function)
+        kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
+    # numba has no option to carry on when its cache cannot be written, as on a full disk.
+    if cache := getattr(kernel, "_cache", None):
+        cache.save_overload = _ignoring_disk_errors(cache.save_overload)
+    return kernel
+
+
+def _ignoring_disk_errors(save: Callable[..., None]) -> Callable[..., None]:
+    def tried(*arguments: Any) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    return tried
 
 
 @_kernel

@@ -1,0 +1,97 @@
+"""What a review found, as frozen data."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Literal
+
+from utree_py.analysis.estimation.curves import Curves
+from utree_py.analysis.estimation.evaluation import EvaluationResult
+from utree_py.analysis.review.adequacy import Status
+from utree_py.analysis.review.changes.results import Changes
+from utree_py.analysis.review.findings import Finding
+from utree_py.analysis.review.held_out import HeldOutSearch
+from utree_py.analysis.review.risk_tree import Outline, ReviewTree, RiskTree
+from utree_py.analysis.review.risks.bounds import RuledOut
+from utree_py.analysis.review.small_counts.suppression import GroupReport
+from utree_py.analysis.review.statements import PageOne
+from utree_py.errors import Notice
+from utree_py.inputs.group_options import ReviewOptions
+from utree_py.inputs.labels import Labels
+from utree_py.statistics.adjustment.outcomes import OutcomeLabel
+from utree_py.statistics.performance import Recalibration
+
+
+@dataclass(frozen=True)
+class Workings:
+    """For the analyst. Nothing is withheld from these, so they are not saved."""
+
+    evaluated: EvaluationResult
+    held_out: HeldOutSearch
+    risk_tree: RiskTree | ReviewTree | None
+
+    def tree(self) -> ReviewTree | None:
+        return self.risk_tree.grown() if isinstance(self.risk_tree, RiskTree) else self.risk_tree
+
+
+@dataclass(frozen=True)
+class ReviewResult:
+    """`groups` begins with everyone. Small counts are withheld from all but the `workings`.
+
+    `curve` is that of the best explanation, unless that takes the risks as given.
+    """
+
+    options: ReviewOptions
+    page: PageOne
+    curve: Recalibration | None
+    ruled_out: tuple[RuledOut, ...]
+    is_searched: bool
+    date: datetime.date
+    n_clusters: int | None
+    weighting: tuple[float, float] | None
+    """With sampling weights: the effective size, and that of the population."""
+    groups: tuple[GroupReport, ...]
+    findings: tuple[Finding, ...]
+    densities: Curves | None
+    decisions: Curves | None
+    covariates: tuple[str, ...]
+    columns: tuple[str, ...]
+    caption: str
+    measures: tuple[str, ...]
+    outcome: OutcomeLabel
+    known: tuple[str, ...]
+    """The columns that were taken as known when the score was given."""
+    software: str
+    trees: dict[str, Outline]
+    """Those that findings were read from, by metric."""
+    has_people: bool
+    """Whether its clusters were taken for people."""
+    labels: Labels
+    notices: tuple[Notice, ...]
+    changes: Changes | None = None
+    """The comparison with a baseline, if one was given."""
+    repair_of: Literal["risks", "points"] | None = None
+    """What the score was before a repair, if this is that repair's validation."""
+    risk_outline: Outline | None = None
+    """In a saved review, that of the tree of risks. Before, the `workings` grow it when asked."""
+    workings: Workings | None = field(default=None, metadata={"is_saved": False})
+
+    @property
+    def has_worse_group(self) -> bool:
+        return self.changes is not None and self.changes.has_worse_group
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.page.needs_attention or self.has_worse_group
+
+    @property
+    def has_tree(self) -> bool:
+        return bool(self.workings.risk_tree if self.workings else self.risk_outline)
+
+    def outline(self) -> Outline | None:
+        """That of the tree of risks."""
+        tree = self.workings.tree() if self.workings else None
+        return tree.outline if tree else self.risk_outline
+
+    @property
+    def status(self) -> Status | None:
+        return self.groups[0].status

@@ -1,1 +1,0 @@
-"""The parts, templates and stylesheet from which every HTML page is made."""
