@@ -21,7 +21,7 @@ from hypothesis import strategies as st
 from matplotlib import pyplot
 
 import utree_py as ut
-from utree_py.display.figures import lettering
+from utree_py.display.figures import fonts, lettering
 
 FIGURES = {
     "tree": lambda check: check.tree.plot(validation=check),
@@ -99,7 +99,7 @@ def test_names_are_not_read_as_mathematics():
 
 
 def test_letters_that_dejavu_lacks_get_other_fonts():
-    assert lettering.families(CYRILLIC) == lettering.FAMILIES
+    assert fonts.families(CYRILLIC) == fonts.FAMILIES
     assert lettering.width("年齢年齢") > 1.5 * lettering.width("aaaa")
 
 

@@ -179,7 +179,7 @@ class Nameless:
     """Names no group, so that the only numbers left are the figures."""
 
     def __init__(self, vocabulary):
-        self.noun, self.risk = vocabulary.noun, vocabulary.risk
+        self.noun, self.risk, self.score = vocabulary.noun, vocabulary.risk, vocabulary.score
 
     def who(self, *_):
         return "them"
