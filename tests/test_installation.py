@@ -72,6 +72,15 @@ def test_a_read_only_installation_with_no_home_folder(installed):
         cache.unlink()
 
 
+def test_a_disk_too_full_for_the_compiled_kernels(installed):
+    """A limit on the size of files fails a write as a full disk does."""
+    cache = installed.folder / "full"
+    command = f"ulimit -f 4; {installed.bin / 'utree'} {FIT.removesuffix(' --save t.json')}"
+    assert "z9 = 1" in installed.call("sh", "-c", command, NUMBA_CACHE_DIR=str(cache))
+    assert cache.exists()
+    assert not list(cache.rglob("*.nbc"))
+
+
 @pytest.mark.r
 @pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
 def test_with_the_r_extra_it_draws_a_partykit_plot(installed, source):

@@ -1,5 +1,8 @@
 """Comparing and repairing from the command line."""
 
+import sys
+from unittest.mock import MagicMock
+
 import pandas as pd
 import pytest
 from cohorts import ward_cohort
@@ -51,6 +54,16 @@ def test_a_repair_is_saved_shown_applied_and_checked_on_later_patients(run, tmp_
     ward_cohort(20_000, seed=5).to_csv("sound.csv", index=False)
     assert run("validate r.json sound.csv --fail-on-worse")[0] == 3
     assert run("plot r.json -o r.png")[0] == 2
+
+
+def test_quiet_hides_a_repairs_progress_on_a_terminal(run, monkeypatch):
+    bars = []
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr("tqdm.tqdm", lambda **given: bars.append(given["desc"]) or MagicMock())
+    assert run(f"repair first.csv {ROLES} --quiet")[0] == 0
+    assert not bars
+    assert run(f"repair first.csv {ROLES}")[0] == 0
+    assert "checking" in bars
 
 
 @pytest.mark.parametrize(

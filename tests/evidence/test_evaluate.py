@@ -225,16 +225,19 @@ def test_no_output_calls_the_compas_leaf_better(compas, tmp_path):
     assert leaf.other_estimate < leaf.estimate / 3 < leaf.reference
     assert f"{leaf.rule} Confirmed worse than comparable" in " ".join(str(check).split())
     check.report(tmp_path / "audit.html")
-    opening, *cards = (tmp_path / "audit.html").read_text("utf-8").split("<h4>")
+    opening, *cards = (tmp_path / "audit.html").read_text("utf-8").split("<h3>")
     assert "African-American" in opening
-    (card,) = (x for x in cards if f"[{leaf.node}]</span>" in x)
+    (card,) = (x for x in cards if f"</span> [{leaf.node}] " in x)
     assert "Confirmed: worse than comparable patients" in card
 
 
 def test_the_compas_review_finds_the_meaning_by_sex_and_the_false_alarms_by_race(compas):
-    found = ut.review(
-        compas, "two_year_recid", "decile_score", ["race", "sex"], threshold=5, inclusive=True
-    )
+    roles = compas, "two_year_recid", "decile_score", ["race", "sex"]
+    searched = ut.review(*roles, threshold=5, inclusive=True).findings.query("fault")
+    assert "sex = Female" in set(searched["rule"])
+    # Most of the women's difference lies in young women with few priors, who then stand for it.
+    assert searched.query("on_page_one")["rule"].str.contains("sex = Female").sum() == 1
+    found = ut.review(*roles, covariates=["race", "sex"], threshold=5, inclusive=True)
     page = found.findings.query("on_page_one").set_index("rule")
     assert page.loc["sex = Female", "fault"]
     race = page.loc["race = African-American"]
@@ -242,4 +245,4 @@ def test_the_compas_review_finds_the_meaning_by_sex_and_the_false_alarms_by_race
     text = " ".join(str(found).lower().split())
     assert "the same score means a lower risk for patients with sex = female" in text
     assert "false alarms are more common among patients with race = african-american" in text
-    assert f"african-american ({805 / 1795:.1%} against {477 / 2168:.1%})" in text
+    assert f"african-american ({805 / 1795:.1%} against {477 / 2168:.1%}, through" in text
