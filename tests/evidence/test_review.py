@@ -30,7 +30,7 @@ def test_an_intersection_leads_in_words_and_its_diluted_parents_do_not():
     data = ward_cohort(30_000, planted)
     found = review(data)
     first = str(found).split("\n\n")[1]
-    assert re.match(r"1\. The model under-predicts risk for patients with .*", first)
+    assert first.startswith("Confirmed findings:\n1. The model under-predicts risk for patients")
     assert "frail = yes" in first
     assert "sex = female" in first
     assert "\n2. " not in str(found)
@@ -186,7 +186,7 @@ def test_the_demo_finds_what_was_planted_and_its_commands_repeat_it(tmp_path, mo
     assert main(["demo"]) == 0
     printed = capsys.readouterr().out
     assert "1. The model under-predicts risk for women with diabetes" in printed
-    assert "1. Women with diabetes" in printed
+    assert "1.  Women with diabetes" in printed
     assert printed.count("The repaired score is better than the original overall") == 2
     labels = ["--label", "died_30d=death within 30 days", "--label", "diabetes=diabetes"]
     labels += ["--value-label", "sex=female=women", "--value-label", "sex=male=men"]
