@@ -178,7 +178,8 @@ term_news <- function(term, number, values_of, score) {
     if (count) {
       notice(code, paste0(
         "column ", quoted(name), what, counted(count, "row"), ", which correction ", number,
-        if (code == "unseen_levels") " seldom or", " never met. It ", if (applies) "applies to" else "leaves out", " such rows."
+        if (code == "unseen_levels") " seldom or", " never met. It ",
+        if (applies) "applies to" else "leaves out", " such rows."
       ))
     }
   }
