@@ -220,7 +220,10 @@ class Repair(Handle[Repaired]):
         from utree_py.display.repair.chart import draw_curve
 
         check, target = self._core.check, drawing.target(path, ax)
-        if choice(kind, "kind", ["curve", *["changes"] * bool(check)]) == "changes" and check:
+        if (
+            choice(kind, "kind", ["curve", "changes"] if check else ["curve"]) == "changes"
+            and check
+        ):
             return draw_changes(check, self._vocabulary(labels), target)
         return draw_curve(self._core.formula, target)
 
@@ -237,8 +240,9 @@ class Repair(Handle[Repaired]):
 
     def __repr__(self) -> str:
         formula = self._core.formula
-        parts = ["a curve"] * (not formula.curve.is_identity)
-        parts += [counted(len(formula.terms), "correction")] * bool(formula.terms)
+        parts = [] if formula.curve.is_identity else ["a curve"]
+        if formula.terms:
+            parts.append(counted(len(formula.terms), "correction"))
         return f"<Repair of {formula.score!r}: {' and '.join(parts) or 'no change'}>"
 
 

@@ -9,7 +9,14 @@ from typing import Any
 import utree_py as ut
 from utree_py.analysis.repair import later
 from utree_py.cli.flags import arguments
-from utree_py.cli.outputs import FINDING_STATUS, TABLES, check_outputs, notices_in_print, put_out
+from utree_py.cli.outputs import (
+    FINDING_STATUS,
+    TABLES,
+    check_outputs,
+    notices_in_print,
+    put_out,
+    report_headings,
+)
 from utree_py.cli.reading import read
 from utree_py.cli.scheduler import scheduler
 from utree_py.datafiles.writer import write_table
@@ -132,8 +139,11 @@ def show(args: Namespace) -> None:
     saved = _model(args.tree) if args.sql else ut.load(args.tree)
     if args.full and not isinstance(saved, ut.Review):
         raise InputError(f"--full is for a review, but {args.tree!r} holds none. Leave it out.")
+    headings = report_headings(args)
+    if isinstance(saved, ut.UnfairnessTree) and headings.keys() - {"title"}:
+        raise InputError("a tree's report takes no --model or --cohort. Put them in --title.")
     if args.report:
-        saved.report(args.report)
+        saved.report(args.report, **headings)
     if isinstance(saved, ut.Review):
         put_out(saved.to_text() if args.full else saved, saved.findings, args.output)
     else:

@@ -2,9 +2,11 @@
 
 import os
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -66,3 +68,11 @@ def notices_in_print(printed: bool = True) -> Iterator[None]:
         if printed:
             warnings.simplefilter("ignore", UtreeWarning)
         yield
+
+
+def report_headings(args: Namespace) -> dict[str, Any]:
+    """Those of `--title`, `--model` and `--cohort` that were given."""
+    given = {"title": args.title, "model": args.model, "cohort": args.cohort}
+    if not args.report and any(given.values()):
+        raise InputError("--title, --model and --cohort are for a report. Add --report.")
+    return {name: text for name, text in given.items() if text is not None}

@@ -189,7 +189,7 @@ def _show(parser: Parser) -> None:
         help=f"write its main table, {_TABLE}",
     )
     add("--full", action="store_true", help="for a review: print its whole report")
-    add("--report", metavar="audit.html", help=_REPORT)
+    _add_report_headings(add, "audit.html")
 
 
 @_command(
@@ -256,11 +256,15 @@ def _study(parser: Parser) -> None:
     _add_scheduler(parser)
 
 
-def _add_report_flags(add: Callable[..., object], example: str) -> None:
+def _add_report_headings(add: Callable[..., object], example: str) -> None:
     add("--report", metavar=example, help=_REPORT)
     add("--title", metavar="TEXT", help="the report's heading")
     add("--model", metavar="TEXT", help="the model's name, for the report")
     add("--cohort", metavar="TEXT", help="who the patients are, for the report")
+
+
+def _add_report_flags(add: Callable[..., object], example: str) -> None:
+    _add_report_headings(add, example)
     add(
         "--label",
         metavar="COL=TEXT",

@@ -6,7 +6,14 @@ from typing import Any
 
 import utree_py as ut
 from utree_py.cli.flags import arguments, pair
-from utree_py.cli.outputs import FINDING_STATUS, TABLES, check_outputs, notices_in_print, put_out
+from utree_py.cli.outputs import (
+    FINDING_STATUS,
+    TABLES,
+    check_outputs,
+    notices_in_print,
+    put_out,
+    report_headings,
+)
 from utree_py.cli.reading import read
 from utree_py.datafiles.writer import write_table
 from utree_py.display.documents.files import report_format
@@ -74,9 +81,7 @@ def repair(args: Namespace) -> int:
 
 def _report_words(args: Namespace) -> dict[str, Any]:
     """Also refuses outputs that could not be written, before any work is done."""
-    words = {"title": args.title, "model": args.model, "cohort": args.cohort}
-    if not args.report and any(words.values()):
-        raise InputError("--title, --model and --cohort are for a report. Add --report.")
+    words = report_headings(args)
     if args.changes == "-":
         raise InputError("--changes cannot go to standard output (-). Give a file name.")
     if args.report:

@@ -67,15 +67,16 @@ def require_informative(prepared: PreparedCohort, options: FitOptions) -> None:
         flagged = prepared.scored(options).x
         if not flagged.any() or flagged.all():
             who = "everybody" if flagged.any() else "nobody"
+            hint = ""
+            if score.max() <= 1 < options.threshold <= 100:
+                hint = " If it is a percentage, divide by 100."
+            elif 0 < options.threshold < 1 < score.max() <= 100:
+                hint = " If the score is in percent, divide it by 100."
             raise InputError(
                 f"threshold {options.threshold:g} flags {who}: {subject} runs from "
                 f"{score.min():.3g} to {score.max():.3g}, and a patient is flagged when "
                 f"score {'>=' if options.inclusive else '>'} threshold. Choose a threshold inside "
-                "that range."
-                + " If it is a percentage, divide by 100."
-                * bool(score.max() <= 1 < options.threshold <= 100)
-                + " If the score is in percent, divide it by 100."
-                * bool(0 < options.threshold < 1 < score.max() <= 100)
+                f"that range.{hint}"
             )
     elif define(options.metric).is_gap and not score.any():
         raise InputError(f"{subject} is 0 in all {counted(score.size, 'row')}. Check the column.")

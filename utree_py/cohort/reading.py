@@ -194,13 +194,13 @@ def require_variation(cohort: Cohort, options: Options) -> None:
     subject = f"outcome column {options.outcome!r}"
     if not cohort.outcome.any() or cohort.outcome.all():
         problem = "only events" if cohort.outcome.any() else "no events"
+        rows, hint = counted(cohort.outcome.size, "row"), ""
+        if options.time:
+            rows += " by the horizon"
+            hint = f" The horizon, {options.horizon}, must be in the unit of {options.time!r}."
         raise InputError(
-            f"{subject} has {problem} in "
-            f"{counted(cohort.outcome.size, 'row')}{' by the horizon' * bool(options.time)}. An "
-            "audit needs rows with and without the event: check the column, and event= (--event) "
-            "if given."
-            + f" The horizon, {options.horizon}, must be in the unit of {options.time!r}."
-            * bool(options.time)
+            f"{subject} has {problem} in {rows}. An audit needs rows with and without the event: "
+            f"check the column, and event= (--event) if given.{hint}"
         )
     require_both_arms(cohort, options)
     if cohort.treatment is not None and np.ptp(cohort.outcome[cohort.treatment == 0]) == 0:

@@ -40,9 +40,8 @@ def _minding(plain: PreparedCohort, options: FitOptions, score: str) -> Prepared
     factor = quantile(sampling.degrees_of_freedom(sampling.w), _LEVEL)
     if not abs(shift) > max(factor * error, _MATERIAL * abs(before)):
         return plain
-    cause = " or ".join(
-        ["treatment"] * bool(options.treatment) + ["censoring"] * bool(options.time)
-    )
+    causes = {"treatment": options.treatment, "censoring": options.time}
+    cause = " or ".join(name for name, column in causes.items() if column)
     text = (
         f"{cause} follows the score {score!r} beyond what the other confounders say: "
         f"allowing for that moves the overall risk from {before:.1%} to {before + shift:.1%}. "

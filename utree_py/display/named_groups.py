@@ -27,10 +27,10 @@ def _cells(group: GroupEstimates, name: str) -> Iterator[tuple[str, str]]:
         yield "Effective", f"{group.effective_n:,.0f}"
     yield "Denominator", f"{group.estimates[name].denominator:,.0f}"
     yield "Estimate", numbers.with_interval(name, group.estimates[name])
-    difference = "reference" * (group.reference is not None)
+    difference = "reference" if group.reference is not None else ""
     if name in group.differences:
         difference = numbers.change_with_interval(name, group.differences[name])
-    yield "Less the reference" + ", in points" * numbers.in_percent(name), difference
+    yield "Less the reference" + (", in points" if numbers.in_percent(name) else ""), difference
 
 
 def _group_name(group: GroupEstimates) -> str:
@@ -51,10 +51,10 @@ def notes(found: EvaluationResult) -> list[str]:
             reasons.setdefault(caveats.reason(group.caveat), []).append(_group_name(group))
     return [
         "In brackets are 95% intervals. They do not allow for the number of groups and metrics.",
-        *[f"{adjusted}{found.outcome.meaning}."] * bool(found.outcome.meaning),
+        *([f"{adjusted}{found.outcome.meaning}."] if found.outcome.meaning else []),
         *(f"For {series(names, 12, '; ')}, {reason}." for reason, names in reasons.items()),
         *texts(found.notices),
-        *filter(None, [baseline_text(found.baseline)] * bool(found.outcome.meaning)),
+        *filter(None, [found.outcome.meaning and baseline_text(found.baseline)]),
     ]
 
 

@@ -30,14 +30,14 @@ def change(measure: str, value: float) -> str:
 
 def with_interval(measure: str, found: Estimate, space: str = " ") -> str:
     limits = f"{space}({number(measure, found.lower, '')} to {number(measure, found.upper)})"
-    return number(measure, found.value) + limits * found.has_interval
+    return number(measure, found.value) + (limits if found.has_interval else "")
 
 
 def change_with_interval(measure: str, found: Estimate, space: str = " ") -> str:
     if math.isnan(found.value):
         return ""
     limits = f"{space}({change(measure, found.lower)} to {change(measure, found.upper)})"
-    return change(measure, found.value) + limits * found.has_interval
+    return change(measure, found.value) + (limits if found.has_interval else "")
 
 
 def about(count: float, least: int = 0) -> str:

@@ -53,13 +53,14 @@ def _heading(tree: Tree) -> Iterator[str]:
     yield f"Unfairness tree: {wording.subject(settings)}"
     dropped = cohort.n_input - cohort.overall.n
     draws = max((test.n_draws for test in tree.nodes[0].tests), default=0)
+    scope = " over the whole tree" if settings.familywise else ""
     yield (
         wording.size_text(settings, cohort.overall, "row")
         + (f" ({dropped:,} dropped)" if dropped else "")
         + f", {counted(len(wording.searched_names(tree)), 'covariate')}; "
         + wording.method_text(settings)
         + (f", {draws:,} resamples" if draws else "")
-        + f", alpha {settings.alpha:g}{' over the whole tree' * settings.familywise}, seed "
+        + f", alpha {settings.alpha:g}{scope}, seed "
         + ("set in R" if settings.seed is None else str(settings.seed))
     )
     if (outcome := outcome_of(settings)).meaning:
@@ -130,7 +131,7 @@ def validation_text(evidence: Evidence) -> str:
         heading.append(
             f"{confirmed} of {len(evidence.leaves)} subgroups are confirmed to differ from the "
             f"model as a whole ({checking(evidence).adjustment} p <= {settings.alpha:g}"
-            f"{', in the direction found' * evidence.is_held_out})."
+            f"{', in the direction found' if evidence.is_held_out else ''})."
         )
         if len(evidence.leaves) > 2 and not math.isnan(evidence.correlation):
             heading.append(

@@ -45,8 +45,9 @@ def series(items: Sequence[str], most: int = 99, separator: str = ", ") -> str:
 
 def subject(settings: Settings) -> str:
     flag = "" if settings.threshold is None else f" at threshold {settings.threshold:g}"
-    flag += " or more" * settings.inclusive
-    score = "the recalibrated " * settings.recalibrate + repr(settings.score)
+    if settings.inclusive:
+        flag += " or more"
+    score = ("the recalibrated " if settings.recalibrate else "") + repr(settings.score)
     return f"{metric_label(settings)}{flag} of {score} against {settings.outcome!r}"
 
 
@@ -177,15 +178,18 @@ def size_cells(settings: Settings, summary: Summary) -> dict[str, str]:
 
 
 def sampling_text(settings: Settings) -> str | None:
-    parts = [f"rows that share {settings.cluster!r} go together"] * (settings.cluster is not None)
-    parts += [f"estimates are weighted by {settings.weights!r}"] * (settings.weights is not None)
+    parts = []
+    if settings.cluster is not None:
+        parts.append(f"rows that share {settings.cluster!r} go together")
+    if settings.weights is not None:
+        parts.append(f"estimates are weighted by {settings.weights!r}")
     return f"Sampling: {'; '.join(parts)}." if parts else None
 
 
 def follow_up_text(found: FollowUp | None) -> str | None:
     if found is None:
         return None
-    competing = f", {counted(found.n_competing, 'competing event')}" * bool(found.n_competing)
+    competing = f", {counted(found.n_competing, 'competing event')}" if found.n_competing else ""
     return (
         f"Follow-up: {counted(found.n_events, 'event')}{competing} and {found.n_censored:,} "
         f"censored before the horizon; {found.n_unfollowable:,} could not have been followed to it."
@@ -211,7 +215,7 @@ def order_text(tree: Tree) -> str:
     if not (metric.is_gap or metric.better):
         return ""
     unreliable = any(leaf_caution(tree, node.summary) for node in tree.leaves)
-    return ", worst first" + " and unreliable ones last" * unreliable
+    return ", worst first" + (" and unreliable ones last" if unreliable else "")
 
 
 def described(tree: Tree, summary: Summary) -> str:
@@ -226,7 +230,7 @@ def direction(tree: Tree, summary: Summary) -> str:
     if estimate is None:
         return f"{metric_label(settings)} undefined"
     if metric_of(settings).is_gap:
-        after = " after recalibration" * settings.recalibrate
+        after = " after recalibration" if settings.recalibrate else ""
         if abs(estimate) < 5e-5:
             return f"matches the observed risk{after}"
         return f"{metric_of(settings).meanings[estimate > 0]} risk by {points(estimate)}{after}"

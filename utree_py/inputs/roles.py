@@ -33,11 +33,11 @@ def binary(series: pd.Series, name: str, role: str, positive: str | None) -> NDA
     present = [text for text, seen in zip(labels, used, strict=True) if seen]
     distinct = {_meaning(text) for text in present}
     if len(distinct) > 2:
+        competing = " With time=, name any competing events with competing=."
         raise InputError(
             f"{subject} must have two values, but has {len(distinct):,}: {listing(present)}. "
             "Recode it as 0 and 1, or keep only the rows of the two values to compare."
-            + " With time=, name any competing events with competing=."
-            * (role == "outcome")
+            + (competing if role == "outcome" else "")
         )
     if positive is None:
         if not distinct <= {0, 1}:

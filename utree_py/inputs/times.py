@@ -80,11 +80,12 @@ def duration_text(days: float) -> str:
     rest, parts = round(abs(days) * MICROSECONDS_A_DAY), []
     for unit, size in (("day", DAY), ("hour", 3600), ("minute", 60)):
         count, rest = divmod(rest, size * 10**6)
-        parts += [counted(count, unit)] * (count > 0)
+        if count > 0:
+            parts.append(counted(count, unit))
     if rest or not parts:
         number = f"{rest / 1e6:.6f}".rstrip("0").rstrip(".")
-        parts.append(f"{number} second{'s' * (number != '1')}")
-    return "minus " * (days < 0) + " ".join(parts)
+        parts.append(f"{number} second{'s' if number != '1' else ''}")
+    return ("minus " if days < 0 else "") + " ".join(parts)
 
 
 def _zone(name: str) -> tzinfo:

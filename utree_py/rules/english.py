@@ -68,7 +68,8 @@ def _series(items: list[str], word: str) -> str:
 
 def _phrase(condition: Condition, labels: Labels) -> _Phrase:
     covariate, values = condition.covariate, _as_codes(condition, labels)
-    name, missing = name_of(covariate.name, labels), " or not recorded" * has_two_parts(condition)
+    name = name_of(covariate.name, labels)
+    missing = " or not recorded" if has_two_parts(condition) else ""
     if values in (Among(), Range()):
         return _Phrase("feature", f"{name} {'not recorded' if values == Among() else 'recorded'}")
     if isinstance(values, Range):

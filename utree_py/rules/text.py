@@ -77,7 +77,7 @@ def condition_text(condition: Condition, notation: Notation = PLAIN) -> str:
         shown = [value_text(covariate, x, notation) for x in values.named[: notation.most_levels]]
         others = len(values.values) - len(shown)
         more = notation.more.format(others) if shown else counted(others, "rare level")
-        text = f"{name} in {{{', '.join(shown)}{more * bool(others)}}}"
+        text = f"{name} in {{{', '.join(shown)}{more if others else ''}}}"
         if len(shown) == len(values.values) == 1:
             text = f"{name} {'!=' if values.is_negated else '='} {shown[0]}"
     return f"{text} or missing" if condition.or_missing else text

@@ -211,7 +211,7 @@ class PostgreSQL(_WithIntervals):
 
     def string(self, text: str) -> str:
         """A backslash in a plain string depends on a setting of the server."""
-        return "E" * ("\\" in text) + super().string(text.replace("\\", "\\\\"))
+        return ("E" if "\\" in text else "") + super().string(text.replace("\\", "\\\\"))
 
     def type_of(self, x: str) -> str:
         return f"pg_typeof(COALESCE({x}, NULL))::text"  # COALESCE gives a domain's base type
@@ -331,7 +331,7 @@ class SQLServer(Dialect):
     def double(self, value: float) -> str:
         if value.is_integer() and abs(value) < 2**53:
             return str(int(value))
-        return repr(value) + "e0" * ("e" not in repr(value))  # or it would be a decimal
+        return repr(value) + ("e0" if "e" not in repr(value) else "")  # or it would be a decimal
 
     def type_of(self, x: str) -> str:
         return f"CAST(SQL_VARIANT_PROPERTY({x}, 'BaseType') AS nvarchar(128))"

@@ -99,7 +99,8 @@ def _number_matches(sql: Dialect, x: str, numbers: dict[str, float]) -> Iterator
     code, points = sql.code(x), []
     for level, value in numbers.items():
         if math.isinf(value):
-            points += [value] * sql.has_infinity
+            if sql.has_infinity:
+                points.append(value)
         elif abs(value) >= _EXACT:
             yield f"({sql.holds(x, 'integer')} AND {sql.is_one_of(x, [level])})"
             if label(value) == level:

@@ -105,7 +105,8 @@ class Binned:
         knots: list[float] = []
         line, straight = self._straight
         for knot in self._knots(_TESTED):
-            knots += [knot] * self._has_room([*knots, knot], line)
+            if self._has_room([*knots, knot], line):
+                knots.append(knot)
         if not knots:
             return 1.0
         gain = self._curve(knots)[1].log_likelihood - straight.log_likelihood

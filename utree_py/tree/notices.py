@@ -69,7 +69,7 @@ def leaf_caution(tree: Tree, summary: Summary) -> str:
     if summary.n_clusters is not None and 0 < summary.n_clusters < _FEW:
         return f"too few {unit_name(tree.settings.cluster)}s to rely on"
     value = summary.observed if metric.is_gap else summary.ratio
-    remedy = outcome_of(tree.settings).remedy or "check the weights" * bool(summary.weighted)
+    remedy = outcome_of(tree.settings).remedy or ("check the weights" if summary.weighted else "")
     if not metric.is_proportion or value is None or not remedy:
         return ""
     largest = summary.max_e2 or 0

@@ -91,8 +91,8 @@ def version_of(
 
 def _damaged(source: str, fault: object) -> InputError:
     return InputError(
-        f"{source} is damaged or is not a saved tree: {fault}. "
-        "Restore it from a copy, or grow and save the tree again."
+        f"{source} is damaged or is not a saved tree, repair or review: {fault}. "
+        "Restore it from a copy, or make and save it again."
     )
 
 

@@ -39,7 +39,7 @@ class _Guess:
 
 def averaged_log_odds(forms: CurveForms, candidates: Candidates | None) -> Floats:
     """Over three accounts: a few effects, with the curve free or as given, or many small ones."""
-    designs = [forms.design, *[forms.design[:, :0]] * (not forms.n_required)]
+    designs = [forms.design] if forms.n_required else [forms.design, forms.design[:, :0]]
     guesses = [_sum_of_effects(forms, design, candidates) for design in designs]
     if candidates is not None and candidates.main_effects.size:
         guesses.append(_many_small_effects(forms, candidates.main_effects))

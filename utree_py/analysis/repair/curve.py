@@ -93,7 +93,9 @@ class CurveForms:
         return ends.in_order(curve, *self._span) if self._span else ends.between_ends(curve)
 
     def _as_fitted(self, coefficients: Floats) -> Curve:
-        level, tilt, *changes = map(float, np.append(coefficients, [0.0] * (not self._spread)))
+        if not self._spread:
+            coefficients = np.append(coefficients, 0.0)
+        level, tilt, *changes = map(float, coefficients)
         unit = self._spread or 1
         return replace(
             self._plain,

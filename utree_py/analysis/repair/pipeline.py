@@ -116,13 +116,15 @@ def _require_sound(
         way_out = " If the horizon is right, give the score as log odds, which get a new curve."
         raise InputError(
             f"the score cannot be repaired until this is settled: {notice.text}"
-            + way_out * (notice.code == "horizon_unit")
+            + (way_out if notice.code == "horizon_unit" else "")
         )
     cohort = prepared.cohort
     if cohort.n_rarer < LEAST_EVENTS:
         units = "rows" if given.cluster is None else f"values of {given.cluster!r}"
+        if given.treatment:
+            units = f"untreated {units}"
         raise InputError(
-            f"a repair takes at least {LEAST_EVENTS} {'untreated ' * bool(given.treatment)}{units} "
+            f"a repair takes at least {LEAST_EVENTS} {units} "
             f"with the event in column {given.outcome!r}, and as many without. Use more patients."
         )
     caveat = prepared.subgroup(np.ones(cohort.outcome.size, bool)).caveat()[0]
@@ -158,7 +160,7 @@ def _usable(
         f"{listing(doubted)} may have been filled in after the score was given, and so was used "
         "in the check but in no correction. If that is not so, name the covariates to allow it."
     )
-    return usable, [Notice("not_used", text)] * bool(doubted)
+    return usable, [Notice("not_used", text)] if doubted else []
 
 
 def _forbidden(frame: pd.DataFrame, cohort: Cohort, given: RepairOptions) -> list[Column]:

@@ -55,10 +55,11 @@ class HeldOutSearch:
     def validations(self) -> dict[str, ValidatedTree]:
         if self._pending is not None:
             _, given, recalibrate = self._pending
-            for metric in ["calibration"] * (recalibrate is not None) + [*HARMS] * (
-                given.threshold is not None
-            ):
-                self.checked(metric)
+            if recalibrate is not None:
+                self.checked("calibration")
+            if given.threshold is not None:
+                for metric in HARMS:
+                    self.checked(metric)
         self._pending = self._parts = None
         return self._found
 

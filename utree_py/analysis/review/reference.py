@@ -69,7 +69,9 @@ class Reference:
         """Of the first rows to the second, at the same score, with a 95% interval."""
         group = self.prepared.subgroup(first | second)
         x, y, sampling = self.x[group.rows], self._y[group.rows], group.sampling
-        terms = [np.ones(x.size), first[group.rows], *[x - x.mean()] * bool(np.ptp(x) > 0)]
+        terms = [np.ones(x.size), first[group.rows]]
+        if np.ptp(x) > 0:
+            terms.append(x - x.mean())
         design = np.asfortranarray(np.column_stack(terms), float)
         fitted = fit_logistic(design, y, weight=sampling.w)
         if fitted.separated or len(fitted.information) < len(terms):

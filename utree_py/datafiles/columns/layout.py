@@ -82,7 +82,7 @@ def locate(grid: Grid, options: ReaderOptions) -> tuple[int, Indices]:
 
 def _where(grid: Grid, rows: Sequence[int] | Indices) -> str:
     numbers = ", ".join(str(grid.numbers[index]) for index in rows[:5])
-    return f"{grid.unit}{'s' * (len(rows) > 1)} {numbers}{', ...' * (len(rows) > 5)}"
+    return f"{grid.unit}{'s' if len(rows) > 1 else ''} {numbers}{', ...' if len(rows) > 5 else ''}"
 
 
 def _quoted(row: Row) -> str:

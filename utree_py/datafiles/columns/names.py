@@ -105,7 +105,7 @@ def assemble(names: Sequence[str], columns: Sequence[pd.Series]) -> pd.DataFrame
     if empty:
         warn(
             f"skipped {counted(len(empty), 'empty column')} with no name "
-            f"(at position {', '.join(map(str, empty[:5]))}{', ...' * (len(empty) > 5)})."
+            f"(at position {', '.join(map(str, empty[:5]))}{', ...' if len(empty) > 5 else ''})."
         )
     if not kept:
         raise InputError("it holds no columns. Check the export that made it.")

@@ -5,6 +5,7 @@ import math
 from utree_py.analysis.estimation import caveats
 from utree_py.analysis.review.changes.pair import AUC, EQUAL_WORKLOAD, LOG_LOSS, NET_BENEFIT
 from utree_py.analysis.review.changes.results import Change, Changes, GroupChanges
+from utree_py.analysis.review.small_counts.rounding import digits
 from utree_py.display.changes.words import count_text, label, share_text, verdict_text
 from utree_py.display.documents.blocks import Facts, Table
 from utree_py.display.review.listings import ROUNDED
@@ -80,7 +81,8 @@ def _shares(group: GroupChanges, headings: tuple[str, str]) -> Facts:
 def name_of(group: GroupChanges, vocabulary: Vocabulary) -> str:
     if group.source == "all":
         return "Everyone"
-    return vocabulary.short(group.who) + " (from the search)" * (group.source == "discovered")
+    name = vocabulary.short(group.who)
+    return f"{name} (from the search)" if group.source == "discovered" else name
 
 
 def _cells(change: Change, group: GroupChanges, headings: tuple[str, str]) -> Facts:
@@ -96,15 +98,20 @@ def _cells(change: Change, group: GroupChanges, headings: tuple[str, str]) -> Fa
             return "withheld" if change.is_withheld or change.is_rounded else "undefined"
         return f"{factor * value:{sign}z.{places}f}"
 
-    mark = ROUNDED * change.is_rounded
-    limits = f"\n({text(found.lower, '+')} to {text(found.upper, '+')})" * found.has_interval
+    def level(value: float) -> str:
+        if not (change.is_rounded and math.isfinite(value)):
+            return text(value)
+        is_of_flags = rate or metric == NET_BENEFIT
+        return ROUNDED + (text(value) if is_of_flags else f"{digits(factor * value, 2):g}")
+
+    difference, confidence = text(found.value, "+"), ""
+    if found.has_interval:
+        difference += f"\n({text(found.lower, '+')} to {text(found.upper, '+')})"
+        confidence = f"{math.floor(1e4 * change.level + 1e-6) / 100:g}%"
     reason = f"; {caveats.reason(group.caveat)}" if group.caveat else ""
     return [
-        *(
-            (name, mark * math.isfinite(x) + text(x))
-            for name, x in zip(headings, levels, strict=True)
-        ),
-        ("Difference", mark + text(found.value, "+") + limits),
-        ("Confidence", f"{math.floor(1e4 * change.level + 1e-6) / 100:g}%" * found.has_interval),
+        *zip(headings, map(level, levels), strict=True),
+        ("Difference", ROUNDED + difference if change.is_rounded else difference),
+        ("Confidence", confidence),
         ("Verdict", verdict_text(change) + reason),
     ]

@@ -131,7 +131,7 @@ def _headline(changes: Changes, vocabulary: Vocabulary, names: Names, may_reassu
         joint = {"mixed": "and it is", "undecided": "but it is"}.get(changes.verdict, "but")
         return f"{text}, {joint} worse for some groups.{workload}"
     if harms := [
-        f"more {harm.name}{' in some groups' * (not everyone.has_more(metric))}"
+        f"more {harm.name}{'' if everyone.has_more(metric) else ' in some groups'}"
         for metric, harm in HARMS.items()
         if any(x.has_more(metric) for x in changes.groups)
     ]:
@@ -187,7 +187,7 @@ def sentence(
             listed = series(each, _MOST_NAMES, "; ")
             return f"{HARMS[metric].heading} than with {names.old} for: {listed}."
         case NoneWorseFound("searched", count):
-            further = " further" * changes.has_worse_group
+            further = " further" if changes.has_worse_group else ""
             return (
                 f"A search of {counted(count, 'characteristic')} found no{further} group that "
                 "fares worse. It can miss a small group or a modest loss."
@@ -256,7 +256,8 @@ def _worse_for(group: GroupChanges, changes: Changes, vocabulary: Vocabulary) ->
         for own in ([x for x in group.deciding if x.verdict == y] for y in ("worse", "better"))
     )
     text = f"Worse for {vocabulary.who(group.who)} ({size}): {worse}."
-    text += f" Yet {better}, which is better." * bool(better)
+    if better:
+        text += f" Yet {better}, which is better."
     if group.suspects:
         columns = series([vocabulary.label(x) for x in group.suspects])
         text += f" First check that {columns} was known when the scores were given."
@@ -266,13 +267,14 @@ def _worse_for(group: GroupChanges, changes: Changes, vocabulary: Vocabulary) ->
 def _rise(group: GroupChanges, metric: str) -> str:
     change = next(x for x in group.changes if x.metric == metric)
     old, new = (METRICS[metric].harmed(x) for x in (change.baseline, change.new))
-    about = "about " * change.is_rounded
+    about = "about " if change.is_rounded else ""
     return "" if math.isnan(old) else f" ({about}{percent(new)}, against {about}{percent(old)})"
 
 
 def _figures(change: Change, vocabulary: Vocabulary) -> str:
     """A clause that gives the change in one metric."""
-    metric, value, about = change.metric, change.difference.value, "about " * change.is_rounded
+    metric, value = change.metric, change.difference.value
+    about = "about " if change.is_rounded else ""
     name = label(metric)
     if change.is_withheld or math.isnan(value):
         return f"{name} ({'figures withheld' if change.is_withheld else 'undefined'})"
@@ -308,15 +310,14 @@ def label(metric: str) -> str:
 
 def verdict_text(change: Change) -> str:
     is_shown = change.verdict not in VERDICTS
-    return "slightly " * (is_shown and change.is_slight) + VERDICTS.get(
-        change.verdict, change.verdict
-    )
+    text = VERDICTS.get(change.verdict, change.verdict)
+    return f"slightly {text}" if is_shown and change.is_slight else text
 
 
 def count_text(count: Count, least: int) -> str:
     if count.value is None:
         return f"fewer than {least}"
-    return f"{'about ' * count.is_rounded}{count.value:,}"
+    return f"{'about ' if count.is_rounded else ''}{count.value:,}"
 
 
 def meaning(changes: Changes) -> str:
@@ -328,14 +329,18 @@ def meaning(changes: Changes) -> str:
         )
     losses = " or ".join(label(x) for x in metrics if x in LOSSES)
     margins = [f"{100 * margin:g}% of the {losses}", f"{margin:g} in AUC"]
-    margins += [f"{100 * margin:g}% of the observed risk in net benefit"] * (NET_BENEFIT in metrics)
-    has_rates = any(x in HARMS for x in metrics)
-    margins += [f"{100 * margin:g} in 100 cases or non-cases at the threshold"] * has_rates
+    if NET_BENEFIT in metrics:
+        margins.append(f"{100 * margin:g}% of the observed risk in net benefit")
+    rates = ""
+    if any(x in HARMS for x in metrics):
+        margins.append(f"{100 * margin:g} in 100 cases or non-cases at the threshold")
+        rates = (
+            " Missed cases and false alarms trade against each other, so neither decides a group's "
+            "verdict."
+        )
     return (
         "Better and worse mean that the difference is shown not to be 0. About the same, and "
-        f"slightly, mean that it is shown to be within {series(margins)}."
-        + " Missed cases and false alarms trade against each other, so neither decides a group's "
-        "verdict." * has_rates
+        f"slightly, mean that it is shown to be within {series(margins)}.{rates}"
     )
 
 

@@ -35,7 +35,9 @@ def draw_calibration(
         )
     curves = {node.id: found[node.id] for node in verdicts.worst_first(tree) if node.id in found}
     lacking = len(tree.leaves) - len(curves)
-    title = f"Calibration of {tree.settings.score!r}" + " by subgroup" * (len(tree.nodes) > 1)
+    title = f"Calibration of {tree.settings.score!r}"
+    if len(tree.nodes) > 1:
+        title += " by subgroup"
     note = f"From {source}. {READING}"
     if any(not curve.lower for curve in curves.values()):
         note += " A subgroup with few events, or one score, has a point."

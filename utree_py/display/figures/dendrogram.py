@@ -234,7 +234,7 @@ def _columns(tree: Tree, evidence: Evidence | None) -> list[_Column]:
         columns.append(_Column(checking(evidence).heading.replace("-", "-\n"), cells))
         if len(summaries) > 1:
             marks = [
-                "*" * verdicts.differs_for_the_better(settings, leaf)
+                ("*" if verdicts.differs_for_the_better(settings, leaf) else "")
                 + ("worse" if leaf.is_worse_side else "yes" if leaf.confirmed else "no")
                 for leaf in evidence.leaves
             ]

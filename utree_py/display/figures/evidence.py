@@ -80,7 +80,8 @@ def draw_validation(evidence: Evidence, target: canvas.Target) -> Axes:
 
 def _remark(tree: Tree, leaf: LeafEvidence) -> str:
     verdict = "confirmed" if leaf.confirmed else "not confirmed"
-    verdict += "*" * verdicts.differs_for_the_better(tree.settings, leaf)
+    if verdicts.differs_for_the_better(tree.settings, leaf):
+        verdict += "*"
     if leaf.is_worse_side:
         verdict = "confirmed worse than\nthe other side"
     if math.isnan(leaf.estimate):

@@ -57,7 +57,7 @@ def _forms(tree: Tree, path: Sequence[Step]) -> Iterator[str]:
     names = list(dict.fromkeys(step.split.variable for step in reversed(path)))[::-1]
     for skipped in range(len(names)):
         rest = [step for step in path if step.split.variable in names[skipped:]]
-        yield from ("… and " * bool(skipped) + rules.rule(tree, rest, x) for x in notations)
+        yield from (("… and " if skipped else "") + rules.rule(tree, rest, x) for x in notations)
 
 
 def _clipped(name: str, room: float) -> str:

@@ -59,8 +59,12 @@ def draw_split(
         else:
             _mark_numbers(ax, curves, tree.covariate(name).kind == "date", room)
             covariate = tree.covariate(name)
-            name += ", in days" * (covariate.unit == "duration") + ", in UTC" * bool(covariate.zone)
-            name += " (log scale)" * curves.is_log
+            if covariate.unit == "duration":
+                name += ", in days"
+            if covariate.zone:
+                name += ", in UTC"
+            if curves.is_log:
+                name += " (log scale)"
         ax.set_xlabel(lettering.wrap(name, room, SMALL, lines=2), size=SMALL, parse_math=False)
     return ax
 

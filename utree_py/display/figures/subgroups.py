@@ -50,7 +50,8 @@ def draw_subgroups(
     if len(trees) > 1 and len(metrics) == 1:
         title += f": {wording.metric_label(first)}"
     note = f"{_NOTE} Grown with the {wording.method_text(first)}."
-    note += " Scores were recalibrated first." * first.recalibrate
+    if first.recalibrate:
+        note += " Scores were recalibrated first."
     if hidden := sum(x.summary.n < min_leaf for t in trees.values() for x in t.leaves if x.id > 1):
         note += f" Left out: {counted(hidden, 'subgroup')} of fewer than {min_leaf:,} rows."
     size = (wide, high + AXIS_HEIGHT + 12 + 30 * (len(panels) > 1))

@@ -18,10 +18,10 @@ def draw_curve(formula: Formula, target: canvas.Target) -> Axes:
     scores = usual if is_few else np.linspace(usual[0], usual[-1], 300)
     marker, line = ("o", "") if is_few else ("", "-")
     legend = [canvas.key("The curve", INK, marker, line), canvas.key("No change", MUTED, line="--")]
-    note = "Before any correction for a group or a trend." * bool(formula.terms)
-    with canvas.sheet(target, (280, 180), TITLE, note, legend=legend * (not curve.is_points)) as (
-        ax,
-    ):
+    note = "Before any correction for a group or a trend." if formula.terms else ""
+    if curve.is_points:
+        legend = []
+    with canvas.sheet(target, (280, 180), TITLE, note, legend=legend) as (ax,):
         ax.plot(scores, curve.applied(scores), marker + line, color=INK, linewidth=1.6)
         if not curve.is_points:
             ax.plot(scores, scores, color=MUTED, linestyle="--", linewidth=1)

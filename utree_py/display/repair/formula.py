@@ -77,7 +77,7 @@ def subject(term: Term, formula: Formula, vocabulary: Vocabulary) -> str:
 
 
 def terms_table(repaired: Repaired, vocabulary: Vocabulary) -> Table:
-    formula, weighted = repaired.formula, ", weighted" * bool(repaired.options.weights)
+    formula, weighted = repaired.formula, ", weighted" if repaired.options.weights else ""
     rows = [
         [
             ("", f"{number}."),

@@ -83,16 +83,18 @@ def _restrictions(options: RepairOptions, vocabulary: Vocabulary) -> Iterator[st
 
 def description(repaired: Repaired, vocabulary: Vocabulary) -> str:
     formula, options = repaired.formula, repaired.options
-    events = f", with {words.count_text(repaired.events, 0)} events," * bool(repaired.events.value)
-    outcome = vocabulary.outcome + " without treatment" * bool(options.treatment)
+    events = (
+        f", with {words.count_text(repaired.events, 0)} events," if repaired.events.value else ""
+    )
+    outcome = vocabulary.outcome + (" without treatment" if options.treatment else "")
     parts = [f"It was fitted to {repaired.n:,} {vocabulary.noun}{events} and predicts {outcome}."]
     corrections = counted(len(formula.terms), "correction")
     if formula.curve.is_identity:
         parts.append(
-            f"The score is kept as it is{f', but for {corrections}' * bool(formula.terms)}."
+            f"The score is kept as it is{f', but for {corrections}' if formula.terms else ''}."
         )
     else:
-        then = f", and then {corrections} may apply" * bool(formula.terms)
+        then = f", and then {corrections} may apply" if formula.terms else ""
         parts.append(f"A curve turns the score into a risk{then}.")
     if formula.inputs:
         parts.append(

@@ -103,7 +103,7 @@ def opening(tree: Tree, evidence: Evidence | None, found: list[LeafCard]) -> lis
     lines = [text]
     for verdict, ids in groups.items():
         lines.append(
-            f"{verdict}, in subgroup{'s' * (len(ids) > 1)} {wording.series(ids, len(ids))}."
+            f"{verdict}, in subgroup{'s' if len(ids) > 1 else ''} {wording.series(ids, len(ids))}."
         )
     if first := next((item for item in found if item.tone == "concern"), None):
         lines.append(

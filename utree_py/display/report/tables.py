@@ -47,7 +47,7 @@ def model_wide(tree: Tree, evidence: Evidence | None) -> Table:
         if evidence and evidence.is_held_out
         else []
     )
-    note = "Expected is the mean risk score." * tree.settings.score_is_risk
+    note = "Expected is the mean risk score." if tree.settings.score_is_risk else ""
     if metric_of(tree.settings).is_gap:
         note += " The gap is observed less expected, in percentage points."
     if (outcome := outcome_of(tree.settings)).meaning:
@@ -178,12 +178,16 @@ def root_tests(tree: Tree) -> Table:
     rows = [
         [
             ("Covariate", test.variable),
-            *[("Strongest candidate", test.candidate or "")] * is_joint,
+            *([("Strongest candidate", test.candidate or "")] if is_joint else []),
             *_tested(test),
         ]
         for test in tests[:_MOST_TESTS]
     ]
-    note = f"These are the {_MOST_TESTS} strongest of {len(tests):,}." * (len(tests) > _MOST_TESTS)
+    note = (
+        f"These are the {_MOST_TESTS} strongest of {len(tests):,}."
+        if len(tests) > _MOST_TESTS
+        else ""
+    )
     return Table.of("Each covariate, tested on all discovery rows", rows, (0, -3), note)
 
 

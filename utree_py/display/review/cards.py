@@ -328,7 +328,7 @@ def _gap(finding: Finding, other: str) -> str:
     gap, left = figures.difference.rescaled(sign), figures.left.rescaled(sign)
     text = (
         f"Here {own} {HARMS[finding.metric].share}, against {others} for {other}: a gap of "
-        f"{'at least ' * any(figures.bounds)}{_points(gap.value)} points"
+        f"{'at least ' if any(figures.bounds) else ''}{_points(gap.value)} points"
     )
     if gap.has_interval and not any(figures.bounds):
         text += f" (95% interval {_points(gap.lower)} to {_points(gap.upper)})"

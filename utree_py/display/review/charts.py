@@ -8,12 +8,14 @@ from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from utree_py.analysis.estimation.curves import CalibrationCurve, Curves
 from utree_py.analysis.review.result import ReviewResult
+from utree_py.analysis.review.small_counts.suppression import GroupReport
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.calibration import draw_curve, frame
 from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, total_height
 from utree_py.display.palette import ADEQUATE, FAILING, FAINT, GREY, INK, MUTED
+from utree_py.display.review.listings import spread_fault
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.statistics.metrics import HARMS, METRICS
 
@@ -45,9 +47,9 @@ def forest(
     rows = [
         Row(
             lettering.wrap(vocabulary.short(x.who) if k else "Everyone", 150, SMALL, lines=2),
-            "" if own else "withheld",
+            _remark(x, metric),
         )
-        for k, x, own in zip(chosen, groups, found, strict=True)
+        for k, x in zip(chosen, groups, strict=True)
     ]
     legend = [
         canvas.key(name, colour, mark, "-", markersize=4) for name, colour, mark in _STATUS.values()
@@ -57,7 +59,8 @@ def forest(
         note = "The band is the accepted range. Intervals allow for the number of groups."
     high = total_height(rows)
     size = (400, high + AXIS_HEIGHT - 10)
-    with canvas.sheet(target, size, forest_title(metric), note, legend=legend * is_ratio) as (ax,):
+    shown = legend if is_ratio else []
+    with canvas.sheet(target, size, forest_title(metric), note, legend=shown) as (ax,):
         reach = [0.5, 2.0]
         for group, own, y in zip(groups, found, label_rows(ax, rows, high, 1), strict=True):
             if own is None:
@@ -84,6 +87,12 @@ def forest(
             ax.set_xlabel(f"What share {HARMS[metric].share}", size=SMALL)
         ax.xaxis.set_major_formatter(scales.ticks(1, "") if is_ratio else scales.ticks())
     return ax
+
+
+def _remark(group: GroupReport, metric: str) -> str:
+    if metric not in group.values:
+        return "withheld"
+    return spread_fault(group) if metric == "oe" else ""
 
 
 def calibration(

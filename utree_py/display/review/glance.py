@@ -91,7 +91,7 @@ def _as_risk(ratio: Estimate, predicted: float, observed: float) -> Estimate:
 
 
 def _risks(predicted: float, observed: float, is_rounded: bool) -> str:
-    seen = ROUNDED * is_rounded + percent(observed)
+    seen = (ROUNDED if is_rounded else "") + percent(observed)
     return seen if math.isnan(predicted) else f"{percent(predicted)} → {seen}"
 
 
@@ -109,7 +109,7 @@ def draw_glance(review: ReviewResult, vocabulary: Vocabulary, target: canvas.Tar
             seen + ", with its interval" if review.status else seen,
             INK,
             "o",
-            "-" * bool(review.status),
+            "-" if review.status else "",
             markersize=5,
         ),
     ]

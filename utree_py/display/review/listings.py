@@ -27,21 +27,22 @@ def group_tables(review: ReviewResult, vocabulary: Vocabulary) -> list[Table]:
     def table(caption: str) -> Table:
         metrics = [name for name in known if MEASURES[name].topic == caption]
         judged = "oe" in metrics
-        rows = [
-            [
-                ("Group", vocabulary.short(group.who) if k else "Everyone"),
-                *[(capital(vocabulary.noun), count_cell(group, "n"))] * ("observed" in metrics),
-                *((capital(MEASURES[name].label), cell(group, name)) for name in metrics),
-                *[("Risks are", verdict(group))] * judged,
-            ]
-            for k, group in enumerate(review.groups)
-        ]
-        note = _BRACKETS + verdicts * judged + rounding_note(review)
+        rows = []
+        for k, group in enumerate(review.groups):
+            row = [("Group", vocabulary.short(group.who) if k else "Everyone")]
+            if "observed" in metrics:
+                row.append((capital(vocabulary.noun), count_cell(group, "n")))
+            row += [(capital(MEASURES[name].label), cell(group, name)) for name in metrics]
+            if judged:
+                row.append(("Risks are", verdict(group)))
+            rows.append(row)
+        note = _BRACKETS + (verdicts if judged else "") + rounding_note(review)
         return Table.of(caption, rows if metrics else [], (0, -1) if judged else (0,), note)
 
     verdicts = (
         " Those of observed / predicted are the ones that the verdicts use, and are wider to allow "
-        "for the number of verdicts. A verdict takes in the calibration slope too."
+        "for the number of verdicts. A verdict takes in the calibration slope too, by a wider "
+        "interval than is shown."
     )
     return [table(topic) for topic in get_args(Topic)]
 
@@ -51,25 +52,32 @@ def cell(group: GroupReport, metric: str, space: str = "\n") -> str:
         return "withheld"
     if metric == "expected":
         return numbers.number(metric, found.value)
-    return ROUNDED * (metric in group.rounded) + numbers.with_interval(metric, found, space)
+    mark = ROUNDED if metric in group.rounded else ""
+    return mark + numbers.with_interval(metric, found, space)
 
 
 def count_cell(group: GroupReport, name: str) -> str:
     count = getattr(group, name)
-    return "withheld" if count is None else f"{ROUNDED * (name in group.rounded)}{count:,}"
+    return "withheld" if count is None else f"{ROUNDED if name in group.rounded else ''}{count:,}"
 
 
 def rounding_note(review: ReviewResult) -> str:
     note = f" {ROUNDED} marks a figure from counts that were rounded to protect a small one."
-    return note * any(group.rounded and group.n for group in review.groups)
+    return note if any(group.rounded and group.n for group in review.groups) else ""
+
+
+def spread_fault(group: GroupReport) -> str:
+    if group.adequacy is None or group.adequacy.spread != "off":
+        return ""
+    return "too spread out" if group.adequacy.slope.value < 1 else "too alike"
 
 
 def verdict(group: GroupReport) -> str:
     text = _STATUS[group.status or "undecided"]
     if group.status == "off" and not group.is_beyond_tolerance:
         text += ", perhaps within the accepted error"
-    if group.adequacy and group.adequacy.spread == "off":
-        text += f"; too {'spread out' if group.adequacy.slope.value < 1 else 'alike'}"
+    if fault := spread_fault(group):
+        text += f"; {fault}"
     if group.adequacy and not math.isnan(group.adequacy.needed):
         text += f"; needs {numbers.about(group.adequacy.needed)} events"
     return f"{text}; {caveats.reason(group.caveat)}" if group.caveat else text
@@ -95,22 +103,22 @@ def _confirmed(x: Finding, vocabulary: Vocabulary) -> Facts:
     difference = numbers.change_with_interval(x.metric, x.figures.difference, "\n") or absent
     left = x.figures.left.value
     other = EVERYONE_ELSE if x.comparator.is_complement else vocabulary.short(x.comparator)
-    return [
+    row = [
         ("Group", heading(x, vocabulary) if x.pattern else vocabulary.short(x.who)),
         ("Compared with", absent if x.pattern else other),
         ("In the group", estimate_cell(x, 0)),
         ("In the other", estimate_cell(x, 1)),
-        ("Difference" + ", in points" * numbers.in_percent(x.metric), difference),
-        *[("If corrected", absent if math.isnan(left) else numbers.change(x.metric, left))]
-        * (x.kind == "threshold"),
-        ("Verdict", f"{verdict_of(x)}; {x.source}"),
+        ("Difference" + (", in points" if numbers.in_percent(x.metric) else ""), difference),
     ]
+    if x.kind == "threshold":
+        row.append(("If corrected", absent if math.isnan(left) else numbers.change(x.metric, left)))
+    return [*row, ("Verdict", f"{verdict_of(x)}; {x.source}")]
 
 
 def estimate_cell(finding: Finding, side: int) -> str:
     if finding.is_withheld or finding.pattern:
         return "withheld" if finding.is_withheld else ""
-    mark = BOUNDS[finding.figures.bounds[side]] or ROUNDED * finding.is_rounded
+    mark = BOUNDS[finding.figures.bounds[side]] or (ROUNDED if finding.is_rounded else "")
     return mark + numbers.number(finding.metric, finding.figures.estimates[side])
 
 
@@ -126,4 +134,4 @@ def verdict_of(finding: Finding) -> str:
         blame = "from one threshold for different risks"
     if finding.cause in ("curve", "site"):
         blame = "an error that others share" if finding.cause == "curve" else "a single site"
-    return blame + ", and echoes another finding" * finding.is_repeat
+    return blame + (", and echoes another finding" if finding.is_repeat else "")

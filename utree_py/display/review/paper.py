@@ -20,10 +20,12 @@ def paper_table(review: ReviewResult, vocabulary: Vocabulary) -> Table:
         for k, group in enumerate(review.groups)
     ]
     note = f"Observed risk is the {vocabulary.risk}. In brackets are 95% confidence intervals"
-    note += "; those of observed / predicted allow for the number of groups" * ("oe" in measures)
+    if "oe" in measures:
+        note += "; those of observed / predicted allow for the number of groups"
     if options.threshold is not None:
         relation = "of at least" if options.inclusive else "above"
         note += f". A score {relation} {options.threshold:g} is flagged"
-    note += ". Counts are of the sample, and estimates are weighted" * bool(review.weighting)
+    if review.weighting:
+        note += ". Counts are of the sample, and estimates are weighted"
     caption = f"Performance in predicting {vocabulary.outcome}, overall and by group"
     return Table.of(caption, rows, note=f"{note}.{rounding_note(review)}")

@@ -340,7 +340,7 @@ def _search(found: SearchResult, review: ReviewResult) -> str:
     if found.outcome == "not_asked":
         return "No search for groups was made, as its depth was set to 0."
     least = held_out.LEAST_EVENTS if options.holdout else search.LEAST_EVENTS
-    untreated = " among the untreated" * (options.treatment is not None)
+    untreated = " among the untreated" if options.treatment is not None else ""
     return (
         f"The cohort is too small to search for further groups: that takes {least} "
         f"{unit_name(options.cluster or 'id')}s with the event{untreated}, as many without, and "

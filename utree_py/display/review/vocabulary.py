@@ -83,7 +83,7 @@ def vocabulary_for(
     event = labels.of_event(options.outcome, options.event)
     risk = "estimated risk" if options.is_adjusted else "observed risk"
     risk += f" of {event}" if event else ""
-    risk += " without treatment" * (options.treatment is not None) + horizon
+    risk += (" without treatment" if options.treatment is not None else "") + horizon
     outcome = (event or name_of(options.outcome, labels)) + horizon
     labels = replace(labels, columns={**usual, **labels.columns})
     return Vocabulary(noun, labels, outcome, risk, options.score)

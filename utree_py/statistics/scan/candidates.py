@@ -40,7 +40,9 @@ def families(
         yield Family("cut", ((j, True),), cuts_of(own.unordered, own.codes.size, own.has_missing))
         if not own.unordered and own.codes.size > 3:
             sizes = own.sizes[: own.codes.size]
-            ranks = np.append((sizes.cumsum() - sizes / 2) / sizes.sum(), [0.5] * own.has_missing)
+            ranks = (sizes.cumsum() - sizes / 2) / sizes.sum()
+            if own.has_missing:
+                ranks = np.append(ranks, 0.5)
             yield Family("trend", ((j, True),), csr_array(ranks[None]))
     for j in alone if deep else ():
         if not bins[j].unordered and bins[j].shape[1] > 2:

@@ -218,7 +218,7 @@ class _Search(Catalogue):
         row = np.zeros((1, len(self._tables.sums)))
         row[0, levels.cells] = [
             *np.isin(bins.codes, cut.left),
-            *[bool(cut.missing_left)] * bins.has_missing,
+            *([bool(cut.missing_left)] if bins.has_missing else []),
         ]
         return csr_array(row)
 

@@ -68,7 +68,7 @@ def judge(
     if pair.is_baseline_reversed:
         found = [(group, _without_verdicts(own)) for group, own in found]
     elif search == "searched":
-        share = _SEARCH + sum(_NAMED) * (not groups)
+        share = _SEARCH if groups else _SEARCH + sum(_NAMED)
         for group, own in judging.discovered(share, found):
             twin = next((k for k, x in enumerate(found) if x[0].key == group.key), None)
             if twin is None:
@@ -150,7 +150,7 @@ class _Judging:
         with Workers(given.n_jobs) as workers:
             covariates = self._prepared.cohort.covariates
             subgroups = Subgroups(covariates, given.min_leaf, given.max_depth > 1, workers)
-            for number, metric in enumerate(metrics * (not subgroups.is_empty)):
+            for number, metric in enumerate([] if subgroups.is_empty else metrics):
                 alpha = given.alpha * share / len(metrics)
                 search = WorseSearch(self._prepared, subgroups, self._differences, metric, alpha)
                 seed = np.random.SeedSequence(given.seed, spawn_key=(2**31, number))

@@ -43,6 +43,7 @@ def published(judged: Judgement, shown: Suppression, given: ReviewOptions) -> Ch
             found,
             n=Count(counts.size, not counts.exact[SIZE]),
             changes=tuple(changes.values()),
+            caveat=counts.caveat(found.caveat),
             workload=_of_workload(found.workload, own) if found.workload else None,
         )
         if found.source == "discovered":
@@ -82,9 +83,8 @@ def _of_risks(change: Change, counts: Counts) -> Change:
     found = change.difference
     value, lower, upper = (digits(x, 2) for x in (found.value, found.lower, found.upper))
     difference = replace(found, value=value, lower=lower, upper=upper)
-    return replace(
-        change, baseline=digits(change.baseline, 2), difference=difference, is_rounded=True
-    )
+    baseline = digits(change.new, 2) - value  # the new score has figures in other tables too
+    return replace(change, baseline=baseline, difference=difference, is_rounded=True)
 
 
 def _of_flags(change: Change, counts: Mapping[str, Counts], action_risk: float | None) -> Change:

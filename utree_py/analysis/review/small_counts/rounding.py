@@ -8,7 +8,7 @@ import numpy as np
 from utree_py.analysis.review.adequacy import Adequacy
 from utree_py.analysis.review.small_counts.disclosure import CASES, CONTROLS, OUTCOMES, SIZE
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.estimate import Caveat, Estimate
 from utree_py.statistics.metrics import METRICS
 
 _OUTCOME, _FLAG = np.array([[0, 0], [1, 1]]), np.array([[0, 1], [0, 1]])
@@ -145,6 +145,10 @@ class Counts:
         return Change(
             shift=float((1 - share if is_small[1] else share) - true), slack=share, bound=bound
         )
+
+    def caveat(self, found: Caveat | None) -> Caveat | None:
+        """That of a few patients would tell of their follow-up or treatment."""
+        return None if self.size is None else found
 
     def adequacy(self, found: Adequacy | None) -> Adequacy | None:
         if found is None or (change := self.risks) is None:

@@ -170,7 +170,7 @@ class Suppression:
                         adequacy=shown,
                         status=judged.status if judged else None,
                         is_beyond_tolerance=judged is not None and judged.beyond_tolerance,
-                        caveat=own.caveat,
+                        caveat=counts.caveat(own.caveat),
                         curve=curve,
                     )
                 )
