@@ -132,3 +132,12 @@ def test_a_fit_imports_no_library_that_it_does_not_need():
         "print(*{'rpy2', 'matplotlib', 'sklearn', 'jinja2', 'joblib', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["numba"]
+
+
+def nodes():
+    return (node for path in MODULES.values() for node in ast.walk(ast.parse(path.read_text())))
+
+
+def test_no_two_classes_share_a_name():
+    counts = Counter(x.name for x in nodes() if isinstance(x, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []

@@ -82,7 +82,7 @@ def every_block(marks=""):
         return b.paragraph(word(), b.strong(word()), b.Span(word(), link="last"), tone="off")
 
     def picture():
-        return b.Picture(Figure((2, 1)), word())
+        return b.Illustration(Figure((2, 1)), word())
 
     def table():
         return b.Table(word(), [word(), word()], [[word(), word()]], note=word())

@@ -217,3 +217,15 @@ def test_the_command_takes_labels_and_writes_the_papers_table(data, tmp_path, mo
     assert "for women with frailty" in capsys.readouterr().out
     assert pd.read_csv("table.csv")["Group"].tolist() == ["Everyone", "women", "sex = male"]
     assert main([*command, "--value-label", "sex=women"]) == 2
+
+
+def test_a_group_that_is_off_by_its_spread_alone_says_so_beside_its_ratio():
+    def flatter(d):
+        return -0.6 * (np.log(d["risk"] / (1 - d["risk"])) + 2) * (d["sex"] == "male")
+
+    review = ut.review(ward_cohort(20_000, flatter), "died", "risk", ["sex"], covariates=[])
+    ax = review.plot("oe")
+    remarks = {
+        y.get_text(): x.get_text() for y, x in zip(ax.get_yticklabels(), ax.texts, strict=True)
+    }
+    assert (remarks["sex = male"], remarks["sex = female"]) == ("too spread out", "")

@@ -168,3 +168,18 @@ def test_only_a_tree_that_needs_format_3_is_written_in_it(mixed, mixed_tree):
     new["nodes"][0]["selection"]["shrinkage"]["near"] = 5
     with pytest.raises(ut.InputError, match="selection at node 1"):
         from_json(json.dumps(new))
+
+
+def test_leaves_that_a_search_chose_from_noise_get_no_smaller_p_value_than_the_search():
+    """With an alpha near 1 most trees split, and a leaf's plain p-value is then nearly 0."""
+    smallest = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame(rng.normal(size=(1500, 4)), columns=list("abcd")).assign(s=0.3)
+        data["y"] = rng.random(1500) < 0.3
+        check = ut.audit(data, "y", "s", statistic="scan", holdout=0, max_depth=1, alpha=0.8)
+        if len(check.leaves) > 1:
+            smallest.append(check.leaves["p_adjusted"].min())
+            assert smallest[-1] >= check.tree.confint()["p_adjusted"].min()
+    assert len(smallest) > 20
+    assert np.count_nonzero(np.array(smallest) <= 0.05) in plausible_counts(60, 0, 0.05)

@@ -1,6 +1,7 @@
 """A score beside a baseline: its figures, its verdicts against the truth, and what it shows."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -410,3 +411,25 @@ def test_a_few_changed_flags_cannot_be_worked_out():
         assert rates["withheld"]["sex = female"]
         seen.append(str([flags.tolist(), rates[["estimate", "difference"]].to_numpy().round(9)]))
     assert len(set(seen)) <= 2  # the nine counts may straddle one step of the rounding
+
+
+def test_a_named_groups_share_of_alpha_falls_with_the_number_of_groups():
+    data = versions().assign(ward=np.arange(4000) % 8)
+    two, ten = (
+        compared(data, groups=groups, min_count=0).changes.set_index(["rule", "metric"])
+        for groups in (["sex"], ["sex", "ward"])
+    )
+    two, ten = (x.loc["sex = male", "auc"] for x in (two, ten))
+    assert (1 - two["level"]) / (1 - ten["level"]) == pytest.approx(10 / 2)
+    assert ten["lower"] < two["lower"] < two["upper"] < ten["upper"]
+
+
+def test_a_rounded_loss_is_near_the_new_scores_and_shows_no_false_digits():
+    data = versions(6000, change=lambda d: 1.5 * d["frail"] + 0.3)
+    data.loc[:3, "sex"] = "unknown"
+    review = compared(data, groups=["sex"])
+    (row,) = review.changes.query("metric == 'brier' and rounded and not withheld").itertuples()
+    own = data[data["sex"] == row.rule.removeprefix("sex = ")]
+    true = brier_score_loss(own["died"], own["new"])
+    assert row.estimate == pytest.approx(float(f"{true:.2g}"))
+    assert re.search(rf"≈{1000 * row.estimate:.0f}[ ;]", review.to_text())

@@ -173,6 +173,8 @@ def test_the_command_saves_a_review_and_shows_it_again(tmp_path, capsys, monkeyp
     assert Path("first.csv").read_text() == Path("second.csv").read_text()
     assert main(["show", "r.json", "--full"]) == 0
     assert "Appendix: methods and settings\n---" in capsys.readouterr().out
+    assert main(["show", "r.json", "--report", "r.html", "--cohort", "adults in 2025"]) == 0
+    assert "adults in 2025" in Path("r.html").read_text("utf-8")
     for line in ("show r.json --sql", "apply r.json cohort.csv", "plot r.json -o tree.png"):
         assert main(line.split()) == 2
         assert "holds a review" in capsys.readouterr().err

@@ -161,3 +161,20 @@ def test_a_small_count_of_dropped_rows_is_hidden_in_the_notices_too():
     with pytest.warns(ut.UtreeWarning, match="dropped under 11 rows"):
         found = review(data, drop_missing=True)
     assert "dropped under 11 rows" in found.notices[0]
+
+
+@pytest.mark.parametrize("baseline", [None, "old"])
+def test_nothing_is_told_of_the_follow_up_of_a_few_patients(baseline, tmp_path):
+    data = ward_cohort(3000).assign(days=np.random.default_rng(0).uniform(1, 200, 3000))
+    data.loc[:2, ["sex", "died", "days"]] = "unknown", False, 2.0
+    options = {"time": "days", "horizon": 30, "covariates": [], "baseline": baseline}
+    told = {}
+    for least in (0, 11):
+        given = data.assign(old=data["risk"] ** 1.1), "died", "risk", ["sex"]
+        found = ut.review(*given, **options, min_count=least)
+        found.save(path := tmp_path / "review.json")
+        told[least] = [
+            "too few were followed" in " ".join(found.to_text().split()),
+            '"follow_up"' in path.read_text(),
+        ]
+    assert told == {0: [True, True], 11: [False, False]}

@@ -11,7 +11,7 @@ from utree_py.cohort import screening
 from utree_py.errors import Notice
 from utree_py.inputs.covariates import Column
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.leakage import Binned, LeakageScreen, Strength, marks
+from utree_py.statistics.leakage import BinnedColumn, LeakageScreen, Strength, marks
 
 _ENOUGH_ROWS, _ENOUGH_EVENTS = 20_000, 500
 _LATER_NAME = re.compile(
@@ -102,14 +102,16 @@ def find_leaks(
     return found
 
 
-def _binned(column: Column) -> Binned:
+def _binned(column: Column) -> BinnedColumn:
     covariate = column.covariate
     if not covariate.has_levels:
-        return Binned.of_numbers(column.values)
-    return Binned.of_levels(column.values, len(covariate.levels), covariate.kind != "unordered")
+        return BinnedColumn.of_numbers(column.values)
+    return BinnedColumn.of_levels(
+        column.values, len(covariate.levels), covariate.kind != "unordered"
+    )
 
 
-def _alone(screen: LeakageScreen, column: Binned) -> Leak | None:
+def _alone(screen: LeakageScreen, column: BinnedColumn) -> Leak | None:
     strengths: dict[str, Strength] = {
         "the follow-up time": screen.with_time(column),
         "the outcome": screen.with_outcome(column),

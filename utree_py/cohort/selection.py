@@ -34,7 +34,7 @@ class GroupColumns:
 
 
 @dataclass(frozen=True)
-class Selection:
+class ChosenColumns:
     """`suspects` are columns in use that may have been recorded after the score was given."""
 
     covariates: tuple[Column, ...]
@@ -84,7 +84,7 @@ class CovariateReader:
 
     def select(
         self, values: Mapping[str, Floats], scores: Sequence[Floats], groups: GroupColumns
-    ) -> Selection:
+    ) -> ChosenColumns:
         """A column that seems to be recorded after the score serves only in a role given by name.
 
         The groups' columns join the default confounders, however the groups were written.
@@ -133,7 +133,7 @@ class CovariateReader:
             for own in filter(leaks.__contains__, used):
                 suspects.add(name := used[own].covariate.name)
                 notices.append(leaks.pop(own).notice(role, name))
-        return Selection(
+        return ChosenColumns(
             tuple(covariates.values()),
             tuple(confounders.values()),
             set_aside,

@@ -9,7 +9,7 @@ from utree_py.analysis.score_grid import Key, depth_table
 from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display import named_groups, wording
 from utree_py.display.checking import HELD_OUT, checking
-from utree_py.display.documents.blocks import Picture, Table, bullets, paragraph
+from utree_py.display.documents.blocks import Illustration, Table, bullets, paragraph
 from utree_py.display.documents.html import blocks_html
 from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.dendrogram import draw_tree
@@ -26,7 +26,7 @@ _MOST_LEAVES_DRAWN = 64
 def tree_html(tree: Tree) -> str:
     lead, pictures = "", []
     if len(tree.leaves) <= _MOST_LEAVES_DRAWN:
-        pictures = [Picture(draw_tree(tree, None, Target(hidden=True)), "The tree")]
+        pictures = [Illustration(draw_tree(tree, None, Target(hidden=True)), "The tree")]
     else:
         lead = f"{wording.capital(wording.subject(tree.settings))}. {wording.model_wide_text(tree)}"
     overlap = tree.cohort.overlap
@@ -47,7 +47,7 @@ def validation_html(evidence: Evidence) -> str:
     found, pictures = findings.findings(tree, evidence), []
     if len(tree.leaves) <= _MOST_LEAVES_DRAWN:
         drawing = draw_validation(evidence, Target(hidden=True))
-        pictures = [Picture(drawing, f"Discovery and {checking(evidence).label} estimates")]
+        pictures = [Illustration(drawing, f"Discovery and {checking(evidence).label} estimates")]
     rows = [
         [f"[{item.node}]", item.rule, item.verdict, f"{item.held_out} {item.test} {item.contrast}"]
         for item in found
@@ -83,7 +83,9 @@ def comparison_html(trees: Mapping[Key, Tree], evidence: Mapping[Key, Evidence])
     ]
     pictures = []
     if depth_table(trees).notna().to_numpy().any():
-        pictures = [Picture(draw_heatmap(trees, Target(hidden=True)), "Split variables by model")]
+        pictures = [
+            Illustration(draw_heatmap(trees, Target(hidden=True)), "Split variables by model")
+        ]
     return _view(comparison_heading(trees), pictures, shown, comparison_notes(trees, evidence))
 
 
@@ -119,6 +121,6 @@ def evaluation_html(found: EvaluationResult) -> str:
 
 
 def _view(
-    lead: str, pictures: Sequence[Picture], shown: Sequence[Table], notes: Iterable[str | None]
+    lead: str, pictures: Sequence[Illustration], shown: Sequence[Table], notes: Iterable[str | None]
 ) -> str:
     return blocks_html([paragraph(lead), *pictures, *shown, bullets(notes)])

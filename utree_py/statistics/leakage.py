@@ -41,7 +41,7 @@ _TIME_LIMITS: dict[Strength, float] = {"leak": 0.4, "suspect": 0.25}  # of Somer
 
 
 @dataclass(frozen=True)
-class Binned:
+class BinnedColumn:
     """A column's bins, of which the last holds the missing values."""
 
     codes: Codes
@@ -50,12 +50,12 @@ class Binned:
     is_discrete: bool
 
     @classmethod
-    def of_levels(cls, positions: Floats, n_levels: int, is_ordered: bool) -> "Binned":
+    def of_levels(cls, positions: Floats, n_levels: int, is_ordered: bool) -> "BinnedColumn":
         codes = np.nan_to_num(positions, nan=n_levels).astype(np.intp)
         return cls(codes, n_levels + 1, is_ordered, True)
 
     @classmethod
-    def of_numbers(cls, values: Floats, most: int = _BINS) -> "Binned":
+    def of_numbers(cls, values: Floats, most: int = _BINS) -> "BinnedColumn":
         """A value that lies on a quantile has a bin to itself, as it may be shared by many."""
         known = np.sort(values[~np.isnan(values)])
         edges = np.unique(known)
@@ -88,7 +88,7 @@ class LeakageScreen:
     status: Floats | None = None
     horizon: float = np.inf
 
-    def with_outcome(self, column: Binned) -> Strength:
+    def with_outcome(self, column: BinnedColumn) -> Strength:
         """Whether some side of the column all but lacks events, or all but lacks non-events."""
         sizes = np.full(column.count, 0.1 if column.is_discrete else np.inf)
         cuts = np.full(2 * (column.count - 1) * column.is_ordered, 0.5)
@@ -107,7 +107,7 @@ class LeakageScreen:
                 found.add(strength if passes.any() else "none")
         return _strongest(found)
 
-    def with_time(self, column: Binned) -> Strength:
+    def with_time(self, column: BinnedColumn) -> Strength:
         """Whether the column tells who leaves first, by an event and by censoring alike.
 
         A risk factor tells only of events, and a date of entry only of censoring.
@@ -149,7 +149,7 @@ class LeakageScreen:
         for k in np.argsort(-together[first, second].round(8), kind="stable"):
             i, j = int(first[k]), int(second[k])
             fitted = slopes[i, j] * x[:, i] + slopes[j, i] * x[:, j]
-            if gone & {i, j} or self.with_time(Binned.of_numbers(fitted)) != "leak":
+            if gone & {i, j} or self.with_time(BinnedColumn.of_numbers(fitted)) != "leak":
                 continue
             if (slopes[j, i] > 0, alone[j, i]) > (slopes[i, j] > 0, alone[i, j]):
                 i, j = j, i
@@ -186,7 +186,7 @@ class LeakageScreen:
             return rates
         return [*rates, _Rate(rates[0].counted, rates[0].exposure * np.maximum(chance, 0.005))]
 
-    def _by_side(self, column: Binned, values: Floats) -> Floats:
+    def _by_side(self, column: BinnedColumn, values: Floats) -> Floats:
         """By stratum, the sums over: each bin, missing, not missing, and each side of each cut."""
         cells = self._stratum * column.count + column.codes
         table = np.bincount(cells, values, _STRATA * column.count).reshape(_STRATA, -1)
@@ -194,7 +194,7 @@ class LeakageScreen:
         known = table[:, :-1].sum(axis=1, keepdims=True)
         return np.hstack([table, known, *([below, known - below] if column.is_ordered else [])])
 
-    def _mantel_haenszel(self, column: Binned, rate: _Rate) -> tuple[Floats, ...]:
+    def _mantel_haenszel(self, column: BinnedColumn, rate: _Rate) -> tuple[Floats, ...]:
         """For each side: its count, that expected, and the parts of the rest's rate over its."""
         count, exposure = (self._by_side(column, x) for x in (rate.counted, rate.exposure))
         all_count, all_exposure = (
@@ -210,9 +210,9 @@ class LeakageScreen:
         )
 
     @cached_property
-    def _periods(self) -> Binned:
+    def _periods(self) -> BinnedColumn:
         assert self.time is not None
-        return Binned.of_numbers(self.time)
+        return BinnedColumn.of_numbers(self.time)
 
     def _tracks(self, codes: Codes, count: int, is_ordered: bool) -> Strength:
         """Codes from `count` up are missing, and are left out."""
@@ -245,7 +245,7 @@ class LeakageScreen:
         return next((strength for strength, x in _TIME_LIMITS.items() if least >= x), "none")
 
 
-def marks(column: Binned, rows: Flags) -> bool:
+def marks(column: BinnedColumn, rows: Flags) -> bool:
     """Whether one of a column's few values stands, with few exceptions, for just these rows."""
     both, size = (np.bincount(column.codes, x) for x in (rows, None))
     fewer, disagreeing = min(rows.sum(), (~rows).sum()), size + rows.sum() - 2 * both

@@ -9,7 +9,7 @@ import pandas as pd
 from utree_py.analysis.repair.averaging import averaged_log_odds
 from utree_py.analysis.repair.candidates import Candidates
 from utree_py.analysis.repair.curve import CurveForms, plain_curve
-from utree_py.analysis.repair.table import Table
+from utree_py.analysis.repair.table import TermRegression
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.covariates import Column, encode
 from utree_py.inputs.group_options import RepairOptions
@@ -60,7 +60,7 @@ class Repairer:
         training = training if rows is None else replace(training, w=training.w * rows)
         forms = CurveForms(self._plain, self._score, training)
         candidates = self._candidates if has_terms else None
-        table = Table(forms, candidates, averaged_log_odds(forms, candidates), may_fall)
+        table = TermRegression(forms, candidates, averaged_log_odds(forms, candidates), may_fall)
         covariates = tuple(column.covariate for column in self.columns.values())
         return Formula(self._name, covariates, *table.chosen(self._max_terms))
 

@@ -22,7 +22,7 @@ _SEARCHES = 8  # for others in the place of terms that were struck out
 _LENGTH_PENALTY = 4  # times a term's cost, since each makes a table harder to read
 
 
-class Table:
+class TermRegression:
     """Column k of the regression is the curve's if k < `_n_curve`, and otherwise a term's."""
 
     def __init__(

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from utree_py.analysis.review.adequacy import Adequacy, Tolerance, lies_beyond, status_of, unbounded
-from utree_py.analysis.review.comparisons import LEVEL, SLOPE, Comparison, Side
+from utree_py.analysis.review.comparisons import LEVEL, SLOPE, GroupDifference, Side
 from utree_py.analysis.review.correction import Correction, Corrector
 from utree_py.analysis.review.findings import Claim, Figures, Finding, Kind
 from utree_py.analysis.review.overlap import repeats
@@ -20,7 +20,7 @@ from utree_py.statistics.logistic import expit
 from utree_py.statistics.metrics import METRICS
 from utree_py.statistics.performance import weighted_auc
 
-Decided = tuple[Finding, Comparison]
+Decided = tuple[Finding, GroupDifference]
 """A finding, and the comparison whose first side is its subject."""
 _PART, _MOST = 0.2, 0.5  # of a gap, for a cause to be named; and for a discovered one to be a fault
 _CAUSE_LEVEL = 1 / 10  # of alpha
@@ -34,7 +34,10 @@ class Blame:
         self._recorded_risk = score if treatment is None else score * (1 - treatment)
 
     def of_risks(
-        self, leading: Sequence[Comparison], others: Sequence[Comparison], reference: Reference
+        self,
+        leading: Sequence[GroupDifference],
+        others: Sequence[GroupDifference],
+        reference: Reference,
     ) -> list[Decided]:
         """The `leading` ones are the distinct failures. Any other failure only repeats those."""
         first = [self._explained(*self._of_risk(x, leading, reference), reference) for x in leading]
@@ -52,7 +55,7 @@ class Blame:
 
     def at_threshold(
         self,
-        found: Sequence[Comparison],
+        found: Sequence[GroupDifference],
         sizes: dict[str, Floats],
         corrector: Corrector | None,
         failing: Sequence[Flags],
@@ -87,7 +90,7 @@ class Blame:
             )
             decided.append((finding, comparison))
         decided.sort(key=lambda x: (x[0].source != "named", -np.nan_to_num(x[0].figures.affected)))
-        distinct: list[Comparison] = []
+        distinct: list[GroupDifference] = []
         for k, (finding, comparison) in enumerate(decided):
             if finding.confirmed and finding.worse:
                 if any(repeats(comparison, earlier) for earlier in distinct):
@@ -97,7 +100,7 @@ class Blame:
         return decided
 
     def _of_risk(
-        self, found: Comparison, leading: Sequence[Comparison], reference: Reference
+        self, found: GroupDifference, leading: Sequence[GroupDifference], reference: Reference
     ) -> Decided:
         (subject, other), is_higher = found.sides, found.is_higher
         own, others, worse = subject.adequacy, other.adequacy, is_worse(found, self._tolerance)
@@ -132,7 +135,7 @@ class Blame:
         return finding, found
 
     def _finding(
-        self, found: Comparison, kind: Kind, claim: Claim, worse: bool, sizes: Floats | None
+        self, found: GroupDifference, kind: Kind, claim: Claim, worse: bool, sizes: Floats | None
     ) -> Finding:
         subject, other = found.sides
         rule, rows = subject.group.rule, subject.group.rows
@@ -195,13 +198,13 @@ class Blame:
     def _size(self, rows: Flags) -> float:
         return float(self._prepared.cohort.sampling.w[rows].sum()) * self._population
 
-    def _observed(self, adequacy: Adequacy, found: Comparison) -> float:
+    def _observed(self, adequacy: Adequacy, found: GroupDifference) -> float:
         if adequacy.predicted > 0 and math.isfinite(adequacy.ratio.value):
             return adequacy.predicted * adequacy.ratio.value
         group = self._prepared.subgroup(found.rows[0])
         return group.sampling.mean(self._prepared.outcome.values[group.rows])
 
-    def _explained(self, finding: Finding, found: Comparison, reference: Reference) -> Decided:
+    def _explained(self, finding: Finding, found: GroupDifference, reference: Reference) -> Decided:
         """With the figures that only a leading finding's sentences need."""
         figures = finding.figures
         is_beside_curve = (
@@ -234,12 +237,12 @@ class Blame:
         return replace(finding, figures=figures), found
 
 
-def subject_first(found: Comparison) -> Comparison:
+def subject_first(found: GroupDifference) -> GroupDifference:
     swap = found.may_swap and _is_subject(found.metric, *found.sides[::-1])
     return found.swapped() if swap else found
 
 
-def is_worse(found: Comparison, tolerance: Tolerance) -> bool:
+def is_worse(found: GroupDifference, tolerance: Tolerance) -> bool:
     """Whether the first side's risks are at fault, by more than the tolerance may allow."""
     subject, other = found.sides
     own = subject.adequacy
@@ -255,7 +258,7 @@ def is_worse(found: Comparison, tolerance: Tolerance) -> bool:
     return is_subject and own.level != "adequate"
 
 
-def _ratio(found: Comparison) -> Estimate:
+def _ratio(found: GroupDifference) -> Estimate:
     """For points: the first side's risk over the second's, at the same scores."""
     base = found.sides[1].value
     return found.difference.rescaled(1 / base, 1) if base > 0 else Estimate()
@@ -280,12 +283,12 @@ def _is_subject(metric: str, first: Side, second: Side) -> bool:
     return METRICS["calibration"].is_worse(*values)
 
 
-def _sets_apart(groups: Sequence[Flags], found: Comparison) -> bool:
+def _sets_apart(groups: Sequence[Flags], found: GroupDifference) -> bool:
     """Whether any of the groups makes up clearly more of one side than of the other."""
     first, second = (side.group.rows for side in found.sides)
     return any(abs(rows[first].mean() - rows[second].mean()) > _PART for rows in groups)
 
 
-def _explains(part: Estimate, found: Comparison, share: float) -> bool:
+def _explains(part: Estimate, found: GroupDifference, share: float) -> bool:
     gap = found.difference.value
     return part.excludes(0) and part.value * gap >= share * gap**2

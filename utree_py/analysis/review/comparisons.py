@@ -42,7 +42,7 @@ class Side:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class GroupDifference:
     """`difference` is the first side's less the second's, with a 95% interval.
 
     `critical` is the normal deviate that confirms it. The `factors` turn an observed contrast of

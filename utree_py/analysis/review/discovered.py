@@ -8,7 +8,7 @@ from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.adequacy import Adequacy, Assessor
 from utree_py.analysis.review.comparisons import (
-    Comparison,
+    GroupDifference,
     Side,
     simultaneous_level,
 )
@@ -32,7 +32,7 @@ class Discoveries:
         self._estimator, self._assessor, self._alpha = estimator, assessor, alpha
         self._optimism = Optimism(routed, estimator.measures.weights.b)
 
-    def at_threshold(self, metric: str) -> Iterator[Comparison]:
+    def at_threshold(self, metric: str) -> Iterator[GroupDifference]:
         return (self._compare(metric, x) for x in self._optimism.contrasts)
 
     def _own_steps(self, contrast: Contrast) -> _Path:
@@ -51,7 +51,7 @@ class Discoveries:
             rest = replace(rule(above), without=rule(own)) if above else group.rule.complement
         return group, Group("", rest, self._rows(above) & ~group.rows)
 
-    def _compare(self, metric: str, contrast: Contrast) -> Comparison:
+    def _compare(self, metric: str, contrast: Contrast) -> GroupDifference:
         groups = self._groups(self._paths[contrast.parent.id], self._own_steps(contrast))
         plain = [self._estimator.ratio(x.rows) for x in groups]
         observed, critical = plain[0].minus(plain[1]), contrast.shrinkage.critical
@@ -62,7 +62,7 @@ class Discoveries:
             for x, own, node in zip(groups, plain, nodes, strict=True)
         )
         ends = difference.value, difference.lower, difference.upper
-        return Comparison(
+        return GroupDifference(
             "discovered",
             metric,
             (first, second),

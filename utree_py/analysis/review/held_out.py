@@ -9,7 +9,7 @@ import numpy as np
 from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.adequacy import LEAST_RISK, Assessor
-from utree_py.analysis.review.comparisons import LEVEL, Comparison, Side
+from utree_py.analysis.review.comparisons import LEVEL, GroupDifference, Side
 from utree_py.analysis.validation.evidence import ValidatedTree
 from utree_py.analysis.validation.holdout import hold_out, validate_on
 from utree_py.cohort.preparation import PreparedCohort
@@ -95,7 +95,7 @@ def held_out_comparisons(
     searched: tuple[ValidatedTree, PreparedCohort, FitOptions],
     prepared: PreparedCohort,
     assessor: Assessor | None,
-) -> Iterator[Comparison]:
+) -> Iterator[GroupDifference]:
     """The two sides of each split. Their status, too, comes from the held-out rows."""
     checked, judging, options = searched
     routed = route_cohort(checked.fitted.tree, prepared, options)
@@ -120,7 +120,7 @@ def held_out_comparisons(
             )
             for group, ratio, node in zip(groups, ratios, split.children, strict=True)
         )
-        yield Comparison(
+        yield GroupDifference(
             source="discovered",
             metric=LEVEL if is_gap else define(options.metric).name,
             sides=(left, right),

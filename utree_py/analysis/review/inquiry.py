@@ -12,7 +12,7 @@ from utree_py.analysis.estimation.measures import has_risks
 from utree_py.analysis.review.adequacy import Adequacy, Assessor, Status
 from utree_py.analysis.review.blame import Blame, Decided
 from utree_py.analysis.review.budget import Budget
-from utree_py.analysis.review.comparisons import Comparison
+from utree_py.analysis.review.comparisons import GroupDifference
 from utree_py.analysis.review.correction import Corrector
 from utree_py.analysis.review.held_out import HeldOutSearch
 from utree_py.analysis.review.named import NamedGroups
@@ -62,7 +62,7 @@ class Inquiry:
             self._ask_about_risks(budget.search, cluster_names)
 
     def _ask_about_risks(self, level: float, cluster_names: pd.Series | None) -> None:
-        given, search, held_out = self._given, self.search, list[Comparison]()
+        given, search, held_out = self._given, self.search, list[GroupDifference]()
         is_shown_wrong = self.whole.is_shown_wrong if self._assessor else None
         if search and given.holdout:
             held_out = search.of_risks_held_out(is_shown_wrong) if given.max_depth else []
@@ -91,7 +91,7 @@ class Inquiry:
         prepared, given, risks = self._prepared, self._given, self.of_risks
         if given.threshold is None:
             return []
-        found, sizes = list[Comparison](), {}
+        found, sizes = list[GroupDifference](), {}
         for metric in HARMS:
             estimator = Estimator(prepared, given.for_metric(metric))
             sizes[metric] = estimator.measures.weights.b

@@ -10,7 +10,14 @@ from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.estimation.groups import Group, Grouping
 from utree_py.analysis.review.adequacy import Adequacy, Assessor
 from utree_py.analysis.review.budget import Budget
-from utree_py.analysis.review.comparisons import LEVEL, SLOPE, Comparison, Side, deviate, two_sided
+from utree_py.analysis.review.comparisons import (
+    LEVEL,
+    SLOPE,
+    GroupDifference,
+    Side,
+    deviate,
+    two_sided,
+)
 from utree_py.analysis.review.reference import Reference
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.estimate import Estimate
@@ -36,7 +43,7 @@ class NamedGroups:
     def adequacy(self, group: Group) -> Adequacy | None:
         return self._assessor.of(group, self.levels) if self._assessor else None
 
-    def of_risks(self, reference: Reference) -> Iterator[Comparison]:
+    def of_risks(self, reference: Reference) -> Iterator[GroupDifference]:
         alpha = self._budget.slopes / max(1, len(self._pairs))
 
         def slopes(first: Flags, second: Flags) -> tuple[float, float, Estimate, float]:
@@ -49,10 +56,10 @@ class NamedGroups:
         for found in (*levels, *self._compare(SLOPE, slopes, self._budget.slopes)):
             yield replace(found, is_recalibrated=reference.is_recalibrated)
 
-    def at_threshold(self, metric: str, estimator: Estimator) -> Iterator[Comparison]:
+    def at_threshold(self, metric: str, estimator: Estimator) -> Iterator[GroupDifference]:
         return self._compare(metric, _ratio_test(estimator), self._budget.named_gaps)
 
-    def _compare(self, metric: str, test: _Test, level: float) -> Iterator[Comparison]:
+    def _compare(self, metric: str, test: _Test, level: float) -> Iterator[GroupDifference]:
         tests = [test(first.rows, second.rows) for first, second, _ in self._pairs]
         alpha = self._budget.alpha
         adjusted = np.minimum(holm(np.array([x[3] for x in tests])) * alpha / level, 1).tolist()
@@ -62,7 +69,9 @@ class NamedGroups:
                 Side(second, found[1], self.adequacy(second)),
             )
             critical = quantile(math.inf, level / len(tests))
-            yield Comparison("named", metric, sides, found[2], p, p <= alpha, critical, may_swap)
+            yield GroupDifference(
+                "named", metric, sides, found[2], p, p <= alpha, critical, may_swap
+            )
 
 
 def _ratio_test(estimator: Estimator) -> _Test:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from utree_py.analysis.review.comparisons import LEVEL, Comparison
+from utree_py.analysis.review.comparisons import LEVEL, GroupDifference
 from utree_py.statistics.arrays import Flags
 
 SAME_ROWS, _STRONGER = 2 / 3, 1.25
@@ -14,7 +14,7 @@ def overlap(first: Flags, second: Flags, which: Callable[[int, int], int]) -> fl
     return int((first & second).sum()) / which(int(first.sum()), int(second.sum()))
 
 
-def repeats(found: Comparison, earlier: Comparison) -> bool:
+def repeats(found: GroupDifference, earlier: GroupDifference) -> bool:
     """Most of its patients are in an earlier finding's group, and its error is not much larger.
 
     Risks that are wrong by another column are another failure, however the two overlap.
@@ -30,7 +30,7 @@ def repeats(found: Comparison, earlier: Comparison) -> bool:
     )
 
 
-def _error(found: Comparison) -> float:
+def _error(found: GroupDifference) -> float:
     if found.metric == LEVEL:
         return abs(math.log(max(found.sides[0].value, 1e-3)))
     return abs(found.difference.value)

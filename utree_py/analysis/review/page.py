@@ -71,7 +71,7 @@ def is_doubted(codes: Collection[str]) -> bool:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class PageBasis:
     """All that page one rests on. `rest` is the status of those outside every failing group."""
 
     whole: WholeModel
@@ -107,7 +107,7 @@ class Evidence:
         return self.status == "off" and self.rest in ("off", None)
 
 
-def page_one(found: Evidence) -> PageOne:
+def page_one(found: PageBasis) -> PageOne:
     verdict = _verdict(found)
     statements: list[Statement] = [*_overall(found), *_advice(found, verdict), *_findings(found)]
     if unlisted := [x for x in found.findings if x.confirmed and not x.on_page_one]:
@@ -120,7 +120,7 @@ def page_one(found: Evidence) -> PageOne:
     return PageOne(verdict, tuple(statements), needs_attention)
 
 
-def _verdict(found: Evidence) -> Verdict:
+def _verdict(found: PageBasis) -> Verdict:
     faults = found.risk_faults
     named = found.groups[1:]
     has_off_group = any(x.status == "off" for x in named)
@@ -146,7 +146,7 @@ def _verdict(found: Evidence) -> Verdict:
     return next((verdict for holds, verdict in cases if holds), "undecided")
 
 
-def _overall(found: Evidence) -> Iterator[Statement]:
+def _overall(found: PageBasis) -> Iterator[Statement]:
     everyone, whole = found.groups[0], found.whole
     values = everyone.values
     if "observed" not in values or everyone.n is None:
@@ -176,7 +176,7 @@ def _overall(found: Evidence) -> Iterator[Statement]:
         yield OverallFlags(1 - values["tpr"].value, values["fpr"].value)
 
 
-def _advice(found: Evidence, verdict: Verdict) -> Iterator[Advice]:
+def _advice(found: PageBasis, verdict: Verdict) -> Iterator[Advice]:
     caveat = found.groups[0].caveat
     if verdict == "check_data":
         yield from (Advice(step) for code, step in _DOUBTS.items() if code in found.codes)
@@ -198,7 +198,7 @@ def _advice(found: Evidence, verdict: Verdict) -> Iterator[Advice]:
         yield Advice("mend_design", caveat) if caveat else Advice("more_patients")
 
 
-def _findings(found: Evidence) -> Iterator[GroupFinding]:
+def _findings(found: PageBasis) -> Iterator[GroupFinding]:
     """Two findings on risks have priority, then one gap, and then the others in their order.
 
     After the first, a group that the committee named comes before one that was discovered.
@@ -231,7 +231,7 @@ def _step(finding: Finding) -> GroupStep:
     return "allow_for_meaning" if is_points else "examine_group"
 
 
-def _search(found: Evidence) -> Iterator[SearchResult]:
+def _search(found: PageBasis) -> Iterator[SearchResult]:
     if not found.n_covariates:
         yield SearchResult("no_covariates", 0)
     elif not found.is_searched:
@@ -242,13 +242,13 @@ def _search(found: Evidence) -> Iterator[SearchResult]:
         yield SearchResult("none_confirmed", found.n_covariates)
 
 
-def _bounds(found: Evidence, verdict: Verdict) -> Iterator[Bounds]:
+def _bounds(found: PageBasis, verdict: Verdict) -> Iterator[Bounds]:
     is_quiet = verdict not in (*FAULTS, "check_data", "check_columns")
     if is_quiet and (limits := tuple(x for x in found.ruled_out if x.share in _BOUNDED_SHARES)):
         yield Bounds(limits)
 
 
-def _standing(found: Evidence) -> Iterator[Standing]:
+def _standing(found: PageBasis) -> Iterator[Standing]:
     listed: dict[Standing, list[Rule]] = {}
     for group in sorted(found.groups, key=lambda group: len(group.columns) > 1):
         own, is_all = group.adequacy, group is found.groups[0]

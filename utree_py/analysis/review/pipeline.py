@@ -48,7 +48,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     search, whole = inquiry.search, inquiry.whole
     risks, failing = inquiry.risks, inquiry.failing_rows(decided)
     sites = {found.sides[0].group.key for x, found in decided if x.cause == "site"}
-    evidence = page.Evidence(
+    evidence = page.PageBasis(
         whole=whole,
         rest=inquiry.rest(decided),
         groups=groups,

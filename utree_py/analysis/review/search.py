@@ -5,7 +5,7 @@ from decimal import ROUND_DOWN, Context
 from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.review.adequacy import Assessor
 from utree_py.analysis.review.budget import Budget
-from utree_py.analysis.review.comparisons import Comparison
+from utree_py.analysis.review.comparisons import GroupDifference
 from utree_py.analysis.review.discovered import Discoveries
 from utree_py.analysis.review.held_out import HeldOutSearch, can_hold_out, held_out_comparisons
 from utree_py.analysis.review.risk_tree import ReviewTree, RiskTree, curve_through_all
@@ -48,7 +48,7 @@ class Search:
         self.trees: dict[str, ReviewTree] = {}
         self.notices: list[Notice] = []
 
-    def of_risks_held_out(self, is_shown_wrong: bool | None) -> list[Comparison]:
+    def of_risks_held_out(self, is_shown_wrong: bool | None) -> list[GroupDifference]:
         curve = curve_through_all(self._prepared, self._given, is_shown_wrong)
         found = self._on_part("calibration", None if curve is None or curve.is_line else curve)
         if self._assessor:
@@ -61,7 +61,7 @@ class Search:
         self.notices += search_notices(self._prepared, options)
         return RiskTree(self._prepared, self._given, options, is_shown_wrong)
 
-    def at_threshold(self, metric: str, estimator: Estimator) -> list[Comparison]:
+    def at_threshold(self, metric: str, estimator: Estimator) -> list[GroupDifference]:
         if self._given.holdout:
             return self._on_part(metric, None)
         options = self._options(metric, self._budget.searched_gaps)
@@ -76,7 +76,7 @@ class Search:
         alpha = float(Context(2, ROUND_DOWN).create_decimal(repr(level * (1 + 1e-9))))
         return self._given.for_metric(metric, statistic="scan", familywise=True, alpha=alpha)
 
-    def _on_part(self, metric: str, curve: Recalibration | None) -> list[Comparison]:
+    def _on_part(self, metric: str, curve: Recalibration | None) -> list[GroupDifference]:
         searched = self._held_out.checked(metric, curve)
         self._keep(metric, searched[0].fitted)
         self.notices += searched[0].evidence.notices

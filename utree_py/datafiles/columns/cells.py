@@ -51,7 +51,7 @@ class Cells:
         return [name or f"column {at + 1}" for at, name in enumerate(distinct_names(self.names))]
 
 
-class Column:
+class CellColumn:
     """A column of cells, held as its distinct values so that each is examined once.
 
     `readings` maps each convention (a decimal mark, or an order of day and month) under which
@@ -133,7 +133,7 @@ def typed_frame(
     """Type every column. `marks` are the decimal marks that the file is known to use."""
     verbatim = positions_of(options.as_text, cells.names)
     pending = {
-        at: Column(cells, at, options)
+        at: CellColumn(cells, at, options)
         for at, column in enumerate(cells.columns)
         if column.dtype.kind == "O" and at not in verbatim
     }
@@ -165,7 +165,7 @@ def typed_frame(
     return frame
 
 
-def _numbers(column: Column, marks: set[str], semicolons: bool) -> pd.Series:
+def _numbers(column: CellColumn, marks: set[str], semicolons: bool) -> pd.Series:
     if any(map(_ZERO_PADDED.match, column.texts)):
         return column.spread([str(value) for value in column.values])
     mark = _decimal_mark(column, marks, semicolons)
@@ -191,7 +191,7 @@ def _numbers(column: Column, marks: set[str], semicolons: bool) -> pd.Series:
     return column.spread(numbers, None if numbers else float)
 
 
-def _decimal_mark(column: Column, marks: set[str], semicolons: bool) -> str:
+def _decimal_mark(column: CellColumn, marks: set[str], semicolons: bool) -> str:
     mark, at = next(iter(column.readings)), column.doubtful
     if at is None:
         if len(column.readings) == 1 and mark == "," and "." in marks:
@@ -222,7 +222,7 @@ def _decimal_mark(column: Column, marks: set[str], semicolons: bool) -> str:
     return mark
 
 
-def _dates(column: Column, orders: set[str]) -> pd.Series:
+def _dates(column: CellColumn, orders: set[str]) -> pd.Series:
     order, at = next(iter(column.readings)), column.doubtful
     if at is not None:
         choice = f"{spelled('date_order', 'dmy')} or {spelled('date_order', 'mdy')}"
@@ -246,7 +246,7 @@ def _dates(column: Column, orders: set[str]) -> pd.Series:
     return _moments(column, column.readings[order])
 
 
-def _moments(column: Column, moments: list[datetime]) -> pd.Series:
+def _moments(column: CellColumn, moments: list[datetime]) -> pd.Series:
     """Times with offsets are instants: in their offset if they share one, or else in UTC."""
     zones = {moment.tzinfo for moment in moments}
     if zones == {None}:
@@ -264,7 +264,7 @@ def _moments(column: Column, moments: list[datetime]) -> pd.Series:
     return instants.dt.tz_convert(moments[0].tzinfo) if is_shared else instants
 
 
-def _words(column: Column, marks: set[str], options: ReaderOptions) -> pd.Series:
+def _words(column: CellColumn, marks: set[str], options: ReaderOptions) -> pd.Series:
     words = [str(value) for value in column.values]
     if all(word.lower() in ("true", "false") for word in words):
         flags = column.spread([word.lower() == "true" for word in words], "boolean")
@@ -311,7 +311,7 @@ def _is_measurement(word: str) -> bool:
     return is_number(word.lstrip("<>=≤≥ "))
 
 
-def _warn_of_strays(column: Column, kind: str, strays: list[int]) -> None:
+def _warn_of_strays(column: CellColumn, kind: str, strays: list[int]) -> None:
     value, count = str(column.values[strays[0]])[:40], int(np.isin(column.codes, strays).sum())
     warn(
         f"column {column.name!r} holds mostly {kind}, but was kept as text because of "
@@ -321,7 +321,7 @@ def _warn_of_strays(column: Column, kind: str, strays: list[int]) -> None:
     )
 
 
-def _warn_of_units(column: Column, words: list[str]) -> None:
+def _warn_of_units(column: CellColumn, words: list[str]) -> None:
     units = {match and match.groups() for match in map(_WITH_UNIT.fullmatch, words[:200])}
     if len(words) > 2 and len(units) == 1 and None not in units:
         warn(
@@ -331,7 +331,7 @@ def _warn_of_units(column: Column, words: list[str]) -> None:
         )
 
 
-def _warn_of_lookalikes(column: Column, words: list[str]) -> None:
+def _warn_of_lookalikes(column: CellColumn, words: list[str]) -> None:
     """Mild and MILD are probably one level, but aa and Aa are two genotypes: never merge them."""
     seen: dict[str, int] = {}
     for at, word in enumerate(words if len(words) <= 200 else []):

@@ -37,7 +37,7 @@ Text = tuple[int, bytes] | None  # R's flags for the encoding, and the bytes
 
 
 @dataclass(slots=True)
-class Node:
+class RObject:
     """An R object, whose `value` depends on its `kind`.
 
     "logical", "integer" and "real" have an array, or a range for a compact sequence; "text" has a
@@ -47,10 +47,10 @@ class Node:
 
     kind: str
     value: Any = None
-    attributes: "Node | None" = None
+    attributes: "RObject | None" = None
 
 
-def parse(data: bytes) -> tuple[Node, str | None]:
+def parse(data: bytes) -> tuple[RObject, str | None]:
     """The object in an rds file, or the pairs in an rda file, and the native encoding."""
     start = re.match(rb"(?:RD[XAB][23]\r?\n)?([XAB])\r?\n", data)
     if start is None:
@@ -73,7 +73,7 @@ def parse(data: bytes) -> tuple[Node, str | None]:
 class _Walk:
     def __init__(self, decoder: Any, form: bytes, size: int) -> None:
         self.decoder, self.form, self.size = decoder, form, size
-        self.references: list[Node] = []
+        self.references: list[RObject] = []
 
     def integer(self) -> int:
         if self.form != b"X":
@@ -88,11 +88,11 @@ class _Walk:
             raise ValueError(f"an object has the length {length}")
         return length
 
-    def item(self, flags: int | None = None) -> Node:
+    def item(self, flags: int | None = None) -> RObject:
         flags = self.integer() if flags is None else flags
         code = flags & 0xFF
         if code == _NULL or code in _CONSTANTS:
-            return Node("other")
+            return RObject("other")
         if code == _REFERENCE:
             return self.references[((flags >> 8) or self.integer()) - 1]
         if code in _PAIRS:
@@ -100,17 +100,17 @@ class _Walk:
         if code == _ALTREP:
             return _expanded(self.item(), self.item(), self.item())
         if code == _SYMBOL:
-            self.references.append(Node("symbol", self.text(self.integer())))
+            self.references.append(RObject("symbol", self.text(self.integer())))
             return self.references[-1]
         if code in (_ENVIRONMENT, _POINTER, _WEAK) or code in _NAMED_ENVIRONMENTS:
-            self.references.append(Node("other"))
+            self.references.append(RObject("other"))
         node = self.vector(code) or self.passed(code, flags)
         if flags & _HAS_ATTRIBUTES and code != _ENVIRONMENT:
             node.attributes = self.item()
         return node
 
-    def pairs(self, flags: int) -> Node:
-        node = Node("pairs" if flags & 0xFF == 2 else "other", [])
+    def pairs(self, flags: int) -> RObject:
+        node = RObject("pairs" if flags & 0xFF == 2 else "other", [])
         while flags & 0xFF in _PAIRS:
             if flags & _HAS_ATTRIBUTES:
                 self.item()
@@ -130,20 +130,20 @@ class _Walk:
         found = (self.text(self.integer()) for _ in range(self.length()))
         return [seen.setdefault(text, text) for text in found]
 
-    def vector(self, code: int) -> Node | None:
+    def vector(self, code: int) -> RObject | None:
         if code == _LOGICAL:
-            return Node("logical", self.decoder.parse_nullable_bool_array())
+            return RObject("logical", self.decoder.parse_nullable_bool_array())
         if code == _INTEGER:
-            return Node("integer", self.decoder.parse_nullable_int_array())
+            return RObject("integer", self.decoder.parse_nullable_int_array())
         if code == _REAL:
-            return Node("real", self.decoder.parse_double_array())
+            return RObject("real", self.decoder.parse_double_array())
         if code == _STRINGS:
-            return Node("text", self.texts())
+            return RObject("text", self.texts())
         if code in (_LIST, _EXPRESSIONS):
-            return Node("list", [self.item() for _ in range(self.length())])
+            return RObject("list", [self.item() for _ in range(self.length())])
         return None
 
-    def passed(self, code: int, flags: int) -> Node:
+    def passed(self, code: int, flags: int) -> RObject:
         """Read past an object that no column can be made of."""
         if code == _ENVIRONMENT:
             self.integer()
@@ -169,7 +169,7 @@ class _Walk:
             self.text(flags)
         elif code not in (_S4, _WEAK):
             raise ValueError(f"R has no objects of type {code}")
-        return Node("other")
+        return RObject("other")
 
     def byte_code(self) -> None:
         self.item()
@@ -195,16 +195,16 @@ class _Walk:
             self.item()
 
 
-def _expanded(info: Node, state: Node, attributes: Node) -> Node:
+def _expanded(info: RObject, state: RObject, attributes: RObject) -> RObject:
     """A vector that R saved in one of its compact forms."""
     name = info.value[0][1].value[1]
     if name in (b"compact_intseq", b"compact_realseq"):
         length, start, step = map(int, state.value)
         kind = "integer" if name == b"compact_intseq" else "real"
-        return Node(kind, range(start, start + length * step, step), attributes)
+        return RObject(kind, range(start, start + length * step, step), attributes)
     if name == b"deferred_string":
-        return Node("deferred text", state.value[0][1], attributes)
+        return RObject("deferred text", state.value[0][1], attributes)
     if name.startswith(b"wrap_"):
         inner = state.value[0] if state.kind == "list" else state.value[0][1]
-        return Node(inner.kind, inner.value, attributes)
-    return Node("other", None, attributes)
+        return RObject(inner.kind, inner.value, attributes)
+    return RObject("other", None, attributes)

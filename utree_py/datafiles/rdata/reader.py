@@ -21,7 +21,7 @@ from utree_py.datafiles.columns.padding import unpadded
 from utree_py.datafiles.columns.value_labels import labelled, with_labels
 from utree_py.datafiles.options import ReaderOptions, spelled
 from utree_py.datafiles.rdata import times
-from utree_py.datafiles.rdata.parser import Node, Text, parse
+from utree_py.datafiles.rdata.parser import RObject, Text, parse
 from utree_py.datafiles.refusals import check_shape, parsing
 from utree_py.errors import InputError, listing, suggestion, warn
 
@@ -40,7 +40,7 @@ def read_r(data: bytes, options: ReaderOptions) -> pd.DataFrame:
         return reader.frame(reader.choose(root))
 
 
-def _array(node: Node) -> Any:
+def _array(node: RObject) -> Any:
     """The numbers of a vector. A compact sequence is expanded only now that it is needed."""
     if not isinstance(span := node.value, range):
         return node.value
@@ -49,7 +49,7 @@ def _array(node: Node) -> Any:
     return whole.astype(float) if node.kind == "real" else whole
 
 
-def _doubles(node: Node) -> NDArray[np.float64]:
+def _doubles(node: RObject) -> NDArray[np.float64]:
     values, absent = np.ma.getdata(array := _array(node)), np.ma.getmaskarray(array)
     # R's NA is a signalling NaN, which makes NumPy warn in later arithmetic.
     return np.where(absent | np.isnan(values), np.nan, values)
@@ -73,7 +73,7 @@ class _Reader:
                 f"of the computer that saved it, as in {spelled('encoding', 'cp1252')}."
             ) from None
 
-    def texts(self, node: Node | None) -> list[Any]:
+    def texts(self, node: RObject | None) -> list[Any]:
         if node is None or node.kind not in _TEXTS:
             return []
         if node.kind == "text":
@@ -81,21 +81,21 @@ class _Reader:
         # R saves as.character(numbers) as the numbers.
         return [None if x != x else format(x, ".15g") for x in _doubles(node.value).tolist()]
 
-    def pairs(self, node: Node | None) -> dict[str, Node]:
+    def pairs(self, node: RObject | None) -> dict[str, RObject]:
         """The named items of a pairlist: an object's attributes, or an rda file's objects."""
         items = node.value if node is not None and node.kind == "pairs" else []
         return {self.text(tag.value) or "": item for tag, item in items if tag is not None}
 
-    def attribute(self, node: Node, name: str) -> Node | None:
+    def attribute(self, node: RObject, name: str) -> RObject | None:
         return self.pairs(node.attributes).get(name)
 
-    def strings(self, node: Node, name: str) -> list[Any]:
+    def strings(self, node: RObject, name: str) -> list[Any]:
         return self.texts(self.attribute(node, name))
 
-    def is_frame(self, node: Node) -> bool:
+    def is_frame(self, node: RObject) -> bool:
         return node.kind == "list" and "data.frame" in self.strings(node, "class")
 
-    def choose(self, root: Node) -> Node:
+    def choose(self, root: RObject) -> RObject:
         wanted = self.options.table
         if self.is_frame(root):
             if wanted is not None:
@@ -116,7 +116,7 @@ class _Reader:
             raise InputError(f"it has no data frame {wanted!r}. {suggestion(str(wanted), frames)}")
         return next(iter(frames.values())) if wanted is None else frames[wanted]
 
-    def frame(self, node: Node) -> pd.DataFrame:
+    def frame(self, node: RObject) -> pd.DataFrame:
         check_shape(*self.shape(node))
         pairs = list(self.columns(node, ""))
         labels = self.strings(node, "row.names")
@@ -128,7 +128,7 @@ class _Reader:
         headings = (next(iter(self.strings(column, "label")), None) for column in node.value)
         return with_labels(frame, dict(zip(self.strings(node, "names"), headings, strict=False)))
 
-    def dimensions(self, node: Node) -> list[int]:
+    def dimensions(self, node: RObject) -> list[int]:
         """The rows of a vector, and the further dimensions of a matrix or an array."""
         length = len((node.value if node.kind == "deferred text" else node).value)
         if (dim := self.attribute(node, "dim")) is None:
@@ -137,7 +137,7 @@ class _Reader:
             raise ValueError("a matrix has an impossible shape")
         return sizes
 
-    def shape(self, node: Node) -> tuple[int, int]:
+    def shape(self, node: RObject) -> tuple[int, int]:
         """The rows and columns that an object will give, without building them."""
         if self.is_frame(node):
             shapes = [self.shape(column) for column in node.value]
@@ -147,7 +147,7 @@ class _Reader:
         rows, *others = self.dimensions(node)
         return rows, math.prod(others)
 
-    def columns(self, frame: Node, prefix: str) -> Iterator[tuple[str, pd.Series]]:
+    def columns(self, frame: RObject, prefix: str) -> Iterator[tuple[str, pd.Series]]:
         """The columns, with nested frames and matrices spread out as write.csv spreads them."""
         labels = self.strings(frame, "names") or [""] * len(frame.value)
         for label, node in zip(labels, frame.value, strict=True):
@@ -162,7 +162,9 @@ class _Reader:
             elif (column := self.vector(name, node)) is not None:
                 yield from self.spread(name, node, column)
 
-    def spread(self, name: str, node: Node, column: pd.Series) -> Iterator[tuple[str, pd.Series]]:
+    def spread(
+        self, name: str, node: RObject, column: pd.Series
+    ) -> Iterator[tuple[str, pd.Series]]:
         height, *others = self.dimensions(node)
         if math.prod(others) == 1:
             yield name, column
@@ -180,7 +182,7 @@ class _Reader:
             part = column.iloc[at * height : (at + 1) * height]
             yield ".".join([name, *labels[::-1]]), part.reset_index(drop=True)
 
-    def vector(self, name: str, node: Node) -> pd.Series | None:
+    def vector(self, name: str, node: RObject) -> pd.Series | None:
         classes = self.strings(node, "class")
         if "factor" in classes:
             return without_codes(self.factor(node, "ordered" in classes), self.options.na_values)
@@ -203,7 +205,7 @@ class _Reader:
             labels = dict(zip(self.plain(codes), texts, strict=False))
         return labelled(name, column, labels, self.options, ordered=False)
 
-    def plain(self, node: Node) -> pd.Series:
+    def plain(self, node: RObject) -> pd.Series:
         if node.kind in _TEXTS:
             return unpadded(pd.Series(self.texts(node)))
         values, absent = np.ma.getdata(array := _array(node)), np.ma.getmaskarray(array)
@@ -217,17 +219,17 @@ class _Reader:
             return pd.Series(values.astype(np.int64))
         return pd.Series(_doubles(node))
 
-    def factor(self, node: Node, ordered: bool) -> pd.Series:
+    def factor(self, node: RObject, ordered: bool) -> pd.Series:
         # An NA level, as addNA() makes, gets the code for a missing value.
         recoded, levels = pd.factorize(np.array(self.strings(node, "levels"), object))
         codes = np.append(-1, recoded)[np.ma.filled(_array(node), 0).astype(int)]
         factor = pd.Categorical.from_codes(codes, pd.Index(list(levels)), ordered=ordered)
         return unpadded(pd.Series(factor))
 
-    def zone(self, node: Node) -> str:
+    def zone(self, node: RObject) -> str:
         return next(iter(self.strings(node, "tzone")), None) or ""
 
-    def durations(self, name: str, node: Node, classes: list[str]) -> pd.Series | None:
+    def durations(self, name: str, node: RObject, classes: list[str]) -> pd.Series | None:
         counts, unit = _doubles(node), SECOND
         if "difftime" in classes:
             if (word := "".join(map(str, self.strings(node, "units")))) not in times.UNITS:
@@ -246,7 +248,7 @@ class _Reader:
                 counts = counts + seconds * _doubles(slots[slot])
         return as_durations(name, counts, unit)
 
-    def clock_times(self, name: str, node: Node) -> pd.Series | None:
+    def clock_times(self, name: str, node: RObject) -> pd.Series | None:
         parts = zip(self.strings(node, "names") or _CLOCK_FIELDS, node.value, strict=False)
         numbers = {field: part for field, part in parts if part.kind in _NUMBERS}
         length = max(len(part.value) for part in numbers.values())

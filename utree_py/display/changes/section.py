@@ -2,7 +2,7 @@
 
 from utree_py.analysis.review.changes.results import Changes
 from utree_py.display.changes import tables, words
-from utree_py.display.documents.blocks import Picture, Section, note
+from utree_py.display.documents.blocks import Illustration, Section, note
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital
 
@@ -16,6 +16,6 @@ def changes_section(changes: Changes, vocabulary: Vocabulary, names: words.Names
         "changes",
         capital(f"{names.new} beside {names.old}"),
         note(words.meaning(changes)),
-        Picture(drawing, f"{chart.title_of(changes)} in each group, with intervals"),
+        Illustration(drawing, f"{chart.title_of(changes)} in each group, with intervals"),
         *tables.tables(changes, vocabulary, names.headings),
     )

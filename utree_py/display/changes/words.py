@@ -81,7 +81,7 @@ class Names:
 
 
 @dataclass(frozen=True)
-class Summary:
+class ChangeSummary:
     headline: str
     tone: str
     paragraphs: list[str]
@@ -95,7 +95,9 @@ class Summary:
         return Headline(Card(self.tone, self.label, self.headline, said))
 
 
-def summary(changes: Changes, vocabulary: Vocabulary, names: Names, doubt: str = "") -> Summary:
+def summary(
+    changes: Changes, vocabulary: Vocabulary, names: Names, doubt: str = ""
+) -> ChangeSummary:
     """A `doubt` is a sentence for the headline, which then gives no reassurance."""
     said = (x for x in changes.statements if not (doubt and _reassures(x)))
     told = [(x, sentence(x, changes, vocabulary, names)) for x in said]
@@ -110,7 +112,7 @@ def summary(changes: Changes, vocabulary: Vocabulary, names: Names, doubt: str =
         or doubt
     ):
         tone = "caution"
-    return Summary(
+    return ChangeSummary(
         f"{_headline(changes, vocabulary, names, may_reassure=not doubt)} {doubt}".strip(),
         "off" if changes.has_worse_group else tone,
         [*long, *filter(None, [brief])],

@@ -122,7 +122,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Picture:
+class Illustration:
     drawing: "Axes | Figure"
     description: str
 
@@ -135,7 +135,7 @@ class Picture:
 class Gallery:
     """Pictures in rows, `across` to a row on paper."""
 
-    pictures: Sequence[Picture]
+    pictures: Sequence[Illustration]
     across: int
 
 
@@ -144,7 +144,7 @@ class Beside:
     """A narrow table with its picture next to it, where the format has room."""
 
     table: Table
-    picture: Picture
+    picture: Illustration
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ Block = (
     | Bullets
     | Definitions
     | Table
-    | Picture
+    | Illustration
     | Gallery
     | Beside
     | Form

@@ -50,7 +50,7 @@ def _environment(for_pdf: bool) -> Environment:
     return environment
 
 
-def _address(picture: b.Picture) -> Markup:
+def _address(picture: b.Illustration) -> Markup:
     """An SVG in a data address. As an image it shares no ids or styles, and can run nothing."""
     from utree_py.display.figures.canvas import as_svg
 
@@ -59,7 +59,7 @@ def _address(picture: b.Picture) -> Markup:
 
 
 def _is_wide(block: b.Block) -> bool:
-    if not isinstance(block, b.Picture):
+    if not isinstance(block, b.Illustration):
         return False
     wide, high = block.figure.get_size_inches()
     return bool(wide > _WIDEST_UPRIGHT_INCHES and wide > 1.15 * high)

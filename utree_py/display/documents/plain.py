@@ -66,7 +66,7 @@ def _groups(block: b.Block) -> Iterator[list[str]]:
         case b.Table():
             notes = [wrap(block.note)] if block.note else []
             yield [*_caption(block.caption), *_rows(block), *notes]
-        case b.Picture():
+        case b.Illustration():
             yield [wrap(f"[Figure: {block.description}]")]
         case b.Gallery(pictures):
             yield [line for picture in pictures for lines in _groups(picture) for line in lines]

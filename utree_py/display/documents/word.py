@@ -107,7 +107,7 @@ class _WordFile:
                     self._table(b.Table("", ["Name", "Value"], items, (0, 1)))
                 case b.Table():
                     self._table(block)
-                case b.Picture():
+                case b.Illustration():
                     self._pictures([block], 1)
                 case b.Gallery(pictures, across):
                     self._pictures(pictures, across)
@@ -143,7 +143,7 @@ class _WordFile:
                 b.paragraph("   ".join(f"{x}: ".ljust(_LINE // len(names), "_") for x in names))
             )
 
-    def _pictures(self, pictures: Sequence[b.Picture], across: int) -> None:
+    def _pictures(self, pictures: Sequence[b.Illustration], across: int) -> None:
         for start in range(0, len(pictures), across):
             paragraph = self._file.add_paragraph()
             for picture in pictures[start : start + across]:

@@ -60,7 +60,7 @@ def repair_document(
     curve: b.Block = table
     if len(table.rows) > 1:
         curve = b.Beside(
-            table, b.Picture(chart.draw_curve(formula, Target(hidden=True)), chart.TITLE)
+            table, b.Illustration(chart.draw_curve(formula, Target(hidden=True)), chart.TITLE)
         )
     first_page = [
         byline({"Model": model, "Predicts": vocabulary.outcome, "Cohort": cohort}),

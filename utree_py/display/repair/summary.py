@@ -38,15 +38,15 @@ def names_of(repaired: Repaired) -> words.Names:
     return words.Names.of_repair(repaired.formula.curve.is_points)
 
 
-def summary(repaired: Repaired, vocabulary: Vocabulary) -> words.Summary:
+def summary(repaired: Repaired, vocabulary: Vocabulary) -> words.ChangeSummary:
     if (check := repaired.check) is None:
         headline, reason = _UNCHECKED[repaired.unchecked or "not_asked"]
         limits = list(_restrictions(repaired.options, vocabulary))
         if not limits or repaired.formula.terms:
-            return words.Summary(headline, "undecided", [reason])
+            return words.ChangeSummary(headline, "undecided", [reason])
         if repaired.formula.is_unchanged:
             headline = "No change, among the corrections that were allowed."
-        return words.Summary(headline, "undecided", [" ".join(limits), reason])
+        return words.ChangeSummary(headline, "undecided", [" ".join(limits), reason])
     has_proxy = any(x.code == "proxy" for x in repaired.notices)
     doubt = "A column stands in for a forbidden one." if has_proxy else ""
     found = words.summary(check, vocabulary, names_of(repaired), doubt)

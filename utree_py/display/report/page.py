@@ -145,28 +145,30 @@ def _pointers(n_notices: int) -> b.Paragraph:
 
 def _pictures(
     tree: Tree, evidence: Evidence | None, placed: RoutedRows | None
-) -> tuple[list[b.Picture], list[str]]:
+) -> tuple[list[b.Illustration], list[str]]:
     target, key = Target(hidden=True), (tree.settings.score, tree.settings.metric)
-    pictures = [b.Picture(draw_tree(tree, evidence, target), "The tree and its subgroups")]
+    pictures = [b.Illustration(draw_tree(tree, evidence, target), "The tree and its subgroups")]
     notes = []
     if len(tree.nodes) > 1:
         if evidence is not None:
             drawing = draw_validation(evidence, target)
             title = f"Discovery and {checking(evidence).label} estimates, with intervals"
-            pictures.append(b.Picture(drawing, title))
+            pictures.append(b.Illustration(drawing, title))
         subgroups = draw_subgroups({key: tree}, target)
-        pictures.append(b.Picture(subgroups, "Each subgroup's relative discrepancy and size"))
+        pictures.append(b.Illustration(subgroups, "Each subgroup's relative discrepancy and size"))
     if evidence is not None and evidence.is_held_out and len(tree.leaves) > 2:
         sensitivity = draw_sensitivity({key: evidence}, target)
-        pictures.append(b.Picture(sensitivity, "Agreement with held-out data, by subgroup size"))
+        pictures.append(
+            b.Illustration(sensitivity, "Agreement with held-out data, by subgroup size")
+        )
     has_curves = tree.settings.score_is_risk
     if has_curves and evidence is not None and evidence.curves:
         curves = draw_calibration(tree, evidence.curves, checking(evidence).rows, target)
-        pictures.append(b.Picture(curves, f"Calibration curves on {checking(evidence).rows}"))
+        pictures.append(b.Illustration(curves, f"Calibration curves on {checking(evidence).rows}"))
     elif has_curves and placed is not None:
         own = leaf_curves(placed.routed, placed.measures, placed.seen)
         curves = draw_calibration(placed.routed.tree, own, wording.source_of(placed), target)
-        pictures.append(b.Picture(curves, "Calibration curves"))
+        pictures.append(b.Illustration(curves, "Calibration curves"))
     if placed is not None and len(tree.nodes) > 1:
         for node, path in tree.walk():
             if node.split is not None and len(path) <= _DEEPEST_SPLIT_DRAWN:
@@ -175,7 +177,7 @@ def _pictures(
                 except InputError as error:
                     notes.append(f"The split at node {node.id} is not drawn: {error}")
                 else:
-                    pictures.append(b.Picture(drawing, f"The distributions at node {node.id}"))
+                    pictures.append(b.Illustration(drawing, f"The distributions at node {node.id}"))
         notes.append(
             "Splits are drawn for the top two levels of the tree. Their curves are coarsened to "
             f"steps of {STEP_ROWS} or more rows, and are exact at the cut."

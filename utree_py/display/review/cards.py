@@ -58,7 +58,7 @@ _GROSS = 50  # beyond so many times the prediction, a ratio says less than the t
 
 
 @dataclass(frozen=True)
-class Card:
+class FindingCard:
     """`label` says in words what the `tone` does in colour."""
 
     tone: str
@@ -73,7 +73,7 @@ class Card:
         return f"{self.evidence} {self.size}".strip()
 
 
-def card(statement: GroupFinding, review: ReviewResult, vocabulary: Vocabulary) -> Card:
+def card(statement: GroupFinding, review: ReviewResult, vocabulary: Vocabulary) -> FindingCard:
     finding = statement.finding
     evidence = [_evidence(finding, review, vocabulary), _explanation(finding, vocabulary)]
     if other := statement.opposite:
@@ -81,7 +81,7 @@ def card(statement: GroupFinding, review: ReviewResult, vocabulary: Vocabulary) 
             f"The same error {_VERBS[other.is_higher]} risk for {vocabulary.who(other.who)}."
         )
         evidence.append(_records(other, review, vocabulary))
-    return Card(
+    return FindingCard(
         "concern" if finding.fault else "caution",
         "Fault" if finding.fault else "To decide" if finding.kind == "threshold" else "To check",
         heading(finding, vocabulary),

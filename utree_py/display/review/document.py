@@ -47,7 +47,7 @@ def review_document(
         "Date": review.date.isoformat(),
     }
     lines = "; ".join(f"{x.name}: {x.remark}" for x in glance.lines_of(review, vocabulary))
-    at_a_glance = b.Picture(
+    at_a_glance = b.Illustration(
         glance.draw_glance(review, vocabulary, charts.HIDDEN), f"{glance.TITLE}. {lines}"
     )
     known = baseline_text([vocabulary.label(x) for x in review.known], 12)
@@ -126,11 +126,11 @@ def _findings(page: summary.FirstPage, review: ReviewResult) -> Iterator[b.Block
         yield b.note(summary.tolerance_text(review))
 
 
-def _forests(review: ReviewResult, vocabulary: Vocabulary) -> list[b.Picture]:
+def _forests(review: ReviewResult, vocabulary: Vocabulary) -> list[b.Illustration]:
     from utree_py.display.review import charts
 
     return [
-        b.Picture(ax, f"{charts.forest_title(name)} in each named group, with intervals")
+        b.Illustration(ax, f"{charts.forest_title(name)} in each named group, with intervals")
         for name in ("oe", *HARMS)
         if name in review.groups[0].values
         for ax in charts.forests(review, vocabulary, name)
@@ -148,16 +148,18 @@ def _curves(review: ReviewResult, vocabulary: Vocabulary) -> Iterator[b.Block]:
     if drawn:
         yield b.note(_CURVES_NOTE)
     curves = [
-        b.Picture(charts.calibration(curve, name, drawn.values()), f"Calibration curve: {name}")
+        b.Illustration(
+            charts.calibration(curve, name, drawn.values()), f"Calibration curve: {name}"
+        )
         for name, curve in drawn.items()
     ]
     yield b.Gallery(curves, across=3)
     others = []
     if review.densities:
         drawing = charts.densities(review.densities, review.status is not None)
-        others.append(b.Picture(drawing, "The distribution of the score, by outcome"))
+        others.append(b.Illustration(drawing, "The distribution of the score, by outcome"))
     if review.decisions:
-        others.append(b.Picture(charts.decisions(review.decisions), "The decision curve"))
+        others.append(b.Illustration(charts.decisions(review.decisions), "The decision curve"))
     yield b.Gallery(others, across=2)
 
 
@@ -173,4 +175,4 @@ def _trees(review: ReviewResult, vocabulary: Vocabulary) -> Iterator[b.Block]:
         )
     for name, tree in split.items():
         drawing = tree_chart.draw_tree(review, vocabulary, tree, name, charts.HIDDEN)
-        yield b.Picture(drawing, f"The search's tree: {tree_chart.title_of(tree, name)}")
+        yield b.Illustration(drawing, f"The search's tree: {tree_chart.title_of(tree, name)}")

@@ -27,7 +27,14 @@ from utree_py.analysis.review.statements import (
 )
 from utree_py.cohort.notices import unit_name
 from utree_py.display.changes import words
-from utree_py.display.review.cards import Card, card, heading, hundreds, in_brief, per_hundred
+from utree_py.display.review.cards import (
+    FindingCard,
+    card,
+    heading,
+    hundreds,
+    in_brief,
+    per_hundred,
+)
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital, percent, series
 from utree_py.errors import counted
@@ -122,10 +129,10 @@ class FirstPage:
     tone: str
     whole: list[str]
     next_step: str
-    cards: list[Card]
+    cards: list[FindingCard]
     more: list[str]
     standing: list[tuple[str, str, str]]
-    change: words.Summary | None
+    change: words.ChangeSummary | None
     """The comparison with a baseline. It leads the page, and takes the figure's place."""
     figure_rows: int
 
@@ -184,14 +191,16 @@ def names_of(review: ReviewResult) -> words.Names:
     return words.Names.of_repair(review.repair_of == "points")
 
 
-def change_summary(review: ReviewResult, vocabulary: Vocabulary) -> words.Summary | None:
+def change_summary(review: ReviewResult, vocabulary: Vocabulary) -> words.ChangeSummary | None:
     if review.changes is None:
         return None
     found = words.summary(review.changes, vocabulary, names_of(review))
     is_doubted = any(x.code in ("reversed_score", "stray_points") for x in review.notices)
     if not (is_doubted or review.page.verdict == "check_data"):
         return found
-    return words.Summary(f"If the data are right: {found.headline}", "caution", found.paragraphs)
+    return words.ChangeSummary(
+        f"If the data are right: {found.headline}", "caution", found.paragraphs
+    )
 
 
 def _lines(page: FirstPage) -> int:

@@ -19,7 +19,7 @@ _ROOT, _LINK, _WIDEST, _NARROWEST, _PADDING = 58.0, 16.0, 170.0, 105.0, 12.0
 
 
 @dataclass(frozen=True)
-class _Box:
+class _NodeBox:
     text: str
     is_fault: bool
 
@@ -30,7 +30,7 @@ def title_of(tree: Outline, metric: str) -> str:
 
 def _boxes(
     review: ReviewResult, vocabulary: Vocabulary, tree: Outline, metric: str, room: float
-) -> dict[int, _Box]:
+) -> dict[int, _NodeBox]:
     confirmed: dict[int, tuple[Finding, int]] = {}
     own = metric if metric in HARMS else "oe"
     numbers = {frozenset(x.rule.conditions): x.id for x in tree.branches}
@@ -52,7 +52,7 @@ def _boxes(
                 listings.estimate_cell(finding, side)
                 + ("" if side else f": {listings.verdict_of(finding)}")
             )
-        boxes[number] = _Box(
+        boxes[number] = _NodeBox(
             "\n".join(lettering.wrap(x, room, SMALL, lines=3) for x in lines), is_fault
         )
     return boxes

@@ -9,7 +9,7 @@ from utree_py.analysis.review.adequacy import Assessor
 from utree_py.analysis.review.comparisons import (
     LEVEL,
     SLOPE,
-    Comparison,
+    GroupDifference,
     Side,
     deviate,
     simultaneous_level,
@@ -42,7 +42,9 @@ class Contrasts:
     def __init__(self, reference: Reference, assessor: Assessor | None) -> None:
         self.reference, self._assessor = reference, assessor
 
-    def of_level(self, found: Selected, others: "Contrasts | None" = None) -> Comparison | None:
+    def of_level(
+        self, found: Selected, others: "Contrasts | None" = None
+    ) -> GroupDifference | None:
         """None unless the usual 95% interval, which allows for every caveat, bears the test out.
 
         Everyone else is judged by the `others`, if those are given.
@@ -63,7 +65,7 @@ class Contrasts:
         second, other_part = rest.side(group.rest, other, -excess * found.are_fitted, factors)
         difference = _shrunk(plain, part - other_part, factors)
         ends = difference.value, difference.lower, difference.upper
-        return Comparison(
+        return GroupDifference(
             "discovered",
             LEVEL,
             (first, second),
@@ -96,7 +98,7 @@ class Contrasts:
             adequacy = assessor.of(group, levels, adjust=adjust, is_final=excess != 0)
         return Side(group, ratio.value + (factors.estimate - 1) * part, adequacy), part
 
-    def of_slope(self, group: Group, critical: float, p_adjusted: float) -> Comparison | None:
+    def of_slope(self, group: Group, critical: float, p_adjusted: float) -> GroupDifference | None:
         groups, level = (group, group.rest), simultaneous_level(critical)
         own, other = (self.reference.slope(x.rows, level) for x in groups)
         if not (z := deviate(own.minus(other), level)) > Z_95:
@@ -109,7 +111,7 @@ class Contrasts:
                 groups, (other.value + gap * found.estimate, other.value), strict=True
             )
         )
-        return Comparison(
+        return GroupDifference(
             "discovered",
             SLOPE,
             (first, second),

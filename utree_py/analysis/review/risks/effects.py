@@ -12,7 +12,7 @@ from utree_py.analysis.review.blame import is_worse, subject_first
 from utree_py.analysis.review.comparisons import (
     LEVEL,
     SLOPE,
-    Comparison,
+    GroupDifference,
     Pattern,
     Side,
 )
@@ -62,7 +62,7 @@ class EffectFindings:
                     replace(found, cause=self._explained.cause(effect, winner)), effect
                 )
 
-    def _of_effect(self, effect: Effect, without: Explanation) -> Comparison | None:
+    def _of_effect(self, effect: Effect, without: Explanation) -> GroupDifference | None:
         residuals = Residuals(self._explained.outcomes, without)
         if not effect.is_group:
             return self._of_pattern(effect, without, residuals)
@@ -82,7 +82,7 @@ class EffectFindings:
 
     def _of_group(
         self, effect: Effect, without: Explanation, residuals: Residuals
-    ) -> Comparison | None:
+    ) -> GroupDifference | None:
         tests, p = self._explained.test(effect, residuals)
         if not tests.surplus[0] > 0:
             return None
@@ -101,7 +101,7 @@ class EffectFindings:
                 return self._confirmed(known, not is_higher, p)
         return replace(found, source="named") if found and group.name else found
 
-    def _may_turn(self, found: Comparison, effect: Effect) -> bool:
+    def _may_turn(self, found: GroupDifference, effect: Effect) -> bool:
         """All but a conjunction is hard to read. It is named only if nothing else would be."""
         if len(effect.rule) < 2:
             return bool(effect.rule)
@@ -116,7 +116,9 @@ class EffectFindings:
             if is_plain and self._given.min_leaf <= rows.sum() < group.rows.sum():
                 yield Group("", replace(group.rule, without=other.rule), rows)
 
-    def _confirmed(self, known: Comparison, is_higher: bool, p: float) -> Comparison | None:
+    def _confirmed(
+        self, known: GroupDifference, is_higher: bool, p: float
+    ) -> GroupDifference | None:
         """By its own contrast, or else by its risks as given."""
         sign, own = 1 if is_higher else -1, known.sides[0].adequacy
         if not (known.confirmed and known.is_higher == is_higher):
@@ -125,7 +127,7 @@ class EffectFindings:
             known = replace(known, confirmed=True, p_adjusted=p, direction=sign)
         return self._listing.taken(known)
 
-    def _of_ranking(self, effect: Effect, by_level: float, gain: float) -> Comparison | None:
+    def _of_ranking(self, effect: Effect, by_level: float, gain: float) -> GroupDifference | None:
         group, dispersion = self._explained.group_of(effect), self._models.dispersion
         if (known := self._listing.known(group, SLOPE)) and known.confirmed:
             return self._listing.taken(known)
@@ -138,7 +140,7 @@ class EffectFindings:
 
     def _of_pattern(
         self, effect: Effect, without: Explanation, residuals: Residuals
-    ) -> Comparison | None:
+    ) -> GroupDifference | None:
         """It is told by the subgroup that shows most of it, with figures if that one passes."""
         search, gain = self._competition.search, without.deviance - self._winner.deviance
         assert search is not None
@@ -164,7 +166,7 @@ class EffectFindings:
             Side(x, ratio.value, assessor.of(x, levels) if assessor else None)
             for x, ratio in zip((group, group.rest), ratios, strict=True)
         )
-        return Comparison(
+        return GroupDifference(
             "discovered",
             LEVEL,
             (first, second),
@@ -217,7 +219,7 @@ class EffectFindings:
         return after, before.deviance - after.deviance
 
 
-def _is_other_side(found: Comparison, effect: Effect) -> bool:
+def _is_other_side(found: GroupDifference, effect: Effect) -> bool:
     """Whether everyone else is the one to name: further from right, or alone in being off."""
     if effect.centre:
         return subject_first(replace(found, may_swap=True)).direction != found.direction

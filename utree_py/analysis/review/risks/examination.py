@@ -11,7 +11,7 @@ from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.adequacy import LEAST_RISK, Assessor
 from utree_py.analysis.review.blame import subject_first
-from utree_py.analysis.review.comparisons import LEVEL, Comparison, Side, deviate, two_sided
+from utree_py.analysis.review.comparisons import LEVEL, GroupDifference, Side, deviate, two_sided
 from utree_py.analysis.review.named import NamedGroups
 from utree_py.analysis.review.overlap import repeats
 from utree_py.analysis.review.reference import Reference
@@ -37,8 +37,8 @@ class Risks:
 
     explained: Explained
     reference: Reference
-    leading: list[Comparison]
-    others: list[Comparison]
+    leading: list[GroupDifference]
+    others: list[GroupDifference]
     ruled_out: tuple[RuledOut, ...]
 
 
@@ -48,7 +48,7 @@ def examine_risks(
     assessor: Assessor | None,
     named: NamedGroups,
     search_level: float | None,
-    held_out: Sequence[Comparison],
+    held_out: Sequence[GroupDifference],
     cluster_names: pd.Series | None,
 ) -> Risks:
     """Without a `search_level` there is no search. With a holdout, its finds are `held_out`."""
@@ -76,7 +76,7 @@ def _listing(
     reference: Reference,
     assessor: Assessor | None,
     given: ReviewOptions,
-    known: Sequence[Comparison],
+    known: Sequence[GroupDifference],
 ) -> Listing:
     listing = Listing(known, given.tolerance, explained.score.size)
     effects = EffectFindings(explained, reference, assessor, given, listing)
@@ -100,7 +100,7 @@ def _ruled_out(
     reference: Reference,
     given: ReviewOptions,
     subgroups: Subgroups,
-    found: Sequence[Comparison],
+    found: Sequence[GroupDifference],
 ) -> tuple[RuledOut, ...]:
     """Nothing is ruled out by estimates that rest on a model."""
     prepared, outcomes, fitted = reference.prepared, explained.outcomes, explained.winner.risk
@@ -119,8 +119,8 @@ def harm_held_out(
     parts: tuple[PreparedCohort, PreparedCohort],
     given: ReviewOptions,
     assessor: Assessor,
-    splits: Sequence[Comparison],
-) -> Iterator[Comparison]:
+    splits: Sequence[GroupDifference],
+) -> Iterator[GroupDifference]:
     """What one part shows of the score as given and the other confirms, beyond the tree's `splits`.
 
     The tree is grown against a curve, which can absorb a group at one end of the score.

@@ -8,7 +8,7 @@ import numpy as np
 
 from utree_py.analysis.review.adequacy import Assessor, lies_beyond, status_of
 from utree_py.analysis.review.comparisons import (
-    Comparison,
+    GroupDifference,
 )
 from utree_py.analysis.review.reference import Reference
 from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
@@ -112,7 +112,9 @@ class HarmFindings:
         gap = counted @ residuals.values[:, GAP]
         return float(counted @ (self._explained.outcomes.w * change) / gap)
 
-    def _harm(self, effect: Effect, residuals: Residuals, shared: float = 0.0) -> Comparison | None:
+    def _harm(
+        self, effect: Effect, residuals: Residuals, shared: float = 0.0
+    ) -> GroupDifference | None:
         """If a curve explains the `shared` part, the estimate lies midway between that and all."""
         tests, p = self._explained.test(effect, residuals)
         group, factors = self._explained.group_of(effect), tests.shrinkage(0)
@@ -127,7 +129,7 @@ class HarmFindings:
             return None
         return replace(found, cause="curve" if shared else "undecided")
 
-    def _add_shared(self, found: Sequence[Comparison], rest: Flags) -> None:
+    def _add_shared(self, found: Sequence[GroupDifference], rest: Flags) -> None:
         """An error that all share is told by those whom it harms most, unless it is tolerable.
 
         Beside other findings they must stand out from the rest. A second group, which the error

@@ -11,7 +11,7 @@ from utree_py.analysis.review.adequacy import Tolerance
 from utree_py.analysis.review.blame import is_worse, subject_first
 from utree_py.analysis.review.comparisons import (
     SLOPE,
-    Comparison,
+    GroupDifference,
 )
 from utree_py.analysis.review.overlap import repeats
 from utree_py.analysis.review.risks.models import Effect
@@ -26,13 +26,13 @@ class Listing:
     failures stand for the `reported_effects`.
     """
 
-    def __init__(self, known: Sequence[Comparison], tolerance: Tolerance, n_rows: int) -> None:
+    def __init__(self, known: Sequence[GroupDifference], tolerance: Tolerance, n_rows: int) -> None:
         self._tolerance, self._n_rows = tolerance, n_rows
-        self.leading: list[Comparison] = []
+        self.leading: list[GroupDifference] = []
         self.others = [subject_first(x) for x in known]
         self.reported_effects: list[Effect] = []
 
-    def add(self, found: Comparison, effect: Effect | None) -> None:
+    def add(self, found: GroupDifference, effect: Effect | None) -> None:
         if found.source == "discovered" and (
             known := self.known(found.sides[0].group, found.metric)
         ):
@@ -45,7 +45,7 @@ class Listing:
         if is_failure and effect:
             self.reported_effects.append(effect)
 
-    def known(self, group: Group, metric: str) -> Comparison | None:
+    def known(self, group: Group, metric: str) -> GroupDifference | None:
         for found in (x for x in self.others if x.metric == metric):
             first, second = (x.group.key for x in found.sides)
             if first == group.key:
@@ -54,7 +54,7 @@ class Listing:
                 return found.swapped()
         return None
 
-    def taken(self, known: Comparison) -> Comparison:
+    def taken(self, known: GroupDifference) -> GroupDifference:
         pair = known.metric, {x.group.key for x in known.sides}
         self.others = [x for x in self.others if (x.metric, {y.group.key for y in x.sides}) != pair]
         return replace(known, may_swap=False)
@@ -64,14 +64,14 @@ class Listing:
         rows = [x.sides[0].group.rows for x in self.leading]
         return ~np.any([np.zeros(self._n_rows, bool), *rows], axis=0)
 
-    def worst_first(self) -> list[Comparison]:
+    def worst_first(self) -> list[GroupDifference]:
         """Errors that all share come last, in the order in which they were found."""
         own = [x for x in self.leading if x.cause != "curve"]
         shared = [x for x in self.leading if x.cause == "curve"]
         return sorted(own, key=lambda x: -least_log_odds_ratio(x)) + shared
 
 
-def least_log_odds_ratio(found: Comparison) -> float:
+def least_log_odds_ratio(found: GroupDifference) -> float:
     """The log odds ratio that its risks are surely out by. A poor slope counts alike."""
     own, sign = found.sides[0].adequacy, 1 if found.is_higher else -1
     if found.pattern:

@@ -10,7 +10,7 @@ import pandas as pd
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.adequacy import Assessor
 from utree_py.analysis.review.blame import is_worse
-from utree_py.analysis.review.comparisons import Comparison, two_sided
+from utree_py.analysis.review.comparisons import GroupDifference, two_sided
 from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
 from utree_py.analysis.review.risks.explaining import Explained
 from utree_py.analysis.review.risks.models import Effect, best_of
@@ -35,7 +35,7 @@ def failing_sites(
     contrasts: Contrasts,
     given: ReviewOptions,
     names: pd.Series,
-) -> Iterator[Comparison]:
+) -> Iterator[GroupDifference]:
     """As in a funnel plot whose limits widen if sites differ by more than chance. Worst first.
 
     Only the `reported` effects are allowed for, since another could hold a site's whole error.

@@ -11,8 +11,8 @@ from utree_py.analysis.review.findings import Figures, Finding
 from utree_py.analysis.review.small_counts.disclosure import OUTCOMES, SIZE
 from utree_py.analysis.review.small_counts.rounding import (
     EXACT,
-    Change,
     Counts,
+    Rounding,
     around,
     digits,
     in_hundredths,
@@ -70,7 +70,7 @@ def shown_contrast(finding: Finding, sides: Sequence[Counts]) -> Figures | None:
         difference=difference,
         p_adjusted=_coarse_p(figures.p_adjusted),
         affected=digits(figures.affected * (abs(scale) if math.isfinite(scale) else 1), 2),
-        odds_ratio=Change(
+        odds_ratio=Rounding(
             first.factor / second.factor, 0, first.slack + second.slack, is_relative=True
         ).estimate(odds, null=1),
         auc=round(figures.auc, 2),

@@ -22,7 +22,7 @@ def digits(value: float, count: int = 3) -> float:
 
 
 @dataclass(frozen=True)
-class Change:
+class Rounding:
     """Takes a figure to what the rounded counts give. `slack` is the most that it moves, as a
     share of it if that `is_relative`.
 
@@ -53,7 +53,7 @@ class Change:
         return replace(shown, lower=float(np.maximum(shown.lower, min(0, found.lower))))
 
 
-EXACT = Change()
+EXACT = Rounding()
 
 
 def around(found: Estimate, value: float, slack: float, null: float, factor: float = 1) -> Estimate:
@@ -102,7 +102,7 @@ class Counts:
         return int(self.cells[1].sum()) if self.exact[OUTCOMES] else round(self.shown[OUTCOMES])
 
     @property
-    def risks(self) -> Change | None:
+    def risks(self) -> Rounding | None:
         """For a figure that is in proportion to the observed risk."""
         if self.exact[OUTCOMES]:
             return EXACT
@@ -114,11 +114,11 @@ class Counts:
         ):
             return None
         factor, slack = events / size * outcomes.sum() / outcomes[1], self.slack[OUTCOMES] / events
-        return Change(
+        return Rounding(
             factor=float(factor), slack=float(slack + self.slack[SIZE] / size), is_relative=True
         )
 
-    def rate(self, metric: str, may_bound: bool = False) -> Change | None:
+    def rate(self, metric: str, may_bound: bool = False) -> Rounding | None:
         """For a metric at the threshold."""
         if metric not in METRICS:
             return EXACT if self.exact.all() else None
@@ -137,12 +137,12 @@ class Counts:
         true = counts[0] / counts.sum()
         if not is_small.any():
             slack = (np.abs(parts[0] - shown[0] / total * parts.sum(axis=0)) @ self.slack) / total
-            return Change(shift=float(np.clip(shown[0] / total, 0, 1) - true), slack=float(slack))
+            return Rounding(shift=float(np.clip(shown[0] / total, 0, 1) - true), slack=float(slack))
         if not may_bound or counts.sum() < _BOUNDED * self.least:
             return None
         share = float(self.least / (total - total_slack))
         bound = 1 if is_small[1] else -1
-        return Change(
+        return Rounding(
             shift=float((1 - share if is_small[1] else share) - true), slack=share, bound=bound
         )
 

@@ -13,7 +13,7 @@ from utree_py.analysis.estimation.evaluation import GroupEstimates
 from utree_py.analysis.estimation.groups import Group, Grouping
 from utree_py.analysis.review.adequacy import Adequacy, Status
 from utree_py.analysis.review.blame import Decided
-from utree_py.analysis.review.comparisons import Comparison
+from utree_py.analysis.review.comparisons import GroupDifference
 from utree_py.analysis.review.findings import Figures, Finding
 from utree_py.analysis.review.small_counts.disclosure import (
     OUTCOMES,
@@ -179,7 +179,7 @@ class Suppression:
     def findings(self) -> tuple[Finding, ...]:
         return tuple(self._finding(*decided) for decided in self._found)
 
-    def _finding(self, finding: Finding, found: Comparison) -> Finding:
+    def _finding(self, finding: Finding, found: GroupDifference) -> Finding:
         *judged, whole = (self._counts[x.key] for x in _sets(found))
         figures = shown_contrast(finding, judged)
         as_given = [
@@ -221,7 +221,7 @@ class Suppression:
         return curves.decision_curve(self._rows, self._event, self._flagged, self._least)
 
 
-def _sets(found: Comparison) -> tuple[Group, ...]:
+def _sets(found: GroupDifference) -> tuple[Group, ...]:
     """Those whose counts a finding's figures rest on: the two as judged, and the whole subject."""
     groups = [side.group for side in found.sides]
     if found.judged is not None:
