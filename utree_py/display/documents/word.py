@@ -25,9 +25,10 @@ _TONES = {
     "differs": palette.INK,
 }
 _A4, _MARGIN = (Mm(210), Mm(297)), Mm(16)
-_WIDEST, _TALLEST = 6.8, 9.0  # inches
+_TALLEST = 9.0  # inches
 _ACROSS = 7  # columns of figures
-_LINE = 105  # letters
+_LINE = 96  # letters
+_TABLE_LETTER = Pt(5)  # about the width of one
 _SIZES = {"Normal": 9.5, "Title": 18, "Heading 1": 12.5, "Heading 2": 10.5, "Caption": 9.5}
 
 
@@ -144,19 +145,22 @@ class _WordFile:
             )
 
     def _pictures(self, pictures: Sequence[b.Illustration], across: int) -> None:
+        room = (self._width / Inches(1) - 0.1) / across
         for start in range(0, len(pictures), across):
             paragraph = self._file.add_paragraph()
             for picture in pictures[start : start + across]:
                 wide, high = picture.figure.get_size_inches()
-                width = Inches(min(wide, (_WIDEST - 0.1) / across, _TALLEST * wide / high))
+                width = Inches(min(wide, room, _TALLEST * wide / high))
                 shape = paragraph.add_run().add_picture(as_png(picture.figure), width=width)
-                shape._inline.docPr.set("descr", printable(picture.description))  # noqa: SLF001
+                inline = shape._inline  # noqa: SLF001
+                inline.docPr.set("descr", printable(picture.description))
+                inline.attrib.update({"distL": "0", "distR": "0"})  # or LibreOffice adds margins
 
     def _table(self, table: b.Table) -> None:
         if table.caption:
             self.styled(table.caption, "Caption").paragraph_format.keep_with_next = True
         grid = self._file.add_table(0, len(table.headings), "Light Shading")
-        shares = [_letters(table, k) for k in range(len(table.headings))]
+        shares = _column_widths(table, room=self._width / _TABLE_LETTER)
         grid.autofit = False
         for column, share in zip(grid.columns, shares, strict=True):
             column.width = int(self._width * share / sum(shares))
@@ -191,8 +195,13 @@ def _label(paragraph: Any, card: b.Card) -> None:
         run.element.get_or_add_rPr().append(OxmlElement("w:shd", shading))
 
 
-def _letters(table: b.Table, column: int) -> int:
-    """About how many letters wide a column must be."""
-    lines = (line for row in table.rows for line in row[column].split("\n"))
-    longest = max(map(len, [*table.headings[column].split(), *lines]))
-    return 3 + min(longest, 22)
+def _column_widths(table: b.Table, room: float) -> list[float]:
+    """In letters. Each column has its longest word first, and then a share of what is left."""
+    least, wanted = [], []
+    for k, heading in enumerate(table.headings):
+        lines = [*heading.split(), *(line for row in table.rows for line in row[k].split("\n"))]
+        words = " ".join(lines).split()
+        least.append(3 + min(max(map(len, words), default=0), 22))
+        wanted.append(3 + min(max(map(len, lines), default=0), 22))
+    part = min(max(room - sum(least), 0) / max(sum(wanted) - sum(least), 1), 1)
+    return [low + part * (high - low) for low, high in zip(least, wanted, strict=True)]
