@@ -220,10 +220,8 @@ class Repair(Handle[Repaired]):
         from utree_py.display.repair.chart import draw_curve
 
         check, target = self._core.check, drawing.target(path, ax)
-        if (
-            choice(kind, "kind", ["curve", "changes"] if check else ["curve"]) == "changes"
-            and check
-        ):
+        kind = choice(kind, "kind", ["curve", "changes"] if check else ["curve"])
+        if kind == "changes" and check:
             return draw_changes(check, self._vocabulary(labels), target)
         return draw_curve(self._core.formula, target)
 

@@ -49,13 +49,16 @@ def notes(found: EvaluationResult) -> list[str]:
     for group in found.groups:
         if group.caveat:
             reasons.setdefault(caveats.reason(group.caveat), []).append(_group_name(group))
-    return [
-        "In brackets are 95% intervals. They do not allow for the number of groups and metrics.",
-        *([f"{adjusted}{found.outcome.meaning}."] if found.outcome.meaning else []),
-        *(f"For {series(names, 12, '; ')}, {reason}." for reason, names in reasons.items()),
-        *texts(found.notices),
-        *filter(None, [found.outcome.meaning and baseline_text(found.baseline)]),
+    lines = [
+        "In brackets are 95% intervals. They do not allow for the number of groups and metrics."
     ]
+    if found.outcome.meaning:
+        lines.append(f"{adjusted}{found.outcome.meaning}.")
+    lines += [f"For {series(names, 12, '; ')}, {reason}." for reason, names in reasons.items()]
+    lines += texts(found.notices)
+    if found.outcome.meaning and (baseline := baseline_text(found.baseline)):
+        lines.append(baseline)
+    return lines
 
 
 def evaluation_text(found: EvaluationResult) -> str:
