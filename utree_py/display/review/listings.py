@@ -41,8 +41,8 @@ def group_tables(review: ReviewResult, vocabulary: Vocabulary) -> list[Table]:
 
     verdicts = (
         " Those of observed / predicted are the ones that the verdicts use, and are wider to allow "
-        "for the number of verdicts. A verdict takes in the calibration slope too, by a wider "
-        "interval than is shown."
+        "for the number of verdicts. A verdict takes in the calibration slope too, by an interval "
+        "that may be wider than the one shown."
     )
     return [table(topic) for topic in get_args(Topic)]
 
