@@ -15,7 +15,7 @@ from utree_py.statistics.adjustment.cox import standardised
 from utree_py.statistics.adjustment.incidence import OTHER_UNITS, FollowUpTimes
 from utree_py.statistics.adjustment.outcomes import Outcome
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.performance import is_risk
+from utree_py.statistics.calibration import is_risk
 
 _MOST_UNLIKE = 2.5  # the hazard ratio of censored patients that baseline covariates may explain
 

@@ -7,8 +7,9 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.errors import InputError, Notice, counted
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Floats
+from utree_py.statistics.calibration import is_risk
 from utree_py.statistics.metrics import define
-from utree_py.statistics.performance import Interval, is_risk
+from utree_py.statistics.performance import Interval
 from utree_py.statistics.sampling import effective_count
 
 MIN_CLUSTERS = 20  # docs/results.md shows what happens with fewer

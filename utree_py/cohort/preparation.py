@@ -22,14 +22,10 @@ from utree_py.statistics.adjustment.treatment import (
     doubly_robust,
 )
 from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.calibration import Recalibration, logistic_line
 from utree_py.statistics.metrics import define
 from utree_py.statistics.node_statistics import STATISTICS
-from utree_py.statistics.performance import (
-    Performance,
-    Recalibration,
-    model_performance,
-    recalibration,
-)
+from utree_py.statistics.performance import Performance, model_performance
 from utree_py.statistics.subgroup import Subgroup
 from utree_py.statistics.summary import MetricRows
 from utree_py.statistics.weights import Scored, Weights
@@ -53,6 +49,11 @@ class PreparedCohort:
     def notices(self) -> tuple[Notice, ...]:
         return self.cohort.notices + self.outcome.notices
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the outcomes are independent, equally weighted and as they were observed."""
+        return self.cohort.sampling.is_simple and self.outcome.inflation is None
+
     @cached_property
     def support(self) -> Support | None:
         """For an adjusted outcome. A number with few values may be a factor's codes."""
@@ -70,7 +71,9 @@ class PreparedCohort:
     def subgroup(self, mask: Flags) -> Subgroup:
         """The same object for the same rows, while they are in use, so that its work is shared."""
         key = np.packbits(mask).tobytes()
-        found = self._subgroups.pop(key, None) or Subgroup(mask, self.cohort.sampling, self.support)
+        found = self._subgroups.pop(key, None) or Subgroup(
+            mask, self.cohort.sampling, self.support, self.outcome.stretch
+        )
         self._subgroups[key] = found
         for old in list(self._subgroups)[:-_SUBGROUPS_KEPT]:
             self._subgroups.pop(old, None)
@@ -83,7 +86,7 @@ class PreparedCohort:
     def line(self, options: FitOptions) -> Recalibration | None:
         if options.recalibrate and options.score not in self.lines:
             score = self.cohort.scores[options.score]
-            if (found := recalibration(self.outcome.values, score, self.cohort.sampling)) is None:
+            if (found := logistic_line(self.outcome.values, score, self.cohort.sampling)) is None:
                 raise InputError(
                     f"score column {options.score!r} cannot be recalibrated: it is constant, or "
                     "separates the outcomes, or events are too few. Leave recalibrate out."
@@ -148,7 +151,7 @@ class PreparedCohort:
     def performance(self, options: FitOptions) -> Performance:
         sampling, score = self.cohort.sampling, self.cohort.scores[options.score]
         is_plain = sampling.is_simple and self.outcome.follow_up is None
-        return model_performance(self.outcome.as_treated, score, None if is_plain else sampling)
+        return model_performance(self.outcome.as_treated, score, sampling, is_plain)
 
 
 def _uses_risks(options: FitOptions) -> bool:

@@ -8,7 +8,7 @@ from utree_py.cohort.reading import Cohort
 from utree_py.cohort.score_term import score_term
 from utree_py.errors import Notice
 from utree_py.inputs.options import FitOptions
-from utree_py.statistics.performance import quantile
+from utree_py.statistics.intervals import quantile
 
 _LEVEL = 0.01
 _MATERIAL = 0.02  # of the overall risk

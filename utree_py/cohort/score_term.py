@@ -2,8 +2,7 @@
 
 from utree_py.inputs.covariates import Column, Covariate
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.calibration import log_odds
-from utree_py.statistics.performance import is_risk
+from utree_py.statistics.calibration import is_risk, log_odds
 
 
 def term_name(score: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from utree_py.errors import InputError, Notice, counted
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.performance import is_risk
+from utree_py.statistics.calibration import is_risk
 
 _MOST = 0.75  # the share of the rows that shows what a score's scale is
 _FAR = 2  # times the range of those rows

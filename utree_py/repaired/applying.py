@@ -14,7 +14,7 @@ from utree_py.inputs.frame import column
 from utree_py.inputs.new_data import conform
 from utree_py.repaired.formula import Curve, Formula, Trend
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.performance import is_risk
+from utree_py.statistics.calibration import is_risk
 from utree_py.tree.routing import on_path, unseen_levels
 
 _FEW_ROWS = 20

@@ -8,8 +8,8 @@ import numpy as np
 from utree_py.inputs.covariates import Column, Covariate
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.arrays import Floats
+from utree_py.statistics.calibration import Recalibration
 from utree_py.statistics.logistic import expit, logit
-from utree_py.statistics.performance import Recalibration
 from utree_py.tree.nodes import Step
 from utree_py.tree.routing import on_path
 from utree_py.tree.rules import path_rule

@@ -10,8 +10,7 @@ from matplotlib.ticker import NullLocator
 from utree_py.display.figures import canvas
 from utree_py.files import PathLike
 from utree_py.simulation.replicate import NO_MECHANISM
-from utree_py.statistics.intervals import Proportion
-from utree_py.statistics.performance import Z_95
+from utree_py.statistics.intervals import Z_95, Proportion
 
 TITLES = {
     "p_split": "Probability of a split",
@@ -77,5 +76,5 @@ def _bars(line: pd.DataFrame, measure: str) -> np.ndarray:
     if not measure.startswith("p_"):
         return Z_95 * line[f"{measure}_se"].fillna(0).to_numpy()
     pairs = zip(line[measure], line["replicates"], strict=True)
-    bounds = np.reshape([Proportion(share, n, 1).wilson() for share, n in pairs], (-1, 2))
+    bounds = np.reshape([Proportion(share, n, 1).wilson(Z_95) for share, n in pairs], (-1, 2))
     return np.abs(bounds.T - line[measure].to_numpy())

@@ -13,6 +13,7 @@ from utree_py.cohort.preparation import prepare
 from utree_py.inputs.options import FitOptions
 from utree_py.simulation.generator import COVARIATES, simulate
 from utree_py.statistics.performance import model_performance
+from utree_py.statistics.sampling import Sampling
 from utree_py.tree.assembly import grow_tree
 from utree_py.tree.nodes import Tree
 from utree_py.tree.routing import route_table
@@ -73,7 +74,10 @@ def subgroup_contrasts(data: pd.DataFrame) -> dict[str, float | None]:
     """Each (z9, z10) group's AUC ratio and calibration intercept difference against (0, 0)."""
     z9, z10, y0, score = (data[name].to_numpy(float) for name in ("z9", "z10", "y0", "score"))
     masks = ((z9 == a) & (z10 == b) for a, b in ((0, 0), *GROUPS))
-    base, *others = (model_performance(y0[rows], score[rows]) for rows in masks)
+    base, *others = (
+        model_performance(y0[rows], score[rows], Sampling(y0[rows].astype(np.int8)), True)
+        for rows in masks
+    )
     result: dict[str, float | None] = {}
     for (a, b), own in zip(GROUPS, others, strict=True):
         ratio = difference = None

@@ -1,4 +1,4 @@
-"""Calibration curves, fitted to narrow bins of the score, so that one costs little."""
+"""Calibration curves: a line fitted to the rows, and curves fitted cheaply to narrow bins."""
 
 import math
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from utree_py.statistics.arrays import Floats, Rows
-from utree_py.statistics.logistic import expit, logit
-from utree_py.statistics.performance import Bend, Recalibration
+from utree_py.statistics.influence import Linearised, logistic_coefficients
+from utree_py.statistics.logistic import expit, fit_logistic, log_likelihood, logit
 from utree_py.statistics.sampling import Sampling
 
 _BINS = 200
@@ -17,6 +17,67 @@ KNOTS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.75, 0.85, 0.95, 0.98)  # s
 _TESTED = (0.1, 0.4, 0.75, 0.95)
 MOST_BENDS, LEAST_STRETCH_EVENTS = 6, 5
 _RIDGE = 0.01  # keeps a fit finite where a stretch has no events
+
+
+@dataclass(frozen=True)
+class Bend:
+    at: float
+    change: float
+
+
+@dataclass(frozen=True)
+class Recalibration:
+    """The log odds of risk are intercept + slope x, and the slope changes at each of the `bends`.
+
+    x is the score itself if that `is_points`. Otherwise it is its log odds, and 0 and 1 stay.
+    """
+
+    intercept: float
+    slope: float
+    bends: tuple[Bend, ...] = ()
+    is_points: bool = False
+
+    @property
+    def is_line(self) -> bool:
+        """Whether it is the usual logistic recalibration."""
+        return not (self.bends or self.is_points)
+
+    @property
+    def rises(self) -> bool:
+        return bool((np.cumsum([self.slope, *(bend.change for bend in self.bends)]) > 0).all())
+
+    def log_odds(self, x: Floats) -> Floats:
+        found = self.intercept + self.slope * x
+        for bend in self.bends:
+            found += bend.change * np.maximum(x - bend.at, 0)
+        return found
+
+    def applied(self, score: Floats) -> Floats:
+        if self.is_points:
+            return expit(self.log_odds(score))
+        inside = (score > 0) & (score < 1)
+        return np.where(inside, expit(self.log_odds(logit(np.where(inside, score, 0.5)))), score)
+
+
+def is_risk(score: Floats) -> bool:
+    """Whether scores can be probabilities, and are not points or log odds."""
+    return bool(score.min() >= 0 and score.max() <= 1)
+
+
+def logistic_line(
+    y: Floats, score: Floats, sampling: Sampling, *, as_in_r: bool = True
+) -> list[Linearised] | None:
+    """The intercept and the slope of logit P(Y = 1) on logit(score), if the data can give them.
+
+    Unless it is `as_in_r`, the fit starts from the score itself, which is mostly much nearer.
+    """
+    inside = (score > 0) & (score < 1)  # 0 and 1 have no log odds
+    if not is_risk(score) or min(y @ inside, (1 - y) @ inside) < 2:
+        return None
+    design = np.ones((y.size, 2), order="F")
+    design[:, 1] = logit(np.where(inside, score, 0.5))
+    start = None if as_in_r or not np.ptp(score[inside]) else np.array([0.0, 1.0])
+    return logistic_coefficients(design, y, sampling.w * inside, start)
 
 
 def log_odds(risk: Floats) -> Floats:
@@ -82,7 +143,7 @@ class Binned:
 
     def shift(self, slope: float = 1) -> tuple[float, float]:
         """The best intercept for the log odds `slope` x, and its log likelihood."""
-        fit = self._maximise(np.ones((self.x.size, 1)), np.zeros(1), slope * self.x)
+        fit = self._fit(np.ones((self.x.size, 1)), np.zeros(1), slope * self.x)
         return float(fit.coefficients[0]), fit.log_likelihood
 
     def line(self) -> Recalibration:
@@ -94,9 +155,9 @@ class Binned:
 
     def line_errors(self) -> Floats:
         """Two independent errors of (intercept, slope), each of one standard deviation."""
-        middle, spread = self._scale
+        middle, sd = self._scale
         roots = np.linalg.cholesky(np.linalg.inv(self._straight[1].information)).T
-        return np.column_stack([roots[:, 0] - roots[:, 1] * middle / spread, roots[:, 1] / spread])
+        return np.column_stack([roots[:, 0] - roots[:, 1] * middle / sd, roots[:, 1] / sd])
 
     def bend_p_value(self) -> float:
         """The likelihood ratio test of the line against a curve with bends at fixed places."""
@@ -148,31 +209,25 @@ class Binned:
     @cached_property
     def _scale(self) -> tuple[float, float]:
         middle = float(np.average(self.x, weights=self.sizes))
-        spread = math.sqrt(np.average((self.x - middle) ** 2, weights=self.sizes))
-        return middle, spread if self.x.size > 1 and spread > 0 else 1.0
+        sd = math.sqrt(np.average((self.x - middle) ** 2, weights=self.sizes))
+        return middle, sd if self.x.size > 1 and sd > 0 else 1.0
 
     def _curve(self, knots: list[float]) -> tuple[Recalibration, _Fit]:
-        middle, spread = self._scale
+        middle, sd = self._scale
         terms = [self.x - middle, *(np.maximum(self.x - knot, 0) for knot in knots)]
-        design = np.column_stack([np.ones(self.x.size), *(x / spread for x in terms)])
+        design = np.column_stack([np.ones(self.x.size), *(x / sd for x in terms)])
         mean = np.array(self.events.sum() / self.sizes.sum())
         start = self._straight[1].coefficients if knots else np.append(log_odds(mean), 0)
-        fit = self._maximise(design, np.append(start, np.zeros(len(knots))))
-        slope, *changes = (fit.coefficients[1:] / spread).tolist()
+        fit = self._fit(design, np.append(start, np.zeros(len(knots))))
+        slope, *changes = (fit.coefficients[1:] / sd).tolist()
         bends = tuple(map(Bend, knots, changes))
         return Recalibration(float(fit.coefficients[0]) - slope * middle, slope, bends, True), fit
 
-    def _maximise(self, design: Floats, beta: Floats, offset: Floats | float = 0) -> _Fit:
-        """Newton's method, in steps that move no bin's log odds far."""
-        ridge = _RIDGE * np.eye(beta.size)
-        for _ in range(60):
-            risk = expit(offset + design @ beta)
-            information = (design.T * (self.sizes * risk * (1 - risk))) @ design + ridge
-            gradient = (self.events - self.sizes * risk) @ design - _RIDGE * beta
-            step = np.linalg.solve(information, gradient)
-            beta = beta + step / max(1, np.abs(design @ step).max() / 2)
-            if step @ gradient < 1e-7:
-                break
-        fitted = offset + design @ beta
-        likelihood = self.events @ fitted - self.sizes @ np.logaddexp(0, fitted)
-        return _Fit(beta, float(likelihood - _RIDGE * beta @ beta / 2), information)
+    def _fit(self, design: Floats, start: Floats, offset: Floats | None = None) -> _Fit:
+        y = self.events / self.sizes
+        fit = fit_logistic(design, y, self.sizes, offset=offset, ridge=_RIDGE, start=start)
+        beta = fit.coefficients
+        likelihood = log_likelihood(
+            design @ beta + (0 if offset is None else offset), y, self.sizes
+        )
+        return _Fit(beta, float(likelihood - _RIDGE * beta @ beta / 2), fit.information)

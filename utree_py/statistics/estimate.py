@@ -8,6 +8,9 @@ from typing import Literal
 import numpy as np
 
 from utree_py.statistics.arrays import Floats, Rows
+from utree_py.statistics.influence import UNBOUNDED
+from utree_py.statistics.intervals import quantile
+from utree_py.statistics.logistic import expit, logit
 
 _MOST_CORRELATION = 0.95  # nearer to 1, joining two skewed intervals would leave none
 
@@ -112,27 +115,14 @@ class Estimate:
             sampled=(ends[0], ends[1]) if ends else None,
         )
 
-    def allowing_for(self, caveat: Caveat, shift: float, span: tuple[float, float]) -> "Estimate":
-        """With the interval that the caveat leaves, which lies within `span`."""
-        if caveat.is_decisive:
-            return replace(self, lower=math.nan, upper=math.nan, caveat=caveat)
-        lower = max(
-            self.value - math.hypot(self.value - self.lower, shift), min(span[0], self.lower)
-        )
-        upper = min(
-            self.value + math.hypot(self.upper - self.value, shift), max(span[1], self.upper)
-        )
-        sampled = self.lower, self.upper
-        return replace(self, lower=lower, upper=upper, caveat=caveat, shift=shift, sampled=sampled)
-
     def minus(self, other: "Estimate") -> "Estimate":
         """The difference, with an interval made from the two: Zou and Donner's MOVER.
 
         The two may share units, as two groups do that share hospitals, or two scores on the same
         patients. The influence values give their correlation.
         """
-        spread = math.sqrt(self.influence.variance * other.influence.variance)
-        correlation = self.influence.covariance(other.influence) / spread if spread > 0 else 0.0
+        scale = math.sqrt(self.influence.variance * other.influence.variance)
+        correlation = self.influence.covariance(other.influence) / scale if scale > 0 else 0.0
         correlation, shift = min(_MOST_CORRELATION, correlation), self.shift - other.shift
 
         def joined(x: float, y: float) -> float:
@@ -148,4 +138,51 @@ class Estimate:
             value + joined(high - self.value, other.value - other_low),
             influence=self.influence.minus(other.influence),
             caveat=self.caveat or other.caveat,
+        )
+
+
+@dataclass(frozen=True)
+class PointEstimate:
+    """A value, with all that its interval needs at any level. Every interval is made from one.
+
+    `shift` is the change in the value if the risk that only the outcome model gives were doubled,
+    and `span` the range of the true value.
+    """
+
+    value: float
+    error: float
+    degrees_of_freedom: float = math.inf
+    influence: Influence = NO_INFLUENCE
+    caveat: Caveat | None = None
+    shift: float = 0.0
+    span: tuple[float, float] = UNBOUNDED
+
+    def reach(self, alpha: float = 0.05) -> float:
+        """Half the width of Wald's interval."""
+        return quantile(self.degrees_of_freedom, alpha) * self.error
+
+    def wald(self, alpha: float = 0.05) -> Estimate:
+        half = self.reach(alpha)
+        return self.between(self.value - half, self.value + half, alpha).within(*self.span)
+
+    def on_logit_scale(self, alpha: float = 0.05) -> Estimate:
+        """For a value strictly between 0 and 1."""
+        half = self.reach(alpha) / (self.value * (1 - self.value))
+        lower, upper = expit(logit(np.array(self.value)) + np.array([-half, half])).tolist()
+        return self.between(lower, upper, alpha)
+
+    def between(self, lower: float, upper: float, alpha: float = 0.05) -> Estimate:
+        """With limits that allow for sampling, which any caveat then widens or takes away."""
+        found = Estimate(self.value, lower, upper, influence=self.influence, caveat=self.caveat)
+        if self.caveat is None:
+            return found
+        if self.caveat.is_decisive:
+            return replace(found, lower=math.nan, upper=math.nan)
+        shift = quantile(math.inf, alpha) * self.shift
+        return replace(
+            found,
+            lower=max(self.value - math.hypot(self.value - lower, shift), min(self.span[0], lower)),
+            upper=min(self.value + math.hypot(upper - self.value, shift), max(self.span[1], upper)),
+            shift=shift,
+            sampled=(lower, upper),
         )

@@ -1,7 +1,7 @@
-"""Intervals and tests for a subgroup that was chosen before these rows were seen.
+"""Critical values, and Wilson's interval and the mid-p test for a proportion with a design effect.
 
-Every named metric is, or differs by the mean score from, a proportion. Each is treated as a
-binomial proportion with a design effect, which keeps the intervals honest when events are few.
+Every named metric is, or differs by the mean score from, a proportion. Treating it as binomial
+keeps its interval honest when events are few.
 """
 
 import math
@@ -10,7 +10,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.performance import Z_95
+
+Z_95 = 1.959963984540054
+
+
+def quantile(degrees_of_freedom: float, alpha: float = 0.05) -> float:
+    """Student's multiplier for an interval; NaN for under about two clusters."""
+    if math.isinf(degrees_of_freedom) and alpha == 0.05:
+        return Z_95
+    from scipy.special import stdtrit
+
+    if degrees_of_freedom < 0.5:
+        return math.nan
+    return float(stdtrit(min(degrees_of_freedom, 1e12), 1 - alpha / 2))
+
+
+def two_sided(z: float) -> float:
+    """The p-value of a normal deviate."""
+    return math.erfc(z / math.sqrt(2))
 
 
 @dataclass(frozen=True)
@@ -31,23 +48,25 @@ class Proportion:
 
         With few events the residuals say little about the variance, least of all about rare large
         weights. So the design effect is drawn towards `inflation`, the one that the propensities
-        predict, by a number of imagined events that grows with it. Each counts as `design` rows,
+        predict, by a number of pseudo-events that grows with it. Each counts as `design` rows,
         the design effect of clusters and sampling weights in the cohort at large.
         """
         value = hits / size
-        imagined = (2 + 10 * (inflation - 1)) * design
+        pseudo_events = (2 + 10 * (inflation - 1)) * design
         binomial = size * max(0.0, value * (1 - value))
-        effect = (variance + imagined * inflation * design) / (binomial + imagined)
-        return cls(value, size, effect, binomial / (binomial + imagined))
+        effect = (variance + pseudo_events * inflation * design) / (binomial + pseudo_events)
+        return cls(value, size, effect, binomial / (binomial + pseudo_events))
 
     def widened(self, factor: float) -> "Proportion":
         return replace(self, design_effect=self.design_effect * factor)
 
-    def wilson(self) -> tuple[float, float]:
-        """The 95% score interval, widened if need be to hold an estimate outside 0 to 1."""
-        p, pull = min(1.0, max(0.0, self.value)), Z_95**2 * self.design_effect / self.size
-        middle, half = p + pull / 2, math.sqrt(pull * p * (1 - p) + pull**2 / 4)
-        low, high = (middle - half) / (1 + pull), (middle + half) / (1 + pull)
+    def wilson(self, z: float) -> tuple[float, float]:
+        """The score interval, widened if need be to hold an estimate outside 0 to 1."""
+        if math.isnan(z):
+            return math.nan, math.nan
+        p, k = min(1.0, max(0.0, self.value)), z**2 * self.design_effect / self.size
+        middle, half = p + k / 2, math.sqrt(k * p * (1 - p) + k**2 / 4)
+        low, high = (middle - half) / (1 + k), (middle + half) / (1 + k)
         return min(max(low, 0.0), self.value), max(min(high, 1.0), self.value)
 
     def variance(self, null: float) -> float:

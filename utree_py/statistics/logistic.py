@@ -1,18 +1,24 @@
-"""Unpenalised logistic regression that follows R's `glm` step for step.
+"""Logistic regression, with weights, an offset, a ridge penalty and fractional outcomes.
 
-scikit-learn's solvers stop by other rules and spread weight over aliased columns, so they part
-from `glm` exactly where clinical data is awkward: rare levels and separation.
+Without a start it follows R's `glm` step for step. scikit-learn's solvers stop by other rules and
+spread weight over aliased columns, so they part from `glm` exactly where clinical data is awkward:
+rare levels and separation.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from utree_py.statistics.arrays import Floats
+from utree_py.statistics.arrays import Floats, Rows
 from utree_py.statistics.threads.blas import single_blas_thread
 
-_MAX_STEPS = 25
+RIDGE = 1e-3
+"""Enough to keep a fit finite where a group has no events."""
+
+_MOST_GLM_STEPS, _MOST_STEPS = 25, 60
+_LONGEST_STEP = 2.0  # in any row's log odds
+_PENALISED_FALL, _UNPENALISED_FALL = 1e-4, 1e-11  # in deviance: a step that gains less is the last
 _EPSILON = float(np.finfo(float).eps)
 _CHUNK_CELLS = 2**16
 
@@ -25,6 +31,10 @@ class Logistic:
     information: Floats
     separated: bool
 
+    @property
+    def is_identified(self) -> bool:
+        return not self.separated and len(self.information) == self.coefficients.size
+
     def predict(self, design: Floats) -> Floats:
         with single_blas_thread():
             return expit(design @ self.coefficients)
@@ -32,81 +42,131 @@ class Logistic:
 
 def expit(eta: Floats) -> Floats:
     """The inverse logit, held strictly inside (0, 1) as R's binomial family holds it."""
-    odds = np.exp(np.minimum(eta, 30))
-    extreme = np.abs(eta) > 30
-    if extreme.any():
-        odds[extreme] = np.where(eta[extreme] < 0, _EPSILON, 1 / _EPSILON)
-    return odds / (1 + odds)
+    if eta.min(initial=0) >= -30 and eta.max(initial=0) <= 30:
+        odds = np.exp(eta)
+    else:
+        odds = np.where(eta > 30, 1 / _EPSILON, np.exp(np.minimum(eta, 30)))
+        odds = np.where(eta < -30, _EPSILON, odds)
+    odds /= 1 + odds
+    return odds
 
 
 def logit(p: Floats) -> Floats:
     return np.log(p) - np.log1p(-p)
 
 
+def softplus(eta: Floats) -> Floats:
+    """log(1 + exp(eta)), several times faster than `np.logaddexp`."""
+    return np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
+
+
+def log_likelihood(log_odds: Floats, y: Floats, weight: Floats) -> float:
+    return float(weight @ (y * log_odds - softplus(log_odds)))
+
+
+def information(design: Floats, working_weight: Floats, ridge: Floats | float = RIDGE) -> Floats:
+    """A row's `working_weight` is its weight times risk (1 - risk)."""
+    return (design.T * working_weight) @ design + ridge * np.eye(design.shape[1])
+
+
 def fit_logistic(
     design: Floats,
     y: Floats,
-    check: Callable[[], None] = lambda: None,
     weight: Floats | None = None,
+    *,
+    offset: Floats | None = None,
+    ridge: Floats | float = 0.0,
+    start: Floats | None = None,
+    check: Callable[[], None] = lambda: None,
 ) -> Logistic:
-    """Iteratively reweighted least squares; `design` includes the intercept.
+    """Newton's method. `design` includes any intercept, and `y` may hold pseudo-outcomes.
 
-    `check` is called often, and may raise to abandon a long fit. With a `weight`, `y` may hold
-    pseudo-outcomes.
+    The penalty on the deviance is Σ `ridge` x coefficient². A fit with that, an `offset` or a
+    `start` takes short steps, from 0 by default, and keeps every column. `check` is called often,
+    and may raise to abandon a long fit.
     """
+    model = _Likelihood(design, y, weight, offset, ridge, check)
     with single_blas_thread():
-        # R starts from mu = (y + 1/2) / 2, where every row has the same weight.
-        root = np.ones(y.size) if weight is None else np.sqrt(weight)
+        if start is not None or offset is not None or np.any(ridge):
+            return _newton(model, np.zeros(design.shape[1]) if start is None else start)
+        gradient, information, deviance = model.at_glm_start()
+        kept = _independent_columns(information)
+        if kept.size < design.shape[1]:
+            model = replace(model, design=np.asfortranarray(design[:, kept]))
+        first = gradient[kept], information[np.ix_(kept, kept)], deviance
+        fitted = _newton(model, np.zeros(kept.size), first)
+    coefficients = np.zeros(design.shape[1])
+    coefficients[kept] = fitted.coefficients
+    return replace(fitted, coefficients=coefficients)
+
+
+_Derivatives = tuple[Floats, Floats, float]
+"""The score and the information, with the deviance if that was asked for."""
+
+
+@dataclass(frozen=True)
+class _Likelihood:
+    design: Floats
+    y: Floats
+    weight: Floats | None
+    offset: Floats | None
+    ridge: Floats | float
+    check: Callable[[], None]
+
+    def _chunks(self) -> Iterator[slice]:
+        """They are small enough to stay in the cache."""
+        rows = max(1024, _CHUNK_CELLS // max(self.design.shape[1], 1))
+        for start in range(0, self.y.size, rows):
+            self.check()
+            yield slice(start, start + rows)
+
+    def at_glm_start(self) -> _Derivatives:
+        """R starts from the risks (y + 1/2) / 2, where every row has the same working weight."""
+        design, root = self.design, np.sqrt(self.weight if self.weight is not None else 1.0)
         parts = (
-            design[rows] if weight is None else design[rows] * root[rows, None]
-            for rows in _chunks(design, check)
+            design[rows] if self.weight is None else design[rows] * root[rows, None]
+            for rows in self._chunks()
         )
         information = np.asarray(sum(part.T @ part for part in parts)) * (3 / 16)
-        kept = _independent_columns(information)
-        x = design if kept.size == design.shape[1] else np.asfortranarray(design[:, kept])
-        information = information[np.ix_(kept, kept)]
-        gradient = x.T @ (root**2 * (2 * y - 1) * (3 / 16 * np.log(3) + 1 / 4))
-        deviance, beta = -2 * np.square(root).sum() * np.log(3 / 4), np.zeros(kept.size)
-        separated = True
-        for _ in range(_MAX_STEPS):
-            # Solving for the change alone keeps its digits under separation.
-            step = _solve(information, gradient)
-            beta = beta + step
-            previous = deviance
-            deviance, gradient, next_information = _evaluate(x, y, weight, beta, check)
-            if abs(deviance - previous) < 1e-8 * (abs(deviance) + 0.1):
-                # Under separation the deviance settles while some log odds still move by about 1.
-                separated = bool(np.abs(x @ step).max() > 0.5)
-                break
-            information = next_information
-    coefficients = np.zeros(design.shape[1])
-    coefficients[kept] = beta
-    return Logistic(coefficients, information, separated)
+        w = np.broadcast_to(root**2, self.y.shape)
+        gradient = design.T @ (w * (2 * self.y - 1) * (3 / 16 * np.log(3) + 1 / 4))
+        return gradient, information, -2 * w.sum() * np.log(3 / 4)
+
+    def at(self, beta: Floats, needs_deviance: bool) -> _Derivatives:
+        gradient, information, deviance = -self.ridge * beta, self.ridge * np.eye(beta.size), 0.0
+        for rows in self._chunks():
+            part, y = self.design[rows], self.y[rows]
+            w = 1.0 if self.weight is None else self.weight[rows]
+            log_odds = np.dot(part, beta)
+            if self.offset is not None:
+                log_odds += self.offset[rows]
+            risk = expit(log_odds)
+            gradient += (w * (y - risk)) @ part
+            information += (part.T * (w * risk * (1 - risk))) @ part
+            if needs_deviance:
+                deviance -= 2 * float((w * (y * np.log(risk) + (1 - y) * np.log1p(-risk))).sum())
+        return gradient, information, deviance
 
 
-def _chunks(x: Floats, check: Callable[[], None]) -> Iterator[slice]:
-    rows = max(1024, _CHUNK_CELLS // x.shape[1])
-    for start in range(0, len(x), rows):
-        check()
-        yield slice(start, start + rows)
-
-
-def _evaluate(
-    x: Floats, y: Floats, weight: Floats | None, beta: Floats, check: Callable[[], None]
-) -> tuple[float, Floats, Floats]:
-    """The deviance, score and information, in one pass over chunks that stay in the cache."""
-    deviance, gradient, information = 0.0, np.zeros(beta.size), np.zeros((beta.size, beta.size))
-    for rows in _chunks(x, check):
-        part, outcome = x[rows], y[rows]
-        mu = expit(part @ beta)
-        if weight is None:
-            w, likelihood = np.ones(1), np.log(np.abs(1 - outcome - mu))
-        else:
-            w, likelihood = weight[rows], outcome * np.log(mu) + (1 - outcome) * np.log1p(-mu)
-        deviance -= 2 * float((w * likelihood).sum())
-        gradient += (w * (outcome - mu)) @ part
-        information += (part.T * (w * mu * (1 - mu))) @ part
-    return deviance, gradient, information
+def _newton(model: _Likelihood, beta: Floats, glm_start: _Derivatives | None = None) -> Logistic:
+    """From `glm_start` it takes whole steps, and stops when `glm` would."""
+    is_glm = glm_start is not None
+    gradient, information, deviance = glm_start or model.at(beta, False)
+    least_fall = _PENALISED_FALL if np.any(model.ridge) else _UNPENALISED_FALL
+    for _ in range(_MOST_GLM_STEPS if is_glm else _MOST_STEPS):
+        step = _solve(information, gradient)  # the change alone keeps its digits under separation
+        longest = float(np.abs(np.dot(model.design, step)).max(initial=0))
+        beta = beta + (step if is_glm else step / max(1, longest / _LONGEST_STEP))
+        if not is_glm and step @ gradient < least_fall:
+            break
+        gradient, following, now = model.at(beta, is_glm)
+        if is_glm and abs(now - deviance) < 1e-8 * (abs(now) + 0.1):
+            break
+        information, deviance = following, now
+    else:
+        return Logistic(beta, information, separated=True)
+    # Under separation the deviance settles while some log odds still move by about 1.
+    return Logistic(beta, information, separated=longest > 0.5)
 
 
 def _solve(matrix: Floats, vector: Floats) -> Floats:
@@ -118,7 +178,7 @@ def _solve(matrix: Floats, vector: Floats) -> Floats:
         return scale * np.linalg.lstsq(balanced, vector * scale, rcond=None)[0]
 
 
-def _independent_columns(gram: Floats) -> np.ndarray:
+def _independent_columns(gram: Floats) -> Rows:
     """The columns that are not combinations of earlier ones, by a Cholesky sweep in order."""
     size = len(gram)
     factor = np.zeros((size, size))

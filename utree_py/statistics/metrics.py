@@ -191,6 +191,34 @@ CUSTOM = Definition(
 )
 
 
+def _mean(name: str, label: str, a: Callable[[Any, Any], Any], better: Sign = 0) -> Definition:
+    """A mean over all rows, which is reported but never searched."""
+    return replace(
+        CUSTOM, name=name, label=label, a=a, b=lambda y, s: 1, noise=lambda s: s**0, better=better
+    )
+
+
+def _log_loss(y: Floats, score: Floats) -> Floats:
+    from utree_py.statistics.calibration import log_odds
+    from utree_py.statistics.logistic import softplus
+
+    x = log_odds(score)  # finite even for risks of 0 and 1
+    return softplus(x) - y * x
+
+
+OBSERVED = replace(_mean("observed", "observed risk", lambda y, s: y), is_proportion=True)
+PREDICTED = _mean("expected", "predicted risk", lambda y, s: s)
+BRIER_SCORE = _mean("brier", "Brier score", lambda y, s: y * (1 - 2 * s) + s**2, -1)
+LOG_LOSS = _mean("log_loss", "log loss", _log_loss, -1)
+
+
+def net_benefit(action_risk: float) -> Definition:
+    """True flags less false ones, which are weighed by the odds at which one would act."""
+    odds = action_risk / (1 - action_risk)
+    found = _mean("net_benefit", "net benefit", lambda y, flag: flag * (y - (1 - y) * odds), 1)
+    return replace(found, uses_flag=True)
+
+
 def define(metric: str | Metric) -> Definition:
     if isinstance(metric, Metric):
         return replace(

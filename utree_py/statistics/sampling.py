@@ -61,6 +61,14 @@ class Sampling:
             values if self.cluster is None else np.asarray(np.bincount(self.cluster, values), float)
         )
 
+    def corrected_totals(self, residuals: Floats, sizes: Floats | None) -> Floats:
+        """A large cluster draws an estimate towards itself, so its residual is raised (CR2)."""
+        totals = self.totals(residuals)
+        if self.cluster is None or sizes is None:
+            return totals
+        size = np.abs(self.totals(sizes))
+        return totals / np.sqrt(np.maximum(1 - size / size.sum(), 0.01))
+
     def by_row(self, values: NDArray[Any]) -> NDArray[Any]:
         """Each row's copy of its unit's value."""
         return values if self.cluster is None else values[self.cluster]

@@ -6,26 +6,50 @@ import numpy as np
 
 from utree_py.statistics.adjustment.support import Support
 from utree_py.statistics.arrays import Flags, Floats, Rows
-from utree_py.statistics.estimate import Caveat, Influence
+from utree_py.statistics.estimate import Caveat, Influence, PointEstimate
+from utree_py.statistics.influence import Linearised
 from utree_py.statistics.sampling import Sampling
 
 
 class Subgroup:
     """`rows` are positions in the cohort, and `sampling` describes these rows alone."""
 
-    def __init__(self, mask: Flags, sampling: Sampling, support: Support | None) -> None:
+    def __init__(
+        self,
+        mask: Flags,
+        sampling: Sampling,
+        support: Support | None = None,
+        stretch: Floats | float = 1.0,
+    ) -> None:
         self.rows, self._support = np.flatnonzero(mask), support
         self.sampling, self._clusters = sampling.take(self.rows), sampling.cluster
-        self.w = self.sampling.w
+        self.w, self.stretch = self.sampling.w, self.take(stretch)
+
+    def point_estimate(
+        self, found: Linearised, sizes: Floats | None = None, uses_outcome: bool = True
+    ) -> PointEstimate:
+        """Its error is the sandwich estimate.
+
+        `sizes` say how much each row counts, where the weights do not. They give the degrees of
+        freedom, and the influence values are then corrected for each cluster's leverage.
+        """
+        sampling, (caveat, unseen) = self.sampling, self.caveat(uses_outcome)
+        by_row = found.influence * self.stretch if uses_outcome else found.influence
+        return PointEstimate(
+            found.value,
+            sampling.standard_error(by_row),
+            sampling.degrees_of_freedom(self.w if sizes is None else sizes),
+            Influence(self._units, sampling.corrected_totals(by_row, sizes)),
+            caveat,
+            float(np.sum(self.w * unseen * found.by_event)) if caveat else 0.0,
+            found.span,
+        )
 
     @cached_property
     def _units(self) -> Rows:
         if self._clusters is None:
             return self.rows
         return np.flatnonzero(np.bincount(self._clusters[self.rows]))
-
-    def influence(self, by_unit: Floats) -> Influence:
-        return Influence(self._units, by_unit)
 
     def take(self, values: Floats | float) -> Floats | float:
         """These rows' values. One number stands for every row."""

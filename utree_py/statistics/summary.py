@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.performance import Recalibration, recalibration
+from utree_py.statistics.calibration import Recalibration, logistic_line
 from utree_py.statistics.sampling import Sampling, effective_count
 from utree_py.statistics.weights import Weights
 
@@ -69,7 +69,7 @@ class MetricRows:
     def to_test(self, recalibrate: bool) -> Weights:
         """The weights of a node's test. With `recalibrate`, its risks get a line of their own."""
         weights, old = self.tested or self.weights, self.score
-        line = recalibration(self.y, old, self.sampling) if recalibrate and self.tested else None
+        line = logistic_line(self.y, old, self.sampling) if recalibrate and self.tested else None
         if line is None:
             return weights
         new = Recalibration(line[0].value, line[1].value).applied(old)

@@ -6,7 +6,7 @@ docs/all-rows.md gives the method.
 import math
 from dataclasses import dataclass
 
-from utree_py.statistics.performance import Z_95
+from utree_py.statistics.intervals import Z_95
 
 _LEAST_KEPT = 0.5
 _HALVINGS = 50

@@ -13,10 +13,11 @@ from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.options import Recorded
 from utree_py.statistics.adjustment.outcomes import FollowUp, OutcomeLabel, Overlap, outcome_label
 from utree_py.statistics.arrays import Flags
+from utree_py.statistics.calibration import Recalibration
 from utree_py.statistics.fingerprints import Fingerprint
 from utree_py.statistics.metrics import CUSTOM, METRICS, Definition
 from utree_py.statistics.node_statistics import STATISTICS, Statistic
-from utree_py.statistics.performance import Performance, Recalibration
+from utree_py.statistics.performance import Performance
 from utree_py.statistics.summary import Summary
 from utree_py.statistics.winners_curse import Shrinkage
 

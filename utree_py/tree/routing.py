@@ -19,7 +19,7 @@ from utree_py.inputs.times import DAY
 from utree_py.inputs.values import MICROSECONDS_A_DAY
 from utree_py.rules.text import digits_for
 from utree_py.statistics.arrays import Flags, Floats, Rows
-from utree_py.statistics.performance import is_risk
+from utree_py.statistics.calibration import is_risk
 from utree_py.tree.nodes import Described, Node, Split, Step, Tree
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from utree_py.statistics.performance import Z_95
+from utree_py.statistics.intervals import Z_95
 from utree_py.statistics.summary import Summary
 from utree_py.statistics.winners_curse import Shrinkage
 from utree_py.tree.nodes import Node, Tree

@@ -9,8 +9,8 @@ from utree_py.cohort.reading import Cohort
 from utree_py.cohort.score_term import term_name
 from utree_py.errors import InputError
 from utree_py.inputs.options import SUPPLIED, FitOptions, PointsOptions, Recorded, declared
+from utree_py.statistics.calibration import is_risk
 from utree_py.statistics.metrics import METRICS, Metric, define
-from utree_py.statistics.performance import is_risk
 from utree_py.tree.nodes import Nuisance, Settings, Tree
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from utree_py.statistics.arrays import Flags, Floats, Rows
-from utree_py.statistics.logistic import expit, fit_logistic, logit
-from utree_py.statistics.performance import quantile
+from utree_py.statistics.influence import logistic_coefficients
+from utree_py.statistics.intervals import quantile
+from utree_py.statistics.logistic import expit, logit
 from utree_py.statistics.summary import MetricRows
 
 _POINTS, _CURVE_POINTS = 60, 45
@@ -52,21 +53,20 @@ def calibration_curve(rows: MetricRows, seen: Floats, least: int) -> Calibration
         """A natural cubic spline with three knots."""
         columns = [np.ones(at.size), at - knots[1]]
         if bends:
-            cubes = [np.maximum(at - knot, 0) ** 3 for knot in knots]
+            cubes = [x * x * x for x in (np.maximum(at - knot, 0) for knot in knots)]
             first, second = ((cubes[k] - cubes[2]) / (knots[2] - knots[k]) for k in (0, 1))
             columns.append(first - second)
-        return np.asfortranarray(np.column_stack(columns))
+        return np.array(columns).T
 
     design, sampling = terms(x), rows.sampling
-    fitted = fit_logistic(design, rows.y, weight=sampling.w)
+    fitted = logistic_coefficients(design, rows.y, sampling.w)
     factor = quantile(sampling.degrees_of_freedom(sampling.w))
-    if fitted.separated or len(fitted.information) < design.shape[1] or np.isnan(factor):
+    if fitted is None or np.isnan(factor):
         return None
-    residuals = sampling.w * (rows.y - fitted.predict(design)) * rows.weights.stretch
-    scores = np.array([sampling.totals(residuals * column) for column in design.T])
-    reach = terms(grid) @ np.linalg.inv(fitted.information)
-    half = factor * np.sqrt(((reach @ (scores @ scores.T)) * reach).sum(axis=1))
-    middle = terms(grid) @ fitted.coefficients
+    by_unit = np.array([sampling.totals(x.influence * rows.weights.stretch) for x in fitted])
+    at = terms(grid)
+    half = factor * np.sqrt((at @ (by_unit @ by_unit.T) * at).sum(axis=1))
+    middle = at @ [x.value for x in fitted]
     lines = grid, middle, middle - half, middle + half
     return CalibrationCurve(*(tuple(expit(line).tolist()) for line in lines))
 

@@ -9,30 +9,28 @@ import numpy as np
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.estimate import Estimate, Influence
-from utree_py.statistics.intervals import Proportion, compare_proportions, student
+from utree_py.statistics.estimate import Estimate, Influence, PointEstimate
+from utree_py.statistics.influence import Linearised, ratio_of_sums
+from utree_py.statistics.intervals import Proportion, compare_proportions, quantile, student
 from utree_py.statistics.metrics import Definition
-from utree_py.statistics.performance import Z_95, quantile
 from utree_py.statistics.subgroup import Subgroup
 from utree_py.statistics.summary import MetricRows, Summary
 from utree_py.statistics.weights import Scored
 
-_NONE = (math.nan, math.nan)
 _LEAST_FACTOR = 0.05
 
 
 @dataclass(frozen=True)
 class _Sums:
-    """One pass over a subgroup: its weights, its residuals by row and by unit, and their sums."""
+    """One pass over a subgroup. `size` is the denominator of its `point` estimate."""
 
     group: Subgroup
     a: Floats
     b: Floats
     sum_b: float
+    size: float
+    point: PointEstimate
     proportion: Proportion
-    residuals: Floats
-    influence: Influence
-    freedom: float
 
 
 class Estimator:
@@ -57,7 +55,7 @@ class Estimator:
         score = prepared.score(options) if risk is None else risk
         self.measures = MetricRows(outcome.values, score, weights, self._sampling)
         self._sizes = self._w if self._metric.is_gap else self._b
-        self._freedom = self._sampling.degrees_of_freedom(self._sizes)
+        self._degrees_of_freedom = self._sampling.degrees_of_freedom(self._sizes)
         self._recent: dict[Subgroup, _Sums | None] = {}
 
         # What an event changes in a row's weights, and how much noisier adjustment makes the row.
@@ -67,12 +65,12 @@ class Estimator:
         self._uses_outcome = uses_outcome = bool(self._a_step.any() or self._b_step.any())
         if outcome.risk is not None and outcome.inflation is not None and uses_outcome:
             risk = np.clip(outcome.risk, 1e-6, 1 - 1e-6)
-            spread, gain = risk * (1 - risk), outcome.inflation - 1
+            variance, gain = risk * (1 - risk), outcome.inflation - 1
             if self._b_step.any():  # the noise in the flag is there with or without adjustment
                 self._relevance = b0 + risk * self._b_step
-                self._inflation = 1 + gain * spread / np.maximum(np.abs(self._relevance), 1e-6)
+                self._inflation = 1 + gain * variance / np.maximum(np.abs(self._relevance), 1e-6)
             else:
-                self._relevance = spread * (self._a_step != 0)
+                self._relevance = variance * (self._a_step != 0)
                 self._inflation = 1 + gain
 
     @cached_property
@@ -86,22 +84,18 @@ class Estimator:
         """The estimate: for calibration the gap, and else Σa/Σb."""
         if (sums := self._sums(rows)) is None:
             return Estimate()
-        group, size, is_gap = sums.group, sums.proportion.size, self._metric.is_gap
-        expected = is_gap * sums.sum_b / size
-        low, high = self._limits(sums, alpha)
-        found = Estimate(
-            sums.proportion.value - expected,
-            low - expected,
-            high - expected,
-            denominator=float(group.rows.size if is_gap else (sums.b / group.w).sum()),
-            influence=sums.influence.times(1 / size),
-        )
-        caveat = group.caveat(self._uses_outcome)[0]
-        if caveat is None:
-            return found
-        shift = quantile(math.inf, alpha) * self._shift(group, sums.proportion.value) / size
-        span = (-expected, 1 - expected) if self._metric.is_proportion else (-math.inf, math.inf)
-        return found.allowing_for(caveat, shift, span)
+        group, is_gap = sums.group, self._metric.is_gap
+        if self._metric.is_proportion:
+            limits = sums.proportion.wilson(quantile(sums.point.degrees_of_freedom, alpha))
+            point = replace(sums.point, value=sums.proportion.value, span=(0, 1))
+            found = point.between(*limits, alpha)
+        else:
+            error = math.sqrt(self._variance(sums, sums.point.value)) / sums.size
+            has_interval = error > 0 and sums.a.size > 1
+            found = replace(sums.point, error=error if has_interval else math.nan).wald(alpha)
+        if is_gap:
+            return replace(found.rescaled(1, -sums.sum_b / sums.size), denominator=group.rows.size)
+        return replace(found, denominator=float((sums.b / group.w).sum()))
 
     def ratio(self, rows: Flags, alpha: float = 0.05) -> Estimate:
         """Σa/Σb, which for calibration is observed over expected."""
@@ -109,7 +103,7 @@ class Estimator:
             return self.estimate(rows, alpha)
         if (sums := self._sums(rows)) is None or not sums.sum_b > 0:
             return Estimate()
-        found = self.estimate(rows, alpha).rescaled(sums.proportion.size / sums.sum_b, 1)
+        found = self.estimate(rows, alpha).rescaled(sums.size / sums.sum_b, 1)
         return replace(found, denominator=float((sums.b / sums.group.w).sum()))
 
     def interval(self, rows: Flags) -> tuple[float, float]:
@@ -124,8 +118,10 @@ class Estimator:
         """The usual sandwich estimate, which the interval improves on when events are few."""
         if (sums := self._sums(rows)) is None or (n := self._sampling.n_units) < 2:
             return math.nan
-        variance = sums.group.sampling.variance(sums.residuals)
-        return math.sqrt(variance * n / (n - 1)) / sums.proportion.size
+        sampling, residuals = sums.group.sampling, self._linearised(sums.a, sums.b, sums.group)
+        assert residuals is not None
+        variance = sampling.variance(residuals.influence * sums.group.take(self._stretch))
+        return math.sqrt(variance * n / (n - 1))
 
     def reference(self, rows: Flags) -> float:
         """The subgroup's estimate if its Σa/Σb were the model-wide one."""
@@ -140,18 +136,18 @@ class Estimator:
         first, second = self._sums(rows), self._sums(~rows if others is None else others)
         if not (first and second and first.sum_b > 0 and second.sum_b > 0):
             return math.nan
-        caveats = (x.group.caveat(self._uses_outcome)[0] for x in (first, second))
-        if any(caveat and caveat.is_decisive for caveat in caveats):
+        if any(x.point.caveat and x.point.caveat.is_decisive for x in (first, second)):
             return math.nan
         total = first.sum_b + second.sum_b
         ratio, share = float(first.a.sum() + second.a.sum()) / total, first.sum_b / total
         shared = self._overlap_factor(
-            first.influence.times(1 - share), second.influence.times(share)
+            first.point.influence.times((1 - share) * first.size),
+            second.point.influence.times(share * second.size),
         )
         shift = (1 - share) * self._shift(first.group, ratio)
         shift -= share * self._shift(second.group, ratio)
         if self._metric.is_proportion:
-            own, other = (ratio * x.sum_b / x.proportion.size for x in (first, second))
+            own, other = (ratio * x.sum_b / x.size for x in (first, second))
             pair = first.proportion.widened(shared), second.proportion.widened(shared)
             p = compare_proportions(pair, (own, other), share, shift)
         else:
@@ -160,7 +156,7 @@ class Estimator:
             excess = abs(first.a.sum() - ratio * first.sum_b)
             scale = math.sqrt(2 * (shared * variance + shift**2))
             p = math.erfc(excess / scale) if variance > 0 else 1.0
-        return student(p, min(first.freedom, second.freedom))
+        return student(p, min(x.point.degrees_of_freedom for x in (first, second)))
 
     def _shift(self, group: Subgroup, ratio: float) -> float:
         """The change in Σ(a - ratio b) if the risk that only the model gives were doubled."""
@@ -169,15 +165,6 @@ class Estimator:
 
     def _step(self, group: Subgroup, ratio: float) -> Floats:
         return self._a_step[group.rows] - ratio * self._b_step[group.rows]
-
-    def _limits(self, sums: _Sums, alpha: float) -> tuple[float, float]:
-        if math.isnan(factor := quantile(sums.freedom, alpha)):
-            return _NONE
-        if self._metric.is_proportion:
-            return sums.proportion.widened((factor / Z_95) ** 2).wilson()
-        ratio = sums.proportion.value
-        half = factor * math.sqrt(self._variance(sums, ratio)) / sums.proportion.size
-        return (ratio - half, ratio + half) if half > 0 and sums.a.size > 1 else _NONE
 
     def _overlap_factor(self, first: Influence, second: Influence) -> float:
         """The variance of a difference over the sum of the variances, when clusters span both."""
@@ -194,36 +181,36 @@ class Estimator:
 
     def _sum_over(self, group: Subgroup) -> _Sums | None:
         a, b = self._a.take(group.rows), self._b.take(group.rows)
-        sizes = group.w if self._metric.is_gap else b
-        if not (size := float(sizes.sum())) > 0:
+        if (found := self._linearised(a, b, group)) is None:
             return None
-        residuals = self._residuals(a, b, sizes) * group.take(self._stretch)
-        totals = _totals(group, residuals, sizes)
+        sizes = group.w if self._metric.is_gap else b
+        point, size = group.point_estimate(found, sizes, self._uses_outcome), float(sizes.sum())
         inflation, design = 1.0, self._design_effect
         if self._relevance is not None:
             relevance = self._relevance[group.rows] + 1e-300
             inflation = float(np.average(group.take(self._inflation), weights=relevance))
         if self._sampling.weight is not None:
             design *= _kish(group.w) / _kish(self._w)
-        proportion = Proportion.of(float(a.sum()), size, float(totals @ totals), inflation, design)
-        freedom = group.sampling.degrees_of_freedom(sizes)
-        if self._metric.is_proportion and 1 <= freedom < self._freedom:
-            own = proportion.own_share**2  # Satterthwaite's, as the cohort includes the subgroup
-            freedom = 1 / (own / freedom + (1 - own) / self._freedom)
-        return _Sums(
-            group, a, b, float(b.sum()), proportion, residuals, group.influence(totals), freedom
-        )
+        variance = point.influence.variance * size**2
+        proportion = Proportion.of(float(a.sum()), size, variance, inflation, design)
+        own, whole = point.degrees_of_freedom, self._degrees_of_freedom
+        if self._metric.is_proportion and 1 <= own < whole:
+            share = proportion.own_share**2  # Satterthwaite's, as the cohort includes the subgroup
+            point = replace(point, degrees_of_freedom=1 / (share / own + (1 - share) / whole))
+        return _Sums(group, a, b, float(b.sum()), size, point, proportion)
 
-    def _residuals(self, a: Floats, b: Floats, sizes: Floats) -> Floats:
-        top = a - b if self._metric.is_gap else a
-        return top - top.sum() / sizes.sum() * sizes
+    def _linearised(self, a: Floats, b: Floats, group: Subgroup) -> Linearised | None:
+        if self._metric.is_gap:
+            return ratio_of_sums(a - b, group.w, 1.0)
+        return ratio_of_sums(a, b, self._a_step[group.rows], self._b_step[group.rows])
 
     @cached_property
     def _design_effect(self) -> float:
         """The whole cohort's variance, over that of as many independent, equally weighted rows."""
-        if self._sampling.is_simple or not self._sizes.sum() > 0:
+        top = self._a - self._b if self._metric.is_gap else self._a
+        if self._sampling.is_simple or (found := ratio_of_sums(top, self._sizes)) is None:
             return 1.0
-        e = self._residuals(self._a, self._b, self._sizes) * self._stretch
+        e = found.influence * self._sizes.sum() * self._stretch
         simple = float((e**2 / self._w).sum())
         return (
             self._sampling.variance(e) / simple
@@ -232,20 +219,12 @@ class Estimator:
         )
 
     def _variance(self, sums: _Sums, ratio: float) -> float:
-        """Of Σ(a - ratio b), with two imagined events so that having none does not make it 0."""
+        """Of Σ(a - ratio b), with two pseudo-events so that having none does not make it 0."""
         group = sums.group
-        totals = _totals(group, (sums.a - ratio * sums.b) * group.take(self._stretch), sums.b)
-        noise = np.mean(self._step(group, ratio) ** 2 * group.take(self._inflation))
-        return float(totals @ totals + 2 * self._design_effect**2 * noise)
-
-
-def _totals(group: Subgroup, residuals: Floats, sizes: Floats) -> Floats:
-    """Each unit's residual. That of a large cluster is raised, as it pulls the estimate."""
-    totals = group.sampling.totals(residuals)
-    if group.sampling.cluster is None:
-        return totals
-    pull = np.abs(group.sampling.totals(sizes))
-    return totals / np.sqrt(np.maximum(1 - pull / pull.sum(), 0.01))
+        residuals = (sums.a - ratio * sums.b) * group.take(self._stretch)
+        totals = group.sampling.corrected_totals(residuals, sums.b)
+        per_event = np.mean(self._step(group, ratio) ** 2 * group.take(self._inflation))
+        return float(totals @ totals + 2 * self._design_effect**2 * per_event)
 
 
 def _kish(weights: Floats) -> float:

@@ -18,8 +18,9 @@ from utree_py.errors import Notice, listing
 from utree_py.inputs.group_options import GroupOptions
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.adjustment.outcomes import OutcomeLabel, outcome_label
+from utree_py.statistics.calibration import is_risk
 from utree_py.statistics.estimate import Caveat, Estimate
-from utree_py.statistics.performance import Interval, is_risk
+from utree_py.statistics.performance import Interval
 from utree_py.statistics.sampling import effective_count
 
 _LARGE = 50

@@ -4,20 +4,26 @@ Every threshold metric of `statistics.metrics` is one of them.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal
-
-import numpy as np
 
 from utree_py.analysis.estimation import ranking
 from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import GroupOptions
 from utree_py.statistics.arrays import Flags
+from utree_py.statistics.calibration import is_risk
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.metrics import CUSTOM, METRICS, THRESHOLD_METRICS
-from utree_py.statistics.performance import is_risk
+from utree_py.statistics.metrics import (
+    BRIER_SCORE,
+    METRICS,
+    OBSERVED,
+    PREDICTED,
+    THRESHOLD_METRICS,
+    Definition,
+    net_benefit,
+)
 
 Topic = Literal["Risk", "Ranking and accuracy", "At the threshold"]
 Estimating = Callable[[Flags], Estimate]
@@ -54,22 +60,21 @@ def has_risks(prepared: PreparedCohort, given: GroupOptions) -> bool:
 def estimators(prepared: PreparedCohort, given: GroupOptions) -> dict[str, Estimating]:
     """For each measure that this score and threshold have."""
     risks, plain = has_risks(prepared, given), given.for_metric("calibration")
-    mean, score = replace(CUSTOM, b=lambda y, s: 1, noise=np.ones_like), prepared.score(plain)
+    score = prepared.score(plain)
 
-    def of(a: Callable[..., object], is_proportion: bool = False, metric: str = "") -> Estimating:
-        options = given.for_metric(metric) if metric else plain
-        return Estimator(prepared, options, replace(mean, a=a, is_proportion=is_proportion)).ratio
+    def of(metric: Definition) -> Estimating:
+        options = given.for_metric("tpr") if metric.uses_flag else plain
+        return Estimator(prepared, options, metric).ratio
 
-    found = {"observed": of(lambda y, s: y, True)}
+    found = {"observed": of(OBSERVED)}
     if risks:
-        found |= {"expected": of(lambda y, s: s), "oe": Estimator(prepared, plain).ratio}
+        found |= {"expected": of(PREDICTED), "oe": Estimator(prepared, plain).ratio}
         found["slope"] = partial(ranking.slope, prepared, score)
     found["auc"] = partial(ranking.auc, prepared, score)
     if risks:
-        found["brier"] = of(lambda y, s: y * (1 - 2 * s) + s**2)
+        found["brier"] = of(BRIER_SCORE)
     if (threshold := given.threshold) is not None:
-        found |= {x: Estimator(prepared, given.for_metric(x)).ratio for x in THRESHOLD_METRICS}
+        found |= {x: of(METRICS[x]) for x in THRESHOLD_METRICS}
         if risks and 0 <= threshold < 1:
-            odds = threshold / (1 - threshold)
-            found["net_benefit"] = of(lambda y, flag: flag * (y - (1 - y) * odds), metric="tpr")
+            found["net_benefit"] = of(net_benefit(threshold))
     return found

@@ -12,15 +12,15 @@ from scipy.special import logsumexp, softmax
 
 from utree_py.analysis.repair.candidates import Candidates
 from utree_py.analysis.repair.curve import CurveForms
+from utree_py.analysis.repair.training import Training
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.logistic import expit
-from utree_py.statistics.regression import RIDGE, Training, coefficients, information
+from utree_py.statistics.logistic import RIDGE, expit, information
 
 _PRIOR_SDS = np.array([[0.5], [1.0]])  # of a log odds ratio, each as likely as the other
 _PRIOR_ODDS = 9.0  # that there is one more effect, among thousands of candidates
 _CURVE_SD = 0.3  # of each of the curve's coefficients, if it is not right as given
 _SMALL_SD = 0.1  # of the log odds ratio for one standard deviation of a covariate
-_HIGHEST_PRICE = 20.0  # of finding an effect, in log likelihood: more than the rarest one pays
+_MOST_DIVERGENCE = 20.0  # of finding an effect, in log likelihood: more than the rarest one pays
 _MOST_EFFECTS = 12
 _SWEEPS, _NEWTON_STEPS = 3, 4
 
@@ -29,12 +29,12 @@ _SWEEPS, _NEWTON_STEPS = 3, 4
 class _Guess:
     """What it adds to each row's log odds, and its log Bayes factor against adding nothing.
 
-    A single effect's `price` is the Kullback-Leibler divergence of its posterior from its prior.
+    A single effect's `divergence` is Kullback and Leibler's, of its posterior from its prior.
     """
 
     by_row: Floats
     evidence: float
-    price: float = 0.0
+    divergence: float = 0.0
 
 
 def averaged_log_odds(forms: CurveForms, candidates: Candidates | None) -> Floats:
@@ -51,11 +51,11 @@ def _many_small_effects(forms: CurveForms, effects: Floats) -> _Guess:
     """Ridge regression, as suits a model that was built elsewhere."""
     rows, design = forms.training, np.hstack([forms.design, effects])
     count = forms.design.shape[1]
-    beta = coefficients(forms.design, forms.offset, rows.y, rows.w, forms.start)
-    ridge = np.full(design.shape[1], rows.noise / _SMALL_SD**2)
+    beta = rows.coefficients(forms.design, forms.offset, forms.start)
+    ridge = np.full(design.shape[1], rows.mean_dispersion / _SMALL_SD**2)
     ridge[:count] = RIDGE
     beta = np.append(beta, np.zeros(effects.shape[1]))
-    beta = coefficients(design, forms.offset, rows.y, rows.w, beta, ridge)
+    beta = rows.coefficients(design, forms.offset, beta, ridge)
     return _Guess(design @ beta, _evidence(forms, design, beta))
 
 
@@ -66,7 +66,7 @@ def _sum_of_effects(forms: CurveForms, design: Floats, candidates: Candidates | 
     def with_curve(effects: list[Floats]) -> Floats:
         nonlocal beta
         offset = sum(effects, forms.offset)
-        beta = coefficients(design, offset, rows.y, rows.w, beta)
+        beta = rows.coefficients(design, offset, beta)
         return offset + design @ beta
 
     def one_more(effects: list[Floats], candidates: Candidates) -> _Guess:
@@ -92,15 +92,17 @@ def _bounded(found: _Guess, rows: Training, design: Floats, log_odds: Floats) ->
     """Hold an approximation to the exact likelihood, from which it strays for a large effect.
 
     A posterior mean goes no further than the best fit. By Jensen's inequality, its evidence is at
-    most its gain less its price.
+    most its gain less its divergence.
     """
     both = np.column_stack([design, found.by_row])
-    beta = coefficients(both, log_odds, rows.y, rows.w, np.zeros(both.shape[1]))
+    beta = rows.coefficients(both, log_odds, np.zeros(both.shape[1]))
     by_row = found.by_row * beta[-1].clip(0, 1)
-    curve = design @ coefficients(design, log_odds + by_row, rows.y, rows.w, beta[:-1])
+    curve = design @ rows.coefficients(design, log_odds + by_row, beta[:-1])
     gain = rows.log_likelihood(log_odds + by_row + curve) - rows.log_likelihood(log_odds)
-    gain /= rows.noise
-    return _Guess(by_row, float(np.clip(found.evidence, gain - _HIGHEST_PRICE, gain - found.price)))
+    gain /= rows.mean_dispersion
+    return _Guess(
+        by_row, float(np.clip(found.evidence, gain - _MOST_DIVERGENCE, gain - found.divergence))
+    )
 
 
 def _evidence(forms: CurveForms, design: Floats, beta: Floats) -> float:
@@ -109,10 +111,12 @@ def _evidence(forms: CurveForms, design: Floats, beta: Floats) -> float:
     The curve's prior has heavy tails, so that a gross error is not held against it.
     """
     rows, log_odds = forms.training, forms.offset + design @ beta
-    noise, is_curve = rows.noise, np.arange(beta.size) < forms.design.shape[1]
+    dispersion, is_curve = rows.mean_dispersion, np.arange(beta.size) < forms.design.shape[1]
     sds = np.where(is_curve, _CURVE_SD, _SMALL_SD)
-    gain = (rows.log_likelihood(log_odds) - rows.log_likelihood(forms.offset)) / noise
-    precision = information(design, rows.spread(log_odds)) * np.outer(sds, sds) / noise
+    gain = (rows.log_likelihood(log_odds) - rows.log_likelihood(forms.offset)) / dispersion
+    precision = (
+        information(design, rows.working_weights(log_odds)) * np.outer(sds, sds) / dispersion
+    )
     occam, far = np.linalg.slogdet(np.eye(beta.size) + precision)[1] / 2, (beta / sds) ** 2 / 2
     return float(gain - occam - np.where(is_curve, np.log1p(far), far).sum())
 
@@ -120,22 +124,24 @@ def _evidence(forms: CurveForms, design: Floats, beta: Floats) -> float:
 def _single_effect(
     rows: Training, design: Floats, candidates: Candidates, log_odds: Floats
 ) -> _Guess:
-    risk, spread = expit(log_odds), rows.spread(log_odds)
-    values = spread, spread * rows.dispersion, spread * (1 - 2 * risk), rows.w * (rows.y - risk)
-    cells = candidates.subgroups.summed(*values, *(design.T * spread))
+    risk, working = expit(log_odds), rows.working_weights(log_odds)
+    values = working, working * rows.dispersion, working * (1 - 2 * risk), rows.w * (rows.y - risk)
+    cells = candidates.subgroups.summed(*values, *(design.T * working))
     total = candidates.subgroups.tables.total(cells)
     first, second = candidates.matrix @ cells, candidates.squares @ cells[:, :3]
 
     # Moments about each candidate's mean if the curve is free, and then the information it leaves.
     mean = first[:, :1] / max(total[0], 1e-300) * bool(design.size)
     tiny = 1e-9 * total[0] + 1e-300
-    plain, noisy, _ = np.maximum(second - 2 * mean * first[:, :3] + mean**2 * total[:3], tiny).T
+    binomial, inflated, _ = np.maximum(
+        second - 2 * mean * first[:, :3] + mean**2 * total[:3], tiny
+    ).T
     f = mean[:, 0]
     third = candidates.cubes @ cells[:, 2] - 3 * f * second[:, 2] + 3 * f**2 * first[:, 2]
-    growth = ((third - f**3 * total[2]) / plain).clip(-1, 1)
+    growth = ((third - f**3 * total[2]) / binomial).clip(-1, 1)
     shared = first[:, 4:]
-    taken = (shared @ np.linalg.inv(information(design, spread)) * shared).sum(axis=1)
-    dispersion = noisy / plain
+    taken = (shared @ np.linalg.inv(information(design, working)) * shared).sum(axis=1)
+    dispersion = inflated / binomial
     variance = np.maximum(second[:, 0] - taken, tiny)
 
     beta, evidence, expected = _posteriors(first[:, 3] / dispersion, variance / dispersion, growth)
@@ -143,8 +149,8 @@ def _single_effect(
         weights = evidence + np.log(_PRIOR_ODDS * candidates.prior / _PRIOR_SDS.size)
     either = float(np.logaddexp(0, logsumexp(weights)))
     chances, overall = np.exp(weights - either), either - math.log1p(_PRIOR_ODDS)
-    price = np.clip((chances * expected).sum() - overall, 0, _HIGHEST_PRICE)
-    return _Guess(candidates.by_row((chances * beta).sum(axis=0)), overall, float(price))
+    divergence = np.clip((chances * expected).sum() - overall, 0, _MOST_DIVERGENCE)
+    return _Guess(candidates.by_row((chances * beta).sum(axis=0)), overall, float(divergence))
 
 
 def _posteriors(excess: Floats, variance: Floats, growth: Floats) -> tuple[Floats, Floats, Floats]:

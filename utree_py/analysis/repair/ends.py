@@ -6,8 +6,8 @@ import numpy as np
 
 from utree_py.repaired.formula import Curve
 from utree_py.statistics.arrays import Floats
+from utree_py.statistics.calibration import Bend
 from utree_py.statistics.logistic import logit
-from utree_py.statistics.performance import Bend
 
 _LEAST_SURPRISES = 2  # events among scores of 0, or non-events among scores of 1
 _PRIOR_COUNT = 10  # patients with the nearest other score, who steady the risk at 0 or 1

@@ -10,15 +10,15 @@ from utree_py.analysis.repair.averaging import averaged_log_odds
 from utree_py.analysis.repair.candidates import Candidates
 from utree_py.analysis.repair.curve import CurveForms, plain_curve
 from utree_py.analysis.repair.table import TermRegression
+from utree_py.analysis.repair.training import Training
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.covariates import Column, encode
 from utree_py.inputs.group_options import RepairOptions
 from utree_py.repaired.formula import Formula
 from utree_py.statistics.arrays import Flags
+from utree_py.statistics.calibration import is_risk
 from utree_py.statistics.logistic import expit
 from utree_py.statistics.metrics import METRICS
-from utree_py.statistics.performance import is_risk
-from utree_py.statistics.regression import Training
 from utree_py.statistics.scan.null import scan_null
 from utree_py.statistics.threads.workers import Workers
 from utree_py.statistics.weights import Scored
@@ -49,7 +49,7 @@ class Repairer:
                 )
         w = prepared.cohort.sampling.w
         self.training = Training(prepared.outcome.values, w, np.ones(w.size))
-        if not prepared.cohort.sampling.is_simple or prepared.outcome.inflation is not None:
+        if not prepared.is_plain:
             self.training = self._dispersed(prepared)
 
     def formula(
@@ -73,6 +73,6 @@ class Repairer:
         risk = expit(averaged_log_odds(forms, None)).clip(1e-6, 0.99)
         weights = Scored(METRICS["calibration"], risk).weigh(prepared.outcome, sampling)
         variance = scan_null(replace(weights, risk=risk), sampling, np.random.SeedSequence(0))[1]
-        variance, spread = variance * weights.a.sum() ** 2, sampling.w * risk * (1 - risk)
-        noise = float(variance.sum() / spread.sum())
-        return replace(self.training, dispersion=variance / spread, noise=noise)
+        variance, working = variance * weights.a.sum() ** 2, sampling.w * risk * (1 - risk)
+        overall = float(variance.sum() / working.sum())
+        return replace(self.training, dispersion=variance / working, mean_dispersion=overall)

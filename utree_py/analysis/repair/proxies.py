@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from utree_py.analysis.repair.training import Training
 from utree_py.inputs.covariates import Column
 from utree_py.repaired.formula import Formula, Term
 from utree_py.statistics.arrays import Floats, Rows
-from utree_py.statistics.logistic import expit
-from utree_py.statistics.regression import Training, information
+from utree_py.statistics.logistic import expit, information
 from utree_py.statistics.scan.bins import Bins, binned
 from utree_py.statistics.scan.critical_values import tail_point
 from utree_py.tree.subgroups import coding_of, sorted_column
@@ -81,9 +81,9 @@ class _Regression:
         hinges = (np.maximum(x - bend.at, 0) for bend in formula.curve.bends)
         self._changes = [term.log_odds * term.values(columns) for term in formula.terms]
         self._curve = [curve, *hinges]
-        self._w, self._spread = training.w, training.spread(log_odds) * is_free
+        self._w, self._working = training.w, training.working_weights(log_odds) * is_free
         self._residuals = training.w * (training.y - expit(log_odds)) * is_free
-        self._variances = self._spread * training.dispersion
+        self._variances = self._working * training.dispersion
 
     def stand_ins(self, strata: Rows, alpha: float) -> tuple[StandIn, ...]:
         terms = self._formula.terms
@@ -134,8 +134,8 @@ class _Regression:
 
     def _weights(self, columns: Sequence[Floats], strata: Rows) -> Floats:
         """Of each residual in the step of the first coefficient, with a level for each stratum."""
-        design = np.column_stack([_centred(x, strata, self._spread) for x in columns])
-        return design @ np.linalg.inv(information(design, self._spread))[0]
+        design = np.column_stack([_centred(x, strata, self._working) for x in columns])
+        return design @ np.linalg.inv(information(design, self._working))[0]
 
     def _error(self, weights: Floats) -> float:
         return float(np.sqrt(weights**2 @ self._variances))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-from utree_py.analysis.review.changes.pair import AUC, EQUAL_WORKLOAD, LOG_LOSS, NET_BENEFIT
+from utree_py.analysis.review.changes.pair import AUC, EQUAL_WORKLOAD, LOG_LOSS_OF, NET_BENEFIT
 from utree_py.analysis.review.changes.results import (
     Change,
     Changes,
@@ -19,7 +19,7 @@ from utree_py.rules.conditions import Among, Condition, Range, Rule
 from utree_py.statistics.estimate import Caveat, Estimate
 from utree_py.statistics.metrics import HARMS
 
-_METRICS = ("brier", LOG_LOSS["brier"], AUC, NET_BENEFIT, *HARMS, EQUAL_WORKLOAD)
+_METRICS = ("brier", LOG_LOSS_OF["brier"], AUC, NET_BENEFIT, *HARMS, EQUAL_WORKLOAD)
 
 
 def _copied(source: Any, kind: type, **others: Any) -> Any:

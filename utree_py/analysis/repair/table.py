@@ -9,8 +9,7 @@ from utree_py.analysis.repair.candidates import Candidates
 from utree_py.analysis.repair.curve import CurveForms
 from utree_py.repaired.formula import Curve, Term
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.logistic import expit
-from utree_py.statistics.regression import coefficients, information
+from utree_py.statistics.logistic import expit, information
 
 # What a column must add to twice the log likelihood. The curve touches everyone, so it needs more.
 _TERM_COST, _CURVE_COST = 0.6, 1.5
@@ -30,12 +29,12 @@ class TermRegression:
     ) -> None:
         self._may_fall, self._tried = may_fall, list[int]()
         self._forms, self._candidates, self._risk = forms, candidates, expit(target)
-        self._change, self._spread = target - forms.offset, forms.training.spread(target)
+        self._change, self._working = target - forms.offset, forms.training.working_weights(target)
         self._terms: list[Term] = []
         self._columns, self._n_curve = list(forms.design.T), forms.design.shape[1]
-        least = _LEAST_CHANGE**2 * float(self._spread.sum())
+        least = _LEAST_CHANGE**2 * float(self._working.sum())
         self._term_cost, self._curve_cost = (
-            max(x * forms.training.noise, least) for x in (_TERM_COST, _CURVE_COST)
+            max(x * forms.training.mean_dispersion, least) for x in (_TERM_COST, _CURVE_COST)
         )
 
     def chosen(self, max_terms: int) -> tuple[Curve, tuple[Term, ...]]:
@@ -56,15 +55,15 @@ class TermRegression:
 
     def _with_terms(self, candidates: Candidates, kept: list[int], most: int) -> list[int]:
         """The whole curve, and more terms: each time, the one that takes most of what is left."""
-        spread, summed = self._spread, candidates.subgroups.summed
+        working, summed = self._working, candidates.subgroups.summed
         kept = [*range(self._n_curve), *self._own(kept)]
-        squares = candidates.squares @ summed(spread)[:, 0]
-        shared = candidates.matrix @ summed(*(spread * self._columns[k] for k in kept))
+        squares = candidates.squares @ summed(working)[:, 0]
+        shared = candidates.matrix @ summed(*(working * self._columns[k] for k in kept))
         free = candidates.is_term.copy()
         while len(kept) < self._n_curve + most:
             free[self._tried] = False
             design, inverse, beta = self._least_squares(kept)
-            left = candidates.matrix @ summed(spread * (self._change - design @ beta))[:, 0]
+            left = candidates.matrix @ summed(working * (self._change - design @ beta))[:, 0]
             room = squares - (shared @ inverse * shared).sum(axis=1)
             gain = free * (room > 0.02 * squares) * left**2 / np.maximum(room, 1e-300)
             k = int((gain * np.where(candidates.is_pair, _PAIR_DISCOUNT, 1)).round(9).argmax())
@@ -74,7 +73,7 @@ class TermRegression:
             if (term := candidates.term(k)) is None:
                 continue
             kept.append(self._added(term, candidates))
-            shared = np.hstack([shared, candidates.matrix @ summed(spread * self._columns[-1])])
+            shared = np.hstack([shared, candidates.matrix @ summed(working * self._columns[-1])])
         return kept
 
     def _added(self, term: Term, candidates: Candidates) -> int:
@@ -141,14 +140,14 @@ class TermRegression:
 
     def _least_squares(self, kept: list[int]) -> tuple[Floats, Floats, Floats]:
         """The design, the inverse of its information, and its coefficients."""
-        design = np.reshape([self._columns[k] for k in kept], (len(kept), self._spread.size)).T
-        inverse = np.asarray(np.linalg.inv(information(design, self._spread)), float)
-        return design, inverse, inverse @ ((self._spread * self._change) @ design)
+        design = np.reshape([self._columns[k] for k in kept], (len(kept), self._working.size)).T
+        inverse = np.asarray(np.linalg.inv(information(design, self._working)), float)
+        return design, inverse, inverse @ ((self._working * self._change) @ design)
 
     def _cost(self, kept: list[int]) -> float:
         """A table's distance from the averaged risks, with a penalty for its length."""
         design, _, beta = self._least_squares(kept)
-        distance = float(self._spread @ (self._change - design @ beta) ** 2)
+        distance = float(self._working @ (self._change - design @ beta) ** 2)
         return _LENGTH_PENALTY * len(kept) + distance / self._term_cost
 
     def _worth(self, kept: list[int]) -> Floats:
@@ -197,20 +196,21 @@ class TermRegression:
         A line that would fall is held just above flat.
         """
         forms, (design, inverse, start) = self._forms, self._least_squares(kept)
-        w, (beta, worth) = forms.training.w, np.zeros((2, len(self._columns)))
-        beta[kept] = coefficients(design, forms.offset, self._risk, w, start)
+        target = replace(forms.training, y=self._risk)
+        beta, worth = np.zeros((2, len(self._columns)))
+        beta[kept] = target.coefficients(design, forms.offset, start)
         is_line = not beta[2 : self._n_curve].any()
         if is_line and not (self._may_fall or forms.rises(beta[: self._n_curve])):
             beta[1], is_free = forms.flattest, np.array(kept) != 1
             free, offset = np.compress(is_free, kept), forms.offset + beta[1] * self._columns[1]
-            beta[free] = coefficients(design[:, is_free], offset, self._risk, w, beta[free])
+            beta[free] = target.coefficients(design[:, is_free], offset, beta[free])
         worth[kept] = beta[kept] ** 2 / np.diag(inverse) / self._term_cost
         return beta, worth
 
     def _described(self, kept: list[int], beta: Floats) -> tuple[Term, ...]:
         """The terms that change most come first."""
         own, w, terms = self._own(kept), self._forms.training.w, []
-        own.sort(key=lambda k: -(beta[k] ** 2) * float(self._spread @ self._columns[k] ** 2))
+        own.sort(key=lambda k: -(beta[k] ** 2) * float(self._working @ self._columns[k] ** 2))
         for k in own:
             term = self._term(k)
             share = float(f"{np.average(self._columns[k], weights=w):.2g}") if term.steps else 1.0

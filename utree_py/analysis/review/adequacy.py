@@ -15,7 +15,7 @@ from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.calibration import log_odds
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.performance import quantile
+from utree_py.statistics.intervals import quantile
 
 Status = Literal["off", "adequate", "undecided"]
 Tolerance = tuple[float, float]
@@ -93,7 +93,7 @@ class Assessor:
         if group.key not in self._known:
             rows = group.rows if judged is None else group.rows & judged
             ratio = self.estimator.ratio(rows, levels[0]).without_rows()
-            slope = ranking.cautious_slope(self._prepared, self.score, rows, levels[1])
+            slope = ranking.slope(self._prepared, self.score, rows, levels[1])
             found = self._judge(
                 rows, adjust(ratio) if adjust else ratio, slope.without_rows(), levels[1]
             )

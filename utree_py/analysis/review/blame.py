@@ -16,9 +16,9 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.influence import auc
 from utree_py.statistics.logistic import expit
 from utree_py.statistics.metrics import METRICS
-from utree_py.statistics.performance import weighted_auc
 
 Decided = tuple[Finding, GroupDifference]
 """A finding, and the comparison whose first side is its subject."""
@@ -231,7 +231,8 @@ class Blame:
             x, y = reference.x[group.rows], self._prepared.outcome.values[group.rows]
             risk = expit(reference.binned(found.rows[0]).shift(slope)[0] + slope * x)
             score = self._prepared.cohort.scores[self._given.score][group.rows]
-            seen, possible = (weighted_auc(z, score, group.sampling).value for z in (y, risk))
+            areas = (auc(z, score, group.sampling) for z in (y, risk))
+            seen, possible = (x.value if x else math.nan for x in areas)
             area = possible + (seen - possible) * found.factors[0]
             figures = replace(figures, auc=area, possible_auc=possible)
         return replace(finding, figures=figures), found

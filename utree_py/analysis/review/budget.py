@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.intervals import Z_95, quantile
 from utree_py.statistics.metrics import HARMS
-from utree_py.statistics.performance import Z_95, quantile
 
 _SEARCH, _NAMED, _SLOPES, _NAMED_GAPS, _SEARCHED_GAPS = 10, 6, 2, 2, 1
 # Of alpha, without named groups and with them. The rest is left for the verdicts that are no tests

@@ -8,11 +8,10 @@ import numpy as np
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.reference import Reference
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.calibration import Binned, bin_edges, dispersion, log_odds
-from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.calibration import Binned, Recalibration, bin_edges, dispersion, log_odds
+from utree_py.statistics.estimate import Estimate, PointEstimate
 from utree_py.statistics.logistic import expit
 from utree_py.statistics.metrics import HARMS, METRICS
-from utree_py.statistics.performance import Recalibration, quantile
 
 _ANGLES = np.arange(8) * math.pi / 4
 _REACH = 2  # the line is moved by so many standard errors, as its effect is not linear
@@ -69,11 +68,8 @@ class Corrector:
 
         def estimate(rates: Floats, others: Floats) -> Estimate:
             moves = np.abs(np.array([x[1:] - x[0] for x in (rates, others)])).max(axis=1)
-            value, half = (
-                rates[0] - others[0],
-                quantile(math.inf, alpha) * math.hypot(*moves) / _REACH,
-            )
-            return Estimate(float(value), float(value - half), float(value + half))
+            value = float(rates[0] - others[0])
+            return PointEstimate(value, math.hypot(*moves) / _REACH).wald(alpha)
 
         return Correction(
             estimate(own[1], other[1]), estimate(own[0] - own[1], other[0] - other[1])
@@ -86,11 +82,11 @@ class Corrector:
         reference, own = self._reference, self._reference.prepared.subgroup(group.rows)
         outcome, risk = reference.prepared.outcome, reference.risk[own.rows]
         y, x, numbers = outcome.values[own.rows], reference.x[own.rows], self._bins[own.rows]
-        noise = 1.0
-        if outcome.inflation is not None or not own.sampling.is_simple:
+        inflation = 1.0
+        if not reference.prepared.is_plain:
             risk = Binned.of(numbers, x, y, own.w, 1).line().applied(x)
-            noise = dispersion((y - risk) * own.take(outcome.stretch), risk, own.sampling)
-        bins = Binned.of(numbers, x, y, own.w, noise)
+            inflation = dispersion((y - risk) * own.stretch, risk, own.sampling)
+        bins = Binned.of(numbers, x, y, own.w, inflation)
         curve, circle = bins.curve(), np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
         moves = np.vstack([[0, 0], _REACH * circle @ bins.line_errors()])
 

@@ -16,8 +16,9 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.cohort.reading import Cohort
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.options import FitOptions
+from utree_py.statistics.calibration import Recalibration
+from utree_py.statistics.intervals import quantile
 from utree_py.statistics.metrics import HARMS, define
-from utree_py.statistics.performance import Recalibration, quantile
 from utree_py.tree.assembly import grow_tree
 from utree_py.tree.routing import route_cohort
 from utree_py.tree.rules import path_rule

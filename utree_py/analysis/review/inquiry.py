@@ -16,7 +16,7 @@ from utree_py.analysis.review.comparisons import GroupDifference
 from utree_py.analysis.review.correction import Corrector
 from utree_py.analysis.review.held_out import HeldOutSearch
 from utree_py.analysis.review.named import NamedGroups
-from utree_py.analysis.review.reference import LEAST_FOR_CURVE, logistic_line
+from utree_py.analysis.review.reference import LEAST_FOR_CURVE, line_if_any
 from utree_py.analysis.review.risk_tree import RiskTree
 from utree_py.analysis.review.risks.examination import Risks, examine_risks
 from utree_py.analysis.review.search import Search, can_search
@@ -50,7 +50,7 @@ class Inquiry:
         )
         self._groups, self._blame = NamedGroups(named, assessor, budget), Blame(prepared, given)
         options = given.for_metric("calibration")
-        recalibrate = whole.is_shown_wrong and logistic_line(prepared, options) is not None
+        recalibrate = whole.is_shown_wrong and line_if_any(prepared, options) is not None
         self.held_out = HeldOutSearch(prepared.cohort, given, recalibrate if assessor else None)
         self.search = (
             Search(prepared, given, assessor, budget, self.held_out) if is_searched else None

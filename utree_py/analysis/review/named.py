@@ -10,19 +10,11 @@ from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.estimation.groups import Group, Grouping
 from utree_py.analysis.review.adequacy import Adequacy, Assessor
 from utree_py.analysis.review.budget import Budget
-from utree_py.analysis.review.comparisons import (
-    LEVEL,
-    SLOPE,
-    GroupDifference,
-    Side,
-    deviate,
-    two_sided,
-)
+from utree_py.analysis.review.comparisons import LEVEL, SLOPE, GroupDifference, Side, deviate
 from utree_py.analysis.review.reference import Reference
 from utree_py.statistics.arrays import Flags
-from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.intervals import holm
-from utree_py.statistics.performance import Z_95, quantile
+from utree_py.statistics.estimate import Estimate, PointEstimate
+from utree_py.statistics.intervals import holm, quantile, two_sided
 
 _Test = Callable[[Flags, Flags], tuple[float, float, Estimate, float]]
 """From two sets of rows to their values, the difference, and its p-value."""
@@ -49,8 +41,8 @@ class NamedGroups:
         def slopes(first: Flags, second: Flags) -> tuple[float, float, Estimate, float]:
             own, other = reference.slope(first, alpha), reference.slope(second, alpha)
             z, gap = deviate(own.minus(other), alpha), own.value - other.value
-            half = Z_95 * abs(gap) / z if z > 0 else math.nan
-            return own.value, other.value, Estimate(gap, gap - half, gap + half), two_sided(z)
+            difference = PointEstimate(gap, abs(gap) / z if z > 0 else math.nan).wald()
+            return own.value, other.value, difference, two_sided(z)
 
         levels = self._compare(LEVEL, _ratio_test(reference.estimator), self._budget.named)
         for found in (*levels, *self._compare(SLOPE, slopes, self._budget.slopes)):

@@ -12,10 +12,10 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.errors import InputError
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats, Rows
-from utree_py.statistics.calibration import Binned, bin_edges, dispersion, log_odds
+from utree_py.statistics.calibration import Binned, Recalibration, bin_edges, dispersion, log_odds
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.logistic import fit_logistic, logit
-from utree_py.statistics.performance import Recalibration, quantile
+from utree_py.statistics.influence import logistic_coefficients
+from utree_py.statistics.logistic import logit
 
 _BEND_TEST = 0.05
 LEAST_FOR_CURVE = 2
@@ -53,7 +53,7 @@ class Reference:
     def slope(self, rows: Flags, alpha: float) -> Estimate:
         if (key := (np.packbits(rows).tobytes(), alpha)) not in self._slopes:
             self._slopes = dict([*self._slopes.items()][-3:])
-            self._slopes[key] = ranking.cautious_slope(self.prepared, self._given, rows, alpha)
+            self._slopes[key] = ranking.slope(self.prepared, self._given, rows, alpha)
         return self._slopes[key]
 
     def as_given(self) -> "Reference":
@@ -68,20 +68,15 @@ class Reference:
     def odds_ratio(self, first: Flags, second: Flags) -> Estimate:
         """Of the first rows to the second, at the same score, with a 95% interval."""
         group = self.prepared.subgroup(first | second)
-        x, y, sampling = self.x[group.rows], self._y[group.rows], group.sampling
+        x, y = self.x[group.rows], self._y[group.rows]
         terms = [np.ones(x.size), first[group.rows]]
         if np.ptp(x) > 0:
             terms.append(x - x.mean())
         design = np.asfortranarray(np.column_stack(terms), float)
-        fitted = fit_logistic(design, y, weight=sampling.w)
-        if fitted.separated or len(fitted.information) < len(terms):
+        if (fitted := logistic_coefficients(design, y, group.w)) is None:
             return Estimate()
-        residuals = (
-            sampling.w * (y - fitted.predict(design)) * group.take(self.prepared.outcome.stretch)
-        )
-        error = sampling.standard_error(design @ np.linalg.inv(fitted.information)[1] * residuals)
-        half = quantile(sampling.degrees_of_freedom(sampling.w)) * error
-        return Estimate(*np.exp(fitted.coefficients[1] + np.array([0, -half, half])).tolist())
+        found = group.point_estimate(fitted[1]).wald()
+        return Estimate(*np.exp([found.value, found.lower, found.upper]).tolist())
 
 
 def curve_for_tree(
@@ -92,7 +87,7 @@ def curve_for_tree(
     inside = (score > 0) & (score < 1)
     if not inside.any():
         return None
-    line = logistic_line(prepared, options) if is_shown_wrong else None
+    line = line_if_any(prepared, options) if is_shown_wrong else None
     risk = line.applied(score) if line else score
     bins = _binned(prepared, inside, logit(score[inside]), risk)
     if bins.bend_p_value() <= _BEND_TEST and (curve := bins.bent()).bends:
@@ -113,7 +108,7 @@ def points_curve(prepared: PreparedCohort, options: FitOptions) -> Recalibration
     return _binned(prepared, everyone, score, line.applied(score)).bent()
 
 
-def logistic_line(prepared: PreparedCohort, options: FitOptions) -> Recalibration | None:
+def line_if_any(prepared: PreparedCohort, options: FitOptions) -> Recalibration | None:
     try:
         return prepared.line(replace(options, recalibrate=True))
     except InputError:  # a constant score has no slope, and a common factor is no finding anyway
@@ -127,6 +122,6 @@ def _binned(prepared: PreparedCohort, rows: Flags, x: Floats, risk: Floats) -> B
 
 def _dispersion(prepared: PreparedCohort, risk: Floats) -> float:
     outcome, sampling = prepared.outcome, prepared.cohort.sampling
-    if sampling.is_simple and outcome.inflation is None:
+    if prepared.is_plain:
         return 1.0
     return dispersion((outcome.values - risk) * outcome.stretch, risk, sampling)

@@ -18,7 +18,7 @@ from utree_py.errors import Notice
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.labels import Labels
 from utree_py.statistics.adjustment.outcomes import OutcomeLabel
-from utree_py.statistics.performance import Recalibration
+from utree_py.statistics.calibration import Recalibration
 
 
 @dataclass(frozen=True)

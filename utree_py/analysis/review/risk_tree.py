@@ -10,7 +10,7 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.options import FitOptions
 from utree_py.rules.conditions import Rule
-from utree_py.statistics.performance import Recalibration
+from utree_py.statistics.calibration import Recalibration
 from utree_py.tree.assembly import grow_tree
 from utree_py.tree.nodes import Step
 from utree_py.tree.rules import path_rule

@@ -15,7 +15,7 @@ from utree_py.cohort.reading import Cohort
 from utree_py.errors import Notice
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.options import FitOptions
-from utree_py.statistics.performance import Recalibration
+from utree_py.statistics.calibration import Recalibration
 from utree_py.tree.assembly import grow_tree
 from utree_py.tree.notices import search_notices
 from utree_py.tree.routing import route_cohort

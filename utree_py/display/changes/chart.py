@@ -2,7 +2,7 @@
 
 from matplotlib.axes import Axes
 
-from utree_py.analysis.review.changes.pair import LOG_LOSS, LOSSES
+from utree_py.analysis.review.changes.pair import LOG_LOSS_OF, LOSSES
 from utree_py.analysis.review.changes.results import Change, Changes
 from utree_py.display.changes.tables import name_of
 from utree_py.display.changes.words import label, verdict_text
@@ -24,7 +24,7 @@ def title_of(changes: Changes) -> str:
 
 
 def _remark(change: Change) -> str:
-    return f"{'Brier' if change.metric in LOG_LOSS else 'log loss'}: {verdict_text(change)}"
+    return f"{'Brier' if change.metric in LOG_LOSS_OF else 'log loss'}: {verdict_text(change)}"
 
 
 def draw_changes(changes: Changes, vocabulary: Vocabulary, target: canvas.Target) -> Axes:

@@ -3,7 +3,7 @@
 import math
 
 from utree_py.analysis.estimation import caveats
-from utree_py.analysis.review.changes.pair import AUC, EQUAL_WORKLOAD, LOG_LOSS, NET_BENEFIT
+from utree_py.analysis.review.changes.pair import AUC, EQUAL_WORKLOAD, LOG_LOSS_OF, NET_BENEFIT
 from utree_py.analysis.review.changes.results import Change, Changes, GroupChanges
 from utree_py.analysis.review.small_counts.rounding import digits
 from utree_py.display.changes.words import count_text, label, share_text, verdict_text
@@ -15,7 +15,7 @@ from utree_py.statistics.metrics import HARMS, METRICS
 
 _NOTES = {
     **dict.fromkeys(
-        LOG_LOSS.values(),
+        LOG_LOSS_OF.values(),
         "The mean of minus the logarithm of the chance given to what happened, times 1,000. Unlike "
         "the Brier score, it sees errors among low risks. A risk of 0 or 1 is moved in by one in a "
         "million. Lower is better.",

@@ -165,7 +165,7 @@ class _Learner:
         if model is None or not self._design.shape[1]:
             x = self._standardised
             rows = x if train.all() else x.T.compress(train, 1).T
-            fitted = fit_logistic(rows, target[train], self._workers.check, weight)
+            fitted = fit_logistic(rows, target[train], weight, check=self._workers.check)
             if fitted.separated:
                 self.separated.add(name)
             return fitted.predict(x[test])

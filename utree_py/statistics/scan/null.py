@@ -44,5 +44,5 @@ def residual_moments(p: Floats, scale: Floats, sampling: Sampling) -> tuple[Floa
     control, case = (w.mean() if w.size else 1.0 for w in usual)
     sampled = p / case / (p / case + (1 - p) / control)
     high, low = case * (1 - p) * scale, -control * p * scale
-    second, third = (sampled * high**k + (1 - sampled) * low**k for k in (2, 3))
-    return second, third
+    above, below = sampled * high**2, (1 - sampled) * low**2
+    return above + below, above * high + below * low

@@ -1,7 +1,7 @@
 """The paired difference in a metric, new less baseline, with its limits at any level."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
@@ -16,14 +16,17 @@ from utree_py.analysis.review.changes.pair import (
 )
 from utree_py.analysis.review.changes.workload import equal_workload
 from utree_py.cohort.preparation import PreparedCohort
-from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.arrays import Flags, Floats, Rows
 from utree_py.statistics.calibration import log_odds
-from utree_py.statistics.estimate import Caveat, Estimate
-from utree_py.statistics.metrics import METRICS
-from utree_py.statistics.performance import Z_95, quantile, weighted_auc
+from utree_py.statistics.estimate import NO_INFLUENCE, Estimate, PointEstimate
+from utree_py.statistics.influence import Linearised, auc, delong_error, ratio_of_sums
+from utree_py.statistics.intervals import quantile
+from utree_py.statistics.logistic import softplus
+from utree_py.statistics.metrics import BRIER_SCORE, LOG_LOSS, METRICS, net_benefit
 from utree_py.statistics.scan.critical_values import inverse_limits
 from utree_py.statistics.scan.null import residual_moments
 from utree_py.statistics.subgroup import Subgroup
+from utree_py.statistics.weights import Scored
 
 _FEW_EVENTS = 10  # with fewer of either outcome, an AUC's difference has no interval
 
@@ -37,51 +40,35 @@ def better_sign(metric: str) -> int:
 
 @dataclass(frozen=True)
 class Difference:
-    """`error` is the usual standard error, and `robust_error` allows for large clusters.
+    """`point` has the usual standard error, and `robust_error` allows for large clusters.
 
     `variance` and `third` are its moments if the true risks lay between the two scores. `step`
-    is about what one patient's flag moves it, and `shift` is as in `Estimate`.
+    is about what one patient's flag moves it.
     """
 
     baseline: float
-    value: float
-    error: float = math.nan
+    point: PointEstimate
     robust_error: float = math.nan
-    freedom: float = math.inf
     variance: float = math.nan
     third: float = math.nan
     step: float = 0.0
-    shift: float = 0.0
-    caveat: Caveat | None = None
 
-    def usual(self, freedom: float) -> Estimate:
+    @property
+    def value(self) -> float:
+        return self.point.value
+
+    def usual(self, degrees_of_freedom: float) -> Estimate:
         """Wald's 95% interval."""
-        half = quantile(freedom) * self.error
-        return self._between(half, half, Z_95)
+        return replace(self.point, degrees_of_freedom=degrees_of_freedom).wald()
 
     def cautious(self, tail: float) -> Estimate:
         """Each limit is passed with the chance `tail`, even where events or changes are few."""
         z = quantile(math.inf, 2 * tail)
-        shown = max(quantile(self.freedom, 2 * tail) * self.robust_error, z**2 * self.step)
+        shown = max(replace(self.point, error=self.robust_error).reach(2 * tail), z**2 * self.step)
         moments = np.array([self.variance]), np.array([self.third])
         limits = np.abs(1 / inverse_limits(*moments, np.array([z]))[0]) * (self.variance > 0)
         below, above = np.maximum(limits, shown).tolist()
-        return self._between(below, above, z)
-
-    def _between(self, below: float, above: float, z: float) -> Estimate:
-        found = Estimate(self.value, self.value - below, self.value + above)
-        if self.caveat is None:
-            return found
-        return found.allowing_for(self.caveat, z * self.shift, (-math.inf, math.inf))
-
-
-@dataclass(frozen=True)
-class _Linear:
-    """A metric of one score, each row's influence on it, and what the row's event adds to it."""
-
-    value: float
-    influence: Floats
-    slope: Floats
+        return self.point.between(self.value - below, self.value + above, 2 * tail)
 
 
 class Differences:
@@ -117,7 +104,7 @@ class Differences:
         if metric != self._pair.log_loss:
             return self._between
         old, new = (log_odds(x.risk) for x in (self._pair.baseline, self._pair.new))
-        rise = np.logaddexp(0, new) - np.logaddexp(0, old)
+        rise = softplus(new) - softplus(old)
         return np.divide(rise, new - old, out=expit(old), where=np.abs(new - old) > 1e-6)
 
     def distances(self) -> Floats:
@@ -128,111 +115,73 @@ class Differences:
 
     def loss_slope(self, metric: str) -> Floats:
         """A row's extra loss under the new score is this, times its outcome less its pivot."""
-        old, new = (
-            self._weights(metric, x, np.arange(self._between.size))[1]
-            for x in (self._pair.baseline, self._pair.new)
-        )
+        rows = np.arange(self._between.size)
+        old, new = (self._linear(metric, x, rows)[2] for x in (self._pair.baseline, self._pair.new))
         return better_sign(metric) * (old - new)
 
     def of(self, metric: str, rows: Flags) -> Difference | None:
         """None if the rows do not define the metric."""
         if metric == EQUAL_WORKLOAD and not (self.equal_workload and rows.all()):
             return None
-        group, outcome = self._prepared.subgroup(rows), self._prepared.outcome
-        old, new = (self._linear(metric, x, group) for x in (self._pair.baseline, self._pair.new))
+        group, outcome, pair = self._prepared.subgroup(rows), self._prepared.outcome, self._pair
+        old, new = (self._linearised(metric, x, group) for x in (pair.baseline, pair.new))
         if old is None or new is None:
             return None
-        sampling, slope, value = group.sampling, new.slope - old.slope, new.value - old.value
-        caveat, unseen = group.caveat()
-        events = outcome.seen[group.rows] > 0
-        counts = [
-            int(np.count_nonzero(sampling.totals(x.astype(float)))) for x in (~events, events)
-        ]
-        if sampling.n_units < 2 or (metric == AUC and min(counts) < _FEW_EVENTS):
-            return Difference(old.value, value, caveat=caveat)
-
-        influence = (new.influence - old.influence) * group.take(outcome.stretch)
-        error, sizes = sampling.standard_error(influence), group.w * np.abs(slope)
-        freedom = sampling.degrees_of_freedom(sizes if sizes.any() else group.w)
+        found, sampling = new.minus(old), group.sampling
+        by_event = np.broadcast_to(found.by_event, group.w.shape)
+        point = group.point_estimate(found, group.w * np.abs(by_event) if by_event.any() else None)
+        events = (outcome.seen[group.rows] > 0).astype(float)
+        fewest = min(int(np.count_nonzero(sampling.totals(x))) for x in (1 - events, events))
+        if sampling.n_units < 2 or (metric == AUC and fewest < _FEW_EVENTS):
+            return Difference(old.value, PointEstimate(found.value, math.nan, caveat=point.caveat))
         if metric == AUC:
-            freedom = min(freedom, min(counts) - 1)
-            if sampling.is_simple and outcome.inflation is None:  # DeLong's
-                alike = np.take(counts, events.astype(np.intp))
-                error = math.sqrt(influence**2 @ (alike / (alike - 1)))
-        robust = error
-        if sampling.cluster is not None and sizes.any():  # a large cluster pulls the estimate
-            pull = sampling.totals(sizes) / sizes.sum()
-            robust = math.sqrt((sampling.totals(influence) ** 2 / np.maximum(1 - pull, 0.01)).sum())
+            point = replace(point, degrees_of_freedom=min(point.degrees_of_freedom, fewest - 1))
+            if self._prepared.is_plain:
+                point = replace(point, error=delong_error(found.influence, events))
         second, third = (x[group.rows] for x in self.moments(metric))
         return Difference(
             baseline=old.value,
-            value=value,
-            error=error,
-            robust_error=max(error, robust),
-            freedom=freedom,
-            variance=float(second @ slope**2),
-            third=float(third @ (slope * slope**2)),
+            point=replace(point, influence=NO_INFLUENCE),
+            robust_error=max(point.error, math.sqrt(point.influence.variance)),
+            variance=float(second @ by_event**2),
+            third=float(third @ (by_event * by_event**2)),
             step=self._step(metric, group),
-            shift=float((group.w * unseen) @ slope),
-            caveat=caveat,
         )
 
     def _step(self, metric: str, group: Subgroup) -> float:
         if metric in (AUC, *LOSSES):
             return 0.0
-        *_, b0, b1 = self._weights(metric, self._pair.new, group.rows)
-        counted = np.abs(b0 + b1 * self._prepared.outcome.values[group.rows])
+        _, b, _, b_step = self._linear(metric, self._pair.new, group.rows)
+        counted = np.abs(b + b_step * self._prepared.outcome.values[group.rows])
         # A true flag is worth 1, but few of those near the threshold are true.
         worth = self._marginal.get(metric, 1.0)
         return float(group.w**2 @ counted / (group.w @ counted) ** 2) * worth
 
-    def _linear(self, metric: str, score: Prediction, group: Subgroup) -> _Linear | None:
+    def _linearised(self, metric: str, score: Prediction, group: Subgroup) -> Linearised | None:
         y, w = self._prepared.outcome.values[group.rows], group.w
         if metric == AUC:
-            return _auc(y, score.order[group.rows], group)
-        a0, a1, b0, b1 = self._weights(metric, score, group.rows)
-        a, b = a0 + a1 * y, b0 + b1 * y
-        if not (size := float(w @ b)) > 1e-9:
-            return None
-        value = float(w @ a) / size
-        return _Linear(value, w * (a - value * b) / size, (a1 - value * b1) / size)
+            has_both = min(y.sum(), (1 - y).sum()) >= 1 and min(w @ y, w @ (1 - y)) > 0
+            return auc(y, score.order[group.rows], group.sampling) if has_both else None
+        a, b, a_step, b_step = self._linear(metric, score, group.rows)
+        b = w * (b + b_step * y)
+        return ratio_of_sums(w * (a + a_step * y), b, a_step, b_step) if b.sum() > 1e-9 else None
 
-    def _weights(
-        self, metric: str, score: Prediction, rows: np.ndarray
+    def _linear(
+        self, metric: str, score: Prediction, rows: Rows
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        """The metric is Σ(a0 + a1 y) / Σ(b0 + b1 y)."""
-        zero, one = np.zeros(rows.size), np.ones(rows.size)
-        if metric == self._pair.accuracy:
-            risk = score.risk[rows]
-            return risk**2, 1 - 2 * risk, one, zero
-        if metric == self._pair.log_loss:  # `log_odds` keeps risks of 0 and 1 finite
-            x = log_odds(score.risk[rows])
-            return np.logaddexp(0, x), -x, one, zero
+        """As in `Scored.linear`."""
+        if metric in LOSSES:
+            loss = BRIER_SCORE if metric == self._pair.accuracy else LOG_LOSS
+            return Scored(loss, score.risk[rows]).linear()
         assert score.flagged is not None
-        flag = 1.0 * score.flagged[rows]
+        flag = score.flagged[rows].astype(float)
         if self.equal_workload and metric == EQUAL_WORKLOAD:
-            if score is self._pair.baseline:
-                return zero, flag, zero, one
-            # a0 sums to 0. It gives the influence of the cut, which is itself an estimate: a flag
-            # more from the baseline buys one more at the cut, where the risk is `risk_at_cut`.
-            matched = self.equal_workload.flagged[rows]
+            # The first weight sums to 0. It gives the influence of the cut, which is itself an
+            # estimate: a flag more from the baseline buys one more at the cut.
             assert self._pair.baseline.flagged is not None
-            spare = self._pair.baseline.flagged[rows] - matched
-            return self.equal_workload.risk_at_cut * spare, matched, zero, one
-        if (risk_to_act := self._pair.action_risk) is not None and metric == NET_BENEFIT:
-            return -flag * risk_to_act / (1 - risk_to_act), flag / (1 - risk_to_act), one, zero
-        (a0, a), (b0, b) = (
-            [x(zero, flag), x(one, flag)] for x in (METRICS[metric].a, METRICS[metric].b)
-        )
-        return a0, a - a0, b0, b - b0
-
-
-def _auc(y: Floats, score: Floats, group: Subgroup) -> _Linear | None:
-    cases, controls = float(group.w @ y), float(group.w @ (1 - y))
-    if min(y.sum(), (1 - y).sum()) < 1 or min(cases, controls) <= 0:
-        return None
-    area, rank = weighted_auc(y, score, group.sampling), np.unique(score, return_inverse=True)[1]
-    by_rank = (np.bincount(rank, group.w * x) / n for x, n in ((1 - y, controls), (y, cases)))
-    of_controls, of_cases = ((x.cumsum() - x / 2)[rank] for x in by_rank)
-    slope = (of_controls - area.value) / cases - (1 - of_cases - area.value) / controls
-    return _Linear(area.value, area.influence, slope)
+            flag = flag if score is self._pair.baseline else self.equal_workload.flagged[rows]
+            spare = self.equal_workload.risk_at_cut * (self._pair.baseline.flagged[rows] - flag)
+            return spare, *Scored(METRICS["tpr"], flag).linear()[1:]
+        if metric == NET_BENEFIT:
+            return Scored(net_benefit(self._marginal[metric]), flag).linear()
+        return Scored(METRICS[metric], flag).linear()

@@ -25,7 +25,7 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.performance import quantile
+from utree_py.statistics.intervals import quantile
 from utree_py.statistics.threads.workers import Workers
 from utree_py.statistics.winners_curse import StableScale
 from utree_py.tree.subgroups import Subgroups

@@ -13,15 +13,14 @@ from utree_py.cohort.stray_scores import refuse_stray_risks, stray_points
 from utree_py.errors import InputError, Notice
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags, Floats, Ints
-from utree_py.statistics.calibration import normal_scores
+from utree_py.statistics.calibration import is_risk, normal_scores
 from utree_py.statistics.metrics import HARMS
-from utree_py.statistics.performance import is_risk
 
 Accuracy = Literal["brier", "calibrated_brier"]
 AUC, NET_BENEFIT, EQUAL_WORKLOAD = "auc", "net_benefit", "tpr_at_equal_workload"
-LOG_LOSS = {"brier": "log_loss", "calibrated_brier": "calibrated_log_loss"}
+LOG_LOSS_OF = {"brier": "log_loss", "calibrated_brier": "calibrated_log_loss"}
 """The log loss that goes with each Brier score."""
-LOSSES = (*LOG_LOSS, *LOG_LOSS.values())
+LOSSES = (*LOG_LOSS_OF, *LOG_LOSS_OF.values())
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Pair:
 
     @property
     def log_loss(self) -> str:
-        return LOG_LOSS[self.accuracy]
+        return LOG_LOSS_OF[self.accuracy]
 
     @property
     def metrics(self) -> tuple[str, ...]:

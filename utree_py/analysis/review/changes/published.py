@@ -15,7 +15,7 @@ from utree_py.analysis.review.small_counts.suppression import Suppression
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.metrics import METRICS
+from utree_py.statistics.metrics import METRICS, net_benefit
 
 _BY_OUTCOME = [CONTROLS, CASES]
 _LEAST_OVER_SLACK = 3  # a smaller difference would be mostly rounding
@@ -93,7 +93,7 @@ def _of_flags(change: Change, counts: Mapping[str, Counts], action_risk: float |
     if counts["new"].risks is None:
         return _withheld(change)
     if action_risk is not None and change.metric == NET_BENEFIT:
-        worth = np.array([-action_risk / (1 - action_risk), 1]) / sizes.sum()
+        worth = net_benefit(action_risk).a(np.arange(2), 1) / sizes.sum()
     elif not METRICS[change.metric].uses_outcome:
         worth = np.ones(2) / sizes.sum()
     else:

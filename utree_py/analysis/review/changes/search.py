@@ -58,7 +58,8 @@ class WorseSearch:
 
         slope, self._pivot = differences.loss_slope(metric), differences.pivot(metric)
         loss = sampling.w * slope * (prepared.outcome.values - self._pivot)
-        second, third = (x * slope**k for k, x in enumerate(differences.moments(metric), 2))
+        second, third = (x * slope**2 for x in differences.moments(metric))
+        third *= slope
         self._values = np.column_stack([loss, loss**2, np.ones(loss.size), second, third])
         self._noise = np.sign(slope) * np.sqrt(second / (self._pivot * (1 - self._pivot)))
 

@@ -8,7 +8,7 @@ from utree_py.analysis.review.changes.pair import Pair
 from utree_py.analysis.review.changes.results import Workload
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.performance import quantile
+from utree_py.statistics.influence import ratio_of_sums
 
 _MANY_TIMES, _MANY_POINTS = 1.25, 0.1  # either makes "many more"
 _BANDWIDTH = 0.25  # on each side of the cut, as a share of the flagged or of the fewer unflagged
@@ -27,12 +27,15 @@ def workload(prepared: PreparedCohort, pair: Pair, rows: Flags) -> Workload | No
     """Flags need no outcome, so of the design only the weights and clusters matter."""
     if pair.baseline.flagged is None or pair.new.flagged is None or not rows.any():
         return None
-    sampling = prepared.cohort.sampling.take(np.flatnonzero(rows))
-    before, after = (x[rows].astype(float) for x in (pair.baseline.flagged, pair.new.flagged))
-    old, new = sampling.mean(before), sampling.mean(after)
-    error = sampling.standard_error(sampling.w * (after - before - (new - old)) / sampling.w.sum())
+    group = prepared.subgroup(rows)
+    before, after = (
+        ratio_of_sums(group.w * x[rows], group.w) for x in (pair.baseline.flagged, pair.new.flagged)
+    )
+    if before is None or after is None:
+        return None
+    old, new = before.value, after.value
     is_large = max(old, new) >= _MANY_TIMES * min(old, new) or abs(new - old) >= _MANY_POINTS
-    is_shown = abs(new - old) > quantile(sampling.degrees_of_freedom(sampling.w)) * error
+    is_shown = group.point_estimate(after.minus(before), uses_outcome=False).wald().excludes(0)
     if is_large and is_shown:
         return Workload(old, new, "more" if new > old else "fewer")
     return Workload(old, new)

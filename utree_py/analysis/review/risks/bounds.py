@@ -8,7 +8,7 @@ import numpy as np
 
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.performance import quantile
+from utree_py.statistics.intervals import quantile
 from utree_py.tree.subgroups import Subgroups
 
 SHARES = (0.5, 0.25, 0.1, 0.05)

@@ -17,7 +17,7 @@ from utree_py.analysis.review.comparisons import (
 from utree_py.analysis.review.reference import Reference
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.performance import Z_95
+from utree_py.statistics.intervals import Z_95
 from utree_py.statistics.winners_curse import Shrinkage, StableScale
 
 

@@ -25,7 +25,7 @@ from utree_py.analysis.review.risks.models import Effect, Explanation
 from utree_py.analysis.review.risks.score_tests import Residuals
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.performance import quantile
+from utree_py.statistics.intervals import quantile
 
 _MOST_LISTED = 8
 _UNTOUCHED = 0.75  # of a group's evidence: with so much left, the other findings do not explain it

@@ -11,7 +11,7 @@ from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.adequacy import LEAST_RISK, Assessor
 from utree_py.analysis.review.blame import subject_first
-from utree_py.analysis.review.comparisons import LEVEL, GroupDifference, Side, deviate, two_sided
+from utree_py.analysis.review.comparisons import LEVEL, GroupDifference, Side, deviate
 from utree_py.analysis.review.named import NamedGroups
 from utree_py.analysis.review.overlap import repeats
 from utree_py.analysis.review.reference import Reference
@@ -25,7 +25,7 @@ from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.analysis.review.risks.sites import failing_sites
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
-from utree_py.statistics.performance import quantile
+from utree_py.statistics.intervals import quantile, two_sided
 from utree_py.statistics.threads.blas import single_blas_thread
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.subgroups import Subgroups

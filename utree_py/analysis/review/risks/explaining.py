@@ -10,7 +10,7 @@ import pandas as pd
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.estimation.measures import has_risks
 from utree_py.analysis.review.budget import bend_level
-from utree_py.analysis.review.comparisons import Cause, two_sided
+from utree_py.analysis.review.comparisons import Cause
 from utree_py.analysis.review.risks.competition import Competition
 from utree_py.analysis.review.risks.models import BEND_COST, Effect, Explanation, Models, best_of
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
@@ -21,9 +21,9 @@ from utree_py.inputs.covariates import Covariate, encode
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.rules.conditions import Among, Condition, Rule
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.calibration import KNOTS, normal_scores
+from utree_py.statistics.calibration import KNOTS, Bend, Recalibration, normal_scores
+from utree_py.statistics.intervals import two_sided
 from utree_py.statistics.logistic import expit, logit
-from utree_py.statistics.performance import Bend, Recalibration
 from utree_py.statistics.scan.critical_values import tail_point
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.subgroups import Subgroups

@@ -13,10 +13,14 @@ import numpy as np
 import pandas as pd
 
 from utree_py.statistics.arrays import Flags, Floats, Rows
-from utree_py.statistics.calibration import KNOTS, LEAST_STRETCH_EVENTS, MOST_BENDS
-from utree_py.statistics.logistic import expit
-from utree_py.statistics.performance import Bend, Recalibration
-from utree_py.statistics.regression import RIDGE, coefficients, information
+from utree_py.statistics.calibration import (
+    KNOTS,
+    LEAST_STRETCH_EVENTS,
+    MOST_BENDS,
+    Bend,
+    Recalibration,
+)
+from utree_py.statistics.logistic import RIDGE, expit, fit_logistic, information, log_likelihood
 from utree_py.statistics.scan.bins import InBins
 
 EffectKind = Literal["group", "ranking", "trend", "agreement", "levels"]
@@ -171,9 +175,10 @@ class Models:
         design, ridge = np.reshape(columns, (len(columns), x.size)).T, np.array(ridges)
         offset = np.zeros(x.size) if self.is_points else x
         start = np.array([near.beta.get(name, 0.0) if near else 0.0 for name in names])
-        beta = coefficients(design, offset, cells.y, cells.w, start, ridge)
+        fit = fit_logistic(design, cells.y, cells.w, offset=offset, ridge=ridge, start=start)
+        beta = fit.coefficients
         log_odds = offset + design @ beta
-        deviance = 2 * cells.w @ (np.logaddexp(0, log_odds) - cells.y * log_odds) + ridge @ beta**2
+        deviance = ridge @ beta**2 - 2 * log_likelihood(log_odds, cells.y, cells.w)
         penalty = self.dispersion * form.cost + sum(x.cost for x in effects)
         named, fitted = dict(zip(names, beta.tolist(), strict=True)), expit(log_odds)
         figures = float(deviance), penalty, self.is_points

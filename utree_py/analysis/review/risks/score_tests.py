@@ -9,7 +9,7 @@ import numpy as np
 from utree_py.analysis.review.risks.models import Effect, Explanation
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.regression import information
+from utree_py.statistics.logistic import information
 from utree_py.statistics.scan.critical_values import inverse_limits, tail_point
 from utree_py.statistics.winners_curse import Shrinkage, StableScale
 

@@ -10,7 +10,7 @@ import pandas as pd
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.adequacy import Assessor
 from utree_py.analysis.review.blame import is_worse
-from utree_py.analysis.review.comparisons import GroupDifference, two_sided
+from utree_py.analysis.review.comparisons import GroupDifference
 from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
 from utree_py.analysis.review.risks.explaining import Explained
 from utree_py.analysis.review.risks.models import Effect, best_of
@@ -21,6 +21,7 @@ from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.values import as_labels
 from utree_py.rules.conditions import Among, Condition, Rule
+from utree_py.statistics.intervals import two_sided
 
 _SHARE = 0.2  # of alpha
 _MOST_CORRELATION = 0.1  # the outcomes of one person are more alike than that
