@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Keys = NDArray[np.int64]
+Cells = NDArray[np.uint16] | NDArray[np.uint32]
 Flags = NDArray[np.bool_]
 Rows = NDArray[np.intp]
 

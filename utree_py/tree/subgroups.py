@@ -1,41 +1,24 @@
 """The scan's candidates in a whole cohort, for searches that grow no tree."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from utree_py.inputs.covariates import Column
 from utree_py.rules.conditions import Rule
-from utree_py.statistics.arrays import Flags, Floats, Ints
+from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.node_test import WORK_PER_ROW, ColumnCoding, CutSide
-from utree_py.statistics.resampling import kernels
-from utree_py.statistics.resampling.kernels import WIDE
-from utree_py.statistics.resampling.parametric import Simulated
-from utree_py.statistics.resampling.stratified import WINDOW, Stratified
 from utree_py.statistics.scan.bins import ALL_SUBSETS, Bins, InBins
 from utree_py.statistics.scan.catalogue import Catalogue
 from utree_py.statistics.scan.tabulation import Tabulation
 from utree_py.statistics.sorting import SortedColumn, sort_column
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.nodes import Step
-from utree_py.tree.routing import on_path
 from utree_py.tree.rules import path_rule
 from utree_py.tree.splitting import split_at
-
-LEAST_RATIO = 0.6
-"""Of a gap to its limit: no critical value is taken to be lower."""
-_EXCEEDANCES, _MOST_RESAMPLES = 20, 20_480  # the first are those beyond the critical value
-
-
-def critical_ratio(maxima: Floats, alpha: float) -> float:
-    """From `Subgroups.max_t`. If there are too few for so small a level, it is Bonferroni's."""
-    allowed = math.floor(alpha * (maxima.size + 1) * (1 + 1e-12))
-    return max(float(maxima[-max(allowed, 1)]), LEAST_RATIO if allowed else 1.0)
 
 
 def sorted_column(column: Column) -> SortedColumn:
@@ -65,7 +48,6 @@ class Subgroups(Catalogue):
         rounds_score: bool = True,
     ) -> None:
         self.columns = columns = [*covariates, *([score] if score else [])]
-        self._named = {column.covariate.name: column for column in columns}
         n = columns[0].values.size if columns else 0
         self._sorted = list(
             workers.map(sorted_column, columns, workers.threads_for(n * WORK_PER_ROW))
@@ -79,9 +61,14 @@ class Subgroups(Catalogue):
         super().__init__(self._sorted, about, min_leaf, may_pair, workers)
         self.is_empty = not self._families
         if self._families:
-            self._tables = self._tabulate(np.ones((n, 1)), np.ones(n, bool), keeps_cells=True)
-            self._admit(self._tables.sums[:, 0], self._tables.sums[:, 0] / n)
+            self._tables = self._tabulate(np.ones(n, bool))
+            sizes = self.summed(np.ones(n))[:, 0]
+            self._admit(sizes, sizes / n)
             self.is_empty = not self._family.size
+
+    @property
+    def workers(self) -> Workers:
+        return self._workers
 
     @property
     def tables(self) -> Tabulation:
@@ -100,14 +87,14 @@ class Subgroups(Catalogue):
     def kinds(self) -> NDArray[np.str_]:
         return np.array([family.kind for family in self._families])[self._family]
 
-    def trends(self) -> Iterator[tuple[int, Column, Ints, int]]:
+    def trends(self) -> Iterator[tuple[int, Column, NDArray[np.int16], int]]:
         """Each trend's number and column, its rows' bins, and the cell of the first bin."""
         for k in np.flatnonzero(self.kinds == "trend").tolist():
             axes = self._families[self._family[k]].axes
             j = axes[0][0]
             yield k, self.columns[j], self._bins[j].of_row, self._tables.start[axes]
 
-    def levels(self) -> Iterator[tuple[Column, Ints]]:
+    def levels(self) -> Iterator[tuple[Column, NDArray[np.int16]]]:
         """Each covariate that has few values, and its rows' bins."""
         few = (j for j in self._alone if self._bins[j].sizes.size <= ALL_SUBSETS)
         return ((self.columns[j], self._bins[j].of_row) for j in few)
@@ -115,12 +102,9 @@ class Subgroups(Catalogue):
     def summed(self, *values: Floats) -> Floats:
         return self._tables.summed(np.column_stack(values))
 
-    def steps(self, k: int, *, is_rest: bool | None = None) -> tuple[Step, ...]:
-        """A single cut leads to its smaller side, unless `is_rest` says which is meant."""
-        own = self.conditions(k)
-        if is_rest is None or len(own) > 1:
-            return tuple(map(self._step, self.turns(k)))
-        return self.steps_to([own[0].opposite] if is_rest else own)
+    def steps(self, k: int) -> tuple[Step, ...]:
+        """A single cut leads to its smaller side."""
+        return tuple(map(self._step, self.turns(k)))
 
     def steps_to(self, conditions: Sequence[InBins]) -> tuple[Step, ...]:
         return tuple(self._step(self._turn(x)) for x in conditions)
@@ -138,26 +122,6 @@ class Subgroups(Catalogue):
         for x in conditions:
             rows &= x.bins.take(self._bins[x.column].of_row)
         return rows
-
-    def max_t(
-        self, null: Simulated | Stratified, matrix: csr_array, terms: Floats, alpha: float
-    ) -> Floats:
-        """The largest ratio of a gap to its limit in each resample, in order: enough for `alpha`.
-
-        `matrix` and `terms` are as in `kernels.largest_ratio`.
-        """
-        count = WIDE * math.ceil(min(max(_EXCEEDANCES / alpha, 999), _MOST_RESAMPLES) / WIDE)
-        maxima, arrays = [], (matrix.indptr, matrix.indices, matrix.data, terms.ravel())
-        for start in range(0, count, WINDOW):
-            places, width = null.placed(start // WINDOW), min(WINDOW, count - start)
-            cells = self._tables.resampled(null.table, places, width, null.terms)
-            for own, state in zip(cells, self._tables.total(cells), strict=True):
-                kernels.largest_ratio(own.ravel(), *arrays, state)
-                maxima.append(state)
-        return np.sort(maxima, axis=None)
-
-    def rows(self, steps: Sequence[Step]) -> Flags:
-        return on_path(steps, self._named, self._n)
 
     def rule(self, steps: Sequence[Step]) -> Rule:
         return path_rule([column.covariate for column in self.columns], steps)

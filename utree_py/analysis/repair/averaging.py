@@ -126,25 +126,19 @@ def _single_effect(
 ) -> _Guess:
     risk, working = expit(log_odds), rows.working_weights(log_odds)
     values = working, working * rows.dispersion, working * (1 - 2 * risk), rows.w * (rows.y - risk)
-    cells = candidates.subgroups.summed(*values, *(design.T * working))
-    total = candidates.subgroups.tables.total(cells)
-    first, second = candidates.matrix @ cells, candidates.squares @ cells[:, :3]
+    sums = candidates.sums(*values, *(design.T * working))
 
     # Moments about each candidate's mean if the curve is free, and then the information it leaves.
-    mean = first[:, :1] / max(total[0], 1e-300) * bool(design.size)
-    tiny = 1e-9 * total[0] + 1e-300
-    binomial, inflated, _ = np.maximum(
-        second - 2 * mean * first[:, :3] + mean**2 * total[:3], tiny
-    ).T
-    f = mean[:, 0]
-    third = candidates.cubes @ cells[:, 2] - 3 * f * second[:, 2] + 3 * f**2 * first[:, 2]
-    growth = ((third - f**3 * total[2]) / binomial).clip(-1, 1)
-    shared = first[:, 4:]
+    means = sums.first[:, 0] / max(sums.total[0], 1e-300) * bool(design.size)
+    tiny = 1e-9 * sums.total[0] + 1e-300
+    binomial, inflated = (np.maximum(sums.centred(means, k, 2), tiny) for k in (0, 1))
+    growth = (sums.centred(means, 2, 3) / binomial).clip(-1, 1)
+    shared = sums.first[:, 4:]
     taken = (shared @ np.linalg.inv(information(design, working)) * shared).sum(axis=1)
-    dispersion = inflated / binomial
-    variance = np.maximum(second[:, 0] - taken, tiny)
+    dispersion, excess = inflated / binomial, sums.first[:, 3]
+    variance = np.maximum(sums.second[:, 0] - taken, tiny)
 
-    beta, evidence, expected = _posteriors(first[:, 3] / dispersion, variance / dispersion, growth)
+    beta, evidence, expected = _posteriors(excess / dispersion, variance / dispersion, growth)
     with np.errstate(divide="ignore"):
         weights = evidence + np.log(_PRIOR_ODDS * candidates.prior / _PRIOR_SDS.size)
     either = float(np.logaddexp(0, logsumexp(weights)))

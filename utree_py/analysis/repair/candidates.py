@@ -12,6 +12,7 @@ from utree_py.inputs.covariates import Column
 from utree_py.repaired.formula import Term, Trend
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.scan.bins import roundest
+from utree_py.statistics.scan.sums import CandidateMatrix, Sums
 from utree_py.tree.nodes import Split
 from utree_py.tree.subgroups import Subgroups
 
@@ -42,7 +43,7 @@ class Candidates:
         is_usable = (kinds != "trend") | np.isin(np.arange(kinds.size), rows)
         matrix = diags_array(1.0 * (kinds != "trend")) @ subgroups.matrix
         self.matrix = csr_array(matrix + csr_array((means, (rows, cells)), shape=matrix.shape))
-        self.squares, self.cubes = self.matrix.power(2), self.matrix.power(3)
+        self._summing = CandidateMatrix(self.matrix)
         self.is_term = is_usable & (kinds != "agreement")
         self.is_pair = kinds == "conjunction"
         self.prior = subgroups.shares() * is_usable / (subgroups.shares() @ is_usable)
@@ -60,6 +61,10 @@ class Candidates:
             (x - x.mean()) / x.std() / len(own) ** 0.5 for own in found.values() for x in own
         ]
         return np.array(columns[:_MOST_MAIN_EFFECTS]).T
+
+    def sums(self, *values: Floats) -> Sums:
+        cells = self.subgroups.summed(*values)
+        return self._summing.sums(cells, self.subgroups.tables.total(cells))
 
     def by_row(self, coefficients: Floats) -> Floats:
         """The sum of the candidates' values, each times its coefficient."""

@@ -55,15 +55,15 @@ class TermRegression:
 
     def _with_terms(self, candidates: Candidates, kept: list[int], most: int) -> list[int]:
         """The whole curve, and more terms: each time, the one that takes most of what is left."""
-        working, summed = self._working, candidates.subgroups.summed
+        working = self._working
         kept = [*range(self._n_curve), *self._own(kept)]
-        squares = candidates.squares @ summed(working)[:, 0]
-        shared = candidates.matrix @ summed(*(working * self._columns[k] for k in kept))
+        squares = candidates.sums(working).second[:, 0]
+        shared = candidates.sums(*(working * self._columns[k] for k in kept)).first
         free = candidates.is_term.copy()
         while len(kept) < self._n_curve + most:
             free[self._tried] = False
             design, inverse, beta = self._least_squares(kept)
-            left = candidates.matrix @ summed(working * (self._change - design @ beta))[:, 0]
+            left = candidates.sums(working * (self._change - design @ beta)).first[:, 0]
             room = squares - (shared @ inverse * shared).sum(axis=1)
             gain = free * (room > 0.02 * squares) * left**2 / np.maximum(room, 1e-300)
             k = int((gain * np.where(candidates.is_pair, _PAIR_DISCOUNT, 1)).round(9).argmax())
@@ -73,7 +73,7 @@ class TermRegression:
             if (term := candidates.term(k)) is None:
                 continue
             kept.append(self._added(term, candidates))
-            shared = np.hstack([shared, candidates.matrix @ summed(working * self._columns[-1])])
+            shared = np.hstack([shared, candidates.sums(working * self._columns[-1]).first])
         return kept
 
     def _added(self, term: Term, candidates: Candidates) -> int:

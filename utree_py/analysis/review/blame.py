@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from utree_py.analysis.review.adequacy import Adequacy, Tolerance, lies_beyond, status_of, unbounded
+from utree_py.analysis.review.budget import FALSE_FINDING
 from utree_py.analysis.review.comparisons import LEVEL, SLOPE, GroupDifference, Side
 from utree_py.analysis.review.correction import Correction, Corrector
 from utree_py.analysis.review.findings import Claim, Figures, Finding, Kind
@@ -23,7 +24,6 @@ from utree_py.statistics.metrics import METRICS
 Decided = tuple[Finding, GroupDifference]
 """A finding, and the comparison whose first side is its subject."""
 _PART, _MOST = 0.2, 0.5  # of a gap, for a cause to be named; and for a discovered one to be a fault
-_CAUSE_LEVEL = 1 / 10  # of alpha
 
 
 class Blame:
@@ -71,7 +71,7 @@ class Blame:
             subject, other = comparison.sides
             correction, is_unranked = Correction(), _sets_apart(unranked, comparison)
             if corrector and not is_unranked and not math.isnan(comparison.difference.value):
-                level = _CAUSE_LEVEL * self._given.alpha
+                level = FALSE_FINDING.cause_of_gap * self._given.alpha
                 correction = corrector.correction(
                     comparison.metric, subject.group, other.group, level
                 )

@@ -1,4 +1,7 @@
-"""One alpha, shared out among all the questions that a review asks."""
+"""Each promise that `alpha` makes, and the share of it that each family of tests has.
+
+There are three, and each has all of alpha. docs/all-rows.md says what they cover.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,16 +10,58 @@ from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.intervals import Z_95, quantile
 from utree_py.statistics.metrics import HARMS
 
-_SEARCH, _NAMED, _SLOPES, _NAMED_GAPS, _SEARCHED_GAPS = 10, 6, 2, 2, 1
-# Of alpha, without named groups and with them. The rest is left for the verdicts that are no tests
-# of a difference: "adequate", and the cause of a gap.
-_TESTS = (0.8, 0.65)
-_WHOLE, _BEND = 1 / 5, 1 / 25
+
+@dataclass(frozen=True)
+class FalseFinding:
+    """The shares of alpha for a false statement about one score.
+
+    The `tests` have what the verdict on the whole model leaves, up to their share without named
+    groups or with them. The rest is a reserve for "adequate", for sites and for the cause of a gap.
+    """
+
+    whole_model: float = 0.2
+    bend: float = 0.04
+    tests: tuple[float, float] = (0.8, 0.65)
+    sites: float = 0.2
+    cause_of_gap: float = 0.1
+
+
+@dataclass(frozen=True)
+class FalseWorse:
+    """The one-sided shares for a score that is called worse than its baseline, when it is not.
+
+    Each pair is for the two losses, and for the other metrics. A false "better" has the same
+    shares, but `better_losses` for everyone's losses.
+    """
+
+    everyone: tuple[float, float] = (0.2, 0.1)
+    named: tuple[float, float] = (0.2, 0.1)
+    search: float = 0.4
+    better_losses: float = 0.5
+
+    def of_search(self, has_named: bool) -> float:
+        return self.search if has_named else self.search + sum(self.named)
+
+
+@dataclass(frozen=True)
+class FalseStandIn:
+    """The shares for a repair that is said to stand in for a forbidden column, and to do harm.
+
+    Harm is tested only once a stand-in is shown, so in fixed sequence.
+    """
+
+    columns: float = 1.0
+    harm: float = 1.0
+
+
+FALSE_FINDING, FALSE_WORSE, FALSE_STAND_IN = FalseFinding(), FalseWorse(), FalseStandIn()
+
+_SEARCH, _NAMED, _SLOPES, _NAMED_GAPS, _SEARCHED_GAPS = 10, 6, 2, 2, 1  # weights among the tests
 
 
 @dataclass(frozen=True)
 class Budget:
-    """The chance of a false finding in each family of tests. Those of gaps are for each metric."""
+    """The level of each family of a review's tests. Those of gaps are for each metric."""
 
     alpha: float
     search: float
@@ -30,16 +75,12 @@ class Budget:
         cls, alpha: float, spent: float, has_named: bool, has_search: bool, has_threshold: bool
     ) -> "Budget":
         """`spent` is what the verdict on the whole model has taken."""
-        gaps = has_threshold * len(HARMS)
-        total = has_search * (_SEARCH + gaps * _SEARCHED_GAPS)
-        total += has_named * (_NAMED + _SLOPES + gaps * _NAMED_GAPS)
-        tests = min(_TESTS[has_named] * alpha, alpha - spent)
+        gaps = len(HARMS) if has_threshold else 0
+        total = _SEARCH + gaps * _SEARCHED_GAPS if has_search else 0
+        total += _NAMED + _SLOPES + gaps * _NAMED_GAPS if has_named else 0
+        tests = min(FALSE_FINDING.tests[has_named] * alpha, alpha - spent)
         weights = _SEARCH, _NAMED, _SLOPES, _NAMED_GAPS, _SEARCHED_GAPS
         return cls(alpha, *(tests * x / max(total, x) for x in weights))
-
-
-def bend_level(alpha: float) -> float:
-    return _BEND * alpha
 
 
 def whole_level(
@@ -56,6 +97,7 @@ def whole_level(
     error = (found.upper - found.lower) / (2 * Z_95)
     chance = sum(math.erfc(abs(end - 1) / error / math.sqrt(2)) / 2 for end in tolerance)
     room = min(found.value - tolerance[0], tolerance[1] - found.value) / error
-    is_narrow = 0 < room < quantile(math.inf, _WHOLE * alpha)
-    level = _WHOLE * alpha if is_narrow or chance > _WHOLE * alpha else alpha
-    return level, min(chance, _WHOLE * alpha)
+    share = FALSE_FINDING.whole_model * alpha
+    is_narrow = 0 < room < quantile(math.inf, share)
+    level = share if is_narrow or chance > share else alpha
+    return level, min(chance, share)

@@ -14,12 +14,13 @@ from utree_py.analysis.review.blame import Blame, Decided
 from utree_py.analysis.review.budget import Budget
 from utree_py.analysis.review.comparisons import GroupDifference
 from utree_py.analysis.review.correction import Corrector
-from utree_py.analysis.review.held_out import HeldOutSearch
+from utree_py.analysis.review.held_out.search import HeldOutSearch
+from utree_py.analysis.review.held_out.trees import HeldOutTrees, can_hold_out
 from utree_py.analysis.review.named import NamedGroups
 from utree_py.analysis.review.reference import LEAST_FOR_CURVE, line_if_any
-from utree_py.analysis.review.risk_tree import RiskTree
+from utree_py.analysis.review.risk_tree import ReviewTree, RiskTree
 from utree_py.analysis.review.risks.examination import Risks, examine_risks
-from utree_py.analysis.review.search import Search, can_search
+from utree_py.analysis.review.search import Search, SearchOfAllRows, can_search
 from utree_py.analysis.review.whole import directions, judge_whole
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
@@ -44,37 +45,40 @@ class Inquiry:
             Assessor(prepared, given) if has_risks(prepared, given) else None
         )
         whole = judge_whole(prepared, given, named[0].reference, evaluated.everyone, assessor)
-        self.whole, is_searched = whole, can_search(prepared.cohort, given)
+        self.whole, cohort = whole, prepared.cohort
+        is_searched = can_hold_out(cohort) if given.holdout else can_search(cohort, given)
         budget = Budget.of(
             given.alpha, whole.spent, len(named) > 1, is_searched, given.threshold is not None
         )
         self._groups, self._blame = NamedGroups(named, assessor, budget), Blame(prepared, given)
         options = given.for_metric("calibration")
         recalibrate = whole.is_shown_wrong and line_if_any(prepared, options) is not None
-        self.held_out = HeldOutSearch(prepared.cohort, given, recalibrate if assessor else None)
-        self.search = (
-            Search(prepared, given, assessor, budget, self.held_out) if is_searched else None
-        )
-        self.risk_tree: RiskTree | None = None
+        self.held_out = HeldOutTrees(cohort, given, recalibrate if assessor else None)
+        self.search: Search | None = None
+        if is_searched and given.holdout:
+            self.search = HeldOutSearch(prepared, given, assessor, budget, self.held_out)
+        elif is_searched:
+            self.search = SearchOfAllRows(prepared, given, assessor, budget)
+
+        self.risk_tree: ReviewTree | RiskTree | None = None
         self.risks: Risks | None = None
         self.of_risks: list[Decided] = []
         if assessor or prepared.cohort.n_rarer >= LEAST_FOR_CURVE:
             self._ask_about_risks(budget.search, cluster_names)
 
     def _ask_about_risks(self, level: float, cluster_names: pd.Series | None) -> None:
-        given, search, held_out = self._given, self.search, list[GroupDifference]()
+        given, search = self._given, self.search
         is_shown_wrong = self.whole.is_shown_wrong if self._assessor else None
-        if search and given.holdout:
-            held_out = search.of_risks_held_out(is_shown_wrong) if given.max_depth else []
-        if search and "calibration" not in search.trees:
-            self.risk_tree = search.risk_tree(is_shown_wrong)
+        found_before = search.of_risks(is_shown_wrong) if search else []
+        self.risk_tree = search.risk_tree(is_shown_wrong) if search else None
         self.risks = risks = examine_risks(
             self._prepared,
             given,
             self._assessor,
             self._groups,
             level if search and given.max_depth else None,
-            held_out,
+            search is not None and search.joins_competition,
+            found_before,
             cluster_names,
         )
         self.whole = self.whole.with_bend(risks.explained.departure(), given.tolerance)

@@ -104,9 +104,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
             )
         ),
         changes=published(judged, shown, given) if judged else None,
-        workings=Workings(
-            evaluated, inquiry.held_out.detached(), trees.get("calibration", inquiry.risk_tree)
-        ),
+        workings=Workings(evaluated, inquiry.held_out.detached(), inquiry.risk_tree),
     )
 
 

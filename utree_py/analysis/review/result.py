@@ -9,7 +9,7 @@ from utree_py.analysis.estimation.evaluation import EvaluationResult
 from utree_py.analysis.review.adequacy import Status
 from utree_py.analysis.review.changes.results import Changes
 from utree_py.analysis.review.findings import Finding
-from utree_py.analysis.review.held_out import HeldOutSearch
+from utree_py.analysis.review.held_out.trees import HeldOutTrees
 from utree_py.analysis.review.risk_tree import Outline, ReviewTree, RiskTree
 from utree_py.analysis.review.risks.bounds import RuledOut
 from utree_py.analysis.review.small_counts.suppression import GroupReport
@@ -26,7 +26,7 @@ class Workings:
     """For the analyst. Nothing is withheld from these, so they are not saved."""
 
     evaluated: EvaluationResult
-    held_out: HeldOutSearch
+    held_out: HeldOutTrees
     risk_tree: RiskTree | ReviewTree | None
 
     def tree(self) -> ReviewTree | None:

@@ -68,7 +68,7 @@ def judge_whole(
     if ranking == "chance":
         adequacy = replace(adequacy, status="off", needed=np.nan)
     is_shown_wrong = any(x.excludes(1) for x in measures)
-    total = sum(spent) + budget.bend_level(given.alpha)
+    total = sum(spent) + budget.FALSE_FINDING.bend * given.alpha
     return WholeModel(adequacy, ranking, is_shown_wrong, level=levels[0], spent=total)
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from utree_py.analysis.estimation import caveats
-from utree_py.analysis.review import held_out, search
+from utree_py.analysis.review import search
+from utree_py.analysis.review.held_out import trees
 from utree_py.analysis.review.result import ReviewResult
 from utree_py.analysis.review.risks.bounds import RuledOut
 from utree_py.analysis.review.statements import (
@@ -348,7 +349,7 @@ def _search(found: SearchResult, review: ReviewResult) -> str:
         )
     if found.outcome == "not_asked":
         return "No search for groups was made, as its depth was set to 0."
-    least = held_out.LEAST_EVENTS if options.holdout else search.LEAST_EVENTS
+    least = trees.LEAST_EVENTS if options.holdout else search.LEAST_EVENTS
     untreated = " among the untreated" if options.treatment is not None else ""
     return (
         f"The cohort is too small to search for further groups: that takes {least} "

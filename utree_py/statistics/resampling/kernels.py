@@ -15,7 +15,7 @@ import numba
 import numpy as np
 from numpy import uint64
 
-from utree_py.statistics.arrays import Floats, Ints, Keys
+from utree_py.statistics.arrays import Cells, Floats, Ints, Keys, Rows
 from utree_py.statistics.resampling import lanes
 from utree_py.statistics.resampling.lanes import (
     add,
@@ -31,8 +31,8 @@ NARROW = 8  # permutations at once: one cache line a row, since each needs a buf
 _TILE = 12  # rows whose windows are read together
 _AHEAD = 48  # rows between a prefetch and its use
 
-_load, _spread, _prefetch = lanes.loader(WIDE), lanes.spreader(WIDE), lanes.prefetcher(WIDE)
-_load_narrow, _spread_narrow = lanes.loader(NARROW), lanes.spreader(NARROW)
+_load, _broadcast, _prefetch = lanes.loader(WIDE), lanes.broadcaster(WIDE), lanes.prefetcher(WIDE)
+_load_narrow, _broadcast_narrow = lanes.loader(NARROW), lanes.broadcaster(NARROW)
 _prefetch_narrow, _prefetch_one = lanes.prefetcher(NARROW), lanes.prefetcher(1)
 
 
@@ -108,10 +108,10 @@ def walk_windows(
                 _prefetch(table, np.int64(places[uint64(2 * rows[uint64(k + skip)])]) + next_lane)
                 at = 2 * rows[uint64(k)]
                 draws = _load(table, np.int64(places[uint64(at)]) + lane)
-                running = multiply_add(draws, _spread(places[uint64(at + 1)]), running)
+                running = multiply_add(draws, _broadcast(places[uint64(at + 1)]), running)
                 here = share[uint64(k)]
                 if here == here:
-                    gap = multiply_add(whole, _spread(-here), running)
+                    gap = multiply_add(whole, _broadcast(-here), running)
                     if unordered:
                         best = add(best, magnitude(subtract(gap, _load(state, 2 * count + lane))))
                         store(state, 2 * count + lane, gap)
@@ -127,7 +127,7 @@ def sum_cells(
     places: Floats,
     rows: Ints,
     slot: Ints,
-    targets: Ints,
+    targets: Cells,
     n_targets: int,
     state: Floats,
     out: Floats,
@@ -152,13 +152,13 @@ def sum_cells(
                 _prefetch(table, np.int64(places[uint64(2 * rows[uint64(k + skip)])]) + next_lane)
                 at = 2 * rows[uint64(k)]
                 draws = _load(table, np.int64(places[uint64(at)]) + lane)
-                running = multiply_add(draws, _spread(places[uint64(at + 1)]), running)
+                running = multiply_add(draws, _broadcast(places[uint64(at + 1)]), running)
                 first = slot[uint64(k)] * n_targets
                 if first >= 0:
                     for t in range(first, first + n_targets):
-                        to = lane * n_cells + targets[uint64(t)] * WIDE
+                        to = lane * n_cells + np.int64(targets[uint64(t)]) * WIDE
                         store(out, to, add(_load(out, to), running))
-                    running = _spread(0.0)
+                    running = _broadcast(0.0)
             store(state, lane, running)
 
 
@@ -171,23 +171,54 @@ def largest_ratio(
     A candidate is a row of a sparse matrix over the cells. It has three `terms`: its share of Σb,
     and the inverses of its upper and of its lower limit.
     """
-    total, best = _load(state, 0), _spread(0.0)
+    total, best = _load(state, 0), _broadcast(0.0)
     for c in range(starts.size - 1):
-        gap = multiply_add(total, _spread(-terms[uint64(3 * c)]), _spread(0.0))
+        gap = multiply_add(total, _broadcast(-terms[uint64(3 * c)]), _broadcast(0.0))
         for k in range(starts[c], starts[c + 1]):
             cell = _load(cells, members[uint64(k)] * WIDE)
-            gap = multiply_add(cell, _spread(factors[uint64(k)]), gap)
-        best = larger(best, multiply_add(gap, _spread(terms[uint64(3 * c + 1)]), _spread(0.0)))
-        best = larger(best, multiply_add(gap, _spread(terms[uint64(3 * c + 2)]), _spread(0.0)))
+            gap = multiply_add(cell, _broadcast(factors[uint64(k)]), gap)
+        best = larger(
+            best, multiply_add(gap, _broadcast(terms[uint64(3 * c + 1)]), _broadcast(0.0))
+        )
+        best = larger(
+            best, multiply_add(gap, _broadcast(terms[uint64(3 * c + 2)]), _broadcast(0.0))
+        )
     store(state, 0, best)
 
 
 @_kernel
-def sum_rows(values: Floats, width: int, keys: Keys, out: Floats) -> None:
-    """Add each row's `width` values to the row of `out` that its key names."""
-    for i in range(keys.size):
-        for k in range(width):
-            out[uint64(keys[i] * width + k)] += values[uint64(i * width + k)]
+def sum_rows(
+    values: Floats, width: int, rows: Rows, keys: Cells, n_keys: int, stride: int, out: Floats
+) -> None:
+    """Add each row's `width` values to the rows of `out` that its `n_keys` keys name.
+
+    No `rows` means all. A row of `out` has `stride` entries, which is 1 or a multiple of NARROW.
+    Those beyond `width` are left with rubbish.
+    """
+    for place in range(rows.size if rows.size else keys.size // n_keys):
+        i = rows[uint64(place)] if rows.size else place
+        for k in range(0, width, NARROW):
+            at = i * width + k
+            if stride > 1 and at + NARROW <= values.size:
+                own = _load_narrow(values, at)
+                for t in range(i * n_keys, (i + 1) * n_keys):
+                    to = np.int64(keys[uint64(t)]) * stride + k
+                    store(out, to, add(_load_narrow(out, to), own))
+                continue
+            for t in range(i * n_keys, (i + 1) * n_keys):
+                to = np.int64(keys[uint64(t)]) * stride + k
+                for lane in range(width - k if width - k < NARROW else NARROW):
+                    out[uint64(to + lane)] += values[uint64(at + lane)]
+
+
+@_kernel
+def add_cells(values: Floats, keys: Cells, n_keys: int, out: Floats) -> None:
+    """The transpose of `sum_rows`: each entry of `out` gains the values that its keys name."""
+    for i in range(out.size):
+        total = 0.0
+        for t in range(i * n_keys, (i + 1) * n_keys):
+            total += values[keys[uint64(t)]]
+        out[i] += total
 
 
 @_kernel
@@ -202,7 +233,7 @@ def interleave(columns: Floats, n: int, table: Floats) -> None:
 def walk_permuted(table: Floats, rows: Ints, share: Floats, unordered: bool, state: Floats) -> None:
     """Walk the permutations in `table`, whose gap is the running sum. `state` is as above."""
     n = rows.size
-    running = best = last = _spread_narrow(0.0)
+    running = best = last = _broadcast_narrow(0.0)
     for k in range(n):
         if k + _AHEAD < n:
             _prefetch_narrow(table, NARROW * rows[uint64(k + _AHEAD)])

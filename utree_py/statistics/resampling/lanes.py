@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 _INT = ir.IntType(32)
-_CACHE_LINE = 8  # doubles
+_CACHE_LINE_BITS = 512
 
 Emitter = Callable[[Any, Any, Any, Any], Any]
 
@@ -48,18 +48,19 @@ def _llvm(name: str) -> Emitter:
 
 
 def loader(width: int) -> Any:
-    """An intrinsic `load(array, at)` that reads `width` doubles."""
+    """An intrinsic `load(array, at)` that reads `width` doubles, or singles as doubles."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = context.get_value_type(signature.return_type).as_pointer()
+        stored = ir.VectorType(context.get_value_type(signature.args[0].dtype), width)
         start = _address(context, builder, signature, args)
-        return builder.load(builder.bitcast(start, pointer), align=8)
+        found = builder.load(builder.bitcast(start, stored.as_pointer()), align=4)
+        return builder.fpext(found, context.get_value_type(signature.return_type))
 
     return intrinsic(lambda _, array, at: (_Lanes(width)(array, types.intp), emit))
 
 
-def spreader(width: int) -> Any:
-    """An intrinsic `spread(value)` that puts one double in `width` lanes."""
+def broadcaster(width: int) -> Any:
+    """An intrinsic `broadcast(value)` that puts one double in `width` lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
@@ -70,13 +71,13 @@ def spreader(width: int) -> Any:
 
 
 def prefetcher(width: int) -> Any:
-    """An intrinsic `prefetch(array, at)` for `width` doubles. Any address is safe."""
+    """An intrinsic `prefetch(array, at)` for `width` values. Any address is safe."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         start = _address(context, builder, signature, args)
-        for step in range(0, width, _CACHE_LINE):
+        for step in range(0, width, _CACHE_LINE_BITS // signature.args[0].dtype.bitwidth):
             line = builder.bitcast(builder.gep(start, [_INT(step)]), cgutils.voidptr_t)
             builder.call(hint, [line, _INT(0), _INT(3), _INT(1)])  # read, keep, data
         return context.get_dummy_value()

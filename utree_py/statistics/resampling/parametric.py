@@ -28,7 +28,8 @@ class Simulated:
             wrapped(shuffled((np.arange(_SIZE) < events[k]) - chance[k], second_key, k * _SIZE))
             for k in range(events.size)
         ]
-        self.table, self._start = np.concatenate(tables), step * (_SIZE + WINDOW)
+        self.table = np.concatenate(tables, dtype=np.float32)  # exact, as multiples of 1 / _SIZE
+        self._start = step * (_SIZE + WINDOW)
         factor = np.sqrt(rarer * (1 - rarer) / (chance * (1 - chance))[step])
         self._places = np.repeat(scale * np.where(risk > 0.5, -factor, factor), 2)
 

@@ -28,7 +28,7 @@ class Bins:
     """`codes` and `points` end each fine bin but that of missing values, which comes last."""
 
     unordered: bool
-    of_row: Ints
+    of_row: NDArray[np.int16]
     sizes: NDArray[np.intp]
     codes: Ints
     points: Floats
@@ -115,8 +115,8 @@ def binned(column: SortedColumn, values: Floats | None, rounds: bool, min_leaf: 
     if not column.unordered:
         kept, points, is_coarse = _edges(numbers, ends, rounds, min_leaf)
     sizes = np.diff(np.unique([0, *ends[kept], n]))
-    of_row = np.empty(n, np.int32)
-    of_row[column.order] = np.repeat(np.arange(sizes.size, dtype=np.int32), sizes)
+    of_row = np.empty(n, np.int16)
+    of_row[column.order] = np.repeat(np.arange(sizes.size, dtype=np.int16), sizes)
     if not column.unordered:
         coarse = np.append(0, is_coarse.cumsum())[: sizes.size]
         shape = (False, int(is_coarse.sum()), n_observed < n)

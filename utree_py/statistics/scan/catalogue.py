@@ -51,9 +51,9 @@ class Catalogue:
         paired = [j for j in ranked if j < MOST_PAIRED or about[j].is_score]
         self._families = list(families(self._bins, paired, self._alone, may_pair))
 
-    def _tabulate(self, values: Floats, drawn: Flags, *, keeps_cells: bool = False) -> Tabulation:
+    def _tabulate(self, drawn: Flags) -> Tabulation:
         tables = list(dict.fromkeys(family.axes for family in self._families))
-        return Tabulation(tables, self._bins, values, drawn, self._workers, keeps_cells)
+        return Tabulation(tables, self._bins, drawn, self._workers)
 
     def _admit(self, sizes: Floats, weights: Floats) -> None:
         """From each cell's rows and its share of the weight."""
@@ -78,7 +78,7 @@ class Catalogue:
             cells.astype(np.int32),
             ends.astype(np.int32),
         )
-        return csr_array(arrays, shape=(ends.size - 1, len(self._tables.sums)))
+        return csr_array(arrays, shape=(ends.size - 1, self._tables.n_cells))
 
     def _admissible(
         self, family: NDArray[np.intp], size: Floats, has_weight: Flags

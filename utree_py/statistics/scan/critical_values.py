@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import ndtri
 
 from utree_py.statistics.arrays import Floats
@@ -17,18 +16,6 @@ def tail_point(share: Floats | float) -> Floats:
     return -ndtri(np.minimum(share, 0.5) / 2)
 
 
-def centred_sums(matrix: csr_array, sums: Floats, total: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each candidate's share f of Σb, and Σ(x - f)² v and Σ(x - f)³ v for each other column v.
-
-    x is a cell's entry in `matrix`, and b is the first column of `sums` and `total`.
-    """
-    first, second, third = matrix @ sums, matrix.power(2) @ sums, matrix.power(3) @ sums
-    f = first[:, :1]
-    squared = np.maximum(second - 2 * f * first + f**2 * total, 1e-8 * total)
-    cubed = third - 3 * f * second + 3 * f**2 * first - f**3 * total
-    return f[:, 0], squared[:, 1:], cubed[:, 1:]
-
-
 def inverse_limits(variance: Floats, third: Floats, z: Floats) -> Floats:
     """One over the upper and the lower Cornish-Fisher point, with a bounded term for skewness."""
     sd = np.sqrt(np.maximum(variance, _TINY))
@@ -39,9 +26,9 @@ def inverse_limits(variance: Floats, third: Floats, z: Floats) -> Floats:
 def levels_limit(f: Floats, variance: Floats, z: float) -> tuple[float, float]:
     """The mean of the sum of the levels' absolute gaps, and how far it may exceed that."""
     sd = np.sqrt(np.maximum((1 - f) ** 2 * variance + f**2 * (variance.sum() - variance), _TINY))
-    spread = math.sqrt(sd @ sd)
-    skew = float(((sd / spread) ** 3).sum())
-    limit = spread * math.sqrt(1 - 2 / math.pi) * (z + skew * (z**2 - 1) / 6)
+    total_sd = math.sqrt(sd @ sd)
+    skew = float(((sd / total_sd) ** 3).sum())
+    limit = total_sd * math.sqrt(1 - 2 / math.pi) * (z + skew * (z**2 - 1) / 6)
     return math.sqrt(2 / math.pi) * sd.sum(), limit
 
 
@@ -51,7 +38,7 @@ class EmpiricalMoments:
 
     Under the null the positive and the negative residuals have the same expected sum, and come in
     steps of their own sizes. A small group may lack its few large steps, so it is given one
-    imagined step of each sign, as large as the node's `heavy` ones. For outcomes of 0 and 1 the
+    more step of each sign, as large as the node's `heavy` ones. For outcomes of 0 and 1 the
     moments are exactly the binomial's.
     """
 
@@ -66,9 +53,9 @@ class EmpiricalMoments:
         return cls(heavy), np.hstack([parts, squares])
 
     def moments(self, squared: Floats, cubed: Floats, reach: Floats) -> tuple[Floats, Floats]:
-        """From the columns' `centred_sums`. An imagined step is multiplied by `reach`."""
-        imagined = reach[:, None] ** 2 * self.heavy
-        step = (squared[:, 2:] + imagined * self.heavy) / (squared[:, :2] + imagined + _TINY)
+        """From the columns' centred `Sums`. An added step is multiplied by `reach`."""
+        added = reach[:, None] ** 2 * self.heavy
+        step = (squared[:, 2:] + added * self.heavy) / (squared[:, :2] + added + _TINY)
         up, down = step.T
         variance, third = (x[:, 0] * down + x[:, 1] * up for x in (squared, cubed))
         return variance, third * (up - down)

@@ -7,15 +7,16 @@ share of alpha that is fixed in advance, so it does not matter which of them the
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import block_diag
 
-from utree_py.statistics.arrays import Flags, Floats, Rows
-from utree_py.statistics.resampling import kernels
+from utree_py.statistics.arrays import Cells, Flags, Floats, Rows
 from utree_py.statistics.scan.bins import Bins, InBins, conditions
 from utree_py.statistics.scan.candidates import cuts_of
 from utree_py.statistics.scan.catalogue import EVENNESS, MOST_CUTS, SINGLES
+from utree_py.statistics.scan.sums import as_cells, sum_by_cell
 
 MOST_CONDITIONS = 3
 _TOGETHER = {2: 0.8, 3: 0.3}  # the share of all conjunctions of so many coarse conditions
@@ -37,6 +38,7 @@ class Refinement:
 
     def __init__(self, bins: Mapping[int, Bins], score_column: int | None) -> None:
         self._bins, self._score_column = bins, score_column
+        self._starts = np.cumsum([0, *(x.sizes.size for x in bins.values())]).tolist()
         self._n_alone = sum(j != score_column for j in bins)
         self._many_levelled = [j for j, x in bins.items() if x.has_many_levels]
         self._listed = [j for j in bins if j not in self._many_levelled]
@@ -59,9 +61,8 @@ class Refinement:
 
     def extensions(self, rule: Sequence[InBins], rows: Rows, values: Floats) -> Extensions:
         """`rows` meet the rule. The first two `values` are a residual and its variance."""
-        own = values.take(rows, axis=0)
-        by_bin = {j: self.by_bin(j, rows, own) for j in self._bins}
-        sums = [self._matrix @ np.vstack([*(by_bin[j] for j in self._listed), own[:0]])]
+        by_bin = self.by_bin(values, rows)
+        sums = [self._matrix @ np.vstack([*(by_bin[j] for j in self._listed), values[:0]])]
         sets = [x for j in self._many_levelled for x in _sets_of_levels(j, by_bin[j])]
         sums += [x.bins @ by_bin[x.column] for x in sets]
         if rule:
@@ -74,13 +75,17 @@ class Refinement:
         shares = np.append(shares, [self.share([*rule, x]) for x in sets])
         return Extensions([*self._conditions, *sets], np.vstack(sums), shares)
 
-    def by_bin(self, column: int, rows: Rows, values: Floats) -> Floats:
-        """The sums of the rows' `values` in each fine bin."""
-        bins = self._bins[column]
-        sums = np.zeros((bins.sizes.size, values.shape[1]))
-        keys = bins.of_row.take(rows).astype(np.int64)
-        kernels.sum_rows(values.ravel(), values.shape[1], keys, sums.ravel())
-        return sums
+    def by_bin(self, values: Floats, rows: Rows | None = None) -> dict[int, Floats]:
+        """For each column, the sums of the rows' `values` in its fine bins."""
+        sums = sum_by_cell(values, self._cells, self._starts[-1], rows)
+        return dict(zip(self._bins, np.split(sums, self._starts[1:-1]), strict=True))
+
+    @cached_property
+    def _cells(self) -> Cells:
+        """Each row's fine bins, numbered through all columns."""
+        count = self._starts[-1]
+        pairs = zip(self._bins.values(), self._starts, strict=False)
+        return np.column_stack([as_cells(x.of_row, count) + start for x, start in pairs])
 
     def _weight(self, condition: InBins) -> float:
         """Its factor in the share of a conjunction. Those of coarse conditions add up to 1."""

@@ -12,23 +12,21 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.special import chdtrc, chdtri
 
-from utree_py.statistics.arrays import TOLERANCE, Flags, Floats
+from utree_py.statistics.arrays import TOLERANCE, Floats
 from utree_py.statistics.cuts import Shares, survey
 from utree_py.statistics.node_test import CutSide, NodeSample, Proposal
-from utree_py.statistics.resampling import kernels
-from utree_py.statistics.resampling.kernels import WIDE
-from utree_py.statistics.resampling.parametric import Simulated
 from utree_py.statistics.resampling.stratified import WINDOW, Stratified
 from utree_py.statistics.sampling import Sampling
 from utree_py.statistics.scan.catalogue import Catalogue, simplest
 from utree_py.statistics.scan.critical_values import (
     EmpiricalMoments,
-    centred_sums,
     inverse_limits,
     levels_limit,
     tail_point,
 )
+from utree_py.statistics.scan.max_t import Bootstrap, largest_ratios, monte_carlo
 from utree_py.statistics.scan.null import scan_null
+from utree_py.statistics.scan.sums import CandidateMatrix
 from utree_py.statistics.weights import Weights
 from utree_py.statistics.winners_curse import Shrinkage, StableScale
 
@@ -51,7 +49,7 @@ class _Levels:
 
 def null_of(
     _: str, weights: Weights, sampling: Sampling, seed: np.random.SeedSequence
-) -> Simulated | Stratified:
+) -> Bootstrap:
     return scan_null(weights, sampling, seed)[0]
 
 
@@ -82,8 +80,8 @@ class _Search(Catalogue):
             self._empirical, parts = EmpiricalMoments.of(self._null.totals())
             parts = self._null.shared_out(parts)
         values = np.column_stack([gap, np.ones(b.size), b, variance, third, parts])
-        self._tables = self._tabulate(values, weights.drawn)
-        sums = self._tables.sums
+        self._tables = self._tabulate(weights.drawn)
+        self._cells = sums = self._tables.summed(values)
         self._admit(sums[:, 1], sums[:, 2])
         self._levels = self._many_levels(Shares(np.column_stack([gap, b]), None, b_moves=True))
         if not self._family.size and not self._levels:
@@ -106,8 +104,11 @@ class _Search(Catalogue):
 
     def _moments(self, matrix: csr_array) -> tuple[Floats, list[tuple[Floats, Floats]]]:
         """Each row's share of Σb, and its gap's moments: the null's, and then any shown."""
-        sums = self._tables.sums[:, 2:]
-        f, squared, cubed = centred_sums(matrix, sums, self._tables.total(sums))
+        cells = self._cells[:, 2:]
+        sums = CandidateMatrix(matrix).sums(cells, self._tables.total(cells))
+        f, others = sums.first[:, 0], range(1, cells.shape[1])
+        squared, cubed = (np.array([sums.centred(f, k, x) for k in others]).T for x in (2, 3))
+        squared = np.maximum(squared, 1e-8 * sums.total[1:])
         found = [(squared[:, 0], cubed[:, 1])]
         if self._empirical:
             found.append(
@@ -123,7 +124,7 @@ class _Search(Catalogue):
             if many and (best := survey(node.columns[j], shares, node.min_leaf)):
                 start = self._tables.start[((j, True),)]
                 cells = slice(start, start + self._bins[j].sizes.size)
-                sums = self._tables.sums[cells]
+                sums = self._cells[cells]
                 f, variances = sums[:, 2], [sums[:, 3]]
                 if self._empirical:
                     variances += self._empirical.moments(sums[:, 5:], sums[:, 5:], np.ones(f.size))[
@@ -135,29 +136,13 @@ class _Search(Catalogue):
 
     def maxima(self) -> Floats:
         """The statistic in each resample, for as long as the node could still split."""
-        node, matrix, best = self._node, self.matrix, self._ratio.max()
+        node, best, patterns = self._node, self._ratio.max(), [x.ratio for x in self._levels]
         found, stop_at = np.empty(0), node.stop_at(1)
+        candidates = self._tables, self._null, self.matrix, self._terms
         while found.size < node.n_resamples:
-            window, lane = divmod(found.size, WINDOW)
-            end = WINDOW if stop_at is None or found.size >= 256 else lane + 128
-            count = min(end - lane, node.n_resamples - found.size)
-            width = -(-count // WIDE) * WIDE
-            cells = self._tables.resampled(
-                self._null.table[lane:], self._null.placed(window), width, self._null.terms
-            )
-            state = self._tables.total(cells)
-            patterns = [x.ratio(cells, state) for x in self._levels]
-
-            def run(k: int, cells: Floats = cells, state: Floats = state) -> None:
-                arrays = matrix.indptr, matrix.indices, matrix.data, self._terms.ravel()
-                kernels.largest_ratio(cells[k].ravel(), *arrays, state[k])
-
-            list(
-                node.workers.map(
-                    run, range(len(cells)), node.workers.threads_for(matrix.nnz * width // 8)
-                )
-            )
-            found = np.append(found, np.max([state, *patterns], axis=0).ravel()[:count])
+            step = WINDOW - found.size % WINDOW if stop_at is None or found.size >= 256 else 128
+            resamples = range(found.size, min(found.size + step, node.n_resamples))
+            found = np.append(found, largest_ratios(*candidates, resamples, node.workers, patterns))
             node.advance(found.size)
             if stop_at and (found >= best - TOLERANCE).sum() >= stop_at:
                 break
@@ -198,15 +183,15 @@ class _Search(Catalogue):
         else:
             k = self._subgroup(k)
             row = self.matrix[[k]]
-        if abs(gap := float((row @ self._tables.sums[:, 0])[0])) < TOLERANCE:
+        if abs(gap := float((row @ self._cells[:, 0])[0])) < TOLERANCE:
             return None
         variance, third = max((float(v[0]), float(t[0])) for v, t in self._moments(row)[1])
         scale = StableScale(math.sqrt(variance), math.copysign(1, gap) * third / variance)
         if is_levels:  # the subset was chosen from all that there are, as in Scheffé's method
             cells = self._levels[k - self._family.size].cells
-            freedom, share = cells.stop - cells.start - 1, self.pattern_share
-            critical = math.sqrt(chdtri(freedom, node.alpha * share))
-            p = max(p, min(1.0, float(chdtrc(freedom, scale.deviate(abs(gap)) ** 2)) / share))
+            df, share = cells.stop - cells.start - 1, self.pattern_share
+            critical = math.sqrt(chdtri(df, node.alpha * share))
+            p = max(p, min(1.0, float(chdtrc(df, scale.deviate(abs(gap)) ** 2)) / share))
         else:
             allowed = math.floor(node.alpha * (node.n_resamples + 1) * (1 + 1e-12))
             critical = scale.deviate(abs(gap) * np.sort(maxima)[-allowed] / self._ratio[k])
@@ -215,7 +200,7 @@ class _Search(Catalogue):
 
     def _subset(self, levels: _Levels) -> csr_array:
         bins, cut = self._bins[levels.turn.column], levels.turn.cut
-        row = np.zeros((1, len(self._tables.sums)))
+        row = np.zeros((1, self._tables.n_cells))
         row[0, levels.cells] = [
             *np.isin(bins.codes, cut.left),
             *([bool(cut.missing_left)] if bins.has_missing else []),
@@ -244,11 +229,3 @@ class _Search(Catalogue):
         if k >= self._family.size:
             return (self._levels[k - self._family.size].turn,)
         return self.turns(self._subgroup(k))
-
-
-def monte_carlo(exceeds: Flags, stop_at: int | None) -> tuple[float, int]:
-    """The p-value, which is sequential if the exceedances reach `stop_at`, and its draws."""
-    where = np.flatnonzero(exceeds)
-    if stop_at and where.size >= stop_at:
-        return stop_at / int(where[stop_at - 1] + 1), int(where[stop_at - 1] + 1)
-    return (1 + where.size) / (exceeds.size + 1), exceeds.size

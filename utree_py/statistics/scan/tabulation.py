@@ -12,11 +12,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from utree_py.statistics.arrays import Flags, Floats, Ints
+from utree_py.statistics.arrays import Cells, Flags, Floats, Ints
 from utree_py.statistics.resampling import kernels
 from utree_py.statistics.resampling.kernels import WIDE
 from utree_py.statistics.scan.bins import Bins
 from utree_py.statistics.scan.candidates import Axis
+from utree_py.statistics.scan.sums import aligned_zeros, as_cells, sum_by_cell
 from utree_py.statistics.threads.workers import Workers
 
 Table = tuple[Axis, ...]
@@ -25,44 +26,33 @@ _MOST_CELLS = 2**15
 
 
 @dataclass(frozen=True)
-class _Pass:
-    """The arguments of `kernels.sum_cells` for one block."""
+class _Block:
+    """Each row's cell in the block, and for each of those cells its `targets` in the tables."""
 
-    rows: Ints
-    slot: Ints
-    targets: Ints
-    cell_of_row: NDArray[np.int64] | None
+    cell_of_row: Cells
+    targets: Cells
 
 
 class Tabulation:
-    """`start` is where each table's cells begin, and `sums` holds the cells' sums of `values`.
-
-    Only the `drawn` rows are read in a resample. One that `keeps_cells` can sum other values
-    later, at the cost of memory.
-    """
+    """`start` is where each table's cells begin. Only the `drawn` rows are read in a resample."""
 
     def __init__(
-        self,
-        tables: Sequence[Table],
-        bins: Mapping[int, Bins],
-        values: Floats,
-        drawn: Flags,
-        workers: Workers,
-        keeps_cells: bool = False,
+        self, tables: Sequence[Table], bins: Mapping[int, Bins], drawn: Flags, workers: Workers
     ) -> None:
-        self._keeps_cells = keeps_cells
         axes = list(dict.fromkeys(axis for table in tables for axis in table))
         self._size = {
             (j, fine): bins[j].sizes.size if fine else bins[j].n_coarse for j, fine in axes
         }
         self._of_row = {
-            (j, fine): bins[j].of_row if fine else bins[j].coarse.astype(np.int8)[bins[j].of_row]
+            (j, fine): bins[j].of_row
+            if fine
+            else bins[j].coarse.astype(np.int8).take(bins[j].of_row)
             for j, fine in axes
         }
         counts = [math.prod(self._size[axis] for axis in table) for table in tables]
         self.start = dict(zip(tables, np.cumsum([0, *counts]).tolist(), strict=False))
-        self.sums, self._first = np.zeros((sum(counts), values.shape[1])), counts[0]
-        self._values, self._workers = values, workers
+        self.n_cells, self._first, self._workers = sum(counts), counts[0], workers
+        self._runs: list[tuple[Ints, Ints]] = []
         self._drawn = None if drawn.all() else np.flatnonzero(drawn).astype(np.int32)
         # Fine bins are many, and their number varies, so they are planned apart.
         n, blocks = 2 ** round(math.log2(max(1, drawn.sum()))), []
@@ -74,94 +64,91 @@ class Tabulation:
                 if a[1] == fine
             }
             blocks += _plan(own, tuple(sizes.items()), n)
-        self._passes = list(
-            workers.map(self._prepare, blocks, workers.threads_for(50 * drawn.size))
-        )
-        del self._of_row, self._values
+        threads = workers.threads_for(50 * drawn.size)
+        self._blocks = list(workers.map(self._crossed, blocks, threads))
+        del self._of_row
 
     def total(self, cells: Floats) -> Floats:
         """Over all rows, from cells along the second last axis."""
         return cells[..., : self._first, :].sum(axis=-2)
 
     def summed(self, values: Floats) -> Floats:
-        """The cells' sums of other columns of values."""
-        sums = np.zeros((len(self.sums), values.shape[1]))
-        for part in self._passes:
-            assert part.cell_of_row is not None
-            _add(values, part.cell_of_row, part.targets, sums)
-        return sums
+        """The cells' sums of each column of the rows' `values`."""
+        values = np.ascontiguousarray(values)
+
+        def of(block: _Block) -> Floats:
+            own = sum_by_cell(values, block.cell_of_row, len(block.targets))
+            return sum_by_cell(own, block.targets, self.n_cells)
+
+        threads = self._workers.threads_for(len(values))
+        return np.asarray(sum(self._workers.map(of, self._blocks, threads)))
 
     def by_row(self, cells: Floats) -> Floats:
         """For each row, the sum of the values of its cells."""
-        parts = (cells[x.targets].sum(axis=1)[x.cell_of_row] for x in self._passes)
-        return np.asarray(sum(parts))
+        found = np.zeros(self._blocks[0].cell_of_row.size)
+        for block in self._blocks:
+            own = np.zeros(len(block.targets))
+            kernels.add_cells(cells, block.targets.ravel(), block.targets.shape[1], own)
+            kernels.add_cells(own, block.cell_of_row, 1, found)
+        return found
 
-    def resampled(self, table: Floats, places: Floats, width: int, terms: int = 1) -> Floats:
+    def resampled(
+        self, table: NDArray[np.floating], places: Floats, width: int, terms: int = 1
+    ) -> Floats:
         """The cells' sums in `width` resamples, as an array of (width / WIDE, cells, WIDE).
 
         Each row is the sum of one or two `terms`.
         """
-        out = np.zeros((width // WIDE, len(self.sums), WIDE))
+        out = aligned_zeros(width * self.n_cells)
+        threads = self._workers.threads_for(places.size // 2 * width)
+        self._runs = self._runs or list(self._workers.map(self._in_runs, self._blocks, threads))
 
-        def run(part: _Pass) -> None:
+        def run(k: int) -> None:
             self._workers.check()
-            targets, state = part.targets, np.zeros(width)
-            rows, slot = part.rows, part.slot
+            (rows, slot), targets = self._runs[k], self._blocks[k].targets
             if terms == 2:
                 rows = np.column_stack([2 * rows, 2 * rows + 1]).ravel()
                 slot = np.column_stack([np.full_like(slot, -1), slot]).ravel()
-            kernels.sum_cells(
-                table,
-                places,
-                rows,
-                slot,
-                targets.ravel(),
-                targets.shape[1],
-                state,
-                out.ravel(),
-            )
+            state, n_targets = aligned_zeros(width), targets.shape[1]
+            kernels.sum_cells(table, places, rows, slot, targets.ravel(), n_targets, state, out)
 
-        threads = self._workers.threads_for(self._passes[0].rows.size * terms * width)
-        list(self._workers.map(run, self._passes, threads))
-        return out
+        list(self._workers.map(run, range(len(self._blocks)), threads))
+        return out.reshape(width // WIDE, self.n_cells, WIDE)
 
-    def _prepare(self, tables: tuple[Table, ...]) -> _Pass:
+    def end_resampling(self) -> None:
+        """Release the memory that only resamples need."""
+        self._runs = []
+
+    def _crossed(self, tables: tuple[Table, ...]) -> _Block:
         axes = list(dict.fromkeys(axis for table in tables for axis in table))
         shape = [self._size[axis] for axis in axes]
-        key = self._of_row[axes[0]].astype(np.int64)
+        key = self._of_row[axes[0]].astype(np.int32)
         for axis in axes[1:]:
             key *= self._size[axis]
             key += self._of_row[axis]
         cells = np.arange(math.prod(shape))
         if cells.size > key.size // 2:  # many would be empty
-            cells, key = np.unique(key, return_inverse=True)
-        count, place = cells.size, dict(zip(axes, np.unravel_index(cells, shape), strict=True))
-        targets = np.empty((count, len(tables)), np.int32)
+            is_used = np.bincount(key, minlength=cells.size) > 0
+            cells, key = cells[is_used], (is_used.cumsum() - 1)[key]
+        place = dict(zip(axes, np.unravel_index(cells, shape), strict=True))
+        targets = np.empty((cells.size, len(tables)), np.int32)
         for column, table in zip(targets.T, tables, strict=True):
             within = place[table[0]] * self._size[table[1]] if len(table) == 2 else 0
             column[:] = self.start[table] + within + place[table[-1]]
-        _add(self._values, key, targets, self.sums)
-        kept = key if self._keeps_cells else None
+        return _Block(as_cells(key, cells.size), as_cells(targets, self.n_cells))
 
-        rows = np.arange(key.size, dtype=np.int32) if self._drawn is None else self._drawn
-        key = key if self._drawn is None else key[rows]
+    def _in_runs(self, block: _Block) -> tuple[Ints, Ints]:
+        """The `rows` and `slot` of `kernels.sum_cells`."""
+        cells, rows = block.cell_of_row, self._drawn
+        key = (cells if rows is None else cells[rows]).astype(np.int64)
+        rows = np.arange(key.size, dtype=np.int32) if rows is None else rows
         ordered, order = np.empty_like(key), np.empty_like(rows)
-        kernels.radix_pass(
-            key, rows, 0, np.zeros(2 ** count.bit_length(), np.int32), ordered, order
-        )
+        counts = np.zeros(2 ** len(block.targets).bit_length(), np.int32)
+        kernels.radix_pass(key, rows, 0, counts, ordered, order)
         ends = np.append(np.flatnonzero(ordered[1:] != ordered[:-1]), order.size - 1)
         slot = np.full(order.size, -1, np.int32)
         slot[ends] = ordered[ends]
-        return _Pass(order, slot, targets, kept)
-
-
-def _add(values: Floats, cell_of_row: NDArray[np.int64], targets: Ints, out: Floats) -> None:
-    """Sum the rows into a block's cells, and those into the cells of each of its tables."""
-    width = values.shape[1]
-    sums = np.zeros(len(targets) * width)
-    kernels.sum_rows(values.ravel(), width, cell_of_row, sums)
-    for column in targets.T:
-        kernels.sum_rows(sums, width, column.astype(np.int64), out.ravel())
+        return order, slot
 
 
 @lru_cache(64)

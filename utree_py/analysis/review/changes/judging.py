@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from utree_py.analysis.estimation.groups import Group, Grouping
+from utree_py.analysis.review.budget import FALSE_WORSE
 from utree_py.analysis.review.changes.differences import Difference, Differences, better_sign
 from utree_py.analysis.review.changes.pair import EQUAL_WORKLOAD, LOSSES, NET_BENEFIT, Pair
 from utree_py.analysis.review.changes.results import (
@@ -19,8 +20,8 @@ from utree_py.analysis.review.changes.results import (
 )
 from utree_py.analysis.review.changes.search import Lead, WorseSearch
 from utree_py.analysis.review.changes.workload import EqualWorkload, workload
-from utree_py.analysis.review.overlap import SAME_ROWS, overlap
-from utree_py.analysis.review.search import LEAST_EVENTS
+from utree_py.analysis.review.overlap import is_repeat
+from utree_py.analysis.review.search import can_search
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags
@@ -30,12 +31,9 @@ from utree_py.statistics.threads.workers import Workers
 from utree_py.statistics.winners_curse import StableScale
 from utree_py.tree.subgroups import Subgroups
 
-# Shares of alpha, for a false "worse". Without named groups, the search has theirs too.
-_EVERYONE, _NAMED, _SEARCH = (0.2, 0.1), (0.2, 0.1), 0.4  # the two losses, and the other metrics
-_GAIN = 0.5  # for a false "better" in everyone's losses
 _HOLM_WEIGHTS = 0.25, 0.75  # of the Brier score, and of log loss, which is the more powerful
 _MOST_DISCOVERED = 3
-_STANDS_OUT = 1.5  # times everyone's loss, if everyone has one
+_STANDS_OUT = 1.5  # times the loss of a group that holds it, such as everyone
 
 Judged = tuple[Group, GroupChanges]
 
@@ -62,13 +60,15 @@ def judge(
     judging, everyone = _Judging(prepared, given, pair), named[0].reference
     distinct = {group.key: group for x in reversed(named[1:]) for group in x.groups}
     groups = [x for y in named[1:] for x in y.groups if distinct[x.key] is x and not x.rows.all()]
-    found = [judging.named(everyone, _EVERYONE)]
-    found += [judging.named(x, [share / len(groups) for share in _NAMED]) for x in groups]
+    found = [judging.named(everyone, FALSE_WORSE.everyone)]
+    found += [
+        judging.named(x, [share / len(groups) for share in FALSE_WORSE.named]) for x in groups
+    ]
     search = _search_outcome(prepared, given)
     if pair.is_baseline_reversed:
         found = [(group, _without_verdicts(own)) for group, own in found]
     elif search == "searched":
-        share = _SEARCH if groups else _SEARCH + sum(_NAMED)
+        share = FALSE_WORSE.of_search(bool(groups))
         for group, own in judging.discovered(share, found):
             twin = next((k for k, x in enumerate(found) if x[0].key == group.key), None)
             if twin is None:
@@ -91,8 +91,7 @@ def _search_outcome(prepared: PreparedCohort, given: ReviewOptions) -> SearchOut
     cohort = prepared.cohort
     if not (cohort.covariates and given.max_depth):
         return "not_asked" if cohort.covariates else "no_covariates"
-    has_room = cohort.outcome.size >= 2 * given.min_leaf and cohort.n_rarer >= LEAST_EVENTS
-    return "searched" if has_room else "too_small"
+    return "searched" if can_search(cohort, given) else "too_small"
 
 
 class _Judging:
@@ -106,7 +105,7 @@ class _Judging:
         others = [x for x in self._pair.metrics if x not in LOSSES]
         if is_all and self.equal_workload:
             others.append(EQUAL_WORKLOAD)
-        changes = self._losses(group, shares[0], _GAIN if is_all else shares[0])
+        changes = self._losses(group, shares[0], FALSE_WORSE.better_losses if is_all else shares[0])
         for metric in others:
             found = self._differences.of(metric, group.rows)
             changes.append(self._tested(metric, group, found, shares[1] / len(others)))
@@ -142,10 +141,7 @@ class _Judging:
     def discovered(self, share: float, known: Sequence[Judged]) -> list[Judged]:
         """Those that add something to the `known` groups, of which everyone is the first."""
         given, found = self._given, dict[bytes, Judged]()
-        told = [group.rows for group, own in known if own.is_worse]
-        earlier: list[Flags] = []
-        named = {group.key for group, _ in known}
-        overall = {x.metric: x for x in known[0][1].changes}
+        told, named = [x for x in known if x[1].is_worse], {group.key for group, _ in known}
         metrics = [x for x in self._pair.metrics if x in (self._pair.log_loss, NET_BENEFIT)]
         with Workers(given.n_jobs) as workers:
             covariates = self._prepared.cohort.covariates
@@ -158,15 +154,12 @@ class _Judging:
                     group, change = lead.group, self._of_lead(metric, lead, named)
                     if change.verdict != "worse":
                         continue
-                    is_echo = any(overlap(group.rows, x, min) > 1 - SAME_ROWS for x in earlier)
-                    is_echo |= any(overlap(group.rows, x, max) > SAME_ROWS for x in told)
-                    is_news = _stands_out(change, overall[metric])
-                    if is_news and not is_echo and len(found) < _MOST_DISCOVERED:
+                    is_new = not any(_repeats(group, change, *x) for x in (*told, *found.values()))
+                    if is_new and len(found) < _MOST_DISCOVERED:
                         changes = [change]
                         if metric == self._pair.log_loss:  # in fixed sequence, at no further cost
                             changes.insert(0, self._of_lead(self._pair.accuracy, lead, named))
                         found[group.key] = self._judged(group, "discovered", changes)
-                    earlier.append(group.rows)
         return list(found.values())
 
     def _of_lead(self, metric: str, lead: Lead, named: set[bytes]) -> Change:
@@ -212,9 +205,13 @@ class _Judging:
         )
 
 
-def _stands_out(change: Change, overall: Change) -> bool:
-    """If the score is worse for everyone, a group is news only where it is more so."""
-    if overall.verdict != "worse":
-        return True
-    scale = 1 if change.metric == NET_BENEFIT else change.baseline / overall.baseline
-    return change.difference.value / overall.difference.value > _STANDS_OUT * scale
+def _repeats(group: Group, change: Change, earlier: Group, told: GroupChanges) -> bool:
+    """A rise in a loss is measured as a share of that loss."""
+
+    def size(x: Change) -> float:
+        return abs(x.difference.value) / (x.baseline if x.metric in LOSSES else 1)
+
+    if (same := told.change(change.metric)) is None:  # a search found it by another metric
+        return is_repeat(group.rows, earlier.rows, (1, 1))
+    sizes = size(change), size(same)
+    return same.verdict == "worse" and is_repeat(group.rows, earlier.rows, sizes, _STANDS_OUT)

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
 from utree_py.analysis.estimation.groups import Group
@@ -17,7 +16,9 @@ from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.resampling.parametric import Simulated
 from utree_py.statistics.scan.catalogue import simplest
 from utree_py.statistics.scan.critical_values import inverse_limits
-from utree_py.tree.subgroups import LEAST_RATIO, Subgroups, critical_ratio
+from utree_py.statistics.scan.max_t import LEAST_RATIO, critical_ratio
+from utree_py.tree.search import SubgroupSearch
+from utree_py.tree.subgroups import Subgroups
 
 _MOST_TRIED = 12
 _USUAL_DEVIATE = 3
@@ -34,7 +35,7 @@ class Lead:
 
 
 class WorseSearch:
-    """Candidate k is row `_of[k]` of the subgroups or, if it `_is_rest`, everyone else."""
+    """The statistic is each row's extra loss. Both sides of every cut are candidates."""
 
     def __init__(
         self,
@@ -47,10 +48,10 @@ class WorseSearch:
         self._subgroups, self._alpha, sampling = subgroups, alpha, prepared.cohort.sampling
         kinds = subgroups.kinds
         own, cuts = np.isin(kinds, ("cut", "conjunction")), kinds == "cut"
-        self._of = np.append(np.flatnonzero(own), np.flatnonzero(cuts))
-        self._is_rest = np.arange(self._of.size) >= own.sum()
-        self._matrix = csr_array(subgroups.matrix[self._of])
-        shares = subgroups.shares()[self._of] / np.where(cuts[self._of], 2, 1)
+        of = np.append(np.flatnonzero(own), np.flatnonzero(cuts))
+        self._search = SubgroupSearch(subgroups, of, np.arange(of.size) >= own.sum())
+        shares = subgroups.shares()[of] / np.where(cuts[of], 2, 1)
+
         self._distances = differences.distances()
         self._favoured = list(self._most_changed())
         shares[self._favoured] += _FAVOUR
@@ -61,7 +62,7 @@ class WorseSearch:
         second, third = (x * slope**2 for x in differences.moments(metric))
         third *= slope
         self._values = np.column_stack([loss, loss**2, np.ones(loss.size), second, third])
-        self._noise = np.sign(slope) * np.sqrt(second / (self._pivot * (1 - self._pivot)))
+        self._scale = np.sign(slope) * np.sqrt(second / (self._pivot * (1 - self._pivot)))
 
     def leads(self, seed: np.random.SeedSequence) -> Iterator[Lead]:
         """The strongest first. Each later one also stands out apart from those before it."""
@@ -92,7 +93,7 @@ class WorseSearch:
         """
         left = self._distances.copy()
         for _ in range(_MOST_FAVOURED):
-            own = self._sums(left)
+            own = self._search.sums(left).first
             rest = left.sum(axis=0) - own
             has_both = np.minimum(own[:, 0], rest[:, 0]) > 1e-6 * self._distances[:, 0].sum()
             inside, outside = (x[:, 1] / np.where(has_both, x[:, 0], 1) for x in (own, rest))
@@ -102,18 +103,14 @@ class WorseSearch:
             yield (k := int(contrast.argmax()))
             left[self._group(k).rows] = 0
 
-    def _sums(self, values: Floats) -> Floats:
-        tables = self._subgroups.tables
-        cells = tables.summed(values)
-        sums = self._matrix @ cells
-        return np.where(self._is_rest[:, None], tables.total(cells) - sums, sums)
-
     def _ratios(self, rows: Flags) -> tuple[Floats, Floats, Floats]:
         """A loss must pass both the null's limit, whose inverse comes second, and its own.
 
         Third is the ratio with one deviate for all, so that no group ranks by its share of alpha.
         """
-        loss, squares, size, variance, third = self._sums(self._values * rows[:, None]).T
+        loss, squares, size, variance, third = self._search.sums(
+            self._values * rows[:, None]
+        ).first.T
         differs = variance > 1e-9 * self._values[:, 3].sum()
         shown = np.sqrt(np.maximum(squares - loss**2 / np.maximum(size, 1), 1e-300))
 
@@ -125,10 +122,8 @@ class WorseSearch:
 
     def _critical(self, inverse: Floats, seed: np.random.SeedSequence) -> float:
         """The largest ratio's upper point, if the two scores served every row equally well."""
-        null, rest = Simulated(self._pivot, self._noise, seed), self._is_rest
-        # To the kernel, the rest's sum is the candidate's less the total, with its sign turned.
-        terms = np.column_stack([rest, inverse * ~rest, -inverse * rest])
-        maxima = self._subgroups.max_t(null, self._matrix, terms, self._alpha)
+        null, zeros = Simulated(self._pivot, self._scale, seed), np.zeros(inverse.size)
+        maxima = self._search.max_t(null, zeros, np.column_stack([inverse, zeros]), self._alpha)
         return critical_ratio(maxima, self._alpha)
 
     def _narrowed(self, k: int, rivals: Flags) -> int:
@@ -139,13 +134,13 @@ class WorseSearch:
         rows = self._group(k).rows
         size, distance = self._distances[rows].sum(axis=0)
         worth = self._distances[:, 1] * rows - self._distances[:, 0] * distance / size / 2
-        totals = np.where(rivals, self._sums(worth[:, None])[:, 0], -np.inf)
+        totals = np.where(rivals, self._search.sums(worth[:, None]).first[:, 0], -np.inf)
         return int(totals.argmax()) if totals.max() > _CLEARLY * distance / 2 else k
 
     def _complexity(self, k: int) -> tuple[int, int]:
-        return self._subgroups.complexity(self._subgroups.turns(int(self._of[k])))
+        return self._subgroups.complexity(self._subgroups.turns(int(self._search.of[k])))
 
     def _group(self, k: int) -> Group:
-        subgroups, own = self._subgroups, int(self._of[k])
-        steps = subgroups.steps(own, is_rest=bool(self._is_rest[k]))
-        return Group("", subgroups.rule(steps), subgroups.rows(steps))
+        subgroups, conditions = self._subgroups, self._search.conditions(k)
+        rule = subgroups.rule(subgroups.steps_to(conditions))
+        return Group("", rule, subgroups.meeting(conditions))

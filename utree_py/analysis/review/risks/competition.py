@@ -18,7 +18,7 @@ from utree_py.analysis.review.risks.models import (
     best_of,
 )
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
-from utree_py.analysis.review.risks.score_tests import Residuals
+from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.analysis.review.risks.search import EffectSearch
 
 CLOSE = 3.0
@@ -138,7 +138,7 @@ class Competition:
             return
         residuals = self._residuals(fit)
         tails = np.array([x.tail for x in self._given])
-        tests = residuals.tests(self._members @ residuals.values, tails, 1.0)
+        tests = residuals.of_groups(self._members @ residuals.values, tails, 1.0)
         best = np.argsort(-tests.surplus, kind="stable")[:2]
         found = [
             replace(x, cost=0.0 if x.is_free else tests.cost(k), dispersion=tests.dispersion[k])

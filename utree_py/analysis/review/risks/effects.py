@@ -22,7 +22,7 @@ from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
 from utree_py.analysis.review.risks.explaining import Explained
 from utree_py.analysis.review.risks.listing import Listing
 from utree_py.analysis.review.risks.models import Effect, Explanation
-from utree_py.analysis.review.risks.score_tests import Residuals
+from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.intervals import quantile

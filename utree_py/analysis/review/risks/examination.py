@@ -1,19 +1,15 @@
 """The questions on risks, in their order: who is harmed, and what explains it."""
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from utree_py.analysis.estimation.estimator import Estimator
-from utree_py.analysis.estimation.groups import Group
-from utree_py.analysis.review.adequacy import LEAST_RISK, Assessor
+from utree_py.analysis.review.adequacy import Assessor
 from utree_py.analysis.review.blame import subject_first
-from utree_py.analysis.review.comparisons import LEVEL, GroupDifference, Side, deviate
+from utree_py.analysis.review.comparisons import GroupDifference
 from utree_py.analysis.review.named import NamedGroups
-from utree_py.analysis.review.overlap import repeats
 from utree_py.analysis.review.reference import Reference
 from utree_py.analysis.review.risks.bounds import RuledOut, ruled_out
 from utree_py.analysis.review.risks.contrasts import Contrasts
@@ -25,7 +21,7 @@ from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.analysis.review.risks.sites import failing_sites
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
-from utree_py.statistics.intervals import quantile, two_sided
+from utree_py.statistics.intervals import two_sided
 from utree_py.statistics.threads.blas import single_blas_thread
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.subgroups import Subgroups
@@ -48,20 +44,23 @@ def examine_risks(
     assessor: Assessor | None,
     named: NamedGroups,
     search_level: float | None,
-    held_out: Sequence[GroupDifference],
+    joins_competition: bool,
+    found_before: Sequence[GroupDifference],
     cluster_names: pd.Series | None,
 ) -> Risks:
-    """Without a `search_level` there is no search. With a holdout, its finds are `held_out`."""
+    """Without a `search_level` there is no search. The other two are as in `Search`."""
     groups = [(group, named.levels[0]) for group in named.groups]
     groups += [
-        (subject_first(x).sides[0].group, two_sided(x.critical)) for x in held_out if x.confirmed
+        (subject_first(x).sides[0].group, two_sided(x.critical))
+        for x in found_before
+        if x.confirmed
     ]
     with Workers(given.n_jobs) as workers, single_blas_thread():
         subgroups = subgroups_of(prepared, given, workers) if search_level else None
-        searched = None if given.holdout else subgroups
+        searched = subgroups if joins_competition else None
         explained = Explained(prepared, given, groups, searched, search_level or given.alpha)
         reference = _reference(prepared, given, explained)
-        known = [*named.of_risks(reference), *held_out]
+        known = [*named.of_risks(reference), *found_before]
         listing = _listing(explained, reference, assessor, given, known)
         leading = listing.worst_first()
         if cluster_names is not None:
@@ -114,49 +113,10 @@ def _ruled_out(
     return ruled_out(subgroups, outcomes, risk, fitted, [x.sides[0].group.rows for x in found])
 
 
-def harm_held_out(
-    prepared: PreparedCohort,
-    parts: tuple[PreparedCohort, PreparedCohort],
-    given: ReviewOptions,
-    assessor: Assessor,
-    splits: Sequence[GroupDifference],
-) -> Iterator[GroupDifference]:
-    """What one part shows of the score as given and the other confirms, beyond the tree's `splits`.
-
-    The tree is grown against a curve, which can absorb a group at one end of the score.
-    """
-    (growing, judging), options = parts, given.for_metric("calibration")
+def failures_in(prepared: PreparedCohort, given: ReviewOptions) -> list[GroupDifference]:
+    """Those that a search with all of alpha finds in a score's risks, with no group named."""
     with Workers(given.n_jobs) as workers, single_blas_thread():
-        subgroups = subgroups_of(growing, given, workers)
-        explained = Explained(growing, given, [], subgroups, given.alpha)
-        reference = _reference(growing, given, explained)
-        leading = _listing(explained, reference, Assessor(growing, given), given, []).worst_first()
-    leading = [x for x in leading if x.metric == LEVEL and not x.pattern]
-    columns = {x.covariate.name: x for x in prepared.columns(replace(options, statistic="scan"))}
-    held = np.isin(prepared.cohort.numbers, judging.cohort.numbers)
-    risk = np.maximum(judging.score(options), LEAST_RISK)
-    estimator, level = Estimator(judging, options, risk=risk), given.alpha / max(1, len(leading))
-    told = [subject_first(x) for x in splits if x.confirmed]
-    for lead in leading:
-        rule, sign = lead.sides[0].group.rule, 1 if lead.is_higher else -1
-        group = Group("", rule, rule.rows(columns, held.size))
-        error = estimator.ratio(group.rows[held], level).rescaled(sign, -sign)
-        if not error.lower > 0:
-            continue
-        ratios = [estimator.ratio(x.rows[held]) for x in (group, group.rest)]
-        first, second = (
-            Side(x, ratio.value, assessor.of(x, (level, level), held))
-            for x, ratio in zip((group, group.rest), ratios, strict=True)
-        )
-        found = replace(
-            lead,
-            sides=(first, second),
-            difference=ratios[0].minus(ratios[1]).without_rows(),
-            p_adjusted=two_sided(deviate(error, level)) * len(leading),
-            critical=quantile(math.inf, level),
-            factors=(1.0,),
-            judged=held,
-            is_recalibrated=False,
-        )
-        if not any(repeats(found, x) for x in told):
-            yield found
+        subgroups = subgroups_of(prepared, given, workers)
+        explained = Explained(prepared, given, [], subgroups, given.alpha)
+        reference = _reference(prepared, given, explained)
+        return _listing(explained, reference, Assessor(prepared, given), given, []).worst_first()

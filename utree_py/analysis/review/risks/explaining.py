@@ -9,12 +9,12 @@ import pandas as pd
 
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.estimation.measures import has_risks
-from utree_py.analysis.review.budget import bend_level
+from utree_py.analysis.review.budget import FALSE_FINDING
 from utree_py.analysis.review.comparisons import Cause
 from utree_py.analysis.review.risks.competition import Competition
 from utree_py.analysis.review.risks.models import BEND_COST, Effect, Explanation, Models, best_of
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
-from utree_py.analysis.review.risks.score_tests import Residuals, ScoreTests
+from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.analysis.review.risks.search import EffectSearch
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.covariates import Covariate, encode
@@ -25,6 +25,7 @@ from utree_py.statistics.calibration import KNOTS, Bend, Recalibration, normal_s
 from utree_py.statistics.intervals import two_sided
 from utree_py.statistics.logistic import expit, logit
 from utree_py.statistics.scan.critical_values import tail_point
+from utree_py.statistics.scan.score_tests import ScoreTests
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.subgroups import Subgroups
 
@@ -126,7 +127,7 @@ class Explained:
             return 0.0
         straight = [x for x in self.competition.each_curve(bent.effects) if not x.form.knots]
         line = straight[-1]
-        critical = float(tail_point(bend_level(self._alpha) / len(KNOTS))) ** 2 - BEND_COST
+        critical = float(tail_point(FALSE_FINDING.bend * self._alpha / len(KNOTS))) ** 2 - BEND_COST
         if best_of(straight).criterion - bent.criterion < critical * self.models.dispersion:
             return 0.0
         return float(w @ np.abs(bent.risk - line.risk) / (w @ line.risk))

@@ -15,9 +15,10 @@ from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
 from utree_py.analysis.review.risks.explaining import Explained
 from utree_py.analysis.review.risks.listing import Listing, least_log_odds_ratio
 from utree_py.analysis.review.risks.models import AS_GIVEN, INTERCEPT_ONLY, Effect, best_of
-from utree_py.analysis.review.risks.score_tests import GAP, SIZE, Residuals
+from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.scan.score_tests import GAP, SIZE
 
 _CLEARLY_WORSE, _FAR_WORSE = 1.25, 3.0  # times the least error of other findings
 _GROSS = math.log(2)  # a least error, in log odds

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from utree_py.analysis.review.risks.score_tests import SIZE, Residuals, ScoreTests
+from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.scan.bins import InBins
 from utree_py.statistics.scan.refinement import (
@@ -13,6 +13,7 @@ from utree_py.statistics.scan.refinement import (
     Extensions,
     Refinement,
 )
+from utree_py.statistics.scan.score_tests import SIZE, ScoreTests
 from utree_py.tree.subgroups import Subgroups
 
 LARGEST_CONJUNCTION = 0.7
@@ -114,6 +115,6 @@ class LocalSearch:
             tails = self._alpha * found.shares * (np.minimum(size, before - size) >= self._min_leaf)
             if kept and self._residuals.has_level:
                 tails *= size <= LARGEST_CONJUNCTION * len(values)
-            tests = self._residuals.tests(found.sums, tails, self._factor)
+            tests = self._residuals.of_groups(found.sums, tails, self._factor)
             self._known[key] = found, tails, tests
         return self._known[key]

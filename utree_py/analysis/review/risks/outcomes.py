@@ -8,8 +8,7 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.metrics import METRICS
-from utree_py.statistics.resampling.parametric import Simulated
-from utree_py.statistics.resampling.stratified import Stratified
+from utree_py.statistics.scan.max_t import Bootstrap
 from utree_py.statistics.scan.null import residual_moments, scan_null
 from utree_py.statistics.weights import Scored, Weights
 
@@ -36,7 +35,7 @@ class TestedOutcomes:
             return self._prepared.focused(weights, self._options)
         return weights
 
-    def fit_null(self, risk: Floats) -> tuple[Simulated | Stratified, float]:
+    def fit_null(self, risk: Floats) -> tuple[Bootstrap, float]:
         """Estimate the clusters' design effect from the residuals about these risks.
 
         Returns the resamples, and the factor that makes their sums those of events.

@@ -5,28 +5,27 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import chdtri
 
 from utree_py.analysis.review.risks.local_search import LARGEST_CONJUNCTION, LocalSearch, TestedRule
 from utree_py.analysis.review.risks.models import Effect
-from utree_py.analysis.review.risks.score_tests import (
+from utree_py.analysis.review.risks.residuals import Residuals
+from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.scan.bins import InBins
+from utree_py.statistics.scan.max_t import Bootstrap, critical_ratio, monte_carlo
+from utree_py.statistics.scan.refinement import MOST_CONDITIONS, Refinement
+from utree_py.statistics.scan.score_tests import (
     EXPECTED,
     GAP,
     INFORMATION,
     SIZE,
     THIRD,
     VARIANCE,
-    Residuals,
     ScoreTests,
 )
-from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.resampling.parametric import Simulated
-from utree_py.statistics.resampling.stratified import Stratified
-from utree_py.statistics.scan.bins import InBins
-from utree_py.statistics.scan.refinement import MOST_CONDITIONS, Refinement
-from utree_py.statistics.scan.search import monte_carlo
-from utree_py.tree.subgroups import Subgroups, critical_ratio
+from utree_py.statistics.scan.sums import Sums
+from utree_py.tree.search import SubgroupSearch
+from utree_py.tree.subgroups import Subgroups
 
 _LARGER_SIDE, _BOTH_SIDES = 0.25, 0.25  # of a cut's share, where its smaller side has 1
 # Of alpha, for the listed candidates. The first search leaves some to the refined ones. One beside
@@ -39,40 +38,30 @@ _LEAST_LEVEL_VARIANCE, _MOST_LEVELS = 2, 100
 
 
 class EffectSearch:
-    """Candidate k is row `_of[k]` of the subgroups or, if it `_is_rest`, everyone else.
-
-    A cut is tried three times: each side by itself, and the two as a contrast, which `_is_centred`.
-    """
+    """A cut is tried three times: each side alone, and the two as a contrast (`_is_centred`)."""
 
     def __init__(self, subgroups: Subgroups, alpha: float, min_leaf: int, depth: int) -> None:
         self.subgroups, self.alpha, self._min_leaf = subgroups, alpha, min_leaf
         self._depth, self._n = min(depth, MOST_CONDITIONS), subgroups.columns[0].values.size
         self._refinement = Refinement(subgroups.bins, subgroups.score_column)
-        kinds = subgroups.kinds
-        cuts = np.flatnonzero(kinds == "cut")
-        self._of = np.concatenate([np.arange(kinds.size), cuts, cuts])
-        version = np.repeat([0, 1, 2], [kinds.size, cuts.size, cuts.size])
-        self._kinds, self._is_rest = kinds[self._of], version == 1
+        count, cuts = subgroups.kinds.size, np.flatnonzero(subgroups.kinds == "cut")
+        of = np.concatenate([np.arange(count), cuts, cuts])
+        version = np.repeat([0, 1, 2], [count, cuts.size, cuts.size])
+        self._search = search = SubgroupSearch(subgroups, of, version == 1)
+        self._kinds, self._columns = search.kinds, search.columns
         self._is_pattern = np.isin(self._kinds, ("trend", "agreement"))
         self._is_centred = self._is_pattern | (version == 2)
-        self._columns = subgroups.columns_of[self._of]
-        is_larger = (2 * subgroups.sizes[self._of] > self._n) != self._is_rest
+        is_larger = (2 * subgroups.sizes[of] > self._n) != search.is_rest
         parts = np.where((self._kinds == "cut") & is_larger, _LARGER_SIDE, 1)
-        self._tails = (
-            alpha * subgroups.shares()[self._of] * np.where(version == 2, _BOTH_SIDES, parts)
-        )
-        self._trends = np.flatnonzero(self._kinds == "trend")
-        trends = subgroups.matrix[self._trends]
-        self._trend_powers = trends.power(2), trends.power(3)
-        self._latest: tuple[Residuals, tuple[Floats, ScoreTests]] | None = None
+        self._tails = alpha * subgroups.shares()[of] * np.where(version == 2, _BOTH_SIDES, parts)
+        self._latest: tuple[Residuals, tuple[Sums, ScoreTests], LocalSearch] | None = None
         self._maxima, self._factors = np.ones(1), (1.0, 1.0)
 
-    def resample(self, residuals: Residuals, null: Simulated | Stratified, scale: float) -> None:
+    def resample(self, residuals: Residuals, null: Bootstrap, scale: float) -> None:
         """Find the critical values. The `residuals` are those about the risks of the `null`."""
-        sums, tests = self._scan(residuals)
-        terms = np.column_stack([self._centres(residuals, sums), scale * tests.inverse_limits])
-        matrix = csr_array(self.subgroups.matrix[self._of])
-        self._maxima = self.subgroups.max_t(null, matrix, terms, self.alpha)
+        sums, tests = self._tests(residuals)
+        centres = residuals.centres(sums) * (self._is_centred | residuals.has_level)
+        self._maxima = self._search.max_t(null, centres, scale * tests.inverse_limits, self.alpha)
         first, later = (critical_ratio(self._maxima, self.alpha * x) for x in (_FIRST, _LATER))
         self._factors = first, later
 
@@ -143,11 +132,9 @@ class EffectSearch:
         `change` is what each row's expected events are taken to lack. Groups that should have
         `least` events come first. Unless it is `by_odds`, harm is the difference in risk.
         """
-        sums, tests = self._scan(residuals)
+        found, tests = self._scan(residuals)
         counted = change * residuals.values[:, SIZE]
-        gap = (self.subgroups.matrix @ self.subgroups.summed(counted)[:, 0])[self._of]
-        gap = np.where(self._is_rest, counted.sum() - gap, gap)
-        sums = np.where(self._is_rest[:, None], residuals.total - sums, sums)
+        sums, gap = found.first, self._search.sums(counted[:, None]).first[:, 0]
         expected, sign = np.maximum(sums[:, EXPECTED], 1e-30), np.sign(gap)
         reach = sign * np.sqrt(tests.critical * tests.variance) / expected / 2
         ratio = np.maximum(np.sqrt(np.maximum(1 + gap / expected, 0)) - reach, 1e-9) ** 2
@@ -162,44 +149,46 @@ class EffectSearch:
         is_harmed = is_plain & (tests.surplus > 0) & (np.sign(sums[:, GAP]) == sign)
         order = np.lexsort((-surely, expected + gap < least))
         sides = (order[(is_harmed & (sign == side))[order]] for side in (1, -1))
-        found = sorted((int(x[0]) for x in sides if x.size), key=lambda k: -surely[k])
-        return [self.group(self._tested(k, tests)) for k in found]
+        worst = sorted((int(x[0]) for x in sides if x.size), key=lambda k: -surely[k])
+        return [self.group(self._tested(k, tests)) for k in worst]
 
     def score_ends(self, residuals: Residuals) -> Iterator[Effect]:
         """The best set of the lowest scores, and that of the highest, if they pass."""
         j = self.subgroups.score_column
         if j is None or j not in self.subgroups.bins:
             return
-        by_bin = self._refinement.by_bin(j, np.arange(self._n), residuals.values)
+        by_bin = self._refinement.by_bin(residuals.values)[j]
         lowest = np.tri(len(by_bin), dtype=bool)
         for ends in (lowest, lowest[:, ::-1]):
             sizes = (sums := ends @ by_bin)[:, SIZE]
             is_end = (sizes >= self._min_leaf) & (sizes <= _LARGEST_END * self._n)
             tails = is_end * self.alpha * _END_SHARE / max(is_end.sum(), 1)
-            tests = residuals.tests(sums, tails, self.factor(residuals))
+            tests = residuals.of_groups(sums, tails, self.factor(residuals))
             if tests.surplus[k := int(tests.surplus.argmax())] > 0:
                 yield self.group(TestedRule.of((InBins.of(j, ends[k]),), tails[k], tests, k))
 
-    def _scan(self, residuals: Residuals) -> tuple[Floats, ScoreTests]:
-        if self._latest is None or self._latest[0] is not residuals:
-            self._latest = residuals, self._tests(residuals)
-        return self._latest[1]
+    def _scan(self, residuals: Residuals) -> tuple[Sums, ScoreTests]:
+        return self._work_on(residuals)[1]
 
-    def _tests(self, residuals: Residuals) -> tuple[Floats, ScoreTests]:
-        cells = self.subgroups.tables.summed(residuals.values)
-        sums = (self.subgroups.matrix @ cells)[self._of]
-        second, third = sums.copy(), sums.copy()
-        second[self._trends], third[self._trends] = (x @ cells for x in self._trend_powers)
-        size = np.where(self._is_rest, residuals.total[SIZE] - sums[:, SIZE], sums[:, SIZE])
+    def _local(self, residuals: Residuals) -> LocalSearch:
+        return self._work_on(residuals)[2]
+
+    def _work_on(
+        self, residuals: Residuals
+    ) -> tuple[Residuals, tuple[Sums, ScoreTests], LocalSearch]:
+        if self._latest is None or self._latest[0] is not residuals:
+            terms = self.alpha, self.factor(residuals), self._min_leaf, self._depth
+            local = LocalSearch(self.subgroups, self._refinement, residuals, *terms)
+            self._latest = residuals, self._tests(residuals), local
+        return self._latest
+
+    def _tests(self, residuals: Residuals) -> tuple[Sums, ScoreTests]:
+        sums = self._search.sums(residuals.values)
+        size = sums.first[:, SIZE]
         tails = self._tails * (self._is_pattern | (size >= self._min_leaf))
         if residuals.has_level:
             tails *= (self._kinds != "conjunction") | (size <= LARGEST_CONJUNCTION * self._n)
-        centres = self._centres(residuals, sums)
-        return sums, residuals.tests(sums, tails, self.factor(residuals), centres, (second, third))
-
-    def _centres(self, residuals: Residuals, sums: Floats) -> Floats:
-        is_centred = self._is_centred | residuals.has_level
-        return np.where(is_centred, residuals.centres(sums), self._is_rest)
+        return sums, residuals.tests(sums, tails, self.factor(residuals), self._is_centred)
 
     def _leaders(self, tests: ScoreTests, among: Flags) -> list[int]:
         """The strongest, no two of which are on the same columns."""
@@ -209,20 +198,14 @@ class EffectSearch:
             surplus[(self._columns == self._columns[found[-1]]).all(axis=1)] = -np.inf
         return found
 
-    def _local(self, residuals: Residuals) -> LocalSearch:
-        terms = self.alpha, self.factor(residuals), self._min_leaf, self._depth
-        return LocalSearch(self.subgroups, self._refinement, residuals, *terms)
-
     def _tested(self, k: int, tests: ScoreTests) -> TestedRule:
-        rule = self.subgroups.conditions(int(self._of[k]))
-        rule = (rule[0].opposite,) if self._is_rest[k] else rule
-        return TestedRule.of(rule, float(self._tails[k]), tests, k)
+        return TestedRule.of(self._search.conditions(k), float(self._tails[k]), tests, k)
 
     def _centred(self, k: int, centres: Floats, tests: ScoreTests) -> Effect:
         subgroups, centre = self.subgroups, float(centres[k])
         if not self._is_pattern[k]:
             return replace(self.group(self._tested(k, tests)), centre=centre)
-        values = subgroups.tables.by_row(subgroups.matrix[[self._of[k]]].toarray()[0])
+        values = subgroups.tables.by_row(subgroups.matrix[[self._search.of[k]]].toarray()[0])
         kind: Any = str(self._kinds[k])
         columns, tail = tuple(dict.fromkeys(self._columns[k].tolist())), float(self._tails[k])
         cost, dispersion = tests.cost(k), float(tests.dispersion[k])
@@ -238,8 +221,8 @@ class EffectSearch:
         for j, bins in self.subgroups.bins.items():
             if not bins.has_many_levels or not (self._columns == j).all(axis=1).any():
                 continue
-            sums = self._refinement.by_bin(j, np.arange(self._n), residuals.values)
-            tests = residuals.tests(sums, np.ones(len(sums)), 1.0)
+            sums = self._refinement.by_bin(residuals.values)[j]
+            tests = residuals.of_groups(sums, np.ones(len(sums)), 1.0)
             size = sums[:, INFORMATION] / tests.dispersion * tests.is_usable
             used = np.argsort(-size, kind="stable")[:_MOST_LEVELS]
             if (used := used[size[used] >= _LEAST_LEVEL_VARIANCE]).size < 2:

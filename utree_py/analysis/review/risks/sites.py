@@ -10,11 +10,12 @@ import pandas as pd
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.adequacy import Assessor
 from utree_py.analysis.review.blame import is_worse
+from utree_py.analysis.review.budget import FALSE_FINDING
 from utree_py.analysis.review.comparisons import GroupDifference
 from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
 from utree_py.analysis.review.risks.explaining import Explained
 from utree_py.analysis.review.risks.models import Effect, best_of
-from utree_py.analysis.review.risks.score_tests import GAP, SIZE, VARIANCE, Residuals
+from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.analysis.review.small_counts.suppression import SITE_ROWS
 from utree_py.cohort.notices import unit_name
 from utree_py.inputs.covariates import Covariate
@@ -22,8 +23,8 @@ from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.values import as_labels
 from utree_py.rules.conditions import Among, Condition, Rule
 from utree_py.statistics.intervals import two_sided
+from utree_py.statistics.scan.score_tests import GAP, SIZE, VARIANCE
 
-_SHARE = 0.2  # of alpha
 _MOST_CORRELATION = 0.1  # the outcomes of one person are more alike than that
 _FEWEST_FOR_SPREAD = 8
 _NORMAL_MAD = 0.6745
@@ -54,8 +55,8 @@ def failing_sites(
     excess = (sums[:, GAP] ** 2 - sums[:, VARIANCE]).sum()
     if not is_large.any() or excess > _MOST_CORRELATION * sums[:, VARIANCE] @ (sums[:, SIZE] - 1):
         return
-    tails = is_large * _SHARE * given.alpha / is_large.sum()
-    tests = residuals.tests(sums, tails, 1.0)
+    tails = is_large * FALSE_FINDING.sites * given.alpha / is_large.sum()
+    tests = residuals.of_groups(sums, tails, 1.0)
     if (used := tests.is_usable).sum() >= _FEWEST_FOR_SPREAD:
         overdispersion = math.sqrt(np.median(tests.deviance(tests.gap)[used])) / _NORMAL_MAD
         tests = replace(

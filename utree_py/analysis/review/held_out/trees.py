@@ -1,15 +1,9 @@
-"""The search on part of the rows, confirmed on the others."""
+"""Each metric's tree, grown on part of the rows and validated on the others."""
 
-import math
-from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 
-from utree_py.analysis.estimation.estimator import Estimator
-from utree_py.analysis.estimation.groups import Group
-from utree_py.analysis.review.adequacy import LEAST_RISK, Assessor
-from utree_py.analysis.review.comparisons import LEVEL, GroupDifference, Side
 from utree_py.analysis.validation.evidence import ValidatedTree
 from utree_py.analysis.validation.holdout import hold_out, validate_on
 from utree_py.cohort.preparation import PreparedCohort
@@ -17,11 +11,8 @@ from utree_py.cohort.reading import Cohort
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.calibration import Recalibration
-from utree_py.statistics.intervals import quantile
-from utree_py.statistics.metrics import HARMS, define
+from utree_py.statistics.metrics import HARMS
 from utree_py.tree.assembly import grow_tree
-from utree_py.tree.routing import route_cohort
-from utree_py.tree.rules import path_rule
 
 LEAST_EVENTS = 50
 """With fewer, no rows are held out."""
@@ -32,7 +23,7 @@ def can_hold_out(cohort: Cohort) -> bool:
     return bool(cohort.covariates) and cohort.n_rarer >= LEAST_EVENTS
 
 
-class HeldOutSearch:
+class HeldOutTrees:
     """Grows and checks each metric's tree when it is first asked for.
 
     `recalibrate` says whether the tree of calibration does so, and is None for points. Until
@@ -90,45 +81,3 @@ class HeldOutSearch:
         if curve is None:
             self._found[metric] = found
         return found, judging.recalibrated_by(found.tree.cohort.recalibration, given.score), options
-
-
-def held_out_comparisons(
-    searched: tuple[ValidatedTree, PreparedCohort, FitOptions],
-    prepared: PreparedCohort,
-    assessor: Assessor | None,
-) -> Iterator[GroupDifference]:
-    """The two sides of each split. Their status, too, comes from the held-out rows."""
-    checked, judging, options = searched
-    routed = route_cohort(checked.fitted.tree, prepared, options)
-    tree, held = routed.tree, np.isin(prepared.cohort.numbers, judging.cohort.numbers)
-    is_gap, paths, splits = define(options.metric).is_gap, tree.paths(), checked.evidence.splits
-    risk = np.maximum(judging.score(options), LEAST_RISK) if is_gap else None
-    estimator, level = (
-        Estimator(judging, options, risk=risk),
-        options.alpha / max(1, 2 * len(splits)),
-    )
-    for split in splits:
-        groups = [
-            Group("", path_rule(tree.covariates, paths[k]), routed.rows(k)) for k in split.children
-        ]
-        ratios = [estimator.ratio(x.rows[held]) for x in groups]
-        left, right = (
-            Side(
-                group,
-                ratio.value,
-                assessor.of(group, (level, level), held) if assessor else None,
-                node,
-            )
-            for group, ratio, node in zip(groups, ratios, split.children, strict=True)
-        )
-        yield GroupDifference(
-            source="discovered",
-            metric=LEVEL if is_gap else define(options.metric).name,
-            sides=(left, right),
-            difference=ratios[0].minus(ratios[1]).without_rows(),
-            p_adjusted=split.p_adjusted,
-            confirmed=split.confirmed,
-            critical=quantile(math.inf, options.alpha / len(splits)),
-            judged=held,
-            is_recalibrated=is_gap and tree.cohort.recalibration is not None,
-        )
