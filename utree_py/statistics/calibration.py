@@ -74,9 +74,12 @@ def logistic_line(
     inside = (score > 0) & (score < 1)  # 0 and 1 have no log odds
     if not is_risk(score) or min(y @ inside, (1 - y) @ inside) < 2:
         return None
-    design = np.ones((y.size, 2), order="F")
-    design[:, 1] = logit(np.where(inside, score, 0.5))
-    start = None if as_in_r or not np.ptp(score[inside]) else np.array([0.0, 1.0])
+    design, usable = (
+        np.ones((y.size, 2), order="F"),
+        np.where(inside, score, score[inside.argmax()]),
+    )
+    design[:, 1] = logit(usable)
+    start = None if as_in_r or not np.ptp(usable) else np.array([0.0, 1.0])
     return logistic_coefficients(design, y, sampling.w * inside, start)
 
 

@@ -134,13 +134,11 @@ class _Likelihood:
 
     def at(self, beta: Floats, needs_deviance: bool) -> _Derivatives:
         gradient, information, deviance = -self.ridge * beta, self.ridge * np.eye(beta.size), 0.0
+        fitted = np.dot(self.design, beta)
         for rows in self._chunks():
             part, y = self.design[rows], self.y[rows]
             w = 1.0 if self.weight is None else self.weight[rows]
-            log_odds = np.dot(part, beta)
-            if self.offset is not None:
-                log_odds += self.offset[rows]
-            risk = expit(log_odds)
+            risk = expit(fitted[rows] if self.offset is None else fitted[rows] + self.offset[rows])
             gradient += (w * (y - risk)) @ part
             information += (part.T * (w * risk * (1 - risk))) @ part
             if needs_deviance:
@@ -150,11 +148,12 @@ class _Likelihood:
 
 def _newton(model: _Likelihood, beta: Floats, glm_start: _Derivatives | None = None) -> Logistic:
     """From `glm_start` it takes whole steps, and stops when `glm` would."""
-    is_glm = glm_start is not None
+    is_glm, is_penalised = glm_start is not None, bool(np.any(model.ridge))
     gradient, information, deviance = glm_start or model.at(beta, False)
-    least_fall = _PENALISED_FALL if np.any(model.ridge) else _UNPENALISED_FALL
+    least_fall = _PENALISED_FALL if is_penalised else _UNPENALISED_FALL
     for _ in range(_MOST_GLM_STEPS if is_glm else _MOST_STEPS):
-        step = _solve(information, gradient)  # the change alone keeps its digits under separation
+        # Solving for the change alone keeps its digits under separation.
+        step = (np.linalg.solve if is_penalised else _solve)(information, gradient)
         longest = float(np.abs(np.dot(model.design, step)).max(initial=0))
         beta = beta + (step if is_glm else step / max(1, longest / _LONGEST_STEP))
         if not is_glm and step @ gradient < least_fall:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -28,12 +29,12 @@ class Sampling:
         if weight is not None:
             weight = weight / weight.max()
             weight /= weight.mean()
-        return cls(cell, None if cluster is None else _renumbered(cluster.astype(np.intp)), weight)
+        return cls(cell, None if cluster is None else renumbered(cluster.astype(np.intp)), weight)
 
     def take(self, rows: NDArray[np.integer]) -> Self:
         return type(self)(
             self.cell.take(rows),
-            None if self.cluster is None else _renumbered(self.cluster.take(rows)),
+            None if self.cluster is None else renumbered(self.cluster.take(rows)),
             None if self.weight is None else self.weight.take(rows),
         )
 
@@ -45,7 +46,7 @@ class Sampling:
     def n_units(self) -> int:
         return self.cell.size if self.cluster is None else int(self.cluster.max(initial=-1)) + 1
 
-    @property
+    @cached_property
     def w(self) -> Floats:
         return np.ones(self.cell.size) if self.weight is None else self.weight
 
@@ -92,9 +93,13 @@ class Sampling:
         """The part of each weight that the outcome does not explain."""
         if self.weight is None:
             return 1.0
-        event = self.cell % 2
-        usual = np.bincount(event, self.weight) / np.maximum(np.bincount(event), 1)
-        return self.weight / usual[event]
+        return self.weight / self.weight_by_outcome[self.cell % 2]
+
+    @cached_property
+    def weight_by_outcome(self) -> Floats:
+        """The mean weight of the rows without the event, and of those with it."""
+        counts, totals = (np.bincount(self.cell % 2, w, 2) for w in (None, self.weight))
+        return np.where(counts > 0, totals / np.maximum(counts, 1), 1)
 
     def draw(self, share: float, rng: np.random.Generator) -> Flags:
         """Mark the rows of round(share n) units, drawn evenly from each cell."""
@@ -132,5 +137,6 @@ def effective_count(sizes: Floats) -> float:
     return float(sizes.sum() ** 2 / np.square(sizes).sum()) if sizes.any() else 0.0
 
 
-def _renumbered(codes: NDArray[np.integer]) -> Ints:
-    return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]
+def renumbered(codes: NDArray[np.integer]) -> Ints:
+    """From 0 without gaps, in the same order."""
+    return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1).take(codes)

@@ -23,7 +23,8 @@ class Subgroup:
     ) -> None:
         self.rows, self._support = np.flatnonzero(mask), support
         self.sampling, self._clusters = sampling.take(self.rows), sampling.cluster
-        self.w, self.stretch = self.sampling.w, self.take(stretch)
+        self.w = sampling.w[: self.rows.size] if sampling.weight is None else self.sampling.w
+        self.stretch = self.take(stretch)
 
     def point_estimate(
         self, found: Linearised, sizes: Floats | None = None, uses_outcome: bool = True

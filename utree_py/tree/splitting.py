@@ -11,7 +11,7 @@ from utree_py.rules.text import digits_for, rule_text
 from utree_py.statistics.arrays import Flags, Ints
 from utree_py.statistics.cuts import Cut
 from utree_py.statistics.node_test import Proposal
-from utree_py.statistics.sorting import MISSING, SortedColumn
+from utree_py.statistics.sorting import SortedColumn
 from utree_py.tree.nodes import Split, Step
 from utree_py.tree.routing import goes_left
 from utree_py.tree.rules import path_rule
@@ -23,14 +23,19 @@ PATTERNS = {
 }
 
 
-def split_at(column: Column, ordered: SortedColumn, numbers: Ints, cut: Cut) -> tuple[Split, Flags]:
-    """The split of a node's rows, and those that go left."""
+def split_at(
+    column: Column, ordered: SortedColumn | None, numbers: Ints, cut: Cut
+) -> tuple[Split, Flags]:
+    """The split of a node's rows, and those that go left. A cut with no point needs their order."""
     covariate, part = column.covariate, column.take(numbers)
     n_missing = int(np.isnan(part.values).sum())
     present = None
     if covariate.kind == "unordered":
-        present = set(np.unique(ordered.codes).tolist()) - {MISSING}
+        present = set(
+            np.flatnonzero(np.bincount(part.values[part.values >= 0].astype(np.intp))).tolist()
+        )
     elif cut.point is None:
+        assert ordered is not None
         end = int(ordered.codes.searchsorted(np.int32(cut.left[0]), "right"))
         last = math.inf if end == numbers.size - n_missing else part.values[ordered.order[end - 1]]
         cut = replace(cut, point=float(last) + 0.0)

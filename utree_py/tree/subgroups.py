@@ -49,16 +49,13 @@ class Subgroups(Catalogue):
     ) -> None:
         self.columns = columns = [*covariates, *([score] if score else [])]
         n = columns[0].values.size if columns else 0
-        self._sorted = list(
-            workers.map(sorted_column, columns, workers.threads_for(n * WORK_PER_ROW))
-        )
-        about = [
-            coding_of(x, own, x is score) for x, own in zip(columns, self._sorted, strict=True)
-        ]
+        ordered = list(workers.map(sorted_column, columns, workers.threads_for(n * WORK_PER_ROW)))
+        about = [coding_of(x, own, x is score) for x, own in zip(columns, ordered, strict=True)]
         if score and not rounds_score:
             about[-1] = replace(about[-1], rounds=False)
         self.score_column = len(covariates) if score else None
-        super().__init__(self._sorted, about, min_leaf, may_pair, workers)
+        super().__init__(ordered, about, min_leaf, may_pair, workers)
+        del ordered
         self.is_empty = not self._families
         if self._families:
             self._tables = self._tabulate(np.ones(n, bool))
@@ -114,7 +111,7 @@ class Subgroups(Catalogue):
 
     def _step(self, turn: CutSide) -> Step:
         j, everyone = turn.column, np.arange(self._n, dtype=np.int32)
-        split = split_at(self.columns[j], self._sorted[j], everyone, turn.cut)[0]
+        split = split_at(self.columns[j], None, everyone, turn.cut)[0]
         return Step(split, "left" if turn.left else "right")
 
     def meeting(self, conditions: Sequence[InBins]) -> Flags:

@@ -9,6 +9,7 @@ from utree_py.statistics.arrays import Flags, Floats, Rows
 from utree_py.statistics.influence import logistic_coefficients
 from utree_py.statistics.intervals import quantile
 from utree_py.statistics.logistic import expit, logit
+from utree_py.statistics.metrics import net_benefit
 from utree_py.statistics.summary import MetricRows
 
 _POINTS, _CURVE_POINTS = 60, 45
@@ -126,13 +127,15 @@ def decision_curve(
         anchors.append(np.array([(flagged & event).sum(), (flagged & ~event).sum()]))
     points = []
     top = min(0.9, float(np.quantile(score, 0.98)))
-    for threshold in np.linspace(0, top, _POINTS)[1:].tolist():
-        above = score > threshold
-        counts = np.array([(above & event).sum(), (above & ~event).sum()])
-        if all((np.abs(counts - other) >= least).all() for other in anchors):
-            anchors.append(counts)
-            gain = w * (rows.y - (1 - rows.y) * threshold / (1 - threshold))
-            points.append((threshold, gain[above].sum(), gain.sum()))
+    thresholds = np.linspace(0, top, _POINTS)[1:]
+    passed = thresholds.searchsorted(score)
+    parts = event, ~event, w * rows.y, w * (1 - rows.y)
+    at_least = np.array([np.bincount(passed, x, _POINTS)[::-1].cumsum()[::-1] for x in parts]).T
+    for threshold, above in zip(thresholds.tolist(), at_least[1:], strict=True):
+        if all((np.abs(above[:2] - other) >= least).all() for other in anchors):
+            anchors.append(above[:2])
+            worth = net_benefit(threshold).a(np.array([1, 0]), 1)
+            points.append((threshold, above[2:] @ worth, at_least[0, 2:] @ worth))
     if len(points) < 3:
         return None
     x, *lines = np.array(points).T

@@ -59,18 +59,19 @@ class Estimator:
         self._recent: dict[Subgroup, _Sums | None] = {}
 
         # What an event changes in a row's weights, and how much noisier adjustment makes the row.
-        _, b0, self._a_step, self._b_step = scored.linear()
+        _, b0, a_step, b_step = scored.linear()
+        self._a_step, self._b_step = (x if np.ptp(x) else float(x[0]) for x in (a_step, b_step))
         self._inflation: Floats | float = 1.0
         self._relevance: Floats | None = None
-        self._uses_outcome = uses_outcome = bool(self._a_step.any() or self._b_step.any())
+        self._uses_outcome = uses_outcome = bool(a_step.any() or b_step.any())
         if outcome.risk is not None and outcome.inflation is not None and uses_outcome:
             risk = np.clip(outcome.risk, 1e-6, 1 - 1e-6)
             variance, gain = risk * (1 - risk), outcome.inflation - 1
-            if self._b_step.any():  # the noise in the flag is there with or without adjustment
-                self._relevance = b0 + risk * self._b_step
+            if b_step.any():  # the noise in the flag is there with or without adjustment
+                self._relevance = b0 + risk * b_step
                 self._inflation = 1 + gain * variance / np.maximum(np.abs(self._relevance), 1e-6)
             else:
-                self._relevance = variance * (self._a_step != 0)
+                self._relevance = variance * (a_step != 0)
                 self._inflation = 1 + gain
 
     @cached_property
@@ -161,10 +162,10 @@ class Estimator:
     def _shift(self, group: Subgroup, ratio: float) -> float:
         """The change in Σ(a - ratio b) if the risk that only the model gives were doubled."""
         caveat, unseen = group.caveat(self._uses_outcome)
-        return 0.0 if caveat is None else float((group.w * unseen) @ self._step(group, ratio))
+        return 0.0 if caveat is None else float(np.sum(group.w * unseen * self._step(group, ratio)))
 
-    def _step(self, group: Subgroup, ratio: float) -> Floats:
-        return self._a_step[group.rows] - ratio * self._b_step[group.rows]
+    def _step(self, group: Subgroup, ratio: float) -> Floats | float:
+        return group.take(self._a_step) - ratio * group.take(self._b_step)
 
     def _overlap_factor(self, first: Influence, second: Influence) -> float:
         """The variance of a difference over the sum of the variances, when clusters span both."""
@@ -202,7 +203,7 @@ class Estimator:
     def _linearised(self, a: Floats, b: Floats, group: Subgroup) -> Linearised | None:
         if self._metric.is_gap:
             return ratio_of_sums(a - b, group.w, 1.0)
-        return ratio_of_sums(a, b, self._a_step[group.rows], self._b_step[group.rows])
+        return ratio_of_sums(a, b, group.take(self._a_step), group.take(self._b_step))
 
     @cached_property
     def _design_effect(self) -> float:

@@ -84,6 +84,9 @@ def read_groups(
     cohort = reader.cohort(GroupColumns(first, defining_columns(named)))
     ordered = sorted(cohort.covariates, key=lambda column: column.covariate.name not in first)
     cohort = replace(cohort, covariates=tuple(ordered), notices=(*cohort.notices, *notices))
+    del reader
+    if is_searched:  # some trees are grown later, and the cohort may be a view of the user's table
+        cohort = cohort.take(np.arange(cohort.outcome.size))
     prepared = adjust_minding_score(cohort, options, given.scores)
     require_informative(prepared, options)
     return prepared, named

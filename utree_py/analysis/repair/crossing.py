@@ -10,6 +10,8 @@ from utree_py.progress import with_progress
 from utree_py.repaired.formula import Formula
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.calibration import midranks
+from utree_py.statistics.node_test import WORK_PER_ROW
+from utree_py.statistics.threads.workers import Workers
 
 
 def risk_threshold(curve_only: Formula, score: Floats, given: RepairOptions) -> float | None:
@@ -22,7 +24,11 @@ def risk_threshold(curve_only: Formula, score: Floats, given: RepairOptions) -> 
 
 
 def cross_fitted(
-    prepared: PreparedCohort, given: RepairOptions, repairer: Repairer, threshold: float | None
+    prepared: PreparedCohort,
+    given: RepairOptions,
+    repairer: Repairer,
+    threshold: float | None,
+    workers: Workers,
 ) -> Pair:
     """Points have no risks of their own, so their baseline is the curve without any terms.
 
@@ -33,7 +39,8 @@ def cross_fitted(
     fold = prepared.cohort.sampling.fold_numbers(given.folds, given.seed)
     old, new, old_order, new_order = np.tile(score, (4, 1))
     cuts = np.full(score.size, np.nan if threshold is None else threshold)
-    for number in with_progress(range(given.folds), given.progress, "checking", "folds"):
+
+    def predict(number: int) -> None:
         rows = fold == number
         formula = repairer.formula(~rows)
         new[rows] = formula.risks(repairer.columns)[rows]
@@ -45,6 +52,10 @@ def cross_fitted(
             )
         old_order[rows] = midranks(score[rows])
         new_order[rows] = midranks(formula.log_odds(repairer.columns)[rows])
+
+    done = workers.map(predict, range(given.folds), workers.threads_for(score.size * WORK_PER_ROW))
+    for _ in with_progress(range(given.folds), given.progress, "checking", "folds"):
+        next(done)
     if threshold is None:
         return Pair(
             Prediction(old, old_order, None), Prediction(new, new_order, None), "brier", None, fold

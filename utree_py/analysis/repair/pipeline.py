@@ -37,10 +37,12 @@ from utree_py.inputs.group_options import RepairOptions
 from utree_py.inputs.labels import Labels
 from utree_py.inputs.options import SUPPLIED
 from utree_py.repaired.formula import Formula
+from utree_py.statistics.threads.blas import single_blas_thread
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.reuse import fingerprints
 
 
+@single_blas_thread()
 def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     reviewing = given.for_review()
     by = checks.groupings(given.groups or (), "groups")
@@ -66,7 +68,7 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
             )
         formula, threshold = repairer.formula(), risk_threshold(curve_only, score, given)
         if not (unchecked := _why_unchecked(formula, cohort, given)):
-            pair = cross_fitted(prepared, given, repairer, threshold)
+            pair = cross_fitted(prepared, given, repairer, threshold, workers)
     judged = judge(prepared, reviewing, named, pair) if pair else None
     shown = Suppression(prepared, reviewing, named, [], judged.discovered if judged else ())
     counts = shown.counts(named[0].reference)

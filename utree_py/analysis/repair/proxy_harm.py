@@ -22,7 +22,6 @@ from utree_py.statistics.sampling import Sampling
 from utree_py.tree.nodes import Step
 from utree_py.tree.rules import path_rule
 from utree_py.tree.splitting import split_at
-from utree_py.tree.subgroups import sorted_column
 
 _LEAST_MOVE = 0.05  # of a group's mean risk
 
@@ -141,7 +140,7 @@ class ProxyHarms:
         chosen = np.isin(np.arange(sizes.size), max(options, key=between))
         cut, is_left = bins.cut(chosen)
         everyone = np.arange(w.size, dtype=np.int32)
-        split = split_at(column, sorted_column(column), everyone, cut)[0]
+        split = split_at(column, None, everyone, cut)[0]
         step = Step(split, "left" if is_left else "right")
         return path_rule([column.covariate], [step]), chosen[bins.of_row]
 

@@ -108,9 +108,10 @@ class Assessor:
         """A slope matters only as far as the group's scores are spread out. So scaled, its 90%
         interval must lie within the tolerance, as in a test of equivalence.
         """
+        group = self._prepared.subgroup(rows)
         level, spread = (status_of(x, self._tolerance) for x in (ratio, slope))
         if spread != "off":
-            width = min(1.0, float(self._x[rows].std())) if slope.has_interval else math.nan
+            width = min(1.0, float(self._x[group.rows].std())) if slope.has_interval else math.nan
             half = (slope.upper - slope.value) * quantile(math.inf, 0.1) / quantile(math.inf, alpha)
             scaled = Estimate(slope.value, slope.value - half, slope.value + half).rescaled(
                 width, 1 - width
@@ -118,8 +119,7 @@ class Assessor:
             spread = "adequate" if status_of(scaled, self._tolerance) == "adequate" else "undecided"
         both = {level, spread}
         status: Status = "off" if "off" in both else level if len(both) == 1 else "undecided"
-        w = self._prepared.cohort.sampling.w[rows]
-        predicted = float(w @ self.score[rows] / w.sum()) if w.size else math.nan
+        predicted = group.sampling.mean(self.score[group.rows])
         beyond = (lies_beyond(x, self._tolerance) for x in (ratio, slope))
         return Adequacy(status, level, spread, unbounded(ratio), slope, predicted, *beyond)
 

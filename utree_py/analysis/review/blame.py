@@ -139,7 +139,7 @@ class Blame:
     ) -> Finding:
         subject, other = found.sides
         rule, rows = subject.group.rule, subject.group.rows
-        total = math.nan if sizes is None else float(sizes[rows].sum()) * self._population
+        total = math.nan if sizes is None else float(sizes @ rows) * self._population
         own, others = (unbounded(Estimate(x.value)).value for x in found.sides)
         figures = Figures(
             estimates=(own, others),
@@ -148,10 +148,8 @@ class Blame:
             else found.difference.within(-1, 1),
             p_adjusted=found.p_adjusted,
             affected=abs(found.difference.value * total),
-            events=float(self._prepared.outcome.seen[rows].sum()),
-            expected_events=float(self._recorded_risk[rows].sum())
-            if subject.adequacy
-            else math.nan,
+            events=float(self._prepared.outcome.seen @ rows),
+            expected_events=float(self._recorded_risk @ rows) if subject.adequacy else math.nan,
         )
         if subject.adequacy and other.adequacy:
             figures = replace(
@@ -196,7 +194,7 @@ class Blame:
         )
 
     def _size(self, rows: Flags) -> float:
-        return float(self._prepared.cohort.sampling.w[rows].sum()) * self._population
+        return float(self._prepared.cohort.sampling.w @ rows) * self._population
 
     def _observed(self, adequacy: Adequacy, found: GroupDifference) -> float:
         if adequacy.predicted > 0 and math.isfinite(adequacy.ratio.value):
@@ -287,7 +285,11 @@ def _is_subject(metric: str, first: Side, second: Side) -> bool:
 def _sets_apart(groups: Sequence[Flags], found: GroupDifference) -> bool:
     """Whether any of the groups makes up clearly more of one side than of the other."""
     first, second = (side.group.rows for side in found.sides)
-    return any(abs(rows[first].mean() - rows[second].mean()) > _PART for rows in groups)
+    shares = (
+        [np.count_nonzero(rows & x) / np.count_nonzero(x) for x in (first, second)]
+        for rows in groups
+    )
+    return any(abs(own - other) > _PART for own, other in shares)
 
 
 def _explains(part: Estimate, found: GroupDifference, share: float) -> bool:

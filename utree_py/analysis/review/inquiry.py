@@ -81,7 +81,7 @@ class Inquiry:
             found_before,
             cluster_names,
         )
-        self.whole = self.whole.with_bend(risks.explained.departure(), given.tolerance)
+        self.whole = self.whole.with_bend(risks.departure, given.tolerance)
         self.of_risks = self._blame.of_risks(risks.leading, risks.others, risks.reference)
 
     def adequacy(self, group: Group) -> Adequacy | None:
@@ -111,10 +111,10 @@ class Inquiry:
     def _corrector(self) -> Corrector | None:
         if self.risks is None or self.whole.cannot_rank:
             return None
-        explained, given = self.risks.explained, self._given
+        risks, given = self.risks, self._given
         flagged = self._prepared.scored(given.for_metric()).x > 0
-        threshold = None if explained.is_points else given.threshold
-        return Corrector(self.risks.reference, explained.scale, flagged, threshold, explained.curve)
+        threshold = given.threshold if self._assessor else None
+        return Corrector(risks.reference, risks.scale, flagged, threshold, risks.curve)
 
     def rest(self, decided: Sequence[Decided]) -> Status | None:
         """The status of those outside every group whose risks fail, if there are any such."""

@@ -22,8 +22,10 @@ from utree_py.inputs.frame import column
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.labels import Labels
 from utree_py.statistics.sampling import effective_count
+from utree_py.statistics.threads.blas import single_blas_thread
 
 
+@single_blas_thread()
 def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     by = checks.groupings(given.groups or (), "groups")
     prepared, named = read_groups(frame, given, by, given.covariates, is_searched=True)
@@ -74,7 +76,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
             given, propensity_model=None, outcome_model=None, labels=None, **_no_arrays(given)
         ),
         page=page.page_one(evidence),
-        curve=risks.explained.curve_of_score() if risks else None,
+        curve=risks.curve_of_score if risks else None,
         ruled_out=evidence.ruled_out,
         is_searched=search is not None,
         date=datetime.date.today(),
@@ -104,7 +106,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
             )
         ),
         changes=published(judged, shown, given) if judged else None,
-        workings=Workings(evaluated, inquiry.held_out.detached(), inquiry.risk_tree),
+        workings=Workings(evaluated, inquiry.held_out.to_keep(), inquiry.risk_tree),
     )
 
 

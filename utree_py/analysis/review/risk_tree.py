@@ -1,7 +1,6 @@
 """The unfairness tree of a review's risks, which is grown when it is first asked for."""
 
 from collections.abc import Sequence
-from copy import deepcopy
 from dataclasses import dataclass, replace
 
 from utree_py.analysis.review.reference import curve_for_tree, points_curve
@@ -66,7 +65,7 @@ def curve_through_all(
 
 
 class RiskTree:
-    """Until it is grown this holds a copy of the cohort, as the user's table can change."""
+    """Until it is grown this holds the cohort."""
 
     def __init__(
         self,
@@ -75,7 +74,7 @@ class RiskTree:
         options: FitOptions,
         is_shown_wrong: bool | None,
     ) -> None:
-        own = PreparedCohort(*deepcopy((prepared.cohort, prepared.outcome)), prepared.horizon)
+        own = PreparedCohort(prepared.cohort, prepared.outcome, prepared.horizon)
         self._state: ReviewTree | tuple[PreparedCohort, ReviewOptions, FitOptions, bool | None]
         self._state = own, given, options, is_shown_wrong
 

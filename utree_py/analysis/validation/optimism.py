@@ -30,7 +30,7 @@ class Optimism:
         self._factors = np.reshape([(x.estimate, x.near, x.far) for x in factors], (-1, 3)) - 1
 
     def _sizes(self, rows: Flags) -> Floats:
-        return np.asarray(np.bincount(self._leaf[rows], self._b[rows], self._ids.size), float)
+        return np.asarray(np.bincount(self._leaf, self._b * rows, self._ids.size), float)
 
     def parts(self, rows: Flags) -> Floats:
         """How much of the rows' Σa/Σb is each contrast's doing."""

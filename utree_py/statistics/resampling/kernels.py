@@ -195,30 +195,41 @@ def sum_rows(
     No `rows` means all. A row of `out` has `stride` entries, which is 1 or a multiple of NARROW.
     Those beyond `width` are left with rubbish.
     """
-    for place in range(rows.size if rows.size else keys.size // n_keys):
-        i = rows[uint64(place)] if rows.size else place
-        for k in range(0, width, NARROW):
+    count = rows.size if rows.size else keys.size // n_keys
+    if stride == 1:
+        for place in range(count):
+            i = rows[uint64(place)] if rows.size else place
+            for t in range(n_keys):
+                out[keys[uint64(i * n_keys + t)]] += values[uint64(i)]
+        return
+    for k in range(0, width, NARROW):
+        first = 0
+        if n_keys == 1 and not rows.size:  # the usual case, for as long as a load stays inside
+            first = max(count - NARROW, 0)
+            for i in range(first):
+                to = np.int64(keys[uint64(i)]) * stride + k
+                store(out, to, add(_load_narrow(out, to), _load_narrow(values, i * width + k)))
+        for place in range(first, count):
+            i = rows[uint64(place)] if rows.size else place
             at = i * width + k
-            if stride > 1 and at + NARROW <= values.size:
+            if at + NARROW <= values.size:
                 own = _load_narrow(values, at)
-                for t in range(i * n_keys, (i + 1) * n_keys):
-                    to = np.int64(keys[uint64(t)]) * stride + k
+                for t in range(n_keys):
+                    to = np.int64(keys[uint64(i * n_keys + t)]) * stride + k
                     store(out, to, add(_load_narrow(out, to), own))
-                continue
-            for t in range(i * n_keys, (i + 1) * n_keys):
-                to = np.int64(keys[uint64(t)]) * stride + k
-                for lane in range(width - k if width - k < NARROW else NARROW):
-                    out[uint64(to + lane)] += values[uint64(at + lane)]
+            else:
+                for t in range(n_keys):
+                    to = np.int64(keys[uint64(i * n_keys + t)]) * stride + k
+                    for lane in range(min(width - k, NARROW)):
+                        out[uint64(to + lane)] += values[uint64(at + lane)]
 
 
 @_kernel
 def add_cells(values: Floats, keys: Cells, n_keys: int, out: Floats) -> None:
     """The transpose of `sum_rows`: each entry of `out` gains the values that its keys name."""
-    for i in range(out.size):
-        total = 0.0
-        for t in range(i * n_keys, (i + 1) * n_keys):
-            total += values[keys[uint64(t)]]
-        out[i] += total
+    for t in range(n_keys):
+        for i in range(out.size):
+            out[uint64(i)] += values[keys[uint64(i * n_keys + t)]]
 
 
 @_kernel

@@ -40,8 +40,10 @@ def scan_null(
 
 def residual_moments(p: Floats, scale: Floats, sampling: Sampling) -> tuple[Floats, Floats]:
     """The second and third of a weighted residual, where the weight may depend on the outcome."""
-    usual = [sampling.w[sampling.cell % 2 == k] for k in (0, 1)]
-    control, case = (w.mean() if w.size else 1.0 for w in usual)
+    if sampling.weight is None:
+        variance = p * (1 - p) * scale**2
+        return variance, variance * (1 - 2 * p) * scale
+    control, case = sampling.weight_by_outcome
     sampled = p / case / (p / case + (1 - p) / control)
     high, low = case * (1 - p) * scale, -control * p * scale
     above, below = sampled * high**2, (1 - sampled) * low**2

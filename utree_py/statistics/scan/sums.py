@@ -4,15 +4,17 @@ A search sees rows only through these. They add up: those of two periods, or of 
 the tests that all their rows would give together.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from utree_py.statistics.arrays import Cells, Floats, Rows
+from utree_py.statistics.arrays import Cells, Flags, Floats, Rows
 from utree_py.statistics.resampling import kernels
 from utree_py.statistics.resampling.kernels import NARROW
+from utree_py.statistics.sampling import renumbered
 
 _ALL_ROWS: Rows = np.empty(0, np.intp)
 
@@ -64,6 +66,22 @@ class CandidateMatrix:
         second, third = first.copy(), first.copy()
         second[self._graded], third[self._graded] = (x @ cells for x in self._powers)
         return Sums(first, second, third, total)
+
+
+class Memberships:
+    """Given groups, as sets of cells. A cell holds the rows that are in just the same groups."""
+
+    def __init__(self, groups: Sequence[Flags], n_rows: int) -> None:
+        key = np.zeros(n_rows, np.int32)
+        for rows in groups:
+            key = renumbered(2 * key + rows)
+        example = np.empty(int(key.max()) + 1, np.intp)
+        example[key] = np.arange(n_rows)
+        self._cells = as_cells(key, example.size)
+        self._matrix = csr_array(np.reshape([x[example] for x in groups], (-1, example.size)))
+
+    def summed(self, values: Floats) -> Floats:
+        return self._matrix @ sum_by_cell(values, self._cells, self._matrix.shape[1])
 
 
 def as_cells(numbers: NDArray[np.integer], count: int) -> Cells:

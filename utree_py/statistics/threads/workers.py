@@ -11,6 +11,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MIN_CELLS = 1_000_000  # with fewer, handing work over costs more than it saves
+_THREAD_NAME = "utree"
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -54,12 +55,18 @@ class Workers:
     def map(
         self, task: Callable[[Item], Result], items: Iterable[Item], threads: int
     ) -> Iterator[Result]:
-        """Results of `task` in order. At most `threads` threads run it, and so hold buffers."""
+        """Results of `task` in order. At most `threads` threads run it, and so hold buffers.
+
+        A task may call this in turn, and its own tasks then run on its thread.
+        """
+        if threading.current_thread().name.startswith(_THREAD_NAME):
+            self.check()
+            threads = 1
         if threads == 1:
             yield from map(task, items)
             return
         if threads not in self._pools:
-            self._pools[threads] = ThreadPoolExecutor(threads, "utree")
+            self._pools[threads] = ThreadPoolExecutor(threads, _THREAD_NAME)
         pending: deque[Future[Result]] = deque(self._pools[threads].submit(task, x) for x in items)
         while pending:
             yield pending.popleft().result()

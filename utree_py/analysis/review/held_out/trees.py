@@ -2,8 +2,6 @@
 
 from typing import Self
 
-import numpy as np
-
 from utree_py.analysis.validation.evidence import ValidatedTree
 from utree_py.analysis.validation.holdout import hold_out, validate_on
 from utree_py.cohort.preparation import PreparedCohort
@@ -35,13 +33,10 @@ class HeldOutTrees:
         self._parts: tuple[PreparedCohort, PreparedCohort] | None = None
         self._pending = (cohort, given, recalibrate) if can_hold_out(cohort) else None
 
-    def detached(self) -> Self:
-        """Ready to be kept: the cohort may be a view of the user's table, which can change."""
+    def to_keep(self) -> Self:
+        """A review that held rows out grows all its trees at once, and keeps no rows."""
         if self._pending is not None and self._pending[1].holdout:
             self.validations()
-        if self._pending is not None:
-            cohort, given, recalibrate = self._pending
-            self._pending = cohort.take(np.arange(cohort.outcome.size)), given, recalibrate
         return self
 
     def validations(self) -> dict[str, ValidatedTree]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import compress, product
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from utree_py.analysis.review.risks.local_search import LARGEST_CONJUNCTION
 from utree_py.analysis.review.risks.models import (
@@ -20,6 +19,7 @@ from utree_py.analysis.review.risks.models import (
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.analysis.review.risks.search import EffectSearch
+from utree_py.statistics.scan.sums import Memberships
 
 CLOSE = 3.0
 """The data cannot tell two explanations apart if their penalised deviances differ by less."""
@@ -41,10 +41,7 @@ class Competition:
         given: Sequence[Effect],
     ) -> None:
         self.models, self.outcomes, self.search, self._given = models, outcomes, search, given
-        members = [np.flatnonzero(x.values) for x in given]
-        ends = np.cumsum([0, *map(len, members)])
-        arrays = np.ones(ends[-1]), np.concatenate([*members, ends[:0]]), ends
-        self._members = csr_array(arrays, shape=(len(given), outcomes.y.size))
+        self._members = Memberships([x.rows for x in given], outcomes.y.size)
         self.none_significant = True
         """No effect has passed its test, beside any curve."""
         self._as_given: list[Explanation] = []
@@ -121,8 +118,15 @@ class Competition:
 
     def _residuals(self, fit: Explanation) -> Residuals:
         if self._latest is None or self._latest[0] is not fit:
+            self.release()
             self._latest = fit, Residuals(self.outcomes, fit)
         return self._latest[1]
+
+    def release(self) -> None:
+        """Free the residuals that were last searched, which are the largest thing held."""
+        self._latest = None
+        if self.search:
+            self.search.release()
 
     def _is_borne_out(self, fit: Explanation) -> bool:
         """A new slope must pass a score test too, as a few heavy rows can mislead a likelihood."""
@@ -138,7 +142,7 @@ class Competition:
             return
         residuals = self._residuals(fit)
         tails = np.array([x.tail for x in self._given])
-        tests = residuals.of_groups(self._members @ residuals.values, tails, 1.0)
+        tests = residuals.of_groups(self._members.summed(residuals.values), tails, 1.0)
         best = np.argsort(-tests.surplus, kind="stable")[:2]
         found = [
             replace(x, cost=0.0 if x.is_free else tests.cost(k), dispersion=tests.dispersion[k])

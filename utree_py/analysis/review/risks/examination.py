@@ -21,17 +21,24 @@ from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.analysis.review.risks.sites import failing_sites
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
+from utree_py.statistics.arrays import Floats
+from utree_py.statistics.calibration import Recalibration
 from utree_py.statistics.intervals import two_sided
-from utree_py.statistics.threads.blas import single_blas_thread
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.subgroups import Subgroups
 
 
 @dataclass(frozen=True)
 class Risks:
-    """`leading` has a comparison for each distinct failure, and `others` all the rest."""
+    """`leading` has a comparison for each distinct failure, and `others` all the rest.
 
-    explained: Explained
+    The best explanation's `curve` is one of `scale`. These four are as in `Explained`.
+    """
+
+    curve: Recalibration | None
+    scale: Floats
+    curve_of_score: Recalibration | None
+    departure: float
     reference: Reference
     leading: list[GroupDifference]
     others: list[GroupDifference]
@@ -55,7 +62,7 @@ def examine_risks(
         for x in found_before
         if x.confirmed
     ]
-    with Workers(given.n_jobs) as workers, single_blas_thread():
+    with Workers(given.n_jobs) as workers:
         subgroups = subgroups_of(prepared, given, workers) if search_level else None
         searched = subgroups if joins_competition else None
         explained = Explained(prepared, given, groups, searched, search_level or given.alpha)
@@ -63,11 +70,13 @@ def examine_risks(
         known = [*named.of_risks(reference), *found_before]
         listing = _listing(explained, reference, assessor, given, known)
         leading = listing.worst_first()
+        explained.competition.release()
         if cluster_names is not None:
             contrasts, reported = Contrasts(reference, assessor), listing.reported_effects
             leading += failing_sites(explained, reported, contrasts, given, cluster_names)
         bounds = _ruled_out(explained, reference, given, subgroups, leading) if subgroups else ()
-    return Risks(explained, reference, leading, listing.others, bounds)
+    curves = explained.curve, explained.scale, explained.curve_of_score(), explained.departure()
+    return Risks(*curves, reference, leading, listing.others, bounds)
 
 
 def _listing(
@@ -115,7 +124,7 @@ def _ruled_out(
 
 def failures_in(prepared: PreparedCohort, given: ReviewOptions) -> list[GroupDifference]:
     """Those that a search with all of alpha finds in a score's risks, with no group named."""
-    with Workers(given.n_jobs) as workers, single_blas_thread():
+    with Workers(given.n_jobs) as workers:
         subgroups = subgroups_of(prepared, given, workers)
         explained = Explained(prepared, given, [], subgroups, given.alpha)
         reference = _reference(prepared, given, explained)

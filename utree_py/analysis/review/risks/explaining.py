@@ -82,6 +82,7 @@ class Explained:
         self.models = Models(x, outcomes.y, outcomes.w, self.is_points)
         self.competition = Competition(self.models, outcomes, search, effects)
         self.winner = self.competition.winner()
+        self.competition.release()
         self.curve = self.models.curve(self.winner)
         self.risk = self.curve.applied(self.scale) if self.curve else score
         steps = filter(self.competition.is_step, self.winner.effects) if self.is_points else ()

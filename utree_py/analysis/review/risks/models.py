@@ -6,13 +6,12 @@ Each is a logistic regression, and they are compared by penalised deviance.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from utree_py.statistics.arrays import Flags, Floats, Rows
+from utree_py.statistics.arrays import Cells, Flags, Floats, Rows
 from utree_py.statistics.calibration import (
     KNOTS,
     LEAST_STRETCH_EVENTS,
@@ -21,7 +20,9 @@ from utree_py.statistics.calibration import (
     Recalibration,
 )
 from utree_py.statistics.logistic import RIDGE, expit, fit_logistic, information, log_likelihood
+from utree_py.statistics.sampling import renumbered
 from utree_py.statistics.scan.bins import InBins
+from utree_py.statistics.scan.sums import as_cells
 
 EffectKind = Literal["group", "ranking", "trend", "agreement", "levels"]
 PARAMETER_COST, _KNOT_COST = 4.0, 2.0  # in deviance: a curve's parameter, and placing a bend
@@ -29,6 +30,7 @@ BEND_COST = PARAMETER_COST + _KNOT_COST
 # Times the squared dispersion: a group's pseudo-outcomes can average under 0, or over 1.
 _LEVEL_RIDGE, _SLOPE_RIDGE = 0.05, 0.5
 _FINEST_STEP, _MOST_STEPS = 0.04, 1000  # of the grid on which the score is fitted
+_MOST_KEYS = 2**17  # more possible cells are numbered by hashing
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +62,11 @@ class Effect:
 
     @property
     def rows(self) -> Flags:
-        return self.values > 0
+        return self.values if self.values.dtype == bool else self.values > 0  # type: ignore[return-value]
 
-    @cached_property
-    def codes(self) -> Rows:
-        return self.values.astype(np.intp) if self.is_group else pd.factorize(self.values)[0]
+    @property
+    def codes(self) -> Flags | Rows:
+        return self.rows if self.is_group else pd.factorize(self.values)[0]
 
     @property
     def complement(self) -> "Effect":
@@ -101,7 +103,7 @@ AS_GIVEN, INTERCEPT_ONLY, LINE = CurveForm(0), CurveForm(1), CurveForm(2)
 class _Cells:
     """Rows that share a score and the value of every effect. `rows` has one of each cell's."""
 
-    of_row: Rows
+    of_row: Cells
     rows: Rows
     y: Floats
     w: Floats
@@ -143,7 +145,7 @@ class Models:
     def __init__(self, x: Floats, y: Floats, w: Floats, is_points: bool) -> None:
         self._events, self._w, self.is_points = w * y, w, is_points
         step = max(_FINEST_STEP, float(np.ptp(x)) / _MOST_STEPS)
-        self._grid = pd.factorize(np.floor((x - x.min()) / step))[0]
+        self._grid = renumbered(((x - x.min()) / step).astype(np.intp))
         means = np.asarray(np.bincount(self._grid, x) / np.bincount(self._grid), float)
         self._middle = float(np.average(x, weights=w))
         self.x = means.take(self._grid)
@@ -235,14 +237,21 @@ class Models:
 
     def _cells_of(self, effects: tuple[Effect, ...]) -> _Cells:
         if effects not in self._cells:
-            key = self._grid
-            for effect in effects:
-                key = pd.factorize(key * (effect.codes.max() + 1) + effect.codes)[0]
+            key, count = self._grid.astype(np.intp), _MOST_STEPS + 1
+            for codes in (effect.codes for effect in effects):
+                if count > _MOST_KEYS:
+                    key = pd.factorize(key)[0]
+                    count = int(key.max()) + 1
+                key *= (size := int(codes.max()) + 1)
+                key += codes
+                count *= size
+            key = renumbered(key).astype(np.intp) if count <= _MOST_KEYS else pd.factorize(key)[0]
             w = np.asarray(np.bincount(key, self._w), float)
             rows = np.empty(w.size, np.intp)
             rows[key] = np.arange(key.size)
             y = np.bincount(key, self._events) / np.where(w > 0, w, 1)
-            self._cells = dict([*self._cells.items()][-1:]) | {effects: _Cells(key, rows, y, w)}
+            found = _Cells(as_cells(key, w.size), rows, y, w)
+            self._cells = dict([*self._cells.items()][-1:]) | {effects: found}
         return self._cells[effects]
 
 

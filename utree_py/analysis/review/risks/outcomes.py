@@ -26,7 +26,7 @@ class TestedOutcomes:
         self.w = weights.b
         self.y = weights.a / np.where(self.w > 0, self.w, 1)
         self._scale = weights.scale * weights.stretch
-        self._design_effect: Floats | float = 1.0
+        self._design_effect: Floats | None = None
 
     def _weights(self, risk: Floats) -> Weights:
         weights = Scored(METRICS["calibration"], risk).weigh(self._prepared.outcome, self.sampling)
@@ -50,11 +50,14 @@ class TestedOutcomes:
             self._design_effect = variance * total**2 / independent
         return null, total
 
-    def moments(self, risk: Floats, *, are_independent: bool = False) -> tuple[Floats, Floats]:
-        """Each row's part in the variance and the third moment of Σw(y - risk)."""
-        second, third = residual_moments(risk, self._scale, self.sampling)
-        effect = 1.0 if are_independent else self._design_effect
-        return second * effect, third * effect**2
+    def moments(
+        self, risk: Floats, rows: slice = slice(None), are_independent: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Each of these rows' part in the variance and the third moment of Σw(y - risk)."""
+        second, third = residual_moments(risk, self._scale[rows], self.sampling)
+        if are_independent or self._design_effect is None:
+            return second, third
+        return second * self._design_effect[rows], third * self._design_effect[rows] ** 2
 
     def dispersion(self, risk: Floats) -> float:
         """That variance, over the one that the likelihood supposes."""

@@ -19,6 +19,8 @@ from utree_py.statistics.scan.score_tests import (
 )
 from utree_py.statistics.scan.sums import Sums
 
+_CHUNK = 4096  # rows, which stay in the cache
+
 
 class Residuals:
     """`values` has the columns of `score_tests`. Rows outside `among` count for nothing."""
@@ -31,21 +33,26 @@ class Residuals:
         *,
         are_independent: bool = False,
     ) -> None:
-        risk, w, cells = fit.risk, outcomes.w, fit.cells
-        self.values = values = np.empty((risk.size, DESIGN + fit.design.shape[1]))
-        values[:, GAP], values[:, EXPECTED], values[:, SIZE] = w * (outcomes.y - risk), w * risk, 1
-        values[:, VARIANCE], values[:, THIRD] = outcomes.moments(
-            risk, are_independent=are_independent
-        )
-        values[:, INFORMATION] = weight = w * risk * (1 - risk)
-        values[:, DESIGN:] = fit.design.take(cells.of_row, axis=0) * weight[:, None]
+        cells, fitted, n = fit.cells, fit.fitted, outcomes.y.size
+        by_cell = np.ones((fitted.size, DESIGN + fit.design.shape[1]))
+        by_cell[:, EXPECTED], by_cell[:, INFORMATION] = fitted, fitted * (1 - fitted)
+        by_cell[:, DESIGN:] = fit.design * by_cell[:, [INFORMATION]]
+        self.values = values = np.empty((n, by_cell.shape[1]))
+        for start in range(0, n, _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            part, w = values[rows], outcomes.w[rows]
+            by_cell.take(cells.of_row[rows], axis=0, out=part, mode="clip")
+            risk = part[:, EXPECTED].copy()
+            part *= w[:, None]
+            part[:, GAP], part[:, SIZE] = w * (outcomes.y[rows] - risk), 1
+            part[:, VARIANCE], part[:, THIRD] = outcomes.moments(risk, rows, are_independent)
         if among is not None:
             values[~among] = 0
-        self.total, self.has_level = np.ones(risk.size) @ values, fit.form.n_straight > 0
+        self.total, self.has_level = np.ones(n) @ values, fit.form.n_straight > 0
         self.is_first = among is None and not fit.effects and (fit.is_points or not self.has_level)
         """Nothing has been claimed yet: no finding, and no error that all share."""
-        by_cell = cells.w * fit.fitted * (1 - fit.fitted)
-        self._covariance = np.asarray(np.linalg.inv(information(fit.design, by_cell)), float)
+        working = cells.w * by_cell[:, INFORMATION]
+        self._covariance = np.asarray(np.linalg.inv(information(fit.design, working)), float)
 
     def centres(self, sums: Sums) -> Floats:
         """Each candidate's mean value, with rows counted by their information."""

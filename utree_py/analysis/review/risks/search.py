@@ -167,6 +167,9 @@ class EffectSearch:
             if tests.surplus[k := int(tests.surplus.argmax())] > 0:
                 yield self.group(TestedRule.of((InBins.of(j, ends[k]),), tails[k], tests, k))
 
+    def release(self) -> None:
+        self._latest = None
+
     def _scan(self, residuals: Residuals) -> tuple[Sums, ScoreTests]:
         return self._work_on(residuals)[1]
 
