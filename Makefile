@@ -20,7 +20,7 @@ test: lint
 
 # The tests that need no R, PostgreSQL, drawing, commands or long simulations: about a minute.
 quick: .venv/all
-	$(BIN)/pytest -n 2 --dist loadfile -m "not r and not slow" --ignore tests/display --ignore tests/commands
+	$(BIN)/pytest -n 2 --dist loadfile -m "not r and not slow" --ignore tests/display --ignore tests/cli
 
 # The manual as a site, at site/index.html.
 manual: .venv/all

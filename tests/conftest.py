@@ -1,9 +1,7 @@
-import os
-from pathlib import Path
-
 import pytest
 from cohorts import MIXED, mixed_cohort
 from hypothesis import HealthCheck, settings
+from places import GUSTO
 
 import utree_py as ut
 
@@ -16,15 +14,12 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-ROOT = Path(__file__).parent.parent
-
 
 @pytest.fixture(scope="session")
 def gusto_path():
-    path = Path(os.environ.get("UTREE_GUSTO", ROOT.parent / "shared" / "data" / "gusto.rda"))
-    if not path.exists():
+    if not GUSTO.exists():
         pytest.skip("set UTREE_GUSTO to data/gusto.rda from the R package predtools")
-    return path.resolve()
+    return GUSTO.resolve()
 
 
 @pytest.fixture(scope="session")

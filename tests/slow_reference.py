@@ -127,8 +127,8 @@ def resampled(node, donors):
     w, cluster = node.weights, node.sampling.cluster
     stretch = np.reshape(w.stretch, (-1, 1))
     if cluster is None:
-        return stretch * stratified_resample(donors, w.a, w.b, w.noise, w.scale)
-    return stretch * clustered_resample(donors, w.a, w.b, w.noise, w.scale, cluster)
+        return stretch * stratified_resample(donors, w.a, w.b, w.variance, w.scale)
+    return stretch * clustered_resample(donors, w.a, w.b, w.variance, w.scale, cluster)
 
 
 def distance_test(node):

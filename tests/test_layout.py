@@ -82,6 +82,12 @@ def test_only_one_file_knows_a_statistic_by_name():
     assert [name for name, path in MODULES.items() if re.search(pattern, path.read_text())] == []
 
 
+def test_the_folders_of_the_tests_mirror_those_of_the_package():
+    tests = PACKAGE.parent / "tests"
+    folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
+    assert {x.name for x in folders if not (PACKAGE / x).is_dir()} == {"promises"}
+
+
 def test_no_folder_is_crowded():
     assert max(Counter(path.parent for path in MODULES.values()).values()) <= 20
 

@@ -33,7 +33,7 @@ followed_outcome <- function(cohort, roles) {
   sizes <- diff(c(0, last))
   edges <- c(0, exits[last])
   own_weight <- 1 / pmax(chance_seen(clock), least_followed)
-  values <- later <- risk <- untreated <- spread <- reach <- 0
+  values <- later <- risk <- untreated <- second_moment <- reach <- 0
   for (k in count:1) {
     period <- period_chances(causes, edges[k], edges[k + 1], 0)
     at_start <- period$event + period$survival * risk
@@ -43,7 +43,8 @@ followed_outcome <- function(cohort, roles) {
     within <- (ended & clock > edges[k] & clock <= edges[k + 1]) * own_weight
     values <- values + through * (later - now) + within * (cohort$outcome - now)
     seen <- chance_seen(exits[last[k] - sizes[k] %/% 2])
-    spread <- period$event * seen / pmax(seen, least_followed)^2 + period$survival * spread
+    second_moment <- period$event * seen / pmax(seen, least_followed)^2 +
+      period$survival * second_moment
     reach <- period$event * pmin(seen / least_followed, 1) + period$survival * reach
     later <- now
     risk <- at_start
@@ -54,7 +55,9 @@ followed_outcome <- function(cohort, roles) {
   unfollowable <- chance_seen(Inf) < least_followed
   list(
     values = values + later, as_treated = values + later, untreated_risk = untreated,
-    inflation = matched(pmax(spread / some, 1), weight * some, own_weight, weight * cohort$outcome),
+    inflation = matched(
+      pmax(second_moment / some, 1), weight * some, own_weight, weight * cohort$outcome
+    ),
     stretch = 1 / pmax(reach / some, 1 / 4),
     follow_up = lapply(FUN = as.double, list(
       n_events = sum(cohort$outcome), n_competing = sum(ended & cohort$status == 2),
@@ -69,7 +72,7 @@ followed_outcome <- function(cohort, roles) {
 }
 
 # The modelled inflation, with its excess scaled to that in the weights of the events seen, and of
-# ten imagined ones. Where a date ends follow-up, the model expects weights that no row can have.
+# ten pseudo-events. Where a date ends follow-up, the model expects weights that no row can have.
 matched <- function(inflation, expected, own_weight, seen) {
   modelled <- stats::weighted.mean(inflation - 1, expected)
   count <- sum(seen > 0)

@@ -1,6 +1,6 @@
 #' Control the growth of a tree
 #'
-#' @param null `"stratified"` keeps each row's noise level. `"permutation"` is the paper's, and
+#' @param null `"stratified"` keeps each row's variance. `"permutation"` is the paper's, and
 #'   splits falsely too often when risk or propensity varies widely.
 #' @param alpha The chance of a false split that is allowed at each node.
 #' @param max_depth,min_leaf The most splits above a leaf, and the fewest rows in one.

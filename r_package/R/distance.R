@@ -33,9 +33,9 @@ resampling_tests <- function(candidates, null, n_resamples, stop_at) {
     squares[open] <- squares[open] + deviation * (resampled - average[open])
   }
   p <- ifelse(exceeded >= stop_at, exceeded / draws, (1 + exceeded) / (n_resamples + 1))
-  spread <- sqrt(squares / pmax(1, draws - 1))
+  sd <- sqrt(squares / pmax(1, draws - 1))
   data.frame(
     statistic = observed, p_value = p, p_adjusted = pmin(1, length(p) * p), n_draws = draws,
-    z = ifelse(spread > tolerance, (observed - average) / spread, NA_real_)
+    z = ifelse(sd > tolerance, (observed - average) / sd, NA_real_)
   )
 }

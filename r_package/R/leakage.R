@@ -150,7 +150,7 @@ strength_with_outcome <- function(screen, bins) {
   kind <- rep(c("level", "missing", "cut"), c(last - 1, 2, 2 * (last - 1) * bins$is_ordered))
   least_share <- c(level = if (bins$is_discrete) 0.1 else Inf, missing = 0.1, cut = 0.5)[kind]
   tiers <- rbind(
-    c(strength = 2, to_expected = 0.1, imagined = 1, missing = 40, level = 40, cut = 100),
+    c(strength = 2, to_expected = 0.1, pseudo_count = 1, missing = 40, level = 40, cut = 100),
     c(1, 0.1, 1, 10, 10, 100),
     c(1, 0.5, 5, 3, 8, 25)
   )
@@ -161,9 +161,9 @@ strength_with_outcome <- function(screen, bins) {
     all_count <- rowSums(count[, 1:last])
     share <- exposure / pmax(rowSums(exposure[, 1:last]), 1e-300)
     per_row <- pmax(1 - colSums(exposure) / max(sum(rate$exposure), 1e-300), 1e-6)
-    imagined <- limit[["imagined"]] * screen$repeats
-    in_side <- colSums(count * (1 - share)) + imagined * per_row
-    colSums(count) + imagined <= limit[["to_expected"]] * colSums(all_count * share) &
+    pseudo_count <- limit[["pseudo_count"]] * screen$repeats
+    in_side <- colSums(count * (1 - share)) + pseudo_count * per_row
+    colSums(count) + pseudo_count <= limit[["to_expected"]] * colSums(all_count * share) &
       colSums((all_count - count) * share) >= limit[kind] * in_side
   }
   strength <- function(held, rates) {

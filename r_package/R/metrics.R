@@ -29,11 +29,11 @@ utree_metric <- function(g_a, g_b, name = "custom metric", better = NULL) {
 #   meanings       what a value below, and above, the centre means for patients
 #   counts         what b counts
 #   better         the sign of a change for the better, if there is one
-#   noise          a row's noise level from its score; without it the level is |b|
+#   variance       a row's working variance from its score; without it, that is |b|
 #   is_gap         it is reported as observed less expected risk
 #   is_proportion  it is shown in percent
 definition <- function(label, short, a, b, meanings, better = 0, uses_flag = TRUE,
-                       uses_outcome = TRUE, noise = NULL, is_gap = FALSE, is_proportion = TRUE,
+                       uses_outcome = TRUE, variance = NULL, is_gap = FALSE, is_proportion = TRUE,
                        counts = NULL) {
   as.list(environment())
 }
@@ -42,7 +42,7 @@ metrics <- list(
   calibration = definition(
     "calibration", "observed", function(y, score) y, function(y, score) score,
     c("over-predicts", "under-predicts"),
-    uses_flag = FALSE, noise = function(score) score * (1 - score), is_gap = TRUE
+    uses_flag = FALSE, variance = function(score) score * (1 - score), is_gap = TRUE
   ),
   tpr = definition(
     "true-positive rate", "TPR", function(y, flag) y * flag, function(y, flag) y,

@@ -30,7 +30,7 @@ stratified_null <- function(weights, node) {
   n <- length(units$drawn)
   active <- which(units$drawn)
   stratum <- integer(n)
-  stratum[active] <- noise_strata(units$noise[active])
+  stratum[active] <- variance_strata(units$variance[active])
 
   residual <- units$residual
   if (any(c("cluster", "weight") %in% colnames(weights))) {
@@ -73,11 +73,11 @@ stratified_null <- function(weights, node) {
   )
 }
 
-# Strata 1, 2, ... in equal steps of the mean of the cumulative shares of rows and of noise.
-noise_strata <- function(noise) {
-  count <- min(20, length(noise) %/% 25)
-  if (count < 2 || max(noise) <= 0) return(rep(1L, length(noise)))
-  level <- floor(1e9 * noise / max(noise) + 0.5)
+# Strata 1, 2, ... in equal steps of the mean of the cumulative shares of rows and of variance.
+variance_strata <- function(variance) {
+  count <- min(20, length(variance) %/% 25)
+  if (count < 2 || max(variance) <= 0) return(rep(1L, length(variance)))
+  level <- floor(1e9 * variance / max(variance) + 0.5)
   values <- sort(unique(level))
   which_value <- match(level, values)
   rows <- as.double(tabulate(which_value))

@@ -84,10 +84,10 @@ detectable_gap <- function(tree, share) {
     draws <- 1e6
   }
   allowed <- floor(level * (draws + 1) + 1e-9) - 1
-  noise <- seq(-7, 7, by = 0.05)
+  z <- seq(-7, 7, by = 0.05)
   excess_power <- function(shift) {
-    rejects <- stats::pbinom(allowed, draws, 2 * stats::pnorm(-abs(noise + shift)))
-    stats::weighted.mean(rejects, stats::dnorm(noise)) - 0.8
+    rejects <- stats::pbinom(allowed, draws, 2 * stats::pnorm(-abs(z + shift)))
+    stats::weighted.mean(rejects, stats::dnorm(z)) - 0.8
   }
   if (excess_power(0) >= 0 || excess_power(20) <= 0) return(NA_real_)
   shift <- stats::uniroot(excess_power, c(0, 20), tol = 1e-10)$root

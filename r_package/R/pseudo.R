@@ -136,10 +136,10 @@ model_terms <- function(x) {
   }
   x <- as.double(x)
   finite <- is.finite(x)
-  spread <- if (any(finite)) diff(range(x[finite])) else 0
+  span <- if (any(finite)) diff(range(x[finite])) else 0
   marks <- cbind(is.na(x), x %in% -Inf, x %in% Inf)
   cbind(
-    if (spread > 0) ifelse(finite, (x - mean(x[finite])) / spread, 0),
+    if (span > 0) ifelse(finite, (x - mean(x[finite])) / span, 0),
     marks[, colSums(marks) > 0, drop = FALSE]
   )
 }

@@ -60,11 +60,11 @@ effective_count <- function(sizes) sum(sizes)^2 / sum(sizes^2)
 # A 95% interval from each row's influence on a value, as in survey sampling.
 sandwich_interval <- function(value, influence, sampling, low = -Inf, high = Inf) {
   sums <- totals(influence, sampling$unit)
-  freedom <- Inf
-  if (sampling$is_clustered) freedom <- effective_count(totals(sampling$weight, sampling$unit)) - 1
-  if (freedom < 0.5 || !is.finite(value)) return(NULL)
+  df <- Inf
+  if (sampling$is_clustered) df <- effective_count(totals(sampling$weight, sampling$unit)) - 1
+  if (df < 0.5 || !is.finite(value)) return(NULL)
   error <- sqrt(sum(sums^2) * length(sums) / (length(sums) - 1))
-  interval_around(min(high, max(low, value)), stats::qt(0.975, freedom) * error, low, high)
+  interval_around(min(high, max(low, value)), stats::qt(0.975, df) * error, low, high)
 }
 
 interval_around <- function(value, margin, low = -Inf, high = Inf) {
@@ -79,13 +79,13 @@ units_of <- function(weights, gap) {
   stretch <- if ("stretch" %in% colnames(weights)) weights[, "stretch"] else 1
   if (!"cluster" %in% colnames(weights)) {
     return(list(
-      of_row = seq_along(gap), drawn = drawn, noise = weights[, "noise"], residual = gap / scale,
+      of_row = seq_along(gap), drawn = drawn, variance = weights[, "noise"], residual = gap / scale,
       scale = scale, factor = scale * stretch
     ))
   }
   unit <- match(weights[, "cluster"], sort(unique(weights[, "cluster"])))
-  noise <- weights[, "noise"]
-  sd <- drawn * scale * sqrt(if (any(noise > 0)) pmax(noise, 1e-12 * max(noise)) else 1)
+  variance <- weights[, "noise"]
+  sd <- drawn * scale * sqrt(if (any(variance > 0)) pmax(variance, 1e-12 * max(variance)) else 1)
   apart <- totals(sd^2, unit)
   together <- totals(sd, unit)^2
   sums <- totals(gap, unit)
@@ -95,13 +95,14 @@ units_of <- function(weights, gap) {
   correlation <- if (room > 1e-9) min(1, max(0, excess / room)) else 0
   active <- apart > 0
   level <- ifelse(active, apart / totals(drawn * scale^2, unit), 1)
-  spread <- sqrt(ifelse(active, apart + correlation * (together - apart), 1) / level)
+  unit_scale <- sqrt(ifelse(active, apart + correlation * (together - apart), 1) / level)
   # A row's share is its covariance with the total, so that the remainder has none.
   share <- sd * ((1 - correlation) * sd + correlation * sqrt(together)[unit])
-  share <- share / (level * spread^2)[unit]
+  share <- share / (level * unit_scale^2)[unit]
   list(
-    of_row = unit, drawn = active, noise = level, residual = sums / spread, scale = spread,
-    factor = share * spread[unit] * stretch, remainder = (gap - share * sums[unit]) * stretch
+    of_row = unit, drawn = active, variance = level, residual = sums / unit_scale,
+    scale = unit_scale,
+    factor = share * unit_scale[unit] * stretch, remainder = (gap - share * sums[unit]) * stretch
   )
 }
 

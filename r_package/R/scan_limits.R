@@ -43,8 +43,8 @@ levels_family <- function(column, bins, b, moments, shown, z) {
   f <- totals(b, bins$of_row)
   ratios_by <- function(v) {
     sd <- sqrt(pmax((1 - f)^2 * v + f^2 * (sum(v) - v), 1e-300))
-    spread <- sqrt(sum(sd^2))
-    limit <- spread * sqrt(1 - 2 / pi) * (z + sum((sd / spread)^3) * (z^2 - 1) / 6)
+    total_sd <- sqrt(sum(sd^2))
+    limit <- total_sd * sqrt(1 - 2 / pi) * (z + sum((sd / total_sd)^3) * (z^2 - 1) / 6)
     function(cells) t((colSums(abs(cells)) - sqrt(2 / pi) * sum(sd)) / limit)
   }
   own <- if (!is.null(shown)) rowsum(shown$columns, bins$of_row)
@@ -53,10 +53,10 @@ levels_family <- function(column, bins, b, moments, shown, z) {
   found
 }
 
-# The noise that a candidate's own residuals show, which its strata may understate.
+# The variance that a candidate's own residuals show, which its strata may understate.
 #
 # Under the null the positive and the negative residuals have the same expected sum, and come in
-# steps of their own sizes. A small group may lack its few large steps, so it is given one imagined
+# steps of their own sizes. A small group may lack its few large steps, so it is given one more
 # step of each sign, as large as the node's heavy ones and multiplied by `reach`.
 shown_by <- function(units) {
   whole <- totals(units$factor, units$of_row)

@@ -72,7 +72,7 @@ scan_null <- function(weights, node) {
   sampled <- p / usual(1) / (p / usual(1) + (1 - p) / usual(0))
   units <- null$units
   apart <- totals(weights[, "scale"]^2 * weights[, "noise"], units$of_row)
-  effect <- units$scale^2 * units$noise / pmax(apart, 1e-300) # of the correlation in a cluster
+  effect <- units$scale^2 * units$variance / pmax(apart, 1e-300) # of the correlation in a cluster
   effect <- pmin(pmax(effect, 1), tabulate(units$of_row))[units$of_row]
   moment <- function(k) {
     sampled * (usual(1) * (1 - p) * scale)^k + (1 - sampled) * (-usual(0) * p * scale)^k

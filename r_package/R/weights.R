@@ -29,10 +29,10 @@ checked_weights <- function(metric, part, y, score) {
   weights
 }
 
-# Each row's weights, with the noise level and the scale that the stratified null gives it.
+# Each row's weights, with the working variance and the scale that the stratified null gives it.
 weigh <- function(metric, x, outcome, sampling = list(weight = 1, scale = 1)) {
   pair <- weight_pair(metric, outcome$values, x)
-  noise <- noise_of(metric, x, pair)
+  variance <- working_variance(metric, x, pair)
   scale <- 1
   stretch <- NULL
   if (!is.null(outcome$inflation)) {
@@ -40,21 +40,21 @@ weigh <- function(metric, x, outcome, sampling = list(weight = 1, scale = 1)) {
     effect <- weight_pair(metric, 1, x) - without_event
     require_linear(pair, without_event + outcome$values * effect)
     if (any(effect[, "b"] != 0)) {
-      noise <- if (isTRUE(sampling$is_clustered)) pair[, "b"]^2 else noise * outcome$inflation
+      variance <- if (isTRUE(sampling$is_clustered)) pair[, "b"]^2 else variance * outcome$inflation
     } else if (any(effect[, "a"] != 0)) {
       scale <- sqrt(outcome$inflation)
     }
     if (any(effect != 0)) stretch <- outcome$stretch
   }
   cbind(
-    pair * sampling$weight, noise = noise, scale = scale * sampling$scale, stretch = stretch,
+    pair * sampling$weight, noise = variance, scale = scale * sampling$scale, stretch = stretch,
     cluster = if (isTRUE(sampling$is_clustered)) sampling$unit,
     weight = if (isTRUE(sampling$is_weighted)) sampling$weight
   )
 }
 
-noise_of <- function(metric, x, pair) {
-  if (!is.null(metric$noise)) return(metric$noise(x))
+working_variance <- function(metric, x, pair) {
+  if (!is.null(metric$variance)) return(metric$variance(x))
   b <- pair[, "b"]
   if (metric$is_proportion) return(abs(b))
   without_event <- weight_pair(metric, 0, x)
@@ -62,7 +62,7 @@ noise_of <- function(metric, x, pair) {
   if (all(c(without_event, with_event) %in% 0:1) || all(b == x) || sum(b) <= 0) return(abs(b))
   effect <- with_event - without_event
   if (all(effect[, "b"] == 0) && any(effect[, "a"] != 0)) return(effect[, "a"]^2 * x * (1 - x))
-  (pair[, "a"] - sum(pair[, "a"]) / sum(b) * b)^2 # the noise is the score's, and no model gives it
+  (pair[, "a"] - sum(pair[, "a"]) / sum(b) * b)^2 # it is the score's, and no model gives it
 }
 
 require_linear <- function(pair, linear) {

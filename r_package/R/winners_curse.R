@@ -23,10 +23,10 @@ selection_by <- function(search, question, chosen, maxima, n_alone) {
   scale <- stable_scale(sqrt(widest$variance), sign(gap) * widest$third / widest$variance)
   p <- (1 + sum(maxima >= search$ratio[k] - tolerance)) / (length(maxima) + 1)
   if (is_levels) { # the subset was chosen from all that there are, as in Scheffe's method
-    freedom <- ncol(family$members) - 1
+    df <- ncol(family$members) - 1
     share <- scan_shares$pattern * scan_shares$singles / n_alone
-    critical <- sqrt(stats::qchisq(question$alpha * share, freedom, lower.tail = FALSE))
-    beyond <- stats::pchisq(scale$deviate(abs(gap))^2, freedom, lower.tail = FALSE)
+    critical <- sqrt(stats::qchisq(question$alpha * share, df, lower.tail = FALSE))
+    beyond <- stats::pchisq(scale$deviate(abs(gap))^2, df, lower.tail = FALSE)
     p <- max(p, min(1, beyond / share))
   } else {
     allowed <- floor(question$alpha * (question$n_resamples + 1) * (1 + 1e-12))

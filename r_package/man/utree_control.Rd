@@ -16,7 +16,7 @@ utree_control(
 )
 }
 \arguments{
-\item{null}{\code{"stratified"} keeps each row's noise level. \code{"permutation"} is the paper's, and
+\item{null}{\code{"stratified"} keeps each row's variance. \code{"permutation"} is the paper's, and
 splits falsely too often when risk or propensity varies widely.}
 
 \item{alpha}{The chance of a false split that is allowed at each node.}

@@ -33,11 +33,11 @@ def detectable_gap(tree: Tree, share: float = 0.5, power: float = 0.8) -> float 
     ).is_joint:  # it has no Monte Carlo floor, and gives such a covariate about half the share
         level, draws = level / 2, 10**6
     allowed = math.floor(level * (draws + 1) + 1e-9) - 1
-    noise = np.linspace(-7, 7, 281)
-    density = np.exp(-(noise**2) / 2) / np.exp(-(noise**2) / 2).sum()
+    z = np.linspace(-7, 7, 281)
+    density = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
 
     def shortfall(shift: float) -> float:
-        return power - float(density @ bdtr(allowed, draws, 2 * ndtr(-np.abs(noise + shift))))
+        return power - float(density @ bdtr(allowed, draws, 2 * ndtr(-np.abs(z + shift))))
 
     if allowed < 0 or not shortfall(0) > 0 > shortfall(20):
         return None

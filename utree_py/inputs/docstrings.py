@@ -43,7 +43,7 @@ recalibrate
     First fit the model-wide intercept and slope, and search what is left. An error that
     everyone shares in the log odds then causes no split.
 null
-    ``"stratified"`` keeps each row's noise level. ``"permutation"`` is the paper's, and splits
+    ``"stratified"`` keeps each row's variance. ``"permutation"`` is the paper's, and splits
     falsely too often when risk or propensity varies widely.
 alpha
     The chance of a false split that is allowed at each node.

@@ -26,7 +26,7 @@ class _Limits(NamedTuple):
     """What a side of a column must reach, in the outcome that it lacks."""
 
     observed_to_expected: float
-    imagined: float
+    pseudo_count: float
     if_missing: float
     if_level: float
     if_cut: float
@@ -101,9 +101,9 @@ class LeakageScreen:
             for limits, strength in _OUTCOME_LIMITS.items():
                 passes, least_ratio = share >= least_share, np.array(limits[2:])[kind]
                 for observed, expected, in_rest, in_side, per_row in tables:
-                    imagined = limits.imagined * self.repeats
-                    passes &= observed + imagined <= limits.observed_to_expected * expected
-                    passes &= in_rest >= least_ratio * (in_side + imagined * per_row)
+                    pseudo_count = limits.pseudo_count * self.repeats
+                    passes &= observed + pseudo_count <= limits.observed_to_expected * expected
+                    passes &= in_rest >= least_ratio * (in_side + pseudo_count * per_row)
                 found.add(strength if passes.any() else "none")
         return _strongest(found)
 

@@ -81,8 +81,8 @@ class Definition:
     """The sign of a change for the better, if there is one."""
     uses_flag: bool = True
     uses_outcome: bool = True
-    noise: Callable[[Floats], Floats] | None = None
-    """A row's noise level, from its score. Without it, the level is |b|."""
+    variance_function: Callable[[Floats], Floats] | None = None
+    """A row's working variance, from its score. Without it, that is |b|."""
     is_gap: bool = False
     """It is reported as observed less expected risk, and its centre is 0, not the cohort's."""
     is_proportion: bool = True
@@ -123,7 +123,7 @@ _NAMED = (
         parts=("observed events", "expected events"),
         meanings=("over-predicts", "under-predicts"),
         uses_flag=False,
-        noise=lambda score: score * (1 - score),
+        variance_function=lambda score: score * (1 - score),
         is_gap=True,
     ),
     Definition(
@@ -194,7 +194,13 @@ CUSTOM = Definition(
 def _mean(name: str, label: str, a: Callable[[Any, Any], Any], better: Sign = 0) -> Definition:
     """A mean over all rows, which is reported but never searched."""
     return replace(
-        CUSTOM, name=name, label=label, a=a, b=lambda y, s: 1, noise=lambda s: s**0, better=better
+        CUSTOM,
+        name=name,
+        label=label,
+        a=a,
+        b=lambda y, s: 1,
+        variance_function=lambda s: s**0,
+        better=better,
     )
 
 

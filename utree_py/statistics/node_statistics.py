@@ -23,7 +23,7 @@ class Statistic:
     pairs_conditions: bool = False
     """A test may lead to two splits."""
     uses_risks: bool = False
-    """For calibration it models each row's noise from its score, and may split on that."""
+    """For calibration it models each row's variance from its score, and may split on that."""
     has_own_null: bool = False
     shrinks: bool = False
     """It can give estimates that allow for its search."""

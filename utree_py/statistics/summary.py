@@ -74,7 +74,7 @@ class MetricRows:
             return weights
         new = Recalibration(line[0].value, line[1].value).applied(old)
         b = weights.b * new / np.where(old > 0, old, 1)
-        return replace(weights, b=b, noise=new * (1 - new), risk=new)
+        return replace(weights, b=b, variance=new * (1 - new), risk=new)
 
     def summary(self) -> Summary:
         a, b = self.weights.a, self.weights.b

@@ -1,4 +1,4 @@
-"""A metric's two weights for each row, and how noisy the row is."""
+"""A metric's two weights for each row, and its working variance."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -15,16 +15,16 @@ from utree_py.statistics.sampling import Sampling
 
 @dataclass(frozen=True)
 class Weights:
-    """Each row's two weights, and the noise model of the stratified null.
+    """Each row's two weights, and the variance model of the stratified bootstrap.
 
-    Rows of similar `noise` share a stratum; residuals are exchanged after division by `scale`.
+    Rows of similar `variance` share a stratum; residuals are exchanged after division by `scale`.
     A row's draw is multiplied by its `scale` again, and by its `stretch`. For the scan, `risk`
     is what b would be unweighted, and `are_outcomes` says that a holds plain, independent outcomes.
     """
 
     a: Floats
     b: Floats
-    noise: Floats
+    variance: Floats
     scale: Floats
     stretch: Floats | float = 1.0
     risk: Floats | None = None
@@ -59,7 +59,7 @@ class Scored:
 
     def weigh(self, outcome: Outcome, sampling: Sampling) -> Weights:
         a, b = self.pair(outcome.values)
-        noise = self._noise(a, b)
+        variance = self._working_variance(a, b)
         scale = np.ones_like(a)
         stretch: Floats | float = 1.0
         if outcome.inflation is not None:
@@ -67,16 +67,16 @@ class Scored:
             _check_linear("g_a", a, a0 + outcome.values * a_step)
             _check_linear("g_b", b, b0 + outcome.values * b_step)
             if b_step.any():
-                noise = noise * outcome.inflation if sampling.cluster is None else b**2
+                variance = variance * outcome.inflation if sampling.cluster is None else b**2
             elif a_step.any():
                 scale = np.sqrt(outcome.inflation)
             stretch = outcome.stretch if a_step.any() or b_step.any() else 1.0
         a, b = sampling.weighted(a), sampling.weighted(b)
-        return Weights(a, b, noise, scale * sampling.scale(), stretch)
+        return Weights(a, b, variance, scale * sampling.scale(), stretch)
 
-    def _noise(self, a: Floats, b: Floats) -> Floats:
-        if self.metric.noise:
-            return self.metric.noise(self.x)
+    def _working_variance(self, a: Floats, b: Floats) -> Floats:
+        if self.metric.variance_function:
+            return self.metric.variance_function(self.x)
         if self.metric.is_proportion:
             return np.abs(b)
         (a0, b0), (a1, b1) = self.pair(0.0), self.pair(1.0)
@@ -85,7 +85,9 @@ class Scored:
             return np.abs(b)
         if np.array_equal(b0, b1) and not np.array_equal(a0, a1):
             return (a1 - a0) ** 2 * self.x * (1 - self.x)
-        return (a - a.sum() / b.sum() * b) ** 2  # the noise is the score's, and no model gives it
+        return (
+            a - a.sum() / b.sum() * b
+        ) ** 2  # the variance is the score's, and no model gives it
 
 
 def _call(function: WeightFunction, name: str, y: Floats, score: Floats) -> Floats:

@@ -63,7 +63,7 @@ test_that("a stratified draw stays in its stratum, and a foreign donor is notice
   weights <- utree_trafo(c(0, stats::runif(299)), stats::runif(300), "tpr", 0.5)()$estfun
   null <- stratified_null(weights, node_shares(weights))
   donors <- null$draw()
-  strata <- c(0, noise_strata(weights[-1, "noise"]))
+  strata <- c(0, variance_strata(weights[-1, "noise"]))
   expect_equal(c(0, strata[abs(donors[-1])]), strata)
   expect_identical(donors[1], 0L)
   expect_true(null$fits(donors))
@@ -74,7 +74,7 @@ test_that("strata follow the noise, keep equal values together, and hold 25 rows
   set.seed(9)
   for (n in c(30, 60, 200, 2000)) {
     noise <- round(stats::rlnorm(n, sdlog = 2), 1)
-    strata <- noise_strata(noise)
+    strata <- variance_strata(noise)
     expect_gte(min(tabulate(strata)), 25)
     expect_false(is.unsorted(strata[order(noise)]))
     expect_identical(strata, strata[match(noise, noise)])

@@ -67,7 +67,7 @@ class Estimator:
         if outcome.risk is not None and outcome.inflation is not None and uses_outcome:
             risk = np.clip(outcome.risk, 1e-6, 1 - 1e-6)
             variance, gain = risk * (1 - risk), outcome.inflation - 1
-            if b_step.any():  # the noise in the flag is there with or without adjustment
+            if b_step.any():  # the variance in the flag is there with or without adjustment
                 self._relevance = b0 + risk * b_step
                 self._inflation = 1 + gain * variance / np.maximum(np.abs(self._relevance), 1e-6)
             else:

@@ -63,7 +63,7 @@ def of_order(formula: Formula, curve_alone: Curve, score: Floats) -> Iterator[No
 def of_ends(
     formula: Formula, risk: Floats, prepared: PreparedCohort, given: RepairOptions
 ) -> Iterator[Notice]:
-    """A score at either end whose risk is shown to be wrong, as the price of keeping its place."""
+    """A score at either end whose risk is shown to be wrong, as the cost of keeping its place."""
     curve, score = formula.curve, prepared.cohort.scores[given.score]
     ends = (score.min(), score.max()) if curve.is_points else (0, 1)
     sides = (curve.at_zero, "lowest", "more"), (curve.at_one, "highest", "less")

@@ -127,12 +127,12 @@ class Assessor:
         if not found.denominator > 0:
             return math.nan
         events, bounds = found.denominator, np.log(self._tolerance)
-        noise = self.estimator.design_effect(rows) * max(0.0, 1 - events / rows.sum())
+        variance = self.estimator.design_effect(rows) * max(0.0, 1 - events / rows.sum())
         z = quantile(math.inf, alpha)
-        needed = noise * ((z + _Z_POWER) / np.abs(bounds).min()) ** 2
+        needed = variance * ((z + _Z_POWER) / np.abs(bounds).min()) ** 2
         if needed < 1.2 * events and found.value > 0:  # it lies near an end of the tolerance
             margin = np.abs(bounds - math.log(found.value)).min()
-            needed = np.clip(noise * (z / max(margin, 1e-9)) ** 2, 1.2 * events, 10 * events)
+            needed = np.clip(variance * (z / max(margin, 1e-9)) ** 2, 1.2 * events, 10 * events)
         return float(needed)
 
 

@@ -1,4 +1,4 @@
-"""Doubly robust pseudo-outcomes for "the event happened by the horizon", under censoring.
+"""Augmented IPCW pseudo-outcomes for "the event happened by the horizon", under censoring.
 
 Time is cut into periods. Q is a row's modelled chance of the event by the horizon, given that it
 is still at risk in a period, and becomes its outcome once that is known. The pseudo-outcome is the
@@ -52,7 +52,7 @@ def uncensor(
     own_weight = 1 / np.maximum(chance_seen(clock), LEAST_FOLLOWED)
     outcome = 1.0 * (ended & (status == 1))
     values, later, risk = np.zeros(time.size), np.zeros(time.size), np.zeros(time.size)
-    spread, reach = np.zeros(time.size), np.zeros(time.size)
+    second_moment, reach = np.zeros(time.size), np.zeros(time.size)
     for k in reversed(range(count)):
         start = ends[k - 1] if k else -1
         event, survival = _period(causes, relatives, start, ends[k])
@@ -63,7 +63,9 @@ def uncensor(
         values += through * (later - now) / np.maximum(chance_seen(ends[k]), LEAST_FOLLOWED)
         values += within * (outcome - now) * own_weight
         seen = chance_seen(middles[k])
-        spread = event * seen / np.maximum(seen, LEAST_FOLLOWED) ** 2 + survival * spread
+        second_moment = (
+            event * seen / np.maximum(seen, LEAST_FOLLOWED) ** 2 + survival * second_moment
+        )
         reach = event * np.minimum(seen / LEAST_FOLLOWED, 1) + survival * reach
         later, risk = now, at_start
     values += later
@@ -76,7 +78,9 @@ def uncensor(
             event, survival = _period(causes, relatives, ends[k - 1] if k else -1, ends[k])
             untreated = event + survival * untreated
     some, unfollowable = np.maximum(risk, 1e-300), chance_seen(np.inf) < LEAST_FOLLOWED
-    inflation = _matched(np.maximum(spread / some, 1), weight * some, own_weight, weight * outcome)
+    inflation = _matched(
+        np.maximum(second_moment / some, 1), weight * some, own_weight, weight * outcome
+    )
     stretch = 1 / np.maximum(reach / some, 1 / MOST_STRETCH)
     record = FollowUp(
         n_events=int(outcome.sum()),

@@ -1,4 +1,4 @@
-"""Doubly robust pseudo-outcomes for the risk without treatment."""
+"""Augmented inverse probability weighted (AIPW) pseudo-outcomes for the risk without treatment."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +19,7 @@ from utree_py.statistics.threads.workers import Workers
 EXTREME_PROPENSITY = 0.95
 # Beyond this, 1 / (1 - propensity) mostly reflects separation, and would drown every other row.
 MAX_INFLATION = 100.0
-# Below this, the outcome model's own error is a large part of the pseudo-outcomes' noise.
+# Below this, the outcome model's own error is a large part of the pseudo-outcomes' variance.
 MIN_UNTREATED_EVENTS = 50
 
 
@@ -144,9 +144,9 @@ class _Learner:
         # With an intercept, and centred and scaled so that units do not matter.
         self._standardised = np.ones((len(design), design.shape[1] + 1), order="F")
         for column, out in zip(design.T, self._standardised.T[1:], strict=True):
-            if (spread := np.ptp(column)) > 0:
+            if (span := np.ptp(column)) > 0:
                 np.subtract(column, column.mean(), out=out)
-                out /= spread
+                out /= span
 
     def predict(self, name: Model, model: Any, target: Floats, usable: Flags) -> Floats:
         if isinstance(model, np.ndarray):

@@ -37,7 +37,7 @@ class Stratified(Null):
         drawn = weights.drawn
         self.shares = Shares(self._pairs, None if drawn.all() else drawn, b_moves=False)
         stratum = np.full(self._n, MAX_STRATA, np.int8)
-        stratum[units.drawn] = strata(units.noise[units.drawn])
+        stratum[units.drawn] = strata(units.variance[units.drawn])
         counts = np.bincount(stratum, minlength=MAX_STRATA + 1)
         groups = np.split(np.argsort(stratum, kind="stable"), counts.cumsum())[:MAX_STRATA]
         self._members = {k: rows for k, rows in enumerate(groups) if rows.size}
@@ -186,17 +186,17 @@ def _table_size(n_rows: int) -> int:
     return n_rows if n_rows >= _MIN_TABLE else -(-_MIN_TABLE // (2 * n_rows)) * 2 * n_rows
 
 
-def strata(noise: Floats) -> NDArray[np.int8]:
-    """Stratum numbers in equal steps of the mean of the shares of rows and of noise.
+def strata(variance: Floats) -> NDArray[np.int8]:
+    """Stratum numbers in equal steps of the mean of the shares of rows and of variance.
 
-    Noise is first rounded to a billionth of its maximum, so that values which differ only by
+    Variance is first rounded to a billionth of its maximum, so that values which differ only by
     rounding error stay together.
     """
-    n, top = noise.size, noise.max()
+    n, top = variance.size, variance.max()
     count = min(MAX_STRATA, n // ROWS_PER_STRATUM)
-    if count <= 1 or top == noise.min():
+    if count <= 1 or top == variance.min():
         return np.zeros(n, np.int8)
-    level = np.floor(noise / top * 1e9 + 0.5)
+    level = np.floor(variance / top * 1e9 + 0.5)
     ordered = stable_sort(level)[1]
     ends = np.append(np.flatnonzero(ordered[1:] != ordered[:-1]), n - 1)
     values, rows = ordered.take(ends), np.diff(ends, prepend=-1)

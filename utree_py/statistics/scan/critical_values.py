@@ -34,7 +34,7 @@ def levels_limit(f: Floats, variance: Floats, z: float) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class EmpiricalMoments:
-    """The noise that a candidate's own residuals show, which its strata may understate.
+    """The variance that a candidate's own residuals show, which its strata may understate.
 
     Under the null the positive and the negative residuals have the same expected sum, and come in
     steps of their own sizes. A small group may lack its few large steps, so it is given one

@@ -1,4 +1,4 @@
-"""What the scan resamples, and how noisy it takes each row to be."""
+"""What the scan resamples, and the variance that it gives each row."""
 
 import numpy as np
 
@@ -31,8 +31,10 @@ def scan_null(
         return Simulated(p, scale, seed), variance, variance * (1 - 2 * p) * scale
 
     null = Stratified(weights, sampling, seed)
-    effect = sampling.by_row(null.units.scale**2 * null.units.noise)
-    effect /= np.maximum(sampling.by_row(sampling.totals(weights.scale**2 * weights.noise)), 1e-300)
+    effect = sampling.by_row(null.units.scale**2 * null.units.variance)
+    effect /= np.maximum(
+        sampling.by_row(sampling.totals(weights.scale**2 * weights.variance)), 1e-300
+    )
     effect = effect.clip(1, sampling.by_row(sampling.totals(np.ones(p.size))))
     second, third = residual_moments(p, scale, sampling)
     return null, second * effect, third * effect**2

@@ -154,12 +154,13 @@ class _Judging:
                     group, change = lead.group, self._of_lead(metric, lead, named)
                     if change.verdict != "worse":
                         continue
-                    is_new = not any(_repeats(group, change, *x) for x in (*told, *found.values()))
+                    changes = [change]
+                    is_new = not any(_repeats(group, change, *earlier) for earlier in told)
+                    if is_new and metric == self._pair.log_loss:  # in fixed sequence, at no cost
+                        changes.insert(0, self._of_lead(self._pair.accuracy, lead, named))
+                    told.append(self._judged(group, "discovered", changes))
                     if is_new and len(found) < _MOST_DISCOVERED:
-                        changes = [change]
-                        if metric == self._pair.log_loss:  # in fixed sequence, at no further cost
-                            changes.insert(0, self._of_lead(self._pair.accuracy, lead, named))
-                        found[group.key] = self._judged(group, "discovered", changes)
+                        found[group.key] = told[-1]
         return list(found.values())
 
     def _of_lead(self, metric: str, lead: Lead, named: set[bytes]) -> Change:

@@ -7,9 +7,12 @@ from cohorts import REAL, real_cohort, ward_cohort
 from extracts import FOLLOWED
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rivals import Rivals, noisy
+from situations import Situation
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import utree_py as ut
+from utree_py.api.handle import core
 from utree_py.cli import main
 
 FIGURES = ["n", "denominator", "estimate", "lower", "upper"]
@@ -169,3 +172,32 @@ def test_with_sampling_weights_each_count_says_whose_it_is():
     with pytest.warns(ut.UtreeWarning) as said:
         ut.evaluate(sample, "died", "risk", weights="w")
     assert any("effective size of 1:" in str(x.message) for x in said)
+
+
+@pytest.mark.parametrize("design", ["", "clusters", "weights", "censoring"])
+def test_a_tree_and_evaluate_give_everyone_one_auc_and_one_slope(design):
+    situation = Situation("one figure", n=1500, design=design, options={})
+    data = situation.draw(0)
+    tree = ut.fit(data, **situation.arguments, max_depth=0).performance().set_index("measure")
+    table = ut.evaluate(data, **situation.arguments).table.set_index("metric")
+    columns = ["estimate", "lower", "upper"]
+    found = table.loc[["auc", "slope"], columns].to_numpy(float)
+    assert found == pytest.approx(tree[columns].to_numpy()[[0, 2]], abs=1e-4)
+
+
+def test_evaluate_and_the_comparison_give_a_group_one_value_of_each_metric():
+    rivals = Rivals("one figure", noisy(0.5), noisy(0.2), n=1500, design="weights")
+    found = ut.review(rivals.draw(0), **rivals.arguments | {"covariates": [], "min_count": 0})
+    table = found.evaluation.table.query("group == 'female'").set_index("metric")["estimate"]
+    changes = found.changes.query("rule == 'sex = female'").set_index("metric")["estimate"]
+    shared = ["brier", "auc", "net_benefit", "tpr", "fpr"]
+    assert changes[shared].tolist() == pytest.approx(table[shared].tolist())
+
+
+def test_a_groups_slope_is_shown_with_the_interval_that_decides_at_another_level():
+    situation = Situation("one slope", n=800)
+    found = ut.review(situation.draw(0), **situation.arguments, min_count=0)
+    shown = found.evaluation.table.query("metric == 'slope' and variable != 'all'")
+    deciding = [x.adequacy.slope for x in core(found).groups[1:]]
+    widths = np.array([x.upper - x.lower for x in deciding]) / (shown["upper"] - shown["lower"])
+    assert np.ptp(widths) < 1e-9 < widths.min() - 1

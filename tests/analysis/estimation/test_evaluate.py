@@ -1,13 +1,11 @@
 """Named groups and split contrasts, against statsmodels, scikit-learn and simulated truth."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from cohorts import MIXED, REAL, plausible_counts, real_cohort
+from places import COMPAS
 from scipy.special import expit, logit
 from sklearn.metrics import brier_score_loss, roc_auc_score
 from statsmodels.stats.multitest import multipletests
@@ -16,9 +14,6 @@ from statsmodels.stats.proportion import confint_proportions_2indep, proportion_
 import utree_py as ut
 from utree_py.cli import main
 
-COMPAS = Path(
-    os.environ.get("UTREE_COMPAS", Path(__file__).parents[3] / "shared/data/compas.csv.gz")
-)
 LIMITS = ["lower", "upper"]
 
 

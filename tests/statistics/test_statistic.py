@@ -183,7 +183,7 @@ def test_kernels_match_numpy_on_large_strata_and_later_rounds(name):
     donors, gap = null.donors(first, 40), w.a / w.a.sum() - w.b / w.b.sum()
     values = gap[abs(donors) - 1]
     if name == "stratified":
-        stratum = strata(w.noise)
+        stratum = strata(w.variance)
         mean = (np.bincount(stratum, gap) / np.bincount(stratum))[stratum, None]
         assert (stratum[abs(donors) - 1] == stratum[:, None]).all()
         assert abs(np.sign(donors).mean()) < 0.005

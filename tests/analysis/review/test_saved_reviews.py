@@ -13,6 +13,7 @@ from cohorts import ward_cohort
 from failures import invented, random_case, review_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from places import SAMPLES
 from repairs import places
 from rivals import WORSE
 from situations import FIRST, SECOND
@@ -23,7 +24,7 @@ from utree_py.analysis.review.saved import FORMS
 from utree_py.cli import main
 from utree_py.codec import field_kinds
 
-SAMPLE = Path(__file__).parent.parent / "samples" / "review-1.json"
+SAMPLE = SAMPLES / "review-1.json"
 TABLES = ("findings", "adequacy", "ruled_out", "changes", "flag_changes")
 FLAGS = ("status", "needs_attention", "has_fault", "has_worse_group", "notices")
 

@@ -3,7 +3,6 @@
 import json
 import pickle
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,12 @@ import pytest
 from cohorts import ward_cohort
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from places import ROOT
 from repairs import COHORTS, awkward_rows, fitted, places
 
 import utree_py as ut
 
-SAMPLES = [Path(__file__).parent.parent / "samples" / f"repair-{k}.json" for k in (1, 2)]
+SAMPLES = [ROOT / "tests" / "samples" / f"repair-{k}.json" for k in (1, 2)]
 
 
 def codes(fix, data):

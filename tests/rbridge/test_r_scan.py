@@ -1,7 +1,6 @@
 """R's plain scan gives the engine's trees, candidates and p-values."""
 
 import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pytest
 from cohorts import MIXED, REAL, real_cohort
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from places import SAMPLES
 from r_cohorts import AWKWARD, cohort, quietly, r_text
 from sklearn.linear_model import LogisticRegression
 
@@ -61,7 +61,7 @@ def test_every_design_agrees_and_prints_alike(design):
 
 
 def test_a_reviews_tree_of_points_crosses_whole_and_prints_alike():
-    tree = ut.load(Path(__file__).parents[1] / "samples" / "format-3.json")
+    tree = ut.load(SAMPLES / "format-3.json")
     assert ut.from_partykit(tree.to_partykit()) == tree
     assert r_text(tree.to_partykit()).strip() == str(tree).strip()
 

@@ -2,7 +2,6 @@
 
 import os
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -177,12 +176,8 @@ def test_an_error_in_a_custom_metric_reaches_the_caller(data):
 
 
 @pytest.mark.parametrize("null", NULLS)
-def test_gusto_agrees(null):
-    default = Path(__file__).parents[3] / "shared" / "data" / "gusto.rda"
-    path = Path(os.environ.get("UTREE_GUSTO", default))
-    if not path.exists():
-        pytest.skip("set UTREE_GUSTO to gusto.rda, which comes with the R package predtools")
-    data = ut.read_table(path)
+def test_gusto_agrees(null, gusto_path):
+    data = ut.read_table(gusto_path)
     data = data[data["tx"].isin(["SK", "tPA"])]
     predictors = pd.get_dummies(data[["age", "Killip"]], drop_first=True)
     risk = LogisticRegression(max_iter=500).fit(predictors, data["day30"]).predict_proba(predictors)

@@ -1,12 +1,10 @@
 """Workbooks, Parquet, and the files of R, SAS, SPSS and Stata."""
 
-import os
 import re
 import sys
 import zipfile
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -122,11 +120,8 @@ def test_text_from_r_loses_only_its_row_numbers(r_folder, name):
 
 
 @pytest.mark.r
-def test_gusto_opens_as_it_is_and_equals_what_r_writes(tmp_path):
-    default = Path(__file__).parents[3] / "shared/data/gusto.rda"
-    path = Path(os.environ.get("UTREE_GUSTO", default)).resolve()
-    if not path.exists():
-        pytest.skip("set UTREE_GUSTO to gusto.rda from the R package predtools")
+def test_gusto_opens_as_it_is_and_equals_what_r_writes(gusto_path, tmp_path):
+    path = gusto_path
     run_r(f"load({str(path)!r}); write.csv(gusto, 'gusto.csv', row.names = FALSE)", tmp_path)
     (frame, notices), (text, more) = read_noting(path), read_noting(tmp_path / "gusto.csv")
     assert (frame.shape, notices, more) == ((40_830, 29), "", "")

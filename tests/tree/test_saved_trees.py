@@ -3,19 +3,19 @@ import os
 from contextlib import suppress
 from functools import reduce
 from operator import getitem
-from pathlib import Path
 
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from places import SAMPLES
 
 import utree_py as ut
 from utree_py import limits
 from utree_py.tree.saved import from_json
 from utree_py.tree.settings import Fitted
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "format-1.json"
+SAMPLE = SAMPLES / "format-1.json"
 
 
 def test_a_round_trip_loses_nothing(mixed, mixed_tree, tmp_path):
