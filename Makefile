@@ -6,7 +6,11 @@ PYTHON ?= python3
 BIN = .venv/bin
 endif
 
-.PHONY: demo test quick lint manual clean
+PYTEST = -m pytest -n 2 --dist loadfile
+QUICK = -m "not r and not slow" --ignore tests/display
+LOWEST = $(addprefix tests/,analysis cohort datafiles inputs promises rules statistics tree display/test_documents.py)
+
+.PHONY: demo test quick test-lowest test-windows lint manual clean
 
 # Review and repair an invented hospital's risk score, and write the reports in demo/.
 demo: .venv/base
@@ -16,11 +20,20 @@ test: lint
 	sh scripts/ensure-postgresql.sh
 	sh scripts/ensure-chromium.sh
 	sh scripts/check-r.sh
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/python $(PYTEST)
+	$(MAKE) test-lowest
 
 # The tests that need no R, PostgreSQL, drawing, commands or long simulations: about a minute.
 quick: .venv/all
-	$(BIN)/pytest -n 2 --dist loadfile -m "not r and not slow" --ignore tests/display --ignore tests/cli
+	$(BIN)/python $(PYTEST) $(QUICK) --ignore tests/cli
+
+# The same, and the documents, on the lowest versions that pyproject.toml allows.
+test-lowest: .venv-lowest/all
+	.venv-lowest/bin/python $(PYTEST) -m "not r and not slow" $(LOWEST)
+
+# The quick tests and the command's, with Windows Python under Wine. CI does not run this.
+test-windows:
+	sh scripts/test-windows.sh $(QUICK) --ignore tests/rbridge --ignore utree_py/rbridge
 
 # The manual as a site, at site/index.html.
 manual: .venv/all
@@ -32,7 +45,7 @@ lint: .venv/all
 	$(BIN)/mypy
 
 clean:
-	rm -rf .venv demo site benchmarks/output
+	rm -rf .venv .venv-lowest .venv-windows demo site benchmarks/output
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
@@ -43,6 +56,13 @@ clean:
 
 .venv/all: pyproject.toml | .venv/pyvenv.cfg r
 	$(BIN)/python -m pip install --quiet -e ".[dev,r,dask,documents,manual,parquet,stats,vignettes]"
+	touch $@
+
+.venv-lowest/all: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) scripts/lowest_versions.py >.venv-lowest/constraints.txt
+	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/constraints.txt \
+		-e ".[documents,parquet,stats]" hypothesis polars pypdf pytest pytest-xdist statsmodels xlwt
 	touch $@
 
 .PHONY: r

@@ -143,7 +143,7 @@ def altered(change):
             "if (length(x)) x$cut$missing_left <- !isTRUE(x$cut$missing_left)",
             "rows",
         ),
-        ("noise_strata", "x[1] <- x[1] %% max(x) + 1L", "draws"),
+        ("variance_strata", "x[1] <- x[1] %% max(x) + 1L", "draws"),
         ("doubly_robust", "x$values <- x$values + 1e-5", "estimates"),
         ("resampling_tests", "x$p_value <- x$p_adjusted <- 1", "absent in R"),
     ],

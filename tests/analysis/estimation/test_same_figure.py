@@ -178,8 +178,8 @@ def test_with_sampling_weights_each_count_says_whose_it_is():
 def test_a_tree_and_evaluate_give_everyone_one_auc_and_one_slope(design):
     situation = Situation("one figure", n=1500, design=design, options={})
     data = situation.draw(0)
-    tree = ut.fit(data, **situation.arguments, max_depth=0).performance().set_index("measure")
-    table = ut.evaluate(data, **situation.arguments).table.set_index("metric")
+    tree = ut.fit(data, **situation.arguments, max_depth=0).performance()
+    table = ut.review(data, **situation.arguments, max_depth=0).evaluation.table.set_index("metric")
     columns = ["estimate", "lower", "upper"]
     found = table.loc[["auc", "slope"], columns].to_numpy(float)
     assert found == pytest.approx(tree[columns].to_numpy()[[0, 2]], abs=1e-4)

@@ -16,6 +16,7 @@ from situations import DESIGNS, Situation, in_b
 import utree_py as ut
 from utree_py.analysis.repair import averaging, crossing
 from utree_py.analysis.repair.fitting import Repairer
+from utree_py.statistics.threads.workers import Workers
 
 
 def repair(data, **options):
@@ -200,17 +201,17 @@ def test_no_patient_of_the_check_has_a_part_in_their_own_correction(monkeypatch)
     data = ward_cohort(3000, lambda d: 0.5 + frail_men(d)).assign(patient=np.arange(3000) // 3)
     seen = []
 
-    def spy(prepared, given, repairer, threshold):
+    def spy(prepared, given, repairer, *others):
         seen.append((prepared, given, repairer))
-        return crossing.cross_fitted(prepared, given, repairer, threshold)
+        return crossing.cross_fitted(prepared, given, repairer, *others)
 
     monkeypatch.setattr("utree_py.analysis.repair.pipeline.cross_fitted", spy)
     repair(data, cluster="patient")
     ((prepared, given, repairer),) = seen
-    before = crossing.cross_fitted(prepared, given, repairer, None).new.risk
+    before = crossing.cross_fitted(prepared, given, repairer, None, Workers(1)).new.risk
     assert isinstance(repairer, Repairer)
     prepared.outcome.values[:3] = 1 - prepared.outcome.values[:3]
-    after = crossing.cross_fitted(prepared, given, repairer, None).new.risk
+    after = crossing.cross_fitted(prepared, given, repairer, None, Workers(1)).new.risk
     assert np.array_equal(before[:3], after[:3])
     fold = prepared.cohort.sampling.fold_numbers(given.folds, given.seed)
     assert np.array_equal(before != after, fold != fold[0])
