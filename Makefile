@@ -7,8 +7,8 @@ BIN = .venv/bin
 endif
 
 PYTEST = -m pytest -n 2 --dist loadfile
-QUICK = -m "not r and not slow" --ignore tests/display
-LOWEST = $(addprefix tests/,analysis cohort datafiles inputs promises rules statistics tree display/test_documents.py)
+QUICK = -m "not r and not slow"
+PORTABLE = $(addprefix tests/,analysis cohort datafiles inputs promises rules statistics tree)
 
 .PHONY: demo test quick test-lowest test-windows lint manual clean
 
@@ -25,15 +25,15 @@ test: lint
 
 # The tests that need no R, PostgreSQL, drawing, commands or long simulations: about a minute.
 quick: .venv/all
-	$(BIN)/python $(PYTEST) $(QUICK) --ignore tests/cli
+	$(BIN)/python $(PYTEST) $(QUICK) --ignore tests/display --ignore tests/cli
 
 # The same, and the documents, on the lowest versions that pyproject.toml allows.
 test-lowest: .venv-lowest/all
-	.venv-lowest/bin/python $(PYTEST) -m "not r and not slow" $(LOWEST)
+	.venv-lowest/bin/python $(PYTEST) $(QUICK) $(PORTABLE) tests/display/test_documents.py
 
 # The quick tests and the command's, with Windows Python under Wine. CI does not run this.
 test-windows:
-	sh scripts/test-windows.sh $(QUICK) --ignore tests/rbridge --ignore utree_py/rbridge
+	sh scripts/test-windows.sh $(QUICK) $(PORTABLE) tests/cli tests/simulation
 
 # The manual as a site, at site/index.html.
 manual: .venv/all

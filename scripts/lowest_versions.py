@@ -1,4 +1,4 @@
-"""Print pip constraints that hold each dependency to the lowest version that pyproject.toml allows."""
+"""Print pip constraints that hold each dependency to the lowest version that is allowed."""
 
 import re
 import tomllib

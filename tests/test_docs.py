@@ -37,7 +37,7 @@ def environment(tmp_path_factory):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_samples_run(page, environment, tmp_path):
     scripts = {}
-    for language, code in FENCE.findall(page.read_text()):
+    for language, code in FENCE.findall(page.read_text("utf-8")):
         assert language in (*RUNNERS, "text", "make"), (
             f"a block in {page.name} is marked {language!r}"
         )
@@ -56,14 +56,14 @@ def test_samples_run(page, environment, tmp_path):
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", FENCE.sub("", page.read_text()), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", FENCE.sub("", page.read_text("utf-8")), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(
-        r"\]\((?!http)([^)#]*)#?([^)]*)\)", FENCE.sub("", page.read_text())
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", FENCE.sub("", page.read_text("utf-8"))
     ):
         path = page.parent / target if target else page
         assert path.exists(), target
@@ -72,7 +72,8 @@ def test_links_lead_somewhere(page):
 
 def test_the_python_reference_names_everything_public():
     text = "".join(
-        (ROOT / "docs" / name).read_text() for name in ("python.md", "review.md", "repair.md")
+        (ROOT / "docs" / name).read_text("utf-8")
+        for name in ("python.md", "review.md", "repair.md")
     )
     names = set(ut.__all__) - {"__version__"}
     for owner in (
@@ -124,11 +125,11 @@ def test_the_version_is_the_same_everywhere():
         "r_package/R/package.R",
         "docs/upgrading.md",
     ):
-        assert ut.__version__ in (ROOT / name).read_text(), name
+        assert ut.__version__ in (ROOT / name).read_text("utf-8"), name
 
 
 def test_the_manual_names_every_flag():
-    text = "".join((ROOT / "docs" / name).read_text() for name in ("cli.md", "input.md"))
+    text = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("cli.md", "input.md"))
     commands = build_parser()._subparsers._group_actions[0].choices
     flags = {flag for parser in commands.values() for flag in parser._option_string_actions}
     hidden = {"-h", "-n", "--no-keep-empty-rows"}

@@ -42,7 +42,7 @@ MODULES = {
 
 def imports(*paths):
     for path in paths:
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
@@ -74,12 +74,14 @@ def test_only_one_file_in_each_language_knows_a_metric_by_name():
         *(p for p in MODULES.values() if p.parent.name != "cli"),
         *(PACKAGE.parent / "r_package" / "R").glob("*.R"),
     ]
-    assert {p.stem for p in sources if re.search(pattern, p.read_text())} <= {"metrics"}
+    assert {p.stem for p in sources if re.search(pattern, p.read_text("utf-8"))} <= {"metrics"}
 
 
 def test_only_one_file_knows_a_statistic_by_name():
     pattern = "|".join(rf"(==|!=|in) [(]?\"{name}\"" for name in STATISTICS)
-    assert [name for name, path in MODULES.items() if re.search(pattern, path.read_text())] == []
+    assert [
+        name for name, path in MODULES.items() if re.search(pattern, path.read_text("utf-8"))
+    ] == []
 
 
 def test_the_folders_of_the_tests_mirror_those_of_the_package():
@@ -100,7 +102,7 @@ def test_a_new_metric_reaches_the_table_and_the_report(tmp_path):
         'Definition(name="fdr", label="false discovery rate", a=lambda y, flag: (1 - y) * flag, '
         'b=lambda y, flag: flag, parts=("wrong flags", "all flags"), meanings=("fewer", "more")),'
     )
-    path.write_text(path.read_text().replace("_NAMED = (", f"_NAMED = ({new}"))
+    path.write_text(path.read_text("utf-8").replace("_NAMED = (", f"_NAMED = ({new}"), "utf-8")
     code = (
         "import utree_py as ut; "
         "found = ut.review(ut.simulate(900), 'y0', 'score', covariates=[], threshold=0.5); "
@@ -141,7 +143,9 @@ def test_a_fit_imports_no_library_that_it_does_not_need():
 
 
 def nodes():
-    return (node for path in MODULES.values() for node in ast.walk(ast.parse(path.read_text())))
+    return (
+        node for path in MODULES.values() for node in ast.walk(ast.parse(path.read_text("utf-8")))
+    )
 
 
 def test_no_two_classes_share_a_name():

@@ -1,7 +1,6 @@
 import io
 import json
 import os
-import pty
 import select
 import signal
 import subprocess
@@ -193,12 +192,13 @@ def test_help_imports_nothing_numerical(command):
     assert "usage: utree" in done.stdout
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such terminals or signals")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_terminal_shows_progress_and_an_interrupt_stops_a_long_fit(run, tmp_path, stop):
     ut.simulate(60_000).to_parquet("big.parquet")
     earlier = (tmp_path / "tree.json").read_text()
     long_fit = "fit big.parquet --outcome y0 --score score --n-resamples 1000000 --save tree.json"
-    screen, terminal = pty.openpty()
+    screen, terminal = os.openpty()
     with subprocess.Popen([*UTREE, *long_fit.split()], stderr=terminal) as process:
         os.close(terminal)
         try:

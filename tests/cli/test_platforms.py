@@ -29,6 +29,7 @@ def test_r_is_found_in_the_registry(windows, tmp_path):
         installation.r_home()
 
 
+@pytest.mark.r
 def test_repairs_need_no_posix_shell(windows, tmp_path, monkeypatch):
     assert "&&" not in str(installation.mismatch("DLL load failed"))
     assert str(installation.missing_package("partykit")).endswith('")` in R.')
@@ -37,6 +38,7 @@ def test_repairs_need_no_posix_shell(windows, tmp_path, monkeypatch):
         installation.r_home()
 
 
+@pytest.mark.r
 def test_the_doctor_gives_r_a_script_file(windows, monkeypatch):
     def rscript(program, script, *packages):
         assert "getRversion" in Path(script).read_text()
@@ -59,6 +61,7 @@ def test_without_rpy2_the_doctor_does_not_call_r_absent(windows, monkeypatch, ca
     assert "PROBLEM rpy2      rpy2 is not installed" in said
 
 
+@pytest.mark.r
 def test_a_broken_rpy2_gives_its_own_error(tmp_path, monkeypatch):
     (tmp_path / "rpy2.py").write_text("import lost_dependency")
     monkeypatch.syspath_prepend(tmp_path)

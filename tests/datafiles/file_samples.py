@@ -1,6 +1,7 @@
 """A small cohort, and ways to save it, for the tests of the file readers."""
 
 import ctypes
+import os
 import subprocess
 import warnings
 import zipfile
@@ -8,6 +9,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pandas as pd
+import pytest
 import xlwt
 from openpyxl.utils.datetime import MAC_EPOCH
 
@@ -101,6 +103,8 @@ def write_sas(path, columns, formats=None, labels=None):
     """
     from pyreadstat import _readstat_writer
 
+    if os.name == "nt":
+        pytest.skip("on Windows, pyreadstat does not export the writer")
     library = ctypes.CDLL(_readstat_writer.__file__)
 
     def call(name, *arguments, returns=ctypes.c_int):

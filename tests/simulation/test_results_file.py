@@ -26,7 +26,7 @@ def test_a_second_study_is_refused_until_the_first_is_killed(tmp_path):
     with subprocess.Popen([sys.executable, "-c", HOLD, path], **pipes) as first:
         first.stdout.readline()
         before = path.read_bytes()
-        for name in (path, link):
+        for name in (path, link) if link.is_symlink() else (path,):  # Wine makes no links
             with pytest.raises(ut.InputError, match="another study is writing"):
                 ut.study(name, **CELL, replicates=1)
         assert path.read_bytes() == before

@@ -88,7 +88,7 @@ def test_equal_p_values_go_to_the_stronger_covariate_in_any_position():
 @pytest.mark.parametrize(
     "convert",
     [
-        pl.from_pandas,
+        pytest.param(pl.from_pandas, id="polars"),
         pa.Table.from_pandas,
         lambda d: d.convert_dtypes(),
         lambda d: d.convert_dtypes(dtype_backend="pyarrow"),

@@ -6,7 +6,6 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit, logit
 from sklearn.ensemble import StackingClassifier
-from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
@@ -192,6 +191,8 @@ def test_stacking_works_and_its_shuffled_folds_are_seeded(data):
 
 @pytest.mark.parametrize("wrap", [lambda model: model, make_pipeline])
 def test_a_frozen_estimator_is_refused(data, wrap):
-    frozen = FrozenEstimator(LogisticRegression().fit(data[["z1"]], data["treatment"]))
+    frozen = pytest.importorskip("sklearn.frozen", reason="it came in 1.6").FrozenEstimator(
+        LogisticRegression().fit(data[["z1"]], data["treatment"])
+    )
     with pytest.raises(ut.InputError, match="FrozenEstimator, which cannot be fitted"):
         ut.pseudo_outcomes(data, "outcome", "treatment", propensity_model=wrap(frozen))

@@ -1,5 +1,6 @@
 """Fetch a file's bytes, unpack them, and tell the format from the content."""
 
+import os
 import re
 import sys
 from pathlib import Path
@@ -72,8 +73,8 @@ def _fetch(path: str) -> bytes:
     except FileNotFoundError:
         remedy = "Download it first" if "://" in path else "Check the name and the folder"
         raise InputError(f"the file does not exist. {remedy}.") from None
-    except IsADirectoryError:
-        raise InputError("it is a folder. Give the name of a file.") from None
     except (OSError, ValueError, RuntimeError) as error:
+        if os.path.isdir(os.path.expanduser(path)):  # Windows only says that permission is denied
+            raise InputError("it is a folder. Give the name of a file.") from None
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{cause}. Check the name and your access to the file.") from error
