@@ -80,4 +80,4 @@ def test_influence_is_the_derivative_by_a_weight_and_by_an_outcome(seed, name, r
     by_weight = statistic(x, y, w * (1 + step)).value - statistic(x, y, w * (1 - step)).value
     by_outcome = statistic(x, y + step / w, w).value - statistic(x, y - step / w, w).value
     assert found.influence[row] == pytest.approx(by_weight / 2e-4, abs=1e-6)
-    assert found.by_event[row] == pytest.approx(by_outcome / 2e-4, abs=1e-6)
+    assert found.derivative[row] == pytest.approx(by_outcome / 2e-4, abs=1e-6)

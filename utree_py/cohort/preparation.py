@@ -127,9 +127,9 @@ class PreparedCohort:
         Otherwise, where events are too few to fit an outcome model, the untreated are weighted up.
         """
         cohort, propensity = self.cohort, self.outcome.propensity
-        is_plain = cohort.sampling.is_simple and options.time is None
+        is_uncensored_sample = cohort.sampling.is_simple and options.time is None
         if cohort.treatment is None or propensity is None:
-            return replace(weights, are_outcomes=is_plain)
+            return replace(weights, are_outcomes=is_uncensored_sample)
         searched = {column.covariate.name for column in cohort.covariates}
         searched |= {options.score, term_name(options.score)}
         if "propensity" in cohort.values:
@@ -137,7 +137,7 @@ class PreparedCohort:
         else:
             covered = {column.covariate.name for column in cohort.confounders} <= searched
         focus = np.maximum(1 - propensity, 1 / MAX_INFLATION)
-        if is_plain and (covered or cohort.n_rarer < MIN_UNTREATED_EVENTS):
+        if is_uncensored_sample and (covered or cohort.n_rarer < MIN_UNTREATED_EVENTS):
             kept = (1 - cohort.treatment) / (1 if covered else focus)
             return replace(
                 weights, a=kept * cohort.outcome, b=kept * weights.b, scale=kept, are_outcomes=True
@@ -150,7 +150,7 @@ class PreparedCohort:
 
     def performance(self, options: FitOptions) -> Performance:
         sampling, score = self.cohort.sampling, self.cohort.scores[options.score]
-        is_plain = sampling.is_simple and self.outcome.follow_up is None
+        is_plain = sampling.is_simple and self.outcome.follow_up is None  # treatment is ignored
         return model_performance(self.outcome.as_treated, score, sampling, is_plain)
 
 

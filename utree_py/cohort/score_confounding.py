@@ -8,7 +8,7 @@ from utree_py.cohort.reading import Cohort
 from utree_py.cohort.score_term import score_term
 from utree_py.errors import Notice
 from utree_py.inputs.options import FitOptions
-from utree_py.statistics.intervals import quantile
+from utree_py.statistics.estimate import PointEstimate
 
 _LEVEL = 0.01
 _MATERIAL = 0.02  # of the overall risk
@@ -37,8 +37,8 @@ def _minding(plain: PreparedCohort, options: FitOptions, score: str) -> Prepared
     sampling, change = cohort.sampling, fuller.outcome.values - plain.outcome.values
     shift, before = sampling.mean(change), sampling.mean(plain.outcome.values)
     error = sampling.standard_error(sampling.w * (change - shift)) / sampling.w.sum()
-    factor = quantile(sampling.degrees_of_freedom(sampling.w), _LEVEL)
-    if not abs(shift) > max(factor * error, _MATERIAL * abs(before)):
+    found = PointEstimate(shift, error, sampling.degrees_of_freedom(sampling.w))
+    if not abs(shift) > max(found.half_width(_LEVEL), _MATERIAL * abs(before)):
         return plain
     causes = {"treatment": options.treatment, "censoring": options.time}
     cause = " or ".join(name for name, column in causes.items() if column)

@@ -1,7 +1,7 @@
 """Calibration curves: a line fitted to the rows, and curves fitted cheaply to narrow bins."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -65,11 +65,11 @@ def is_risk(score: Floats) -> bool:
 
 
 def logistic_line(
-    y: Floats, score: Floats, sampling: Sampling, *, as_in_r: bool = True
+    y: Floats, score: Floats, sampling: Sampling, *, from_glm_start: bool = True
 ) -> list[Linearised] | None:
     """The intercept and the slope of logit P(Y = 1) on logit(score), if the data can give them.
 
-    Unless it is `as_in_r`, the fit starts from the score itself, which is mostly much nearer.
+    Unless it is `from_glm_start`, the fit starts from the score itself, which is mostly nearer.
     """
     inside = (score > 0) & (score < 1)  # 0 and 1 have no log odds
     if not is_risk(score) or min(y @ inside, (1 - y) @ inside) < 2:
@@ -79,8 +79,14 @@ def logistic_line(
         np.where(inside, score, score[inside.argmax()]),
     )
     design[:, 1] = logit(usable)
-    start = None if as_in_r or not np.ptp(usable) else np.array([0.0, 1.0])
-    return logistic_coefficients(design, y, sampling.w * inside, start)
+    start = None if from_glm_start else np.array([0.0, 1.0])
+    found = logistic_coefficients(design, y, sampling.w * inside, start)
+    if found is None or sampling.weight is None:
+        return found
+    # The information takes weights for counts, so each row's variance is modelled instead.
+    risk = expit(design @ [x.value for x in found])
+    variance = sampling.residual_moments(risk, sampling.scale())[0]
+    return [replace(x, model_error=math.sqrt(np.sum(x.derivative**2 * variance))) for x in found]
 
 
 def log_odds(risk: Floats) -> Floats:

@@ -143,31 +143,31 @@ class Estimate:
 
 @dataclass(frozen=True)
 class PointEstimate:
-    """A value, with all that its interval needs at any level. Every interval is made from one.
+    """A value, with all that its interval needs at any level.
 
     `shift` is the change in the value if the risk that only the outcome model gives were doubled,
-    and `span` the range of the true value.
+    and `bounds` the range of the true value.
     """
 
     value: float
-    error: float
+    standard_error: float
     degrees_of_freedom: float = math.inf
     influence: Influence = NO_INFLUENCE
     caveat: Caveat | None = None
     shift: float = 0.0
-    span: tuple[float, float] = UNBOUNDED
+    bounds: tuple[float, float] = UNBOUNDED
 
-    def reach(self, alpha: float = 0.05) -> float:
+    def half_width(self, alpha: float = 0.05) -> float:
         """Half the width of Wald's interval."""
-        return quantile(self.degrees_of_freedom, alpha) * self.error
+        return quantile(self.degrees_of_freedom, alpha) * self.standard_error
 
     def wald(self, alpha: float = 0.05) -> Estimate:
-        half = self.reach(alpha)
-        return self.between(self.value - half, self.value + half, alpha).within(*self.span)
+        half = self.half_width(alpha)
+        return self.between(self.value - half, self.value + half, alpha).within(*self.bounds)
 
     def on_logit_scale(self, alpha: float = 0.05) -> Estimate:
         """For a value strictly between 0 and 1."""
-        half = self.reach(alpha) / (self.value * (1 - self.value))
+        half = self.half_width(alpha) / (self.value * (1 - self.value))
         lower, upper = expit(logit(np.array(self.value)) + np.array([-half, half])).tolist()
         return self.between(lower, upper, alpha)
 
@@ -181,8 +181,12 @@ class PointEstimate:
         shift = quantile(math.inf, alpha) * self.shift
         return replace(
             found,
-            lower=max(self.value - math.hypot(self.value - lower, shift), min(self.span[0], lower)),
-            upper=min(self.value + math.hypot(upper - self.value, shift), max(self.span[1], upper)),
+            lower=max(
+                self.value - math.hypot(self.value - lower, shift), min(self.bounds[0], lower)
+            ),
+            upper=min(
+                self.value + math.hypot(upper - self.value, shift), max(self.bounds[1], upper)
+            ),
             shift=shift,
             sampled=(lower, upper),
         )

@@ -16,20 +16,20 @@ UNBOUNDED = (-math.inf, math.inf)
 class Linearised:
     """A statistic whose error is about the sum of each row's `influence`.
 
-    `by_event` is what it would gain by one more event in a row, and `span` the range of its true
-    value. `model_error` is the standard error that holds for independent, observed outcomes.
+    `derivative` is what it would gain by one more event in a row, and `bounds` the range of its
+    true value. `model_error` is the standard error that holds for independent, observed outcomes.
     """
 
     value: float
     influence: Floats
-    by_event: Floats | float
-    span: tuple[float, float] = UNBOUNDED
+    derivative: Floats | float
+    bounds: tuple[float, float] = UNBOUNDED
     model_error: float = math.nan
 
     def minus(self, other: "Linearised") -> "Linearised":
         """The paired difference, on the same rows."""
-        influence, by_event = self.influence - other.influence, self.by_event - other.by_event
-        return Linearised(self.value - other.value, influence, by_event)
+        influence, derivative = self.influence - other.influence, self.derivative - other.derivative
+        return Linearised(self.value - other.value, influence, derivative)
 
 
 def ratio_of_sums(
@@ -77,8 +77,10 @@ def logistic_coefficients(
         return None
     inverse, residuals = np.linalg.inv(fitted.information), w * (y - fitted.predict(design))
     return [
-        Linearised(float(value), by_event * residuals, by_event, model_error=math.sqrt(variance))
-        for value, by_event, variance in zip(
+        Linearised(
+            float(value), derivative * residuals, derivative, model_error=math.sqrt(variance)
+        )
+        for value, derivative, variance in zip(
             fitted.coefficients, inverse @ design.T * (w > 0), np.diag(inverse), strict=True
         )
     ]

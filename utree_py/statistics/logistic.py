@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from utree_py.statistics.arrays import Floats, Rows
 from utree_py.statistics.threads.blas import single_blas_thread
@@ -69,6 +70,11 @@ def information(design: Floats, working_weight: Floats, ridge: Floats | float = 
     return (design.T * working_weight) @ design + ridge * np.eye(design.shape[1])
 
 
+def explained_information(shared: Floats, covariance: NDArray[np.floating]) -> Floats:
+    """What a fit takes from the information of each new column, which has a row of `shared`."""
+    return np.einsum("ij,ij->i", shared @ covariance, shared)
+
+
 def fit_logistic(
     design: Floats,
     y: Floats,
@@ -82,7 +88,8 @@ def fit_logistic(
     """Newton's method. `design` includes any intercept, and `y` may hold pseudo-outcomes.
 
     The penalty on the deviance is Σ `ridge` x coefficient². A fit with that, an `offset` or a
-    `start` takes short steps, from 0 by default, and keeps every column. `check` is called often,
+    `start` takes short steps, from 0 by default. It drops no aliased column, and is then not
+    identified. `check` is called often,
     and may raise to abandon a long fit.
     """
     model = _Likelihood(design, y, weight, offset, ridge, check)
@@ -150,6 +157,11 @@ def _newton(model: _Likelihood, beta: Floats, glm_start: _Derivatives | None = N
     """From `glm_start` it takes whole steps, and stops when `glm` would."""
     is_glm, is_penalised = glm_start is not None, bool(np.any(model.ridge))
     gradient, information, deviance = glm_start or model.at(beta, False)
+    if (
+        not (is_glm or is_penalised)
+        and (kept := _independent_columns(information)).size < beta.size
+    ):
+        return Logistic(beta, information[np.ix_(kept, kept)], separated=False)
     least_fall = _PENALISED_FALL if is_penalised else _UNPENALISED_FALL
     for _ in range(_MOST_GLM_STEPS if is_glm else _MOST_STEPS):
         # Solving for the change alone keeps its digits under separation.
@@ -187,4 +199,4 @@ def _independent_columns(gram: Floats) -> Rows:
         if column[0] > 1e-11 * gram[j, j]:
             factor[j:, j] = column / np.sqrt(column[0])
             kept.append(j)
-    return np.array(kept)
+    return np.array(kept, np.intp)

@@ -49,5 +49,7 @@ def model_performance(y: Floats, score: Floats, sampling: Sampling, is_plain: bo
 def model_wide(found: Linearised, everyone: Subgroup, is_plain: bool) -> PointEstimate:
     """Independent, observed outcomes get DeLong's and Wald's errors, as in pROC and `glm`."""
     point = everyone.point_estimate(found)
-    value = min(max(found.value, found.span[0]), found.span[1])
-    return replace(point, value=value, error=found.model_error if is_plain else point.error)
+    value = min(max(found.value, found.bounds[0]), found.bounds[1])
+    return replace(
+        point, value=value, standard_error=found.model_error if is_plain else point.standard_error
+    )

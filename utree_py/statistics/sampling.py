@@ -101,6 +101,17 @@ class Sampling:
         counts, totals = (np.bincount(self.cell % 2, w, 2) for w in (None, self.weight))
         return np.where(counts > 0, totals / np.maximum(counts, 1), 1)
 
+    def residual_moments(self, p: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
+        """The second and third of a weighted residual, whose weight may depend on the outcome."""
+        if self.weight is None:
+            variance = p * (1 - p) * scale**2
+            return variance, variance * (1 - 2 * p) * scale
+        control, case = self.weight_by_outcome
+        sampled = p / case / (p / case + (1 - p) / control)
+        high, low = case * (1 - p) * scale, -control * p * scale
+        above, below = sampled * high**2, (1 - sampled) * low**2
+        return above + below, above * high + below * low
+
     def draw(self, share: float, rng: np.random.Generator) -> Flags:
         """Mark the rows of round(share n) units, drawn evenly from each cell."""
         n, size = self.n_units, round(share * self.n_units)

@@ -42,8 +42,8 @@ class Subgroup:
             sampling.degrees_of_freedom(self.w if sizes is None else sizes),
             Influence(self._units, sampling.corrected_totals(by_row, sizes)),
             caveat,
-            float(np.sum(self.w * unseen * found.by_event)) if caveat else 0.0,
-            found.span,
+            float(np.sum(self.w * unseen * found.derivative)) if caveat else 0.0,
+            found.bounds,
         )
 
     @cached_property

@@ -201,3 +201,20 @@ def test_a_groups_slope_is_shown_with_the_interval_that_decides_at_another_level
     deciding = [x.adequacy.slope for x in core(found).groups[1:]]
     widths = np.array([x.upper - x.lower for x in deciding]) / (shown["upper"] - shown["lower"])
     assert np.ptp(widths) < 1e-9 < widths.min() - 1
+
+
+def slope_of_a(data, **options):
+    table = ut.evaluate(data, "y", "score", "g", **options).table
+    return table.query("metric == 'slope' and group == 'A'")[["estimate", "lower", "upper"]].values
+
+
+def test_the_weights_of_others_do_not_widen_a_groups_slope():
+    data = Situation("one slope").draw(0).assign(w=lambda d: np.where(d["g"] == "A", 1, 20))
+    assert slope_of_a(data, weights="w") == pytest.approx(slope_of_a(data), abs=1e-5)
+
+
+@pytest.mark.parametrize("twin", [0.1 + 0.2, float(np.float32(0.3))])
+def test_a_score_that_only_rounding_varies_has_no_slope(twin):
+    data = Situation("one slope").draw(0)
+    data["score"] = data["score"].mask(data["g"] == "A", np.where(data["diabetes"], 0.3, twin))
+    assert np.isnan(slope_of_a(data)).all()

@@ -11,7 +11,13 @@ from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.estimate import Estimate, Influence, PointEstimate
 from utree_py.statistics.influence import Linearised, ratio_of_sums
-from utree_py.statistics.intervals import Proportion, compare_proportions, quantile, student
+from utree_py.statistics.intervals import (
+    Proportion,
+    compare_proportions,
+    quantile,
+    student,
+    two_sided,
+)
 from utree_py.statistics.metrics import Definition
 from utree_py.statistics.subgroup import Subgroup
 from utree_py.statistics.summary import MetricRows, Summary
@@ -88,12 +94,14 @@ class Estimator:
         group, is_gap = sums.group, self._metric.is_gap
         if self._metric.is_proportion:
             limits = sums.proportion.wilson(quantile(sums.point.degrees_of_freedom, alpha))
-            point = replace(sums.point, value=sums.proportion.value, span=(0, 1))
+            point = replace(sums.point, value=sums.proportion.value, bounds=(0, 1))
             found = point.between(*limits, alpha)
         else:
             error = math.sqrt(self._variance(sums, sums.point.value)) / sums.size
             has_interval = error > 0 and sums.a.size > 1
-            found = replace(sums.point, error=error if has_interval else math.nan).wald(alpha)
+            found = replace(sums.point, standard_error=error if has_interval else math.nan).wald(
+                alpha
+            )
         if is_gap:
             return replace(found.rescaled(1, -sums.sum_b / sums.size), denominator=group.rows.size)
         return replace(found, denominator=float((sums.b / group.w).sum()))
@@ -155,8 +163,7 @@ class Estimator:
             variance = (1 - share) ** 2 * self._variance(first, ratio)
             variance += share**2 * self._variance(second, ratio)
             excess = abs(first.a.sum() - ratio * first.sum_b)
-            scale = math.sqrt(2 * (shared * variance + shift**2))
-            p = math.erfc(excess / scale) if variance > 0 else 1.0
+            p = two_sided(excess / math.sqrt(shared * variance + shift**2)) if variance > 0 else 1.0
         return student(p, min(x.point.degrees_of_freedom for x in (first, second)))
 
     def _shift(self, group: Subgroup, ratio: float) -> float:
@@ -168,7 +175,7 @@ class Estimator:
         return group.take(self._a_step) - ratio * group.take(self._b_step)
 
     def _overlap_factor(self, first: Influence, second: Influence) -> float:
-        """The variance of a difference over the sum of the variances, when clusters span both."""
+        """The variance of a difference over the sum of the variances, when clusters bounds both."""
         if self._sampling.cluster is None or not (apart := first.variance + second.variance) > 0:
             return 1.0
         return max(_LEAST_FACTOR, 1 - 2 * first.covariance(second) / apart)

@@ -28,7 +28,7 @@ def slope(prepared: PreparedCohort, score: Floats, rows: Flags, alpha: float = 0
     group, line = prepared.subgroup(rows), None
     if rows.any():
         y = prepared.outcome.values[group.rows]
-        line = logistic_line(y, score[group.rows], group.sampling, as_in_r=False)
+        line = logistic_line(y, score[group.rows], group.sampling, from_glm_start=False)
     return _estimate(prepared, group, line[1] if line else None, alpha)
 
 
@@ -38,15 +38,15 @@ def _estimate(
     n, seen = group.rows.size, prepared.outcome.seen
     if found is None:
         return Estimate(denominator=n)
-    is_everyone, is_bounded = n == seen.size, found.span != UNBOUNDED
+    is_everyone, is_bounded = n == seen.size, found.bounds != UNBOUNDED
     if is_everyone:
         point = model_wide(found, group, prepared.is_plain)
     else:
         point = group.point_estimate(found)
         if not is_bounded:
-            point = replace(point, error=max(point.error, found.model_error))
-    events, is_inside = seen[group.rows].sum(), found.span[0] < found.value < found.span[1]
-    if min(events, n - events) < _FEW_EVENTS or not (point.reach(alpha) > 0 and is_inside):
+            point = replace(point, standard_error=max(point.standard_error, found.model_error))
+    events, is_inside = seen[group.rows].sum(), found.bounds[0] < found.value < found.bounds[1]
+    if min(events, n - events) < _FEW_EVENTS or not (point.half_width(alpha) > 0 and is_inside):
         return Estimate(point.value, denominator=n, caveat=point.caveat)
     own = point.on_logit_scale(alpha) if is_bounded and not is_everyone else point.wald(alpha)
     return replace(own, denominator=n)

@@ -14,7 +14,7 @@ from utree_py.analysis.repair.candidates import Candidates
 from utree_py.analysis.repair.curve import CurveForms
 from utree_py.analysis.repair.training import Training
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.logistic import RIDGE, expit, information
+from utree_py.statistics.logistic import RIDGE, expit, explained_information, information
 
 _PRIOR_SDS = np.array([[0.5], [1.0]])  # of a log odds ratio, each as likely as the other
 _PRIOR_ODDS = 9.0  # that there is one more effect, among thousands of candidates
@@ -134,7 +134,7 @@ def _single_effect(
     binomial, inflated = (np.maximum(sums.centred(means, k, 2), tiny) for k in (0, 1))
     growth = (sums.centred(means, 2, 3) / binomial).clip(-1, 1)
     shared = sums.first[:, 4:]
-    taken = (shared @ np.linalg.inv(information(design, working)) * shared).sum(axis=1)
+    taken = explained_information(shared, np.linalg.inv(information(design, working)))
     dispersion, excess = inflated / binomial, sums.first[:, 3]
     variance = np.maximum(sums.second[:, 0] - taken, tiny)
 

@@ -17,7 +17,6 @@ from utree_py.analysis.repair.notices import of_ends, of_inputs, of_order, of_pr
 from utree_py.analysis.repair.proxies import proxies
 from utree_py.analysis.repair.proxy_harm import ProxyHarms
 from utree_py.analysis.repair.result import Repaired, Unchecked
-from utree_py.analysis.review.budget import FALSE_STAND_IN
 from utree_py.analysis.review.changes.judging import judge
 from utree_py.analysis.review.changes.published import published
 from utree_py.analysis.review.changes.results import Count
@@ -74,8 +73,7 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     counts = shown.counts(named[0].reference)
     said = [x for x in evaluated.notices if x.code not in ("points", "certain_scores")]
     proxy_notices = []
-    level = FALSE_STAND_IN.columns * given.alpha
-    if found := proxies(formula, repairer.columns, forbidden, repairer.training, level):
+    if found := proxies(formula, repairer.columns, forbidden, repairer.training, given.alpha):
         before = curve_only.curve.applied(score) if formula.curve.is_points else score
         harms = ProxyHarms(formula, repairer.columns, before, prepared, given, shown.unnaming)
         proxy_notices = [of_proxy(x, harms.of(x), formula, labels) for x in found]

@@ -18,7 +18,7 @@ from utree_py.repaired.formula import Formula, Term
 from utree_py.statistics.arrays import Floats, Rows
 from utree_py.statistics.logistic import expit, information
 from utree_py.statistics.scan.bins import Bins, binned
-from utree_py.statistics.scan.critical_values import tail_point
+from utree_py.statistics.scan.critical_values import critical_z
 from utree_py.tree.subgroups import coding_of, sorted_column
 
 FEWEST_ROWS = 20
@@ -91,7 +91,7 @@ class _Regression:
         names = {k: name for k, (share, name) in enumerate(nearest) if share >= _UNRELATED}
         tests: set[tuple[int, ...]] = {(k,) for k in names}
         tests |= {tuple(k for k in names if names[k] == name) for name in names.values()}
-        critical, found = float(tail_point(alpha / max(len(tests), 1))), set[int]()
+        critical, found = float(critical_z(alpha / max(len(tests), 1))), set[int]()
         for tested in tests:
             share = min(nearest[k][0] for k in tested)
             if self._stand_in(tested, names[tested[0]], share, strata, critical):

@@ -10,7 +10,6 @@ import numpy as np
 
 from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.repair.proxies import FEWEST_ROWS, Proxy, part
-from utree_py.analysis.review.budget import FALSE_STAND_IN
 from utree_py.analysis.review.small_counts.suppression import are_people
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.covariates import Column
@@ -71,9 +70,7 @@ class ProxyHarms:
             before, after = (
                 float(w @ x[group.rows] / w.sum()) for x in (self._before, self._after)
             )
-            gap = self._estimator.estimate(
-                group.rows, FALSE_STAND_IN.harm * self._given.alpha / len(groups)
-            )
+            gap = self._estimator.estimate(group.rows, self._given.alpha / len(groups))
             moved, excess = group.sign * (after - before), -group.sign * gap.value
             is_moved = moved > _LEAST_MOVE * before
             if is_moved and excess > moved / 2 and gap.has_interval:

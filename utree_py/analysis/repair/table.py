@@ -9,7 +9,7 @@ from utree_py.analysis.repair.candidates import Candidates
 from utree_py.analysis.repair.curve import CurveForms
 from utree_py.repaired.formula import Curve, Term
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.logistic import expit, information
+from utree_py.statistics.logistic import expit, explained_information, information
 
 # What a column must add to twice the log likelihood. The curve touches everyone, so it needs more.
 _TERM_COST, _CURVE_COST = 0.6, 1.5
@@ -64,7 +64,7 @@ class TermRegression:
             free[self._tried] = False
             design, inverse, beta = self._least_squares(kept)
             left = candidates.sums(working * (self._change - design @ beta)).first[:, 0]
-            room = squares - (shared @ inverse * shared).sum(axis=1)
+            room = squares - explained_information(shared, inverse)
             gain = free * (room > 0.02 * squares) * left**2 / np.maximum(room, 1e-300)
             k = int((gain * np.where(candidates.is_pair, _PAIR_DISCOUNT, 1)).round(9).argmax())
             if not gain[k] > self._term_cost:

@@ -14,7 +14,7 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.calibration import log_odds
-from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.estimate import Estimate, PointEstimate
 from utree_py.statistics.intervals import quantile
 
 Status = Literal["off", "adequate", "undecided"]
@@ -112,10 +112,8 @@ class Assessor:
         level, spread = (status_of(x, self._tolerance) for x in (ratio, slope))
         if spread != "off":
             width = min(1.0, float(self._x[group.rows].std())) if slope.has_interval else math.nan
-            half = (slope.upper - slope.value) * quantile(math.inf, 0.1) / quantile(math.inf, alpha)
-            scaled = Estimate(slope.value, slope.value - half, slope.value + half).rescaled(
-                width, 1 - width
-            )
+            error = (slope.upper - slope.value) / quantile(math.inf, alpha)
+            scaled = PointEstimate(slope.value, error).wald(0.1).rescaled(width, 1 - width)
             spread = "adequate" if status_of(scaled, self._tolerance) == "adequate" else "undecided"
         both = {level, spread}
         status: Status = "off" if "off" in both else level if len(both) == 1 else "undecided"

@@ -1,13 +1,14 @@
 """Each promise that `alpha` makes, and the share of it that each family of tests has.
 
-There are three, and each has all of alpha. docs/all-rows.md says what they cover.
+Each has all of alpha, and docs/all-rows.md says what it covers. A repair's tests for proxies are a
+single family, and need no shares.
 """
 
 import math
 from dataclasses import dataclass
 
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.intervals import Z_95, quantile
+from utree_py.statistics.intervals import Z_95, quantile, two_sided
 from utree_py.statistics.metrics import HARMS
 
 
@@ -24,6 +25,11 @@ class FalseFinding:
     tests: tuple[float, float] = (0.8, 0.65)
     sites: float = 0.2
     cause_of_gap: float = 0.1
+    listed: tuple[float, float] = (0.8, 0.35)
+    """Of the search's level, for the candidates that it lists. The first search leaves some to the
+    refined ones. One beside a curve or a finding leaves more, as those make claims of their own."""
+    score_ends: float = 0.01
+    """Of the same, for the lowest scores and for the highest."""
 
 
 @dataclass(frozen=True)
@@ -38,23 +44,14 @@ class FalseWorse:
     named: tuple[float, float] = (0.2, 0.1)
     search: float = 0.4
     better_losses: float = 0.5
+    holm_weights: tuple[float, float] = (0.25, 0.75)
+    """Of the Brier score, and of log loss, which is the more powerful."""
 
     def of_search(self, has_named: bool) -> float:
         return self.search if has_named else self.search + sum(self.named)
 
 
-@dataclass(frozen=True)
-class FalseStandIn:
-    """The shares for a repair that is said to stand in for a forbidden column, and to do harm.
-
-    Harm is tested only once a stand-in is shown, so in fixed sequence.
-    """
-
-    columns: float = 1.0
-    harm: float = 1.0
-
-
-FALSE_FINDING, FALSE_WORSE, FALSE_STAND_IN = FalseFinding(), FalseWorse(), FalseStandIn()
+FALSE_FINDING, FALSE_WORSE = FalseFinding(), FalseWorse()
 
 _SEARCH, _NAMED, _SLOPES, _NAMED_GAPS, _SEARCHED_GAPS = 10, 6, 2, 2, 1  # weights among the tests
 
@@ -95,7 +92,7 @@ def whole_level(
     if not found.upper > found.lower:
         return alpha, 0.0
     error = (found.upper - found.lower) / (2 * Z_95)
-    chance = sum(math.erfc(abs(end - 1) / error / math.sqrt(2)) / 2 for end in tolerance)
+    chance = sum(two_sided(abs(end - 1) / error) / 2 for end in tolerance)
     room = min(found.value - tolerance[0], tolerance[1] - found.value) / error
     share = FALSE_FINDING.whole_model * alpha
     is_narrow = 0 < room < quantile(math.inf, share)

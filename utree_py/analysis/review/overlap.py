@@ -4,14 +4,18 @@ import math
 
 import numpy as np
 
+from utree_py.analysis.estimation.groups import Group
+from utree_py.analysis.review.changes.pair import LOSSES
+from utree_py.analysis.review.changes.results import Change, GroupChanges
 from utree_py.analysis.review.comparisons import LEVEL, GroupDifference
 from utree_py.statistics.arrays import Flags
 
-_SAME_ROWS, _STRONGER = 2 / 3, 1.25
+_SAME_ROWS = 2 / 3
+CLEARLY_WORSE, _STANDS_OUT = 1.25, 1.5  # times an error, and times a loss, which is noisier
 
 
 def is_repeat(
-    rows: Flags, earlier_rows: Flags, errors: tuple[float, float], times: float = _STRONGER
+    rows: Flags, earlier_rows: Flags, errors: tuple[float, float], times: float = CLEARLY_WORSE
 ) -> bool:
     """Most of its patients are in an earlier finding's group, and its error is not much larger.
 
@@ -28,6 +32,18 @@ def repeats(found: GroupDifference, earlier: GroupDifference) -> bool:
         return False
     is_alike = (found.metric, found.is_higher) == (earlier.metric, earlier.is_higher)
     return is_alike and is_repeat(own.rows, other.rows, (_error(found), _error(earlier)))
+
+
+def change_repeats(group: Group, change: Change, earlier: Group, told: GroupChanges) -> bool:
+    """A rise in a loss is measured as a share of that loss."""
+
+    def size(x: Change) -> float:
+        return abs(x.difference.value) / (x.baseline if x.metric in LOSSES else 1)
+
+    if (same := told.change(change.metric)) is None:  # a search found it by another metric
+        return is_repeat(group.rows, earlier.rows, (1, 1))
+    sizes = size(change), size(same)
+    return same.verdict == "worse" and is_repeat(group.rows, earlier.rows, sizes, _STANDS_OUT)
 
 
 def _error(found: GroupDifference) -> float:

@@ -11,6 +11,7 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import or_nan
 from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.intervals import two_sided
 from utree_py.statistics.summary import Summary
 from utree_py.tree.nodes import Tree, metric_of
 from utree_py.tree.routing import Routed, route_cohort
@@ -114,5 +115,5 @@ class _Adjusting:
         if last.parent.id == against and node in sides and last.is_confirmed:
             return last.p_adjusted
         critical = max(x.shrinkage.critical for x in above)
-        searched = plain * self._alpha / max(math.erfc(critical / math.sqrt(2)), 1e-300)
+        searched = plain * self._alpha / max(two_sided(critical), 1e-300)
         return min(1.0, max(searched, last.p_adjusted))

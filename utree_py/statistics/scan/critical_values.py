@@ -11,7 +11,7 @@ from utree_py.statistics.arrays import Floats
 _TINY = 1e-300
 
 
-def tail_point(share: Floats | float) -> Floats:
+def critical_z(share: Floats | float) -> Floats:
     """The normal deviate that has this share of alpha beyond it on both sides together."""
     return -ndtri(np.minimum(share, 0.5) / 2)
 

@@ -36,17 +36,5 @@ def scan_null(
         sampling.by_row(sampling.totals(weights.scale**2 * weights.variance)), 1e-300
     )
     effect = effect.clip(1, sampling.by_row(sampling.totals(np.ones(p.size))))
-    second, third = residual_moments(p, scale, sampling)
+    second, third = sampling.residual_moments(p, scale)
     return null, second * effect, third * effect**2
-
-
-def residual_moments(p: Floats, scale: Floats, sampling: Sampling) -> tuple[Floats, Floats]:
-    """The second and third of a weighted residual, where the weight may depend on the outcome."""
-    if sampling.weight is None:
-        variance = p * (1 - p) * scale**2
-        return variance, variance * (1 - 2 * p) * scale
-    control, case = sampling.weight_by_outcome
-    sampled = p / case / (p / case + (1 - p) / control)
-    high, low = case * (1 - p) * scale, -control * p * scale
-    above, below = sampled * high**2, (1 - sampled) * low**2
-    return above + below, above * high + below * low

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.scan.critical_values import inverse_limits, tail_point
+from utree_py.statistics.logistic import explained_information
+from utree_py.statistics.scan.critical_values import critical_z, inverse_limits
 from utree_py.statistics.scan.sums import Sums
 from utree_py.statistics.winners_curse import Shrinkage, StableScale
 
@@ -78,7 +79,7 @@ def score_tests(
         np.maximum(sums.centred(centres, k, 2), 1e-12) for k in (INFORMATION, VARIANCE)
     )
     shared = sums.first[:, DESIGN:] - centres[:, None] * sums.total[DESIGN:]
-    new = 1 - np.einsum("ij,ij->i", shared @ covariance, shared) / model_variance
+    new = 1 - explained_information(shared, covariance) / model_variance
     is_usable = (new > _LEAST_NEW) & (tails > 0) & (model_variance > 1e-9)
     new = np.maximum(new, _LEAST_NEW)
     return ScoreTests(
@@ -86,7 +87,7 @@ def score_tests(
         design_variance * new,
         sums.centred(centres, THIRD, 3) * new * np.sqrt(new),
         design_variance / model_variance,
-        tail_point(np.maximum(tails, 1e-300)),
+        critical_z(np.maximum(tails, 1e-300)),
         factor,
         is_usable,
     )

@@ -20,9 +20,9 @@ from utree_py.statistics.sampling import Sampling
 from utree_py.statistics.scan.catalogue import Catalogue, simplest
 from utree_py.statistics.scan.critical_values import (
     EmpiricalMoments,
+    critical_z,
     inverse_limits,
     levels_limit,
-    tail_point,
 )
 from utree_py.statistics.scan.max_t import Bootstrap, largest_ratios, monte_carlo
 from utree_py.statistics.scan.null import scan_null
@@ -91,7 +91,7 @@ class _Search(Catalogue):
 
     def _measure(self, sums: Floats, total: Floats) -> None:
         """The resamples have the null's limits. An observed gap must pass those shown as well."""
-        z = tail_point(self._node.alpha * self.shares())
+        z = critical_z(self._node.alpha * self.shares())
         f, moments = self._moments(self.matrix)
         inverses = [inverse_limits(variance, third, z) for variance, third in moments]
         self._terms = np.column_stack([f, inverses[0]])
@@ -118,7 +118,7 @@ class _Search(Catalogue):
 
     def _many_levels(self, shares: Shares) -> list[_Levels]:
         found, node = [], self._node
-        z = float(tail_point(node.alpha * self.pattern_share))
+        z = float(critical_z(node.alpha * self.pattern_share))
         for j in self._alone:
             many = self._bins[j].has_many_levels
             if many and (best := survey(node.columns[j], shares, node.min_leaf)):

@@ -11,7 +11,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MIN_CELLS = 1_000_000  # with fewer, handing work over costs more than it saves
-_THREAD_NAME = "utree"
+_thread = threading.local()
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -59,14 +59,16 @@ class Workers:
 
         A task may call this in turn, and its own tasks then run on its thread.
         """
-        if threading.current_thread().name.startswith(_THREAD_NAME):
+        if getattr(_thread, "is_worker", False):
             self.check()
             threads = 1
         if threads == 1:
             yield from map(task, items)
             return
         if threads not in self._pools:
-            self._pools[threads] = ThreadPoolExecutor(threads, _THREAD_NAME)
+            self._pools[threads] = ThreadPoolExecutor(
+                threads, "utree", setattr, (_thread, "is_worker", True)
+            )
         pending: deque[Future[Result]] = deque(self._pools[threads].submit(task, x) for x in items)
         while pending:
             yield pending.popleft().result()

@@ -24,7 +24,6 @@ from utree_py.statistics.intervals import quantile
 from utree_py.statistics.logistic import softplus
 from utree_py.statistics.metrics import BRIER_SCORE, LOG_LOSS, METRICS, net_benefit
 from utree_py.statistics.scan.critical_values import inverse_limits
-from utree_py.statistics.scan.null import residual_moments
 from utree_py.statistics.subgroup import Subgroup
 from utree_py.statistics.weights import Scored
 
@@ -57,14 +56,17 @@ class Difference:
     def value(self) -> float:
         return self.point.value
 
-    def usual(self, degrees_of_freedom: float) -> Estimate:
+    def wald(self, degrees_of_freedom: float) -> Estimate:
         """Wald's 95% interval."""
         return replace(self.point, degrees_of_freedom=degrees_of_freedom).wald()
 
-    def cautious(self, tail: float) -> Estimate:
+    def conservative(self, tail: float) -> Estimate:
         """Each limit is passed with the chance `tail`, even where events or changes are few."""
         z = quantile(math.inf, 2 * tail)
-        shown = max(replace(self.point, error=self.robust_error).reach(2 * tail), z**2 * self.step)
+        shown = max(
+            replace(self.point, standard_error=self.robust_error).half_width(2 * tail),
+            z**2 * self.step,
+        )
         moments = np.array([self.variance]), np.array([self.third])
         limits = np.abs(1 / inverse_limits(*moments, np.array([z]))[0]) * (self.variance > 0)
         below, above = np.maximum(limits, shown).tolist()
@@ -87,9 +89,7 @@ class Differences:
         if self.equal_workload:
             self._marginal[EQUAL_WORKLOAD] = self.equal_workload.risk_at_cut
         self._moments = {
-            x: residual_moments(
-                self.pivot(x), scale * np.ones(outcome.values.size), prepared.cohort.sampling
-            )
+            x: prepared.cohort.sampling.residual_moments(self.pivot(x), scale)
             for x in (pair.accuracy, pair.log_loss, *self._marginal)
         }
 
@@ -128,8 +128,10 @@ class Differences:
         if old is None or new is None:
             return None
         found, sampling = new.minus(old), group.sampling
-        by_event = np.broadcast_to(found.by_event, group.w.shape)
-        point = group.point_estimate(found, group.w * np.abs(by_event) if by_event.any() else None)
+        derivative = np.broadcast_to(found.derivative, group.w.shape)
+        point = group.point_estimate(
+            found, group.w * np.abs(derivative) if derivative.any() else None
+        )
         events = (outcome.seen[group.rows] > 0).astype(float)
         fewest = min(int(np.count_nonzero(sampling.totals(x))) for x in (1 - events, events))
         if sampling.n_units < 2 or (metric == AUC and fewest < _FEW_EVENTS):
@@ -137,14 +139,14 @@ class Differences:
         if metric == AUC:
             point = replace(point, degrees_of_freedom=min(point.degrees_of_freedom, fewest - 1))
             if self._prepared.is_plain:
-                point = replace(point, error=delong_error(found.influence, events))
+                point = replace(point, standard_error=delong_error(found.influence, events))
         second, third = (x[group.rows] for x in self.moments(metric))
         return Difference(
             baseline=old.value,
             point=replace(point, influence=NO_INFLUENCE),
-            robust_error=max(point.error, math.sqrt(point.influence.variance)),
-            variance=float(second @ by_event**2),
-            third=float(third @ (by_event * by_event**2)),
+            robust_error=max(point.standard_error, math.sqrt(point.influence.variance)),
+            variance=float(second @ derivative**2),
+            third=float(third @ (derivative * derivative**2)),
             step=self._step(metric, group),
         )
 

@@ -20,7 +20,7 @@ from utree_py.analysis.review.changes.results import (
 )
 from utree_py.analysis.review.changes.search import Lead, WorseSearch
 from utree_py.analysis.review.changes.workload import EqualWorkload, workload
-from utree_py.analysis.review.overlap import is_repeat
+from utree_py.analysis.review.overlap import change_repeats
 from utree_py.analysis.review.search import can_search
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
@@ -31,9 +31,8 @@ from utree_py.statistics.threads.workers import Workers
 from utree_py.statistics.winners_curse import StableScale
 from utree_py.tree.subgroups import Subgroups
 
-_HOLM_WEIGHTS = 0.25, 0.75  # of the Brier score, and of log loss, which is the more powerful
 _MOST_DISCOVERED = 3
-_STANDS_OUT = 1.5  # times the loss of a group that holds it, such as everyone
+
 
 Judged = tuple[Group, GroupChanges]
 
@@ -122,17 +121,17 @@ class _Judging:
         def tested(k: int, weight: float) -> Change:
             return self._tested(metrics[k], group, found[k], weight * shares[k])
 
-        first = [tested(k, weight) for k, weight in enumerate(_HOLM_WEIGHTS)]
+        first = [tested(k, weight) for k, weight in enumerate(FALSE_WORSE.holm_weights)]
         return [tested(k, 1) if first[1 - k].verdict == ways[k] else first[k] for k in (0, 1)]
 
     def _tested(self, metric: str, group: Group, found: Difference | None, share: float) -> Change:
         if found is None:
             return Change(metric, "undecided")
         tail = self._given.alpha * share
-        change = self._change(metric, group, found, found.cautious(tail), 1 - 2 * tail)
+        change = self._change(metric, group, found, found.conservative(tail), 1 - 2 * tail)
         if group.rows.all():  # the usual interval, unless it would suggest another verdict
             sampling = self._prepared.cohort.sampling
-            usual = found.usual(sampling.degrees_of_freedom(sampling.w))
+            usual = found.wald(sampling.degrees_of_freedom(sampling.w))
             plain = self._change(metric, group, found, usual, 0.95)
             if plain.verdict == change.verdict:
                 return replace(plain, is_slight=change.is_slight)
@@ -155,7 +154,7 @@ class _Judging:
                     if change.verdict != "worse":
                         continue
                     changes = [change]
-                    is_new = not any(_repeats(group, change, *earlier) for earlier in told)
+                    is_new = not any(change_repeats(group, change, *earlier) for earlier in told)
                     if is_new and metric == self._pair.log_loss:  # in fixed sequence, at no cost
                         changes.insert(0, self._of_lead(self._pair.accuracy, lead, named))
                     told.append(self._judged(group, "discovered", changes))
@@ -170,7 +169,7 @@ class _Judging:
         """
         if (found := self._differences.of(metric, lead.group.rows)) is None:
             return Change(metric, "undecided")
-        plain = found.cautious(lead.tail)
+        plain = found.conservative(lead.tail)
         loss = plain.rescaled(-better_sign(metric))
         if not loss.lower > 0 or lead.group.key in named:
             return self._change(metric, lead.group, found, plain, 1 - 2 * lead.tail)
@@ -204,15 +203,3 @@ class _Judging:
         return group, GroupChanges(
             source, group.rule, size, tuple(changes), None, None, caveat, suspects
         )
-
-
-def _repeats(group: Group, change: Change, earlier: Group, told: GroupChanges) -> bool:
-    """A rise in a loss is measured as a share of that loss."""
-
-    def size(x: Change) -> float:
-        return abs(x.difference.value) / (x.baseline if x.metric in LOSSES else 1)
-
-    if (same := told.change(change.metric)) is None:  # a search found it by another metric
-        return is_repeat(group.rows, earlier.rows, (1, 1))
-    sizes = size(change), size(same)
-    return same.verdict == "worse" and is_repeat(group.rows, earlier.rows, sizes, _STANDS_OUT)

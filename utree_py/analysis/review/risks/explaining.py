@@ -24,7 +24,7 @@ from utree_py.statistics.arrays import Floats
 from utree_py.statistics.calibration import KNOTS, Bend, Recalibration, normal_scores
 from utree_py.statistics.intervals import two_sided
 from utree_py.statistics.logistic import expit, logit
-from utree_py.statistics.scan.critical_values import tail_point
+from utree_py.statistics.scan.critical_values import critical_z
 from utree_py.statistics.scan.score_tests import ScoreTests
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.subgroups import Subgroups
@@ -128,7 +128,7 @@ class Explained:
             return 0.0
         straight = [x for x in self.competition.each_curve(bent.effects) if not x.form.knots]
         line = straight[-1]
-        critical = float(tail_point(FALSE_FINDING.bend * self._alpha / len(KNOTS))) ** 2 - BEND_COST
+        critical = float(critical_z(FALSE_FINDING.bend * self._alpha / len(KNOTS))) ** 2 - BEND_COST
         if best_of(straight).criterion - bent.criterion < critical * self.models.dispersion:
             return 0.0
         return float(w @ np.abs(bent.risk - line.risk) / (w @ line.risk))

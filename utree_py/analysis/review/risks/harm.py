@@ -10,6 +10,7 @@ from utree_py.analysis.review.adequacy import Assessor, lies_beyond, status_of
 from utree_py.analysis.review.comparisons import (
     GroupDifference,
 )
+from utree_py.analysis.review.overlap import CLEARLY_WORSE
 from utree_py.analysis.review.reference import Reference
 from utree_py.analysis.review.risks.contrasts import Contrasts, Selected
 from utree_py.analysis.review.risks.explaining import Explained
@@ -20,7 +21,7 @@ from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.scan.score_tests import GAP, SIZE
 
-_CLEARLY_WORSE, _FAR_WORSE = 1.25, 3.0  # times the least error of other findings
+_FAR_WORSE = 3.0  # times the least error of other findings
 _GROSS = math.log(2)  # a least error, in log odds
 _MOST = 0.5  # of a group's error
 
@@ -83,7 +84,7 @@ class HarmFindings:
             patterns = (x.part_of or x.pattern for x in self._listing.leading)
             if any(x and columns & set(x.columns) for x in patterns):
                 continue
-            if alike and least_log_odds_ratio(found) > _CLEARLY_WORSE * max(
+            if alike and least_log_odds_ratio(found) > CLEARLY_WORSE * max(
                 map(least_log_odds_ratio, alike)
             ):
                 fit = self._models.fit(

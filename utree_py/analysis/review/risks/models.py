@@ -19,7 +19,14 @@ from utree_py.statistics.calibration import (
     Bend,
     Recalibration,
 )
-from utree_py.statistics.logistic import RIDGE, expit, fit_logistic, information, log_likelihood
+from utree_py.statistics.logistic import (
+    RIDGE,
+    expit,
+    explained_information,
+    fit_logistic,
+    information,
+    log_likelihood,
+)
 from utree_py.statistics.sampling import renumbered
 from utree_py.statistics.scan.bins import InBins
 from utree_py.statistics.scan.sums import as_cells
@@ -221,7 +228,7 @@ class Models:
             return None
         hinges, weight = np.maximum(x[:, None] - free, 0), cells.w * fit.fitted * (1 - fit.fitted)
         shared = (hinges.T * weight) @ fit.design
-        taken = (shared @ np.linalg.inv(information(fit.design, weight)) * shared).sum(axis=1)
+        taken = explained_information(shared, np.linalg.inv(information(fit.design, weight)))
         left = np.maximum(weight @ hinges**2 - taken, 1e-9)
         return free[int((((cells.w * (cells.y - fit.fitted)) @ hinges) ** 2 / left).argmax())]
 

@@ -9,7 +9,7 @@ from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.metrics import METRICS
 from utree_py.statistics.scan.max_t import Bootstrap
-from utree_py.statistics.scan.null import residual_moments, scan_null
+from utree_py.statistics.scan.null import scan_null
 from utree_py.statistics.weights import Scored, Weights
 
 
@@ -46,7 +46,7 @@ class TestedOutcomes:
         null, variance, _ = scan_null(weights, self.sampling, seed)
         if self.sampling.cluster is not None:
             fitted = (risk * total / weights.b.sum()).clip(1e-6, 0.99)
-            independent = residual_moments(fitted, self._scale, self.sampling)[0]
+            independent = self.sampling.residual_moments(fitted, self._scale)[0]
             self._design_effect = variance * total**2 / independent
         return null, total
 
@@ -54,7 +54,7 @@ class TestedOutcomes:
         self, risk: Floats, rows: slice = slice(None), are_independent: bool = False
     ) -> tuple[Floats, Floats]:
         """Each of these rows' part in the variance and the third moment of Σw(y - risk)."""
-        second, third = residual_moments(risk, self._scale[rows], self.sampling)
+        second, third = self.sampling.residual_moments(risk, self._scale[rows])
         if are_independent or self._design_effect is None:
             return second, third
         return second * self._design_effect[rows], third * self._design_effect[rows] ** 2

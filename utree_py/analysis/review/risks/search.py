@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
+from utree_py.analysis.review.budget import FALSE_FINDING
 from utree_py.analysis.review.risks.local_search import LARGEST_CONJUNCTION, LocalSearch, TestedRule
 from utree_py.analysis.review.risks.models import Effect
 from utree_py.analysis.review.risks.residuals import Residuals
@@ -28,10 +29,7 @@ from utree_py.tree.search import SubgroupSearch
 from utree_py.tree.subgroups import Subgroups
 
 _LARGER_SIDE, _BOTH_SIDES = 0.25, 0.25  # of a cut's share, where its smaller side has 1
-# Of alpha, for the listed candidates. The first search leaves some to the refined ones. One beside
-# a curve or a finding leaves more, as those make claims of their own.
-_FIRST, _LATER = 0.8, 0.35
-_LARGEST_END, _END_SHARE = 0.1, 0.01  # of the rows, and of alpha
+_LARGEST_END = 0.1  # of the rows
 _STARTS, _MOST_FITTED = 4, 2
 _HOPELESS = -14.0  # a surplus that no refinement makes up
 _LEAST_LEVEL_VARIANCE, _MOST_LEVELS = 2, 100
@@ -62,7 +60,7 @@ class EffectSearch:
         sums, tests = self._tests(residuals)
         centres = residuals.centres(sums) * (self._is_centred | residuals.has_level)
         self._maxima = self._search.max_t(null, centres, scale * tests.inverse_limits, self.alpha)
-        first, later = (critical_ratio(self._maxima, self.alpha * x) for x in (_FIRST, _LATER))
+        first, later = (critical_ratio(self._maxima, self.alpha * x) for x in FALSE_FINDING.listed)
         self._factors = first, later
 
     def factor(self, residuals: Residuals) -> float:
@@ -70,7 +68,7 @@ class EffectSearch:
         return self._factors[not residuals.is_first]
 
     def level(self, residuals: Residuals) -> float:
-        return self.alpha * (_FIRST if residuals.is_first else _LATER)
+        return self.alpha * FALSE_FINDING.listed[not residuals.is_first]
 
     def p_value(self, tests: ScoreTests) -> float:
         """Of the first of the tests, allowing for the whole search."""
@@ -162,7 +160,7 @@ class EffectSearch:
         for ends in (lowest, lowest[:, ::-1]):
             sizes = (sums := ends @ by_bin)[:, SIZE]
             is_end = (sizes >= self._min_leaf) & (sizes <= _LARGEST_END * self._n)
-            tails = is_end * self.alpha * _END_SHARE / max(is_end.sum(), 1)
+            tails = is_end * self.alpha * FALSE_FINDING.score_ends / max(is_end.sum(), 1)
             tests = residuals.of_groups(sums, tails, self.factor(residuals))
             if tests.surplus[k := int(tests.surplus.argmax())] > 0:
                 yield self.group(TestedRule.of((InBins.of(j, ends[k]),), tails[k], tests, k))
