@@ -57,9 +57,10 @@ totals <- function(values, unit) as.vector(rowsum(as.double(values), unit))
 # The number of equal units that would tell as much as these.
 effective_count <- function(sizes) sum(sizes)^2 / sum(sizes^2)
 
-# A 95% interval from each row's influence on a value, as in survey sampling.
+# A 95% interval from each row's influence on a value, as in survey sampling. A `stretch` in
+# the `sampling` is that of the outcome.
 sandwich_interval <- function(value, influence, sampling, low = -Inf, high = Inf) {
-  sums <- totals(influence, sampling$unit)
+  sums <- totals(influence * (sampling$stretch %||% 1), sampling$unit)
   df <- Inf
   if (sampling$is_clustered) df <- effective_count(totals(sampling$weight, sampling$unit)) - 1
   if (df < 0.5 || !is.finite(value)) return(NULL)

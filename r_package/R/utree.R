@@ -150,7 +150,8 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
   settings <- settings_of(cohort, roles, metric, threshold, control)
   root <- grown$nodes[[1]]
   is_plain <- is.null(c(roles$cluster, roles$weights, roles$time))
-  performance <- model_performance(outcome$as_treated, cohort$score, if (!is_plain) sampling)
+  design <- if (!is_plain) c(sampling, list(stretch = outcome$stretch))
+  performance <- model_performance(outcome$as_treated, cohort$score, design)
   notices <- c(
     roles[["notices"]], cohort$notices, outcome$notices,
     score_notices(roles$score, cohort$score, performance), cautions(settings, root, cohort)

@@ -151,7 +151,9 @@ class PreparedCohort:
     def performance(self, options: FitOptions) -> Performance:
         sampling, score = self.cohort.sampling, self.cohort.scores[options.score]
         is_plain = sampling.is_simple and self.outcome.follow_up is None  # treatment is ignored
-        return model_performance(self.outcome.as_treated, score, sampling, is_plain)
+        return model_performance(
+            self.outcome.as_treated, score, sampling, is_plain, self.outcome.stretch
+        )
 
 
 def _uses_risks(options: FitOptions) -> bool:

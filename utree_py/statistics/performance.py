@@ -30,11 +30,13 @@ class Performance:
     slope: Interval | None
 
 
-def model_performance(y: Floats, score: Floats, sampling: Sampling, is_plain: bool) -> Performance:
-    """The AUC, and logit P(Y = 1) = intercept + slope logit(score)."""
+def model_performance(
+    y: Floats, score: Floats, sampling: Sampling, is_plain: bool, stretch: Floats | float = 1.0
+) -> Performance:
+    """The AUC, and logit P(Y = 1) = intercept + slope logit(score). `stretch` is an `Outcome`'s."""
     if min(y.sum(), (1 - y).sum()) < 2:
         return Performance(None, None, None)
-    everyone = Subgroup(np.ones(y.size, bool), sampling)
+    everyone = Subgroup(np.ones(y.size, bool), sampling, stretch=stretch)
 
     def interval(found: Linearised | None) -> Interval | None:
         if found is None:

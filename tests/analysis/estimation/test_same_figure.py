@@ -182,7 +182,7 @@ def test_a_tree_and_evaluate_give_everyone_one_auc_and_one_slope(design):
     table = ut.review(data, **situation.arguments, max_depth=0).evaluation.table.set_index("metric")
     columns = ["estimate", "lower", "upper"]
     found = table.loc[["auc", "slope"], columns].to_numpy(float)
-    assert found == pytest.approx(tree[columns].to_numpy()[[0, 2]], abs=1e-4)
+    assert found == pytest.approx(tree[columns].to_numpy()[[0, 2]], abs=1e-5)
 
 
 def test_evaluate_and_the_comparison_give_a_group_one_value_of_each_metric():

@@ -199,3 +199,16 @@ def test_a_sound_scores_gaps_take_one_calm_line():
     assert len(found.findings.query("confirmed and kind == 'threshold'")) > 2
     assert not found.findings["on_page_one"].any()
     assert words(found).count("Even a sound score misses more cases") == 1
+
+
+@pytest.mark.parametrize("named", [None, ["sex", "diabetes"]])
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("run", range(2))
+def test_the_worse_part_of_a_failing_group_is_named_too(named, way, run):
+    def risk(d):
+        return expit(d["base"] + way * (d["sex"] == "female") * (0.6 + d["diabetes"]))
+
+    situation = Situation("nested", n=30_000, risk=risk, options={"groups": named})
+    found = ut.review(situation.draw(run), **situation.arguments).findings.query("on_page_one")
+    rules = [set(x.split(" and ")) for x in found["rule"]]
+    assert rules == [{"sex = female", "diabetes = true"}, {"sex = female"}]

@@ -19,6 +19,7 @@ from utree_py.analysis.review.risks.models import (
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.analysis.review.risks.search import EffectSearch
+from utree_py.statistics.logistic import expit
 from utree_py.statistics.scan.sums import Memberships
 
 CLOSE = 3.0
@@ -85,7 +86,7 @@ class Competition:
             best = larger
         if len(best.effects) <= _MOST_REVISED:
             best = self._revised(best)
-        return self._oriented(self._with_steps(self._pruned(best)))
+        return self._oriented(self._with_steps(self._pruned(self._facing_harm(best))))
 
     def _grown(self, fit: Explanation, most: int) -> Explanation:
         while len(fit.effects) < most and (larger := self._with_one_more(fit)):
@@ -174,6 +175,24 @@ class Competition:
             if effect in fit.effects:
                 kept = [x for x in fit.others(effect) if not set(x.columns) & set(effect.columns)]
                 fit = best_of([fit, self._grown(self.models.fit(fit.form, kept), len(fit.effects))])
+        return fit
+
+    def _facing_harm(self, fit: Explanation) -> Explanation:
+        """Within a failing group, a part that is less wrong fits as well as the rest being more so.
+
+        Only the second is a finding. So a conjunction whose effect runs against its own error has
+        one of its conditions reversed, if that fits about as well.
+        """
+        conjunctions = [x for x in fit.effects if x.kind == "group" and len(x.rule) > 1]
+        for effect in conjunctions if len(fit.effects) > 1 else ():
+            assert self.search is not None
+            curve, x = self.models.curve(fit), self.models.x
+            errors = self.outcomes.w * (self.outcomes.y - expit(curve.log_odds(x) if curve else x))
+            if errors @ effect.rows * fit.beta[effect, 0] < 0:
+                others, turned = fit.others(effect), self.search.with_one_reversed(effect)
+                fits = [self.models.fit(fit.form, [*others, x], fit) for x in turned]
+                if fits and best_of(fits).criterion < fit.criterion + self.margin:
+                    fit = best_of(fits)
         return fit
 
     def _pruned(self, fit: Explanation) -> Explanation:

@@ -24,6 +24,7 @@ from utree_py.analysis.review.risks.listing import Listing
 from utree_py.analysis.review.risks.models import Effect, Explanation
 from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.inputs.group_options import ReviewOptions
+from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.intervals import quantile
 
@@ -114,7 +115,8 @@ class EffectFindings:
             rules, rows = (group.rule, other.rule), group.rows & ~other.rows
             is_plain = not any(x.is_complement or x.title or x.without for x in rules)
             if is_plain and self._given.min_leaf <= rows.sum() < group.rows.sum():
-                yield Group("", replace(group.rule, without=other.rule), rows)
+                further = tuple(x for x in other.rule.conditions if x not in group.rule.conditions)
+                yield Group("", replace(group.rule, without=Rule(further)), rows)
 
     def _confirmed(
         self, known: GroupDifference, is_higher: bool, p: float

@@ -217,6 +217,12 @@ class EffectSearch:
         columns = tuple(dict.fromkeys(x.column for x in rule))
         return Effect("group", rows, found.tail, found.cost, found.dispersion, rule, columns)
 
+    def with_one_reversed(self, effect: Effect) -> Iterator[Effect]:
+        for condition in effect.rule:
+            rule = tuple(x.opposite if x == condition else x for x in effect.rule)
+            if (rows := self.subgroups.meeting(rule)).sum() >= self._min_leaf:
+                yield replace(effect, values=rows, rule=rule)
+
     def _levels(self, residuals: Residuals) -> Iterator[Effect]:
         """Pearson's test over the levels of a factor, scaled to have the right variance."""
         for j, bins in self.subgroups.bins.items():
