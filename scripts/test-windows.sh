@@ -19,19 +19,20 @@ if [ ! -e "$home/ready" ] || [ pyproject.toml -nt "$home/ready" ]; then
     # pip reads a requirement's markers as for this machine, so those for Windows are named here.
     python3 -m pip install --quiet --target "$home/python/Lib/site-packages" --platform win_amd64 \
         --python-version 3.11 --only-binary=:all: ".[parquet,stats]" colorama tzdata python-docx \
-        "dask[distributed]" hypothesis polars pytest pytest-xdist statsmodels xlwt
+        hypothesis polars pytest pytest-xdist statsmodels xlwt
     rm -r "$home/python/Lib/site-packages/utree_py"
     winecfg -v win10
     touch "$home/ready"
 fi
 
 # Wine's Python needs pipes for its standard streams, so the status is passed round the pipe.
-# polars does not load under Wine.
+# Under Wine, polars does not load and Dask's clock never settles.
 export PYTHONPATH="Z:$PWD" WINEPATH="Z:$home/python;Z:$home/python/Library/bin"
 {
     status=0
     true | wine "$home/python/python.exe" -m pytest -n 2 --dist loadfile -p no:cacheprovider "$@" \
-        -k "not polars" 2>&1 || status=$?
+        -k "not polars" --ignore tests/cli/test_dask.py --ignore tests/cli/test_back_ends.py \
+        2>&1 || status=$?
     echo "$status" >"$home/status"
 } | cat
 exit "$(cat "$home/status")"
