@@ -179,7 +179,7 @@ def test_standard_input(run, tmp_path):
         done = subprocess.run(
             [*UTREE, "fit", "-", *FIT[2:], "--json"], stdin=file, capture_output=True
         )
-    assert done.stdout.decode() == (tmp_path / "tree.json").read_text()
+    assert done.stdout.decode().splitlines() == (tmp_path / "tree.json").read_text().splitlines()
 
 
 @pytest.mark.parametrize("command", [[], ["fit"], ["study"]])

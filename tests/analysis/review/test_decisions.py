@@ -18,7 +18,20 @@ from utree_py.analysis.review.changes.results import Change, Count, GroupChanges
 from utree_py.analysis.review.comparisons import GroupDifference, Pattern, Side
 from utree_py.analysis.review.findings import Figures, Finding
 from utree_py.analysis.review.overlap import change_repeats, repeats
-from utree_py.analysis.review.statements import Advice, Confined, GroupFinding, Unlisted
+from utree_py.analysis.review.risks.bounds import RuledOut
+from utree_py.analysis.review.statements import (
+    Advice,
+    Bounds,
+    Confined,
+    GroupFinding,
+    OverallFlags,
+    OverallRanking,
+    OverallRisk,
+    OverallShape,
+    SearchResult,
+    Standing,
+    Unlisted,
+)
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Caveat, Estimate
 from utree_py.statistics.intervals import holm
@@ -219,27 +232,26 @@ GAP = replace(DOUBT, source="named", metric="tpr", kind="threshold", claim="gap"
 
 
 def written(*findings, status="adequate", named=(), ranking="usual", caveat=None, **others):
+    """A named group is a status, or its adequacy."""
+    values = {"observed": Estimate(0.1), "auc": Estimate(0.7)} | others.pop("values", {})
     groups = tuple(
         SimpleNamespace(
-            status=x,
-            values={"observed": Estimate(0.1), "auc": Estimate(0.7)},
+            status=x.status if isinstance(x, Adequacy) else x,
+            adequacy=x if isinstance(x, Adequacy) else None,
+            is_beyond_tolerance=isinstance(x, Adequacy) and x.beyond_tolerance,
+            values=values,
             n=500,
-            adequacy=None,
             caveat=caveat,
             columns=(),
             who=k,
-            is_beyond_tolerance=False,
         )
         for k, x in enumerate((status, *named))
     )
     usual = {"rest": None, "codes": frozenset(), "n_covariates": 3, "is_searched": True}
-    empty = dict.fromkeys(["holding_failure", "failing_sites", "directions", "ruled_out"], ())
-    model = whole.WholeModel(None, ranking)
-    return page.page_one(
-        page.PageBasis(
-            model, groups=groups, findings=findings, may_split=True, **usual | empty | others
-        )
-    )
+    usual |= dict.fromkeys(["holding_failure", "failing_sites", "directions", "ruled_out"], ())
+    model = whole.WholeModel(None, ranking, is_bent=others.pop("is_bent", False))
+    facts = {"may_split": True, **usual, **others}
+    return page.page_one(page.PageBasis(model, groups=groups, findings=findings, **facts))
 
 
 def of_type(found, kind):
@@ -353,3 +365,88 @@ def test_page_one_has_every_distinct_failure_and_four_named_gaps_of_both_kinds()
     found = page.in_order(numbered[:5], numbered[5:])
     assert [k for x, k in found if x.on_page_one] == [4, 2, 6, 10, 7, 8]
     assert [k for x, k in found if not x.on_page_one] == [3, 5, 9, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("own", "facts", "shape"),
+    [
+        (judged(1, 0.5), {"rest": "adequate"}, "too_spread"),
+        (judged(2, 1.5), {}, "too_alike"),
+        (judged(2, 0.5), {"rest": "adequate"}, None),  # the groups that fail explain it
+        (judged(2), {"is_bent": True}, "bent"),
+        (judged(2), {"is_bent": True, "rest": "adequate"}, None),
+        (judged(2), {}, None),
+        (judged(1, 0.5), {"ranking": "chance"}, None),
+    ],
+)
+def test_a_wrong_models_shape_is_told_unless_something_else_explains_it(own, facts, shape):
+    found = written(status=own, directions=(1, -1), **facts)
+    assert of_type(found, OverallShape) == ([OverallShape(shape, (1, -1))] if shape else [])
+
+
+def test_page_one_opens_with_everyones_own_figures():
+    own, area = judged(1.1), Estimate(0.7, 0.6, 0.8)
+    found = written(status=own, values={"auc": area, "tpr": Estimate(0.75), "fpr": Estimate(0.2)})
+    expected = (
+        OverallRisk(500, 0.1, 0.1, own.ratio, 0.05),
+        OverallRanking(0.7),
+        OverallFlags(0.25, 0.2),
+    )
+    assert found.statements[:3] == expected
+    assert not of_type(written(), OverallRanking)
+    assert of_type(written(ranking="poor"), OverallRanking) == [OverallRanking(0.7, "poor")]
+
+
+@pytest.mark.parametrize(
+    ("findings", "facts", "expected"),
+    [
+        ([], {"n_covariates": 0}, [SearchResult("no_covariates", 0)]),
+        ([], {"is_searched": False}, [SearchResult("too_small", 3)]),
+        ([], {"is_searched": False, "may_split": False}, [SearchResult("not_asked", 3)]),
+        ([replace(FAULT, source="named")], {}, [SearchResult("none_confirmed", 3)]),
+        ([replace(FAULT, confirmed=False)], {}, [SearchResult("none_confirmed", 3)]),
+        ([replace(GAP, source="discovered")], {}, [SearchResult("none_confirmed", 3)]),
+        ([FAULT], {}, []),
+    ],
+)
+def test_a_search_that_added_no_group_says_why(findings, facts, expected):
+    assert of_type(written(*findings, **facts), SearchResult) == expected
+
+
+def test_what_is_ruled_out_is_told_only_on_a_page_without_faults_or_doubts():
+    limits = tuple(RuledOut(x, 0.8, 1.2) for x in (0.5, 0.25, 0.1))
+    assert of_type(written(ruled_out=limits), Bounds) == [Bounds(limits[1:])]
+    assert not of_type(written(FAULT, ruled_out=limits), Bounds)
+    assert not of_type(written(replace(DOUBT, suspects=("x",)), ruled_out=limits), Bounds)
+    assert not of_type(written(codes={"horizon_unit"}, ruled_out=limits), Bounds)
+
+
+def test_named_groups_stand_together_only_if_their_status_has_one_reason():
+    beyond = replace(judged(2), is_beyond=True)
+    named = "undecided", judged(), judged(), judged(1, 0.5), judged(1.3), beyond, beyond, "off"
+    found = written(status=judged(), named=named, holding_failure={2, 5}, failing_sites={8})
+    assert of_type(found, Standing) == [
+        Standing("off", (6, 7)),
+        Standing("off", (5,), may_be_tolerable=True),
+        Standing("off", (4,), by_spread=True, may_be_tolerable=True),
+        Standing("adequate", (0, 3)),
+        Standing("adequate", (2,), holds_failure=True),
+        Standing("undecided", (1,)),
+    ]
+    found = written(
+        status=None, named=["undecided", "adequate"], caveat=Caveat("treatment", share=1)
+    )
+    assert of_type(found, Standing) == [
+        Standing("adequate", (2,)),
+        Standing("undecided", (0, 1), Caveat("treatment", share=0)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("departure", "caveat", "status"),
+    [(0.126, None, "off"), (0.125, None, "adequate"), (0.5, Caveat("treatment"), "adequate")],
+)
+def test_a_bend_of_over_half_the_tolerance_makes_the_model_off(departure, caveat, status):
+    own = replace(judged(), ratio=Estimate(1, 0.9, 1.1, caveat=caveat))
+    found = whole.WholeModel(own, "usual").with_bend(departure, TOLERANCE)
+    assert (found.adequacy.status, found.is_bent) == (status, status == "off")
