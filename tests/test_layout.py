@@ -151,3 +151,10 @@ def nodes():
 def test_no_two_classes_share_a_name():
     counts = Counter(x.name for x in nodes() if isinstance(x, ast.ClassDef))
     assert [name for name, count in counts.items() if count > 1] == []
+
+
+def test_no_two_things_in_r_share_a_name():
+    """The later file's would silently replace the earlier one's."""
+    sources = (path.read_text("utf-8") for path in (PACKAGE.parent / "r_package").rglob("R/*.R"))
+    names = Counter(name for text in sources for name in re.findall(r"(?m)^(\S+) <- ", text))
+    assert [name for name, count in names.items() if count > 1] == []

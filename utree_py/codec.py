@@ -46,7 +46,8 @@ class Codec:
                 return self.to_plain(value, members[0])
             return {_TAG: type(value).__name__, **self.to_plain(value, type(value))}
         if is_dataclass(kind) and isinstance(kind, type):
-            kinds = field_kinds(kind).items()
+            empty = [x for x in _rare_fields(kind) if not getattr(value, x)]
+            kinds = [x for x in field_kinds(kind).items() if x[0] not in empty]
             return {name: self.to_plain(getattr(value, name), own) for name, own in kinds}
         if get_origin(kind) is dict:
             return {key: self.to_plain(x, get_args(kind)[1]) for key, x in value.items()}
@@ -70,6 +71,7 @@ class Codec:
             return self._read(value, _member(value, members, where), where)
         if is_dataclass(kind) and isinstance(kind, type):
             given, kinds = _checked(value, dict, where), field_kinds(kind)
+            kinds = {k: x for k, x in kinds.items() if k in given or k not in _rare_fields(kind)}
             for name in (x for x in kinds if x not in given):
                 raise ValueError(f"the key {name!r} is missing - at `{where}`")
             return kind(
@@ -92,6 +94,12 @@ class Codec:
 def field_kinds(kind: Any) -> dict[str, Any]:
     hints = get_type_hints(kind)
     return {x.name: hints[x.name] for x in fields(kind) if x.metadata.get("is_saved", True)}
+
+
+@cache
+def _rare_fields(kind: Any) -> list[str]:
+    """Those that are left out when they are empty."""
+    return [x.name for x in fields(kind) if x.metadata.get("is_rare")]
 
 
 def _members(kind: Any) -> list[Any]:

@@ -3,8 +3,6 @@ cautions <- function(settings, root, cohort) {
   n_covariates <- length(cohort$covariates)
   summary <- root$summary
   rarer <- if (is.null(settings$treatment)) Inf else rarer_count(cohort)
-  equal_units <- if (is.null(settings$cluster)) Inf else
-    effective_count(totals(cohort$sampling$weight, cohort$sampling$unit))
   c(
     nothing_tested = if (any(root$stop_reason %in% c("too_small", "no_cut"))) {
       sprintf(
@@ -41,14 +39,18 @@ cautions <- function(settings, root, cohort) {
         "held-out data."
       )
     },
-    few_clusters = if (equal_units < 20) {
-      paste(
-        "the", counted(summary$n_clusters, unit_name(settings$cluster)), "of",
-        quoted(settings$cluster), "count as", with_commas(equal_units), "of equal size. With fewer",
-        "than 20, real differences are easily missed, and p-values and intervals are rough."
-      )
-    }
+    few_clusters_notice(settings, cohort)
   )
+}
+
+few_clusters_notice <- function(settings, cohort) {
+  sizes <- totals(cohort$sampling$weight, cohort$sampling$unit)
+  if (is.null(settings$cluster) || effective_count(sizes) >= 20) return(NULL)
+  c(few_clusters = paste(
+    "the", counted(length(sizes), unit_name(settings$cluster)), "of", quoted(settings$cluster),
+    "count as", with_commas(effective_count(sizes)), "of equal size. With fewer than 20, real",
+    "differences are easily missed, and p-values and intervals are rough."
+  ))
 }
 
 least_untreated_events <- 50 # with fewer, an outcome model is mostly noise

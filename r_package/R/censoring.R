@@ -59,6 +59,7 @@ followed_outcome <- function(cohort, roles) {
       pmax(second_moment / some, 1), weight * some, own_weight, weight * cohort$outcome
     ),
     stretch = 1 / pmax(reach / some, 1 / 4),
+    leaving = c(leaving, list(clock = clock, censored = censored)),
     follow_up = lapply(FUN = as.double, list(
       n_events = sum(cohort$outcome), n_competing = sum(ended & cohort$status == 2),
       n_censored = sum(censored), n_unfollowable = sum(unfollowable),

@@ -117,7 +117,7 @@ require_variation <- function(cohort, roles) {
   problem <- function(y) {
     paste0("outcome column ", quoted(roles$outcome), " has ", c("no", "only")[y[1] + 1], " events")
   }
-  if (constant(cohort$outcome)) {
+  if (constant(cohort$outcome) && is.null(roles$may_lack_events)) {
     refuse(
       problem(cohort$outcome), " in ", counted(length(cohort$outcome), "row"), ". An audit needs ",
       "rows with and without the event: check the column, and event= if you gave it.",

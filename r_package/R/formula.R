@@ -68,7 +68,7 @@ in_data <- function(expression, data, environments, role) {
       meanings <- Filter(Negate(is.function), unique(lapply(environments, get0, x = name)))
       if (sum(lengths(meanings) > 0) < 2) next
       announce(c(two_meanings = paste0(
-        role, "= took ", quoted(name), " from where utree() was called, though the formula's ",
+        role, "= took ", quoted(name), " from where the call was made, though the formula's ",
         "environment has another. Rename one of them."
       )))
     }
@@ -133,4 +133,43 @@ chosen_rows <- function(data, given) {
     part
   })
   list(data = frame_of(columns, names(data), length(rows)), given = given, rows = rows)
+}
+
+# Columns as bare names, as in c(age, sex), or else as whatever the argument's `value` is.
+columns_in_data <- function(value, expression, data, role) {
+  is_list <- is.call(expression) && identical(expression[[1]], quote(c))
+  parts <- if (is_list) as.list(expression)[-1] else list(expression)
+  is_bare <- length(parts) && all(vapply(parts, is.name, NA))
+  names <- if (is_bare) vapply(parts, as.character, "")
+  found <- tryCatch(value, error = identity)
+  is_names <- is.character(found) && length(found) != nrow(data) * length(parts)
+  is_given <- is.null(found) || is_names || inherits(found, "formula")
+  if (is_bare && !is_given && all(names %in% names(data))) return(names)
+  if (!inherits(found, "error")) return(found)
+  for (name in names) column_position(data, name, role)
+  refuse(role, "= could not be evaluated: ", conditionMessage(found), ".")
+}
+
+one_column_options <- c(
+  "outcome", "score", "treatment", "propensity", "untreated_risk", "frequency", "cluster", "weights"
+)
+many_column_options <- c("forbid", "categorical", "groups", "confounders")
+
+# The dots of the call whose frame is `own`, where those that name columns may do so bare.
+dots_in_data <- function(own, data, environments) {
+  written <- as.list(eval(quote(substitute(list(...))), own))[-1]
+  if (!all(nzchar(names(written) %||% rep("", length(written))))) {
+    refuse("further arguments need names, as in threshold = 0.1.")
+  }
+  value <- function(k) eval(call("...elt", k), own)
+  found <- Map(function(k, name) {
+    if (name %in% one_column_options) {
+      return(value_or_in_data(value(k), written[[k]], data, environments, name))
+    }
+    if (name %in% many_column_options) return(columns_in_data(value(k), written[[k]], data, name))
+    tryCatch(value(k), error = function(error) {
+      refuse(name, "= could not be evaluated: ", conditionMessage(error), ".")
+    })
+  }, seq_along(written), names(written))
+  stats::setNames(found, names(written))
 }

@@ -9,7 +9,8 @@
 #' [partykit::as.constparty()] needs the rows. It prints and plots the outcome as recorded, without
 #' the score and without adjustment for treatment; `predict()` still gives the tree's estimates.
 #'
-#' As in a ctree, each node's info has `nobs` and, if the node was tested, `p.value`: the
+#' Each node's info has the `condition` that leads to it, as text. As in a ctree, it has `nobs` and,
+#' if the node was tested, `p.value`: the
 #' Bonferroni-adjusted p-value of the split variable or, in a leaf, the smallest one.
 #'
 #' @param x,object,obj A [utree()].
@@ -100,5 +101,5 @@ with_origin <- function(x, origin) {
 # Terms grow with the square of the number of columns, and not every name can be a symbol.
 terms_or_dot <- function(x) {
   dot <- function(...) terms(stats::as.formula("outcome ~ .", baseenv()), allowDotAsName = TRUE)
-  if (length(x$data) > 500) dot() else tryCatch(terms(x), error = dot, warning = dot)
+  if (length(x$info$covariates) > 500) dot() else tryCatch(terms(x), error = dot, warning = dot)
 }

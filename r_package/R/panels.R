@@ -31,6 +31,7 @@ node_utree <- structure(class = "grapcon_generator", function(obj, fill = c("#00
     room <- inches_across(unit(1, "npc") - 2 * pad)
     grid.rect(gp = gpar(fill = "white", col = rule_colour))
     heading <- paste0(if (id) paste0("[", node_names[id_node(node)], "]  "), "n = ", view$n[i])
+    if (text_inches(heading, "bold") * smallest_cex > room) heading <- sub(" +n =", "", heading)
     fitted_text(heading, room, y = row(0.9), face = "bold")
     values <- view$cells[i, ]
     for (k in seq_along(values)) {
@@ -188,12 +189,17 @@ fitted_text <- function(text, room, ..., face = "plain", col = "black") {
   grid.text(text, ..., gp = gpar(cex = cex, fontface = face, col = col))
 }
 
-# A comparison stays with its value.
-words_of <- function(text) strsplit(text, "(?<![<>=]) ", perl = TRUE)[[1]]
+# A comparison stays with its value, and a short one of the `levels` stays whole.
+words_of <- function(text, levels = character()) {
+  for (level in levels[nchar(levels) <= 16 & grepl(" ", levels, fixed = TRUE)]) {
+    text <- gsub(level, gsub(" ", "\n", level, fixed = TRUE), text, fixed = TRUE)
+  }
+  gsub("\n", " ", strsplit(text, "(?<![<>=]) ", perl = TRUE)[[1]], fixed = TRUE)
+}
 
-filled_lines <- function(text, room) {
+filled_lines <- function(text, room, levels = character()) {
   lines <- character()
-  for (word in words_of(text)) {
+  for (word in words_of(text, levels)) {
     last <- length(lines)
     longer <- paste(lines[last], word)
     if (last && text_inches(longer) <= room) lines[last] <- longer else lines <- c(lines, word)
@@ -204,10 +210,11 @@ filled_lines <- function(text, room) {
 # One side of a split in at most `most_lines` lines. A long list of levels gives way first, then
 # the levels' own length, then the variable's name if it is shown.
 edge_text <- function(tree, split, side, room, most_lines, name = NULL) {
+  levels <- printable(split[[side]])
   for (text in side_forms(tree, split, side)) {
-    lines <- filled_lines(paste(c(name, text), collapse = " "), room)
+    lines <- filled_lines(paste(c(name, text), collapse = " "), room, levels)
     if (length(lines) <= most_lines) return(lines)
-    tight <- filled_lines(paste(c(name, text), collapse = " "), room / smallest_cex)
+    tight <- filled_lines(paste(c(name, text), collapse = " "), room / smallest_cex, levels)
     if (length(tight) <= most_lines) return(tight)
   }
   if (is.null(name)) return(text)

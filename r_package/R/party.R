@@ -39,6 +39,7 @@ as_party <- function(tree, data = NULL, fitted = NULL, node_names = NULL) {
     columns <- lapply(tree$covariates, function(covariate) stored(character(), covariate))
     data <- frame_of(columns, pluck(tree$covariates, "name"), 0L)
   }
+  paths <- paths_of(tree)
   build <- function(id) {
     node <- tree$nodes[[id]]
     info <- c(node$summary, list(
@@ -46,6 +47,8 @@ as_party <- function(tree, data = NULL, fitted = NULL, node_names = NULL) {
       tests = node$tests, stop_reason = node$stop_reason, nobs = node$summary$n
     ))
     info$selection <- node$selection
+    step <- if (id > 1) paths[[id]][[length(paths[[id]])]]
+    info$condition <- if (id > 1) side_text(tree, step$split, step$side) else ""
     test <- chosen_test(node)
     info$p.value <- if (!is.null(test)) stats::setNames(test$p_adjusted, test$variable)
     if (is_leaf(node)) return(partynode(id, info = info))
@@ -121,6 +124,9 @@ split_record <- function(split, covariate) {
 #' number the nodes afresh and keep the rows' leaves in step. A branch keeps the whole cohort as
 #' its reference, and says which rows it holds. [partykit::data_party()] gives the rows of a node.
 #'
+#' `tree[[id]]` is the same branch. For a tree without rows, its `data` has a row of missing values
+#' for each patient, so that ggparty gets the sizes of the nodes right.
+#'
 #' @param x,obj A [utree()].
 #' @param ids,i Node ids, or node names if you have set any.
 #' @param FUN,by_node As in [partykit::nodeapply()].
@@ -156,7 +162,15 @@ nodeprune.utree <- function(x, ids, ...) {
 
 #' @rdname nodeprune.utree
 #' @export
-`[[.utree` <- function(x, i, ...) x[i]
+`[[.utree` <- function(x, i, ...) {
+  branch <- x[i]
+  if (is.null(branch$fitted)) { # ggparty takes a node's size from its rows
+    size <- info_node(node_party(branch))$n
+    blank <- lapply(branch$data, `[`, rep(NA_integer_, size))
+    branch$data <- frame_of(blank, names(branch$data), size)
+  }
+  branch
+}
 
 #' @rdname nodeprune.utree
 #' @export
@@ -199,13 +213,15 @@ cut_back <- function(x, tree, from, pruned) {
     node[c("id", "children")] <- list(match(node$id, kept), match(node$children, kept))
     node
   })
-  data <- x$data
   fitted <- x$fitted
+  data <- if (!is.null(fitted)) x$data
   if (!is.null(fitted)) {
     fitted[["(fitted)"]] <- match(home[fitted[["(fitted)"]]], kept)
     inside <- !is.na(fitted[["(fitted)"]])
     data <- data[inside, , drop = FALSE]
     fitted <- fitted[inside, , drop = FALSE]
   }
-  with_origin(as_party(tree, data, fitted, x$names[kept]), x$origin)
+  branch <- as_party(tree, data, fitted, x$names[kept])
+  branch$node$info$condition <- nodeapply(node_party(x), from, info_node)[[1]]$condition %||% ""
+  with_origin(branch, x$origin)
 }

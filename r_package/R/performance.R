@@ -13,6 +13,20 @@ model_performance <- function(y, score, sampling = NULL) {
   list(auc = area, intercept = line$intercept, slope = line$slope)
 }
 
+# As in the paper, it is of the outcomes under the treatment that was given.
+performance_of <- function(cohort, outcome, roles) {
+  is_plain <- is.null(c(roles$cluster, roles$weights, roles$time))
+  design <- if (!is_plain) c(cohort$sampling, list(stretch = outcome$stretch))
+  model_performance(outcome$as_treated, cohort$score, design)
+}
+
+performance_table <- function(performance) {
+  unknown <- list(estimate = NA_real_, lower = NA_real_, upper = NA_real_)
+  measures <- c("auc", "intercept", "slope")
+  rows <- lapply(measures, function(measure) data.frame(performance[[measure]] %||% unknown))
+  `row.names<-`(do.call(rbind, rows), measures)
+}
+
 # The intercept and the slope on the log odds of the score, if the data can give them.
 logistic_line <- function(y, score, sampling, weight = sampling$weight %||% rep(1, length(y))) {
   inside <- score > 0 & score < 1 # 0 and 1 have no log odds
@@ -20,7 +34,8 @@ logistic_line <- function(y, score, sampling, weight = sampling$weight %||% rep(
   design <- cbind(1, ifelse(inside, stats::qlogis(score), 0))
   model <- logistic(design, y, inside, weight)
   if (model$separated || model$fit$rank < 2) return(NULL)
-  inverse <- chol2inv(model$fit$R)
+  # Not glm's own covariance, which is that of the step before its last.
+  inverse <- chol2inv(qr.R(qr(design * sqrt(inside * weight * model$risk * (1 - model$risk)))))
   influence <- design %*% inverse * (inside * weight * (y - model$risk))
   values <- unname(model$fit$coefficients)
   interval <- function(k) {
@@ -44,8 +59,16 @@ is_line <- function(line) !length(line$bends) && !isTRUE(line$is_points)
 
 recalibrated <- function(score, line) {
   if (is.null(line)) return(score)
-  inside <- score > 0 & score < 1
-  replace(score, inside, stats::plogis(line$intercept + line$slope * stats::qlogis(score[inside])))
+  is_points <- isTRUE(line$is_points)
+  inside <- is_points | score > 0 & score < 1
+  x <- if (is_points) score else stats::qlogis(score[inside])
+  replace(score, inside, stats::plogis(broken_line(line, x)))
+}
+
+broken_line <- function(line, x) {
+  found <- line$intercept + line$slope * x
+  for (bend in line$bends) found <- found + bend$change * pmax(x - bend$at, 0)
+  found
 }
 
 delong <- function(y, score) {

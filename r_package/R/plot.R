@@ -41,10 +41,12 @@ plot.utree <- function(x, main = NULL, horizontal = NULL, newpage = TRUE,
     popViewport()
   } else {
     # partykit gives each level one unit of height, and ends the edges `tnex` - 1/2 units up.
-    per_level <- max(lines - 8.8, 4) / (levels + 0.5)
+    cex <- max(0.45, min(1, across / (6.5 * width(x))))
+    per_level <- max(lines / cex - 8.8, 4) / (levels + 0.5)
     defaults <- list(
       terminal_panel = node_utree, inner_panel = inner_utree, edge_panel = edge_utree,
-      drop_terminal = TRUE, tnex = 0.5 + 8.8 / per_level, margins = rep(0, 4)
+      drop_terminal = TRUE, tnex = 0.5 + 8.8 / per_level, margins = rep(0, 4),
+      gp = gpar(cex = cex)
     )
     arguments <- utils::modifyList(defaults, list(...))
     plot_as_party(x, arguments)
@@ -161,7 +163,7 @@ draw_branches <- function(tree, leaf_ids, width) {
   # Each level gets the width that its labels need, and the text shrinks if that is too much.
   needs <- vapply(seq_len(max(depth)), function(level) {
     ids <- which(depth == level & (level == max(depth) | !seq_along(depth) %in% leaf_ids))
-    max(mapply(label_inches, steps[ids], most_lines[ids], MoreArgs = list(tree = tree))) + 0.1
+    max(mapply(label_inches, steps[ids], most_lines[ids], MoreArgs = list(tree = tree))) + 0.14
   }, 0)
   forks <- c(0, 0.05 + (width - 0.05) * c(0, cumsum(needs)) / max(sum(needs), 0.1))
   pushViewport(viewport(
@@ -174,7 +176,7 @@ draw_branches <- function(tree, leaf_ids, width) {
     to <- if (is_leaf(node)) width else forks[depth[id] + 2]
     level <- unit(y[id], "native")
     grid.lines(unit(c(from, to), "in"), level, gp = gpar(col = rule_colour))
-    room <- to - from - 0.06
+    room <- to - from - 0.1
     split <- steps[[id]]$split
     label <- if (id == 1) character() else
       edge_text(tree, split, steps[[id]]$side, room, most_lines[id], printable(split$variable))
@@ -197,6 +199,7 @@ draw_branches <- function(tree, leaf_ids, width) {
 
 label_inches <- function(step, most_lines, tree) {
   text <- paste(printable(step$split$variable), side_text(tree, step$split, step$side, 3))
+  levels <- printable(step$split[[step$side]])
   whole <- text_inches(text) * min(1, 1.3 / most_lines)
-  min(2, max(whole, text_inches(c(words_of(text), "p<=0.005"))))
+  min(2, max(whole, text_inches(c(words_of(text, levels), "p<=0.005"))))
 }

@@ -26,7 +26,7 @@ predict.utree <- function(object, newdata = NULL, type = "estimate", ...) {
     refuse("this tree holds no rows, as a saved tree never does. Pass newdata.")
   }
   leaf <- if (is.null(newdata)) object$fitted[["(fitted)"]] else
-    leaf_ids(tree, check_frame(newdata, "newdata"))
+    leaf_ids(tree, with_own_score(object, check_frame(newdata, "newdata")))
   by_node <- switch(type,
     node = seq_along(tree$nodes),
     rule = vapply(paths_of(tree), rule_text, "", tree = tree),
@@ -34,6 +34,16 @@ predict.utree <- function(object, newdata = NULL, type = "estimate", ...) {
     pluck(tree$nodes, "estimate", 0)
   )
   stats::setNames(by_node[leaf], row.names(newdata %||% object$fitted))
+}
+
+# A tree may split on its score, which a model gave.
+with_own_score <- function(x, data) {
+  settings <- x$info$settings
+  is_needed <- settings$score %in% setdiff(pluck(x$info$covariates, "name"), names(data))
+  if (is_needed && is_model(x$origin$model)) {
+    data[[settings$score]] <- model_risks(x$origin$model, data, settings$horizon, "score", TRUE)
+  }
+  data
 }
 
 # `x` is conformed: numbers or level text.
@@ -45,13 +55,11 @@ goes_left <- function(split, x) {
   left
 }
 
-leaf_ids <- function(tree, data) {
+leaf_ids <- function(tree, data, rows = seq_len(nrow(data))) {
   inner <- Filter(Negate(is_leaf), tree$nodes)
   variables <- unique(pluck(inner, c("split", "variable")))
-  columns <- lapply(variables, function(name) {
-    conform(column_of(data, name, "covariate"), covariate_named(tree, name))
-  })
-  ids <- rep(1L, nrow(data))
+  columns <- conformed_columns(tree, data, variables, rows)
+  ids <- rep(1L, length(rows))
   for (node in inner) {
     split <- node$split
     here <- which(ids == node$id)

@@ -198,14 +198,9 @@ summary.utree <- function(object, ...) {
   tests <- stack(tree$nodes, function(node) {
     cbind(node = rep(node$id, nrow(node$tests)), node$tests)
   })
-  measures <- c("auc", "intercept", "slope")
-  performance <- stack(measures, function(measure) {
-    unknown <- list(estimate = NA_real_, lower = NA_real_, upper = NA_real_)
-    data.frame(tree$cohort$performance[[measure]] %||% unknown)
-  })
   structure(class = "summary_utree", list(
     leaves = leaves, splits = splits, tests = tests,
-    performance = `row.names<-`(performance, measures), overlap = tree$cohort$overlap,
+    performance = performance_table(tree$cohort$performance), overlap = tree$cohort$overlap,
     follow_up = tree$cohort$follow_up, notices = tree$cohort$notices, notes = note_lines(tree),
     heading = c(heading_lines(tree), if (nrow(leaves) == 1) c("", wrapped(no_split_text(tree))))
   ))

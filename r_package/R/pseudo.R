@@ -24,16 +24,26 @@ pseudo_outcomes <- function(data, outcome, treatment = NULL, confounders = ~., e
                             treated = NULL, drop_missing = FALSE, propensity = NULL,
                             untreated_risk = NULL, clip = NULL, weights = NULL, time = NULL,
                             horizon = NULL, competing = NULL, frequency = NULL) {
-  if (is.null(c(treatment, time))) {
+  own <- environment()
+  places <- list(parent.frame())
+  plain <- check_frame(data)
+  if (missing(outcome)) refuse("the outcome column is not named. Pass outcome=.")
+  given <- sapply(simplify = FALSE, c(
+    "outcome", "treatment", "propensity", "untreated_risk", "weights", "time", "frequency"
+  ), function(role) {
+    written <- do.call(substitute, list(as.name(role), own))
+    value_or_in_data(own[[role]], written, plain, places, role)
+  })
+  treatment <- given$treatment
+  if (is.null(c(treatment, given$time))) {
     refuse("pseudo-outcomes need a treatment or a time. Pass treatment= or time=.")
   }
-  roles <- roles_of(list(
-    outcome = outcome, covariates = selection_of(character()),
-    treatment = treatment, confounders = confounders %||% ~.,
-    event = event, treated = treated, drop_missing = drop_missing, propensity = propensity,
-    untreated_risk = untreated_risk, clip = clip, weights = weights, time = time,
-    horizon = horizon, competing = competing, frequency = frequency
-  ))
+  confounders <- columns_in_data(confounders, substitute(confounders), plain, "confounders")
+  roles <- roles_of(c(given, list(
+    covariates = selection_of(character()), confounders = confounders %||% ~., event = event,
+    treated = treated, drop_missing = drop_missing, clip = clip, horizon = horizon,
+    competing = competing
+  )))
   cohort <- read_cohort(data, roles)
   pseudo <- outcome_for(cohort, roles)
   announce(c(cohort$notices, pseudo$notices))

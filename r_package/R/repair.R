@@ -1,209 +1,90 @@
-#' Apply a repaired score
+#' Repair a score, and apply the repair
 #'
-#' The Python package's `repair` corrects a score by a calibration curve and a few terms, and saves
-#' it as JSON. [read_utree()] opens that file, and `predict()` then gives the same risks as Python
-#' does, without needing it. Columns are checked as for a tree.
+#' `utree_repair()` corrects a score by a calibration curve and a few terms for subgroups and
+#' trends, and checks the result by cross-validation. It runs Python, as [utree_review()] does.
+#' `predict()` gives the repaired risks, the same as Python's, without needing it. Columns are
+#' checked as for a tree.
 #'
-#' @param object,x A repair from [read_utree()].
+#' [write_utree()] saves a repair and [read_utree()] opens it. [utree_report()] writes it for a
+#' committee, and [utree_validate()] reviews it on later patients.
+#'
+#' @inheritParams utree_review
+#' @param formula `outcome ~ covariates`: the columns that a term may use.
+#' @param groups The columns whose groups the check reports, as in [utree_review()].
+#' @param forbid Columns that no term may use, bare or in quotes. A column that stands in for one of
+#'   them is announced.
+#' @param score For `utree_repair()`, as in [utree_review()]. For `predict()`, the score's column if
+#'   it has another name now. A model that gave the score is used again, unless the repair was
+#'   opened from a file.
+#' @param ... Other arguments of Python's `repair`, such as `threshold`, `horizon`, `treatment`,
+#'   `max_terms`, `folds` or `seed`.
+#' @param object,x A repair.
 #' @param newdata A data frame with the score, and the columns that the terms use.
-#' @param score The name of the score's column, if it differs.
-#' @param ... Not used.
-#' @return `predict()` returns a risk for each row, named by the row names. It is `NA` where the
-#'   score is missing.
+#' @return `utree_repair()` returns a repair, with the check's `verdict`, `has_worse_group`,
+#'   `changes` and `flag_changes`, and `notices`. It holds no rows, unless the score was a model
+#'   that does. `predict()` returns a risk for each row, named by the row names. It is `NA` where
+#'   the score is missing.
+#' @seealso [plot.utree_repair()], and [tidy.utree()] for the other methods.
 #' @examples
 #' fix <- read_utree(system.file("extdata", "repair.json", package = "utree"))
 #' fix
 #' predict(fix, data.frame(risk = 0.05, sex = c("female", "male"), diabetes = "yes"))
-#' @name utree_repair
+#' \dontrun{
+#' utree_repair(y0 ~ z2 + z9, utree_simulate(4000, severity = 0.6), score = score)
+#' }
 #' @export
-predict.utree_repair <- function(object, newdata, score = object$score, ...) {
-  if (missing(newdata)) refuse("a repair holds no rows. Pass newdata.")
-  if (...length()) {
-    refuse("predict takes only newdata and score, but also got ", listing(...names() %||% ""), ".")
-  }
-  data <- check_frame(newdata, "newdata")
-  check_name(score, "score")
-  given <- repair_score(object, column_of(data, score, "score"), score)
-  inputs <- setdiff(unlist(lapply(object$terms, term_variables)), object$score)
-  columns <- lapply(inputs, function(name) {
-    conform(column_of(data, name, "covariate"), c(covariate_named(object, name), model = "repair"))
-  })
-  values_of <- function(name) c(list(given), columns)[[match(name, c(object$score, inputs))]]
-  change <- numeric(nrow(data))
-  for (number in seq_along(object$terms)) {
-    term <- object$terms[[number]]
-    announce(term_news(term, number, values_of, object$score))
-    change <- change + term$log_odds * term_values(term, values_of)
-  }
-  risk <- risk_of(curve_log_odds(object$curve, given) + change)
-  if (is_identity(object$curve)) risk[change == 0] <- given[change == 0]
-  risk[is.na(given)] <- NA
-  stats::setNames(risk, row.names(newdata))
-}
-
-#' @rdname utree_repair
-#' @export
-print.utree_repair <- function(x, ...) {
-  curve <- x$curve
-  scale <- if (curve$is_points) "the score" else "the score's log odds"
-  lines <- paste0("Repair of ", quoted(x$score), if (is_identity(curve) && !length(x$terms)) {
-    ": no change"
-  })
-  if (length(curve$bends)) {
-    bends <- counted(length(curve$bends), "bend")
-    lines <- c(lines, paste0("Log odds: a curve in ", scale, ", with ", bends))
-  } else if (!is_identity(curve)) {
-    line <- sprintf("Log odds: %.3g %+.3g times %s", curve$intercept, curve$slope, scale)
-    lines <- c(lines, line)
-  }
-  terms <- vapply(seq_along(x$terms), function(number) {
-    term <- x$terms[[number]]
-    trend <- term$trend
-    subject <- if (is.null(trend)) rule_text(x, term$steps) else sprintf(
-      "each step of %g in %s above %g, from %g to %g",
-      trend$per, trend$variable, trend$centre, trend$low, trend$high
-    )
-    sprintf("%d. %s: odds times %.3g", number, subject, exp(term$log_odds))
-  }, "")
-  writeLines(encodeString(c(lines, terms)))
-  invisible(x)
-}
-
-is_identity <- function(curve) {
-  curve$intercept == 0 && curve$slope == 1 && !curve$is_points &&
-    !length(c(curve$bends, curve$at_zero, curve$at_one))
-}
-
-curve_log_odds <- function(curve, score) {
-  x <- pmin(pmax(score, curve$low), curve$high)
-  if (!curve$is_points) x <- stats::qlogis(x)
-  found <- curve$intercept + curve$slope * x
-  for (bend in curve$bends) found <- found + bend$change * pmax(x - bend$at, 0)
-  if (!curve$is_points) {
-    found[score %in% 0] <- curve$at_zero %||% -Inf
-    found[score %in% 1] <- curve$at_one %||% Inf
-  }
+utree_repair <- function(formula, data, score, groups = NULL, ..., forbid = NULL, labels = NULL,
+                         confounders = NULL, cluster = NULL, weights = NULL, frequency = NULL,
+                         subset = NULL, event = NULL, competing = NULL) {
+  asked <- request_from(environment(), parent.frame())
+  asked <- with_columns(asked, "covariates", formula_columns(formula[[3]]))
+  result <- call_python(python_request("repair", asked, labels), asked$data)
+  found <- with_description(from_json(charToRaw(result$saved)), result)
+  attr(found, "origin") <- list(
+    response = formula[[2]], model = asked$models$score, horizon = asked$arguments[["horizon"]],
+    event = event, competing = competing
+  )
   found
 }
 
-# Within these log odds, no risk rounds to 0 or 1.
-risk_of <- function(log_odds) {
-  stats::plogis(ifelse(is.finite(log_odds), pmin(pmax(log_odds, -708), 36), log_odds))
+with_description <- function(repair, result) {
+  tables <- lapply(result$tables[c("changes", "flag_changes")], table_from_python)
+  repair[c(names(tables), "verdict", "has_worse_group", "notices")] <- c(tables, list(
+    result$verdict %||% NA_character_, result$has_worse_group, as.character(result$notices)
+  ))
+  structure(repair, text = result$text, full_text = result$full_text, html = result$html)
 }
 
-term_variables <- function(term) c(term$trend$variable, pluck(term$steps, c("split", "variable")))
-
-term_values <- function(term, values_of) {
-  trend <- term$trend
-  if (is.null(trend)) return(on_path(term$steps, values_of))
-  x <- as.double(values_of(trend$variable))
-  ifelse(is.na(x), 0, (pmin(pmax(x, trend$low), trend$high) - trend$centre) / trend$per)
+# One that was opened from a file has only its formula, until Python is asked for the rest.
+described_repair <- function(x) {
+  if (is.null(attr(x, "text"))) with_description(x, ask_about(x, list())) else x
 }
 
-on_path <- function(steps, values_of) {
-  takes <- function(step) {
-    goes_left(step$split, values_of(step$split$variable)) == (step$side == "left")
-  }
-  Reduce(`&`, lapply(steps, takes), TRUE)
+# The data with the score in the repair's own column.
+with_repair_score <- function(repair, data, score) {
+  origin <- attr(repair, "origin")
+  score <- score %||% origin$model %||% repair$score
+  if (is_text(score)) return(list(data = data, name = score))
+  if (is_model(score)) score <- model_risks(score, data, origin$horizon, "score", is_new = TRUE)
+  column_for(data, score, "score")
+  data[[repair$score]] <- score
+  list(data = data, name = repair$score)
 }
 
-repair_score <- function(repair, x, name) {
-  curve <- repair$curve
-  subject <- paste("score column", quoted(name))
-  score <- read_score(x, subject, is_risk = !curve$is_points)
-  present <- score[!is.na(score)]
-  if (curve$is_points && length(present)) check_points(curve, present, subject)
-  if (anyNA(score)) {
-    announce(c(missing_score = paste0(
-      subject, " is missing in ", counted(sum(is.na(score)), "row"), ". Such rows get no risk."
-    )))
+validate_repair <- function(repair, newdata, given, caller) {
+  data <- check_frame(newdata, "newdata")
+  origin <- attr(repair, "origin")
+  if (is.call(origin$response) || inherits(data[[deparse1(origin$response)]], "Surv")) {
+    formula <- stats::as.formula(call("~", origin$response, 1), caller)
+    data <- read_response(formula, data, origin$event, origin$competing)$data
   }
-  typical <- covariate_named(repair, repair$score)$typical
-  if (!curve$is_points) check_risks(curve, typical, present, subject)
-  conform_numbers(score, list(name = name, typical = typical, model = "repair"))
-  score
-}
-
-# A curve for risks has no ends, so it is carried on to any score.
-check_risks <- function(curve, typical, score, subject) {
-  if (is.null(typical) || is_identity(curve)) {
-    return()
+  scored <- with_repair_score(repair, data, given$score)
+  arguments <- given[setdiff(names(given), c("labels", "confounders"))]
+  arguments$score <- scored$name
+  asked <- list(arguments = python_values(arguments), options = setdiff(names(given), "outcome"))
+  if (length(given$confounders)) {
+    asked$arguments$confounders <- names_of(given$confounders, "confounders")
   }
-  scaled <- function(x) stats::qlogis(pmin(pmax(x, curve$low), curve$high))
-  ends <- scaled(typical)
-  x <- scaled(score[score > 0 & score < 1])
-  count <- sum(pmax(ends[[1]] - x, x - ends[[2]]) > 2 * diff(ends))
-  if (count) {
-    announce(c(new_range = paste0(
-      subject, sprintf(" lies far outside %g to %g", typical[[1]], typical[[2]]),
-      ", where most scores lay when the repair was fitted, in ", counted(count, "row"),
-      ". The curve has no evidence there, so do not rely on such rows' risks."
-    )))
-  }
-}
-
-check_points <- function(curve, score, subject) {
-  span <- sprintf("%g to %g", curve$low, curve$high)
-  are_risks <- all(score >= 0 & score <= 1) && any(score %% 1 > 0)
-  if (are_risks && (length(score) >= few_rows || curve$low >= 1)) {
-    refuse(
-      subject, " ran from ", span, " when the repair was fitted, but now lies between 0 and 1. ",
-      "Convert it to the scale that it had."
-    )
-  }
-  count <- sum(score < curve$low | score > curve$high)
-  if (count) {
-    announce(c(new_range = paste0(
-      subject, " lies outside ", span, ", the range that the repair knows, in ",
-      counted(count, "row"), ". Such rows get the nearer end's risk."
-    )))
-  }
-}
-
-far_outside <- function(trend, x, number) {
-  count <- sum(pmax(trend$low - x, x - trend$high) > 2 * (trend$high - trend$low), na.rm = TRUE)
-  if (count) {
-    notice("new_range", paste0(
-      "column ", quoted(trend$variable),
-      sprintf(" lies far outside %g to %g, the range of correction ", trend$low, trend$high),
-      number, ", in ", counted(count, "row"),
-      ". Such rows count as the nearer end. If they mean 'unknown', make them missing."
-    ))
-  }
-}
-
-# Missing values and levels that a term never met, among the rows that they matter to.
-term_news <- function(term, number, values_of, score) {
-  said <- function(code, name, what, count, applies) {
-    if (count) {
-      notice(code, paste0(
-        "column ", quoted(name), what, counted(count, "row"), ", which correction ", number,
-        if (code == "unseen_levels") " seldom or", " never met. It ",
-        if (applies) "applies to" else "leaves out", " such rows."
-      ))
-    }
-  }
-  trend <- term$trend
-  if (!is.null(trend)) {
-    count <- sum(is.na(values_of(trend$variable))) * !trend$names_missing
-    return(c(
-      far_outside(trend, as.double(values_of(trend$variable)), number),
-      said("newly_missing", trend$variable, " is missing in ", count, FALSE)
-    ))
-  }
-  unlist(lapply(seq_along(term$steps), function(k) {
-    split <- term$steps[[k]]$split
-    x <- values_of(split$variable)
-    x <- x[rep_len(on_path(term$steps[-k], values_of), length(x))]
-    applies <- split$missing == term$steps[[k]]$side
-    unseen <- if (is.null(split$cut)) x[!is.na(x) & !x %in% c(split$left, split$right)]
-    count <- sum(is.na(x)) * (!split$n_missing && split$variable != score)
-    c(
-      said("newly_missing", split$variable, " is missing in ", count, applies),
-      said(
-        "unseen_levels", split$variable, paste0(" has ", listing(unique(unseen)), " in "),
-        length(unseen), applies
-      )
-    )
-  }))
+  request <- python_request("validate", asked, given$labels)
+  as_review(call_python(request, scored$data, saved_text_of(repair)))
 }

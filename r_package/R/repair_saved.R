@@ -16,6 +16,8 @@ as_repair <- function(document, source) {
       )
     }
   )
+  record <- document[["record"]]
+  repair$n <- if (is.list(record) && is_number(record[["n"]])) record[["n"]]
   structure(repair, class = "utree_repair")
 }
 

@@ -1,16 +1,18 @@
-#' Save a tree, and open one
+#' Save a tree, a review or a repair, and open one
 #'
 #' The file is the JSON document that the Python package reads and writes. It holds summaries and
 #' exact cut points, never patient rows. It is written under a scratch name and then renamed, so a
-#' failure leaves an earlier file intact.
+#' failure leaves an earlier file intact. Only a review needs Python to be opened.
 #'
 #' A damaged file, or one from a newer release, is refused with the place of the fault. So is one
 #' past the limits of 100 MiB, 100,000 nodes, a depth of 50, or 16 levels of nesting.
 #'
-#' @param tree A [utree()].
+#' @param tree A [utree()], a [utree_review()] or a [utree_repair()].
 #' @param path A file name.
-#' @return `read_utree()` returns a `utree` without rows or, for a repair that Python saved, a
-#'   [utree_repair]. `write_utree()` returns `path` invisibly.
+#' @param data For a tree, rows to put in it, for [partykit::data_party()] or ggparty's plots of
+#'   the nodes. Its estimates stay those that were saved.
+#' @return `read_utree()` returns whichever was saved. A review then has no `tree` or `evaluation`,
+#'   which show small counts. `write_utree()` returns `path` invisibly.
 #' @examples
 #' set.seed(1)
 #' tree <- utree(y0 ~ z2 + z9, utree_simulate(2000, severity = 0.8), score = "score")
@@ -18,8 +20,9 @@
 #' read_utree(path)
 #' @export
 write_utree <- function(tree, path) {
-  bytes <- charToRaw(to_json(tree))
-  if (length(bytes) > limits$saved_bytes || length(tree) > limits$nodes) {
+  is_tree <- !inherits(tree, c("utree_review", "utree_repair"))
+  bytes <- charToRaw(if (is_tree) to_json(tree) else saved_text_of(tree))
+  if (is_tree && (length(bytes) > limits$saved_bytes || length(tree) > limits$nodes)) {
     refuse(
       "this tree of ", counted(length(tree), "node"), " is too large to be read back. Grow it ",
       "with a smaller max_depth or fewer covariates."
@@ -34,7 +37,7 @@ write_utree <- function(tree, path) {
 
 #' @rdname write_utree
 #' @export
-read_utree <- function(path) {
+read_utree <- function(path, data = NULL) {
   target <- check_path(path)
   cannot <- function(reason) {
     refuse("cannot read the tree ", quoted(path), ": ", reason, ". Check the path.")
@@ -47,7 +50,32 @@ read_utree <- function(path) {
   }
   connection <- file(target, "rb", raw = TRUE)
   on.exit(close(connection))
-  from_json(readBin(connection, "raw", file.size(target)), quoted(path))
+  bytes <- readBin(connection, "raw", file.size(target))
+  refuse_r_file(bytes, path)
+  found <- from_json(bytes, quoted(path))
+  if (is.null(data)) return(found)
+  if (!inherits(found, "utree")) refuse("only a tree takes rows. Leave data= out.")
+  with_rows(found, data)
+}
+
+# R's own files start with the mark of their compression, or else with that of their format.
+refuse_r_file <- function(bytes, path) {
+  starts <- c(
+    lapply(list(c(0x1f, 0x8b), c(0xfd, 0x37, 0x7a)), as.raw),
+    lapply(c("BZh", "X\n", "A\n", "RDX", "RDA"), charToRaw)
+  )
+  if (!any(vapply(starts, function(x) identical(bytes[seq_along(x)], x), NA))) return(invisible())
+  connection <- gzfile(path, "rb")
+  on.exit(close(connection))
+  mark <- suppressWarnings(readChar(connection, 2, useBytes = TRUE))
+  kind <- if (any(mark %in% c("X\n", "A\n"))) {
+    "an R object, as saveRDS() writes. Open it with readRDS()"
+  } else if (any(mark == "RD")) {
+    "an R workspace, as save() writes. Open it with load()"
+  } else {
+    "compressed. Unpack it first"
+  }
+  refuse(quoted(path), " is ", kind, ". read_utree() opens the JSON that write_utree() writes.")
 }
 
 format_version <- 3
@@ -135,16 +163,21 @@ damaged <- function(source, fault) {
 
 from_json <- function(bytes, source = "the document") {
   refuse_tree <- function(found) damaged(source, conditionMessage(found))
-  document <- tryCatch(parse_document(bytes), utree_fault = refuse_tree)
+  text <- tryCatch(utf8_text(bytes), utree_fault = refuse_tree)
+  if (grepl('"format"\\s*:\\s*"utree-(saved-)?review"', text, perl = TRUE)) {
+    opened <- call_python(list(`function` = "open", source = source), saved = text)
+    return(as_review(c(opened, list(saved = text))))
+  }
+  document <- tryCatch(parse_document(text), utree_fault = refuse_tree)
   if (is.list(document) && identical(document[["format"]], "utree-repair")) {
-    return(as_repair(document, source))
+    return(structure(as_repair(document, source), saved = text))
   }
   as_party(tryCatch(checked_tree(document, source), utree_fault = refuse_tree))
 }
 
 fault <- function(...) stop(errorCondition(paste0(...), class = "utree_fault"))
 
-parse_document <- function(bytes) {
+utf8_text <- function(bytes) {
   starts_with <- function(...) identical(bytes[seq_len(...length())], as.raw(c(...)))
   if (starts_with(0xff, 0xfe) || starts_with(0xfe, 0xff)) {
     bytes <- iconv(list(bytes), "UTF-16", "UTF-8", toRaw = TRUE)[[1]] %||% raw()
@@ -152,7 +185,10 @@ parse_document <- function(bytes) {
   if (starts_with(0xef, 0xbb, 0xbf)) bytes <- bytes[-(1:3)]
   text <- if (length(grepRaw(as.raw(0), bytes, fixed = TRUE))) NA else rawToChar(bytes)
   if (is.na(text) || !validUTF8(text)) fault("it is not UTF-8 text")
+  `Encoding<-`(text, "UTF-8")
+}
 
+parse_document <- function(text) {
   # The parser recurses, so the depth is found first, from the brackets outside strings.
   without <- function(text, pattern) gsub(pattern, "", text, perl = TRUE, useBytes = TRUE)
   unescaped <- without(text, "\\\\[\\\\\"]")
@@ -161,7 +197,6 @@ parse_document <- function(bytes) {
   if (max(0, cumsum(2 * opening - 1)) > limits$saved_nesting) {
     fault("it is nested deeper than the limit of ", limits$saved_nesting)
   }
-  Encoding(text) <- "UTF-8"
   valid <- jsonlite::validate(text)
   if (!valid) {
     fault("it is not valid JSON (", sub("[.]?\n.*", "", attr(valid, "err"), useBytes = TRUE), ")")

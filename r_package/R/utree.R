@@ -17,9 +17,11 @@
 #'   right censoring. It means what it means in the survival package.
 #' @param data A data frame with one row for each patient, unless `cluster` is given.
 #' @param score The column of predicted risks, bare or in quotes, or the risks themselves. A metric
-#'   with a threshold takes any numbers, such as points.
-#' @param treatment The name of a binary column. With it, the score is judged against the outcome
-#'   without treatment, through [pseudo_outcomes()].
+#'   with a threshold takes any numbers, such as points. It may also be a fitted binomial
+#'   [stats::glm()], an `lrm` of rms, or a [survival::coxph()], which gives its risk by the
+#'   `horizon`. A notice says if the model seems to have been fitted on these very rows.
+#' @param treatment A binary column, bare or in quotes. With it, the score is judged against the
+#'   outcome without treatment, through [pseudo_outcomes()].
 #' @param ... Arguments of [utree_control()], instead of `control`.
 #' @param confounders The columns of the two nuisance models, as names or a one-sided formula; by
 #'   default the covariates. May include the score.
@@ -50,8 +52,8 @@
 #'   and `sum_e2`. The object holds the rows that grew it; [write_utree()] saves it without them.
 #' @references Aidan Neher and Julian Wolfson. A Statistical Framework for Data-Driven Discovery of
 #'   Differential Performance in Clinical Risk Prediction Models.
-#' @seealso [print.utree()], [plot.utree()], [predict.utree()], [nodeprune.utree()],
-#'   [confint.utree()].
+#' @seealso [utree_validate()], [print.utree()], [plot.utree()], [predict.utree()],
+#'   [nodeprune.utree()], [confint.utree()].
 #' @examples
 #' set.seed(1)
 #' cohort <- utree_simulate(3000, severity = 0.8)
@@ -88,19 +90,29 @@ utree <- function(formula, data, score, treatment = NULL, ..., confounders = NUL
     weights = in_data(substitute(weights), plain, places, "weights"),
     frequency = in_data(substitute(frequency), plain, places, "frequency"),
     subset = in_data(substitute(subset), plain, places, "subset"),
-    covariates = formula_columns(formula[[3]]), confounders = confounders,
-    treated = treated, drop_missing = drop_missing, propensity = propensity,
-    untreated_risk = untreated_risk, clip = clip, inclusive = inclusive, horizon = horizon,
+    covariates = formula_columns(formula[[3]]),
+    confounders = columns_in_data(confounders, substitute(confounders), plain, "confounders"),
+    propensity = value_or_in_data(propensity, substitute(propensity), plain, places, "propensity"),
+    untreated_risk = value_or_in_data(
+      untreated_risk, substitute(untreated_risk), plain, places, "untreated_risk"
+    ),
+    treated = treated, drop_missing = drop_missing, clip = clip, inclusive = inclusive,
+    horizon = horizon,
     recalibrate = recalibrate, notices = response$notices, sources = response$sources
   )
-  chosen <- chosen_rows(response$data, given)
+  scored <- with_model_scores(response$data, given, horizon, list(score = substitute(score)))
+  scored$given$notices <- c(given$notices, scored$notices)
+  chosen <- chosen_rows(scored$data, scored$given)
   plain <- chosen$data
   roles <- roles_of(c(chosen$given, response$roles))
   for (j in which(vapply(plain, is.factor, NA))) levels(plain[[j]]) <- spell_out(levels(plain[[j]]))
   row_names <- attr(data, "row.names")[chosen$rows]
   tree <- fit_utree(plain, roles, metric, threshold, control, row_names)
   announce(tree$info$cohort$notices, tree$info$cohort$notice_codes)
-  with_origin(tree, list(call = match.call(), formula = formula))
+  with_origin(tree, list(
+    call = match.call(), formula = formula, model = scored$models$score,
+    metric = if (is_custom(metric)) metric
+  ))
 }
 
 fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_len(nrow(data))) {
@@ -120,13 +132,14 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
       "weights do not allow. Leave null= out."
     )
   }
-  roles$needs_risks <- is.null(threshold)
+  roles$needs_risks <- is.null(threshold) && !isTRUE(roles[["curve"]]$is_points)
   cohort <- read_cohort(data, roles)
   require_informative(cohort, roles, metric, threshold)
   outcome <- outcome_for(cohort, roles)
   y <- outcome$values
   sampling <- cohort$sampling
-  line <- if (roles$recalibrate) recalibration_of(y, cohort$score, sampling, roles$score)
+  line <- roles[["curve"]] %||%
+    if (roles$recalibrate) recalibration_of(y, cohort$score, sampling, roles$score)
   score <- recalibrated(cohort$score, line)
   x <- scores_for(score, threshold, roles$inclusive)
   weights <- weigh(define(metric), x, outcome, sampling)
@@ -149,9 +162,7 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
 
   settings <- settings_of(cohort, roles, metric, threshold, control)
   root <- grown$nodes[[1]]
-  is_plain <- is.null(c(roles$cluster, roles$weights, roles$time))
-  design <- if (!is_plain) c(sampling, list(stretch = outcome$stretch))
-  performance <- model_performance(outcome$as_treated, cohort$score, design)
+  performance <- performance_of(cohort, outcome, roles)
   notices <- c(
     roles[["notices"]], cohort$notices, outcome$notices,
     score_notices(roles$score, cohort$score, performance), cautions(settings, root, cohort)
@@ -167,7 +178,11 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
       n_input = as.double(cohort$n_input), dropped = cohort$dropped, set_aside = cohort$set_aside,
       notices = unname(notices), notice_codes = as.character(names(notices)),
       overall = root$summary, overlap = outcome$overlap,
-      performance = performance, fingerprints = list(), follow_up = outcome$follow_up,
+      performance = performance,
+      fingerprints = fingerprints_of(
+        cohort$outcome, cohort$score, cohort$covariates[names(cohort$covariates) != roles$score]
+      ),
+      follow_up = outcome$follow_up,
       recalibration = line
     ),
     nodes = grown$nodes
@@ -178,7 +193,7 @@ fit_utree <- function(data, roles, metric, threshold, control, row_names = seq_l
   )
   fitted[["(pseudo_outcome)"]] <- if (!is.null(outcome$inflation)) y
   row.names(frame) <- row.names(fitted) <- distinct_rows(row_names[cohort$rows])
-  as_party(tree, frame, fitted)
+  as_party(tree, with_outcome(frame, settings, cohort), fitted)
 }
 
 require_informative <- function(cohort, roles, metric, threshold) {

@@ -37,7 +37,8 @@ a dot written out. \code{update()} grows the tree again with other arguments.
 \code{\link[partykit:party-coercion]{partykit::as.constparty()}} needs the rows. It prints and plots the outcome as recorded, without
 the score and without adjustment for treatment; \code{predict()} still gives the tree's estimates.
 
-As in a ctree, each node's info has \code{nobs} and, if the node was tested, \code{p.value}: the
+Each node's info has the \code{condition} that leads to it, as text. As in a ctree, it has \code{nobs} and,
+if the node was tested, \code{p.value}: the
 Bonferroni-adjusted p-value of the split variable or, in a leaf, the smallest one.
 }
 \examples{

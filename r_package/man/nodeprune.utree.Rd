@@ -32,6 +32,10 @@ A \code{utree}; for \code{nodeapply()}, a list.
 number the nodes afresh and keep the rows' leaves in step. A branch keeps the whole cohort as
 its reference, and says which rows it holds. \code{\link[partykit:party]{partykit::data_party()}} gives the rows of a node.
 }
+\details{
+\code{tree[[id]]} is the same branch. For a tree without rows, its \code{data} has a row of missing values
+for each patient, so that ggparty gets the sizes of the nodes right.
+}
 \examples{
 set.seed(1)
 tree <- utree(y0 ~ z9 + z10, utree_simulate(3000, severity = 0.8), score = "score")

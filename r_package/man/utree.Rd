@@ -40,10 +40,12 @@ right censoring. It means what it means in the survival package.}
 \item{data}{A data frame with one row for each patient, unless \code{cluster} is given.}
 
 \item{score}{The column of predicted risks, bare or in quotes, or the risks themselves. A metric
-with a threshold takes any numbers, such as points.}
+with a threshold takes any numbers, such as points. It may also be a fitted binomial
+\code{\link[stats:glm]{stats::glm()}}, an \code{lrm} of rms, or a \code{\link[survival:coxph]{survival::coxph()}}, which gives its risk by the
+\code{horizon}. A notice says if the model seems to have been fitted on these very rows.}
 
-\item{treatment}{The name of a binary column. With it, the score is judged against the outcome
-without treatment, through \code{\link[=pseudo_outcomes]{pseudo_outcomes()}}.}
+\item{treatment}{A binary column, bare or in quotes. With it, the score is judged against the
+outcome without treatment, through \code{\link[=pseudo_outcomes]{pseudo_outcomes()}}.}
 
 \item{...}{Arguments of \code{\link[=utree_control]{utree_control()}}, instead of \code{control}.}
 
@@ -117,6 +119,6 @@ Aidan Neher and Julian Wolfson. A Statistical Framework for Data-Driven Discover
 Differential Performance in Clinical Risk Prediction Models.
 }
 \seealso{
-\code{\link[=print.utree]{print.utree()}}, \code{\link[=plot.utree]{plot.utree()}}, \code{\link[=predict.utree]{predict.utree()}}, \code{\link[=nodeprune.utree]{nodeprune.utree()}},
-\code{\link[=confint.utree]{confint.utree()}}.
+\code{\link[=utree_validate]{utree_validate()}}, \code{\link[=print.utree]{print.utree()}}, \code{\link[=plot.utree]{plot.utree()}}, \code{\link[=predict.utree]{predict.utree()}},
+\code{\link[=nodeprune.utree]{nodeprune.utree()}}, \code{\link[=confint.utree]{confint.utree()}}.
 }

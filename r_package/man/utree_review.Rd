@@ -48,14 +48,16 @@ utree_report(x, path, title = NULL, model = NULL, cohort = NULL)
 
 \item{data}{A data frame with one row for each patient, unless \code{cluster} is given.}
 
-\item{score}{The column of risks or points, bare or in quotes, or its values.}
+\item{score}{The column of risks or points, bare or in quotes; its values; or a fitted model, as
+in \code{\link[=utree]{utree()}}.}
 
-\item{groups}{The columns whose groups are reported whatever is found: their names, or a formula
-such as \code{~ sex + race + sex:race}.}
+\item{groups}{The columns whose groups are reported whatever is found: their names, bare or in
+quotes, or a formula such as \code{~ sex + race + sex:race}.}
 
 \item{...}{Other arguments of Python's \code{review} or \code{evaluate}, such as \code{threshold}, \code{horizon},
 \code{treatment}, \code{rules}, \code{reference = c(race = "White")}, \code{tolerance}, \code{min_count}, \code{alpha},
-\code{holdout} or \code{seed}. The seed is 0 unless given, whatever \code{\link[=set.seed]{set.seed()}} says.}
+\code{holdout} or \code{seed}. The seed is 0 unless given, whatever \code{\link[=set.seed]{set.seed()}} says. A rule is text
+or a formula, as in \code{rules = list(frail = ~ age > 80 | ward \%in\% c("A", "B"))}.}
 
 \item{labels}{Words for the report, as in
 \code{list(sbp = "systolic pressure", sex = c(F = "women", M = "men"))}. A column's \code{label}
@@ -80,7 +82,7 @@ factor they are by default all levels but the first and the \code{event}.}
 \item{baseline}{Another score on the same patients, given like \code{score}. The review then says
 where the score is better or worse than that one.}
 
-\item{x}{A review.}
+\item{x}{A review, or a \code{\link[=utree_repair]{utree_repair()}}.}
 
 \item{path}{The file to write. Its name ends in .html, .pdf or .docx.}
 
@@ -88,10 +90,10 @@ where the score is better or worse than that one.}
 }
 \value{
 \code{utree_review()} returns a list with the data frames \code{findings}, \code{adequacy},
-\code{ruled_out}, \code{evaluation}, \code{paper_table}, \code{changes} and \code{flag_changes}; \code{tree}, which is a \code{\link[=utree]{utree()}}, or
-\code{NULL} if nothing was searched; and \code{status}, \code{has_fault}, \code{has_worse_group},
-\code{needs_attention} and \code{notices}. It prints as the report's first page. It also holds the rows,
-from which \code{utree_report()} repeats the review, so share the report and not the object.
+\code{ruled_out}, \code{evaluation}, \code{paper_table}, \code{changes} and \code{flag_changes}; \code{tree}, which is a
+\code{\link[=utree]{utree()}}, or \code{NULL} if nothing was searched; and \code{status}, \code{has_fault}, \code{has_worse_group},
+\code{needs_attention} and \code{notices}. It prints as the report's first page. The \code{tree} holds the
+rows, so share the report or what \code{\link[=write_utree]{write_utree()}} saves, and not the object.
 
 \code{utree_evaluate()} returns a data frame with a row for each group and measure.
 }
@@ -103,8 +105,9 @@ measures the named groups. \code{utree_report()} writes a review for a committee
 }
 \details{
 These three run the Python package utree-py: the one in \code{options(utree.python = )}, else in the
-environment variable \code{UTREE_PYTHON}, else the first on the PATH. The rows pass through a private
-temporary folder, which is removed afterwards. Errors have the class \code{utree_input_error} and
+environment variable \code{UTREE_PYTHON}, else that of \code{\link[=utree_install_python]{utree_install_python()}}, else the first on the
+PATH. The rows pass through a private temporary folder,
+which is removed afterwards. Errors have the class \code{utree_input_error} and
 warnings \code{utree_warning}, each with a \code{code}. That of a missing Python is \code{"no_python"}.
 }
 \examples{
@@ -115,4 +118,7 @@ x
 utree_report(x, tempfile(fileext = ".html"))
 utree_evaluate(y0 ~ z9 + z9:z10, cohort, score = score, threshold = 0.5)
 }
+}
+\seealso{
+\code{\link[=plot.utree_review]{plot.utree_review()}}, and \code{\link[=tidy.utree]{tidy.utree()}} for the other methods.
 }

@@ -3,25 +3,28 @@
 \name{write_utree}
 \alias{write_utree}
 \alias{read_utree}
-\title{Save a tree, and open one}
+\title{Save a tree, a review or a repair, and open one}
 \usage{
 write_utree(tree, path)
 
-read_utree(path)
+read_utree(path, data = NULL)
 }
 \arguments{
-\item{tree}{A \code{\link[=utree]{utree()}}.}
+\item{tree}{A \code{\link[=utree]{utree()}}, a \code{\link[=utree_review]{utree_review()}} or a \code{\link[=utree_repair]{utree_repair()}}.}
 
 \item{path}{A file name.}
+
+\item{data}{For a tree, rows to put in it, for \code{\link[partykit:party]{partykit::data_party()}} or ggparty's plots of
+the nodes. Its estimates stay those that were saved.}
 }
 \value{
-\code{read_utree()} returns a \code{utree} without rows or, for a repair that Python saved, a
-\link{utree_repair}. \code{write_utree()} returns \code{path} invisibly.
+\code{read_utree()} returns whichever was saved. A review then has no \code{tree} or \code{evaluation},
+which show small counts. \code{write_utree()} returns \code{path} invisibly.
 }
 \description{
 The file is the JSON document that the Python package reads and writes. It holds summaries and
 exact cut points, never patient rows. It is written under a scratch name and then renamed, so a
-failure leaves an earlier file intact.
+failure leaves an earlier file intact. Only a review needs Python to be opened.
 }
 \details{
 A damaged file, or one from a newer release, is refused with the place of the fault. So is one

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from utree_py.analysis.validation.evidence import judge
 from utree_py.api.tree import UnfairnessTree
 from utree_py.cohort.preparation import prepare
 from utree_py.display.text import printable, wrap
@@ -84,7 +85,8 @@ def cross_check(data: Any, options: FitOptions) -> CrossCheck:
     R gets the columns and Python's random draws, and computes its own pseudo-outcomes, strata,
     statistics and cuts. To agree, the variables, cuts, sides for missing values, rows in each node
     and p-values must be identical; statistics must be within 1e-8, and pseudo-outcomes, estimates
-    and tie-breakers within 1e-6. The tolerances are relative for values above 1.
+    and tie-breakers within 1e-6. The tolerances are relative for values above 1. Each language also
+    validates its tree on these rows, and the intervals and p-values must be within 1e-6.
 
     Parameters
     ----------
@@ -108,8 +110,9 @@ def cross_check(data: Any, options: FitOptions) -> CrossCheck:
     tree = grow_tree(prepared, options)
     announce(tree.cohort.notices)
     refit = refit_in_r(prepared, options)
-    leaves = routing.route_table(tree, frame, prepared.cohort.rows).leaf.astype(np.int32)
-    nodes, tests = agreement.compare(tree, leaves, refit)
+    routed = routing.route_table(tree, frame, prepared.cohort.rows)
+    evidence = judge(routed, prepared, options)
+    nodes, tests = agreement.compare(evidence, tree, routed.leaf.astype(np.int32), refit)
     y = prepared.measures(options).y
     gap = float(np.max(np.abs(y - refit.y) / np.maximum(1, np.abs(y))))
     agrees = bool(nodes["agrees"].all()) and gap <= agreement.OUTCOME_TOLERANCE

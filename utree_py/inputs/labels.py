@@ -36,7 +36,10 @@ class Labels:
             name: text.strip() for name, text in pairs if isinstance(text, str) and text.strip()
         }
         levels = {x.covariate.name: own for x in columns if (own := _levels(x))}
-        return cls({name: uncapitalised(x) for name, x in texts.items()}, levels=levels)
+        return cls(
+            {name: x if _is_name(x, name) else uncapitalised(x) for name, x in texts.items()},
+            levels=levels,
+        )
 
     def updated(self, given: Any, known: Sequence[str]) -> Self:
         """With the user's labels, each for one of the `known` columns."""
@@ -85,6 +88,12 @@ class Labels:
 def uncapitalised(text: str) -> str:
     """Without a capital that only starts it, unlike that of "BMI"."""
     return text[0].lower() + text[1:] if text.split()[0][1:].islower() else text
+
+
+def _is_name(label: str, column: str) -> bool:
+    """Whether its first capital may be a proper name's, as in "Killip Class" or "Killip class"."""
+    first, *others = label.split()
+    return bool(others) and (first == column or any(x.istitle() for x in others))
 
 
 def _levels(column: Column) -> tuple[str, ...]:

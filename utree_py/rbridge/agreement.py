@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from utree_py.analysis.validation.evidence import Evidence, LeafEvidence
+from utree_py.analysis.validation.splits import SplitEvidence
 from utree_py.rbridge.refit import Refit
 from utree_py.statistics.arrays import Ints
 from utree_py.statistics.summary import Summary
@@ -26,8 +28,14 @@ def close(x: Any, y: Any, tolerance: float) -> bool:
     return bool(np.allclose(pair[0], pair[1], rtol=tolerance, atol=tolerance, equal_nan=True))
 
 
-def compare(tree: Tree, leaves: Ints, refit: Refit) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A table with a row for each node, and one with a row for each test."""
+def compare(
+    evidence: Evidence, tree: Tree, leaves: Ints, refit: Refit
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A table with a row for each node, and one with a row for each test.
+
+    `evidence` is the tree's validation on its own rows, as if they were new.
+    """
+    validated = _validated(evidence)
     ours, theirs = _places(tree), _places(refit.tree)
     nodes, tests = [], []
     intervals = {x.group.id: x.difference for x in contrasts(tree)}
@@ -53,6 +61,8 @@ def compare(tree: Tree, leaves: Ints, refit: Refit) -> tuple[pd.DataFrame, pd.Da
                     refit.intervals.get(r.id, _ABSENT),
                     OUTCOME_TOLERANCE,
                 ),
+                "validation": python.split != r.split
+                or close(validated[python.id], refit.validation[r.id], OUTCOME_TOLERANCE),
                 "draws": place not in refit.misfits,
             }
         sides = {"python": _facts(tree, python), "r": _facts(refit.tree, r)}
@@ -71,6 +81,19 @@ def compare(tree: Tree, leaves: Ints, refit: Refit) -> tuple[pd.DataFrame, pd.Da
         pd.DataFrame(nodes).astype(dict.fromkeys(["node", "n_python", "n_r"], "Int64")),
         pd.DataFrame(tests, columns=["node", "variable", *pairs, "statistic_gap", "agrees"]),
     )
+
+
+def _validated(evidence: Evidence) -> dict[int, tuple[float, ...]]:
+    """By node, in the order of R's `bridge_fit`."""
+    found: dict[int, tuple[float, ...]] = {}
+    for leaf in evidence.leaves:
+        found[leaf.node] = leaf.estimate, leaf.lower, leaf.upper, leaf.standard_error
+    for split in evidence.splits:
+        found[split.node] = split.difference.value, split.difference.lower, split.difference.upper
+    tested: list[LeafEvidence | SplitEvidence] = [*evidence.leaves, *evidence.splits]
+    return {
+        x.node: (*found[x.node], x.reference, x.p_value, x.p_adjusted, x.confirmed) for x in tested
+    }
 
 
 def _same_selection(python: Selection | None, r: Selection | None) -> bool:

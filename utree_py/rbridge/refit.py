@@ -25,7 +25,8 @@ class Refit:
     """R's tree, and each row's leaf and (pseudo-)outcome there.
 
     `misfits` holds the paths of the nodes whose draws R's own null could not have made.
-    `intervals` holds the rows of R's `confint()`, by node.
+    `intervals` holds the rows of R's `confint()`, by node, and `validation` the figures of its
+    `utree_validate()` on these rows.
     """
 
     tree: Tree
@@ -33,6 +34,7 @@ class Refit:
     y: Floats
     misfits: frozenset[int]
     intervals: dict[int, tuple[float, ...]]
+    validation: dict[int, tuple[float, ...]]
     notes: tuple[str, ...]
 
 
@@ -101,7 +103,7 @@ def refit_in_r(prepared: PreparedCohort, options: FitOptions) -> Refit:
             "better": metric.better,
         }
         notes.append("R called the Python functions of the custom metric for its weights.")
-    text, leaves, y, misfits, intervals = session.call(
+    text, leaves, y, misfits, intervals, validation = session.call(
         "bridge_fit",
         data=session.data_frame(list(columns.values()), cohort.outcome.size),
         roles=roles,
@@ -117,9 +119,16 @@ def refit_in_r(prepared: PreparedCohort, options: FitOptions) -> Refit:
         session.to_numpy(leaves),
         session.to_numpy(y),
         frozenset(map(int, misfits)),
-        {int(row[0]): tuple(row[1:]) for row in np.reshape(list(intervals), (-1, 4)).tolist()},
+        _by_node([intervals]),
+        _by_node(validation),
         tuple(notes),
     )
+
+
+def _by_node(tables: Any) -> dict[int, tuple[float, ...]]:
+    """Each table is its number of columns, and then its rows, which begin with a node's id."""
+    rows = (row for width, *cells in tables for row in np.reshape(cells, (-1, int(width))).tolist())
+    return {int(node): tuple(figures) for node, *figures in rows}
 
 
 def _weight_callback(function: Any) -> Any:

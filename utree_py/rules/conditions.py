@@ -5,8 +5,8 @@ Values are coded as in a `Column`: numbers, seconds, days, or positions among th
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import compress
+from dataclasses import dataclass, field, replace
+from itertools import chain, compress
 
 import numpy as np
 
@@ -83,17 +83,19 @@ class Rule:
     """Without conditions, it is everyone. `title` is what the user calls it, if anything.
 
     One that `is_complement` stands for everyone else: all who fail some condition. Those
-    who meet the rule `without` are left out.
+    who meet the rule `without` are left out. Those who meet all the conditions of one of the
+    `alternatives` are in it too; only a user's own rule has any.
     """
 
     conditions: tuple[Condition, ...] = ()
     title: str = ""
     is_complement: bool = False
     without: "Rule | None" = None
+    alternatives: tuple[tuple[Condition, ...], ...] = field(default=(), metadata={"is_rare": True})
 
     @property
     def columns(self) -> tuple[str, ...]:
-        own = (condition.covariate.name for condition in self.conditions)
+        own = (condition.covariate.name for condition in chain(self.conditions, *self.alternatives))
         return tuple(dict.fromkeys([*own, *(self.without.columns if self.without else ())]))
 
     @property
@@ -105,4 +107,6 @@ class Rule:
         chosen = ~self.without.rows(columns, n) if self.without else np.ones(n, bool)
         for condition in self.conditions:
             chosen &= condition.rows(columns[condition.covariate.name])
+        for conditions in self.alternatives:
+            chosen |= Rule(conditions).rows(columns, n)
         return chosen != self.is_complement

@@ -128,6 +128,9 @@ def _range(condition: Condition, values: Range) -> str:
     from_low, to_high = (bool(x and x.is_closed) for x in (values.low, values.high))
     if low and high and from_low and to_high:
         return f"from {low} to {high}"
+    if condition.covariate.kind == "date":
+        start, end = "from" if from_low else "after", "up to" if to_high else "before"
+        return " and ".join(f"{word} {x}" for word, x in ((start, low), (end, high)) if x)
     if low and high:
         start, end = "at least" if from_low else "above", "at most" if to_high else "below"
         return f"{start} {low} but {end} {high}"

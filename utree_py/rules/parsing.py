@@ -4,6 +4,7 @@ import ast
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 import pandas as pd
@@ -14,10 +15,10 @@ from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.new_data import respell
 from utree_py.inputs.values import as_numbers, number_as_written
 from utree_py.rules.conditions import Among, Bound, Condition, Range, Rule
+from utree_py.rules.logic import QUOTED, alternatives, from_r
 
 _SIGN = "<=|>=|!=|==|<|>|="
-_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_FORMS = "x <= 5, 1 < x <= 5, x = a, x in {a, b} or x is missing, joined by 'and'"
+_FORMS = "x <= 5, 1 < x <= 5, x = a, x in {a, b} or x is missing, joined by 'and' or 'or'"
 
 
 class RuleParser:
@@ -30,10 +31,19 @@ class RuleParser:
     def parse(self, text: str, title: str) -> Rule:
         """A level such as "<18" or "Black or Asian" needs quotes only if it is ambiguous."""
         self._rule = text
-        try:
+        with suppress(InputError):
             return Rule(self._conditions(text), title)
-        except InputError:
-            return Rule(self._conditions(self._with_levels_quoted(text)), title)
+        with suppress(InputError):
+            return self._of_alternatives(self._with_levels_quoted(text), title)
+        text = self._with_levels_quoted(from_r(self._with_levels_quoted(text), self._names))
+        return self._of_alternatives(text, title)
+
+    def _of_alternatives(self, text: str, title: str) -> Rule:
+        first, *others = (
+            tuple(x for part in parts for x in self._conditions(part) or self._first(part)[0])
+            for parts in alternatives(text, self._names)
+        )
+        return Rule(first, title, alternatives=tuple(others))
 
     def _with_levels_quoted(self, text: str) -> str:
         opening = re.compile(rf"(?:^|(?<=[\s(]))({self._name})\s*(?:{_SIGN}|≤|≥)\s*", re.IGNORECASE)
@@ -41,7 +51,7 @@ class RuleParser:
         while match := opening.search(text, at):
             at, covariate = match.end(), self._column(match[1]).covariate
             levels = sorted(covariate.levels if covariate.has_levels else (), key=len, reverse=True)
-            ending = r"(?=( or missing)?\)?(\s+and\s|\s*$))"
+            ending = r"(?=( or missing)?\)*(\s+(and|or|&&?|\|\|?)\s|\s*$))"
             pattern = re.compile(f"({'|'.join(map(re.escape, levels))}){ending}", re.IGNORECASE)
             if levels and (level := pattern.match(text, at)):
                 quoted = repr(level[0])
@@ -50,7 +60,7 @@ class RuleParser:
 
     def _conditions(self, text: str) -> tuple[Condition, ...]:
         signs = {"≤": "<=", "≥": ">="}
-        rest = re.sub(rf"(?<!\w)(?:{_QUOTED})|[≤≥]", lambda x: signs.get(x[0], x[0]), text).strip()
+        rest = re.sub(rf"(?<!\w)(?:{QUOTED})|[≤≥]", lambda x: signs.get(x[0], x[0]), text).strip()
         found: list[Condition] = []
         while rest:
             conditions, rest = self._first(rest)
@@ -59,10 +69,10 @@ class RuleParser:
 
     def _first(self, text: str) -> tuple[list[Condition], str]:
         """What the first condition requires, and the text after it."""
-        word = rf"(?:{_QUOTED}|(?:(?! and | or |[<>=]).)+?)"
+        word = rf"(?:{QUOTED}|(?:(?! and | or |[<>=]).)+?)"
         start = rf"(?:(?P<low>{word})\s*(?P<first><=|<)\s*)??(?P<name>{self._name})"
         test = (
-            rf"(?:\s+is (?P<known>not )?missing|\s+in\s*\{{(?P<set>(?:{_QUOTED}|[^}}])*)\}}"
+            rf"(?:\s+is (?P<known>not )?missing|\s+in\s*\{{(?P<set>(?:{QUOTED}|[^}}])*)\}}"
             rf"|\s*(?P<sign>{_SIGN})\s*(?P<value>{word}))(?P<missing> or missing)?"
         )
         forms = rf"\({start}{test}\)", f"{start}{test}"
@@ -79,7 +89,7 @@ class RuleParser:
         covariate = self._column(match["name"]).covariate
         values: Range | Among = Range() if match["known"] else Among()
         if match["set"] is not None:
-            items = re.findall(rf"\s*({_QUOTED}|[^,]+)", match["set"])
+            items = re.findall(rf"\s*({QUOTED}|[^,]+)", match["set"])
             values = Among(tuple(self._value(covariate, item) for item in items))
             if not items:
                 self._refuse(f"the set of {covariate.name!r} is empty. List its values.")
@@ -109,7 +119,7 @@ class RuleParser:
     def _value(self, covariate: Covariate, text: str) -> float:
         text = text.strip()
         try:
-            text = ast.literal_eval(text) if re.fullmatch(_QUOTED, text) else text
+            text = ast.literal_eval(text) if re.fullmatch(QUOTED, text) else text
             if covariate.has_levels:
                 return covariate.levels.index(respell([text], covariate.levels)[0])
             if covariate.kind == "date":

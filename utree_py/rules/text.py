@@ -56,7 +56,8 @@ def rule_text(rule: Rule, notation: Notation = PLAIN) -> str:
         parts.append(f"({text})" if needs_brackets else text)
     if rule.without:
         parts.append(f"not ({rule_text(rule.without, notation)})")
-    return rule.title or " and ".join(parts) or "all rows"
+    others = (rule_text(Rule(x), notation) for x in rule.alternatives)
+    return rule.title or " or ".join([" and ".join(parts) or "all rows", *others])
 
 
 def has_two_parts(condition: Condition) -> bool:

@@ -80,18 +80,25 @@ def compare_proportions(
     """The two-sided p-value of a subgroup against a value estimated from it and the rest.
 
     `share` is the subgroup's share of Σb, and `shift` a further standard error of its excess.
-    The tail is the mid-p of a binomial with the right
-    variance, on the side with less information; a normal tail would turn one event where a tenth
-    was expected into a finding.
+    The tail is the mid-p of a binomial with the right variance, on the side with less information;
+    a normal tail would turn one event where a tenth was expected into a finding. Where the sides
+    have the same information, the larger p-value counts, so that their order does not.
     """
-    from scipy.special import betainc
-
     nulls = (min(max(nulls[0], 1e-9), 1 - 1e-9), min(max(nulls[1], 1e-9), 1 - 1e-9))
     inside, outside = (side.variance(null) for side, null in zip(sides, nulls, strict=True))
-    side, null = (sides[0], nulls[0]) if inside <= outside else (sides[1], nulls[1])
     variance = (1 - share) ** 2 * inside + share**2 * outside + shift**2
-    n = null * (1 - null) * side.size**2 / variance
-    x = n * min(1.0, max(0.0, side.value))
+    return max(
+        _mid_p(side.value, null * (1 - null) * side.size**2 / variance, null)
+        for side, null in zip(sides, nulls, strict=True)
+        if side.variance(null) <= min(inside, outside) * (1 + 1e-9)
+    )
+
+
+def _mid_p(share: float, n: float, null: float) -> float:
+    """Two-sided, for this share of `n` trials. Neither count need be whole."""
+    from scipy.special import betainc
+
+    x = n * min(1.0, max(0.0, share))
     at_least = betainc(x, n - x + 1, null) if x > 0 else 1.0
     more_than = betainc(x + 1, n - x, null) if x < n else 0.0
     at_most = betainc(n - x, x + 1, 1 - null) if x < n else 1.0

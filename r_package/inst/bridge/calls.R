@@ -42,6 +42,8 @@ bridge_party <- function(json, data = NULL, fitted = NULL) {
     covariate <- covariate_named(tree, names(data)[j])
     data[[j]] <- stored(suppressWarnings(conform(data[[j]], covariate)), covariate)
   }
+  exposed <- list(outcome = fitted[["(response)"]], score = fitted[["(score)"]])
+  data <- with_outcome(data, tree$settings, exposed)
   as_party(tree, data, frame_of(c(list(leaf), fitted), c("(fitted)", names(fitted)), nrow(data)))
 }
 
@@ -96,9 +98,21 @@ bridge_fit <- function(data, roles, metric, threshold, control, donors) {
   tree <- fit_utree(data, roles_of(roles), metric, threshold, control)
   outcome <- tree$fitted[["(pseudo_outcome)"]] %||% tree$fitted[["(response)"]]
   intervals <- if (has_intervals(control$utree)) {
-    t(confint.utree(tree)[c("node", "difference", "lower", "upper")])
+    confint.utree(tree)[c("node", "difference", "lower", "upper")]
   }
-  list(to_json(tree), tree$fitted[["(fitted)"]], outcome, misfits, as.double(intervals))
+  roles$covariates <- selection_of(character())
+  table <- list(data = data, roles = roles_of(roles), metric = metric)
+  checked <- suppressWarnings(validation_of(as_plain(tree), table, checks_reuse = FALSE))
+  tested <- c("reference", "p_value", "p_adjusted", "confirmed")
+  validation <- list(
+    checked$leaves[c("node", "estimate", "lower", "upper", "standard_error", tested)],
+    checked$splits[c("node", "difference", "lower", "upper", tested)]
+  )
+  cells <- function(table) as.double(c(max(length(table), 1), if (length(table)) t(table)))
+  list(
+    to_json(tree), tree$fitted[["(fitted)"]], outcome, misfits, cells(intervals),
+    lapply(validation, cells)
+  )
 }
 
 # A utree as its saved document, and any other party as a list of its splits.

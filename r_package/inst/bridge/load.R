@@ -20,7 +20,7 @@ function(folder) {
   for (file in c(sources, file.path(folder, "inst", "bridge", "calls.R"))) {
     sys.source(file, package, keep.source = FALSE)
   }
-  for (k in seq_len(nrow(declared$S3methods))) {
+  for (k in which(is.na(declared$S3methods[, 4]))) { # others are for packages that may be absent
     pair <- declared$S3methods[k, 1:2]
     registerS3method(pair[1], pair[2], package[[paste(pair, collapse = ".")]], package)
   }

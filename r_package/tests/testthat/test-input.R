@@ -70,7 +70,7 @@ test_that("incomplete rows are dropped only on request, and then counted", {
 test_that("a dot leaves out other roles, and announces what it sets aside", {
   data <- transform(data, patient_id = 1:300, status = c("alive", "dead")[died + 1], spare = 1)
   notices <- capture_warnings(tree <- fit(data, formula = died ~ . - spare))
-  expect_identical(names(tree$data), c("age", "treated"))
+  expect_identical(names(tree$data), c("age", "treated", "died", "risk"))
   expect_match(notices[1], "'patient_id' was set aside: it looks like an identifier")
   expect_match(notices[2], "'status' was set aside: it gives away the outcome")
 })

@@ -61,7 +61,7 @@ test_that("Python's errors and warnings arrive as conditions with their codes", 
 test_that("without Python, the review says how to get it and trees still grow", {
   before <- options(utree.python = file.path(tempdir(), "no-such-python"))
   on.exit(options(before))
-  error <- expect_error(utree_review(died ~ sex, ward(600), risk), "pip install")
+  error <- expect_error(utree_review(died ~ sex, ward(600), risk), "utree_install_python")
   expect_identical(error$code, "no_python")
   expect_s3_class(utree(died ~ sex, ward(600), "risk"), "utree")
 })
@@ -74,4 +74,77 @@ test_that("a baseline, bare or as values, gives the changes", {
   expect_equal(x$changes$difference[1], with(data, mean((died - risk)^2 - (died - new)^2)))
   expect_equal(x$flag_changes$no_longer_flagged[1], with(data, sum(new > 0.2 & risk <= 0.2)))
   expect_false(utree_review(died ~ frail, data, new, baseline = data$risk + 0)$has_worse_group)
+})
+
+test_that("bare names, a model and R's rules reach Python, and the review is saved and tidy", {
+  data <- transform(ward(), tx = runif(4000) < 0.3)
+  fit <- stats::glm(died ~ qlogis(risk), stats::binomial, data)
+  limit <- 80
+  rules <- list(edge = ~ age > limit | stage %in% c("low", "mid") & sex == "F", "is.na(age) | age<40")
+  expect_warning(
+    x <- utree_review(died ~ sex + frail, data, fit, c(sex, stage), treatment = tx, rules = rules),
+    "fitted on these very rows"
+  )
+  sizes <- with(data, c(sum(age > 80 | stage != "high" & sex == "F"), sum(age < 40)))
+  expect_identical(x$adequacy$n[match(c("edge", rules[[2]]), x$adequacy$group)], sizes)
+  expect_output(print(summary(x)), "Limits.*these\\s+very\\s+rows|these\\s+very\\s+rows.*Limits")
+  expect_identical(c(nobs(x), nrow(x$tree[[1]]$data)), c(4000L, 4000L))
+  expect_identical(x$tree$data$died, as.double(data$died))
+
+  again <- read_utree(write_utree(x, tempfile()))
+  expect_identical(again$findings, x$findings)
+  expect_null(again$tree)
+  path <- tempfile(fileext = ".png")
+  grDevices::png(path)
+  plot(again)
+  grDevices::dev.off()
+  expect_gt(file.size(path), 5000)
+  expect_error(plot(x, "sumary"), "Did you mean 'summary'", class = "utree_input_error")
+  skip_if_not_installed("generics")
+  expect_identical(generics::tidy(x)$adj.p.value, x$findings$p_adjusted)
+  expect_identical(generics::glance(again)$verdict, "wrong_for_groups")
+})
+
+test_that("a repair is fitted, applied, saved and validated from R", {
+  data <- ward(12000)
+  first <- data[1:6000, ]
+  later <- data[-(1:6000), ]
+  fit <- stats::glm(died ~ qlogis(risk), stats::binomial, ward(500))
+  fix <- utree_repair(died ~ sex + frail + stage, first, fit, forbid = stage)
+  expect_identical(c(fix$verdict, as.data.frame(fix)$kind[1]), c("better", "group"))
+  expect_lt(mean((later$died - predict(fix, later))^2), mean((later$died - later$risk)^2))
+  again <- read_utree(write_utree(fix, tempfile()))
+  expect_identical(predict(again, later, score = fit), predict(fix, later))
+  expect_identical(c(nobs(again), summary(again)$text), c(6000, summary(fix)$text))
+  checked <- utree_validate(fix, later, groups = sex)
+  expect_identical(checked$changes$group_verdict[1], "better")
+  expect_error(utree_validate(fix, first), "was fitted on", class = "utree_input_error")
+})
+
+test_that("an evaluation has R's verbs, and an error names R's argument", {
+  data <- ward(600)
+  x <- utree_evaluate(died ~ sex, data, risk)
+  expect_identical(c(nobs(x), nrow(summary(x))), c(600L, 3L))
+  expect_identical(class(as.data.frame(x)), "data.frame")
+  grDevices::pdf(NULL)
+  expect_invisible(plot(x, "auc"))
+  grDevices::dev.off()
+  refuses <- function(code, text) expect_error(code, text, class = "utree_input_error")
+  refuses(utree_evaluate(died ~ sex, data, risk, treatment = tx), "tx")
+  refuses(utree_review(died ~ sex, data, risk, covariates = "age"), "The formula gives that")
+  data$died[1] <- NA
+  said <- tryCatch(utree_evaluate(died ~ sex, data, risk), error = conditionMessage)
+  expect_match(said, "drop_missing=TRUE")
+  expect_false(grepl("--|time=", said))
+  skip_if_not_installed("knitr")
+  expect_match(knitr::knit_print(x), "|variable", fixed = TRUE)
+})
+
+test_that("a file in the working folder cannot stand in for a module", {
+  folder <- tempfile()
+  dir.create(folder)
+  before <- setwd(folder)
+  on.exit(setwd(before))
+  for (name in c("utree_py.py", "pandas.py")) writeLines("raise SystemExit(1)", name)
+  expect_identical(nobs(utree_evaluate(died ~ sex, ward(300), risk)), 300L)
 })

@@ -34,15 +34,17 @@ _CROSSING = (
 )
 
 
-def repair_text(repaired: Repaired) -> str:
+def summary_blocks(repaired: Repaired) -> list[b.Block | None]:
     vocabulary = summary.vocabulary_of(repaired)
-    return blocks_text(
-        [
-            summary.summary(repaired, vocabulary).as_block(),
-            *_what_it_does(repaired, vocabulary, curve_table(repaired)),
-            b.bullets([*texts(repaired.notices), baseline_text(repaired.known)]),
-        ]
-    )
+    return [
+        summary.summary(repaired, vocabulary).as_block(),
+        *_what_it_does(repaired, vocabulary, curve_table(repaired)),
+        b.bullets([*texts(repaired.notices), baseline_text(repaired.known)]),
+    ]
+
+
+def repair_text(repaired: Repaired) -> str:
+    return blocks_text(summary_blocks(repaired))
 
 
 def repair_document(

@@ -23,10 +23,14 @@ _CURVES_NOTE = (
 )
 
 
-def review_text(review: ReviewResult) -> str:
+def first_page_blocks(review: ReviewResult) -> list[b.Block | None]:
     page = summary.first_page(review, vocabulary_of(review))
     notes = b.bullets([*appendix.notices(review), baseline_text(review.known)])
-    return blocks_text([*_verdict(page), *_findings(page, review), notes])
+    return [*_verdict(page), *_findings(page, review), notes]
+
+
+def review_text(review: ReviewResult) -> str:
+    return blocks_text(first_page_blocks(review))
 
 
 def review_document(

@@ -1,0 +1,1 @@
+"""What the R package runs for a review, an evaluation or a repair."""
