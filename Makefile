@@ -10,7 +10,7 @@ PYTEST = -m pytest -n 2 --dist loadfile
 QUICK = -m "not r and not slow"
 PORTABLE = $(addprefix tests/,analysis cohort datafiles inputs promises rules statistics tree)
 
-.PHONY: demo test quick test-lowest test-windows lint manual clean
+.PHONY: demo test quick test-lowest test-current-r test-windows lint manual clean
 
 # Review and repair an invented hospital's risk score, and write the reports in demo/.
 demo: .venv/base
@@ -31,6 +31,10 @@ quick: .venv/all
 test-lowest: .venv-lowest/all
 	.venv-lowest/bin/python $(PYTEST) $(QUICK) $(PORTABLE) tests/display/test_documents.py
 
+# The bridge and the R package on a current R and rpy2. CI does not run this.
+test-current-r:
+	sh scripts/test-current-r.sh
+
 # The quick tests and the command's, with Windows Python under Wine. CI does not run this.
 test-windows:
 	sh scripts/test-windows.sh $(QUICK) $(PORTABLE) tests/cli tests/simulation
@@ -45,7 +49,7 @@ lint: .venv/all
 	$(BIN)/mypy
 
 clean:
-	rm -rf .venv .venv-lowest .venv-windows demo site benchmarks/output
+	rm -rf .venv .venv-* demo site benchmarks/output
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
