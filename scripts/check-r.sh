@@ -30,6 +30,8 @@ linting=$!
 mkdir -p empty/src/contrib
 touch empty/src/contrib/PACKAGES
 echo "options(repos = c(CRAN = 'file://$scratch/empty'))" >profile.R
+# No check runs ggparty, which only a vignette uses and Debian does not have.
+export _R_CHECK_FORCE_SUGGESTS_=false
 failed=0
 R_PROFILE_USER="$scratch/profile.R" R CMD check --no-manual --no-vignettes utree_*.tar.gz || failed=1
 grep -Eq '^Status: (OK|[0-9]+ NOTEs?)$' utree.Rcheck/00check.log || failed=1

@@ -11,7 +11,8 @@ command -v micromamba >/dev/null || {
 if [ ! -e "$home/ready" ] || [ pyproject.toml -nt "$home/ready" ]; then
     rm -rf "$home"
     micromamba create --quiet --yes -c conda-forge -p "$home" python=3.12 pip r-base=4.5.3 \
-        rpy2=3.6.8 r-partykit r-jsonlite r-testthat r-survival r-survey r-generics r-knitr
+        rpy2=3.6.8 r-partykit r-jsonlite r-testthat r-survival r-survey r-generics r-knitr \
+        r-proc r-riskregression
     "$home/bin/python" -m pip install --quiet -e ".[r-current,documents,parquet,stats]" \
         hypothesis pytest pytest-xdist statsmodels
     touch "$home/ready"

@@ -30,12 +30,16 @@ node_utree <- structure(class = "grapcon_generator", function(obj, fill = c("#00
     pad <- unit(0.4, "lines")
     room <- inches_across(unit(1, "npc") - 2 * pad)
     grid.rect(gp = gpar(fill = "white", col = rule_colour))
-    heading <- paste0(if (id) paste0("[", node_names[id_node(node)], "]  "), "n = ", view$n[i])
-    if (text_inches(heading, "bold") * smallest_cex > room) heading <- sub(" +n =", "", heading)
-    fitted_text(heading, room, y = row(0.9), face = "bold")
+    headings <- paste0(if (id) paste0("[", node_names[view$id], "]  "), "n = ", view$n)
+    is_tight <- max(text_inches(headings, "bold")) * smallest_cex > room
+    if (is_tight) headings <- sub(" +n =", "", headings)
+    fitted_text(headings[i], room, y = row(0.9), face = "bold")
     values <- view$cells[i, ]
+    left <- room - max(text_inches(view$cells)) - 0.03
+    fits <- max(text_inches(view$headers)) * smallest_cex <= left
+    headers <- if (fits) view$headers else abbreviated(view$headers)
     for (k in seq_along(values)) {
-      fitted_text(view$headers[k], room - text_inches(values[k]) - 0.03, x = pad, y = row(k + 1.3),
+      fitted_text(headers[k], room - text_inches(values[k]) - 0.03, x = pad, y = row(k + 1.3),
         just = "left"
       )
     }
@@ -223,3 +227,5 @@ edge_text <- function(tree, split, side, room, most_lines, name = NULL) {
   spare <- room / smallest_cex - text_inches(paste0(" ", text))
   paste(shortened(name, max(spare, 0.3 * room)), text)
 }
+
+abbreviated <- function(headers) sub("^(obs|exp)(erved|ected)$", "\\1.", headers)

@@ -34,8 +34,7 @@ logistic_line <- function(y, score, sampling, weight = sampling$weight %||% rep(
   design <- cbind(1, ifelse(inside, stats::qlogis(score), 0))
   model <- logistic(design, y, inside, weight)
   if (model$separated || model$fit$rank < 2) return(NULL)
-  # Not glm's own covariance, which is that of the step before its last.
-  inverse <- chol2inv(qr.R(qr(design * sqrt(inside * weight * model$risk * (1 - model$risk)))))
+  inverse <- chol2inv(model$fit$R)
   influence <- design %*% inverse * (inside * weight * (y - model$risk))
   values <- unname(model$fit$coefficients)
   interval <- function(k) {

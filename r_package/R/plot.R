@@ -121,7 +121,7 @@ draw_rows <- function(tree, node_names) {
     height = min(unit(1, "npc") - unit(2.9, "lines"), unit(4.5 * count, "lines"))
   ))
   cells <- cbind(paste0("[", node_names[view$id], "]"), view$n, view$cells)
-  headers <- c("", "n", sub("^(obs|exp)(erved|ected)$", "\\1.", view$headers))
+  headers <- c("", "n", abbreviated(view$headers))
   widths <- apply(rbind(headers, cells), 2, function(column) max(text_inches(column))) + 0.07
   bar <- 0.1 * inches_across()
   start <- inches_across() - bar - 0.08 - sum(widths)

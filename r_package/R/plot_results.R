@@ -84,7 +84,8 @@ plot.utree_validation <- function(x, main = NULL, ...) {
     reference = if (metric$is_gap) 0 else rows$reference[!is.na(rows$reference)][1],
     note = paste(
       "Dots: held-out estimates, with 95% intervals. Crosses: discovery estimates.",
-      "A star marks a leaf that is confirmed to differ from the others."
+      "A star marks a leaf that is confirmed to differ from the others.",
+      if ("reused_rows" %in% names(x$notices)) "But these rows seem to have grown the tree."
     )
   )
   invisible(x)
@@ -104,7 +105,12 @@ draw_forest <- function(labels, rows, title, reference, note) {
   count <- length(labels)
   lines <- grid::convertHeight(unit(1, "npc"), "lines", valueOnly = TRUE) - 5 - length(notes)
   each <- min(3, lines / count)
-  pushViewport(viewport(gp = gpar(cex = max(0.4, min(1, each / 1.1)))))
+  is_whole <- function(cex) {
+    wrapped <- lapply(printable(labels), filled_lines, 0.5 * inches_across() / cex)
+    max(lengths(wrapped)) * cex * 1.1 <= each
+  }
+  cex <- Find(is_whole, c(1, 0.9, 0.8, 0.7, 0.6)) %||% max(0.4, min(0.6, each / 1.1))
+  pushViewport(viewport(gp = gpar(cex = cex)))
   room <- min(max(text_inches(printable(labels))), 0.5 * inches_across())
   values <- c(unlist(rows[intersect(
     c("estimate", "lower", "upper", "discovery_estimate"), names(rows)
@@ -119,7 +125,7 @@ draw_forest <- function(labels, rows, title, reference, note) {
   native <- function(x) unit(x, "native")
   for (i in seq_len(count)) {
     text <- filled_lines(printable(labels[i]), room + 0.01)
-    if (length(text) > max(1, each - 0.5)) text <- shortened(printable(labels[i]), room)
+    if (length(text) > max(1, each / cex)) text <- shortened(printable(labels[i]), room)
     grid.text(
       paste(text, collapse = "\n"), unit(-0.1, "in"), native(i),
       just = "right", gp = gpar(lineheight = 0.9)

@@ -116,8 +116,11 @@ def broken(request, tmp_path):
     if request.param == "wrong R_HOME":
         return {"R_HOME": str(tmp_path)}, "unset R_HOME"
     if request.param == "no partykit":
+        # Where partykit is in R's own library, which cannot be left out, a stub hides it.
+        (tmp_path / "partykit").mkdir()
+        (tmp_path / "partykit" / "DESCRIPTION").write_text("Package: partykit\nVersion: 0.1\n")
         (profile := tmp_path / "profile.R").write_text(
-            ".libPaths(tempdir(), include.site = FALSE)\n"
+            f".libPaths('{tmp_path.as_posix()}', include.site = FALSE)\n"
         )
         return {"R_PROFILE_USER": str(profile)}, 'install.packages("partykit"'
     (tmp_path / "rpy2.py").write_text("raise ImportError('undefined symbol: R_getVar')")

@@ -53,9 +53,9 @@ def assert_same_validation(tree, data, folder, arguments=""):
     if len(splits):
         pd.testing.assert_frame_equal(splits, found.splits, **options)
     assert list(splits) == list(found.splits)
-    # Each solver stops a little short of the maximum.
+    # glm's covariance is that of the step before its last, which moves a limit by about 1e-5.
     assert performance.to_numpy() == pytest.approx(
-        found.performance().to_numpy(float), rel=1e-5, abs=1e-5, nan_ok=True
+        found.performance().to_numpy(float), rel=1e-5, abs=1e-4, nan_ok=True
     )
     assert correlation.iloc[0, 0] == pytest.approx(found.correlation, nan_ok=True)
     return found

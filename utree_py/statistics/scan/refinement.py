@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import block_diag
+from scipy.sparse import block_diag, csr_array
 
 from utree_py.statistics.arrays import Cells, Flags, Floats, Rows
 from utree_py.statistics.scan.bins import Bins, InBins, conditions
@@ -46,7 +46,7 @@ class Refinement:
         self._total = sum(len(x) ** (1 - EVENNESS) for x in self._coarse.values())
         masks = {j: _both_sides(bins[j]) for j in self._listed}
         self._conditions = [InBins.of(j, row) for j, own in masks.items() for row in own]
-        self._matrix = block_diag([*(1.0 * x for x in masks.values()), np.empty((0, 0))], "csr")
+        self._matrix = block_diag([*(1.0 * x for x in masks.values()), csr_array((0, 0))], "csr")
         self._is_coarse = {InBins.of(j, row) for j, own in self._coarse.items() for row in own}
         self._weights = np.array([self._weight(x) for x in self._conditions])
         self._alone = np.array([self._share_alone(x) for x in self._conditions])
