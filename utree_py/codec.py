@@ -46,7 +46,7 @@ class Codec:
                 return self.to_plain(value, members[0])
             return {_TAG: type(value).__name__, **self.to_plain(value, type(value))}
         if is_dataclass(kind) and isinstance(kind, type):
-            empty = [x for x in _rare_fields(kind) if not getattr(value, x)]
+            empty = [x for x in _optional_fields(kind) if not getattr(value, x)]
             kinds = [x for x in field_kinds(kind).items() if x[0] not in empty]
             return {name: self.to_plain(getattr(value, name), own) for name, own in kinds}
         if get_origin(kind) is dict:
@@ -71,7 +71,9 @@ class Codec:
             return self._read(value, _member(value, members, where), where)
         if is_dataclass(kind) and isinstance(kind, type):
             given, kinds = _checked(value, dict, where), field_kinds(kind)
-            kinds = {k: x for k, x in kinds.items() if k in given or k not in _rare_fields(kind)}
+            kinds = {
+                k: x for k, x in kinds.items() if k in given or k not in _optional_fields(kind)
+            }
             for name in (x for x in kinds if x not in given):
                 raise ValueError(f"the key {name!r} is missing - at `{where}`")
             return kind(
@@ -97,9 +99,9 @@ def field_kinds(kind: Any) -> dict[str, Any]:
 
 
 @cache
-def _rare_fields(kind: Any) -> list[str]:
+def _optional_fields(kind: Any) -> list[str]:
     """Those that are left out when they are empty."""
-    return [x.name for x in fields(kind) if x.metadata.get("is_rare")]
+    return [x.name for x in fields(kind) if x.metadata.get("omit_if_empty")]
 
 
 def _members(kind: Any) -> list[Any]:

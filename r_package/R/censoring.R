@@ -22,10 +22,10 @@ followed_outcome <- function(cohort, roles) {
   clock <- 2 * match(pmin(time, horizon), sort(unique(pmin(time, horizon)))) + !ended
   x <- cbind(standardised(design_matrix(cohort$confounders)), cohort$treatment)
   weight <- cohort$sampling$weight
-  leaving <- fit_cox(x, clock, censored, weight)
+  censoring <- fit_cox(x, clock, censored, weight)
   predictors <- cbind(standardised(log_hazard(cohort[["score"]], length(time))), x)
   causes <- lapply(1:2, function(k) fit_cox(predictors, clock, ended & cohort$status == k, weight))
-  chance_seen <- function(moment) exp(-leaving$relative * leaving$until(moment))
+  chance_seen <- function(moment) exp(-censoring$relative * censoring$until(moment))
 
   exits <- sort(unique(clock[ended]))
   count <- min(40, length(exits))
@@ -59,7 +59,7 @@ followed_outcome <- function(cohort, roles) {
       pmax(second_moment / some, 1), weight * some, own_weight, weight * cohort$outcome
     ),
     stretch = 1 / pmax(reach / some, 1 / 4),
-    leaving = c(leaving, list(clock = clock, censored = censored)),
+    censoring = c(censoring, list(clock = clock, censored = censored)),
     follow_up = lapply(FUN = as.double, list(
       n_events = sum(cohort$outcome), n_competing = sum(ended & cohort$status == 2),
       n_censored = sum(censored), n_unfollowable = sum(unfollowable),

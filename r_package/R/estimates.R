@@ -11,7 +11,7 @@ estimator_of <- function(metric, x, cohort, outcome, support) {
     metric = metric, sampling = sampling, weights = weights, step = step,
     stretch = if ("stretch" %in% colnames(weights)) weights[, "stretch"] else ones,
     sizes = if (metric$is_gap) sampling$weight else weights[, "b"],
-    top = weights[, "a"] - metric$is_gap * weights[, "b"],
+    numerator = weights[, "a"] - metric$is_gap * weights[, "b"],
     support = if (any(step != 0)) support, inflation = ones, relevance = ones
   )
   if (!is.null(outcome$inflation) && any(step != 0)) {
@@ -25,25 +25,19 @@ estimator_of <- function(metric, x, cohort, outcome, support) {
     }
     estimator$inflation <- 1 + added
   }
-  estimator$df <- cluster_df(estimator, seq_along(x))
+  estimator$df <- cluster_df(sampling, estimator$sizes)
   estimator$design_effect <- design_effect(estimator)
   estimator
 }
 
 residuals_in <- function(estimator, rows) {
-  top <- estimator$top[rows]
+  numerator <- estimator$numerator[rows]
   sizes <- estimator$sizes[rows]
-  (top - sum(top) / sum(sizes) * sizes) * estimator$stretch[rows]
+  (numerator - sum(numerator) / sum(sizes) * sizes) * estimator$stretch[rows]
 }
 
-cluster_df <- function(estimator, rows) {
-  sampling <- estimator$sampling
-  if (!sampling$is_clustered) return(Inf)
-  sizes <- abs(totals(estimator$sizes[rows], sampling$unit[rows]))
-  if (any(sizes > 0)) effective_count(sizes) - 1 else -1
-}
-
-kish <- function(weights) sum(weights^2) / sum(weights)
+# The mean of the weights, weighted by themselves.
+typical_weight <- function(weights) sum(weights^2) / sum(weights)
 
 # The whole cohort's variance, over that of as many independent, equally weighted rows.
 design_effect <- function(estimator) {
@@ -52,7 +46,7 @@ design_effect <- function(estimator) {
   e <- residuals_in(estimator, seq_along(sampling$unit))
   simple <- sum(e^2 / sampling$weight)
   if (simple > 1e-12) sum(totals(e, sampling$unit)^2) / simple else
-    kish(totals(sampling$weight, sampling$unit))
+    typical_weight(totals(sampling$weight, sampling$unit))
 }
 
 # Each unit's total, with 0 for those outside the rows. A cluster's is corrected for its leverage.
@@ -78,12 +72,13 @@ subgroup_sums <- function(estimator, rows) {
 
   # With few events the residuals say little, so the design effect is drawn towards the predicted.
   inflation <- stats::weighted.mean(estimator$inflation[rows], estimator$relevance[rows] + 1e-300)
-  design <- estimator$design_effect * kish(sampling$weight[rows]) / kish(sampling$weight)
+  design <- estimator$design_effect * typical_weight(sampling$weight[rows]) /
+    typical_weight(sampling$weight)
   pseudo_events <- (2 + 10 * (inflation - 1)) * design
   binomial <- size * max(0, value * (1 - value))
   effect <- (sum(by_unit^2) + pseudo_events * inflation * design) / (binomial + pseudo_events)
 
-  df <- cluster_df(estimator, rows)
+  df <- cluster_df(sampling, estimator$sizes, rows)
   if (estimator$metric$is_proportion && df >= 1 && df < estimator$df) { # Satterthwaite's
     own <- (binomial / (binomial + pseudo_events))^2
     df <- 1 / (own / df + (1 - own) / estimator$df)
@@ -116,11 +111,11 @@ ratio_variance <- function(estimator, group, ratio) {
   sum(unit_totals(estimator, rows, residuals, b)^2) + 2 * estimator$design_effect^2 * per_event
 }
 
-# The estimate, with how far its 95% limits lie `below` and `above` it by sampling alone, and the
+# The estimate, with the `margins` of its 95% interval below and above, by sampling alone, and the
 # `limits` that also allow for any caveat. For calibration it is observed less expected.
 estimate_in <- function(estimator, group) {
   none <- c(NA_real_, NA_real_)
-  if (is.null(group)) return(list(value = NA_real_, reach = none, limits = none, shift = 0))
+  if (is.null(group)) return(list(value = NA_real_, margins = none, limits = none, shift = 0))
   metric <- estimator$metric
   value <- group$value
   t <- if (group$df < 0.5) NA_real_ else stats::qt(0.975, group$df)
@@ -131,15 +126,15 @@ estimate_in <- function(estimator, group) {
     limits <- if (isTRUE(half > 0) && length(group$rows) > 1) value + c(-half, half) else none
   }
   if (isTRUE(group$caveat$is_decisive)) limits <- none
-  reach <- abs(limits - value)
+  margins <- abs(limits - value)
   shift <- stats::qnorm(0.975) * model_shift(estimator, group, value) / group$size
   bounds <- if (metric$is_proportion) 0:1 else c(-Inf, Inf)
-  widened <- value + c(-1, 1) * sqrt(reach^2 + shift^2)
+  widened <- value + c(-1, 1) * sqrt(margins^2 + shift^2)
   limits <- c(
     max(widened[1], min(bounds[1], limits[1])), min(widened[2], max(bounds[2], limits[2]))
   )
   expected <- metric$is_gap * group$sum_b / group$size
-  list(value = value - expected, reach = reach, limits = limits - expected, shift = shift)
+  list(value = value - expected, margins = margins, limits = limits - expected, shift = shift)
 }
 
 # `k` is the squared critical value over the effective size. The interval holds the value.
@@ -156,8 +151,8 @@ difference_of <- function(estimator, groups) {
   scale <- sqrt(sum(groups[[1]]$by_unit^2) * sum(groups[[2]]$by_unit^2))
   shared <- sum(groups[[1]]$by_unit * groups[[2]]$by_unit)
   correlation <- if (scale > 0) min(0.95, shared / scale) else 0
-  x <- first$reach
-  y <- rev(second$reach)
+  x <- first$margins
+  y <- rev(second$margins)
   half <- sqrt(x^2 + y^2 - 2 * correlation * x * y + (first$shift - second$shift)^2)
   first$value - second$value + c(0, -half[1], half[2])
 }
@@ -213,5 +208,5 @@ sandwich_error <- function(estimator, group) {
   n <- length(unique(unit))
   if (is.null(group) || n < 2) return(NA_real_)
   sums <- totals(residuals_in(estimator, group$rows), unit[group$rows])
-  sqrt(sum(sums^2) * n / (n - 1)) / group$size
+  sandwich_se(sums, n) / group$size
 }

@@ -12,10 +12,12 @@ fingerprints_of <- function(outcome, score, covariates) {
   }, hashes, c(TRUE, FALSE)))
 }
 
-# With the first twelve covariates by name, and without any.
+hashed_names <- function(names) utils::head(sort(as.character(names), method = "radix"), 12)
+
+# With the covariates, and without any.
 hashes_of <- function(outcome, score, covariates) {
   bare <- column_hash("(outcome)", outcome) + column_hash("(score)", score)
-  names <- utils::head(sort(as.character(names(covariates)), method = "radix"), 12)
+  names <- hashed_names(names(covariates))
   lapply(list(Reduce(`+`, Map(column_hash, names, covariates[names]), bare), bare), carried)
 }
 
@@ -84,7 +86,7 @@ shared_rows <- function(known, n_known, hashes) {
 }
 
 reuse_notice <- function(tree, data, cohort, summaries) {
-  share <- if (length(tree$cohort$fingerprints)) shared_share(tree, data, cohort) else
+  share <- if (length(tree$cohort$fingerprints)) reused_fraction(tree, data, cohort) else
     has_same_summaries(tree, summaries)
   if (!share) return(NULL)
   rounded <- if (round(share, 1) > 0) round(share, 1) else share
@@ -94,9 +96,8 @@ reuse_notice <- function(tree, data, cohort, summaries) {
   ))
 }
 
-shared_share <- function(tree, data, cohort) {
-  names <- setdiff(pluck(tree$covariates, "name"), tree$settings$score)
-  names <- utils::head(sort(names, method = "radix"), 12)
+reused_fraction <- function(tree, data, cohort) {
+  names <- hashed_names(setdiff(pluck(tree$covariates, "name"), tree$settings$score))
   covariates <- tryCatch(
     suppressWarnings(conformed_columns(tree, data, names, cohort$rows)),
     utree_input_error = function(error) NULL

@@ -3,7 +3,7 @@
 # What may differ from table to table, or is not saved with a tree.
 table_options <- c(
   "outcome", "score", "metric", "event", "treated", "propensity", "untreated_risk", "frequency",
-  "drop_missing"
+  "drop_missing", "subset"
 )
 
 # The `data`, `roles` and `metric` that measure it. `given` holds any of the `table_options`.
@@ -17,14 +17,23 @@ table_for <- function(x, data, given = list(), argument = "newdata") {
   }
   given <- Filter(Negate(is.null), given)
   data <- with_responses(x, check_frame(data, argument), settings)
-  score <- given$score %||% x$origin$model %||% settings$score
-  if (is_model(score)) score <- model_risks(score, data, settings$horizon, "score", is_new = TRUE)
-  if (!is_text(score)) {
-    column_for(data, score, "score")
-    data[[settings$score]] <- score
-  } else if (score != settings$score) {
-    data[[settings$score]] <- column_of(data, score, "score")
+  grown_on <- x$origin$call$subset
+  if (!is.null(given$subset)) {
+    rows <- subset_rows(given$subset, data)
+    is_by_row <- vapply(given, function(x) is.atomic(x) && length(x) == nrow(data), NA)
+    given[is_by_row] <- lapply(given[is_by_row], `[`, rows)
+    given$subset <- NULL
+    data <- data[rows, , drop = FALSE]
+  } else if (!is.null(grown_on)) {
+    announce(c(subset_not_named = paste0(
+      "the tree was grown with subset = ", substr(deparse1(grown_on), 1, 80), ", but every row of ",
+      argument, " was used. If those outside it are there too, pass subset= again."
+    )))
   }
+  score <- given$score %||% x$origin$model %||% settings$score
+  scored <- with_score(data, score, settings$score, settings$horizon)
+  data <- scored$data
+  if (scored$name != settings$score) data[[settings$score]] <- column_of(data, scored$name, "score")
   nuisance <- settings$nuisance
   kept <- c(
     "outcome", "treatment", "event", "treated", "cluster", "weights", "time", "horizon",

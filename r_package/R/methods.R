@@ -212,5 +212,7 @@ require_whole_evaluation <- function(x) {
 
 everyone_of <- function(x) {
   require_whole_evaluation(x)
-  as.data.frame(x)[x$variable == "all" & x$group == "all", ]
+  as.data.frame(x)[is_everyone(x), ]
 }
+
+is_everyone <- function(rows) rows$variable == "all" & rows$group == "all"

@@ -10,7 +10,8 @@ model_risks <- function(model, data, horizon, role, is_new = FALSE) {
     refuse(role, "= is a model of the package ", needed, ", which is not installed. Install it.")
   }
   require_risk_model(model, horizon, role)
-  absent <- setdiff(predictors_of(model), names(data))
+  predictors <- predictors_of(model, nrow(data))
+  absent <- setdiff(predictors, names(data))
   if (length(absent)) {
     refuse(
       role, "= is a model that needs ", listing(absent), ", which the data lacks. Add ",
@@ -18,14 +19,14 @@ model_risks <- function(model, data, horizon, role, is_new = FALSE) {
     )
   }
   complete <- rep(TRUE, nrow(data))
-  for (name in predictors_of(model)) complete <- complete & stats::complete.cases(data[[name]])
+  for (name in predictors) complete <- complete & stats::complete.cases(data[[name]])
   risk <- rep(NA_real_, nrow(data))
   risk[complete] <- tryCatch(
     predicted_risks(model, data[complete, , drop = FALSE], horizon),
     error = function(error) {
       refuse(
         role, "= is a model that could not predict these rows: ", conditionMessage(error),
-        ". Code the columns as they were when it was fitted, or pass its risks as a column."
+        ". Pass its risks as a column instead, if you can get them."
       )
     }
   )
@@ -39,18 +40,26 @@ model_risks <- function(model, data, horizon, role, is_new = FALSE) {
   risk
 }
 
-# Not the variables that a term only takes as a setting, such as the knots of a spline.
-predictors_of <- function(model) {
+# The columns that `n` new rows must have, so that none is taken from the workspace. A short
+# variable within a term, such as a spline's knots, is a setting, unless the model's data has it.
+predictors_of <- function(model, n) {
   terms <- stats::delete.response(stats::terms(model))
+  home <- environment(terms) %||% globalenv()
+  own <- tryCatch(names(eval(model$call$data, home)), error = function(error) NULL)
+  variables <- c(as.list(attr(terms, "variables"))[-1], model$call$offset)
+  columns <- c(own, as.character(Filter(is.name, variables)))
   is_setting <- function(name) {
-    found <- get0(name, environment(terms) %||% globalenv())
-    !is.null(found) && !is.function(found) && NROW(found) < length(model$linear.predictors)
+    found <- get0(name, home)
+    !name %in% columns && !is.function(found) && NROW(found) %in% setdiff(1:50, if (n > 1) n)
   }
-  Filter(Negate(is_setting), all.vars(attr(terms, "variables")))
+  Filter(Negate(is_setting), unique(unlist(lapply(variables, all.vars))))
 }
 
 require_risk_model <- function(model, horizon, role) {
-  problem <- if (inherits(model, "lrm")) {
+  has_offset <- "offset" %in% all.names(stats::formula(model)) || length(model$call$offset)
+  problem <- if (has_offset && inherits(model, c("rms", "coxph"))) {
+    "a model with an offset, which its predict() drops or centres"
+  } else if (inherits(model, "lrm")) {
     if (model$non.slopes > 1) "an ordinal model, which gives several risks"
   } else if (inherits(model, "glm")) {
     family <- model$family$family
@@ -128,4 +137,13 @@ with_model_scores <- function(data, given, horizon, written) {
     given[[role]] <- name
   }
   list(data = data, given = given, models = models, notices = notices)
+}
+
+# New rows, and the `name` of their score's column. A model's risks, or values, go in that named.
+with_score <- function(data, score, name, horizon) {
+  if (is_text(score)) return(list(data = data, name = score))
+  if (is_model(score)) score <- model_risks(score, data, horizon, "score", is_new = TRUE)
+  column_for(data, score, "score")
+  data[[name]] <- score
+  list(data = data, name = name)
 }

@@ -1,7 +1,7 @@
 #' Plot a review, a repair, an evaluation or a validation
 #'
 #' A review's and a repair's figures are those of their reports, and are drawn by Python. On the
-#' current device they are pictures of 200 dots an inch; `path` gives a vector drawing. The other
+#' current device they are 200 dpi raster images; `path` gives a vector drawing. The other
 #' two show estimates with their 95% intervals, and need no Python.
 #'
 #' @param x A result of [utree_review()], [utree_repair()], [utree_evaluate()] or
@@ -10,7 +10,7 @@
 #'   `"distribution"`, `"decision"`, `"tree"` or, with a baseline, `"changes"`. For a repair:
 #'   `"curve"` or `"changes"`.
 #' @param path A .png, .pdf or .svg file to write instead.
-#' @param metric The measure to show. By default observed/expected or, for points, the AUC.
+#' @param metric The measure to show. By default observed/predicted or, for points, the AUC.
 #' @param main The title.
 #' @param ... Not used.
 #' @return `x`, invisibly.
@@ -50,11 +50,11 @@ plot.utree_evaluation <- function(x, metric = NULL, main = NULL, ...) {
   require_whole_evaluation(x)
   metric <- metric %||% c(intersect(c("oe", "auc"), x$metric), x$metric)[1]
   rows <- as.data.frame(x)[x$metric == check_choice(metric, "metric", unique(x$metric)), ]
-  is_all <- rows$variable == "all" & rows$group == "all"
+  is_all <- is_everyone(rows)
   is_whole <- mapply(grepl, rows$variable, rows$group, fixed = TRUE)
   labels <- ifelse(is_whole, rows$group, paste0(rows$variable, ": ", rows$group))
   words <- c(
-    oe = "observed / expected", auc = "AUC", slope = "calibration slope", brier = "Brier score",
+    oe = "observed / predicted", auc = "AUC", slope = "calibration slope", brier = "Brier score",
     observed = "observed risk", expected = "predicted risk", net_benefit = "net benefit",
     vapply(metrics, `[[`, "", "label")
   )
@@ -98,13 +98,13 @@ draw_forest <- function(labels, rows, title, reference, note) {
   pushViewport(viewport(width = inset, height = inset, gp = gpar(fontsize = 10)))
   notes <- filled_lines(note, inches_across() / 0.85)
   fitted_text(title, inches_across(), x = 0, y = 1, just = c("left", "top"), face = "bold")
-  grid.text(
-    paste(notes, collapse = "\n"), 0, 0,
-    just = c("left", "bottom"), gp = gpar(cex = 0.85, col = "grey25")
-  )
   count <- length(labels)
   lines <- grid::convertHeight(unit(1, "npc"), "lines", valueOnly = TRUE) - 5 - length(notes)
   each <- min(3, lines / count)
+  grid.text(
+    paste(notes, collapse = "\n"), 0, unit(1, "npc") - unit(0.85 + each * count / 6, "in"),
+    just = c("left", "top"), gp = gpar(cex = 0.85, col = "grey25")
+  )
   is_whole <- function(cex) {
     wrapped <- lapply(printable(labels), filled_lines, 0.5 * inches_across() / cex)
     max(lengths(wrapped)) * cex * 1.1 <= each
@@ -133,10 +133,11 @@ draw_forest <- function(labels, rows, title, reference, note) {
   }
   if (length(reference)) grid.lines(native(reference), gp = gpar(col = rule_colour, lty = 2))
   y <- native(seq_len(count))
-  grid.segments(native(rows$lower), y, native(rows$upper), y, gp = gpar(col = "#0072B2", lwd = 2))
+  blue <- gpar(col = "#0072B2", lwd = 2)
+  grid.segments(native(rows$lower), y, native(rows$upper), y, gp = blue)
   mark <- function(x, ...) grid::grid.points(native(x), y, size = unit(0.6, "char"), ...)
   if (length(rows$discovery_estimate)) mark(rows$discovery_estimate, 4, gp = gpar(col = "#D55E00"))
-  mark(rows$estimate, pch = 19, gp = gpar(col = "#0072B2"))
+  mark(rows$estimate, pch = 19, gp = blue)
   grid::grid.xaxis(gp = gpar(col = "grey25"))
   popViewport(3)
 }

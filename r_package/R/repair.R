@@ -37,7 +37,7 @@ utree_repair <- function(formula, data, score, groups = NULL, ..., forbid = NULL
                          confounders = NULL, cluster = NULL, weights = NULL, frequency = NULL,
                          subset = NULL, event = NULL, competing = NULL) {
   asked <- request_from(environment(), parent.frame())
-  asked <- with_columns(asked, "covariates", formula_columns(formula[[3]]))
+  asked <- with_formula_columns(asked, "covariates", formula_columns(formula[[3]]))
   result <- call_python(python_request("repair", asked, labels), asked$data)
   found <- with_description(from_json(charToRaw(result$saved)), result)
   attr(found, "origin") <- list(
@@ -60,15 +60,9 @@ described_repair <- function(x) {
   if (is.null(attr(x, "text"))) with_description(x, ask_about(x, list())) else x
 }
 
-# The data with the score in the repair's own column.
 with_repair_score <- function(repair, data, score) {
   origin <- attr(repair, "origin")
-  score <- score %||% origin$model %||% repair$score
-  if (is_text(score)) return(list(data = data, name = score))
-  if (is_model(score)) score <- model_risks(score, data, origin$horizon, "score", is_new = TRUE)
-  column_for(data, score, "score")
-  data[[repair$score]] <- score
-  list(data = data, name = repair$score)
+  with_score(data, score %||% origin$model %||% repair$score, repair$score, origin$horizon)
 }
 
 validate_repair <- function(repair, newdata, given, caller) {
@@ -79,12 +73,11 @@ validate_repair <- function(repair, newdata, given, caller) {
     data <- read_response(formula, data, origin$event, origin$competing)$data
   }
   scored <- with_repair_score(repair, data, given$score)
-  arguments <- given[setdiff(names(given), c("labels", "confounders"))]
+  arguments <- given[names(given) != "labels"]
   arguments$score <- scored$name
-  asked <- list(arguments = python_values(arguments), options = setdiff(names(given), "outcome"))
-  if (length(given$confounders)) {
-    asked$arguments$confounders <- names_of(given$confounders, "confounders")
-  }
+  asked <- list(
+    arguments = python_values(arguments, names(data)), options = setdiff(names(given), "outcome")
+  )
   request <- python_request("validate", asked, given$labels)
   as_review(call_python(request, scored$data, saved_text_of(repair)))
 }

@@ -27,9 +27,10 @@ request_from <- function(own, caller) {
   for (name in intersect(c("groups", "forbid"), ls(own))) {
     arguments[name] <- list(columns_in_data(own[[name]], written(name), data, name))
   }
-  arguments <- python_values(arguments)
-  confounders <- columns_in_data(own$confounders, written("confounders"), data, "confounders")
-  if (!is.null(confounders)) arguments$confounders <- names_of(confounders, "confounders")
+  arguments$confounders <- columns_in_data(
+    own$confounders, written("confounders"), data, "confounders"
+  )
+  arguments <- python_values(arguments, names(data))
   list(
     data = labelled_like(chosen$data, data), sources = response$sources, arguments = arguments,
     options = names(others), models = scored$models, notices = c(response$notices, scored$notices)
@@ -42,11 +43,13 @@ names_of <- function(value, argument) {
   as.list(selection$named)
 }
 
-python_values <- function(arguments) {
+python_values <- function(arguments, columns) {
   arguments <- Filter(Negate(is.null), arguments)
   if (length(arguments[["groups"]])) arguments$groups <- crossings_of(arguments$groups)
-  if (length(arguments[["forbid"]])) arguments$forbid <- names_of(arguments$forbid, "forbid")
-  if (length(arguments[["rules"]])) arguments$rules <- rule_texts(arguments$rules)
+  for (name in intersect(c("forbid", "confounders"), names(arguments))) {
+    arguments[[name]] <- names_of(arguments[[name]], name)
+  }
+  if (length(arguments[["rules"]])) arguments$rules <- rule_texts(arguments$rules, columns)
   for (name in intersect(c("rules", "reference", "ordered"), names(arguments))) {
     arguments[[name]] <- as.list(arguments[[name]])
   }
@@ -61,10 +64,12 @@ python_values <- function(arguments) {
 }
 
 # A rule without a name goes by its own text. In a formula, a variable stands for its value.
-rule_texts <- function(rules) {
+rule_texts <- function(rules, columns) {
   texts <- lapply(if (is.language(rules)) list(rules) else rules, function(rule) {
     if (!is.language(rule)) return(rule)
-    if (inherits(rule, "formula")) rule <- with_values(rule[[length(rule)]], environment(rule))
+    if (inherits(rule, "formula")) {
+      rule <- with_values(rule[[length(rule)]], environment(rule), columns)
+    }
     paste(trimws(deparse(rule, 500)), collapse = " ")
   })
   titles <- names(texts) %||% character(length(texts))
@@ -74,12 +79,26 @@ rule_texts <- function(rules) {
   stats::setNames(texts, ifelse(nzchar(titles), titles, unlist(texts)))
 }
 
-with_values <- function(term, environment) {
+with_values <- function(term, environment, columns) {
+  if (is.name(term)) return(call("==", term, "TRUE"))
   if (!is.call(term)) return(term)
   operator <- deparse1(term[[1]])
-  if (operator %in% c("&", "|", "&&", "||", "(")) {
-    term[-1] <- lapply(term[-1], with_values, environment)
+  mirrored <- c("<" = ">", "<=" = ">=", ">" = "<", ">=" = "<=", "==" = "==", "!=" = "!=")
+  has_column <- function(side) any(all.vars(side) %in% columns)
+  if (operator %in% names(mirrored) && !has_column(term[[2]]) && has_column(term[[3]])) {
+    term <- call(mirrored[[operator]], term[[3]], term[[2]])
+  }
+  if (operator == "!" && is.name(term[[2]])) {
+    term <- call("==", term[[2]], "FALSE")
+  } else if (operator %in% c("&", "|", "&&", "||", "(")) {
+    term[-1] <- lapply(term[-1], with_values, environment, columns)
   } else if (operator %in% c("<", "<=", ">", ">=", "==", "!=", "%in%")) {
+    for (name in intersect(all.vars(term[[3]]), columns)) {
+      refuse(
+        "the rule ", deparse1(term), " has the column ", quoted(name), " on its right. Compare a ",
+        "column with a value, or add a column that holds the comparison."
+      )
+    }
     value <- tryCatch(eval(term[[3]], environment), error = function(error) NULL)
     if (is.atomic(value) && length(value) && length(value) <= 1000) {
       value <- if (is.numeric(value)) as.double(value) else as.character(value)
@@ -98,7 +117,7 @@ labelled_like <- function(data, whole) {
 }
 
 # A dot leaves the choice to Python, among the columns that the formula does not take away.
-with_columns <- function(asked, argument, chosen) {
+with_formula_columns <- function(asked, argument, chosen) {
   used <- unlist(asked$arguments)
   gone <- setdiff(c(chosen$without, asked$sources), chosen$named)
   for (name in gone) column_position(asked$data, name, "covariate")

@@ -53,7 +53,7 @@ utree_review <- function(formula, data, score, groups = NULL, ..., labels = NULL
                          subset = NULL, event = NULL, competing = NULL, baseline = NULL) {
   asked <- request_from(environment(), parent.frame())
   chosen <- formula_columns(formula[[3]])
-  asked <- with_columns(asked, "covariates", chosen)
+  asked <- with_formula_columns(asked, "covariates", chosen)
   request <- python_request("review", asked, labels)
   found <- as_review(call_python(request, asked$data))
   if (!is.null(found$tree)) {
@@ -102,7 +102,7 @@ utree_evaluate <- function(formula, data, score, ..., confounders = NULL, cluste
                            competing = NULL) {
   asked <- request_from(environment(), parent.frame())
   asked$arguments$by <- crossings_of(formula[-2])
-  asked <- with_columns(asked, NULL, list(dot = TRUE))
+  asked <- with_formula_columns(asked, NULL, list(dot = TRUE))
   result <- call_python(python_request("evaluate", asked), asked$data)
   structure(table_from_python(result$tables$table), class = c("utree_evaluation", "data.frame"))
 }

@@ -57,14 +57,23 @@ totals <- function(values, unit) as.vector(rowsum(as.double(values), unit))
 # The number of equal units that would tell as much as these.
 effective_count <- function(sizes) sum(sizes)^2 / sum(sizes^2)
 
+# The degrees of freedom of a sum over these rows, given how much each row counts in it.
+cluster_df <- function(sampling, sizes, rows = TRUE) {
+  if (!sampling$is_clustered) return(Inf)
+  sizes <- abs(totals(sizes[rows], sampling$unit[rows]))
+  if (any(sizes > 0)) effective_count(sizes) - 1 else -1
+}
+
+# From the totals of `n` units, of which those left out are 0.
+sandwich_se <- function(sums, n) sqrt(sum(sums^2) * n / (n - 1))
+
 # A 95% interval from each row's influence on a value, as in survey sampling. A `stretch` in
 # the `sampling` is that of the outcome.
 sandwich_interval <- function(value, influence, sampling, low = -Inf, high = Inf) {
   sums <- totals(influence * (sampling$stretch %||% 1), sampling$unit)
-  df <- Inf
-  if (sampling$is_clustered) df <- effective_count(totals(sampling$weight, sampling$unit)) - 1
+  df <- cluster_df(sampling, sampling$weight)
   if (df < 0.5 || !is.finite(value)) return(NULL)
-  error <- sqrt(sum(sums^2) * length(sums) / (length(sums) - 1))
+  error <- sandwich_se(sums, length(sums))
   interval_around(min(high, max(low, value)), stats::qt(0.975, df) * error, low, high)
 }
 

@@ -15,8 +15,8 @@
 #' @param newdata A data frame with the outcome, the score, the split variables, and any treatment
 #'   and confounders.
 #' @param ... What differs in this table, or is not saved with a tree: `outcome`, `score`, `metric`,
-#'   `event`, `treated`, `propensity`, `untreated_risk`, `frequency` and `drop_missing`, as in
-#'   [utree()]. For a repair, any argument of [utree_review()], such as `groups`.
+#'   `event`, `treated`, `propensity`, `untreated_risk`, `frequency`, `drop_missing` and `subset`,
+#'   as in [utree()]. For a repair, any argument of [utree_review()], such as `groups`.
 #' @return For a tree, a list with the data frames `leaves`, `splits` and `performance`, the
 #'   `correlation` of the leaves' two estimates, and `notices`. For a repair, a [utree_review()].
 #' @seealso [utree_regrow()] checks a tree on the rows that grew it. [tidy.utree()] lists the
@@ -60,10 +60,10 @@ validation_of <- function(tree, table, checks_reuse) {
   })
   reused <- if (checks_reuse) reuse_notice(tree, table$data, cohort, summaries)
   held_out <- list(
-    tree = as_met(tree, table$data, cohort$rows, rows), estimator = estimator, rows = rows,
-    summaries = summaries, groups = lapply(rows, subgroup_sums, estimator = estimator),
+    tree = with_held_out_levels(tree, table$data, cohort$rows, rows), estimator = estimator,
+    rows = rows, summaries = summaries, groups = lapply(rows, subgroup_sums, estimator = estimator),
     events = cohort$outcome * (1 - (cohort$treatment %||% 0)),
-    alpha = if (is.null(reused)) settings$alpha else -1
+    can_confirm = is.null(reused)
   )
   splits <- validated_splits(held_out)
   leaves <- validated_leaves(held_out, splits)
@@ -89,7 +89,7 @@ rows_by_node <- function(tree, leaf) {
 }
 
 # The tree with rules that describe these rows: their missing values, new levels and digits.
-as_met <- function(tree, data, used, rows) {
+with_held_out_levels <- function(tree, data, used, rows) {
   grown <- tree
   for (node in Filter(Negate(is_leaf), tree$nodes)) {
     split <- node$split
@@ -97,6 +97,7 @@ as_met <- function(tree, data, used, rows) {
     here <- used[rows[[node$id]]]
     x <- suppressWarnings(conformed_columns(grown, data, split$variable, here))[[1]]
     split$n_missing <- split$n_missing + anyNA(x)
+    if (!length(x)) next
     if (!is.null(split$cut)) {
       split$digits <- max(split$digits, digits_for(split$cut, as.double(x), tree$covariates[[at]]))
       if (!all(x %in% c(NA, NaN, parse_numbers(tree$covariates[[at]]$levels)))) {
@@ -116,7 +117,7 @@ as_met <- function(tree, data, used, rows) {
 holm <- function(p) stats::p.adjust(p, "holm", n = length(p))
 
 # Positive if the first has the higher sum(a) / sum(b).
-lead_of <- function(first, second) first$sum_a * second$sum_b - second$sum_a * first$sum_b
+cross_difference <- function(x, y) x$sum_a * y$sum_b - y$sum_a * x$sum_b
 
 validated_splits <- function(held_out) {
   tree <- held_out$tree
@@ -130,7 +131,7 @@ validated_splits <- function(held_out) {
   }, c(0, 0))
   agrees <- each(function(ids) {
     grown <- lapply(tree$nodes[ids], `[[`, "summary")
-    do.call(lead_of, held_out$summaries[ids]) * do.call(lead_of, grown) > 0
+    do.call(cross_difference, held_out$summaries[ids]) * do.call(cross_difference, grown) > 0
   }, NA)
   reference <- each(function(ids) {
     total <- function(key) sum(pluck(held_out$summaries[ids], key, 0))
@@ -144,7 +145,8 @@ validated_splits <- function(held_out) {
     node = pluck(nodes, "id", 0L), variable = pluck(nodes, c("split", "variable")),
     left = sides[1, ], right = sides[2, ], difference = difference[1, ], lower = difference[2, ],
     upper = difference[3, ], p_value = p, p_adjusted = holm(p),
-    confirmed = (holm(p) <= held_out$alpha & agrees) %in% TRUE, reference = reference,
+    confirmed = (holm(p) <= tree$settings$alpha & agrees) %in% TRUE & held_out$can_confirm,
+    reference = reference,
     among = vapply(paths[pluck(nodes, "id", 0L)], rule_text, "", tree = tree),
     left_rule = rules[1, ], right_rule = rules[2, ], n_left = sizes[1, ], n_right = sizes[2, ]
   )
@@ -165,7 +167,8 @@ validated_leaves <- function(held_out, splits) {
     summary <- held_out$summaries[[node$id]]
     group <- held_out$groups[[node$id]]
     limits <- estimate_in(estimator, group)$limits
-    agrees <- lead_of(summary, overall) * lead_of(node$summary, tree$cohort$overall) > 0
+    agrees <- cross_difference(summary, overall) *
+      cross_difference(node$summary, tree$cohort$overall) > 0
     differs <- isTRUE(p_adjusted <= tree$settings$alpha)
     events <- sum(held_out$events[held_out$rows[[node$id]]])
     path <- paths[[node$id]]
@@ -180,7 +183,7 @@ validated_leaves <- function(held_out, splits) {
         ratio_of(overall)
       },
       p_value = p_value, p_adjusted = p_adjusted,
-      confirmed = differs && agrees && held_out$alpha > 0,
+      confirmed = differs && agrees && held_out$can_confirm,
       relative = relative_of(as_held_out, summary), observed = summary$observed,
       expected = summary$expected, discovery_n = as.integer(node$summary$n),
       discovery_estimate = estimate_of(tree, node$summary),

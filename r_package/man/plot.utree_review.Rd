@@ -27,7 +27,7 @@
 
 \item{...}{Not used.}
 
-\item{metric}{The measure to show. By default observed/expected or, for points, the AUC.}
+\item{metric}{The measure to show. By default observed/predicted or, for points, the AUC.}
 
 \item{main}{The title.}
 }
@@ -36,7 +36,7 @@
 }
 \description{
 A review's and a repair's figures are those of their reports, and are drawn by Python. On the
-current device they are pictures of 200 dots an inch; \code{path} gives a vector drawing. The other
+current device they are 200 dpi raster images; \code{path} gives a vector drawing. The other
 two show estimates with their 95\% intervals, and need no Python.
 }
 \examples{

@@ -16,8 +16,8 @@ utree_validate(x, newdata, ...)
 and confounders.}
 
 \item{...}{What differs in this table, or is not saved with a tree: \code{outcome}, \code{score}, \code{metric},
-\code{event}, \code{treated}, \code{propensity}, \code{untreated_risk}, \code{frequency} and \code{drop_missing}, as in
-\code{\link[=utree]{utree()}}. For a repair, any argument of \code{\link[=utree_review]{utree_review()}}, such as \code{groups}.}
+\code{event}, \code{treated}, \code{propensity}, \code{untreated_risk}, \code{frequency}, \code{drop_missing} and \code{subset},
+as in \code{\link[=utree]{utree()}}. For a repair, any argument of \code{\link[=utree_review]{utree_review()}}, such as \code{groups}.}
 }
 \value{
 For a tree, a list with the data frames \code{leaves}, \code{splits} and \code{performance}, the

@@ -91,7 +91,9 @@ class Rule:
     title: str = ""
     is_complement: bool = False
     without: "Rule | None" = None
-    alternatives: tuple[tuple[Condition, ...], ...] = field(default=(), metadata={"is_rare": True})
+    alternatives: tuple[tuple[Condition, ...], ...] = field(
+        default=(), metadata={"omit_if_empty": True}
+    )
 
     @property
     def columns(self) -> tuple[str, ...]:

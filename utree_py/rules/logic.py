@@ -1,16 +1,13 @@
-"""The "and", "or" and brackets of a rule, and R's notation for them."""
+"""The "and", "or" and brackets of a rule."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any
 
 from utree_py.errors import InputError
 
 QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _MOST_ALTERNATIVES = 256
-_NAME = r"`[^`]+`|[\w.]+"
-_ITEMS = rf"(?:{QUOTED}|[^()])*"
 
 
 def alternatives(text: str, names: Sequence[str]) -> list[list[str]]:
@@ -49,40 +46,13 @@ def _split(text: str, word: str, names: Sequence[str]) -> list[str]:
 def _outside(text: str, word: str, names: Sequence[str]) -> Iterator[re.Match[str]]:
     """The matches that lie outside quotes, sets and names, and that leave no bracket open."""
     depth = 0
-    for match in re.finditer(rf"{_opaque(names)}|\{{[^}}]*\}}|(?P<word>{word})|[()]", text):
+    for match in re.finditer(rf"{opaque(names)}|\{{[^}}]*\}}|(?P<word>{word})|[()]", text):
         depth += {"(": 1, ")": -1}.get(match[0], 0)
         if match["word"] and not depth:
             yield match
 
 
-def _opaque(names: Sequence[str]) -> str:
+def opaque(names: Sequence[str]) -> str:
     """What is passed over whole: quoted text, and names that could be taken for notation."""
     odd = sorted((x for x in names if re.search(r"[()&|`]|\s(and|or)\s", x)), key=len, reverse=True)
     return "|".join([rf"(?<!\w)(?:{QUOTED})", *map(re.escape, odd)])
-
-
-def from_r(text: str, names: Sequence[str]) -> str:
-    """With &, |, %in%, is.na() and backticks put in the notation of a rule."""
-    forms: dict[str, Callable[[re.Match[str]], str]] = {
-        rf"(!?)\s*is\.na\(\s*({_NAME})\s*\)": lambda x: (
-            f" {x[2].strip('`')} is {'not missing' if x[1] else 'missing'}"
-        ),
-        rf"\s*%in%\s*c\(({_ITEMS})\)": lambda x: f" in {{{x[1]}}}",
-        r"\s*%in%\s*(-?\d{1,4}):(-?\d{1,4})\b": _sequence,
-        r"\s*%in%\s*": lambda _: " = ",
-        r"\s*&&?\s*": lambda _: " and ",
-        r"\s*\|\|?\s*": lambda _: " or ",
-        r"`([^`]+)`": lambda x: x[1],
-    }
-    for pattern, rewrite in forms.items():
-
-        def replaced(match: re.Match[str], pattern: str = pattern, rewrite: Any = rewrite) -> str:
-            return match[0] if match["kept"] else rewrite(re.fullmatch(pattern, match[0]))
-
-        text = re.sub(f"(?P<kept>{_opaque(names)})|{pattern}", replaced, text)
-    return text
-
-
-def _sequence(match: re.Match[str]) -> str:
-    low, high = sorted(map(int, match.groups()))
-    return f" in {{{', '.join(map(str, range(low, high + 1)))}}}"

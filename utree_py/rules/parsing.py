@@ -15,7 +15,8 @@ from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.new_data import respell
 from utree_py.inputs.values import as_numbers, number_as_written
 from utree_py.rules.conditions import Among, Bound, Condition, Range, Rule
-from utree_py.rules.logic import QUOTED, alternatives, from_r
+from utree_py.rules.logic import QUOTED, alternatives
+from utree_py.rules.r_notation import from_r
 
 _SIGN = "<=|>=|!=|==|<|>|="
 _FORMS = "x <= 5, 1 < x <= 5, x = a, x in {a, b} or x is missing, joined by 'and' or 'or'"

@@ -3,7 +3,7 @@ skip_if_not_installed("survival")
 breast <- function(name) {
   data <- getExportedValue("survival", name)
   if (name == "gbsg") return(data[c("age", "meno", "nodes", "hormon", "rfstime", "status")])
-  transform(data, rfstime = pmin(rtime, dtime), status = pmax(recur, death))
+  transform(data, rfstime = pmin(data$rtime, data$dtime), status = pmax(data$recur, data$death))
 }
 
 scores <- function(tree) unname(tree$fitted[["(score)"]])
@@ -14,7 +14,7 @@ test_that("a glm or an lrm gives its risks, with a notice only on the rows that 
   old <- utree_simulate(600)
   new <- utree_simulate(500)
   models <- list(stats::glm(y0 ~ z1 + z2, stats::binomial, old))
-  if (requireNamespace("rms", quietly = TRUE)) models <- c(models, list(rms::lrm(y0 ~ z1 + z2, old)))
+  if (requireNamespace("rms", quietly = TRUE)) models$lrm <- rms::lrm(y0 ~ z1 + z2, old)
   for (fit in models) {
     tree <- utree(y0 ~ z9, new, score = fit, max_depth = 0)
     expect_equal(scores(tree), unname(predict(models[[1]], new, "response")), tolerance = 1e-4)
@@ -61,4 +61,23 @@ test_that("a model that gives no risk for these rows is refused by the name of i
   refuses(utree(status ~ age, new, stats::lm(status ~ age, new)), "score")
   new$nodes[5] <- NA
   refuses(utree(Surv(rfstime, status) ~ age, new, cox, horizon = 900), "missing in 1 row")
+})
+
+test_that("no offset is lost, and no predictor comes from the workspace", {
+  old <- utree_simulate(600)
+  new <- utree_simulate(600)
+  refuses <- function(fit, text, data = new) {
+    expect_error(utree(y0 ~ z9, data, fit, max_depth = 0), text, class = "utree_input_error")
+  }
+  knots <- c(-1, 1)
+  fit <- stats::glm(y0 ~ splines::ns(z1, knots = knots) + I(z2 * z3) + offset(z4), "binomial", old)
+  expect_equal(scores(utree(y0 ~ z9, new, fit, max_depth = 0)), c(predict(fit, new, "response")),
+    ignore_attr = TRUE
+  )
+  for (z3 in list(5, rnorm(500), rnorm(600))) refuses(fit, "needs 'z3'", new[names(new) != "z3"])
+  refuses(stats::glm(y0 ~ z1, "binomial", old, offset = old$z4), "needs 'old'")
+  refuses(survival::coxph(survival::Surv(exp(z2), y0) ~ z1 + offset(z4), old), "an offset")
+  refuses(stats::lm(y0 ~ z1, old), "cannot be of class 'lm'")
+  skip_if_not_installed("rms")
+  refuses(rms::lrm(y0 ~ z1 + offset(z4), old), "an offset")
 })

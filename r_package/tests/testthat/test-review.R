@@ -80,7 +80,11 @@ test_that("bare names, a model and R's rules reach Python, and the review is sav
   data <- transform(ward(), tx = runif(4000) < 0.3)
   fit <- stats::glm(died ~ qlogis(risk), stats::binomial, data)
   limit <- 80
-  rules <- list(edge = ~ age > limit | stage %in% c("low", "mid") & sex == "F", "is.na(age) | age<40")
+  rules <- list(edge = ~ age > limit | stage %in% c("low", "mid") & sex == "F", "is.na(age)|age<40")
+  risk <- 0.5
+  expect_error(
+    utree_review(died ~ sex, data, "risk", rules = ~ age > risk), "column 'risk' on its right"
+  )
   expect_warning(
     x <- utree_review(died ~ sex + frail, data, fit, c(sex, stage), treatment = tx, rules = rules),
     "fitted on these very rows"
@@ -147,4 +151,11 @@ test_that("a file in the working folder cannot stand in for a module", {
   on.exit(setwd(before))
   for (name in c("utree_py.py", "pandas.py")) writeLines("raise SystemExit(1)", name)
   expect_identical(nobs(utree_evaluate(died ~ sex, ward(300), risk)), 300L)
+})
+
+test_that("a rule may be a logical column or have its value first, and ! is refused", {
+  data <- transform(ward(), old = age > 70)
+  x <- utree_evaluate(died ~ sex, data, risk, rules = list(a = ~old, b = ~ !old, c = ~ 70 < age))
+  expect_equal(x$n[match(letters[1:3], x$group)], as.vector(table(data$old))[c(2, 1, 2)])
+  expect_error(utree_evaluate(died ~ sex, data, risk, rules = ~ !(age > 70)), "the opposite")
 })

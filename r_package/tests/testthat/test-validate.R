@@ -1,7 +1,7 @@
 grown <- function(seed = 1) {
   set.seed(seed)
   data <- utree_simulate(3000, severity = 0.8)
-  list(data = data, tree = utree(y0 ~ z2 + z9, data, score = score, max_depth = 1))
+  list(data = data, tree = utree(y0 ~ z2 + z9, data, score = "score", max_depth = 1))
 }
 
 reopened <- function(tree, ...) read_utree(write_utree(tree, tempfile()), ...)
@@ -16,7 +16,7 @@ test_that("a leaf's figures are those of its held-out rows", {
   expect_output(print(checked), "validated on 2,000 held-out rows.*Confirmed")
   renamed <- stats::setNames(new, sub("^score$", "risk", names(new)))
   expect_identical(utree_validate(tree, renamed, score = risk)$leaves, checked$leaves)
-  expect_error(utree_validate(tree, new, alpha = 0.5), "alpha is fixed", class = "utree_input_error")
+  expect_error(utree_validate(tree, new, alpha = 0.5), "is fixed", class = "utree_input_error")
   expect_error(utree_validate(tree, renamed), "score", class = "utree_input_error")
 })
 
@@ -87,4 +87,17 @@ test_that("trees and validations are tidy, and columns may be bare", {
   )
   tree <- utree(outcome ~ z9, data, score, tx, confounders = z1, propensity = ps, max_depth = 0)
   expect_identical(tree$info$settings$nuisance$propensity, "ps")
+})
+
+test_that("a subset is asked for again, and a bare name passes through a function", {
+  data <- transform(utree_simulate(3000, severity = 0.8), half = score / 2)
+  tree <- utree(y0 ~ z9, data, "score", subset = z1 > 0)
+  expect_true(utree_regrow(tree, data, subset = z1 > 0)$agrees)
+  new <- utree_simulate(900)
+  expect_warning(utree_validate(tree, new), "grown with subset = z1 > 0")
+  checked <- utree_validate(tree, new, score = new$score, subset = z1 > 0)
+  expect_identical(nobs(checked), sum(new$z1 > 0))
+  wrapper <- function(half) utree(y0 ~ z9, data, half, max_depth = 0)
+  expect_identical(wrapper(score)$info$settings$score, "score")
+  expect_error(wrapper(typo), "'typo'", class = "utree_input_error")
 })

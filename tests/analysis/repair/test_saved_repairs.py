@@ -14,6 +14,7 @@ from places import ROOT
 from repairs import COHORTS, awkward_rows, fitted, places
 
 import utree_py as ut
+from utree_py.api.handle import core
 
 SAMPLES = [ROOT / "tests" / "samples" / f"repair-{k}.json" for k in (1, 2)]
 
@@ -177,3 +178,11 @@ def test_a_row_gets_one_risk_whatever_its_company():
     alone = [fix.predict(rows[k : k + 1])[0] for k in range(30)]
     assert np.array_equal(alone, fix.predict(rows)[:30], equal_nan=True)
     assert fix.predict(rows[:0]).size == 0
+
+
+def test_a_rule_with_or_is_saved_whole(tmp_path):
+    rules = {"either": "z2 > 1 or z9 = 1"}
+    fix = ut.repair(ut.simulate(2000), "y0", "score", covariates=["z2"], rules=rules)
+    fix.save(tmp_path / "repair.json")
+    opened = core(ut.load(tmp_path / "repair.json")).check
+    assert {x.who.columns for x in opened.groups if x.who.title == "either"} == {("z2", "z9")}

@@ -1,6 +1,6 @@
 """A repair's check in the plain types of the saved format."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from utree_py.analysis.review.changes.pair import AUC, EQUAL_WORKLOAD, LOG_LOSS_OF, NET_BENEFIT
@@ -85,6 +85,15 @@ class _Group:
     caveat: Caveat | None
     suspects: tuple[str, ...]
     workload: Workload | None
+    alternatives: tuple[tuple[_Condition, ...], ...] = field(
+        metadata={"omit_if_empty": True}, default=()
+    )
+
+    def rule(self) -> Rule:
+        first, *others = (
+            tuple(x.condition() for x in own) for own in (self.conditions, *self.alternatives)
+        )
+        return Rule(first, self.title, self.is_complement, alternatives=tuple(others))
 
 
 def from_version_1(check: Any) -> Any:
@@ -117,6 +126,7 @@ class SavedCheck:
                 x,
                 _Group,
                 conditions=tuple(map(_Condition.of, x.who.conditions)),
+                alternatives=tuple(tuple(map(_Condition.of, y)) for y in x.who.alternatives),
                 is_complement=x.who.is_complement,
                 title=x.who.title,
                 changes=tuple(map(change, x.changes)),
@@ -137,7 +147,7 @@ class SavedCheck:
             _copied(
                 x,
                 GroupChanges,
-                who=Rule(tuple(y.condition() for y in x.conditions), x.title, x.is_complement),
+                who=x.rule(),
                 changes=tuple(y.change() for y in x.changes),
             )
             for x in self.groups

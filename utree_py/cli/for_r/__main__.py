@@ -14,7 +14,7 @@ from typing import Any
 
 import utree_py as ut
 from utree_py.api.handle import core
-from utree_py.cli.for_r.replies import described
+from utree_py.cli.for_r.replies import reply_for
 from utree_py.cli.for_r.wording import in_r_words
 from utree_py.errors import InputError, Notice, UtreeWarning, announce, suggestion
 
@@ -49,7 +49,7 @@ def _answer(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
         return {}
     if "plot" in request:
         return _drawn(found, request["plot"], folder)
-    return described(found, is_fresh=name != "open", folder=folder)
+    return reply_for(found, is_fresh=name != "open", folder=folder)
 
 
 def _result(folder: Path, request: dict[str, Any]) -> Any:

@@ -18,7 +18,7 @@ from utree_py.display.review.document import first_page_blocks
 from utree_py.errors import InputError
 
 
-def described(found: object, is_fresh: bool, folder: Path) -> dict[str, Any]:
+def reply_for(found: object, is_fresh: bool, folder: Path) -> dict[str, Any]:
     """Only one that `is_fresh` has its rows' workings, and has yet to be saved."""
     if isinstance(found, Evaluation):
         reply: dict[str, Any] = {"tables": {"table": found.table}}

@@ -37,9 +37,10 @@ def _boxes(
     for finding in review.findings:
         if finding.confirmed and not finding.pattern and finding.metric == own:
             nodes = finding.nodes
-            is_plain = not (finding.who.is_complement or finding.who.without)
+            who = finding.who
+            is_plain = not (who.is_complement or who.without or who.alternatives)
             if not any(nodes) and is_plain and finding.is_recalibrated == tree.has_curve:
-                nodes = numbers.get(frozenset(finding.who.conditions), 0), 0
+                nodes = numbers.get(frozenset(who.conditions), 0), 0
             confirmed |= {node: (finding, side) for side, node in enumerate(nodes) if node}
     boxes = {}
     for branch in tree.branches:

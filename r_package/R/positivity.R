@@ -6,10 +6,10 @@
 support_of <- function(cohort, outcome, horizon) {
   if (is.null(outcome$inflation)) return(NULL)
   support <- list(cohort = cohort, outcome = outcome)
-  if (!is.null(outcome$leaving)) support$checkpoints <- checkpoints(cohort, as_numbers(horizon))
+  if (!is.null(outcome$censoring)) support$checkpoints <- checkpoints(cohort, as_numbers(horizon))
   is_factor <- function(x) is.factor(x) || is.logical(x) || length(unique(x)) <= 5
   factors <- lapply(Filter(is_factor, cohort$confounders), function(x) match(x, unique(x)))
-  causes <- c("follow_up", "treatment")[c(length(outcome$leaving), length(cohort$treatment)) > 0]
+  causes <- c("follow_up", "treatment")[c(length(outcome$censoring), length(cohort$treatment)) > 0]
   support$by_level <- sapply(causes, unseen_by_level, support, factors, simplify = FALSE)
 
   # A model that was fitted to three untreated patients without an event predicts none.
@@ -52,21 +52,21 @@ unseen_share <- function(cause, support, rows) {
   share <- sampling$weight[rows] / sum(sampling$weight[rows])
   if (cause == "follow_up") return(unfollowed_share(support, rows, share))
   untreated <- 1 - support$cohort$treatment[rows]
-  stands_for <- untreated / pmax(1 - support$outcome$propensity[rows], 1e-12)
-  ratio <- sum(share * stands_for)
+  ipw <- untreated / pmax(1 - support$outcome$propensity[rows], 1e-12)
+  ratio <- sum(share * ipw)
   if (sum(untreated) < min(15, length(rows) / 10) || ratio < 1 / 4) return(1)
-  imbalance(ratio, sqrt(sum(totals(share * (stands_for - ratio), sampling$unit[rows])^2)))
+  imbalance(ratio, sqrt(sum(totals(share * (ipw - ratio), sampling$unit[rows])^2)))
 }
 
 # The reverse Kaplan-Meier curve of these rows, beside the one that the model of censoring gives.
 unfollowed_share <- function(support, rows, share) {
-  leaving <- support$outcome$leaving
-  ranked <- order(leaving$clock[rows])
-  hazard <- (leaving$censored[rows] * share)[ranked] / rev(cumsum(rev(share[ranked])))
-  gone <- findInterval(support$checkpoints, leaving$clock[rows][ranked], left.open = TRUE)
+  censoring <- support$outcome$censoring
+  ranked <- order(censoring$clock[rows])
+  hazard <- (censoring$censored[rows] * share)[ranked] / rev(cumsum(rev(share[ranked])))
+  gone <- findInterval(support$checkpoints, censoring$clock[rows][ranked], left.open = TRUE)
   chance <- c(1, cumprod(1 - hazard))[gone + 1]
-  modelled <- vapply(leaving$until(support$checkpoints), function(baseline) {
-    sum(share * exp(-leaving$relative[rows] * baseline))
+  modelled <- vapply(censoring$until(support$checkpoints), function(baseline) {
+    sum(share * exp(-censoring$relative[rows] * baseline))
   }, 0)
   ratio <- chance / pmax(modelled, least_followed)
   repeats <- length(rows) / length(unique(support$cohort$sampling$unit[rows]))
