@@ -59,7 +59,7 @@ clean:
 	touch $@
 
 .venv/all: pyproject.toml | .venv/pyvenv.cfg r
-	$(BIN)/python -m pip install --quiet -e ".[dev,r,dask,documents,manual,parquet,stats,vignettes]"
+	$(BIN)/python -m pip install --quiet -e ".[dev,r,dask,documents,link,manual,parquet,stats,vignettes]"
 	touch $@
 
 .venv-lowest/all: pyproject.toml

@@ -28,6 +28,8 @@ nav:
       - first-review.md
       - reading.md
   - How to:
+      - plans.md
+      - linking.md
       - how-to/groups.md
       - how-to/words.md
       - how-to/publish.md

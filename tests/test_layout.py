@@ -21,6 +21,8 @@ LAYERS = [
     "datafiles",
     "rules",
     "cohort",
+    "plans",
+    "linking",
     "tree",
     "repaired",
     "sql",

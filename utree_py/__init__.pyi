@@ -6,6 +6,8 @@ from .api.comparison import stability as stability
 from .api.fitting import audit as audit
 from .api.fitting import fit as fit
 from .api.fitting import pseudo_outcomes as pseudo_outcomes
+from .api.linking import Linked as Linked
+from .api.linking import link as link
 from .api.loading import load as load
 from .api.r import CrossCheck as CrossCheck
 from .api.r import cross_check as cross_check
@@ -14,6 +16,7 @@ from .api.repair import Repair as Repair
 from .api.repair import repair as repair
 from .api.review import Evaluation as Evaluation
 from .api.review import Review as Review
+from .api.review import draft_plan as draft_plan
 from .api.review import evaluate as evaluate
 from .api.review import review as review
 from .api.tree import UnfairnessTree as UnfairnessTree

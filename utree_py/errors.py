@@ -53,7 +53,7 @@ def texts(notices: Iterable[Notice]) -> tuple[str, ...]:
 def announce(notices: Iterable[Notice]) -> None:
     """Warn once of each notice, except those that only record what the caller asked for."""
     for notice in dict.fromkeys(notices):
-        if notice.code not in ("held_out", "imported", "frequency"):
+        if notice.code not in ("held_out", "imported", "frequency", "plan", "linked"):
             warn(notice.text, notice.code)
 
 

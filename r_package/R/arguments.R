@@ -76,7 +76,8 @@ subset_rows <- function(chosen, data) {
 
 # The data within the subset, with a column for each role that was given as values.
 chosen_rows <- function(data, given) {
-  check_name(if (NROW(given$score) < 2) given$score else "", "score")
+  is_planned <- is.null(given$score) && !is.null(given$plan)
+  check_name(if (NROW(given$score) < 2 && !is_planned) given$score else "", "score")
   for (role in c("score", "baseline", "cluster", "weights", "frequency")) {
     if (NROW(values <- given[[role]]) < 2) next
     given[[role]] <- column_for(data, values, role)

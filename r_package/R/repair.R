@@ -35,14 +35,14 @@
 #' @export
 utree_repair <- function(formula, data, score, groups = NULL, ..., forbid = NULL, labels = NULL,
                          confounders = NULL, cluster = NULL, weights = NULL, frequency = NULL,
-                         subset = NULL, event = NULL, competing = NULL) {
+                         subset = NULL, event = NULL, competing = NULL, plan = NULL) {
   asked <- request_from(environment(), parent.frame())
-  asked <- with_formula_columns(asked, "covariates", formula_columns(formula[[3]]))
+  asked <- with_formula_columns(asked, "covariates")
   result <- call_python(python_request("repair", asked, labels), asked$data)
   found <- with_description(from_json(charToRaw(result$saved)), result)
   attr(found, "origin") <- list(
-    response = formula[[2]], model = asked$models$score, horizon = asked$arguments[["horizon"]],
-    event = event, competing = competing
+    response = asked$formula[[2]], model = asked$models$score,
+    horizon = asked$arguments[["horizon"]], event = event, competing = competing
   )
   found
 }

@@ -2,22 +2,28 @@
 
 # The rows and Python's arguments, from those of the call whose frame is `own`.
 request_from <- function(own, caller) {
-  formula <- own$formula
-  if (!inherits(formula, "formula") || length(formula) != 3) {
-    refuse("formula must name the outcome and the covariates, as in died ~ age + sex.")
-  }
-  if (eval(quote(missing(score)), own)) refuse("the score column is not named. Pass score=.")
+  is_absent <- function(name) eval(call("missing", as.name(name)), own)
+  has_plan <- !is.null(own$plan)
+  formula <- if (!has_plan || !is_absent("formula")) check_formula(own$formula, has_plan)
+  if (is_absent("score") && !has_plan) refuse("the score column is not named. Pass score=.")
   data <- check_frame(own$data)
-  places <- list(caller, environment(formula))
+  places <- list(caller, if (is.null(formula)) caller else environment(formula))
   written <- function(name) do.call(substitute, list(as.name(name), own))
   others <- dots_in_data(own, data, places)
   roles <- c("cluster", "weights", "frequency", "subset")
   given <- Map(function(role) in_data(written(role), data, places, role), roles)
-  given$score <- value_or_in_data(own$score, written("score"), data, places, "score")
+  if (!is_absent("score")) {
+    given$score <- value_or_in_data(own$score, written("score"), data, places, "score")
+  }
+  if (has_plan) given$plan <- check_path(own$plan)
   if (exists("baseline", own, inherits = FALSE) && !is.null(written("baseline"))) {
     given$baseline <- value_or_in_data(own$baseline, written("baseline"), data, places, "baseline")
   }
-  response <- read_response(formula, data, own$event, own$competing)
+  response <- if (is.null(formula)) {
+    list(data = data, roles = list(event = own$event, competing = own$competing))
+  } else {
+    read_response(formula, data, own$event, own$competing)
+  }
   scored <- with_model_scores(
     response$data, c(given, others), others[["horizon"]],
     sapply(c("score", "baseline"), written, simplify = FALSE)
@@ -32,9 +38,20 @@ request_from <- function(own, caller) {
   )
   arguments <- python_values(arguments, names(data))
   list(
+    formula = formula,
     data = labelled_like(chosen$data, data), sources = response$sources, arguments = arguments,
     options = names(others), models = scored$models, notices = c(response$notices, scored$notices)
   )
+}
+
+check_formula <- function(formula, has_plan) {
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    refuse(
+      "formula must name the outcome and the covariates, as in died ~ age + sex.",
+      if (has_plan) " With a plan it can be left out: name the table with data=."
+    )
+  }
+  formula
 }
 
 names_of <- function(value, argument) {
@@ -117,7 +134,8 @@ labelled_like <- function(data, whole) {
 }
 
 # A dot leaves the choice to Python, among the columns that the formula does not take away.
-with_formula_columns <- function(asked, argument, chosen) {
+with_formula_columns <- function(asked, argument, chosen = formula_columns(asked$formula[[3]])) {
+  if (is.null(asked$formula)) return(asked)
   used <- unlist(asked$arguments)
   gone <- setdiff(c(chosen$without, asked$sources), chosen$named)
   for (name in gone) column_position(asked$data, name, "covariate")

@@ -27,12 +27,16 @@
 #'   attribute is the default.
 #' @param baseline Another score on the same patients, given like `score`. The review then says
 #'   where the score is better or worse than that one.
+#' @param plan The path of a plan, as the command `utree init` drafts. It gives each column's role
+#'   and any option, so that `utree_review(data = cohort, plan = "plan.toml")` is a whole call.
+#'   Other arguments override it.
 #' @param event The value that means the event, unless it is 1, true or yes.
 #' @param x A review, or a [utree_repair()].
 #' @param path The file to write. Its name ends in .html, .pdf or .docx.
 #' @param title,model,cohort The report's heading, the model's name, and who the patients are.
 #' @return `utree_review()` returns a list with the data frames `findings`, `adequacy`,
-#'   `ruled_out`, `evaluation`, `paper_table`, `changes` and `flag_changes`; `tree`, which is a
+#'   `ruled_out`, `evaluation`, `thresholds`, `paper_table`, `changes` and `flag_changes`;
+#'   `tree`, which is a
 #'   [utree()], or `NULL` if nothing was searched; and `status`, `has_fault`, `has_worse_group`,
 #'   `needs_attention` and `notices`. It prints as the report's first page. The `tree` holds the
 #'   rows, so share the report or what [write_utree()] saves, and not the object.
@@ -50,14 +54,14 @@
 #' @export
 utree_review <- function(formula, data, score, groups = NULL, ..., labels = NULL,
                          confounders = NULL, cluster = NULL, weights = NULL, frequency = NULL,
-                         subset = NULL, event = NULL, competing = NULL, baseline = NULL) {
+                         subset = NULL, event = NULL, competing = NULL, baseline = NULL,
+                         plan = NULL) {
   asked <- request_from(environment(), parent.frame())
-  chosen <- formula_columns(formula[[3]])
-  asked <- with_formula_columns(asked, "covariates", chosen)
+  asked <- with_formula_columns(asked, "covariates")
   request <- python_request("review", asked, labels)
   found <- as_review(call_python(request, asked$data))
   if (!is.null(found$tree)) {
-    found$tree$origin <- list(formula = formula, model = asked$models$score)
+    found$tree$origin <- list(formula = asked$formula, model = asked$models$score)
     found$tree <- with_review_rows(found$tree, asked$data, asked$arguments)
   }
   found
@@ -99,9 +103,9 @@ with_review_rows <- function(tree, data, arguments) {
 #' @export
 utree_evaluate <- function(formula, data, score, ..., confounders = NULL, cluster = NULL,
                            weights = NULL, frequency = NULL, subset = NULL, event = NULL,
-                           competing = NULL) {
+                           competing = NULL, plan = NULL) {
   asked <- request_from(environment(), parent.frame())
-  asked$arguments$by <- crossings_of(formula[-2])
+  if (!is.null(asked$formula)) asked$arguments$by <- crossings_of(formula[-2])
   asked <- with_formula_columns(asked, NULL, list(dot = TRUE))
   result <- call_python(python_request("evaluate", asked), asked$data)
   structure(table_from_python(result$tables$table), class = c("utree_evaluation", "data.frame"))

@@ -20,7 +20,8 @@ utree_repair(
   frequency = NULL,
   subset = NULL,
   event = NULL,
-  competing = NULL
+  competing = NULL,
+  plan = NULL
 )
 
 \method{predict}{utree_repair}(object, newdata, score = object$score, ...)
@@ -63,6 +64,10 @@ given like \code{weights}. Every result is that of the table with each row repea
 
 \item{competing}{With \code{Surv()}: the values of the status that mean a competing event. For a
 factor they are by default all levels but the first and the \code{event}.}
+
+\item{plan}{The path of a plan, as the command \verb{utree init} drafts. It gives each column's role
+and any option, so that \code{utree_review(data = cohort, plan = "plan.toml")} is a whole call.
+Other arguments override it.}
 
 \item{object, x}{A repair.}
 

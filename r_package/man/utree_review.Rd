@@ -21,7 +21,8 @@ utree_review(
   subset = NULL,
   event = NULL,
   competing = NULL,
-  baseline = NULL
+  baseline = NULL,
+  plan = NULL
 )
 
 utree_evaluate(
@@ -35,7 +36,8 @@ utree_evaluate(
   frequency = NULL,
   subset = NULL,
   event = NULL,
-  competing = NULL
+  competing = NULL,
+  plan = NULL
 )
 
 utree_report(x, path, title = NULL, model = NULL, cohort = NULL)
@@ -82,6 +84,10 @@ factor they are by default all levels but the first and the \code{event}.}
 \item{baseline}{Another score on the same patients, given like \code{score}. The review then says
 where the score is better or worse than that one.}
 
+\item{plan}{The path of a plan, as the command \verb{utree init} drafts. It gives each column's role
+and any option, so that \code{utree_review(data = cohort, plan = "plan.toml")} is a whole call.
+Other arguments override it.}
+
 \item{x}{A review, or a \code{\link[=utree_repair]{utree_repair()}}.}
 
 \item{path}{The file to write. Its name ends in .html, .pdf or .docx.}
@@ -90,7 +96,8 @@ where the score is better or worse than that one.}
 }
 \value{
 \code{utree_review()} returns a list with the data frames \code{findings}, \code{adequacy},
-\code{ruled_out}, \code{evaluation}, \code{paper_table}, \code{changes} and \code{flag_changes}; \code{tree}, which is a
+\code{ruled_out}, \code{evaluation}, \code{thresholds}, \code{paper_table}, \code{changes} and \code{flag_changes};
+\code{tree}, which is a
 \code{\link[=utree]{utree()}}, or \code{NULL} if nothing was searched; and \code{status}, \code{has_fault}, \code{has_worse_group},
 \code{needs_attention} and \code{notices}. It prints as the report's first page. The \code{tree} holds the
 rows, so share the report or what \code{\link[=write_utree]{write_utree()}} saves, and not the object.

@@ -21,6 +21,8 @@ from utree_py.inputs.checks import choice
 from utree_py.inputs.frame import as_frame, with_arrays
 from utree_py.inputs.group_options import RepairOptions
 from utree_py.inputs.signatures import takes
+from utree_py.linking.handover import with_linking
+from utree_py.plans.applying import with_plan
 from utree_py.repaired.applying import predict
 from utree_py.sql.dialects import DialectName
 from utree_py.sql.risk import risk_expression
@@ -244,7 +246,7 @@ class Repair(Handle[Repaired]):
         return f"<Repair of {formula.score!r}: {' and '.join(parts) or 'no change'}>"
 
 
-@takes(RepairOptions)
+@takes(RepairOptions, with_plan, with_linking)
 def repair(data: Any, given: RepairOptions) -> Repair:
     """Correct a score, by a calibration curve and a short table of corrections, and check that.
 

@@ -23,6 +23,8 @@ from utree_py.inputs.checks import groupings
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
 from utree_py.inputs.signatures import takes
+from utree_py.linking.handover import with_linking
+from utree_py.plans.applying import with_plan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,6 +86,14 @@ class Review(Handle[ReviewResult]):
         `share` of the expected events or more. Empty if nothing was searched.
         """
         return frames.ruled_out_table(self._core)
+
+    @property
+    def thresholds(self) -> pd.DataFrame:
+        """What each threshold would do, for everyone (the variable ``"all"``) and each named group.
+
+        Only the first threshold was tested. Empty without one.
+        """
+        return frames.thresholds_table(self._core)
 
     @property
     def status(self) -> str | None:
@@ -296,7 +306,7 @@ class Review(Handle[ReviewResult]):
         return f"<Review of {self._core.caption}: {counted(count, 'confirmed finding')}>"
 
 
-@takes(EvaluateOptions)
+@takes(EvaluateOptions, with_plan, with_linking)
 def evaluate(data: Any, given: EvaluateOptions) -> Evaluation:
     """Measure a model in groups that you name, each with its interval and a comparison.
 
@@ -333,7 +343,7 @@ def evaluate(data: Any, given: EvaluateOptions) -> Evaluation:
     """
     covariates = None if given.is_adjusted and given.confounders is None else ()
     by = groupings(given.by or (), "by")
-    prepared, named = evaluation.read_groups(
+    prepared, named, _ = evaluation.read_groups(
         as_frame(data), given, by, covariates, is_searched=False
     )
     found = evaluation.evaluate(prepared, given, named)
@@ -341,7 +351,7 @@ def evaluate(data: Any, given: EvaluateOptions) -> Evaluation:
     return Evaluation(found)
 
 
-@takes(ReviewOptions)
+@takes(ReviewOptions, with_plan, with_linking)
 def review(data: Any, given: ReviewOptions) -> Review:
     """Judge a model as a whole and in named groups, and search for others in which it fails.
 
@@ -359,7 +369,8 @@ def review(data: Any, given: ReviewOptions) -> Review:
     covariates
         What the search may use beside the groups' columns. By default, as in `fit`, all the rest.
     threshold
-        Also review missed cases and false alarms.
+        Also review missed cases and false alarms. Of several, the first is tested, and
+        `Review.thresholds` describes them all.
     tolerance
         The range of observed/expected, and of the calibration slope, that is adequate.
     min_count
@@ -398,3 +409,33 @@ def review(data: Any, given: ReviewOptions) -> Review:
     found = pipeline.review(as_frame(data), given)
     announce(found.notices)
     return Review(found)
+
+
+@takes(ReviewOptions, with_linking)
+def draft_plan(data: Any, given: ReviewOptions) -> str:
+    """Draft a plan for a table, as `utree init` does, from the arguments of a `review`.
+
+    It gives each column's role and type, whether it seems to have been known when the score was
+    given, and why. A doubtful column is excluded.
+
+    Parameters
+    ----------
+    groups, rules, reference, tolerance, min_count, holdout, labels
+        As in `review`.
+    baseline, baseline_threshold, margin
+        Likewise.
+
+    Returns
+    -------
+    str
+        TOML, to be written to a file in UTF-8 and checked by someone who knows the data.
+
+    Examples
+    --------
+    >>> import utree_py as ut
+    >>> 'y0 = {role = "outcome"' in ut.draft_plan(ut.simulate(500), "y0", "score")
+    True
+    """
+    from utree_py.plans.drafting import draft
+
+    return draft(as_frame(data), given, {})

@@ -13,7 +13,9 @@ from importlib import import_module
 from utree_py.cli.parser import build_parser
 from utree_py.errors import InputError, UtreeWarning
 
-_REVIEWING = ("review", "repair", "evaluate", "demo")
+_HOMES = dict.fromkeys(("review", "repair", "evaluate", "demo", "init"), "reviewing") | {
+    "link": "linking"
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_: _say("warning", message)
             if args.command == "doctor":
                 return import_module("utree_py.cli.doctor").run()
-            home = "reviewing" if args.command in _REVIEWING else "commands"
+            home = _HOMES.get(args.command, "commands")
             status = getattr(import_module(f"utree_py.cli.{home}"), args.command)(args)
             sys.stdout.flush()
     except InputError as error:

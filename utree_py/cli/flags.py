@@ -107,6 +107,8 @@ def arguments(
         given[name] = [crossing(text, columns) for text in given[name]]
     for name in given.keys() & {"ordered", "reference"}:
         given[name] = dict(pair(text, columns) for text in given[name])
+    if len(given.get("threshold", ())) == 1:
+        (given["threshold"],) = given["threshold"]
     if "ordered" in given:
         given["ordered"] = {name: names(levels) for name, levels in given["ordered"].items()}
     return given

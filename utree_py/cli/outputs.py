@@ -76,3 +76,10 @@ def report_headings(args: Namespace) -> dict[str, Any]:
     if not args.report and any(given.values()):
         raise InputError("--title, --model and --cohort are for a report. Add --report.")
     return {name: text for name, text in given.items() if text is not None}
+
+
+def require_new_plan(path: str) -> None:
+    if Path(path).expanduser().exists():
+        raise InputError(
+            f"{path!r} exists, and may hold your own changes. Delete it, or name another file."
+        )

@@ -9,6 +9,7 @@ from utree_py.cli import flags
 from utree_py.datafiles.options import ReaderOptions
 from utree_py.inputs.group_options import EvaluateOptions, RepairOptions, ReviewOptions
 from utree_py.inputs.options import CompareOptions, FitOptions, Options, StabilityOptions
+from utree_py.linking.options import LinkOptions
 from utree_py.sql.dialects import DIALECTS
 
 _FILE = "CSV, TSV, xlsx, Parquet, SAS, Stata, SPSS, rds or rda; - is standard input"
@@ -57,6 +58,35 @@ def _demo(parser: Parser) -> None:
     parser.add_argument(
         "--folder", default="utree-demo", help="where to write (default: utree-demo)"
     )
+
+
+@_command(
+    "draft a plan: each column's role, and whether it was known when the score was given",
+    "init cohort.csv --outcome died --score risk --groups sex,ethnicity",
+)
+def _init(parser: Parser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    flags.add_flags(
+        parser, ReviewOptions, lambda name, _: name not in ("plan", "n_jobs", "progress")
+    )
+    parser.add_argument(
+        "-o", "--output", default="plan.toml", metavar="FILE", help="(default: plan.toml)"
+    )
+    _add_reader_flags(parser)
+
+
+@_command(
+    "make a cohort from a log of scores and a table of events",
+    "link scores.parquet events.csv --key stay --scored-at at --event-at onset --window 24h -o "
+    "cohort.csv",
+)
+def _link(parser: Parser) -> None:
+    parser.add_argument("scores", metavar="SCORES", help=f"the log: {_FILE}")
+    parser.add_argument("events", metavar="EVENTS", help="a row for each event, in any such format")
+    flags.add_flags(parser, LinkOptions)
+    add = parser.add_argument_group("results").add_argument
+    add("-o", "--output", metavar="TABLE", help=f"write the cohort, {_TABLE}")
+    add("--plan", metavar="FILE", help="also draft a plan for its review; needs --score")
 
 
 @_command(

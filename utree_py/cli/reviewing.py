@@ -1,5 +1,6 @@
 """The commands for named groups, the review and the repair."""
 
+import shlex
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -13,19 +14,24 @@ from utree_py.cli.outputs import (
     notices_in_print,
     put_out,
     report_headings,
+    require_new_plan,
 )
-from utree_py.cli.reading import read
+from utree_py.cli.reading import read_for_review
+from utree_py.datafiles.options import ReaderOptions
 from utree_py.datafiles.writer import write_table
 from utree_py.display.documents.files import report_format
-from utree_py.errors import InputError
+from utree_py.errors import InputError, counted
 from utree_py.files import write_text
+from utree_py.inputs.frame import as_frame
 from utree_py.inputs.group_options import EvaluateOptions, RepairOptions, ReviewOptions
+from utree_py.plans.document import read_plan
+from utree_py.plans.drafting import draft
 from utree_py.simulation import hospital
 
 
 def evaluate(args: Namespace) -> None:
-    check_outputs([args.file], (args.output, TABLES))
-    data = read(args)
+    check_outputs([args.file, args.plan], (args.output, TABLES))
+    data = read_for_review(args)
     with notices_in_print(args.output != "-"):
         found = ut.evaluate(data, **arguments(args, EvaluateOptions, data.columns))
     put_out(found, found.table, args.output)
@@ -33,13 +39,16 @@ def evaluate(args: Namespace) -> None:
 
 def review(args: Namespace) -> int:
     outputs = (args.output, TABLES), (args.report, None), (args.json, None), (args.changes, TABLES)
-    check_outputs([args.file], *outputs, (args.save, None), (args.paper_table, (".docx", *TABLES)))
+    check_outputs(
+        [args.file, args.plan], *outputs, (args.save, None), (args.paper_table, (".docx", *TABLES))
+    )
     words = _report_words(args)
-    if args.baseline is None and (args.fail_on_worse or args.changes):
+    has_baseline = args.baseline or (args.plan and read_plan(args.plan).having("baseline"))
+    if not has_baseline and (args.fail_on_worse or args.changes):
         raise InputError(
             "--fail-on-worse and --changes need a score to compare with. Add --baseline."
         )
-    data = read(args)
+    data = read_for_review(args)
     given = arguments(args, ReviewOptions, data.columns)
     with notices_in_print(args.output != "-"):
         found = ut.review(data, **given, labels=_labels(args, list(data.columns)))
@@ -64,8 +73,8 @@ def review(args: Namespace) -> int:
 
 def repair(args: Namespace) -> int:
     outputs = (args.output, TABLES), (args.changes, TABLES), (args.report, None), (args.save, None)
-    check_outputs([args.file], *outputs)
-    words, data = _report_words(args), read(args)
+    check_outputs([args.file, args.plan], *outputs)
+    words, data = _report_words(args), read_for_review(args)
     given = arguments(args, RepairOptions, data.columns)
     with notices_in_print(args.output != "-"):
         found = ut.repair(data, **given, labels=_labels(args, list(data.columns)))
@@ -77,6 +86,20 @@ def repair(args: Namespace) -> int:
         write_table(found.changes, args.changes)
     put_out(found, found.terms, args.output)
     return FINDING_STATUS * (args.fail_on_worse and found.has_worse_group)
+
+
+def init(args: Namespace) -> None:
+    check_outputs([args.file], (args.output, None))
+    require_new_plan(args.output)
+    data = read_for_review(args)
+    given = ReviewOptions.of(arguments(args, ReviewOptions, data.columns))
+    write_text(args.output, draft(as_frame(data), given, arguments(args, ReaderOptions)))
+    plan = read_plan(args.output)
+    print(
+        f"Drafted {args.output}, which uses {counted(len(plan.used), 'column')} and excludes "
+        f"{len(plan.having('excluded')):,}. Check each of its lines, and then run:\n"
+        f"{shlex.join(['utree', 'review', args.file, '--plan', args.output])} --report review.html"
+    )
 
 
 def _report_words(args: Namespace) -> dict[str, Any]:

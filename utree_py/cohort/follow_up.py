@@ -27,7 +27,7 @@ def followed_outcome(cohort: Cohort, options: Options) -> Outcome:
         raise InputError(
             f"horizon={horizon:g} lies past all follow-up: time column {options.time!r} reaches "
             f"only {longest:g}. Give the horizon in the column's unit (days, for durations), and "
-            "no later than some patients were followed."
+            f"no later than some patients were followed.{_workable(time, status)}"
         )
     x, shift = standardised(design_matrix(cohort.confounders, time.size)), None
     if cohort.treatment is not None:
@@ -123,3 +123,17 @@ def _contrast(column: Column, marked: Flags) -> tuple[float, str]:
             f"with {words[1]} {covariate.name!r}": ~above,
         }
     return max((float(x[marked].mean() - x[~marked].mean()), text) for text, x in options.items())
+
+
+def _workable(time: Floats, status: Floats) -> str:
+    """The latest round time to which, by the reverse Kaplan-Meier curve, a tenth were followed."""
+    order = np.argsort(time, kind="stable")
+    followed = np.cumprod(1 - (status[order] == 0) / np.arange(time.size, 0, -1))
+    latest = float(time[order][min((followed >= 0.1).sum(), time.size - 1)])
+    if not latest > 0:
+        return ""
+    unit = 10.0 ** (np.floor(np.log10(latest)) - 1)
+    return (
+        f" A horizon of {np.floor(latest / unit + 1e-9) * unit:g} would work, with a score that "
+        "predicts that far."
+    )

@@ -10,7 +10,7 @@ import numpy as np
 from utree_py.cohort import screening
 from utree_py.errors import Notice
 from utree_py.inputs.covariates import Column
-from utree_py.statistics.arrays import Floats
+from utree_py.statistics.arrays import Floats, Rows
 from utree_py.statistics.leakage import BinnedColumn, LeakageScreen, Strength, marks
 
 _ENOUGH_ROWS, _ENOUGH_EVENTS = 20_000, 500
@@ -52,6 +52,14 @@ class Leak:
         return Notice(self.code, text)
 
 
+def screened_rows(values: Mapping[str, Floats]) -> Rows:
+    """The untreated, thinned if there are plenty."""
+    outcome = values["outcome"]
+    rows = np.flatnonzero(values.get("treatment", np.zeros(outcome.size)) == 0)
+    rarer = int(min(outcome[rows].sum(), (1 - outcome[rows]).sum()))
+    return rows[:: max(1, min(rows.size // _ENOUGH_ROWS, rarer // _ENOUGH_EVENTS)) | 1]
+
+
 def find_leaks(
     columns: Mapping[str, Column],
     values: Mapping[str, Floats],
@@ -63,9 +71,7 @@ def find_leaks(
     untreated = values.get("treatment", np.zeros(outcome.size)) == 0
     if not (columns and untreated.any() and np.ptp(outcome[untreated])):
         return {}
-    rows = np.flatnonzero(untreated)
-    rarer = int(min(outcome[rows].sum(), (1 - outcome[rows]).sum()))
-    rows = rows[:: max(1, min(rows.size // _ENOUGH_ROWS, rarer // _ENOUGH_EVENTS)) | 1]
+    rows = screened_rows(values)
     units = np.unique(values["cluster"][rows]).size if "cluster" in values else rows.size
     screen = LeakageScreen(
         outcome[rows] == 1,
@@ -73,11 +79,11 @@ def find_leaks(
         min(rows.size / units, _MOST_REPEATS),
         *((values["time"][rows], values["status"][rows], horizon) if horizon else ()),
     )
-    found, binned = {}, {name: _binned(column.take(rows)) for name, column in columns.items()}
+    found, bins = {}, {name: binned(column.take(rows)) for name, column in columns.items()}
     for name, column in columns.items():
         if screening.gives_away(column, outcome, untreated):
             found[name] = Leak("gives_away", "gives away the outcome")
-        elif leak := _alone(screen, binned[name]):
+        elif leak := _alone(screen, bins[name]):
             found[name] = leak
         elif _LATER_NAME.search(name) and not _EARLIER_NAME.search(name):
             found[name] = Leak("possibly_later", "is named like something that happens later")
@@ -87,13 +93,13 @@ def find_leaks(
 
     for name in sorted(columns):
         earlier = (
-            None if binned[name].is_discrete else screen.ends_earlier(columns[name].values[rows])
+            None if bins[name].is_discrete else screen.ends_earlier(columns[name].values[rows])
         )
         if earlier is not None:
             if name in still_open():
                 found[name] = Leak("tracks_time", "seems to hold a time within the follow-up")
             for other in still_open():
-                if marks(binned[other], earlier):
+                if marks(bins[other], earlier):
                     found[other] = Leak("tracks_time", f"marks the event that {name!r} times")
     numbers = [name for name in still_open() if not columns[name].covariate.has_levels]
     for later, first in screen.pairs_with_time([columns[name].values[rows] for name in numbers]):
@@ -102,7 +108,7 @@ def find_leaks(
     return found
 
 
-def _binned(column: Column) -> BinnedColumn:
+def binned(column: Column) -> BinnedColumn:
     covariate = column.covariate
     if not covariate.has_levels:
         return BinnedColumn.of_numbers(column.values)

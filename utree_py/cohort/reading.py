@@ -1,7 +1,8 @@
 """From a table and the roles of its columns to the checked arrays of one cohort."""
 
 import numbers
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -26,7 +27,7 @@ from utree_py.inputs.roles import (
     waiting_times,
 )
 from utree_py.statistics.adjustment.incidence import FollowUpTimes
-from utree_py.statistics.arrays import Floats, Rows
+from utree_py.statistics.arrays import Flags, Floats, Rows
 from utree_py.statistics.sampling import Sampling
 
 
@@ -78,7 +79,7 @@ class Cohort:
     confounders: tuple[Column, ...]
     dropped: tuple[Dropped, ...]
     set_aside: tuple[SetAside, ...]
-    suspects: frozenset[str]
+    suspects: Mapping[str, str]
     notices: tuple[Notice, ...]
 
     @property
@@ -137,6 +138,8 @@ class CohortReader:
             raise InputError("the data has no rows. Check the file, or any filter applied to it.")
         read = [(r, x, ROLES[r](column(self.frame, x, r), x, options)) for r, x in named]
         self.rows, self._dropped = _complete_rows(read, options)
+        self._is_incomplete = np.any([np.isnan(x) for _, _, x in read], axis=0)
+        self._counts = next((x.astype(np.intp) for r, _, x in read if r == "frequency"), 1)
         self._scores = {name: found[self.rows] for role, name, found in read if role == "score"}
         values = {r: found[self.rows] for r, _, found in read if r not in ("score", "frequency")}
         if options.time is not None:
@@ -175,6 +178,19 @@ class CohortReader:
             suspects=chosen.suspects,
             notices=(*dropped, *chosen.notices, *self._design_notices()),
         )
+
+    def with_incomplete(self, columns: Iterable[Column]) -> tuple[dict[str, Column], Flags]:
+        """These columns in the rows that were dropped as incomplete too, and which those are."""
+        is_dropped = np.ones(len(self.frame), bool)
+        is_dropped[self.rows] = False
+        rows = np.repeat(
+            np.arange(len(self.frame)), self._counts * (self._is_incomplete | ~is_dropped)
+        )
+        reader, found = CovariateReader(self.frame, self._options, rows, {}), {}
+        for name in (x.covariate.name for x in columns):
+            with suppress(InputError):
+                (found[name],) = reader.named([name], "covariate").values()
+        return found, is_dropped[rows]
 
     def _design_notices(self) -> Iterator[Notice]:
         options = self._options

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from utree_py.cohort import screening
-from utree_py.cohort.leakage import find_leaks
+from utree_py.cohort import extracts, screening
+from utree_py.cohort.leakage import Leak, find_leaks
 from utree_py.errors import InputError, Notice, listing
 from utree_py.inputs.checks import orders
 from utree_py.inputs.covariates import Column, encode
@@ -27,20 +27,27 @@ class SetAside:
 
 @dataclass(frozen=True)
 class GroupColumns:
-    """The columns that define named groups. Those that are `searched` join any named covariates."""
+    """The columns that define named groups. Those that are `searched` join any named covariates.
+
+    If this `is_review`, the columns are screened together too, and one that nobody named is never
+    refused. A plan may vouch that some were `known` when the score was given.
+    """
 
     searched: Sequence[str] = ()
     others: Sequence[str] = ()
+    is_review: bool = False
+    known: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
 class ChosenColumns:
-    """`suspects` are columns in use that may have been recorded after the score was given."""
+    """`suspects` are columns in use that may have been recorded after the score was given, with
+    what suggests it."""
 
     covariates: tuple[Column, ...]
     confounders: tuple[Column, ...]
     set_aside: tuple[SetAside, ...]
-    suspects: frozenset[str]
+    suspects: Mapping[str, str]
     notices: tuple[Notice, ...]
 
 
@@ -94,8 +101,22 @@ class CovariateReader:
         grouped = searched | grouped
         named = self.named(options.covariates or (), "covariate")
         listed = self.named(options.confounders or (), "confounder")
-        usable, reasons = self._usable() if options.covariates is None else (searched | named, {})
+        usable, reasons = (
+            self._usable(groups.is_review) if options.covariates is None else (searched | named, {})
+        )
         leaks = find_leaks(grouped | usable | listed, values, scores, options.horizon)
+        later: dict[str, Leak] = {}
+        if groups.is_review:
+            if options.covariates is None:
+                later = extracts.follow_up_section([x for x in usable if x not in grouped], leaks)
+            leaks |= later
+            passed = {
+                own: x for own, x in usable.items() if own not in leaks or leaks[own].is_suspect
+            }
+            leaks |= extracts.joint_leaks(passed, values, scores[0])
+            leaks = {
+                own: x for own, x in leaks.items() if not (x.is_suspect and own in groups.known)
+            }
 
         barred = {}
         for own, found in (grouped | usable).items():
@@ -123,21 +144,27 @@ class CovariateReader:
                 "choose them yourself.",
             )
             for item in set_aside
+            if item.column not in later
         ]
-        suspects = set()
+        notices += extracts.section_notices(later)
+        if groups.is_review:
+            notices += extracts.place_notices((covariates | grouped).values())
+        suspects = {}
         for role, used in (
             ("covariate", covariates),
             ("confounder", confounders),
             ("group", grouped),
         ):
             for own in filter(leaks.__contains__, used):
-                suspects.add(name := used[own].covariate.name)
-                notices.append(leaks.pop(own).notice(role, name))
+                name, leak = used[own].covariate.name, leaks.pop(own)
+                suspects[name] = leak.what
+                if own not in later:
+                    notices.append(leak.notice(role, name))
         return ChosenColumns(
             tuple(covariates.values()),
             tuple(confounders.values()),
             set_aside,
-            frozenset(suspects),
+            suspects,
             tuple(notices),
         )
 
@@ -148,17 +175,24 @@ class CovariateReader:
             [x for own, x in owns.items() if self._taken.get(own) != "cluster"], "group"
         )
 
-    def _usable(self) -> tuple[dict[str, Column], dict[str, str]]:
+    def _usable(self, is_lenient: bool) -> tuple[dict[str, Column], dict[str, str]]:
         """The columns without a role that can describe subgroups, and why the others cannot."""
         usable, reasons = {}, {}
         for name in self._frame.columns:
             if name in self._taken:
                 continue
             marked = name in self._categorical or name in self._ordered
-            if not marked and (reason := screening.reason_to_set_aside(self._series(name), name)):
-                reasons[name] = reason
-            else:
-                usable[name] = self._encode(name, name)
+            try:
+                if not marked and (
+                    reason := screening.reason_to_set_aside(self._series(name), name)
+                ):
+                    reasons[name] = reason
+                else:
+                    usable[name] = self._encode(name, name)
+            except InputError as error:
+                if marked or not is_lenient:
+                    raise
+                reasons[name] = str(error).replace(f"column {name!r}", "it", 1).rstrip(".")
         return usable, reasons
 
     def _series(self, own: str) -> pd.Series:

@@ -124,6 +124,7 @@ class ReaderOptions:
     as_text: Sequence[str] = _repeated(
         (), _texts, "COL: keep this column as it is written, so that 'NA' is a level (repeatable)"
     )
+    columns: Sequence[str] = _repeated((), _texts)
     as_codes: Sequence[str] = _repeated((), _texts)
     value_labels: bool = _single(
         True,

@@ -4,6 +4,7 @@ import os
 
 import pandas as pd
 
+from utree_py.datafiles.columns.names import positions_among
 from utree_py.datafiles.excel.workbook import read_workbook
 from utree_py.datafiles.options import ReaderOptions
 from utree_py.datafiles.parquet import read_parquet
@@ -63,6 +64,9 @@ def read_table(path: PathLike, options: ReaderOptions) -> pd.DataFrame:
         Further spellings of a missing value, such as 999 or "Unknown", in every column.
     as_text : list of str, optional
         Columns to keep as they are written. Only an empty cell is missing there.
+    columns : list of str, optional
+        Read only these, so that no other can cause a message. A name that is not in the file is
+        ignored.
     as_codes : list of str, optional
         Columns of a text file or a sheet whose numbers are codes. Where reading them as numbers
         would change their spelling, as with 250.00, they become factors of the cells as written.
@@ -96,9 +100,14 @@ def read_table(path: PathLike, options: ReaderOptions) -> pd.DataFrame:
     name = os.fsdecode(path)
     source = "standard input" if name == "-" else repr(name)
     try:
-        return _read(name, options)
+        frame = _read(name, options)
+        if options.columns:
+            wanted = positions_among(options.columns, list(frame.columns))
+            return frame[frame.columns[sorted(wanted)]]
+        return frame
     except InputError as error:
-        raise InputError(f"cannot read {source}: {error}") from error.__cause__
+        error.args = (f"cannot read {source}: {error}",)
+        raise
     except MemoryError:
         raise InputError(
             f"cannot read {source}: it does not fit in memory. Export fewer rows or columns."

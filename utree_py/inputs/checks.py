@@ -111,6 +111,14 @@ def number(value: Any, name: str) -> float:
     return number_as_written(float(value))
 
 
+def threshold(value: Any, name: str) -> float:
+    if isinstance(value, list | tuple) and len(value) > 1:
+        raise InputError(
+            f"{name} has {len(value)} values, but only a review takes several. Give one."
+        )
+    return number(value, name)
+
+
 def one_name(value: object, argument: str) -> str:
     if isinstance(value, tuple):
         raise InputError(

@@ -75,6 +75,11 @@ cross_fit
     A number of folds: each row's nuisance predictions come from the other folds.
 clip
     A cap on the propensity. Nothing is clipped by default.
+plan
+    A TOML file with each column's role and any of these options, as `draft_plan` writes. Only its
+    columns are used. An argument overrides it, and the result records that.
+points
+    The score only ranks patients, though it lies within 0 to 1, so calibration is not judged.
 progress
     Show a progress line. By default it appears on a terminal.
 """

@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
-from utree_py.errors import InputError
+from utree_py.errors import InputError, Notice
 from utree_py.inputs import checks
 from utree_py.inputs.options import (
     Adjusting,
+    CallError,
     FitOptions,
     NameOrValues,
     Names,
@@ -31,11 +32,28 @@ def _like(kind: type, name: str, **changes: Any) -> Any:
 
 
 @dataclass(frozen=True)
+class Provenance:
+    """What stands for a plan, or a linking, once its values are among the options."""
+
+    notices: tuple[Notice, ...] = ()
+    known: frozenset[str] = frozenset()
+    """The columns that it says were known when the score was given."""
+
+
+def _applied(value: Any, name: str) -> Provenance:
+    if not isinstance(value, Provenance):
+        raise InputError(f"only review, evaluate and repair take a {name}. Leave it out.")
+    return value
+
+
+@dataclass(frozen=True)
 class GroupOptions(Adjusting):
     """What the measuring of named groups takes."""
 
-    score: NameOrValues = field(metadata={"option": declared(FitOptions)["score"]})
+    outcome: NameOrValues = _like(FitOptions, "outcome", default=None)
+    score: NameOrValues = _like(FitOptions, "score", default=None)
     _: KW_ONLY
+    plan: Any = _column(None, _applied, "FILE: a plan, as `utree init` drafts; flags override it")
     rules: Sequence[str] | Mapping[str, str] | None = _column(
         None,
         checks.rules,
@@ -51,6 +69,14 @@ class GroupOptions(Adjusting):
     )
     inclusive: bool = _like(FitOptions, "inclusive")
     n_jobs: int | None = _like(Options, "n_jobs")
+
+    def __post_init__(self) -> None:
+        for name in ("outcome", "score"):
+            if getattr(self, name) is None:
+                raise CallError(
+                    f"the {name} column is not named. Pass {name}= (--{name}), or a plan."
+                )
+        super().__post_init__()
 
     def for_metric(self, metric: str = "", **more: Any) -> FitOptions:
         """The options of a fit on the same rows: by default, one that reads the score as given."""
@@ -73,16 +99,28 @@ _GROUPS = "GROUPS: columns whose groups to measure; race*sex crosses two"
 Groupings = Sequence[str | Sequence[str]] | str | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class MeasuringOptions(GroupOptions):
+    points: bool = _auditing(
+        False, checks.flag, "the score only ranks, though it lies within 0 to 1"
+    )
+
+
 @dataclass(frozen=True)
-class EvaluateOptions(GroupOptions):
+class EvaluateOptions(MeasuringOptions):
     by: Groupings = _column(None, checks.groupings, _GROUPS)
 
 
 @dataclass(frozen=True)
-class ReviewOptions(GroupOptions):
+class ReviewOptions(MeasuringOptions):
     groups: Groupings = _column(None, checks.groupings, _GROUPS)
     _: KW_ONLY
     covariates: Names = _like(Options, "covariates")
+    threshold: float | Any | None = _like(
+        GroupOptions,
+        "threshold",
+        help="X: also judge the flag, score > X (repeatable; the first is tested)",
+    )
     tolerance: tuple[float, float] = _auditing(
         (0.8, 1.25), checks.tolerance, "LIST: the adequate observed/expected (default: 0.8,1.25)"
     )
@@ -109,8 +147,14 @@ class ReviewOptions(GroupOptions):
     margin: float = _auditing(
         0.01, checks.fraction, "X: two scores are the same if they clearly differ by less"
     )
+    _further: ClassVar[tuple[float, ...]] = ()
 
     def __post_init__(self) -> None:
+        """`threshold` becomes the first of several, which is all that a copy keeps."""
+        if self.threshold is not None:
+            cuts = [checks.number(x, "threshold") for x in checks.items_of(self.threshold)]
+            object.__setattr__(self, "threshold", cuts[0] if cuts else None)
+            object.__setattr__(self, "_further", tuple(dict.fromkeys(cuts))[1:])
         super().__post_init__()
         if self.baseline == self.score:
             raise InputError(
@@ -122,6 +166,10 @@ class ReviewOptions(GroupOptions):
                 "baseline_threshold needs a threshold for the score too. Give that with "
                 "threshold= (--threshold)."
             )
+
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        return () if self.threshold is None else (self.threshold, *self._further)
 
     @property
     def scores(self) -> list[str]:

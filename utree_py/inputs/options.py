@@ -82,6 +82,7 @@ _adjusting, _growing = (
     Option("growing", growth_only=True),
 )
 _sampling, _following = Option("sampling"), Option("follow-up", needs=("time",))
+_SEVERAL = {"action": "append"}
 _FLAGGED = "X: a patient is flagged when score > X; needed by every metric but calibration"
 
 
@@ -291,7 +292,7 @@ class FitOptions(Options):
     metric: str | Metric = _auditing(
         "calibration", _metric, f"NAME: {', '.join(METRICS)}", per_table=True
     )
-    threshold: float | None = _auditing(None, checks.number, _FLAGGED)
+    threshold: float | None = _auditing(None, checks.threshold, _FLAGGED, parsing=_SEVERAL)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -350,7 +351,7 @@ class CompareOptions(Options):
     metrics: Sequence[str | Metric] = _auditing(
         ("calibration",), help=f"LIST: any of {', '.join(METRICS)}"
     )
-    threshold: float | Mapping[str, float] | None = _auditing(None, help=_FLAGGED)
+    threshold: float | Mapping[str, float] | None = _auditing(None, help=_FLAGGED, parsing=_SEVERAL)
     holdout: float | None = _growing(None, fraction, "X: validate on this share of the rows")
 
     @property

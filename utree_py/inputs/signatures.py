@@ -1,7 +1,7 @@
 """Giving a function the arguments that a class of options declares."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import update_wrapper
 from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
@@ -26,8 +26,12 @@ class OnFile(Protocol[Arguments, Result]):
 
 def takes(
     kind: Callable[Arguments, Given],
+    *completing: Callable[[Any, Mapping[str, Any], type], tuple[Any, dict[str, Any]]],
 ) -> Callable[[Callable[[Any, Given], Result]], Public[Arguments, Result]]:
-    """Turn f(data, options) into f(data, outcome, ...), for type checkers, editors and `help`."""
+    """Turn f(data, options) into f(data, outcome, ...), for type checkers, editors and `help`.
+
+    Each of the `completing` steps may change the data, and add arguments.
+    """
     options, declared = cast(type[Given], kind), inspect.signature(kind).parameters.values()
     in_order = inspect.Signature([p for p in declared if p.kind is not p.KEYWORD_ONLY])
 
@@ -36,6 +40,8 @@ def takes(
             named = {name: kwargs.pop(name) for name in in_order.parameters if name in kwargs}
             named = in_order.bind_partial(*args, **named).arguments
             data, named = with_arrays(data, named | kwargs)
+            for step in completing:
+                data, named = step(data, named, options)
             given = options.of(named)
             with single_blas_thread():
                 return function(data, given)

@@ -4,6 +4,7 @@ import math
 import zlib
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from utree_py.statistics.fingerprints import (
 from utree_py.tree.nodes import Tree, outcome_of
 from utree_py.tree.routing import Routed
 
-_MOST_COVARIATES = 12
+_MOST_COVARIATES, _DECIMALS = 12, 3
 
 
 def fingerprints(cohort: Cohort, score: str) -> tuple[Fingerprint, ...]:
@@ -35,6 +36,12 @@ def fingerprints(cohort: Cohort, score: str) -> tuple[Fingerprint, ...]:
     )
     chosen = sorted(others, key=lambda c: c.covariate.name)[:_MOST_COVARIATES]
     return fingerprint(_with(chosen, bare), True), fingerprint(bare, False)
+
+
+def rounded_fingerprint(cohort: Cohort, score: str) -> Fingerprint:
+    """A third, which still knows the rows after their scores were rounded, as by an export."""
+    scores = {score: cohort.scores[score].round(_DECIMALS)}
+    return fingerprints(replace(cohort, scores=scores), score)[0]
 
 
 def shared_share(
@@ -52,7 +59,12 @@ def shared_share(
         columns = [conform(column(frame, c.name, "").iloc[cohort.rows], c) for c in chosen]
         hashes[True] = _with(columns, hashes[False])
     for item in (x for x in known if x.with_covariates in hashes):
-        return shared_rows(item, n_known, hashes[item.with_covariates]) / score.size
+        if count := shared_rows(item, n_known, hashes[item.with_covariates]):
+            return count / score.size
+        if known[2:] and item.with_covariates:
+            rounded = _with(columns, _bare(cohort, score.round(_DECIMALS)))
+            return shared_rows(known[2], n_known, rounded) / score.size
+        return 0.0
     return None
 
 

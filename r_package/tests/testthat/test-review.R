@@ -159,3 +159,20 @@ test_that("a rule may be a logical column or have its value first, and ! is refu
   expect_equal(x$n[match(letters[1:3], x$group)], as.vector(table(data$old))[c(2, 1, 2)])
   expect_error(utree_evaluate(died ~ sex, data, risk, rules = ~ !(age > 70)), "the opposite")
 })
+
+test_that("a plan stands for the formula and the arguments, which override it", {
+  data <- ward()
+  writeLines(con = plan <- tempfile(fileext = ".toml"), c(
+    "[analysis]", "threshold = [0.2, 0.1]", "folds = 0", "[columns]", "died.role = 'outcome'",
+    "risk.role = 'score'", "sex = {role = 'group', known = true}",
+    "frail = {role = 'covariate', known = true}"
+  ))
+  x <- utree_review(data = data, plan = plan)
+  expect_identical(unique(x$thresholds$threshold), c(0.2, 0.1))
+  plain <- utree_review(died ~ frail + sex, data, risk, sex, threshold = c(0.2, 0.1))
+  expect_identical(x[c("findings", "thresholds")], plain[c("findings", "thresholds")])
+  expect_match(utree_review(died ~ age, data, plan = plan)$notices, "in 'covariates'", all = FALSE)
+  expect_identical(unique(utree_evaluate(data = data, plan = plan)$variable), c("all", "sex"))
+  expect_length(predict(utree_repair(data = data, plan = plan), data), nrow(data))
+  expect_error(utree_review(data, plan = plan), "name the table", class = "utree_input_error")
+})

@@ -115,7 +115,7 @@ def test_rules_as_people_write_them(data, rule, rows):
     ("options", "said"),
     [
         ({"rules": "agee > 5"}, "Did you mean 'age'"),
-        ({"rules": "age > 50 or smoker = true"}, "no condition"),
+        ({"rules": "age > 50 or a smoker"}, "no condition"),
         ({"rules": "site = nort"}, "Did you mean 'north'"),
         ({"rules": "site > north"}, "no order"),
         ({"rules": "age > __import__('os')"}, "Give a number"),

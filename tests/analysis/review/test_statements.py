@@ -84,10 +84,11 @@ def numbers_of(statement, review, truth):
             return [*found, 100 * predicted, 100 * oe.value, 100, *limits]
         case said.OverallRanking(auc):
             return [100 * auc]
-        case said.OverallFlags(missed, false_alarms):
+        case said.OverallFlags(missed, false_alarms, alerts):
             if not review.options.is_adjusted:
                 assert [missed, false_alarms] == pytest.approx(harms(truth.everyone, truth))
-            return [review.options.threshold, 100 * missed, 100 * false_alarms]
+            load = [100 * alerts[0], 100, 100 * alerts[1]] if alerts else []
+            return [review.options.threshold, 100 * missed, 100 * false_alarms, *load]
         case said.Unlisted(others, gaps):
             assert others + gaps == sum(x.confirmed and not x.on_page_one for x in review.findings)
             return [x for x in (others, gaps) if x]

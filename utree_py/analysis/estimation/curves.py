@@ -115,7 +115,7 @@ def _pools(counts: Rows, least: int) -> Rows:
 
 
 def decision_curve(
-    rows: MetricRows, event: Flags, flagged: Flags | None, least: int
+    rows: MetricRows, event: Flags, flagged: list[Flags], least: int
 ) -> Curves | None:
     """The net benefit of acting on the score, and of acting for everyone.
 
@@ -123,8 +123,7 @@ def decision_curve(
     """
     score, w = rows.score, rows.sampling.w / rows.sampling.w.sum()
     anchors = [np.array([0, 0]), np.array([event.sum(), (~event).sum()])]
-    if flagged is not None:
-        anchors.append(np.array([(flagged & event).sum(), (flagged & ~event).sum()]))
+    anchors += (np.array([(x & event).sum(), (x & ~event).sum()]) for x in flagged)
     points = []
     top = min(0.9, float(np.quantile(score, 0.98)))
     thresholds = np.linspace(0, top, _POINTS)[1:]

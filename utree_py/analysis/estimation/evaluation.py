@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from utree_py.analysis.estimation.attrition import Attrition
 from utree_py.analysis.estimation.groups import Group, Grouping, defining_columns, groupings
 from utree_py.analysis.estimation.measures import Estimating, estimators
 from utree_py.cohort.notices import require_informative, sampling_notices, score_notices
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.cohort.reading import CohortReader
+from utree_py.cohort.repeats import repeated_row_notices
 from utree_py.cohort.score_confounding import adjust_minding_score
 from utree_py.cohort.score_term import term_name
 from utree_py.cohort.selection import GroupColumns
 from utree_py.errors import Notice, listing
-from utree_py.inputs.group_options import GroupOptions
+from utree_py.inputs.group_options import GroupOptions, MeasuringOptions
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.adjustment.outcomes import OutcomeLabel, outcome_label
 from utree_py.statistics.calibration import is_risk
@@ -72,8 +74,8 @@ def read_groups(
     covariates: Sequence[str] | None,
     *,
     is_searched: bool,
-) -> tuple[PreparedCohort, list[Grouping]]:
-    """The adjusted cohort and its named groups.
+) -> tuple[PreparedCohort, list[Grouping], Attrition | None]:
+    """The adjusted cohort, its named groups, and who was dropped, if anyone.
 
     If the cohort `is_searched`, the named columns come first, so that the scan pairs them.
     """
@@ -81,19 +83,31 @@ def read_groups(
     reader = CohortReader(frame, options, given.scores)
     named, notices = groupings(reader, by, given)
     first = [name for names in by for name in names] * is_searched
-    cohort = reader.cohort(GroupColumns(first, defining_columns(named)))
+    cohort = reader.cohort(
+        GroupColumns(
+            first, defining_columns(named), True, given.plan.known if given.plan else frozenset()
+        )
+    )
     ordered = sorted(cohort.covariates, key=lambda column: column.covariate.name not in first)
+    attrition = None
+    if any(x.cause == "missing" for x in cohort.dropped):
+        grouping = reader.columns.named(defining_columns(named), "group").values()
+        attrition = Attrition(*reader.with_incomplete([*ordered, *grouping]))
+        notices += attrition.notices()
+    if given.cluster is None and given.frequency is None:
+        notices += repeated_row_notices(cohort, cohort.scores[given.score])
+    notices += given.plan.notices if given.plan else ()
     cohort = replace(cohort, covariates=tuple(ordered), notices=(*cohort.notices, *notices))
     del reader
     if is_searched:  # some trees are grown later, and the cohort may be a view of the user's table
         cohort = cohort.take(np.arange(cohort.outcome.size))
     prepared = adjust_minding_score(cohort, options, given.scores)
     require_informative(prepared, options)
-    return prepared, named
+    return prepared, named, attrition
 
 
 def evaluate(
-    prepared: PreparedCohort, given: GroupOptions, named: Sequence[Grouping]
+    prepared: PreparedCohort, given: MeasuringOptions, named: Sequence[Grouping]
 ) -> EvaluationResult:
     cohort, each, options = prepared.cohort, estimators(prepared, given), given.for_metric()
     groups = tuple(x for grouping in named for x in _estimate_grouping(prepared, grouping, each))
@@ -111,6 +125,9 @@ def evaluate(
             "within 0 to 1: divide a percentage by 100."
         )
         said = (*said, Notice("points", text))
+    elif given.points:
+        text = f"score column {given.score!r} was taken as points, which only rank."
+        said = (*(x for x in said if x.code != "horizon_unit"), Notice("points", text))
     caption = f"{given.score!r} against {given.outcome!r}"
     if given.threshold is not None:
         caption += f", flagged {'from' if given.inclusive else 'above'} {given.threshold:g}"

@@ -65,7 +65,7 @@ def groupings(
             notices.extend(spelling_notices(reader.frame, own))
         return columns.setdefault(name, found)
 
-    singles = {name: _groups(column(name), notices) for names in by for name in names}
+    singles = {name: groups_of(column(name), notices) for names in by for name in names}
     wanted = references(given.reference or {}, "reference")
     chosen = {name: _reference(singles, name, value) for name, value in wanted.items()}
     count = sum(math.prod(len(singles[name]) for name in names) for names in by)
@@ -95,7 +95,7 @@ def defining_columns(named: Sequence[Grouping]) -> list[str]:
     return list(dict.fromkeys(name for x in named for name in x.groups[0].rule.columns))
 
 
-def _groups(column: Column, notices: list[Notice]) -> list[Group]:
+def groups_of(column: Column, notices: list[Notice]) -> list[Group]:
     covariate, x = column.covariate, column.values
     distinct = np.unique(x[~np.isnan(x)]).tolist()
     if covariate.has_levels or len(distinct) <= _FEW_VALUES:

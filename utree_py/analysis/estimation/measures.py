@@ -11,7 +11,7 @@ from typing import Literal
 from utree_py.analysis.estimation import ranking
 from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.cohort.preparation import PreparedCohort
-from utree_py.inputs.group_options import GroupOptions
+from utree_py.inputs.group_options import MeasuringOptions
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.calibration import is_risk
 from utree_py.statistics.estimate import Estimate
@@ -51,13 +51,17 @@ MEASURES = {
 }
 
 
-def has_risks(prepared: PreparedCohort, given: GroupOptions) -> bool:
+def has_risks(prepared: PreparedCohort, given: MeasuringOptions) -> bool:
     """Whether calibration means anything for this score. It does not for points or 0/1 labels."""
     score = prepared.cohort.scores[given.score]
-    return is_risk(score) and (given.threshold is None or bool(((score > 0) & (score < 1)).any()))
+    return (
+        not given.points
+        and is_risk(score)
+        and (given.threshold is None or bool(((score > 0) & (score < 1)).any()))
+    )
 
 
-def estimators(prepared: PreparedCohort, given: GroupOptions) -> dict[str, Estimating]:
+def estimators(prepared: PreparedCohort, given: MeasuringOptions) -> dict[str, Estimating]:
     """For each measure that this score and threshold have."""
     risks, plain = has_risks(prepared, given), given.for_metric("calibration")
     score = prepared.score(plain)

@@ -38,14 +38,14 @@ from utree_py.inputs.options import SUPPLIED
 from utree_py.repaired.formula import Formula
 from utree_py.statistics.threads.blas import single_blas_thread
 from utree_py.statistics.threads.workers import Workers
-from utree_py.tree.reuse import fingerprints
+from utree_py.tree.reuse import fingerprints, rounded_fingerprint
 
 
 @single_blas_thread()
 def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     reviewing = given.for_review()
     by = checks.groupings(given.groups or (), "groups")
-    prepared, named = read_groups(frame, reviewing, by, given.covariates, is_searched=True)
+    prepared, named, _ = read_groups(frame, reviewing, by, given.covariates, is_searched=True)
     cohort, evaluated = prepared.cohort, evaluate(prepared, reviewing, named[:1])
     _require_sound(prepared, given, evaluated.notices)
     labels = Labels.of_table(frame, cohort.covariates).updated(given.labels, list(frame.columns))
@@ -96,7 +96,7 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
         formula=replace(formula, covariates=tuple(every.values())),
         curve_alone=curve_only.curve,
         software=f"utree-py {__version__}",
-        options=replace(given, **lacking),
+        options=replace(given, plan=None, **lacking),
         unsaved=unsaved,
         n=score.size,
         events=Count(counts.events, not counts.exact[OUTCOMES]),
@@ -106,7 +106,7 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
         known=evaluated.baseline,
         labels=labels,
         notices=tuple(x.withholding(given.min_count) for x in said),
-        fingerprints=fingerprints(cohort, given.score),
+        fingerprints=(*fingerprints(cohort, given.score), rounded_fingerprint(cohort, given.score)),
     )
 
 

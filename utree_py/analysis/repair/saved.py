@@ -21,7 +21,7 @@ from utree_py.tree.saved import version_of
 
 FORMAT = "utree-repair"
 FORMAT_VERSION = 2
-_NOT_KEPT = ("progress",)
+_NOT_KEPT = ("progress", "plan")
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
 
+from utree_py.analysis.estimation.attrition import Attrition
 from utree_py.analysis.review.adequacy import Status
 from utree_py.analysis.review.blame import Decided
 from utree_py.analysis.review.findings import Finding
@@ -17,6 +18,7 @@ from utree_py.analysis.review.statements import (
     Confined,
     GroupFinding,
     GroupStep,
+    LeftOut,
     OverallFlags,
     OverallRanking,
     OverallRisk,
@@ -34,12 +36,13 @@ from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.metrics import HARMS
 
-_MOST_GAPS = 4
+_MOST_GAPS, _MOST_LOSSES = 4, 2
 _BOUNDED_SHARES = (0.25, 0.1)
 _DOUBTS: dict[str, Step] = {  # by the code of a notice
     "horizon_unit": "check_horizon",
     "departs_from_unadjusted": "check_later_columns",
     "score_not_adjusted_for": "adjust_for_score",
+    "repeated_rows": "check_repeats",
 }
 _WEIGHT_DOUBTS = {"weights_like_counts", "unequal_weights"}
 
@@ -88,6 +91,7 @@ class PageBasis:
     n_covariates: int
     may_split: bool
     is_searched: bool
+    attrition: Attrition | None = None
 
     @property
     def status(self) -> Status | None:
@@ -114,9 +118,10 @@ def page_one(found: PageBasis) -> PageOne:
         searched = (x for x in unlisted if x.source == "discovered" and x.kind == "threshold")
         gaps = sum(not x.by_score for x in searched)
         statements.append(Unlisted(len(unlisted) - gaps, gaps))
-    statements += [*_search(found), *_bounds(found, verdict), *_standing(found)]
+    statements += [*_search(found), *_bounds(found, verdict), *_standing(found), *_left_out(found)]
     counts = (x.source == "named" or x.kind != "threshold" for x in found.findings if x.confirmed)
     needs_attention = verdict in (*FAULTS, "check_data", "too_good", "ranks_poorly") or any(counts)
+    needs_attention |= any(isinstance(x, LeftOut) for x in statements)
     return PageOne(verdict, tuple(statements), needs_attention)
 
 
@@ -173,7 +178,18 @@ def _overall(found: PageBasis) -> Iterator[Statement]:
     if values["auc"].has_interval or whole.ranking != "usual":
         yield OverallRanking(values["auc"].value, whole.ranking)
     if HARMS.keys() <= values.keys():
-        yield OverallFlags(1 - values["tpr"].value, values["fpr"].value)
+        alerts = [values[x].value for x in ("selection_rate", "precision") if x in values]
+        known = tuple(alerts) if len(alerts) == 2 and math.isfinite(sum(alerts)) else ()
+        yield OverallFlags(1 - values["tpr"].value, values["fpr"].value, known)
+
+
+def _left_out(found: PageBasis) -> Iterator[LeftOut]:
+    if (attrition := found.attrition) is None:
+        return
+    losses = {x.who: attrition.of(x.who, len(found.shown)) for x in found.shown}
+    yield from [LeftOut(x, True) for x in losses.values() if x][:_MOST_LOSSES]
+    unseen = (x for x in attrition.uneven if x.share >= 0.5 and x.who not in losses)
+    yield from [LeftOut(x, False) for x in unseen][:1]
 
 
 def _advice(found: PageBasis, verdict: Verdict) -> Iterator[Advice]:

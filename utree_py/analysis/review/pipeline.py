@@ -16,6 +16,7 @@ from utree_py.analysis.review.changes.published import published
 from utree_py.analysis.review.inquiry import Inquiry
 from utree_py.analysis.review.result import ReviewResult, Workings
 from utree_py.analysis.review.small_counts.suppression import Suppression, are_people
+from utree_py.analysis.review.thresholds import further_points
 from utree_py.analysis.review.whole import ranking_notices
 from utree_py.inputs import checks
 from utree_py.inputs.frame import column
@@ -28,7 +29,7 @@ from utree_py.statistics.threads.blas import single_blas_thread
 @single_blas_thread()
 def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     by = checks.groupings(given.groups or (), "groups")
-    prepared, named = read_groups(frame, given, by, given.covariates, is_searched=True)
+    prepared, named, attrition = read_groups(frame, given, by, given.covariates, is_searched=True)
     labels = Labels.of_table(frame, prepared.cohort.covariates)
     labels = labels.updated(given.labels, list(frame.columns))
     evaluated, cohort = evaluate(prepared, given, named), prepared.cohort
@@ -62,6 +63,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
         directions=inquiry.directions(),
         ruled_out=risks.ruled_out if risks and groups[0].events is not None else (),
         codes=codes,
+        attrition=attrition,
         n_covariates=len(cohort.covariates),
         may_split=given.max_depth > 0,
         is_searched=search is not None and given.max_depth > 0,
@@ -73,7 +75,12 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     trees = search.trees if search else {}
     return ReviewResult(
         options=replace(
-            given, propensity_model=None, outcome_model=None, labels=None, **_no_arrays(given)
+            given,
+            plan=None,
+            propensity_model=None,
+            outcome_model=None,
+            labels=None,
+            **_no_arrays(given),
         ),
         page=page.page_one(evidence),
         curve=risks.curve_of_score if risks else None,
@@ -105,6 +112,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
                 *dict.fromkeys(of_search),
             )
         ),
+        further_points=tuple(further_points(prepared, given, named, shown)),
         changes=published(judged, shown, given) if judged else None,
         workings=Workings(evaluated, inquiry.held_out.to_keep(), inquiry.risk_tree),
     )

@@ -14,6 +14,7 @@ from utree_py.analysis.review.risk_tree import Outline, ReviewTree, RiskTree
 from utree_py.analysis.review.risks.bounds import RuledOut
 from utree_py.analysis.review.small_counts.suppression import GroupReport
 from utree_py.analysis.review.statements import PageOne
+from utree_py.analysis.review.thresholds import THRESHOLD_MEASURES, OperatingPoint
 from utree_py.errors import Notice
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.labels import Labels
@@ -73,7 +74,20 @@ class ReviewResult:
     """What the score was before a repair, if this is that repair's validation."""
     risk_outline: Outline | None = None
     """In a saved review, that of the tree of risks. Before, the `workings` grow it when asked."""
+    further_points: tuple[OperatingPoint, ...] = field(default=(), metadata={"omit_if_empty": True})
     workings: Workings | None = field(default=None, metadata={"is_saved": False})
+
+    @property
+    def operating_points(self) -> tuple[OperatingPoint, ...]:
+        """Every group at every threshold, the tested one first."""
+        if (threshold := self.options.threshold) is None:
+            return ()
+        tested = (
+            OperatingPoint(self.options.score, threshold, k, own, bool(group.rounded & own.keys()))
+            for k, group in enumerate(self.groups)
+            for own in [{x: group.values[x].value for x in THRESHOLD_MEASURES if x in group.values}]
+        )
+        return (*tested, *self.further_points)
 
     @property
     def has_worse_group(self) -> bool:

@@ -1,8 +1,9 @@
 """Page one as typed statements. Each can be checked against a known truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from utree_py.analysis.estimation.attrition import Loss
 from utree_py.analysis.review.adequacy import Status
 from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.risks.bounds import RuledOut
@@ -39,6 +40,7 @@ Step = Literal[
     "check_horizon",
     "check_later_columns",
     "adjust_for_score",
+    "check_repeats",
     "check_score",
     "check_leakage",
     "weigh_ranking",
@@ -96,10 +98,22 @@ class OverallRanking:
 
 @dataclass(frozen=True)
 class OverallFlags:
-    """The shares of cases that are missed, and of the others that are flagged."""
+    """The shares of cases that are missed, and of the others that are flagged.
+
+    `alerts` holds the share of everyone that is flagged, and of the flags that are right.
+    """
 
     missed: float
     false_alarms: float
+    alerts: tuple[float, ...] = field(default=(), metadata={"omit_if_empty": True})
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Rows were dropped unevenly. That `could_explain` a finding for this group, or hides it."""
+
+    loss: Loss
+    could_explain: bool
 
 
 @dataclass(frozen=True)
@@ -178,6 +192,7 @@ Statement = (
     | Unlisted
     | SearchResult
     | Bounds
+    | LeftOut
 )
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from utree_py.analysis.estimation import caveats
 from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.result import ReviewResult
+from utree_py.analysis.review.thresholds import THRESHOLD_MEASURES
 from utree_py.api.frames.changes import changes_table, flag_changes_table, rule_column
 from utree_py.display.review.summary import HEADLINES, change_summary
 from utree_py.display.review.vocabulary import vocabulary_of
@@ -142,3 +143,17 @@ def as_json(review: ReviewResult) -> str:
             "flag_changes": records(flag_changes_table(review.changes)),
         }
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+def thresholds_table(review: ReviewResult) -> pd.DataFrame:
+    rows = [
+        (
+            *(x.score, x.threshold, review.groups[x.group].grouping, review.groups[x.group].name),
+            *(x.values.get(name, math.nan) for name in THRESHOLD_MEASURES),
+            x.is_rounded,
+        )
+        for x in review.operating_points
+    ]
+    columns = ["score", "threshold", "variable", "group", *THRESHOLD_MEASURES, "rounded"]
+    types = dict.fromkeys(["threshold", *THRESHOLD_MEASURES], float)
+    return pd.DataFrame(rows, columns=columns).astype(types).astype({"rounded": bool})

@@ -45,6 +45,7 @@ def _of_review(review: Review, is_fresh: bool) -> dict[str, Any]:
         "findings": review.findings,
         "adequacy": review.adequacy,
         "ruled_out": review.ruled_out,
+        "thresholds": review.thresholds,
         "paper_table": review.paper_table(),
     }
     values = {x: everyone.values.get(x) for x in ("observed", "expected", "oe", "slope", "auc")}

@@ -20,7 +20,13 @@ from utree_py.datafiles.columns.missing import (
     is_missing_number,
     without_codes,
 )
-from utree_py.datafiles.columns.names import assemble, clean_text, distinct_names, positions_of
+from utree_py.datafiles.columns.names import (
+    assemble,
+    clean_text,
+    distinct_names,
+    positions_among,
+    positions_of,
+)
 from utree_py.datafiles.columns.numerals import is_number, parse_number
 from utree_py.datafiles.options import ReaderOptions, spelled
 from utree_py.errors import InputError, counted, warn
@@ -30,6 +36,14 @@ _SAME_EVERYWHERE = re.compile(r"\d{4}-|\d+$")
 _WITH_UNIT = re.compile(r"([$£€¥]?) ?[+-]?\d[\d.,]* ?([^\d.,+-]{0,12})")
 _MARK_NAMES = {".": "point", ",": "comma"}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first"}
+
+
+class AmbiguousColumnError(InputError):
+    """One column could be read in two ways."""
+
+    def __init__(self, column: str, message: str = "") -> None:
+        super().__init__(message or column)
+        self.column = column
 
 
 @dataclass(frozen=True)
@@ -132,6 +146,8 @@ def typed_frame(
 ) -> pd.DataFrame:
     """Type every column. `marks` are the decimal marks that the file is known to use."""
     verbatim = positions_of(options.as_text, cells.names)
+    if options.columns:
+        verbatim |= set(range(len(cells.names))) - positions_among(options.columns, cells.names)
     pending = {
         at: CellColumn(cells, at, options)
         for at, column in enumerate(cells.columns)
@@ -207,10 +223,11 @@ def _decimal_mark(column: CellColumn, marks: set[str], semicolons: bool) -> str:
         return "."
     if len(marks) != 1:
         point, comma = (column.readings[mark][at] for mark in ".,")
-        raise InputError(
+        raise AmbiguousColumnError(
+            column.name,
             f"column {column.name!r} is ambiguous: {column.cite(at)} is {point} with a decimal "
             f"point and {comma} with a decimal comma. Pass {spelled('decimal', '.')} or "
-            f"{spelled('decimal', ',')}."
+            f"{spelled('decimal', ',')}.",
         )
     (mark,) = marks
     if mark != written:
@@ -227,9 +244,10 @@ def _dates(column: CellColumn, orders: set[str]) -> pd.Series:
     if at is not None:
         choice = f"{spelled('date_order', 'dmy')} or {spelled('date_order', 'mdy')}"
         if len(orders) != 1:
-            raise InputError(
+            raise AmbiguousColumnError(
+                column.name,
                 f"column {column.name!r} is ambiguous: {column.cite(at)} may have the day or the "
-                f"month first, and no other date settles it. Pass {choice}."
+                f"month first, and no other date settles it. Pass {choice}.",
             )
         (order,) = orders
         warn(
@@ -317,7 +335,12 @@ def _warn_of_strays(column: CellColumn, kind: str, strays: list[int]) -> None:
         f"column {column.name!r} holds mostly {kind}, but was kept as text because of "
         f"{counted(count, 'entry', 'entries')} written otherwise, first {column.cite(strays[0])}. "
         f"Correct the file, read such entries as missing with {spelled('na_values', [value])}, "
-        f"or if the column holds codes, pass {spelled('as_text', [column.name])}."
+        f"or if the column holds codes, pass {spelled('as_text', [column.name])}"
+        + (
+            f" and mark it with categorical=[{column.name!r}] (--categorical)."
+            if kind == "numbers"
+            else "."
+        )
     )
 
 

@@ -111,6 +111,7 @@ def long_lists(review: ReviewResult, vocabulary: Vocabulary) -> list[str]:
 def settings(review: ReviewResult) -> Facts:
     facts: dict[str, object] = {
         "covariates": review.covariates or "none",
+        "known at the score": review.known if set(review.known) - set(review.covariates) else None,
         "software": review.software,
     }
     return settings_of(review.options, facts | ({} if review.changes else {"margin": None}))

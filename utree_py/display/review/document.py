@@ -7,6 +7,7 @@ from utree_py.display.changes.section import changes_section
 from utree_py.display.documents import blocks as b
 from utree_py.display.documents.plain import blocks_text
 from utree_py.display.review import appendix, listings, summary
+from utree_py.display.review.thresholds import threshold_tables
 from utree_py.display.review.vocabulary import Vocabulary, vocabulary_of
 from utree_py.display.wording import baseline_text
 from utree_py.statistics.metrics import HARMS
@@ -73,6 +74,9 @@ def review_document(
             *_forests(review, vocabulary),
             *listings.group_tables(review, vocabulary),
         ),
+        b.Section.of("thresholds", "Choosing a threshold", *threshold_tables(review, vocabulary))
+        if review.options.threshold is not None
+        else None,
         b.Section.of("curves", "Curves", *_curves(review, vocabulary)),
         b.Section.of(
             "findings", "Table of findings", *listings.confirmed_tables(review, vocabulary)

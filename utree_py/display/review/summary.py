@@ -15,6 +15,7 @@ from utree_py.analysis.review.statements import (
     Bounds,
     Confined,
     GroupFinding,
+    LeftOut,
     OverallFlags,
     OverallRanking,
     OverallRisk,
@@ -91,6 +92,8 @@ _STEPS: dict[Step, str] = {
     "allowing for early ends of follow-up changed the risk more than is plausible.",
     "adjust_for_score": "Add the score to the confounders, as the notice says: treatment or "
     "censoring depends on it, and the observed risk does not yet allow for that.",
+    "check_repeats": "Remove the rows that repeat others, or name the patient's column as the "
+    "cluster: copies make chance look like a finding.",
     "check_score": "Do not use the model until its owner has checked that the score is the right "
     "one.",
     "check_leakage": "Check that nothing known only after the outcome leaked into the score, and "
@@ -159,7 +162,7 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
         "lacked it."
     )
     whole = said(OverallRisk, Confined, OverallShape, OverallRanking, OverallFlags) or [withheld]
-    whole += said(Bounds)
+    whole += said(LeftOut, Bounds)
     change = change_summary(review, vocabulary)
     drawn = {x.who for x in review.groups} | {x.who for x in review.findings if x.on_page_one}
     rows = 0 if change else min(len(drawn), MOST_FIGURE_ROWS)
@@ -241,11 +244,27 @@ def sentence(statement: Statement, review: ReviewResult, vocabulary: Vocabulary)
                 "Given one patient with the event and one without, it scores the first higher "
                 f"{auc:.0%} of the time, counting ties as half.{_RANKINGS.get(ranking, '')}"
             )
-        case OverallFlags(missed, false_alarms):
+        case LeftOut(loss, could_explain):
+            return (
+                f"For a missing value, {loss.share:.0%} of {vocabulary.who(loss.who)} were left "
+                f"out, against {loss.others:.0%} of the others. "
+                + (
+                    "That alone could explain the finding about them."
+                    if could_explain
+                    else "So this review says little or nothing about them."
+                )
+            )
+        case OverallFlags(missed, false_alarms, alerts):
+            load = ""
+            if alerts:
+                load = (
+                    f" That is {100 * alerts[0]:.{int(alerts[0] < 0.1)}f} alerts for every 100 "
+                    f"{vocabulary.noun}, of which {alerts[1]:.0%} are right."
+                )
             return (
                 f"Flagging scores {'of at least' if options.inclusive else 'above'} "
                 f"{options.threshold:g} misses {missed:.0%} of cases, and raises a false alarm for "
-                f"{false_alarms:.0%} of the others."
+                f"{false_alarms:.0%} of the others.{load}"
             )
         case Advice(step, caveat):
             return caveats.remedy(caveat) if caveat else _STEPS[step]

@@ -69,13 +69,13 @@ def pair_of(prepared: PreparedCohort, given: ReviewOptions) -> Pair:
     cuts = (given.threshold, given.threshold)
     if given.baseline_threshold is not None:
         cuts = (given.baseline_threshold, given.threshold)
-    elif given.threshold is not None and _has_risks(old) != _has_risks(new):
+    elif given.threshold is not None and is_risk(old) != is_risk(new):
         raise InputError(
             f"baseline column {given.baseline!r} runs from {old.min():g} to {old.max():g}, and "
             f"the score from {new.min():g} to {new.max():g}, so one threshold cannot serve both. "
             "Give the baseline's own with baseline_threshold= (--baseline-threshold)."
         )
-    are_risks = _has_risks(old) and _has_risks(new)
+    are_risks = _has_risks(old) and _has_risks(new) and not given.points
     first, second = (
         Prediction(
             score if are_risks else _calibrated(prepared, given, score),
@@ -89,7 +89,7 @@ def pair_of(prepared: PreparedCohort, given: ReviewOptions) -> Pair:
     risks = (
         cut
         for score, cut in zip((new, old), reversed(cuts), strict=True)
-        if cut is not None and _has_risks(score) and 0 < cut < 1
+        if cut is not None and _has_risks(score) and 0 < cut < 1 and not given.points
     )
     return Pair(
         first,

@@ -91,9 +91,9 @@ class Suppression:
         self._prepared, self._least, self._found = prepared, given.min_count, found
         self._named, self._event = named, prepared.outcome.seen > 0
         self._rows = Estimator(prepared, given.for_metric("calibration")).measures
-        self._flagged = None
-        if given.threshold is not None:
-            self._flagged = prepared.scored(given.for_metric("tpr")).x > 0
+        each = (given.for_metric("tpr", threshold=x) for x in given.thresholds)
+        self._every_flag = [prepared.scored(options).x > 0 for options in each]
+        self._flagged = next(iter(self._every_flag), None)
         self._named_keys = {group.key for x in named for group in x.groups}
         self._counts = self.counts_by(self._flagged)
 
@@ -218,7 +218,7 @@ class Suppression:
         )
 
     def decisions(self) -> Curves | None:
-        return curves.decision_curve(self._rows, self._event, self._flagged, self._least)
+        return curves.decision_curve(self._rows, self._event, self._every_flag, self._least)
 
 
 def _sets(found: GroupDifference) -> tuple[Group, ...]:

@@ -1,0 +1,83 @@
+"""Whether the rows that were dropped for a missing value come unevenly from some groups."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from utree_py.analysis.estimation.groups import groups_of
+from utree_py.errors import Notice
+from utree_py.inputs.covariates import Column
+from utree_py.limits import MAX_GROUPS
+from utree_py.rules.conditions import Rule
+from utree_py.rules.text import rule_text
+from utree_py.statistics.arrays import Flags
+from utree_py.statistics.intervals import Proportion, compare_proportions
+
+_ALPHA, _LEAST_GAP, _LEAST_DROPPED = 0.05, 0.02, 11
+_MOST_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The `share` of a group's rows that was dropped, and that of the `others`, to two digits."""
+
+    who: Rule
+    share: float
+    others: float
+
+
+@dataclass(frozen=True)
+class Attrition:
+    """`columns` and `dropped` cover the rows that were kept, and those dropped as incomplete.
+
+    `least` dropped rows are needed to name a group, so that none is given away.
+    """
+
+    columns: Mapping[str, Column]
+    dropped: Flags
+    least: int = _LEAST_DROPPED
+
+    def of(self, who: Rule, n_tests: int = 1) -> Loss | None:
+        """If the group lost a larger or a smaller share than the others, by more than chance."""
+        if not who.columns or not set(who.columns) <= self.columns.keys():
+            return None
+        return self._tested(who, who.rows(self.columns, self.dropped.size), n_tests)
+
+    @cached_property
+    def uneven(self) -> tuple[Loss, ...]:
+        """For each column, the group with the greatest excess of dropped rows; the worst first."""
+        columns = (x for x in self.columns.values() if len(x.covariate.levels) <= MAX_GROUPS)
+        by_column = [groups_of(column, []) for column in columns]
+        count, found = sum(map(len, by_column)), []
+        for groups in by_column:
+            tested = ((x.rows.sum(), self._tested(x.rule, x.rows, count)) for x in groups)
+            excess = [(n * (x.share - x.others), x) for n, x in tested if x and x.share > x.others]
+            found += sorted(excess, key=lambda x: -x[0])[:1]
+        return tuple(x for _, x in sorted(found, key=lambda x: x[1].others - x[1].share))
+
+    def _tested(self, who: Rule, rows: Flags, n_tests: int) -> Loss | None:
+        if rows.all() or not rows.any():
+            return None
+        own, rest = (Proportion(self.dropped[x].mean(), int(x.sum()), 1) for x in (rows, ~rows))
+        higher = max(own, rest, key=lambda x: x.value)
+        if abs(own.value - rest.value) < _LEAST_GAP or higher.value * higher.size < self.least:
+            return None
+        overall = float(self.dropped.mean())
+        p = compare_proportions((own, rest), (overall, overall), float(rows.mean()))
+        return (
+            Loss(who, round(own.value, 2), round(rest.value, 2)) if p * n_tests <= _ALPHA else None
+        )
+
+    def notices(self) -> Iterator[Notice]:
+        if self.uneven:
+            parts = (
+                f"{x.share:.0%} of those with {rule_text(x.who)}, against {x.others:.0%} of the "
+                "others"
+                for x in self.uneven[:_MOST_NAMED]
+            )
+            yield Notice(
+                "uneven_drop",
+                f"rows were dropped unevenly: {'; '.join(parts)}. If being dropped goes with the "
+                "outcome, such a group's figures are biased. Fill in the missing values if you "
+                "can.",
+            )

@@ -1,0 +1,129 @@
+"""The options of `link`. The parser reads this: import nothing numerical."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import timedelta
+from functools import partial
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from utree_py.errors import InputError
+from utree_py.inputs import checks
+from utree_py.inputs.options import Option, checked
+
+OUTCOME, FOLLOWED = "outcome", "hours_followed"
+_column, _rule, _running = Option("columns"), Option("follow-up"), Option("running")
+_SECONDS = {
+    "s": 1,
+    "sec": 1,
+    "second": 1,
+    "min": 60,
+    "minute": 60,
+    "h": 3600,
+    "hr": 3600,
+    "hour": 3600,
+    "d": 86_400,
+    "day": 86_400,
+    "w": 604_800,
+    "week": 604_800,
+}
+
+
+def _duration(value: Any, name: str) -> timedelta:
+    match = re.fullmatch(r"(\d{1,6}\.?\d*) ?([a-z]+?)s?", str(value).strip().lower())
+    if match and match[2] in _SECONDS:
+        value = timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
+    if not isinstance(value, timedelta) or value < timedelta(0):
+        raise InputError(
+            f"{name} must be a length of time with its unit, such as '90min', '24h' or '30d', but "
+            f"is {value!r}."
+        )
+    return timedelta(seconds=round(value.total_seconds()))
+
+
+def _zone(value: Any, name: str) -> str:
+    try:
+        return ZoneInfo(value).key
+    except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
+        raise InputError(
+            f"{name} must name a time zone, such as 'Europe/London' or 'UTC', but is {value!r}."
+        ) from None
+
+
+def _memory(value: Any, name: str) -> str:
+    if not (isinstance(value, str) and re.fullmatch(r"\d+(\.\d+)? ?[MG]B", value)):
+        raise InputError(f"{name} must be written as in '4GB', but is {value!r}.")
+    return value
+
+
+def _share(value: Any, name: str) -> float:
+    return (
+        0 if checks.is_number(value) and value == 0 else checks.fraction(value, name, closed=True)
+    )
+
+
+def _among(*choices: str) -> Any:
+    return partial(checks.choice, choices=choices)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkOptions:
+    """`link` documents every option."""
+
+    key: str = field(metadata=_column.about(checks.one_name, "COL: the stay, in both tables"))
+    scored_at: str = field(metadata=_column.about(checks.one_name, "COL: when the score was given"))
+    event_at: str = field(metadata=_column.about(checks.one_name, "COL: when the event came"))
+    window: Any = field(
+        metadata=_rule.about(_duration, "TIME: how far the score looks ahead, as in 24h")
+    )
+    lead: Any = _rule("0h", _duration, "TIME: a score so close before the event comes too late")
+    keep: str = _rule(
+        "first", _among("first", "all", "max"), "NAME: first, all or max of each stay's scores"
+    )
+    as_of: Any = _rule(
+        None, help="TIME: until when events are complete (default: the latest time in the data)"
+    )
+    score: str | None = _column(None, checks.one_name, "COL: the score")
+    left_at: str | None = _column(None, checks.one_name, "COL: in the log, when the patient left")
+    leaving: str | None = _rule(
+        None,
+        _among("no_event", "censor", "drop"),
+        "NAME: how leaving early counts: no_event, censor or drop",
+    )
+    zone: str | None = _rule(
+        None, _zone, "NAME: the zone of times that have none, as in Europe/London"
+    )
+    ambiguous: str | None = _rule(
+        None,
+        _among("earlier", "later"),
+        "NAME: in the hour that the clocks repeat, earlier or later",
+    )
+    min_match: float = _rule(0.5, _share, "X: refuse if a smaller share of the events has a score")
+    memory: str = _running("1GB", _memory, "SIZE: what DuckDB may hold, before it spills to disk")
+
+    def __post_init__(self) -> None:
+        for name, value in checked(self, LinkOptions):
+            object.__setattr__(self, name, value)
+        if self.lead >= self.window:
+            raise InputError(
+                "window must be longer than lead, or no event could count. Check both."
+            )
+        if self.left_at and not self.leaving:
+            raise InputError(
+                "left_at needs leaving= (--leaving), which says how a patient who leaves before "
+                "the window ends counts: 'no_event', 'censor' or 'drop'."
+            )
+        if self.leaving in ("censor", "drop") and not self.left_at:
+            raise InputError(
+                f"leaving={self.leaving!r} needs the time of leaving. Name that column of the log "
+                "with left_at= (--left-at)."
+            )
+        if self.leaving == "censor" and self.keep == "max":
+            raise InputError(
+                "a stay's highest score has no one window that could be censored. Use "
+                "keep='first' or 'all', or leaving='no_event'."
+            )
+        if self.ambiguous and not self.zone:
+            raise InputError(
+                "ambiguous has no effect without a zone. Give that with zone= (--zone)."
+            )
