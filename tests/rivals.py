@@ -82,7 +82,7 @@ class Rivals:
         """The cohort and its groups' verdicts, without the rest of a review."""
         data, given = self.draw(run), ReviewOptions(**self.arguments, seed=run)
         with warnings.catch_warnings(action="ignore"):
-            prepared, named = read_groups(
+            prepared, named, _ = read_groups(
                 data, given, given.groups or (), given.covariates, is_searched=True
             )
         return data, judge(prepared, given, named, pair_of(prepared, given)).groups

@@ -100,4 +100,4 @@ def assert_as_the_loop(linked, scores, events, options):
     assert list(table[columns].itertuples(index=False, name=None)) == [
         x[: len(columns)] for x in kept
     ]
-    assert {(x, y): n for x, y, n in linked.accounts.itertuples(index=False) if n} == fates
+    assert {(x, y): n for x, y, n in linked.flow.itertuples(index=False) if n} == fates

@@ -151,3 +151,23 @@ def test_a_yes_or_no_baseline_needs_no_threshold_of_its_own():
     assert table.query("score == 'old'")["selection_rate"].item() == pytest.approx(
         data["old"].mean()
     )
+
+
+def test_copies_are_noticed_when_the_join_added_columns_or_repeated_only_events():
+    data, rng = cohort(n=1200)
+    joined = data.round({"s": 2}).loc[data.index.repeat(rng.integers(1, 6, 1200))]
+    joined = joined.assign(lab=rng.normal(size=len(joined)), unit=rng.integers(9, size=len(joined)))
+    data = cohort()[0]
+    for table in (joined, data.loc[data.index.repeat(1 + 2 * data["y"] * data["frail"])]):
+        found = ut.review(table, "y", "s")
+        assert said(found, "seem to be copies")
+        assert not found.has_fault
+        assert "Have the model corrected" not in " ".join(str(found).split())
+
+
+def test_scores_that_are_missing_by_outcome_are_no_fault_of_the_model():
+    data, rng = cohort()
+    data["s"] = data["s"].mask((data["y"] == 0) & (rng.random(len(data)) < 0.45))
+    found = ut.review(data, "y", "s", drop_missing=True)
+    assert said(found, "0% of the rows with the event were dropped, against 4")
+    assert (found.has_fault, found.needs_attention) == (False, True)

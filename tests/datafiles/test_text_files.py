@@ -375,5 +375,6 @@ def test_every_option_has_a_flag_that_reaches_the_reader(monkeypatch):
         "--na-value 999 --as-text id --no-value-labels"
     )
     given = reaching(f"{flags} --categorical icd")
-    assert all(given[option.name] != option.default for option in options)
+    flagged = [x for x in options if x.name != "columns"]  # a plan gives those
+    assert all(given[option.name] != option.default for option in flagged)
     assert given["skip_rows"] == [3, 4]

@@ -153,3 +153,21 @@ def test_the_command_links_and_drafts_a_plan_for_the_review(tmp_path, monkeypatc
     assert "6,000" in (printed := capsys.readouterr().out)
     assert main(printed.splitlines()[-1].split()[1:]) == 0
     assert "taken as points" in " ".join(capsys.readouterr().out.split())
+
+
+def test_days_without_a_time_are_refused_beside_scores_with_one():
+    scores, events = random_tables(0)
+    with pytest.raises(ut.InputError, match="'onset' holds days without a time"):
+        link(scores, events.assign(onset=events["onset"].dt.floor("D")), zone="Europe/Paris")
+    with pytest.raises(ut.InputError, match="'left' holds days without a time"):
+        link(scores.assign(left=scores["left"].dt.date), events, left_at="left", leaving="no_event")
+
+
+def test_the_cluster_survives_a_plan_and_another_spelling_of_the_outcome(tmp_path):
+    linked = link(*ward(1000), keep="all", left_at="left", leaving="no_event")
+    (plan := tmp_path / "plan.toml").write_text("[columns]\nrisk.role = 'score'\n")
+    expected = ut.evaluate(
+        pd.DataFrame(linked.table.to_dict()), "outcome", "risk", cluster="stay"
+    ).table
+    assert ut.evaluate(linked, "Outcome").table.equals(expected)
+    assert ut.evaluate(linked, plan=plan).table.equals(expected)

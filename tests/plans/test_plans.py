@@ -54,7 +54,7 @@ def test_a_plan_is_its_arguments(cohort, plan):
     for result in (found, fix):
         result.save(plan.with_name("saved.json"))
         assert record(ut.load(plan.with_name("saved.json"))) == record(found)
-    assert "Nothing overrode it" in record(found)
+    assert "No argument overrode" in record(found)
     assert record(found).split()[8] in found.to_text()
 
 
@@ -136,6 +136,16 @@ def test_a_draft_excludes_what_is_doubtful_and_the_review_reads_nothing_else(
     assert plan["analysis"] == {"threshold": [0.5, 0.3]}
     assert main(["review", "cohort.csv", "--plan", "plan.toml", "--fail-on-fault"]) == 3
     out, err = capsys.readouterr()
-    assert (err, "seen" in out, "Nothing overrode it" in " ".join(out.split())) == ("", False, True)
+    assert (err, "seen" in out, "No argument overrode" in " ".join(out.split())) == (
+        "",
+        False,
+        True,
+    )
     assert main(init) == 2
     assert "may hold your own changes" in capsys.readouterr().err
+
+
+def test_a_draft_keeps_the_labels(cohort):
+    labels = {"z2": "pressure", "z9": {1: "women"}}
+    columns = tomllib.loads(ut.draft_plan(cohort, "y0", "score", labels=labels))["columns"]
+    assert (columns["z2"]["label"], columns["z9"]["labels"]) == ("pressure", {"1": "women"})

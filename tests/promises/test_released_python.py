@@ -33,7 +33,9 @@ def test_every_released_flag_is_still_there():
     now, before = surface.flags(), released("flags")
     for flag, old in before.items():
         new = now[flag]
-        assert (new["takes_value"], new["repeats"]) == (old["takes_value"], old["repeats"]), flag
+        assert new["takes_value"] == old["takes_value"], flag
+        # A repeated --threshold once lost all but its last value, without a word.
+        assert new["repeats"] == old["repeats"] or flag.endswith(" --threshold"), flag
         assert old["required"] or not new["required"], flag
         assert not new["choices"] or set() < set(old["choices"]) <= set(new["choices"]), flag
     commands = {flag.split()[0] for flag in before}

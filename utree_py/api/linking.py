@@ -26,11 +26,12 @@ class Linked(Handle["LinkedCohort"]):
         return self._core.table
 
     @property
-    def accounts(self) -> pd.DataFrame:
-        """For each `table`, "scores" and "events": the number `n` of its rows with each `fate`."""
+    def flow(self) -> pd.DataFrame:
+        """For each `table`, "scores" and "events": the number `n` of its rows with each
+        `disposition`."""
         both = {"scores": self._core.scores, "events": self._core.events}
         rows = [(name, *item) for name, counts in both.items() for item in counts.items()]
-        return pd.DataFrame(rows, columns=["table", "fate", "n"])
+        return pd.DataFrame(rows, columns=["table", "disposition", "n"])
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -72,6 +73,7 @@ def link(
     leaving: str | None = None,
     zone: str | None = None,
     ambiguous: str | None = None,
+    date_order: str | None = None,
     min_match: float = 0.5,
     memory: str = "1GB",
 ) -> Linked:
@@ -103,6 +105,8 @@ def link(
     zone, ambiguous
         The zone of times that have none, such as ``"Europe/London"``; and whether one in the
         hour that the clocks repeat is the ``"earlier"`` or the ``"later"``.
+    date_order
+        For a file with dates such as 01/02/2024: ``"dmy"``, ``"mdy"`` or ``"ymd"``.
     min_match
         Refuse the keys if a smaller share of the events in the log's time has a stay in the log.
     memory

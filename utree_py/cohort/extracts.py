@@ -1,24 +1,20 @@
 """The further screens of a review's columns, for a table that holds a patient's whole record."""
 
-import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
 
+from utree_py.cohort.joint_leakage import too_predictive
 from utree_py.cohort.leakage import Leak, binned, screened_rows
 from utree_py.errors import Notice, listing
 from utree_py.inputs.covariates import Column
 from utree_py.statistics.arrays import Floats
-from utree_py.statistics.joint_leakage import too_predictive
 from utree_py.statistics.leakage import BinnedColumn
+from utree_py.statistics.sampling import Sampling
 
 _MOST_PAIRS, _LEAST_SHARE = 30, 0.1
 _MANY_LEAKS, _BY_CHANCE = 5, 0.01
-_PLACE = re.compile(
-    r"(?i)(^|[\W_])(hosp|hospital|site|centre|center|clinic|ward|region|country|cntry|county|zip"
-    r"|postcode|practice|facility|trust)[\W_]?(num|number|no|nr|id|code)?$"
-)
 
 
 def joint_leaks(
@@ -26,16 +22,15 @@ def joint_leaks(
 ) -> dict[str, Leak]:
     """The column that adds most goes, until the rest are plausible. Those that helped are
     suspect."""
-    rows = screened_rows(values)
-    units = (
-        np.unique(values["cluster"][rows], return_inverse=True)[1] if "cluster" in values else None
-    )
-    halves = np.random.default_rng(0).random(rows.size) < 0.5
+    if not (columns and (rows := screened_rows(values)).size):
+        return {}
+    event = values["outcome"][rows] == 1
+    clusters = values["cluster"][rows] if "cluster" in values else None
+    sampling = Sampling.of(event.astype(np.int8), clusters, None)
     taken = {name: columns[name].take(rows) for name in sorted(columns)}
     terms = {(name,): binned(x) for name, x in taken.items()} | dict(_differences(taken))
     found: dict[str, Leak] = {}
-    event, half = values["outcome"][rows] == 1, halves if units is None else halves[units]
-    while result := too_predictive(list(terms.values()), event, score[rows], half):
+    while result := too_predictive(list(terms.values()), event, score[rows], sampling):
         area, shares = result
         ranked = [list(terms)[k] for k in np.argsort(-shares) if shares[k] >= _LEAST_SHARE]
         name, *partners = (ranked or [list(terms)[int(shares.argmax())]])[0]
@@ -94,22 +89,6 @@ def follow_up_section(order: Sequence[str], leaks: Mapping[str, Leak]) -> dict[s
             return dict.fromkeys(rest, Leak("gives_away", what))
     what = f"is in a table with {count} columns that give away the outcome"
     return dict.fromkeys((x for x in order if x not in leaks), Leak("possibly_later", what))
-
-
-def is_place_code(column: Column) -> bool:
-    x = column.values[~np.isnan(column.values)]
-    is_named = column.covariate.kind == "numeric" and _PLACE.search(column.covariate.name.strip())
-    return bool(is_named and not (x % 1).any() and np.unique(x).size > 2)
-
-
-def place_notices(columns: Collection[Column]) -> Iterator[Notice]:
-    for name in (x.covariate.name for x in columns if is_place_code(x)):
-        yield Notice(
-            "place_codes",
-            f"column {name!r} seems to hold the codes of places, but was taken as a quantity and "
-            f"cut by size. Mark it with categorical=[{name!r}] (--categorical) or, for many "
-            "places, make it the cluster.",
-        )
 
 
 def section_notices(later: Mapping[str, Leak]) -> Iterator[Notice]:

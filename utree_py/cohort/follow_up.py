@@ -27,7 +27,8 @@ def followed_outcome(cohort: Cohort, options: Options) -> Outcome:
         raise InputError(
             f"horizon={horizon:g} lies past all follow-up: time column {options.time!r} reaches "
             f"only {longest:g}. Give the horizon in the column's unit (days, for durations), and "
-            f"no later than some patients were followed.{_workable(time, status)}"
+            "no later than some patients were "
+            f"followed.{_workable(time, status, cohort.sampling.w)}"
         )
     x, shift = standardised(design_matrix(cohort.confounders, time.size)), None
     if cohort.treatment is not None:
@@ -125,15 +126,11 @@ def _contrast(column: Column, marked: Flags) -> tuple[float, str]:
     return max((float(x[marked].mean() - x[~marked].mean()), text) for text, x in options.items())
 
 
-def _workable(time: Floats, status: Floats) -> str:
-    """The latest round time to which, by the reverse Kaplan-Meier curve, a tenth were followed."""
-    order = np.argsort(time, kind="stable")
-    followed = np.cumprod(1 - (status[order] == 0) / np.arange(time.size, 0, -1))
-    latest = float(time[order][min((followed >= 0.1).sum(), time.size - 1)])
-    if not latest > 0:
-        return ""
-    unit = 10.0 ** (np.floor(np.log10(latest)) - 1)
-    return (
-        f" A horizon of {np.floor(latest / unit + 1e-9) * unit:g} would work, with a score that "
-        "predicts that far."
-    )
+def _workable(time: Floats, status: Floats, weight: Floats) -> str:
+    """A late, round time to which a tenth were followed, by the reverse Kaplan-Meier curve."""
+    censoring = FollowUpTimes(time, (status == 0).astype(float), weight, time.max())
+    for latest in np.quantile(time, np.linspace(1, 0.05, 20)):
+        unit = 10.0 ** (np.floor(np.log10(latest)) - 1) if latest > 0 else 1
+        if (horizon := np.floor(latest / unit + 1e-9) * unit) and censoring.risk(horizon) <= 0.9:
+            return f" A horizon of {horizon:g} would work, with a score that predicts that far."
+    return ""

@@ -139,6 +139,7 @@ class CohortReader:
         read = [(r, x, ROLES[r](column(self.frame, x, r), x, options)) for r, x in named]
         self.rows, self._dropped = _complete_rows(read, options)
         self._is_incomplete = np.any([np.isnan(x) for _, _, x in read], axis=0)
+        self._outcome = next(x for role, _, x in read if role == "outcome")
         self._counts = next((x.astype(np.intp) for r, _, x in read if r == "frequency"), 1)
         self._scores = {name: found[self.rows] for role, name, found in read if role == "score"}
         values = {r: found[self.rows] for r, _, found in read if r not in ("score", "frequency")}
@@ -179,8 +180,8 @@ class CohortReader:
             notices=(*dropped, *chosen.notices, *self._design_notices()),
         )
 
-    def with_incomplete(self, columns: Iterable[Column]) -> tuple[dict[str, Column], Flags]:
-        """These columns in the rows that were dropped as incomplete too, and which those are."""
+    def with_incomplete(self, columns: Iterable[Column]) -> tuple[dict[str, Column], Flags, Floats]:
+        """With the rows that were dropped as incomplete: these columns, those rows, the outcome."""
         is_dropped = np.ones(len(self.frame), bool)
         is_dropped[self.rows] = False
         rows = np.repeat(
@@ -190,7 +191,7 @@ class CohortReader:
         for name in (x.covariate.name for x in columns):
             with suppress(InputError):
                 (found[name],) = reader.named([name], "covariate").values()
-        return found, is_dropped[rows]
+        return found, is_dropped[rows], self._outcome[rows]
 
     def _design_notices(self) -> Iterator[Notice]:
         options = self._options

@@ -1,7 +1,7 @@
 """Reasons to set a column aside when the covariates are left to default."""
 
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Collection, Container, Iterator
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,10 @@ _PERSON_NAME = re.compile(
     r"(?i:(^|[\W_])(id|mrn|uuid|ssn)$|^(u?subj|pat|patient|subject|person|p)(id)?$|^id[\W_]"
     r"|^(pat|patient|subj|subject|person|nhs|record|case)[\W_]?(no|nr|num|number|key|code)$)"
     r"|[a-z](ID|Id)$"
+)
+_PLACE = re.compile(
+    r"(?i)(^|[\W_])(hosp|hospital|site|centre|center|clinic|ward|region|country|cntry|county|zip"
+    r"|postcode|practice|facility|trust)[\W_]?(num|number|no|nr|id|code)?$"
 )
 _MANY = 20
 _FEW = 10
@@ -117,3 +121,19 @@ def _is_mixed(values: NDArray[np.generic], flags: NDArray[np.float64]) -> bool:
     distinct, codes = np.unique(values, return_inverse=True)
     ones = np.bincount(codes, flags)
     return distinct.size > _FEW or bool(((ones > 0) & (ones < np.bincount(codes))).any())
+
+
+def is_place_code(column: Column) -> bool:
+    x = column.values[~np.isnan(column.values)]
+    is_named = column.covariate.kind == "numeric" and _PLACE.search(column.covariate.name.strip())
+    return bool(is_named and not (x % 1).any() and np.unique(x).size > 2)
+
+
+def place_notices(columns: Collection[Column]) -> Iterator[Notice]:
+    for name in (x.covariate.name for x in columns if is_place_code(x)):
+        yield Notice(
+            "place_codes",
+            f"column {name!r} seems to hold the codes of places, but was taken as a quantity and "
+            f"cut by size. Mark it with categorical=[{name!r}] (--categorical) or, for many "
+            "places, make it the cluster.",
+        )

@@ -29,13 +29,13 @@ class SetAside:
 class GroupColumns:
     """The columns that define named groups. Those that are `searched` join any named covariates.
 
-    If this `is_review`, the columns are screened together too, and one that nobody named is never
+    If this `screens_jointly`, as for a review, a column that nobody named is also never
     refused. A plan may vouch that some were `known` when the score was given.
     """
 
     searched: Sequence[str] = ()
     others: Sequence[str] = ()
-    is_review: bool = False
+    screens_jointly: bool = False
     known: frozenset[str] = frozenset()
 
 
@@ -102,11 +102,13 @@ class CovariateReader:
         named = self.named(options.covariates or (), "covariate")
         listed = self.named(options.confounders or (), "confounder")
         usable, reasons = (
-            self._usable(groups.is_review) if options.covariates is None else (searched | named, {})
+            self._usable(groups.screens_jointly)
+            if options.covariates is None
+            else (searched | named, {})
         )
         leaks = find_leaks(grouped | usable | listed, values, scores, options.horizon)
         later: dict[str, Leak] = {}
-        if groups.is_review:
+        if groups.screens_jointly:
             if options.covariates is None:
                 later = extracts.follow_up_section([x for x in usable if x not in grouped], leaks)
             leaks |= later
@@ -147,8 +149,8 @@ class CovariateReader:
             if item.column not in later
         ]
         notices += extracts.section_notices(later)
-        if groups.is_review:
-            notices += extracts.place_notices((covariates | grouped).values())
+        if groups.screens_jointly:
+            notices += screening.place_notices((covariates | grouped).values())
         suspects = {}
         for role, used in (
             ("covariate", covariates),

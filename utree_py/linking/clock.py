@@ -62,6 +62,13 @@ class Clock:
 def one_clock(columns: Mapping[str, Any], options: LinkOptions) -> tuple[Clock, list[Notice]]:
     """Local times become instants if their zone is given. Nothing is assumed of a mixture."""
     times = {role: _timestamp(column) for role, column in columns.items()}
+    for role in times.keys() - {"scored_at"}:
+        if _is_days_only(times[role], 5) and not _is_days_only(times["scored_at"], 1):
+            raise InputError(
+                f"column {columns[role].get_name()!r} holds days without a time, unlike the "
+                "scores, so what happened on the day of a score would count as before it. Give "
+                "each its time or, if that is unknown, the end of its day (23:59)."
+            )
     local = [role for role, x in times.items() if x.type().timezone is None]
     names = [columns[role].get_name() for role in local]
     if options.zone:
@@ -109,6 +116,11 @@ def _timestamp(column: Any) -> Any:
             f"{present - zoned:,} without. Write them all in one way."
         )
     return column.cast(_ZONED if zoned else "timestamp")
+
+
+def _is_days_only(time: Any, least: int) -> bool:
+    count, timed = _values(time, [time.count(), time.count(where=time != time.truncate("D"))])
+    return count >= least and not timed
 
 
 def _values(column: Any, reductions: list[Any]) -> list[Any]:

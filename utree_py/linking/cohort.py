@@ -13,7 +13,7 @@ import pandas as pd
 
 from utree_py.errors import InputError, Notice, listing
 from utree_py.linking.handover import hand_over
-from utree_py.linking.join import FATES, OWN, Joined, join
+from utree_py.linking.join import EXCLUSIONS, OWN, Joined, join
 from utree_py.linking.options import FOLLOWED, OUTCOME, LinkOptions
 from utree_py.linking.sources import Source, source_of
 
@@ -77,20 +77,22 @@ def _sources(scores: Any, events: Any, options: LinkOptions, engine: Any) -> tup
 
     roles = {"key": options.key, "event_at": options.event_at}
     where = remote[0] if remote else engine
-    log = source_of(scores, "log of scores", of_log, where, not remote)
+    log = source_of(scores, "log of scores", of_log, where, not remote, options.date_order)
     added = [OUTCOME, *[FOLLOWED] * (options.leaving == "censor")]
     if taken := [x for x in log.columns if x.casefold() in added or x.startswith(OWN)]:
         raise InputError(
             f"the log has a column {listing(taken)}, a name that the cohort needs. Rename it."
         )
-    return log, source_of(events, "table of events", lambda _: roles, where, not remote)
+    return log, source_of(
+        events, "table of events", lambda _: roles, where, not remote, options.date_order
+    )
 
 
 def _cohort(log: Source, joined: Joined, options: LinkOptions) -> LinkedCohort:
     rows, notices = joined.rows, list(joined.notices)
     if rows.empty:
         reasons = ", ".join(
-            f"{n:,} {x.replace('_', ' ')}" for x in FATES if (n := joined.scores[x])
+            f"{n:,} {x.replace('_', ' ')}" for x in EXCLUSIONS if (n := joined.scores[x])
         )
         raise InputError(f"no score can be judged ({reasons}). Check window, as_of and the times.")
     table = log.rows(rows)[log.columns].reset_index(drop=True)
@@ -108,7 +110,7 @@ def _cohort(log: Source, joined: Joined, options: LinkOptions) -> LinkedCohort:
         table[FOLLOWED] = np.minimum(hours, options.window / _HOUR)
 
     scores = {"kept": len(table), "repeated": int(is_repeat.sum())} | {
-        x: joined.scores[x] for x in FATES
+        x: joined.scores[x] for x in EXCLUSIONS
     }
     scores["not_chosen"] = joined.scores["n"] - sum(scores.values())
     events = {"kept": int(rows["utree_key"][rows["utree_outcome"] == 1].nunique())}

@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from utree_py.errors import InputError, Notice, counted
+from utree_py.errors import InputError, Notice
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.group_options import Provenance
+from utree_py.inputs.naming import is_named_in
 from utree_py.inputs.options import declared
+from utree_py.inputs.times import duration_text
 from utree_py.linking.options import FOLLOWED, OUTCOME, LinkOptions
-from utree_py.plans.applying import is_named_in
 
 _KEY = "utree_link"
 _KEPT = {
@@ -26,20 +27,14 @@ _LEAVING = {
 }
 
 
-def length_text(length: timedelta) -> str:
-    seconds = round(length.total_seconds())
-    units = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
-    fitting = ((x, n) for x, n in units if not seconds % n and (x != "day" or seconds > 2 * n))
-    noun, size = next(fitting)
-    return counted(seconds // size, noun)
-
-
 def method_text(options: LinkOptions, as_of: pd.Timestamp) -> str:
     after = "any of its scores" if options.keep == "max" else "it"
-    lead = f", but more than {length_text(options.lead)}" if options.lead else ""
+    lead = (
+        f", but more than {duration_text(options.lead / timedelta(days=1))}" if options.lead else ""
+    )
     return (
         f"the cohort holds {_KEPT[options.keep]} before the event. The outcome is an event within "
-        f"{length_text(options.window)}{lead} after {after}, as known at "
+        f"{duration_text(options.window / timedelta(days=1))}{lead} after {after}, as known at "
         f"{as_of:%Y-%m-%d %H:%M}{' UTC' if as_of.tzinfo else ''}."
         + _LEAVING.get(options.leaving or "", "")
     )
@@ -66,13 +61,13 @@ def hand_over(
 
 
 def linked_arguments(table: pd.DataFrame) -> dict[str, Any]:
-    return dict(table.attrs[_KEY]["arguments"])
+    return dict(table.attrs.get(_KEY, {}).get("arguments", {}))
 
 
 def with_linking(data: Any, arguments: Mapping[str, Any], kind: type) -> tuple[Any, dict[str, Any]]:
     """The arguments that the call leaves out. They hold only for the outcome that `link` made."""
     frame, given = as_frame(data), {k: x for k, x in arguments.items() if x is not None}
-    if _KEY not in frame.attrs or given.get("outcome", OUTCOME) != OUTCOME:
+    if _KEY not in frame.attrs or str(given.get("outcome", OUTCOME)).strip().casefold() != OUTCOME:
         return frame, dict(arguments)
     given, record = linked_arguments(frame) | given, frame.attrs[_KEY]
     if given.get("points") and "points" not in declared(kind):

@@ -15,7 +15,7 @@ from utree_py.linking.keys import comparable, require_match
 from utree_py.linking.options import LinkOptions
 from utree_py.linking.sources import Source
 
-FATES = ("incomplete", "after_event", "after_leaving", "still_open", "left_early")
+EXCLUSIONS = ("incomplete", "after_event", "after_leaving", "still_open", "left_early")
 """Why a score is no prediction that can be judged. The first that holds is the one that counts."""
 OWN = "utree_"
 """Begins the names of the columns that are fetched beside the log's."""
@@ -53,7 +53,6 @@ def join(log: Source, events: Source, options: LinkOptions) -> Joined:
             n=listed.count(),
             complete=listed.count(where=listed.key.notnull() & listed.event.notnull()),
             last=listed.event.max(),
-            timed=listed.count(where=listed.event != listed.event.truncate("D")),
         )
     )
     latest = end if seen["last"] is None else max(end, _moment(seen["last"]))
@@ -61,7 +60,7 @@ def join(log: Source, events: Source, options: LinkOptions) -> Joined:
 
     judged = _judged(scores, first, clock.literal(as_of - options.window), options)
     with _by_stay(judged, options).cache() as stays:
-        totals = _row(stays.aggregate(**{x: stays[x].sum() for x in ("n", *FATES)}))
+        totals = _row(stays.aggregate(**{x: stays[x].sum() for x in ("n", *EXCLUSIONS)}))
         unmatched = first.anti_join(stays, "key").distinct()
         low, high = clock.literal(start), clock.literal(end + options.window)
         counts = [
@@ -70,12 +69,6 @@ def join(log: Source, events: Source, options: LinkOptions) -> Joined:
         ]
         require_match(unmatched, stays, counts[0]["due"], counts[1]["due"], options)
         rows = _chosen(judged, stays, options)
-    if seen["complete"] >= 5 and not seen["timed"] and end != end.floor("D"):
-        text = (
-            f"{options.event_at!r} holds days without a time, which were taken to begin at "
-            "midnight. A score on the day of the event then comes after it."
-        )
-        notices.append(Notice("days_only", text))
     if (
         options.as_of is None
         and counts[0]["due"]
@@ -97,7 +90,8 @@ def join(log: Source, events: Source, options: LinkOptions) -> Joined:
 
 
 def _judged(scores: Any, first: Any, last_closed: Any, options: LinkOptions) -> Any:
-    """Each score with its stay's first event, its fate (0 if it can be judged) and its outcome."""
+    """Each score with its stay's first event, its exclusion (0 if it can be judged) and its
+    outcome."""
     events = first.select(
         utree_stay=first.key,
         utree_event=first.event,
@@ -117,14 +111,15 @@ def _judged(scores: Any, first: Any, last_closed: Any, options: LinkOptions) -> 
         both[x].isnull() for x in ("utree_key", "utree_at", "utree_score") if x in both.columns
     ]
     reasons = ibis.or_(*needed), at >= both.utree_until, has_left, at > last_closed, left_early
-    fate = ibis.cases(*((x, k) for k, x in enumerate(reasons, 1)), else_=0)
-    return both.mutate(utree_fate=fate, utree_outcome=is_hit.ifelse(1, 0))
+    exclusion = ibis.cases(*((x, k) for k, x in enumerate(reasons, 1)), else_=0)
+    return both.mutate(utree_exclusion=exclusion, utree_outcome=is_hit.ifelse(1, 0))
 
 
 def _by_stay(judged: Any, options: LinkOptions) -> Any:
-    is_judged = judged.utree_fate == 0
+    is_judged = judged.utree_exclusion == 0
     sums = {
-        x: (judged.utree_fate == k).ifelse(1, 0).sum().cast("int32") for k, x in enumerate(FATES, 1)
+        x: (judged.utree_exclusion == k).ifelse(1, 0).sum().cast("int32")
+        for k, x in enumerate(EXCLUSIONS, 1)
     }
     if options.keep == "first":
         sums["first"] = judged.utree_at.min(where=is_judged)
@@ -135,7 +130,7 @@ def _by_stay(judged: Any, options: LinkOptions) -> Any:
 
 
 def _chosen(judged: Any, stays: Any, options: LinkOptions) -> pd.DataFrame:
-    rows = judged.filter(judged.utree_fate == 0)
+    rows = judged.filter(judged.utree_exclusion == 0)
     if options.keep == "first":
         best = stays.select(utree_of=stays.key, utree_best=stays["first"])
         rows = rows.join(best, [rows.utree_key == best.utree_of, rows.utree_at == best.utree_best])
@@ -145,7 +140,7 @@ def _chosen(judged: Any, stays: Any, options: LinkOptions) -> pd.DataFrame:
             best, [rows.utree_key == best.utree_of, rows.utree_score == best.utree_best]
         )
         rows = rows.mutate(utree_outcome=rows.utree_any)
-    idle = {OWN + x for x in ("stay", "from", "until", "fate", "of", "best", "any")}
+    idle = {OWN + x for x in ("stay", "from", "until", "exclusion", "of", "best", "any")}
     if options.leaving != "censor":
         idle |= {"utree_event", "utree_left"}
     rows = rows.select([x for x in rows.columns if x not in idle]).order_by("utree_key", "utree_at")

@@ -7,9 +7,10 @@ from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from utree_py.datafiles.options import ReaderOptions
 from utree_py.errors import InputError
 from utree_py.inputs import checks
-from utree_py.inputs.options import Option, checked
+from utree_py.inputs.options import Option, checked, declared
 
 OUTCOME, FOLLOWED = "outcome", "hours_followed"
 _column, _rule, _running = Option("columns"), Option("follow-up"), Option("running")
@@ -97,6 +98,9 @@ class LinkOptions:
         None,
         _among("earlier", "later"),
         "NAME: in the hour that the clocks repeat, earlier or later",
+    )
+    date_order: str | None = field(
+        default=None, metadata={"option": declared(ReaderOptions)["date_order"]}
     )
     min_match: float = _rule(0.5, _share, "X: refuse if a smaller share of the events has a score")
     memory: str = _running("1GB", _memory, "SIZE: what DuckDB may hold, before it spills to disk")

@@ -43,6 +43,7 @@ def source_of(
     wanted: Callable[[list[str]], Mapping[str, str]],
     engine: Any,
     is_embedded: bool,
+    date_order: str | None,
 ) -> Source:
     """`wanted` gives the roles' columns, from all the table's. `engine` reads any file."""
 
@@ -58,9 +59,9 @@ def source_of(
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
         with suppress(duckdb.Error):
-            if engine.name == "duckdb" and (found := _scanned(path, names, engine)):
+            if engine.name == "duckdb" and (found := _scanned(path, names, engine, date_order)):
                 return found
-        given = read_table(given)
+        given = read_table(given, date_order=date_order)
     frame = as_frame(given)
     own = names(frame.columns)
     narrow = {name: _plain(frame[name]) for name in own.values()} | {_ROW: np.arange(len(frame))}
@@ -73,7 +74,9 @@ def source_of(
     )
 
 
-def _scanned(path: Path, names: Callable[[Any], dict[str, str]], engine: Any) -> Source | None:
+def _scanned(
+    path: Path, names: Callable[[Any], dict[str, str]], engine: Any, date_order: str | None
+) -> Source | None:
     """A file that DuckDB can read without loading it, and without guessing what a cell means."""
     if set("*?[") & set(str(path)) or not path.exists():
         return None
@@ -95,7 +98,16 @@ def _scanned(path: Path, names: Callable[[Any], dict[str, str]], engine: Any) ->
 
     def typed(fetched: pd.DataFrame) -> pd.DataFrame:
         text = fetched[list(table.columns)].to_csv(index=False).encode()
-        return read_delimited(text, ReaderOptions(delimiter=",", header_row=1, footer_rows=0))
+        return read_delimited(
+            text,
+            ReaderOptions(
+                delimiter=",",
+                header_row=1,
+                footer_rows=0,
+                date_order=date_order,
+                as_text=[own["key"]],
+            ),
+        )
 
     return Source(table, own, list(table.columns), typed)
 

@@ -1,7 +1,6 @@
 """From a plan and a call's own arguments to the table and the arguments of the analysis."""
 
 import hashlib
-import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -11,24 +10,13 @@ from utree_py.errors import InputError, Notice, listing
 from utree_py.inputs import checks
 from utree_py.inputs.frame import as_frame, find_name
 from utree_py.inputs.group_options import Provenance
+from utree_py.inputs.naming import SINGLE_ROLES, is_named_in
 from utree_py.inputs.options import declared
 from utree_py.inputs.values import content
-from utree_py.plans.document import SINGLE_ROLES, Plan, read_plan
+from utree_py.linking.handover import linked_arguments
+from utree_py.plans.document import Plan, read_plan
 
 _OF_THE_RUN = {"n_jobs", "progress"}
-_NAMING = {
-    *SINGLE_ROLES,
-    "covariates",
-    "groups",
-    "by",
-    "rules",
-    "confounders",
-    "forbid",
-    "categorical",
-    "ordered",
-    "propensity",
-    "untreated_risk",
-}
 _CONTENTS = {"number": ("numbers", "true/false values"), "date": ("dates",)}
 
 
@@ -44,7 +32,9 @@ def with_plan(data: Any, arguments: Mapping[str, Any], kind: type) -> tuple[Any,
     for name, entry in used.items():
         _require_type(frame[name], name, entry.type)
     _refuse_undeclared(plan, [x for x in frame.columns if x not in used and x not in replaced])
-    frame = frame[[x for x in frame.columns if x in used or is_named_in(own, x)]]
+    frame = frame[
+        [x for x in frame.columns if x in used or is_named_in(linked_arguments(frame) | own, x)]
+    ]
     given = planned | own
     given["covariates"] = given.get("covariates") or []
     if "covariates" not in own:  # one that the call gives another role
@@ -67,9 +57,11 @@ def with_plan(data: Any, arguments: Mapping[str, Any], kind: type) -> tuple[Any,
         + (
             f"The call overrode it in {listing(overriding, 99)}."
             if overriding
-            else "Nothing overrode it."
+            else "No argument overrode its analysis."
         )
     )
+    if later := [x for x, y in plan.columns.items() if y.known is False and is_named_in(own, x)]:
+        text += f" It used {listing(later, 99)}, which the plan says was not known at the score."
     known = frozenset(name for name, x in used.items() if x.known)
     return frame, given | {"plan": Provenance((Notice("plan", text),), known)}
 
@@ -107,23 +99,6 @@ def _refuse_undeclared(plan: Plan, unused: Collection[str]) -> None:
             "Give "
             'it a role, such as "other".'
         )
-
-
-def is_named_in(arguments: Mapping[str, Any], name: str) -> bool:
-    def texts(value: Any, with_values: bool) -> list[str]:
-        if isinstance(value, Mapping):
-            value = list(value.values() if with_values else value)
-        if isinstance(value, list | tuple | set | frozenset | pd.Index):
-            return [x for item in value for x in texts(item, with_values)]
-        return [value] if isinstance(value, str) else []
-
-    folded = name.strip().casefold()
-    in_rule = re.compile(rf"(?<!\w){re.escape(folded)}`?\s*([<>=!%)]|in\b|is\b)")
-    return any(
-        in_rule.search(text.casefold()) if key == "rules" else text.strip().casefold() == folded
-        for key in arguments.keys() & _NAMING
-        for text in texts(arguments[key], key == "rules")
-    )
 
 
 def _require_type(series: pd.Series, name: str, planned: str | None) -> None:

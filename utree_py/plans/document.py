@@ -11,18 +11,9 @@ from typing import Any
 from utree_py.datafiles.options import ReaderOptions
 from utree_py.errors import InputError, listing, suggestion
 from utree_py.inputs.group_options import RepairOptions, ReviewOptions
+from utree_py.inputs.naming import SINGLE_ROLES
 from utree_py.inputs.options import declared
 
-SINGLE_ROLES = (
-    "outcome",
-    "score",
-    "baseline",
-    "treatment",
-    "time",
-    "cluster",
-    "weights",
-    "frequency",
-)
 ROLES = (*SINGLE_ROLES, "group", "covariate", "other", "excluded")
 TYPES = ("number", "category", "ordered", "date")
 _FROM_COLUMNS = {*SINGLE_ROLES, "covariates", "categorical", "ordered", "labels"}

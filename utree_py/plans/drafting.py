@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 import tomlkit
 
-from utree_py.cohort.extracts import is_place_code
 from utree_py.cohort.reading import Cohort, CohortReader
+from utree_py.cohort.screening import is_place_code
 from utree_py.cohort.selection import GroupColumns
 from utree_py.inputs import checks
 from utree_py.inputs.covariates import Column
 from utree_py.inputs.frame import find_name
 from utree_py.inputs.group_options import ReviewOptions
+from utree_py.inputs.labels import Labels
+from utree_py.inputs.naming import SINGLE_ROLES, is_named_in
 from utree_py.inputs.options import defaults
 from utree_py.inputs.values import content
-from utree_py.plans.applying import is_named_in
-from utree_py.plans.document import ANALYSIS_KEYS, SINGLE_ROLES
+from utree_py.plans.document import ANALYSIS_KEYS
 
 _MOST_PLACES = 50
 _TYPES = {"numbers": "number", "dates": "date"}
@@ -44,7 +45,7 @@ def draft(frame: pd.DataFrame, given: ReviewOptions, reading: Mapping[str, Any])
     by = checks.groupings(given.groups or (), "groups")
     reader = CohortReader(frame, given.for_metric(covariates=given.covariates), given.scores)
     named = [name for names in by for name in names]
-    cohort = reader.cohort(GroupColumns(named, is_review=True))
+    cohort = reader.cohort(GroupColumns(named, screens_jointly=True))
     usual = defaults(given)
     analysis = {
         k: x for k in ANALYSIS_KEYS if k in usual and _differs(x := getattr(given, k), usual[k])
@@ -59,10 +60,14 @@ def draft(frame: pd.DataFrame, given: ReviewOptions, reading: Mapping[str, Any])
     document = tomlkit.document()
     for line in _HEAD.splitlines():
         document.add(tomlkit.comment(line))
-    columns = {}
+    columns, labels = {}, Labels.of_table(frame, ()).updated(given.labels, list(frame.columns))
     for name in frame.columns:
         entry = tomlkit.inline_table()
         entry.update(_entry(frame, name, roles.get(name), cohort, is_named_in(analysis, name)))
+        if name in labels.chosen and name in labels.columns:
+            entry["label"] = labels.columns[name]
+        if words := {value: x for (own, value), x in labels.values.items() if own == name}:
+            entry["labels"] = words
         columns[name] = entry
     sections = {
         "analysis": (_ANALYSIS, analysis),
@@ -105,7 +110,8 @@ def _entry(
             "why": why,
         }
     if reason or column is None:
-        return {"role": "excluded", **kind, "known": False, "why": reason or "it was not named"}
+        doubt = {"known": False, "why": reason} if reason else {"why": "it was not named"}
+        return {"role": "excluded", **kind, **doubt}
     if is_place_code(column):
         count = np.unique(column.values).size
         role = "covariate" if count <= _MOST_PLACES else "excluded"

@@ -177,6 +177,8 @@ _NAMED = (
     ),
 )
 METRICS = {metric.name: metric for metric in _NAMED}
+ALERT_MEASURES = ("selection_rate", "precision")
+"""How many are flagged, and how many flags are right."""
 THRESHOLD_METRICS = tuple(metric.name for metric in _NAMED if metric.uses_flag)
 HARMS = {metric.name: metric.harm for metric in _NAMED if metric.harm}
 CUSTOM = Definition(

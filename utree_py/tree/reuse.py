@@ -59,12 +59,11 @@ def shared_share(
         columns = [conform(column(frame, c.name, "").iloc[cohort.rows], c) for c in chosen]
         hashes[True] = _with(columns, hashes[False])
     for item in (x for x in known if x.with_covariates in hashes):
-        if count := shared_rows(item, n_known, hashes[item.with_covariates]):
-            return count / score.size
+        count = shared_rows(item, n_known, hashes[item.with_covariates])
         if known[2:] and item.with_covariates:
             rounded = _with(columns, _bare(cohort, score.round(_DECIMALS)))
-            return shared_rows(known[2], n_known, rounded) / score.size
-        return 0.0
+            count = max(count, shared_rows(known[2], n_known, rounded))
+        return count / score.size
     return None
 
 

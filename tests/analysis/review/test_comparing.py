@@ -127,7 +127,7 @@ def test_the_pivot_is_the_risk_at_which_two_scores_lose_equally():
     data = versions(500, change=lambda d: 2 * d["frail"] - 3 * (d["age"] < 60))
     data.loc[:3, "new"] = [0, 1, 0, 1]
     options = ReviewOptions(outcome="died", score="new", baseline="risk")
-    prepared, _ = read_groups(data, options, (), (), is_searched=False)
+    prepared, _, _ = read_groups(data, options, (), (), is_searched=False)
     risk = Differences(prepared, pair_of(prepared, options)).pivot("log_loss")
     old, new = (
         -risk * np.log(x) - (1 - risk) * np.log1p(-x)

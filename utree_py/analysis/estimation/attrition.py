@@ -4,21 +4,23 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from utree_py.analysis.estimation.groups import groups_of
 from utree_py.errors import Notice
 from utree_py.inputs.covariates import Column
 from utree_py.limits import MAX_GROUPS
 from utree_py.rules.conditions import Rule
 from utree_py.rules.text import rule_text
-from utree_py.statistics.arrays import Flags
+from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.intervals import Proportion, compare_proportions
 
-_ALPHA, _LEAST_GAP, _LEAST_DROPPED = 0.05, 0.02, 11
+_ALPHA, _LEAST_GAP, _MOST_BIAS = 0.05, 0.02, 1.1
 _MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
-class Loss:
+class DropRate:
     """The `share` of a group's rows that was dropped, and that of the `others`, to two digits."""
 
     who: Rule
@@ -35,16 +37,18 @@ class Attrition:
 
     columns: Mapping[str, Column]
     dropped: Flags
-    least: int = _LEAST_DROPPED
+    least: int
+    outcome: Floats
+    """1 for an event, and NaN where it is missing."""
 
-    def of(self, who: Rule, n_tests: int = 1) -> Loss | None:
+    def of(self, who: Rule, n_tests: int = 1) -> DropRate | None:
         """If the group lost a larger or a smaller share than the others, by more than chance."""
         if not who.columns or not set(who.columns) <= self.columns.keys():
             return None
         return self._tested(who, who.rows(self.columns, self.dropped.size), n_tests)
 
     @cached_property
-    def uneven(self) -> tuple[Loss, ...]:
+    def uneven(self) -> tuple[DropRate, ...]:
         """For each column, the group with the greatest excess of dropped rows; the worst first."""
         columns = (x for x in self.columns.values() if len(x.covariate.levels) <= MAX_GROUPS)
         by_column = [groups_of(column, []) for column in columns]
@@ -55,20 +59,32 @@ class Attrition:
             found += sorted(excess, key=lambda x: -x[0])[:1]
         return tuple(x for _, x in sorted(found, key=lambda x: x[1].others - x[1].share))
 
-    def _tested(self, who: Rule, rows: Flags, n_tests: int) -> Loss | None:
+    def _tested(
+        self, who: Rule, rows: Flags, n_tests: int, among: Flags | slice = slice(None)
+    ) -> DropRate | None:
+        rows, dropped = rows[among], self.dropped[among]
         if rows.all() or not rows.any():
             return None
-        own, rest = (Proportion(self.dropped[x].mean(), int(x.sum()), 1) for x in (rows, ~rows))
+        own, rest = (Proportion(dropped[x].mean(), int(x.sum()), 1) for x in (rows, ~rows))
         higher = max(own, rest, key=lambda x: x.value)
         if abs(own.value - rest.value) < _LEAST_GAP or higher.value * higher.size < self.least:
             return None
-        overall = float(self.dropped.mean())
+        overall = float(dropped.mean())
         p = compare_proportions((own, rest), (overall, overall), float(rows.mean()))
         return (
-            Loss(who, round(own.value, 2), round(rest.value, 2)) if p * n_tests <= _ALPHA else None
+            DropRate(who, round(own.value, 2), round(rest.value, 2))
+            if p * n_tests <= _ALPHA
+            else None
         )
 
     def notices(self) -> Iterator[Notice]:
+        if x := self._tested(Rule(), self.outcome == 1, 1, ~np.isnan(self.outcome)):
+            low, high = sorted((1 - x.share, 1 - x.others))
+            yield Notice(
+                "dropped_by_outcome" if high > _MOST_BIAS * low else "uneven_drop",
+                f"{x.share:.0%} of the rows with the event were dropped, against {x.others:.0%} of "
+                "those without, so the observed risks are biased. Fill in the missing values.",
+            )
         if self.uneven:
             parts = (
                 f"{x.share:.0%} of those with {rule_text(x.who)}, against {x.others:.0%} of the "

@@ -92,7 +92,8 @@ def read_groups(
     attrition = None
     if any(x.cause == "missing" for x in cohort.dropped):
         grouping = reader.columns.named(defining_columns(named), "group").values()
-        attrition = Attrition(*reader.with_incomplete([*ordered, *grouping]))
+        columns, dropped, outcome = reader.with_incomplete([*ordered, *grouping])
+        attrition = Attrition(columns, dropped, getattr(given, "min_count", 0), outcome)
         notices += attrition.notices()
     if given.cluster is None and given.frequency is None:
         notices += repeated_row_notices(cohort, cohort.scores[given.score])

@@ -34,7 +34,7 @@ from utree_py.analysis.review.statements import (
 from utree_py.analysis.review.whole import WholeModel
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.metrics import HARMS
+from utree_py.statistics.metrics import ALERT_MEASURES, HARMS
 
 _MOST_GAPS, _MOST_LOSSES = 4, 2
 _BOUNDED_SHARES = (0.25, 0.1)
@@ -43,6 +43,7 @@ _DOUBTS: dict[str, Step] = {  # by the code of a notice
     "departs_from_unadjusted": "check_later_columns",
     "score_not_adjusted_for": "adjust_for_score",
     "repeated_rows": "check_repeats",
+    "dropped_by_outcome": "check_dropped",
 }
 _WEIGHT_DOUBTS = {"weights_like_counts", "unequal_weights"}
 
@@ -178,7 +179,7 @@ def _overall(found: PageBasis) -> Iterator[Statement]:
     if values["auc"].has_interval or whole.ranking != "usual":
         yield OverallRanking(values["auc"].value, whole.ranking)
     if HARMS.keys() <= values.keys():
-        alerts = [values[x].value for x in ("selection_rate", "precision") if x in values]
+        alerts = [values[x].value for x in ALERT_MEASURES if x in values]
         known = tuple(alerts) if len(alerts) == 2 and math.isfinite(sum(alerts)) else ()
         yield OverallFlags(1 - values["tpr"].value, values["fpr"].value, known)
 
@@ -223,11 +224,15 @@ def _findings(found: PageBasis) -> Iterator[GroupFinding]:
     first, opposite, *_ = [*(x for x in risks if x.cause == "curve"), None, None]
     risks = [x for x in risks if x is not opposite]
     risks[1:] = sorted(risks[1:], key=lambda x: x.source != "named")
+    explained = {x.rate.who for x in _left_out(found) if x.could_explain}
     ranked = [*risks[:2], *gaps[:1], *risks[2:], *gaps[1:]]
     for finding in (x for x in found.shown if x is not opposite):
         priority = next(k for k, x in enumerate(ranked) if x is finding)
         other = opposite if finding is first else None
-        yield GroupFinding(finding, _step(finding), priority, other)
+        is_in_doubt = is_doubted(found.codes) or finding.who in explained
+        yield GroupFinding(
+            finding, "check_data" if is_in_doubt else _step(finding), priority, other
+        )
 
 
 def _step(finding: Finding) -> GroupStep:

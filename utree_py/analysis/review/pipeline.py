@@ -16,7 +16,7 @@ from utree_py.analysis.review.changes.published import published
 from utree_py.analysis.review.inquiry import Inquiry
 from utree_py.analysis.review.result import ReviewResult, Workings
 from utree_py.analysis.review.small_counts.suppression import Suppression, are_people
-from utree_py.analysis.review.thresholds import further_points
+from utree_py.analysis.review.thresholds import other_thresholds
 from utree_py.analysis.review.whole import ranking_notices
 from utree_py.inputs import checks
 from utree_py.inputs.frame import column
@@ -112,7 +112,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
                 *dict.fromkeys(of_search),
             )
         ),
-        further_points=tuple(further_points(prepared, given, named, shown)),
+        other_thresholds=tuple(other_thresholds(prepared, given, named, shown)),
         changes=published(judged, shown, given) if judged else None,
         workings=Workings(evaluated, inquiry.held_out.to_keep(), inquiry.risk_tree),
     )

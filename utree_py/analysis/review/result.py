@@ -74,7 +74,9 @@ class ReviewResult:
     """What the score was before a repair, if this is that repair's validation."""
     risk_outline: Outline | None = None
     """In a saved review, that of the tree of risks. Before, the `workings` grow it when asked."""
-    further_points: tuple[OperatingPoint, ...] = field(default=(), metadata={"omit_if_empty": True})
+    other_thresholds: tuple[OperatingPoint, ...] = field(
+        default=(), metadata={"omit_if_empty": True}
+    )
     workings: Workings | None = field(default=None, metadata={"is_saved": False})
 
     @property
@@ -87,7 +89,7 @@ class ReviewResult:
             for k, group in enumerate(self.groups)
             for own in [{x: group.values[x].value for x in THRESHOLD_MEASURES if x in group.values}]
         )
-        return (*tested, *self.further_points)
+        return (*tested, *self.other_thresholds)
 
     @property
     def has_worse_group(self) -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from utree_py.analysis.estimation.attrition import Loss
+from utree_py.analysis.estimation.attrition import DropRate
 from utree_py.analysis.review.adequacy import Status
 from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.risks.bounds import RuledOut
@@ -41,6 +41,7 @@ Step = Literal[
     "check_later_columns",
     "adjust_for_score",
     "check_repeats",
+    "check_dropped",
     "check_score",
     "check_leakage",
     "weigh_ranking",
@@ -52,6 +53,7 @@ Step = Literal[
     "more_patients",
 ]
 GroupStep = Literal[
+    "check_data",
     "check_columns",
     "correct_group",
     "correct_curve",
@@ -112,7 +114,7 @@ class OverallFlags:
 class LeftOut:
     """Rows were dropped unevenly. That `could_explain` a finding for this group, or hides it."""
 
-    loss: Loss
+    rate: DropRate
     could_explain: bool
 
 

@@ -28,7 +28,7 @@ class OperatingPoint:
     is_rounded: bool
 
 
-def further_points(
+def other_thresholds(
     prepared: PreparedCohort, given: ReviewOptions, named: Sequence[Grouping], shown: Suppression
 ) -> Iterator[OperatingPoint]:
     """At each threshold but the first, whose figures the groups have; and the baseline's."""

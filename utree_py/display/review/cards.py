@@ -413,6 +413,8 @@ def _size(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str
 
 def _step(statement: GroupFinding, vocabulary: Vocabulary) -> str:
     finding = statement.finding
+    if statement.step == "check_data":
+        return "Settle the doubt about the data, above, before acting on this."
     if statement.step == "check_columns":
         return (
             f"First check that {_were_known(finding, vocabulary)}. If not, this says nothing "

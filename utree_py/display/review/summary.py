@@ -94,6 +94,8 @@ _STEPS: dict[Step, str] = {
     "censoring depends on it, and the observed risk does not yet allow for that.",
     "check_repeats": "Remove the rows that repeat others, or name the patient's column as the "
     "cluster: copies make chance look like a finding.",
+    "check_dropped": "Fill in the missing values: the rows that were dropped for them differ in "
+    "their outcome, which biases every risk.",
     "check_score": "Do not use the model until its owner has checked that the score is the right "
     "one.",
     "check_leakage": "Check that nothing known only after the outcome leaked into the score, and "
@@ -244,10 +246,10 @@ def sentence(statement: Statement, review: ReviewResult, vocabulary: Vocabulary)
                 "Given one patient with the event and one without, it scores the first higher "
                 f"{auc:.0%} of the time, counting ties as half.{_RANKINGS.get(ranking, '')}"
             )
-        case LeftOut(loss, could_explain):
+        case LeftOut(rate, could_explain):
             return (
-                f"For a missing value, {loss.share:.0%} of {vocabulary.who(loss.who)} were left "
-                f"out, against {loss.others:.0%} of the others. "
+                f"For a missing value, {rate.share:.0%} of {vocabulary.who(rate.who)} were left "
+                f"out, against {rate.others:.0%} of the others. "
                 + (
                     "That alone could explain the finding about them."
                     if could_explain

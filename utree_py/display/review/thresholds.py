@@ -1,7 +1,7 @@
 """The report's tables of what each threshold would do."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from utree_py.analysis.review.result import ReviewResult
 from utree_py.analysis.review.thresholds import OperatingPoint
@@ -17,21 +17,22 @@ def threshold_tables(review: ReviewResult, vocabulary: Vocabulary) -> Iterator[T
     has_benefit = any("net_benefit" in x.values for x in points)
 
     def row(point: OperatingPoint) -> Facts:
-        def cell(name: str) -> str:
+        def cell(name: str, text: Callable[[float], str] | None = None) -> str:
             if (value := point.values.get(name)) is None:
                 return "withheld"
-            if name == "selection_rate":
-                return ROUNDED * point.is_rounded + f"{100 * value:.1f}"
-            text = numbers.number(name, 1 - value if name == "tpr" else value)
-            return ROUNDED * point.is_rounded + text if math.isfinite(value) else "none"
+            shown = text(value) if text else numbers.number(name, value)
+            return ROUNDED * point.is_rounded + shown if math.isfinite(value) else "none"
 
         who = vocabulary.short(review.groups[point.group].who) if point.group else "Everyone"
         return [
             ("Group", who),
             ("Threshold", f"{point.threshold:g}"),
-            (f"Alerts per 100 {vocabulary.noun}", cell("selection_rate")),
+            (
+                f"Alerts per 100 {vocabulary.noun}",
+                cell("selection_rate", lambda x: f"{100 * x:.1f}"),
+            ),
             ("Precision", cell("precision")),
-            ("Cases missed", cell("tpr")),
+            ("Cases missed", cell("tpr", lambda x: numbers.number("tpr", 1 - x))),
             *[("Net benefit", cell("net_benefit"))] * has_benefit,
         ]
 

@@ -69,7 +69,11 @@ def pair_of(prepared: PreparedCohort, given: ReviewOptions) -> Pair:
     cuts = (given.threshold, given.threshold)
     if given.baseline_threshold is not None:
         cuts = (given.baseline_threshold, given.threshold)
-    elif given.threshold is not None and is_risk(old) != is_risk(new):
+    elif (
+        given.threshold is not None
+        and _has_risks(old) != _has_risks(new)
+        and not (is_risk(old) and is_risk(new))  # any risk divides a score of 0 and 1
+    ):
         raise InputError(
             f"baseline column {given.baseline!r} runs from {old.min():g} to {old.max():g}, and "
             f"the score from {new.min():g} to {new.max():g}, so one threshold cannot serve both. "

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.calibration import midranks
+from utree_py.statistics.influence import auc
 from utree_py.statistics.leakage import BinnedColumn
 from utree_py.statistics.logistic import expit, logit
+from utree_py.statistics.sampling import Sampling
 
 LEAST_EVENTS = 30
 _TOO_GOOD = 0.93  # an odds ratio of 6 for each standard deviation gives an AUC near 0.87
@@ -20,20 +21,23 @@ _LEAST_GAIN = 0.01  # of the deviance without any column
 
 
 def too_predictive(
-    columns: Sequence[BinnedColumn], event: Flags, score: Floats, half: Flags
+    columns: Sequence[BinnedColumn], event: Flags, score: Floats, sampling: Sampling
 ) -> tuple[float, Floats] | None:
     """The AUC on held-out rows and each column's share of the gain, if that AUC is too good."""
+    half, y = sampling.fold_numbers(2, 0) == 0, event.astype(float)
     rarer = min(int(x.sum()) for own in (half, ~half) for x in (event & own, ~event & own))
     if 2 * rarer < LEAST_EVENTS or not columns:
         return None
     by_score = BinnedColumn.of_numbers(score)
     log_odds, gains = np.zeros(event.size), np.zeros(len(columns))
     for rows in (half, ~half):
-        fitted, own = _boosted(columns, by_score, event.astype(float), np.flatnonzero(rows))
+        fitted, own = _boosted(columns, by_score, y, np.flatnonzero(rows))
         log_odds[~rows], gains = fitted[~rows], gains + own
     if not gains.any():
         return None
-    area, of_score = _auc(log_odds, event), _auc(score, event)
+    area, of_score = (
+        x.value if x else 0.5 for x in (auc(y, own, sampling) for own in (log_odds, score))
+    )
     is_too_good = area - 0.2 / np.sqrt(2 * rarer) >= _TOO_GOOD
     is_far_better = 1 - area <= min(of_score, 1 - of_score) / 3
     return (area, gains / gains.sum()) if is_too_good and is_far_better else None
@@ -65,8 +69,3 @@ def _boosted(
         log_odds += steps[best][columns[best].codes]
         gains[best] += falls[best]
     return log_odds, gains
-
-
-def _auc(score: Floats, event: Flags) -> float:
-    ranks = midranks(score)
-    return float(0.5 + ranks[event].mean() - ranks[~event].mean())
