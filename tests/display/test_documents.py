@@ -127,7 +127,7 @@ def documents():
 @pytest.mark.parametrize(
     ("name", "sections"),
     [
-        ("review", "changes groups curves findings trees limits appendix"),
+        ("review", "changes groups thresholds curves findings trees limits appendix"),
         ("repair", "changes limits appendix"),
         ("tree", "findings figures tables overlap rows limits settings"),
     ],
