@@ -171,3 +171,13 @@ def test_scores_that_are_missing_by_outcome_are_no_fault_of_the_model():
     found = ut.review(data, "y", "s", drop_missing=True)
     assert said(found, "0% of the rows with the event were dropped, against 4")
     assert (found.has_fault, found.needs_attention) == (False, True)
+
+
+def test_a_level_that_was_dropped_whole_is_not_taken_for_the_next():
+    data, rng = cohort(effect=1)
+    data["site"] = np.where(data.pop("frail"), "B", rng.choice(["A", "C"], len(data)))
+    data["y"] = data["y"].mask(data["site"] == "A")
+    text = " ".join(str(ut.review(data, "y", "s", ["site"], drop_missing=True)).split())
+    assert "100% of patients with site = A were left out" in text
+    assert "0% of patients with site = B were left out" in text
+    assert "100% of patients with site = B" not in text

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from utree_py.analysis.estimation.groups import groups_of
 from utree_py.errors import Notice
-from utree_py.inputs.covariates import Column
+from utree_py.inputs.covariates import Column, Covariate
 from utree_py.limits import MAX_GROUPS
 from utree_py.rules.conditions import Rule
 from utree_py.rules.text import rule_text
@@ -45,7 +46,12 @@ class Attrition:
         """If the group lost a larger or a smaller share than the others, by more than chance."""
         if not who.columns or not set(who.columns) <= self.columns.keys():
             return None
-        return self._tested(who, who.rows(self.columns, self.dropped.size), n_tests)
+        conditions = chain(
+            who.conditions, *who.alternatives, who.without.conditions if who.without else ()
+        )
+        own = {x.covariate.name: x.covariate for x in conditions}
+        columns = {name: _coded_as(self.columns[name], own.get(name)) for name in who.columns}
+        return self._tested(who, who.rows(columns, self.dropped.size), n_tests)
 
     @cached_property
     def uneven(self) -> tuple[DropRate, ...]:
@@ -97,3 +103,14 @@ class Attrition:
                 "outcome, such a group's figures are biased. Fill in the missing values if you "
                 "can.",
             )
+
+
+def _coded_as(column: Column, kept: Covariate | None) -> Column:
+    """A rule numbers the levels of the kept rows. One that only dropped rows have falls between."""
+    if kept is None or not kept.has_levels:
+        return column
+    place, codes = {level: k for k, level in enumerate(kept.levels)}, [-0.5]
+    for level in column.covariate.levels:
+        codes.append(place.get(level, codes[-1] // 1 + 0.5))
+    positions = np.nan_to_num(column.values, nan=-1).astype(np.intp)
+    return Column(kept, np.array([*codes[1:], np.nan])[positions])
