@@ -1,15 +1,16 @@
-# Calling the Python package, in a process of its own. Only reviews and repairs need it.
+# Calling the Python package, in a process of its own. Trees do not need it.
 
 python_protocol <- 3
 
 # The reply to a request about these rows, or a `saved` result, or both. Python's errors and
 # warnings become conditions here.
-call_python <- function(request, data = NULL, saved = NULL, quiet = FALSE) {
+call_python <- function(request, data = NULL, saved = NULL, quiet = FALSE, events = NULL) {
   python <- find_python()
   folder <- tempfile("utree")
   dir.create(folder, mode = "0700")
   on.exit(unlink(folder, recursive = TRUE))
   if (!is.null(data)) saveRDS(data, file.path(folder, "data.rds"), compress = FALSE)
+  if (!is.null(events)) saveRDS(events, file.path(folder, "events.rds"), compress = FALSE)
   if (!is.null(saved)) writeBin(charToRaw(saved), file.path(folder, "saved.json"))
   json <- json_text(c(list(protocol = python_protocol), request))
   writeBin(charToRaw(json), file.path(folder, "request.json"))

@@ -39,7 +39,7 @@ utree_install_python <- function(source, python = NULL, path = NULL) {
   }
   message("Installing utree-py in ", path, ". This takes a few minutes.")
   run(python, "venv", path)
-  run(python_in(path), "pip", "install", "--upgrade", paste0(source, "[documents]"))
+  run(python_in(path), "pip", "install", "--upgrade", paste0(source, "[documents,link]"))
   invisible(python_in(path))
 }
 

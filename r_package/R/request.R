@@ -6,7 +6,9 @@ request_from <- function(own, caller) {
   has_plan <- !is.null(own$plan)
   formula <- if (!has_plan || !is_absent("formula")) check_formula(own$formula, has_plan)
   if (is_absent("score") && !has_plan) refuse("the score column is not named. Pass score=.")
-  data <- check_frame(own$data)
+  data <- if (inherits(own$data, "utree_linked")) own$data$table else own$data
+  attrs <- attr(data, "linking")
+  data <- check_frame(data)
   places <- list(caller, if (is.null(formula)) caller else environment(formula))
   written <- function(name) do.call(substitute, list(as.name(name), own))
   others <- dots_in_data(own, data, places)
@@ -38,7 +40,7 @@ request_from <- function(own, caller) {
   )
   arguments <- python_values(arguments, names(data))
   list(
-    formula = formula,
+    formula = formula, attrs = attrs,
     data = labelled_like(chosen$data, data), sources = response$sources, arguments = arguments,
     options = names(others), models = scored$models, notices = c(response$notices, scored$notices)
   )

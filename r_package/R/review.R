@@ -70,7 +70,7 @@ utree_review <- function(formula, data, score, groups = NULL, ..., labels = NULL
 python_request <- function(name, asked, labels = NULL) {
   list(
     `function` = name, arguments = asked$arguments, options = as.list(asked$options),
-    labels = label_list(labels),
+    labels = label_list(labels), attrs = asked$attrs,
     said = unname(Map(list, code = names(asked$notices), text = unname(asked$notices)))
   )
 }

@@ -179,5 +179,5 @@ def test_a_level_that_was_dropped_whole_is_not_taken_for_the_next():
     data["y"] = data["y"].mask(data["site"] == "A")
     text = " ".join(str(ut.review(data, "y", "s", ["site"], drop_missing=True)).split())
     assert "100% of patients with site = A were left out" in text
-    assert "0% of patients with site = B were left out" in text
-    assert "100% of patients with site = B" not in text
+    assert "under-predicts risk for patients with site = B" in text
+    assert "site = B were left out" not in text  # no loss elsewhere makes B's own risks wrong

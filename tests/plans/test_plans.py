@@ -141,6 +141,9 @@ def test_a_draft_excludes_what_is_doubtful_and_the_review_reads_nothing_else(
         False,
         True,
     )
+    more = ["--decimal", ".", "--rule", "patient_id > 99"]
+    assert main(["review", "cohort.csv", "--plan", "plan.toml", *more]) == 0
+    assert "overrode it in 'decimal', 'rules'" in " ".join(capsys.readouterr().out.split())
     assert main(init) == 2
     assert "may hold your own changes" in capsys.readouterr().err
 

@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from typing import Any
 
 import pandas as pd
 
@@ -11,7 +12,8 @@ from utree_py.cli.flags import arguments
 from utree_py.datafiles.columns.cells import AmbiguousColumnError
 from utree_py.datafiles.options import ReaderOptions
 from utree_py.errors import warn
-from utree_py.inputs.checks import items_of
+from utree_py.inputs.naming import is_named_in, naming_texts
+from utree_py.plans.applying import READ_WITH
 from utree_py.plans.document import read_plan
 
 
@@ -25,18 +27,14 @@ def read(args: Namespace, model: ut.UnfairnessTree | ut.Repair | None = None) ->
     return ut.read_table(args.file, **arguments(args, ReaderOptions), as_codes=codes)
 
 
-def read_for_review(args: Namespace) -> pd.DataFrame:
-    """By the plan, if there is one. A column that nobody named is left out, and never refused."""
+def read_for_review(args: Namespace, kind: type) -> pd.DataFrame:
+    """By the plan, if there is one. A column that nobody named is left out, and never refused.
+
+    `kind` is the class of the command's options.
+    """
     options, codes = arguments(args, ReaderOptions), list(args.categorical or ())
-    written = " ".join(str(x) for name, x in vars(args).items() if name != "file").casefold()
     if getattr(args, "plan", None):
-        plan = read_plan(args.plan)
-        codes += [name for name, x in plan.used.items() if x.type == "category"]
-        flags = [x for value in vars(args).values() for x in items_of(value) if isinstance(x, str)]
-        named = [y for x in flags for y in (x, *x.split("*"), *re.findall(r"\w+", x))]
-        named += [x for x in plan.columns if x.casefold() in written and not x.isidentifier()]
-        options = plan.reading | options | {"columns": [*plan.used, *named]}
-        return ut.read_table(args.file, **options, as_codes=codes)
+        return _read_by_plan(args, kind, options, codes)
     unread: list[str] = []
     while True:
         try:
@@ -45,8 +43,23 @@ def read_for_review(args: Namespace) -> pd.DataFrame:
                 given["as_text"] = [*options.get("as_text", ()), *unread]
             return ut.read_table(args.file, **given, as_codes=codes).drop(columns=unread)
         except AmbiguousColumnError as error:
-            is_named = re.search(rf"(?<!\w){re.escape(error.column.casefold())}(?!\w)", written)
+            is_named = is_named_in(arguments(args, kind, [error.column]), error.column)
             if is_named or args.file == "-" or error.column in unread:
                 raise
             unread.append(error.column)
             warn(f"{str(error).partition(': ')[2]} Until then it is left out.", "set_aside")
+
+
+def _read_by_plan(
+    args: Namespace, kind: type, options: dict[str, Any], codes: list[str]
+) -> pd.DataFrame:
+    plan = read_plan(args.plan)
+    given = arguments(args, kind, plan.columns)
+    named = [name for name in plan.columns if is_named_in(given, name)]
+    for text, is_rule in naming_texts(given):  # the plan need not list a column that a flag names
+        named += re.findall(r"\w+", text) if is_rule else [text]
+    codes += [name for name, x in plan.used.items() if x.type == "category"]
+    chosen: dict[str, Any] = plan.reading | options | {"columns": [*plan.used, *named]}
+    frame = ut.read_table(args.file, **chosen, as_codes=codes)
+    frame.attrs[READ_WITH] = options
+    return frame

@@ -31,7 +31,7 @@ from utree_py.simulation import hospital
 
 def evaluate(args: Namespace) -> None:
     check_outputs([args.file, args.plan], (args.output, TABLES))
-    data = read_for_review(args)
+    data = read_for_review(args, EvaluateOptions)
     with notices_in_print(args.output != "-"):
         found = ut.evaluate(data, **arguments(args, EvaluateOptions, data.columns))
     put_out(found, found.table, args.output)
@@ -48,7 +48,7 @@ def review(args: Namespace) -> int:
         raise InputError(
             "--fail-on-worse and --changes need a score to compare with. Add --baseline."
         )
-    data = read_for_review(args)
+    data = read_for_review(args, ReviewOptions)
     given = arguments(args, ReviewOptions, data.columns)
     with notices_in_print(args.output != "-"):
         found = ut.review(data, **given, labels=_labels(args, list(data.columns)))
@@ -74,7 +74,7 @@ def review(args: Namespace) -> int:
 def repair(args: Namespace) -> int:
     outputs = (args.output, TABLES), (args.changes, TABLES), (args.report, None), (args.save, None)
     check_outputs([args.file, args.plan], *outputs)
-    words, data = _report_words(args), read_for_review(args)
+    words, data = _report_words(args), read_for_review(args, RepairOptions)
     given = arguments(args, RepairOptions, data.columns)
     with notices_in_print(args.output != "-"):
         found = ut.repair(data, **given, labels=_labels(args, list(data.columns)))
@@ -91,7 +91,7 @@ def repair(args: Namespace) -> int:
 def init(args: Namespace) -> None:
     check_outputs([args.file], (args.output, None))
     require_new_plan(args.output)
-    data = read_for_review(args)
+    data = read_for_review(args, ReviewOptions)
     given = ReviewOptions.of(arguments(args, ReviewOptions, data.columns))
     write_text(args.output, draft(as_frame(data), given, arguments(args, ReaderOptions)))
     plan = read_plan(args.output)

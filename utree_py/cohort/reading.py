@@ -138,7 +138,7 @@ class CohortReader:
             raise InputError("the data has no rows. Check the file, or any filter applied to it.")
         read = [(r, x, ROLES[r](column(self.frame, x, r), x, options)) for r, x in named]
         self.rows, self._dropped = _complete_rows(read, options)
-        self._is_incomplete = np.any([np.isnan(x) for _, _, x in read], axis=0)
+        self._is_incomplete = np.any([np.isnan(x) for _, _, x in read if self._dropped], axis=0)
         self._outcome = next(x for role, _, x in read if role == "outcome")
         self._counts = next((x.astype(np.intp) for r, _, x in read if r == "frequency"), 1)
         self._scores = {name: found[self.rows] for role, name, found in read if role == "score"}

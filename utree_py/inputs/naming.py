@@ -1,7 +1,7 @@
 """Which columns a call's arguments name."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -31,7 +31,9 @@ _NAMING = {
 }
 
 
-def is_named_in(arguments: Mapping[str, Any], name: str) -> bool:
+def naming_texts(arguments: Mapping[str, Any]) -> Iterator[tuple[str, bool]]:
+    """Each column's name or rule among the arguments, and whether it is a rule."""
+
     def texts(value: Any, with_values: bool) -> list[str]:
         if isinstance(value, Mapping):
             value = list(value.values() if with_values else value)
@@ -39,10 +41,14 @@ def is_named_in(arguments: Mapping[str, Any], name: str) -> bool:
             return [x for item in value for x in texts(item, with_values)]
         return [value] if isinstance(value, str) else []
 
+    for key in sorted(arguments.keys() & _NAMING):
+        yield from ((text, key == "rules") for text in texts(arguments[key], key == "rules"))
+
+
+def is_named_in(arguments: Mapping[str, Any], name: str) -> bool:
     folded = name.strip().casefold()
     in_rule = re.compile(rf"(?<!\w){re.escape(folded)}`?\s*([<>=!%)]|in\b|is\b)")
     return any(
-        in_rule.search(text.casefold()) if key == "rules" else text.strip().casefold() == folded
-        for key in arguments.keys() & _NAMING
-        for text in texts(arguments[key], key == "rules")
+        in_rule.search(text.casefold()) if is_rule else text.strip().casefold() == folded
+        for text, is_rule in naming_texts(arguments)
     )

@@ -16,6 +16,8 @@ from utree_py.inputs.values import content
 from utree_py.linking.handover import linked_arguments
 from utree_py.plans.document import Plan, read_plan
 
+READ_WITH = "utree_read_with"
+"""The key in a table's `attrs` of the reader's flags that a command was given."""
 _OF_THE_RUN = {"n_jobs", "progress"}
 _CONTENTS = {"number": ("numbers", "true/false values"), "date": ("dates",)}
 
@@ -48,8 +50,9 @@ def with_plan(data: Any, arguments: Mapping[str, Any], kind: type) -> tuple[Any,
             )
     if "labels" in given:
         given["labels"] = {**planned.get("labels", {}), **own.get("labels", {})}
+    written, called = plan.reading | planned, frame.attrs.get(READ_WITH, {}) | own
     overriding = sorted(
-        k for k, x in own.items() if k not in _OF_THE_RUN and str(x) != str(planned.get(k, {}))
+        k for k, x in called.items() if k not in _OF_THE_RUN and str(x) != str(written.get(k, {}))
     )
     text = (
         f"run by the plan {plan.name!r}, with the SHA-256 fingerprint {plan.sha256[:16]}, on data "
@@ -96,8 +99,7 @@ def _refuse_undeclared(plan: Plan, unused: Collection[str]) -> None:
     for name in (x for x in unused if is_named_in(plan.analysis, x)):
         raise InputError(
             f"the plan's [analysis] names column {name!r}, which its [columns] exclude or lack. "
-            "Give "
-            'it a role, such as "other".'
+            'Give it a role, such as "other".'
         )
 
 

@@ -74,6 +74,7 @@ def read_groups(
     covariates: Sequence[str] | None,
     *,
     is_searched: bool,
+    min_count: int = 0,
 ) -> tuple[PreparedCohort, list[Grouping], Attrition | None]:
     """The adjusted cohort, its named groups, and who was dropped, if anyone.
 
@@ -93,7 +94,7 @@ def read_groups(
     if any(x.cause == "missing" for x in cohort.dropped):
         grouping = reader.columns.named(defining_columns(named), "group").values()
         columns, dropped, outcome = reader.with_incomplete([*ordered, *grouping])
-        attrition = Attrition(columns, dropped, getattr(given, "min_count", 0), outcome)
+        attrition = Attrition(columns, dropped, min_count, outcome)
         notices += attrition.notices()
     if given.cluster is None and given.frequency is None:
         notices += repeated_row_notices(cohort, cohort.scores[given.score])

@@ -45,7 +45,9 @@ from utree_py.tree.reuse import fingerprints, rounded_fingerprint
 def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     reviewing = given.for_review()
     by = checks.groupings(given.groups or (), "groups")
-    prepared, named, _ = read_groups(frame, reviewing, by, given.covariates, is_searched=True)
+    prepared, named, _ = read_groups(
+        frame, reviewing, by, given.covariates, is_searched=True, min_count=given.min_count
+    )
     cohort, evaluated = prepared.cohort, evaluate(prepared, reviewing, named[:1])
     _require_sound(prepared, given, evaluated.notices)
     labels = Labels.of_table(frame, cohort.covariates).updated(given.labels, list(frame.columns))

@@ -114,16 +114,17 @@ class PageBasis:
 
 def page_one(found: PageBasis) -> PageOne:
     verdict = _verdict(found)
-    statements: list[Statement] = [*_overall(found), *_advice(found, verdict), *_findings(found)]
+    left_out = list(_left_out(found))
+    statements: list[Statement] = [*_overall(found), *_advice(found, verdict)]
+    statements += _findings(found, {x.rate.who for x in left_out if x.could_explain})
     if unlisted := [x for x in found.findings if x.confirmed and not x.on_page_one]:
         searched = (x for x in unlisted if x.source == "discovered" and x.kind == "threshold")
         gaps = sum(not x.by_score for x in searched)
         statements.append(Unlisted(len(unlisted) - gaps, gaps))
-    statements += [*_search(found), *_bounds(found, verdict), *_standing(found), *_left_out(found)]
+    statements += [*_search(found), *_bounds(found, verdict), *_standing(found), *left_out]
     counts = (x.source == "named" or x.kind != "threshold" for x in found.findings if x.confirmed)
     needs_attention = verdict in (*FAULTS, "check_data", "too_good", "ranks_poorly") or any(counts)
-    needs_attention |= any(isinstance(x, LeftOut) for x in statements)
-    return PageOne(verdict, tuple(statements), needs_attention)
+    return PageOne(verdict, tuple(statements), needs_attention or bool(left_out))
 
 
 def _verdict(found: PageBasis) -> Verdict:
@@ -188,7 +189,9 @@ def _left_out(found: PageBasis) -> Iterator[LeftOut]:
     if (attrition := found.attrition) is None:
         return
     losses = {x.who: attrition.of(x.who, len(found.shown)) for x in found.shown}
-    yield from [LeftOut(x, True) for x in losses.values() if x][:_MOST_LOSSES]
+    compared = {x.who for x in found.shown if x.claim != "off"}  # else only its own rows matter
+    causes = [x for x in losses.values() if x and (x.share or x.who in compared)]
+    yield from (LeftOut(x, True) for x in causes[:_MOST_LOSSES])
     unseen = (x for x in attrition.uneven if x.share >= 0.5 and x.who not in losses)
     yield from [LeftOut(x, False) for x in unseen][:1]
 
@@ -215,16 +218,16 @@ def _advice(found: PageBasis, verdict: Verdict) -> Iterator[Advice]:
         yield Advice("mend_design", caveat) if caveat else Advice("more_patients")
 
 
-def _findings(found: PageBasis) -> Iterator[GroupFinding]:
+def _findings(found: PageBasis, explained: Collection[Rule]) -> Iterator[GroupFinding]:
     """Two findings on risks have priority, then one gap, and then the others in their order.
 
-    After the first, a group that the committee named comes before one that was discovered.
+    After the first, a group that the committee named comes before one that was discovered. The
+    dropping of rows could have caused those that are `explained`.
     """
     risks, gaps = ([x for x in found.shown if (x.kind == "threshold") == k] for k in (False, True))
     first, opposite, *_ = [*(x for x in risks if x.cause == "curve"), None, None]
     risks = [x for x in risks if x is not opposite]
     risks[1:] = sorted(risks[1:], key=lambda x: x.source != "named")
-    explained = {x.rate.who for x in _left_out(found) if x.could_explain}
     ranked = [*risks[:2], *gaps[:1], *risks[2:], *gaps[1:]]
     for finding in (x for x in found.shown if x is not opposite):
         priority = next(k for k, x in enumerate(ranked) if x is finding)

@@ -29,7 +29,9 @@ from utree_py.statistics.threads.blas import single_blas_thread
 @single_blas_thread()
 def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     by = checks.groupings(given.groups or (), "groups")
-    prepared, named, attrition = read_groups(frame, given, by, given.covariates, is_searched=True)
+    prepared, named, attrition = read_groups(
+        frame, given, by, given.covariates, is_searched=True, min_count=given.min_count
+    )
     labels = Labels.of_table(frame, prepared.cohort.covariates)
     labels = labels.updated(given.labels, list(frame.columns))
     evaluated, cohort = evaluate(prepared, given, named), prepared.cohort

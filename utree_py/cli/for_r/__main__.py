@@ -1,6 +1,7 @@
 """One request from R, in a folder of its making.
 
-That holds `request.json` and any `data.rds` and `saved.json`, and is given `reply.json`.
+That holds `request.json` and any `data.rds`, `events.rds` and `saved.json`, and is given
+`reply.json`.
 """
 
 import inspect
@@ -14,6 +15,7 @@ from typing import Any
 
 import utree_py as ut
 from utree_py.api.handle import core
+from utree_py.cli.for_r.linking import link
 from utree_py.cli.for_r.replies import reply_for
 from utree_py.cli.for_r.wording import in_r_words
 from utree_py.errors import InputError, Notice, UtreeWarning, announce, suggestion
@@ -43,7 +45,10 @@ def main(folder: Path) -> None:
 
 
 def _answer(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
-    name, found = request["function"], _result(folder, request)
+    if (name := request["function"]) == "link":
+        _require_known(request, ut.link)
+        return link(folder, request["arguments"], request["instants"])
+    found = _result(folder, request)
     if "report" in request:
         found.report(**request["report"])
         return {}
@@ -57,11 +62,7 @@ def _result(folder: Path, request: dict[str, Any]) -> Any:
     if name == "open":
         return ut.load(folder / "saved.json")
     function = getattr(ut, "review" if name == "validate" else name)
-    known = inspect.signature(function).parameters.keys() - _IN_THE_FORMULA - _PYTHON_ONLY
-    for option in (x for x in request.get("options") or () if x not in known):
-        if option in _IN_THE_FORMULA:
-            raise InputError(f"there is no option {option!r}. The formula gives that.")
-        raise InputError(f"there is no option {option!r}. {suggestion(option, sorted(known))}")
+    _require_known(request, function)
     if request.get("labels"):
         arguments["labels"] = {
             (x["column"], x["value"]) if "value" in x else x["column"]: x["text"]
@@ -70,10 +71,20 @@ def _result(folder: Path, request: dict[str, Any]) -> Any:
     if name == "validate":
         repair: Any = ut.load(folder / "saved.json")
         function = repair.validate
-    found = function(ut.read_table(folder / "data.rds"), **arguments)
+    frame = ut.read_table(folder / "data.rds")
+    frame.attrs |= request.get("attrs") or {}
+    found = function(frame, **arguments)
     said = tuple(Notice(x["code"], x["text"]) for x in request.get("said") or ())
     announce(said)
     return type(found)(replace(core(found), notices=(*said, *core(found).notices)))
+
+
+def _require_known(request: dict[str, Any], function: Any) -> None:
+    known = inspect.signature(function).parameters.keys() - _IN_THE_FORMULA - _PYTHON_ONLY
+    for option in (x for x in request.get("options") or () if x not in known):
+        if option in _IN_THE_FORMULA:
+            raise InputError(f"there is no option {option!r}. The formula gives that.")
+        raise InputError(f"there is no option {option!r}. {suggestion(option, sorted(known))}")
 
 
 def _drawn(found: Any, asked: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def reply_for(found: object, is_fresh: bool, folder: Path) -> dict[str, Any]:
     return reply | {
         "text": in_r_words(str(found)),
         "notices": [in_r_words(x) for x in found.notices],
-        "tables": {name: _columns(table) for name, table in reply["tables"].items()},
+        "tables": {name: typed_columns(table) for name, table in reply["tables"].items()},
     }
 
 
@@ -82,7 +82,7 @@ def _of_repair(repair: Repair) -> dict[str, Any]:
     }
 
 
-def _columns(table: pd.DataFrame) -> list[dict[str, Any]]:
+def typed_columns(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Each value goes as text that R reads exactly, since JSON has no infinity."""
     types = {"b": "logical", "i": "integer", "f": "double"}
     return [
