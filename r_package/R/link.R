@@ -10,8 +10,9 @@
 #'   is, and text for a reading of the clock in `zone`.
 #' @param window An event is a score's outcome if it comes so soon after it, as in `"24h"`, `"30d"`
 #'   or a [difftime].
-#' @param ... Other arguments of Python's `link`, such as `lead`, `keep`, `as_of`, `score`,
+#' @param ... Other arguments of Python's `link`, such as `lead`, `keep`, `as_of`,
 #'   `left_at`, `leaving` or `zone`.
+#' @param score The score's column. Rows that lack a score are then passed over.
 #' @param x What `utree_link()` returned.
 #' @return A list with `table`, the kept rows of `scores` with their `outcome`; `flow`, which counts
 #'   the scores and events by what became of them; and `notices`. It prints as that account. Given
@@ -23,11 +24,12 @@
 #' utree_link(scores, events, "stay", "at", "onset", "24h", as_of = "2025-04-01")
 #' }
 #' @export
-utree_link <- function(scores, events, key, scored_at, event_at, window, ...) {
+utree_link <- function(scores, events, key, scored_at, event_at, window, ..., score = NULL) {
   scores <- check_frame(scores)
   events <- check_frame(events)
   is_instant <- function(column) inherits(column, "POSIXt")
   arguments <- list(key = key, scored_at = scored_at, event_at = event_at, window = window, ...)
+  arguments$score <- score
   request <- list(
     `function` = "link", options = as.list(names(arguments)),
     arguments = python_values(lapply(arguments, time_as_text), names(scores)),
@@ -35,7 +37,7 @@ utree_link <- function(scores, events, key, scored_at, event_at, window, ...) {
   )
   result <- call_python(request, scores, events = events)
   added <- table_from_python(result$tables$added)
-  table <- labelled_like(scores[added$row_in_r, , drop = FALSE], scores)
+  table <- labelled_like(scores[added$row_in_r, unlist(result$kept), drop = FALSE], scores)
   for (name in setdiff(names(added), "row_in_r")) table[[name]] <- added[[name]]
   structure(
     list(

@@ -5,7 +5,7 @@
 \alias{print.utree_linked}
 \title{Make a cohort from a log of scores and a table of events}
 \usage{
-utree_link(scores, events, key, scored_at, event_at, window, ...)
+utree_link(scores, events, key, scored_at, event_at, window, ..., score = NULL)
 
 \method{print}{utree_linked}(x, ...)
 }
@@ -21,8 +21,10 @@ is, and text for a reading of the clock in \code{zone}.}
 \item{window}{An event is a score's outcome if it comes so soon after it, as in \code{"24h"}, \code{"30d"}
 or a \link{difftime}.}
 
-\item{...}{Other arguments of Python's \code{link}, such as \code{lead}, \code{keep}, \code{as_of}, \code{score},
+\item{...}{Other arguments of Python's \code{link}, such as \code{lead}, \code{keep}, \code{as_of},
 \code{left_at}, \code{leaving} or \code{zone}.}
+
+\item{score}{The score's column. Rows that lack a score are then passed over.}
 
 \item{x}{What \code{utree_link()} returned.}
 }

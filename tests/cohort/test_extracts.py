@@ -158,7 +158,11 @@ def test_copies_are_noticed_when_the_join_added_columns_or_repeated_only_events(
     joined = data.round({"s": 2}).loc[data.index.repeat(rng.integers(1, 6, 1200))]
     joined = joined.assign(lab=rng.normal(size=len(joined)), unit=rng.integers(9, size=len(joined)))
     data = cohort()[0]
-    for table in (joined, data.loc[data.index.repeat(1 + 2 * data["y"] * data["frail"])]):
+    for table in (
+        joined,
+        joined.iloc[:, ::-1],
+        data.loc[data.index.repeat(1 + 2 * data["y"] * data["frail"])],
+    ):
         found = ut.review(table, "y", "s")
         assert said(found, "seem to be copies")
         assert not found.has_fault

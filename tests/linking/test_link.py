@@ -171,3 +171,39 @@ def test_the_cluster_survives_a_plan_and_another_spelling_of_the_outcome(tmp_pat
     ).table
     assert ut.evaluate(linked, "Outcome").table.equals(expected)
     assert ut.evaluate(linked, plan=plan).table.equals(expected)
+
+
+def one_score_a_stay(n=3000):
+    rng = np.random.default_rng(0)
+    at = pd.Timestamp("2025-06-01") + pd.to_timedelta(rng.integers(0, 90 * 1440, n), "min")
+    scores = pd.DataFrame({"stay": range(n), "at": at, "risk": rng.beta(2, 9, n)})
+    onset = at + pd.to_timedelta(rng.integers(1, 1440, n), "min")
+    return scores, scores[["stay"]].assign(onset=onset)[rng.random(n) < scores["risk"]]
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/London", "Asia/Kolkata"])
+def test_some_bare_days_are_refused_in_any_zone_and_whole_hours_are_not(zone):
+    scores, events = one_score_a_stay()
+
+    def linked(onset):
+        onset = onset.dt.tz_localize(zone).dt.tz_convert("UTC") if zone else onset
+        return link(scores, events.assign(onset=onset), zone=zone or "UTC")
+
+    onset = events["onset"]
+    with pytest.raises(ut.InputError, match="many midnights"):
+        linked(onset.mask(events["stay"] % 4 == 0, onset.dt.floor("D")))
+    assert len(linked(onset.dt.ceil("4h")).table) > 2900
+
+
+@pytest.mark.parametrize("lacking", ["onset", "risk"])
+def test_rows_that_are_incomplete_by_outcome_put_the_review_in_doubt(lacking):
+    scores, events = one_score_a_stay()
+    hit = scores["stay"].isin(events["stay"]) & (scores["stay"] % 2 == 0)
+    at_random = scores.assign(risk=scores["risk"].mask(scores["stay"] % 2 == 0))
+    assert "need checking" not in str(ut.review(link(at_random, events, score="risk")))
+    if lacking == "risk":
+        scores["risk"] = scores["risk"].mask(hit)
+    else:
+        events = events.assign(onset=events["onset"].mask(hit))
+    found = ut.review(link(scores, events, score="risk"))
+    assert (found.has_fault, "need checking" in str(found)) == (False, True)

@@ -15,6 +15,7 @@ from utree_py.linking.options import LinkOptions
 _DAY, _HOUR = "[0-9]{4}-[0-9]{2}-[0-9]{2}", "[ T][0-9]{2}:[0-9]{2}(:[0-9]{2}([.][0-9]+)?)?"
 _OFFSET = " ?(Z|[+-][0-9]{2}(:?[0-9]{2})?)"
 ISO = f"^{_DAY}({_HOUR}({_OFFSET})?)?$"
+_SECONDS_A_DAY, _FEW_BARE = 86_400, 0.02
 _ZONED = "timestamp('UTC')"
 _EARLIEST, _LATEST = pd.Timestamp("1970-01-01"), pd.Timestamp("2100-01-01")
 
@@ -63,11 +64,14 @@ def one_clock(columns: Mapping[str, Any], options: LinkOptions) -> tuple[Clock, 
     """Local times become instants if their zone is given. Nothing is assumed of a mixture."""
     times = {role: _timestamp(column) for role, column in columns.items()}
     for role in times.keys() - {"scored_at"}:
-        if _is_days_only(times[role], 5) and not _is_days_only(times["scored_at"], 1):
+        if _has_bare_days(times[role], options.zone, 5) and not _has_bare_days(
+            times["scored_at"], options.zone, 1
+        ):
             raise InputError(
-                f"column {columns[role].get_name()!r} holds days without a time, unlike the "
-                "scores, so what happened on the day of a score would count as before it. Give "
-                "each its time or, if that is unknown, the end of its day (23:59)."
+                f"column {columns[role].get_name()!r} holds days without a time, or many "
+                "midnights, unlike the scores, so what happened on the day of a score would count "
+                "as before it. Give each its time or, if that is unknown, the end of its day "
+                "(23:59)."
             )
     local = [role for role, x in times.items() if x.type().timezone is None]
     names = [columns[role].get_name() for role in local]
@@ -118,9 +122,25 @@ def _timestamp(column: Any) -> Any:
     return column.cast(_ZONED if zoned else "timestamp")
 
 
-def _is_days_only(time: Any, least: int) -> bool:
-    count, timed = _values(time, [time.count(), time.count(where=time != time.truncate("D"))])
-    return count >= least and not timed
+def _has_bare_days(time: Any, zone: str | None, least: int) -> bool:
+    """Whether midnight is far commoner than any other time of day.
+
+    An instant's midnight may be that of the `zone`, or of any one place with its summer time.
+    """
+    (table,) = time.op().relations
+    seconds = table.to_expr().select(second=time.epoch_seconds().cast("int64") % _SECONDS_A_DAY)
+    found = seconds.drop_null().group_by("second").aggregate(n=ibis._.count())
+    counts = {x["second"] % _SECONDS_A_DAY: x["n"] for x in found.to_pyarrow().to_pylist()}
+    midnights = {0}
+    if time.type().timezone is not None:
+        if zone:
+            days = (pd.Timestamp(2025, month, 1, tz=zone) for month in (1, 7))
+            midnights |= {int(x.timestamp()) % _SECONDS_A_DAY for x in days}
+        if len(counts) <= 2 and not any(x % 1800 for x in counts):
+            midnights |= counts.keys()
+    at_midnight = sum(counts.pop(x, 0) for x in midnights)
+    usual = max(3 * max(counts.values(), default=0), _FEW_BARE * sum(counts.values()))
+    return bool(at_midnight >= least + usual)
 
 
 def _values(column: Any, reductions: list[Any]) -> list[Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import ibis
 import pandas as pd
 
+from utree_py.cohort.dropping import by_outcome_notices
 from utree_py.errors import InputError, Notice
 from utree_py.linking.clock import interval, one_clock
 from utree_py.linking.keys import comparable, require_match
@@ -17,6 +18,7 @@ from utree_py.linking.sources import Source
 
 EXCLUSIONS = ("incomplete", "after_event", "after_leaving", "still_open", "left_early")
 """Why a score is no prediction that can be judged. The first that holds is the one that counts."""
+_FEW_INCOMPLETE, _MANY_INCOMPLETE, _LEAST_LOST = 0.01, 0.1, 11
 OWN = "utree_"
 """Begins the names of the columns that are fetched beside the log's."""
 
@@ -61,6 +63,8 @@ def join(log: Source, events: Source, options: LinkOptions) -> Joined:
     judged = _judged(scores, first, clock.literal(as_of - options.window), options)
     with _by_stay(judged, options).cache() as stays:
         totals = _row(stays.aggregate(**{x: stays[x].sum() for x in ("n", *EXCLUSIONS)}))
+        if totals["incomplete"]:
+            notices += _of_incomplete_scores(stays, first, options)
         unmatched = first.anti_join(stays, "key").distinct()
         low, high = clock.literal(start), clock.literal(end + options.window)
         counts = [
@@ -80,6 +84,15 @@ def join(log: Source, events: Source, options: LinkOptions) -> Joined:
             "count as none."
         )
         notices.append(Notice("events_end_early", text))
+    if (share := 1 - seen["complete"] / max(seen["n"], 1)) >= _FEW_INCOMPLETE and seen["n"]:
+        text = (
+            f"{share:.0%} of the events lack their {options.key!r} or {options.event_at!r}, and so "
+            "count for no score. The observed risks are too low. Fill in the missing values, or "
+            "remove rows that are no events."
+        )
+        notices.append(
+            Notice("dropped_by_outcome" if share >= _MANY_INCOMPLETE else "uneven_drop", text)
+        )
     of_events = {
         "n": seen["n"],
         "incomplete": seen["n"] - seen["complete"],
@@ -127,6 +140,17 @@ def _by_stay(judged: Any, options: LinkOptions) -> Any:
         sums["highest"] = judged.utree_score.max(where=is_judged)
         sums["any_event"] = judged.utree_outcome.max(where=is_judged)
     return judged.group_by(key=judged.utree_key).aggregate(n=judged.count(), **sums)
+
+
+def _of_incomplete_scores(stays: Any, first: Any, options: LinkOptions) -> list[Notice]:
+    """Unless every score is kept, a stay is lost only if none of its scores is whole."""
+    share = stays.incomplete.cast("float64") / stays.n
+    known = stays.mutate(lost=share if options.keep == "all" else share.floor())
+    known = known.filter(known.key.notnull())
+    parts = known.semi_join(first, "key"), known.anti_join(first, "key")
+    rows = (_row(x.aggregate(lost=x.lost.sum(), n=x.count())) for x in parts)
+    events, others = ((float(x["lost"] or 0), int(x["n"])) for x in rows)
+    return list(by_outcome_notices(events, others, _LEAST_LOST, "stays"))
 
 
 def _chosen(judged: Any, stays: Any, options: LinkOptions) -> pd.DataFrame:

@@ -24,5 +24,7 @@ test_that("a log in one zone is linked to events in another, and the review know
   expect_output(print(x), "400")
   found <- suppressWarnings(utree_review(outcome ~ ward, link(scores, keep = "all"), risk))
   expect_output(print(found), "800 records of 400")
+  left <- link(transform(scores, left = at + 1e6), left_at = "left", score = "risk")
+  expect_named(left$table, c(names(scores), "outcome"))
   expect_error(link(scores, kep = "all"), "Did you mean 'keep'", class = "utree_input_error")
 })

@@ -8,15 +8,14 @@ from itertools import chain
 import numpy as np
 
 from utree_py.analysis.estimation.groups import groups_of
+from utree_py.cohort.dropping import Lost, by_outcome_notices, uneven_shares
 from utree_py.errors import Notice
 from utree_py.inputs.covariates import Column, Covariate
 from utree_py.limits import MAX_GROUPS
 from utree_py.rules.conditions import Rule
 from utree_py.rules.text import rule_text
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.intervals import Proportion, compare_proportions
 
-_ALPHA, _LEAST_GAP, _MOST_BIAS = 0.05, 0.02, 1.1
 _MOST_NAMED = 3
 
 
@@ -65,32 +64,18 @@ class Attrition:
             found += sorted(excess, key=lambda x: -x[0])[:1]
         return tuple(x for _, x in sorted(found, key=lambda x: x[1].others - x[1].share))
 
-    def _tested(
-        self, who: Rule, rows: Flags, n_tests: int, among: Flags | slice = slice(None)
-    ) -> DropRate | None:
-        rows, dropped = rows[among], self.dropped[among]
-        if rows.all() or not rows.any():
-            return None
-        own, rest = (Proportion(dropped[x].mean(), int(x.sum()), 1) for x in (rows, ~rows))
-        higher = max(own, rest, key=lambda x: x.value)
-        if abs(own.value - rest.value) < _LEAST_GAP or higher.value * higher.size < self.least:
-            return None
-        overall = float(dropped.mean())
-        p = compare_proportions((own, rest), (overall, overall), float(rows.mean()))
-        return (
-            DropRate(who, round(own.value, 2), round(rest.value, 2))
-            if p * n_tests <= _ALPHA
-            else None
-        )
+    def _lost(self, rows: Flags) -> Lost:
+        return int(self.dropped[rows].sum()), int(rows.sum())
+
+    def _tested(self, who: Rule, rows: Flags, n_tests: int) -> DropRate | None:
+        shares = uneven_shares(self._lost(rows), self._lost(~rows), self.least, n_tests)
+        return DropRate(who, *shares) if shares else None
 
     def notices(self) -> Iterator[Notice]:
-        if x := self._tested(Rule(), self.outcome == 1, 1, ~np.isnan(self.outcome)):
-            low, high = sorted((1 - x.share, 1 - x.others))
-            yield Notice(
-                "dropped_by_outcome" if high > _MOST_BIAS * low else "uneven_drop",
-                f"{x.share:.0%} of the rows with the event were dropped, against {x.others:.0%} of "
-                "those without, so the observed risks are biased. Fill in the missing values.",
-            )
+        events, others = (
+            self._lost(x & ~np.isnan(self.outcome)) for x in (self.outcome == 1, self.outcome != 1)
+        )
+        yield from by_outcome_notices(events, others, self.least, "rows")
         if self.uneven:
             parts = (
                 f"{x.share:.0%} of those with {rule_text(x.who)}, against {x.others:.0%} of the "

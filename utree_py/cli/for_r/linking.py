@@ -25,6 +25,7 @@ def link(folder: Path, arguments: dict[str, Any], instants: list[str]) -> dict[s
     added = found.table[[x for x in found.table.columns if x not in scores.columns]]
     return {
         "tables": {"added": typed_columns(added), "flow": typed_columns(found.flow)},
+        "kept": [k for k, x in enumerate(scores.columns, 1) if x in found.table.columns],
         "attrs": found.table.attrs,
         "text": in_r_words(str(found)),
         "notices": [in_r_words(x) for x in found.notices],
