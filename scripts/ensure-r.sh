@@ -4,7 +4,7 @@
 set -eu
 
 packages="partykit jsonlite testthat lintr knitr rmarkdown codetools survival survey pROC riskRegression"
-packages="$packages generics ggplot2 rms"
+packages="$packages generics ggplot2 rms metafor"
 
 # Prints the Debian name of each missing part.
 missing() {

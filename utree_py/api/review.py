@@ -12,6 +12,7 @@ from utree_py.api import drawing
 from utree_py.api.frames import review as frames
 from utree_py.api.frames.changes import changes_table, flag_changes_table
 from utree_py.api.frames.groups import evaluation_table
+from utree_py.api.frames.sites import heterogeneity_table, sites_table
 from utree_py.api.handle import Handle
 from utree_py.api.tree import UnfairnessTree, Validation
 from utree_py.datafiles.writer import write_table
@@ -94,6 +95,28 @@ class Review(Handle[ReviewResult]):
         Only the first threshold was tested. Empty without one.
         """
         return frames.thresholds_table(self._core)
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """With ``site``: each one's observed/expected, and whether it `stands_out` from the others.
+
+        `shrunk` is the best guess at its true ratio. Small counts are withheld.
+        """
+        return sites_table(self._core.sites)
+
+    @property
+    def heterogeneity(self) -> pd.DataFrame:
+        """With ``site``: the typical site's observed/expected, slope and AUC, and the 95% range
+        of a new one.
+
+        `tau` is the sd between sites: of log observed/expected, the slope, and the AUC's logit.
+        """
+        return heterogeneity_table(self._core.sites)
+
+    @property
+    def group_heterogeneity(self) -> pd.DataFrame:
+        """The same for each named group."""
+        return heterogeneity_table(self._core.sites, self._core.groups)
 
     @property
     def status(self) -> str | None:
@@ -210,7 +233,8 @@ class Review(Handle[ReviewResult]):
         kind
             ``"summary"`` is page one's. ``"oe"``, ``"tpr"`` and ``"fpr"`` show the named groups.
             The others are ``"calibration"``, ``"distribution"``, ``"decision"``, ``"tree"`` and,
-            with a baseline, ``"changes"``.
+            with a baseline, ``"changes"``. With sites, there are ``"funnel"`` and, for up to 40,
+            ``"sites"``.
         labels
             As in `report`.
         path

@@ -13,7 +13,7 @@ from importlib import import_module
 from utree_py.cli.parser import build_parser
 from utree_py.errors import InputError, UtreeWarning
 
-_HOMES = dict.fromkeys(("review", "repair", "evaluate", "demo", "init"), "reviewing") | {
+_HOMES = dict.fromkeys(("review", "repair", "evaluate", "demo", "init", "pool"), "reviewing") | {
     "link": "linking"
 }
 

@@ -102,6 +102,7 @@ def _review(parser: Parser) -> None:
     add("--paper-table", metavar="FILE", help="write the named groups, as .docx, .xlsx or .csv")
     add("-o", "--output", metavar="TABLE", help=f"write the findings, {_TABLE}")
     add("--changes", metavar="TABLE", help=f"write the comparison with the baseline, {_TABLE}")
+    add("--sites", metavar="TABLE", help=f"with --site, write each site's figures, {_TABLE}")
     add("--json", metavar="FILE", help="write the findings as JSON")
     add(
         "--fail-on-finding",
@@ -115,6 +116,25 @@ def _review(parser: Parser) -> None:
     )
     add("--fail-on-worse", action="store_true", help=_WORSE)
     _add_reader_flags(parser)
+
+
+@_command(
+    "set several sites' saved reviews side by side, without their rows",
+    "pool north.json south.json east.json --report pooled.html",
+)
+def _pool(parser: Parser) -> None:
+    add = parser.add_argument
+    add(
+        "reviews", nargs="+", metavar="REVIEW", help="from `utree review --save`; it names its site"
+    )
+    _add_report_headings(add, "pooled.html")
+    add("--sites", metavar="TABLE", help=f"write each site's figures, {_TABLE}")
+    add("-o", "--output", metavar="TABLE", help=f"write the pooled figures, {_TABLE}")
+    add(
+        "--fail-on-finding",
+        action="store_true",
+        help="exit with status 3 if the typical site is off, or the sites differ",
+    )
 
 
 @_command(

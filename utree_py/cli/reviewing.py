@@ -40,11 +40,21 @@ def evaluate(args: Namespace) -> None:
 def review(args: Namespace) -> int:
     outputs = (args.output, TABLES), (args.report, None), (args.json, None), (args.changes, TABLES)
     check_outputs(
-        [args.file, args.plan], *outputs, (args.save, None), (args.paper_table, (".docx", *TABLES))
+        [args.file, args.plan],
+        *outputs,
+        (args.save, None),
+        (args.sites, TABLES),
+        (args.paper_table, (".docx", *TABLES)),
     )
     words = _report_words(args)
-    has_baseline = args.baseline or (args.plan and read_plan(args.plan).having("baseline"))
-    if not has_baseline and (args.fail_on_worse or args.changes):
+    plan = read_plan(args.plan) if args.plan else None
+
+    def has(role: str) -> bool:
+        return bool(getattr(args, role) or (plan and plan.having(role)))
+
+    if args.sites and not has("site"):
+        raise InputError("--sites is a table to write. Name the column of sites with --site.")
+    if not has("baseline") and (args.fail_on_worse or args.changes):
         raise InputError(
             "--fail-on-worse and --changes need a score to compare with. Add --baseline."
         )
@@ -60,6 +70,8 @@ def review(args: Namespace) -> int:
         found.paper_table(args.paper_table)
     if args.changes:
         write_table(found.changes, args.changes)
+    if args.sites:
+        write_table(found.sites, args.sites)
     if args.json:
         write_text(args.json, found.to_json())
     put_out(found, found.findings, args.output)
@@ -69,6 +81,19 @@ def review(args: Namespace) -> int:
         args.fail_on_worse and found.has_worse_group,
     )
     return FINDING_STATUS * any(fails)
+
+
+def pool(args: Namespace) -> int:
+    check_outputs(args.reviews, (args.output, TABLES), (args.sites, TABLES), (args.report, None))
+    words = _report_words(args)
+    with notices_in_print(args.output != "-"):
+        found = ut.pool(args.reviews)
+    if args.report:
+        found.report(args.report, **words)
+    if args.sites:
+        write_table(found.sites, args.sites)
+    put_out(found, found.heterogeneity, args.output)
+    return FINDING_STATUS * (args.fail_on_finding and found.needs_attention)
 
 
 def repair(args: Namespace) -> int:
@@ -105,8 +130,8 @@ def init(args: Namespace) -> None:
 def _report_words(args: Namespace) -> dict[str, Any]:
     """Also refuses outputs that could not be written, before any work is done."""
     words = report_headings(args)
-    if args.changes == "-":
-        raise InputError("--changes cannot go to standard output (-). Give a file name.")
+    for flag in (x for x in ("changes", "sites") if getattr(args, x, None) == "-"):
+        raise InputError(f"--{flag} cannot go to standard output (-). Give a file name.")
     if args.report:
         report_format(args.report)
     return words

@@ -30,7 +30,7 @@ def followed_outcome(cohort: Cohort, options: Options) -> Outcome:
             "no later than some patients were "
             f"followed.{_workable(time, status, cohort.sampling.w)}"
         )
-    x, shift = standardised(design_matrix(cohort.confounders, time.size)), None
+    x, shift = standardised(design_matrix(cohort.adjusting, time.size)), None
     if cohort.treatment is not None:
         x, shift = np.column_stack([x, cohort.treatment]), -cohort.treatment
     scores = np.array([_log_hazard(s) for s in cohort.scores.values()]).reshape(-1, time.size).T
@@ -39,8 +39,8 @@ def followed_outcome(cohort: Cohort, options: Options) -> Outcome:
     )
     times = cohort.follow_up(horizon)
     notices = (
-        *_notices(unfollowable, cohort.confounders),
-        *_departure(times, outcome.values, cohort.confounders),
+        *_notices(unfollowable, cohort.adjusting),
+        *_departure(times, outcome.values, cohort.adjusting),
         *(x for name, s in cohort.scores.items() for x in _other_unit(times, s, name, options)),
     )
     return replace(outcome, notices=notices)

@@ -21,7 +21,7 @@ from utree_py.statistics.adjustment.treatment import (
     MIN_UNTREATED_EVENTS,
     doubly_robust,
 )
-from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.arrays import Flags, Floats, Rows
 from utree_py.statistics.calibration import Recalibration, logistic_line
 from utree_py.statistics.metrics import define
 from utree_py.statistics.node_statistics import STATISTICS
@@ -63,7 +63,7 @@ class PreparedCohort:
         times = None if self.horizon is None else cohort.follow_up(self.horizon)
         factors = [
             column.values
-            for column in cohort.confounders
+            for column in cohort.adjusting
             if column.covariate.has_levels or pd.unique(column.values).size <= _FEW_CODES
         ]
         return Support(self.outcome, cohort.sampling, times, cohort.treatment, factors)
@@ -78,6 +78,16 @@ class PreparedCohort:
         for old in list(self._subgroups)[:-_SUBGROUPS_KEPT]:
             self._subgroups.pop(old, None)
         return found
+
+    def without_columns(self) -> Self:
+        bare = replace(self.cohort, covariates=(), confounders=(), site=None, site_terms=())
+        return type(self)(bare, self.outcome, self.horizon)
+
+    def take(self, rows: Rows) -> Self:
+        """These rows, with their outcomes as adjusted among all. Their estimates get no caveats."""
+        outcome, names = self.outcome, ("values", "seen", "as_treated", "inflation", "stretch")
+        own = {k: x.take(rows) if np.ndim(x) else x for k in names for x in [getattr(outcome, k)]}
+        return type(self)(self.cohort.take(rows), Outcome(**own), self.horizon)
 
     def recalibrated_by(self, line: Recalibration | None, score: str) -> Self:
         """These rows, to be measured with a recalibration that was fitted on others."""
@@ -135,7 +145,7 @@ class PreparedCohort:
         if "propensity" in cohort.values:
             covered = not np.ptp(propensity)
         else:
-            covered = {column.covariate.name for column in cohort.confounders} <= searched
+            covered = {column.covariate.name for column in cohort.adjusting} <= searched
         focus = np.maximum(1 - propensity, 1 / MAX_INFLATION)
         if is_uncensored_sample and (covered or cohort.n_rarer < MIN_UNTREATED_EVENTS):
             kept = (1 - cohort.treatment) / (1 if covered else focus)
@@ -178,7 +188,7 @@ def adjust(cohort: Cohort, options: Options, *, to_grow: bool = True) -> Prepare
     outcome = doubly_robust(
         outcome,
         cohort.treatment,
-        design_matrix(() if supplied else cohort.confounders, cohort.outcome.size),
+        design_matrix(() if supplied else cohort.adjusting, cohort.outcome.size),
         cohort.sampling,
         propensity=cohort.values.get("propensity", options.propensity_model),
         untreated_risk=options.outcome_model if risk is None else risk,

@@ -10,11 +10,11 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from utree_py.cohort import screening, weighting
+from utree_py.cohort import screening, sites, weighting
 from utree_py.cohort.score_term import score_term, term_name
 from utree_py.cohort.selection import CovariateReader, GroupColumns, SetAside
 from utree_py.errors import InputError, Notice, counted, listing
-from utree_py.inputs.covariates import Column
+from utree_py.inputs.covariates import Column, encode
 from utree_py.inputs.frame import as_frame, column, find_name, per_row
 from utree_py.inputs.options import SUPPLIED, Options
 from utree_py.inputs.roles import (
@@ -28,6 +28,7 @@ from utree_py.inputs.roles import (
 )
 from utree_py.statistics.adjustment.incidence import FollowUpTimes
 from utree_py.statistics.arrays import Flags, Floats, Rows
+from utree_py.statistics.multilevel.strata import Strata
 from utree_py.statistics.sampling import Sampling
 
 
@@ -57,6 +58,7 @@ ROLES: dict[str, _Reader] = {
     "cluster": lambda series, name, _: cluster_codes(series, name),
     "weights": lambda series, name, _: sampling_weights(series, name),
     "frequency": lambda series, name, _: frequencies(series, name),
+    "site": lambda series, name, _: cluster_codes(series, name, "site"),
 }
 """How to read each column that every row must have. Each key is the option that names it."""
 
@@ -81,6 +83,26 @@ class Cohort:
     set_aside: tuple[SetAside, ...]
     suspects: Mapping[str, str]
     notices: tuple[Notice, ...]
+    site: Column | None = None
+    site_terms: tuple[Column, ...] = ()
+    """What stands for the site among the confounders."""
+
+    @property
+    def adjusting(self) -> tuple[Column, ...]:
+        """All that the models of treatment and censoring take."""
+        return (*self.confounders, *self.site_terms)
+
+    @property
+    def has_sites(self) -> bool:
+        return self.site is not None and len(self.site.covariate.levels) > 1
+
+    @cached_property
+    def site_numbers(self) -> Rows:
+        assert self.site is not None
+        return self.site.values.astype(np.intp)
+
+    def strata(self, information: Floats) -> Strata:
+        return Strata(self.site_numbers, int(self.site_numbers.max()) + 1, information)
 
     @property
     def outcome(self) -> Floats:
@@ -114,6 +136,8 @@ class Cohort:
             scores={name: values[rows] for name, values in self.scores.items()},
             covariates=tuple(column.take(rows) for column in self.covariates),
             confounders=tuple(column.take(rows) for column in self.confounders),
+            site=self.site and self.site.take(rows),
+            site_terms=tuple(column.take(rows) for column in self.site_terms),
         )
 
 
@@ -123,14 +147,24 @@ def read_cohort(data: Any, options: Options, scores: Sequence[str]) -> Cohort:
 
 
 class CohortReader:
-    """Reads the roles at once, and the covariates when it is known which columns define groups."""
+    """Reads the roles at once, and the covariates when it is known which columns define groups.
 
-    def __init__(self, data: Any, options: Options, scores: Sequence[str]) -> None:
+    `roles` names the columns of those that a tree does not have.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        options: Options,
+        scores: Sequence[str],
+        roles: Mapping[str, str] | None = None,
+    ) -> None:
         self.frame, self._options = as_frame(data), options
+        self._names = vars(options) | dict(roles or {})
         named = [
             (role, name)
             for role in ROLES
-            for name in (scores if role == "score" else [getattr(options, role)])
+            for name in (scores if role == "score" else [self._names.get(role)])
             if name is not None
         ]
         self._taken = _taken_columns(self.frame, named, options)
@@ -142,7 +176,9 @@ class CohortReader:
         self._outcome = next(x for role, _, x in read if role == "outcome")
         self._counts = next((x.astype(np.intp) for r, _, x in read if r == "frequency"), 1)
         self._scores = {name: found[self.rows] for role, name, found in read if role == "score"}
-        values = {r: found[self.rows] for r, _, found in read if r not in ("score", "frequency")}
+        values = {
+            r: found[self.rows] for r, _, found in read if r not in ("score", "frequency", "site")
+        }
         if options.time is not None:
             values["status"] = values["outcome"]
             by_horizon = values["time"] <= options.horizon
@@ -167,6 +203,7 @@ class CohortReader:
         dropped = (
             Notice.of_rows("dropped", "dropped ", d.n, f" with {d.reason}.") for d in self._dropped
         )
+        site, terms, of_sites = self._site(chosen.confounders)
         return Cohort(
             rows=self.rows,
             numbers=np.arange(self.rows.size),
@@ -177,8 +214,22 @@ class CohortReader:
             dropped=self._dropped,
             set_aside=chosen.set_aside,
             suspects=chosen.suspects,
-            notices=(*dropped, *chosen.notices, *self._design_notices()),
+            notices=(*dropped, *chosen.notices, *self._design_notices(), *of_sites),
+            site=site,
+            site_terms=terms,
         )
+
+    def _site(
+        self, confounders: Sequence[Column]
+    ) -> tuple[Column | None, tuple[Column, ...], list[Notice]]:
+        if (name := self._names.get("site")) is None:
+            return None, (), []
+        series = column(self.frame, name, "site").iloc[self.rows]
+        site, options = encode(series, name, categorical=True), self._options
+        notices = list(sites.site_notices(site))
+        if not options.is_adjusted or any(x.covariate.name == name for x in confounders):
+            return site, (), notices
+        return site, tuple(sites.site_terms(site, self._values, options.horizon)), notices
 
     def with_incomplete(self, columns: Iterable[Column]) -> tuple[dict[str, Column], Flags, Floats]:
         """With the rows that were dropped as incomplete: these columns, those rows, the outcome."""

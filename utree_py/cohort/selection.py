@@ -85,6 +85,11 @@ class CovariateReader:
                     "be told from chance. Use what describes the clusters, or leave cluster= out "
                     "to compare these very ones."
                 )
+            if self._taken.get(own) == "site" and role == "covariate":
+                raise InputError(
+                    f"the site column {name!r} is among the covariates, but the search compares "
+                    "patients within sites. Remove it from them: the sites are compared anyway."
+                )
             if owns.count(own) > 1:
                 raise InputError(f"the {role}s name column {own!r} twice. Give each column once.")
         return {own: self._encode(name, own) for name, own in zip(names, owns, strict=True)}
@@ -171,10 +176,11 @@ class CovariateReader:
         )
 
     def _grouped(self, names: Sequence[str]) -> dict[str, Column]:
-        """Without the cluster column, which may define groups but never joins a model."""
+        """Without the cluster and the site, which may define groups but are never searched."""
         owns = {find_name(self._frame, name, "group"): name for name in names}
         return self.named(
-            [x for own, x in owns.items() if self._taken.get(own) != "cluster"], "group"
+            [x for own, x in owns.items() if self._taken.get(own) not in ("cluster", "site")],
+            "group",
         )
 
     def _usable(self, is_lenient: bool) -> tuple[dict[str, Column], dict[str, str]]:

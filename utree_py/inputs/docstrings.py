@@ -28,6 +28,9 @@ inclusive
     Flag a patient when score >= threshold instead.
 cluster
     A column whose value is shared by rows that are not independent, such as a patient's.
+site
+    The column of hospitals, or of other places. Groups are then compared within sites, and the
+    sites with each other.
 weights
     A column of sampling weights. Only their ratios matter.
 frequency

@@ -38,6 +38,7 @@ class Provenance:
     notices: tuple[Notice, ...] = ()
     known: frozenset[str] = frozenset()
     """The columns that it says were known when the score was given."""
+    sha256: str = ""
 
 
 def _applied(value: Any, name: str) -> Provenance:
@@ -89,6 +90,11 @@ class GroupOptions(Adjusting):
     @property
     def scores(self) -> list[str]:
         return [self.score]
+
+    @property
+    def further_roles(self) -> dict[str, str]:
+        """The columns of the roles that a tree does not have."""
+        return {name: x for name in ("site",) if (x := vars(self).get(name)) is not None}
 
     @property
     def _fit_options(self) -> type[FitOptions]:
@@ -147,6 +153,11 @@ class ReviewOptions(MeasuringOptions):
     margin: float = _auditing(
         0.01, checks.fraction, "X: two scores are the same if they clearly differ by less"
     )
+    site: str | None = Option("sampling")(
+        None,
+        checks.one_name,
+        "COL: the hospital; compares patients within each, and then the sites",
+    )
     _further: ClassVar[tuple[float, ...]] = ()
 
     def __post_init__(self) -> None:
@@ -160,6 +171,11 @@ class ReviewOptions(MeasuringOptions):
             raise InputError(
                 f"column {self.score!r} is given as both the score and the baseline. Name the "
                 "score that it is to be compared with."
+            )
+        if self.site is not None and self.holdout:
+            raise InputError(
+                "the search within sites uses all rows, and allows for that. Leave holdout= "
+                "(--holdout) out, or site= (--site)."
             )
         if self.baseline_threshold is not None and self.threshold is None:
             raise InputError(

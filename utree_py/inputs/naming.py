@@ -13,6 +13,7 @@ SINGLE_ROLES = (
     "treatment",
     "time",
     "cluster",
+    "site",
     "weights",
     "frequency",
 )

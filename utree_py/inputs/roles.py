@@ -115,10 +115,10 @@ def frequencies(series: pd.Series, name: str) -> NDArray[np.float64]:
     return values
 
 
-def cluster_codes(series: pd.Series, name: str) -> NDArray[np.float64]:
+def cluster_codes(series: pd.Series, name: str, role: str = "cluster") -> NDArray[np.float64]:
     """Numbered as they first appear, so that the way they are written does not matter."""
     if content(series) == "other":
-        raise InputError(f"cluster column {name!r} must hold numbers or text. Convert it.")
+        raise InputError(f"{role} column {name!r} must hold numbers or text. Convert it.")
     codes = pd.factorize(series)[0]
     return np.where(codes < 0, np.nan, codes)
 

@@ -66,7 +66,7 @@ def with_plan(data: Any, arguments: Mapping[str, Any], kind: type) -> tuple[Any,
     if later := [x for x, y in plan.columns.items() if y.known is False and is_named_in(own, x)]:
         text += f" It used {listing(later, 99)}, which the plan says was not known at the score."
     known = frozenset(name for name, x in used.items() if x.known)
-    return frame, given | {"plan": Provenance((Notice("plan", text),), known)}
+    return frame, given | {"plan": Provenance((Notice("plan", text),), known, plan.sha256)}
 
 
 def _arguments(plan: Plan, takes: Collection[str]) -> dict[str, Any]:

@@ -35,7 +35,7 @@ tolerance = [0.8, 1.25]"""
 _COLUMNS = """\
 role:  group (always reported, and searched), covariate (searched), excluded (never read),
        other (for rules or as a confounder), or one of outcome, score, baseline, treatment, time,
-       cluster, weights and frequency
+       cluster, site, weights and frequency
 type:  number, category, date, or ordered with levels = ["mild", "severe"]
 known: whether it was known when the score was given. A group or a covariate must have been.
 For the report, add label = "systolic pressure" or labels = { F = "women" }."""
@@ -43,7 +43,9 @@ For the report, add label = "systolic pressure" or labels = { F = "women" }."""
 
 def draft(frame: pd.DataFrame, given: ReviewOptions, reading: Mapping[str, Any]) -> str:
     by = checks.groupings(given.groups or (), "groups")
-    reader = CohortReader(frame, given.for_metric(covariates=given.covariates), given.scores)
+    reader = CohortReader(
+        frame, given.for_metric(covariates=given.covariates), given.scores, given.further_roles
+    )
     named = [name for names in by for name in names]
     cohort = reader.cohort(GroupColumns(named, screens_jointly=True))
     usual = defaults(given)
@@ -115,9 +117,7 @@ def _entry(
     if is_place_code(column):
         count = np.unique(column.values).size
         role = "covariate" if count <= _MOST_PLACES else "excluded"
-        why = f"it seems to code {count:,} places" + "; it could be the cluster" * (
-            role == "excluded"
-        )
+        why = f"it seems to code {count:,} places; if they are hospitals, make it the site"
         return {"role": role, "type": "category", "known": True, "why": why}
     return {"role": "covariate", **kind, "known": True, "why": "nothing suggests otherwise"}
 

@@ -67,15 +67,15 @@ def delong_error(influence: Floats, y: Floats) -> float:
 
 
 def logistic_coefficients(
-    design: Floats, y: Floats, w: Floats, start: Floats | None = None
+    design: Floats, y: Floats, w: Floats, start: Floats | None = None, offset: Floats | None = None
 ) -> list[Linearised] | None:
     """None under separation or aliasing. A `start` that is far off only costs time."""
-    fitted = fit_logistic(design, y, w, start=start)
+    fitted = fit_logistic(design, y, w, offset=offset, start=start)
     if start is not None and not fitted.is_identified:
-        fitted = fit_logistic(design, y, w)
+        fitted = fit_logistic(design, y, w, offset=offset)
     if not fitted.is_identified:
         return None
-    inverse, residuals = np.linalg.inv(fitted.information), w * (y - fitted.predict(design))
+    inverse, residuals = np.linalg.inv(fitted.information), w * (y - fitted.predict(design, offset))
     return [
         Linearised(
             float(value), derivative * residuals, derivative, model_error=math.sqrt(variance)

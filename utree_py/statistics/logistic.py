@@ -36,9 +36,10 @@ class Logistic:
     def is_identified(self) -> bool:
         return not self.separated and len(self.information) == self.coefficients.size
 
-    def predict(self, design: Floats) -> Floats:
+    def predict(self, design: Floats, offset: Floats | None = None) -> Floats:
         with single_blas_thread():
-            return expit(design @ self.coefficients)
+            fitted = design @ self.coefficients
+        return expit(fitted if offset is None else fitted + offset)
 
 
 def expit(eta: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from utree_py.statistics.arrays import Flags, Floats, Rows
+from utree_py.statistics.multilevel.strata import Strata
 from utree_py.statistics.resampling.kernels import WIDE
 from utree_py.statistics.resampling.stratified import WINDOW
 from utree_py.statistics.scan.bins import InBins
@@ -19,6 +20,7 @@ from utree_py.tree.subgroups import Subgroups
 
 _EXCEEDANCES = 20  # of the critical value, among the resamples
 _FEWEST_RESAMPLES, _MOST_RESAMPLES = 999, 20_480
+_CHUNK_CELLS = 2**18
 
 
 class SubgroupSearch:
@@ -35,6 +37,16 @@ class SubgroupSearch:
         rest = sums.total - sums.first[self.is_rest]
         sums.first[self.is_rest] = sums.second[self.is_rest] = sums.third[self.is_rest] = rest
         return sums
+
+    def between(self, strata: Strata) -> Floats:
+        """The share of each candidate's information that lies between the strata."""
+        matrix = self.subgroups.matrix
+        cells = self.subgroups.tables.summed_by(strata.information, strata.codes, strata.count)
+        squares, step = matrix.power(2) @ cells.sum(axis=1), _CHUNK_CELLS // strata.count + 1
+        parts = (slice(k, k + step) for k in range(0, squares.size, step))
+        return np.concatenate([strata.between(matrix[x] @ cells, squares[x]) for x in parts])[
+            self.of
+        ]
 
     def max_t(
         self, null: Bootstrap, centres: Floats, inverse_limits: Floats, alpha: float

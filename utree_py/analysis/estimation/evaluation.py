@@ -81,7 +81,7 @@ def read_groups(
     If the cohort `is_searched`, the named columns come first, so that the scan pairs them.
     """
     options = given.for_metric(covariates=covariates)
-    reader = CohortReader(frame, options, given.scores)
+    reader = CohortReader(frame, options, given.scores, given.further_roles)
     named, notices = groupings(reader, by, given)
     first = [name for names in by for name in names] * is_searched
     cohort = reader.cohort(

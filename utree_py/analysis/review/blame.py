@@ -38,9 +38,14 @@ class Blame:
         leading: Sequence[GroupDifference],
         others: Sequence[GroupDifference],
         reference: Reference,
+        within_sites: Reference | None,
     ) -> list[Decided]:
         """The `leading` ones are the distinct failures. Any other failure only repeats those."""
-        first = [self._explained(*self._of_risk(x, leading, reference), reference) for x in leading]
+        first = [
+            self._explained(*self._of_risk(x, leading, reference), own)
+            for x in leading
+            for own in [within_sites if within_sites and x.sites == "within" else reference]
+        ]
         if any(x.suspects and not x.fault for x, _ in first):  # a leak makes the others seem wrong
             first = [
                 (replace(x, fault=x.fault and x.cause == "group"), found) for x, found in first
@@ -117,13 +122,14 @@ class Blame:
             finding = self._finding(found, "risk", claim, worse, sizes)
             is_beyond = own.is_beyond if own else lies_beyond(_ratio(found), self._tolerance)
         is_slight = found.cause == "curve" and subject.status != "off"
+        is_of_place = found.cause == "site" and not (found.sites and claim == "off")
         holds_failure = any(
             x is not found and (x.sides[0].group.rows & other.group.rows).any() for x in leading
         )
         is_opposite = others and others.level == "off" and is_higher != (others.ratio.value > 1)
         finding = replace(
             finding,
-            fault=finding.fault and found.cause != "site" and not is_slight,
+            fault=finding.fault and not (is_of_place or is_slight),
             beyond_tolerance=is_beyond and not found.pattern,
             as_given=as_given,
             other_holds_failure=holds_failure,
@@ -191,6 +197,7 @@ class Blame:
             is_recalibrated=found.is_recalibrated,
             nodes=(subject.node, other.node),
             suspects=suspects,
+            sites=found.sites,
         )
 
     def _size(self, rows: Flags) -> float:

@@ -24,6 +24,8 @@ class FalseFinding:
     bend: float = 0.04
     tests: tuple[float, float] = (0.8, 0.65)
     sites: float = 0.2
+    spread_of_sites: float = 0.25
+    """Of that share, for the test that sites vary. The rest is for those that stand out."""
     cause_of_gap: float = 0.1
     listed: tuple[float, float] = (0.8, 0.35)
     """Of the search's level, for the candidates that it lists. The first search leaves some to the

@@ -16,7 +16,9 @@ LEVEL, SLOPE = "oe", "slope"
 """The two metrics that compare risks. The others are those at a threshold."""
 Cause = Literal["group", "curve", "site", "undecided"]
 """What explains wrong risks: an error of the group's own, one that all with such scores share, or
-the cluster that it is. The data may not tell."""
+its site: where it is treated, or the cluster that it is. The data may not tell."""
+SiteBasis = Literal["within", "across"]
+"""In a review with sites: whether patients were compared only with others of their site."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class GroupDifference:
     direction: int = 0
     cause: Cause = "undecided"
     is_recalibrated: bool = False
+    sites: SiteBasis | None = None
 
     @property
     def is_higher(self) -> bool:

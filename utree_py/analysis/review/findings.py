@@ -1,11 +1,11 @@
 """A finding: one comparison, with its subject, what it claims, and whose doing it is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from utree_py.analysis.review.adequacy import Status
-from utree_py.analysis.review.comparisons import Cause, Pattern
+from utree_py.analysis.review.comparisons import Cause, Pattern, SiteBasis
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Estimate
 
@@ -98,3 +98,4 @@ class Finding:
     on_page_one: bool = False
     is_withheld: bool = False
     is_rounded: bool = False
+    sites: SiteBasis | None = field(default=None, metadata={"omit_if_empty": True})

@@ -82,7 +82,9 @@ class Inquiry:
             cluster_names,
         )
         self.whole = self.whole.with_bend(risks.departure, given.tolerance)
-        self.of_risks = self._blame.of_risks(risks.leading, risks.others, risks.reference)
+        self.of_risks = self._blame.of_risks(
+            risks.leading, risks.others, risks.reference, risks.within_sites
+        )
 
     def adequacy(self, group: Group) -> Adequacy | None:
         return self.whole.adequacy if group.rows.all() else self._groups.adequacy(group)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +12,12 @@ from utree_py.analysis.estimation.groups import Group, Grouping
 from utree_py.analysis.review.adequacy import Adequacy, Assessor
 from utree_py.analysis.review.budget import Budget
 from utree_py.analysis.review.comparisons import LEVEL, SLOPE, GroupDifference, Side, deviate
-from utree_py.analysis.review.reference import Reference
+from utree_py.analysis.review.reference import Compared, Reference
 from utree_py.statistics.arrays import Flags
-from utree_py.statistics.estimate import Estimate, PointEstimate
+from utree_py.statistics.estimate import PointEstimate
 from utree_py.statistics.intervals import holm, quantile, two_sided
 
-_Test = Callable[[Flags, Flags], tuple[float, float, Estimate, float]]
-"""From two sets of rows to their values, the difference, and its p-value."""
+_Test = Callable[[Flags, Flags], Compared]
 
 
 class NamedGroups:
@@ -38,41 +38,32 @@ class NamedGroups:
     def of_risks(self, reference: Reference) -> Iterator[GroupDifference]:
         alpha = self._budget.slopes / max(1, len(self._pairs))
 
-        def slopes(first: Flags, second: Flags) -> tuple[float, float, Estimate, float]:
+        def slopes(first: Flags, second: Flags) -> Compared:
             own, other = reference.slope(first, alpha), reference.slope(second, alpha)
             z, gap = deviate(own.minus(other), alpha), own.value - other.value
             difference = PointEstimate(gap, abs(gap) / z if z > 0 else math.nan).wald()
-            return own.value, other.value, difference, two_sided(z)
+            return Compared(own.value, other.value, difference, two_sided(z))
 
-        levels = self._compare(LEVEL, _ratio_test(reference.estimator), self._budget.named)
+        levels = self._compare(LEVEL, reference.compared, self._budget.named)
         for found in (*levels, *self._compare(SLOPE, slopes, self._budget.slopes)):
             yield replace(found, is_recalibrated=reference.is_recalibrated)
 
     def at_threshold(self, metric: str, estimator: Estimator) -> Iterator[GroupDifference]:
-        return self._compare(metric, _ratio_test(estimator), self._budget.named_gaps)
+        return self._compare(metric, partial(Compared.by, estimator), self._budget.named_gaps)
 
     def _compare(self, metric: str, test: _Test, level: float) -> Iterator[GroupDifference]:
         tests = [test(first.rows, second.rows) for first, second, _ in self._pairs]
         alpha = self._budget.alpha
-        adjusted = np.minimum(holm(np.array([x[3] for x in tests])) * alpha / level, 1).tolist()
+        adjusted = np.minimum(holm(np.array([x.p for x in tests])) * alpha / level, 1).tolist()
         for (first, second, may_swap), found, p in zip(self._pairs, tests, adjusted, strict=True):
             sides = (
-                Side(first, found[0], self.adequacy(first)),
-                Side(second, found[1], self.adequacy(second)),
+                Side(first, found.own, self.adequacy(first)),
+                Side(second, found.other, self.adequacy(second)),
             )
             critical = quantile(math.inf, level / len(tests))
             yield GroupDifference(
-                "named", metric, sides, found[2], p, p <= alpha, critical, may_swap
+                "named", metric, sides, found.difference, p, p <= alpha, critical, may_swap
             )
-
-
-def _ratio_test(estimator: Estimator) -> _Test:
-    def test(first: Flags, second: Flags) -> tuple[float, float, Estimate, float]:
-        own, other = estimator.ratio(first), estimator.ratio(second)
-        difference = own.minus(other).without_rows()
-        return own.value, other.value, difference, estimator.p_value(first, second)
-
-    return test
 
 
 def _pairs(grouping: Grouping) -> Iterator[tuple[Group, Group, bool]]:

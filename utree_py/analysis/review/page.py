@@ -10,9 +10,11 @@ from utree_py.analysis.review.adequacy import Status
 from utree_py.analysis.review.blame import Decided
 from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.risks.bounds import RuledOut
+from utree_py.analysis.review.sites.between import BetweenSites
 from utree_py.analysis.review.small_counts.suppression import GroupReport
 from utree_py.analysis.review.statements import (
     FAULTS,
+    AcrossSites,
     Advice,
     Bounds,
     Confined,
@@ -93,10 +95,15 @@ class PageBasis:
     may_split: bool
     is_searched: bool
     attrition: Attrition | None = None
+    sites: BetweenSites | None = None
 
     @property
     def status(self) -> Status | None:
         return self.groups[0].status
+
+    @property
+    def sites_differ(self) -> bool:
+        return self.sites is not None and self.sites.differ
 
     @property
     def shown(self) -> list[Finding]:
@@ -122,9 +129,12 @@ def page_one(found: PageBasis) -> PageOne:
         gaps = sum(not x.by_score for x in searched)
         statements.append(Unlisted(len(unlisted) - gaps, gaps))
     statements += [*_search(found), *_bounds(found, verdict), *_standing(found), *left_out]
+    statements += [AcrossSites()] if found.sites else []
     counts = (x.source == "named" or x.kind != "threshold" for x in found.findings if x.confirmed)
     needs_attention = verdict in (*FAULTS, "check_data", "too_good", "ranks_poorly") or any(counts)
-    return PageOne(verdict, tuple(statements), needs_attention or bool(left_out))
+    return PageOne(
+        verdict, tuple(statements), needs_attention or bool(left_out) or found.sites_differ
+    )
 
 
 def _verdict(found: PageBasis) -> Verdict:
@@ -143,7 +153,7 @@ def _verdict(found: PageBasis) -> Verdict:
         (any(x.suspects for x in doubts), "check_columns"),
         (found.whole.ranking == "too_good", "too_good"),
         (found.whole.ranking == "poor", "ranks_poorly"),
-        (any(x.cause == "site" for x in doubts), "site_differs"),
+        (found.sites_differ or any(x.cause == "site" for x in doubts), "site_differs"),
         (doubts, "slightly_wrong"),
         (found.shown, "threshold_gaps"),
         (not found.is_searched, "not_searched"),
@@ -206,10 +216,13 @@ def _advice(found: PageBasis, verdict: Verdict) -> Iterator[Advice]:
         yield Advice("check_leakage")
     elif found.is_shared:
         yield Advice("recalibrate")
+        yield from [Advice("examine_sites")] * found.sites_differ
     elif found.whole.ranking == "poor":
         yield Advice("weigh_ranking")
     elif verdict == "wrong_for_groups" and not found.risk_faults:
         yield Advice("examine_groups")
+    elif found.sites_differ:
+        yield Advice("examine_sites")
     elif found.status == "undecided" and found.codes & _WEIGHT_DOUBTS:
         yield Advice("check_weights")
     elif not found.n_covariates and len(found.groups) == 1 and not caveat:
@@ -247,6 +260,8 @@ def _step(finding: Finding) -> GroupStep:
         if finding.by_score:
             return "correct_then_weigh" if finding.by_threshold else "correct_first"
         return "weigh_threshold" if finding.by_threshold else "examine_gap"
+    if finding.cause == "site" and finding.sites:
+        return "examine_its_sites"
     if finding.cause in ("site", "curve"):
         return "examine_site" if finding.cause == "site" else "correct_curve"
     if finding.claim in ("off", "too_alike"):

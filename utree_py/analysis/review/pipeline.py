@@ -15,6 +15,8 @@ from utree_py.analysis.review.changes.pair import baseline_notices, pair_of
 from utree_py.analysis.review.changes.published import published
 from utree_py.analysis.review.inquiry import Inquiry
 from utree_py.analysis.review.result import ReviewResult, Workings
+from utree_py.analysis.review.sites.published import sites_of
+from utree_py.analysis.review.sites.summaries import Summariser
 from utree_py.analysis.review.small_counts.suppression import Suppression, are_people
 from utree_py.analysis.review.thresholds import other_thresholds
 from utree_py.analysis.review.whole import ranking_notices
@@ -52,20 +54,31 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     groups, findings = shown.groups(evaluated.groups, inquiry.adequacy), shown.findings()
     search, whole = inquiry.search, inquiry.whole
     risks, failing = inquiry.risks, inquiry.failing_rows(decided)
-    sites = {found.sides[0].group.key for x, found in decided if x.cause == "site"}
+    clusters = {y.sides[0].group.key for x, y in decided if x.cause == "site" and not x.sites}
+    every, has_risks = [group for x in named for group in x.groups], whole.adequacy is not None
+    summariser = Summariser(prepared, given, cohort.scores[given.score] if has_risks else None)
+    summaries = (
+        summariser.as_published(x.rows, own, shown.counts(x))
+        for x, own in zip(every, groups, strict=True)
+    )
+    sites = None
+    if cohort.has_sites:
+        of_sites = summariser
+        if risks and not has_risks:
+            of_sites = Summariser(prepared, given, risks.reference.risk)
+        sites = sites_of(prepared, given, every, of_sites, shown, has_risks)
     evidence = page.PageBasis(
         whole=whole,
         rest=inquiry.rest(decided),
         groups=groups,
         findings=findings,
-        holding_failure=frozenset(
-            group.rule for x in named for group in x.groups if (group.rows & failing).any()
-        ),
-        failing_sites=frozenset(own.rule for x in named for own in x.groups if own.key in sites),
+        holding_failure=frozenset(x.rule for x in every if (x.rows & failing).any()),
+        failing_sites=frozenset(own.rule for own in every if own.key in clusters),
         directions=inquiry.directions(),
         ruled_out=risks.ruled_out if risks and groups[0].events is not None else (),
         codes=codes,
         attrition=attrition,
+        sites=sites,
         n_covariates=len(cohort.covariates),
         may_split=given.max_depth > 0,
         is_searched=search is not None and given.max_depth > 0,
@@ -116,6 +129,9 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
         ),
         other_thresholds=tuple(other_thresholds(prepared, given, named, shown)),
         changes=published(judged, shown, given) if judged else None,
+        sites=sites,
+        summaries=tuple(summaries),
+        plan=given.plan.sha256 if given.plan else "",
         workings=Workings(evaluated, inquiry.held_out.to_keep(), inquiry.risk_tree),
     )
 

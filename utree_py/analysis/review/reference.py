@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,30 @@ from utree_py.errors import InputError
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats, Rows
 from utree_py.statistics.calibration import Binned, Recalibration, bin_edges, dispersion, log_odds
-from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.estimate import Estimate, PointEstimate
 from utree_py.statistics.influence import logistic_coefficients
 from utree_py.statistics.logistic import logit
 
 _BEND_TEST = 0.05
 LEAST_FOR_CURVE = 2
+
+
+class Compared(NamedTuple):
+    """Two groups' values, the first less the second, and the p-value of that."""
+
+    own: float
+    other: float
+    difference: Estimate
+    p: float
+
+    @classmethod
+    def by(cls, estimator: Estimator, first: Flags, second: Flags) -> "Compared":
+        found = ratios_of(estimator.ratio(first), estimator.ratio(second))
+        return cls(*found, estimator.p_value(first, second))
+
+
+def ratios_of(own: Estimate, other: Estimate) -> tuple[float, float, Estimate]:
+    return own.value, other.value, own.minus(other).without_rows()
 
 
 class Reference:
@@ -50,6 +69,13 @@ class Reference:
         x, y, w = (values.take(chosen) for values in (self.x, self._y, self._sampling.w))
         return Binned.of(self._bins.take(chosen), x, y, w, self.dispersion)
 
+    def ratios(self, first: Flags, second: Flags) -> tuple[float, float, Estimate]:
+        """Two groups' observed/expected, and the difference."""
+        return ratios_of(self.estimator.ratio(first), self.estimator.ratio(second))
+
+    def compared(self, first: Flags, second: Flags) -> Compared:
+        return Compared.by(self.estimator, first, second)
+
     def slope(self, rows: Flags, alpha: float) -> Estimate:
         if (key := (np.packbits(rows).tobytes(), alpha)) not in self._slopes:
             self._slopes = dict([*self._slopes.items()][-3:])
@@ -67,16 +93,20 @@ class Reference:
 
     def odds_ratio(self, first: Flags, second: Flags) -> Estimate:
         """Of the first rows to the second, at the same score, with a 95% interval."""
+        if (point := self._log_odds_ratio(first, second)) is None:
+            return Estimate()
+        found = point.wald()
+        return Estimate(*np.exp([found.value, found.lower, found.upper]).tolist())
+
+    def _log_odds_ratio(self, first: Flags, second: Flags) -> PointEstimate | None:
         group = self.prepared.subgroup(first | second)
         x, y = self.x[group.rows], self._y[group.rows]
         terms = [np.ones(x.size), first[group.rows]]
         if np.ptp(x) > 0:
             terms.append(x - x.mean())
         design = np.asfortranarray(np.column_stack(terms), float)
-        if (fitted := logistic_coefficients(design, y, group.w)) is None:
-            return Estimate()
-        found = group.point_estimate(fitted[1]).wald()
-        return Estimate(*np.exp([found.value, found.lower, found.upper]).tolist())
+        fitted = logistic_coefficients(design, y, group.w)
+        return group.point_estimate(fitted[1]) if fitted else None
 
 
 def curve_for_tree(

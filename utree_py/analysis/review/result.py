@@ -12,6 +12,8 @@ from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.held_out.trees import HeldOutTrees
 from utree_py.analysis.review.risk_tree import Outline, ReviewTree, RiskTree
 from utree_py.analysis.review.risks.bounds import RuledOut
+from utree_py.analysis.review.sites.between import BetweenSites
+from utree_py.analysis.review.sites.summaries import SiteSummary
 from utree_py.analysis.review.small_counts.suppression import GroupReport
 from utree_py.analysis.review.statements import PageOne
 from utree_py.analysis.review.thresholds import THRESHOLD_MEASURES, OperatingPoint
@@ -77,6 +79,11 @@ class ReviewResult:
     other_thresholds: tuple[OperatingPoint, ...] = field(
         default=(), metadata={"omit_if_empty": True}
     )
+    sites: BetweenSites | None = field(default=None, metadata={"omit_if_empty": True})
+    summaries: tuple[SiteSummary, ...] = field(default=(), metadata={"omit_if_empty": True})
+    """Of each of the `groups`, for pooling with other sites' reviews."""
+    plan: str = field(default="", metadata={"omit_if_empty": True})
+    """The SHA-256 of the plan that it was run by."""
     workings: Workings | None = field(default=None, metadata={"is_saved": False})
 
     @property

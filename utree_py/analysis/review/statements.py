@@ -47,6 +47,7 @@ Step = Literal[
     "weigh_ranking",
     "recalibrate",
     "examine_groups",
+    "examine_sites",
     "check_weights",
     "mend_design",
     "name_groups",
@@ -59,6 +60,7 @@ GroupStep = Literal[
     "correct_curve",
     "correct_either",
     "examine_site",
+    "examine_its_sites",
     "allow_for_meaning",
     "examine_group",
     "find_predictors",
@@ -116,6 +118,11 @@ class LeftOut:
 
     rate: DropRate
     could_explain: bool
+
+
+@dataclass(frozen=True)
+class AcrossSites:
+    """What a new site should expect, and which sites stand out, as the review's `sites` have it."""
 
 
 @dataclass(frozen=True)
@@ -195,6 +202,7 @@ Statement = (
     | SearchResult
     | Bounds
     | LeftOut
+    | AcrossSites
 )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from utree_py.analysis.estimation.groups import Grouping
 from utree_py.analysis.estimation.measures import estimators
 from utree_py.analysis.review.changes.pair import flags
+from utree_py.analysis.review.small_counts.disclosure import with_complements
 from utree_py.analysis.review.small_counts.published import shown_values
 from utree_py.analysis.review.small_counts.suppression import Suppression
 from utree_py.cohort.preparation import PreparedCohort
@@ -60,14 +61,10 @@ def other_thresholds(
 
 def _too_close(grouping: Grouping, between: Sequence[Flags], least: int) -> Flags:
     """The groups with a small count between two thresholds, and enough others to hide it in."""
-    withheld = np.zeros(len(grouping.groups), bool)
+    every = np.ones(len(grouping.groups), bool)
     if not between:
-        return withheld
+        return ~every
     counts = np.array([[(group.rows & x).sum() for x in between] for group in grouping.groups])
-    withheld |= ((counts > 0) & (counts < least)).any(axis=1)
-    for k in np.argsort([group.rows.sum() for group in grouping.groups], kind="stable"):
-        hidden = counts[withheld].sum(axis=0)
-        if not ((hidden > 0) & (hidden < least)).any() and withheld.sum() != 1:
-            break
-        withheld[k] = True
-    return withheld
+    sizes = np.array([group.rows.sum() for group in grouping.groups])
+    is_small = np.count_nonzero((counts > 0) & (counts < least), axis=1) > 0
+    return with_complements(is_small, counts, sizes, least, [(every, True)])

@@ -13,6 +13,7 @@ from utree_py.analysis.review.findings import Finding
 from utree_py.analysis.review.result import ReviewResult
 from utree_py.analysis.review.thresholds import THRESHOLD_MEASURES
 from utree_py.api.frames.changes import changes_table, flag_changes_table, rule_column
+from utree_py.api.frames.sites import heterogeneity_table, sites_table
 from utree_py.display.review.summary import HEADLINES, change_summary
 from utree_py.display.review.vocabulary import vocabulary_of
 from utree_py.rules.text import rule_text
@@ -31,6 +32,7 @@ _FLAGS = (
     "fault",
     "on_page_one",
     "beyond_tolerance",
+    "within_sites",
 )
 
 
@@ -76,6 +78,7 @@ def findings_table(review: ReviewResult) -> pd.DataFrame:
         "expected_events": lambda x: x.figures.expected_events,
         "beyond_tolerance": lambda x: x.beyond_tolerance,
         "cause": lambda x: x.cause,
+        "within_sites": lambda x: x.sites == "within",
     }
     rows = [[cell(x) for cell in columns.values()] for x in review.findings]
     table = pd.DataFrame(rows, columns=list(columns))
@@ -133,6 +136,9 @@ def as_json(review: ReviewResult) -> str:
         "findings": records(findings_table(review)),
         "ruled_out": records(ruled_out_table(review)),
     }
+    if review.sites:
+        document["sites"] = records(sites_table(review.sites))
+        document["heterogeneity"] = records(heterogeneity_table(review.sites))
     if review.changes and (said := change_summary(review, vocabulary_of(review))):
         document["comparison"] = {
             "baseline": review.options.baseline,

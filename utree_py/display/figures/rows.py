@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
-from utree_py.display.figures import lettering
+from utree_py.display.figures import lettering, scales
 from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.lettering import SMALL
-from utree_py.display.palette import FAINT, INK, MUTED
+from utree_py.display.palette import FAINT, GREY, INK, MUTED
 
 AXIS_HEIGHT = 48.0
 _LEAST_HEIGHT = 19.0
@@ -25,13 +25,15 @@ class Row:
     is_heading: bool = False
     blank: float | None = None
     is_stressed: bool = False
+    is_close: bool = False
+    """It is one of many, which must share a page."""
 
     @property
     def height(self) -> float:
         if self.blank is not None:
             return self.blank
         tallest = max(lettering.height(text, SMALL) for text in (self.label, self.remark))
-        return max(_LEAST_HEIGHT, tallest + 7)
+        return tallest + 3 if self.is_close else max(_LEAST_HEIGHT, tallest + 7)
 
 
 def total_height(rows: Sequence[Row]) -> float:
@@ -69,3 +71,15 @@ def label_rows(ax: Axes, rows: Sequence[Row], high: float, scale: float) -> list
             color=INK if row.is_stressed else MUTED,
         )
     return centres
+
+
+def ratio_axis(ax: Axes, values: Sequence[float], tolerance: tuple[float, float]) -> None:
+    """Make the axis one of observed/expected that holds these values, with the accepted band."""
+    ax.set(xscale="log", xlim=(min([0.5, *values]) / 1.1, max([2, *values]) * 1.1))
+    ax.axvspan(*tolerance, color=FAINT, zorder=0)
+    ax.axvline(1, color=GREY, linewidth=0.8)
+    ax.xaxis.set_major_locator(FixedLocator([0.125, 0.25, 0.5, 1, 2, 4, 8]))
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.xaxis.set_major_formatter(scales.ticks(1, ""))
+    middle = ax.transLimits.transform((0, 0))[0]
+    ax.set_xlabel("← over-predicts\u2003\u2003under-predicts →", x=middle, size=SMALL)

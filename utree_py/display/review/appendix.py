@@ -8,6 +8,7 @@ from utree_py.display.changes import words
 from utree_py.display.documents.blocks import Facts
 from utree_py.display.report.record import baseline_limit, sampling_limits
 from utree_py.display.review.vocabulary import Vocabulary, has_long_list
+from utree_py.display.sites import section
 from utree_py.errors import counted
 from utree_py.inputs.group_options import RepairOptions, ReviewOptions
 from utree_py.statistics.scan.refinement import MOST_CONDITIONS
@@ -27,6 +28,7 @@ def limits(review: ReviewResult) -> list[str]:
         "A characteristic marks a group; it need not be the cause. Only those under Settings were "
         "examined, and a group that is not mentioned is not thereby shown to be well served.",
     ]
+    found += [section.LIMIT] if review.sites else []
     if (least := review.options.min_count) > 1:
         found.append(
             f"A count of fewer than {least} patients, events or non-events is withheld or given as "
@@ -87,6 +89,14 @@ def methods(review: ReviewResult) -> list[str]:
             "The score was also searched as it is given, so no curve can hide a group that it "
             "harms. Page one, and the tables and figures of named groups, show the model as it is."
         )
+    if review.sites:
+        found += [
+            "Groups were also compared within sites, each of which had an intercept of its own. "
+            "Only an error that is confirmed there is called a group's own. One that mostly "
+            "vanishes there is put down to the sites. Each group's own figures, and any gaps at a "
+            "threshold, are over all sites.",
+            section.METHOD,
+        ]
     if options.threshold is not None:
         found.append(
             "To find the cause of a gap at the threshold, each of the two groups was given a "

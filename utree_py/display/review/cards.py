@@ -18,6 +18,8 @@ _STEPS: dict[GroupStep, str] = {
     "correct_curve": "Have the model recalibrated, for everyone.",
     "correct_either": "Have the model corrected, and then check this group again.",
     "examine_site": "Ask what differs there: it may be care, coding or case mix.",
+    "examine_its_sites": "Ask what differs at the sites that treat them: it may be care, coding or "
+    "case mix. A correction for the group would be wrong elsewhere.",
     "allow_for_meaning": "Do not read a score in the same way for both. Ask its owner why they "
     "differ.",
     "examine_group": "Ask the model's owner to look into it, and to include this group in any "
@@ -48,6 +50,13 @@ _CAUSES = {
     "curve": "The cause is an error that all patients with such scores share, and not the group.",
     "site": "It is a single site, so this need not be the score's fault.",
     "undecided": "The data cannot tell if the error is this group's own, or part of a wider one.",
+}
+_CAUSES_WITH_SITES = {
+    "group": "The error is the group's own: it holds among patients of the same site.",
+    "site": "The cause is where they are treated, and not the group: within sites, most or all of "
+    "the difference goes.",
+    "undecided": "The data cannot tell if the error is this group's own, that of its sites, or "
+    "part of a wider one.",
 }
 _PARTS = {
     "trend": "It is the clearest part of an error that changes steadily with {}.",
@@ -120,10 +129,14 @@ def _evidence(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) ->
 
 
 def _explanation(finding: Finding, vocabulary: Vocabulary) -> str:
+    if finding.sites and finding.cause == "site" and not finding.suspects:
+        return _CAUSES_WITH_SITES["site"]
     if finding.kind == "threshold" or finding.pattern or finding.suspects:
         return ""
     if part := finding.part_of:
         return _PARTS[part.kind].format(series([vocabulary.label(x) for x in part.columns]))
+    if finding.sites and finding.cause != "curve":
+        return _CAUSES_WITH_SITES[finding.cause]
     is_implied = finding.cause == "group" and finding.claim != "off"
     return "" if is_implied else _CAUSES[finding.cause]
 
@@ -139,6 +152,8 @@ def heading(finding: Finding, vocabulary: Vocabulary) -> str:
     if finding.cause == "curve":
         is_by_score = tuple(finding.who.columns) == (vocabulary.score,)
         return off if is_by_score else f"{off}, by an error that others share"
+    if finding.sites and finding.cause == "site" and finding.claim == "off":
+        return f"{off}, through the sites that treat them"
     if finding.claim == "relative" and finding.as_given:  # else someone might shift their scores
         return (
             f"The model {_VERBS[finding.as_given > 0]} risk for {who}, though less than for others"
@@ -298,13 +313,14 @@ def _others(finding: Finding, other: str) -> str:
 
 def _relative(finding: Finding, other: str) -> str:
     ratio = finding.figures.odds_ratio
+    same = "At the same score" + " and site" * (finding.sites == "within")
     if ratio.has_interval:
         return (
-            f"At the same score, their odds of the event are {ratio.value:.2f} times those of "
+            f"{same}, their odds of the event are {ratio.value:.2f} times those of "
             f"{other} (95% interval {ratio.lower:.2f} to {ratio.upper:.2f})."
         )
     place = "above" if finding.is_higher else "below"
-    return f"At the same score, their risk is {place} that of {other}."
+    return f"{same}, their risk is {place} that of {other}."
 
 
 def _poor_ranking(finding: Finding, other: str) -> str:
@@ -420,13 +436,13 @@ def _step(statement: GroupFinding, vocabulary: Vocabulary) -> str:
             f"First check that {_were_known(finding, vocabulary)}. If not, this says nothing "
             "about the model."
         )
-    if finding.is_opposite:
+    if finding.is_opposite and finding.cause != "site":
         return (
             "Have the model corrected for both groups. Until then, do not take a low "
             "score as reassurance where it under-predicts, or treat on a high one alone where it "
             "over-predicts."
         )
-    if finding.claim == "relative" and finding.as_given:
+    if finding.claim == "relative" and finding.as_given and finding.cause != "site":
         wrong_way = "lower" if finding.as_given > 0 else "raise"
         return (
             f"Do not {wrong_way} their scores. Have the model corrected, allowing for this group."

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 
 from utree_py.analysis.estimation.curves import CalibrationCurve, Curves
 from utree_py.analysis.review.result import ReviewResult
@@ -13,8 +13,8 @@ from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.calibration import draw_curve, frame
 from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.lettering import SMALL
-from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, total_height
-from utree_py.display.palette import ADEQUATE, FAILING, FAINT, GREY, INK, MUTED
+from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, ratio_axis, total_height
+from utree_py.display.palette import ADEQUATE, FAILING, GREY, INK, MUTED
 from utree_py.display.review.listings import spread_fault
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.statistics.metrics import HARMS, METRICS
@@ -61,7 +61,7 @@ def forest(
     size = (400, high + AXIS_HEIGHT - 10)
     shown = legend if is_ratio else []
     with canvas.sheet(target, size, forest_title(metric), note, legend=shown) as (ax,):
-        reach = [0.5, 2.0]
+        reach = []
         for group, own, y in zip(groups, found, label_rows(ax, rows, high, 1), strict=True):
             if own is None:
                 continue
@@ -72,20 +72,11 @@ def forest(
             ax.plot(values[0], y, mark, color=colour, markersize=4.5)
             reach += values[np.isfinite(values)].tolist()
         if is_ratio:
-            ax.set(xscale="log", xlim=(min(reach) / 1.1, max(reach) * 1.1))
-            ax.axvspan(*review.options.tolerance, color=FAINT, zorder=0)
-            ax.axvline(1, color=GREY, linewidth=0.8)
-            ax.xaxis.set_major_locator(FixedLocator([0.125, 0.25, 0.5, 1, 2, 4, 8]))
-            ax.xaxis.set_minor_locator(NullLocator())
-            ax.set_xlabel(
-                "← over-predicts\u2003\u2003under-predicts →",
-                x=ax.transLimits.transform((0, 0))[0],
-                size=SMALL,
-            )
+            ratio_axis(ax, reach, review.options.tolerance)
         else:
             ax.set_xlim(left=-0.02 * ax.get_xlim()[1])
             ax.set_xlabel(f"What share {HARMS[metric].share}", size=SMALL)
-        ax.xaxis.set_major_formatter(scales.ticks(1, "") if is_ratio else scales.ticks())
+            ax.xaxis.set_major_formatter(scales.ticks())
     return ax
 
 

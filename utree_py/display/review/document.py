@@ -9,6 +9,7 @@ from utree_py.display.documents.plain import blocks_text
 from utree_py.display.review import appendix, listings, summary
 from utree_py.display.review.thresholds import threshold_tables
 from utree_py.display.review.vocabulary import Vocabulary, vocabulary_of
+from utree_py.display.sites.section import sites_section
 from utree_py.display.wording import baseline_text
 from utree_py.statistics.metrics import HARMS
 
@@ -64,7 +65,7 @@ def review_document(
         b.note(f"{known} " if known else "", *SEE_LIMITS),
         _DECISION,
     ]
-    names = summary.names_of(review)
+    names, groups = summary.names_of(review), vocabulary.names_of(x.who for x in review.groups)
     sections = [
         changes_section(review.changes, vocabulary, names) if review.changes else None,
         b.Section.of(
@@ -74,6 +75,9 @@ def review_document(
             *_forests(review, vocabulary),
             *listings.group_tables(review, vocabulary),
         ),
+        sites_section(review.sites, groups, review.options.tolerance, vocabulary.noun)
+        if review.sites
+        else None,
         b.Section.of("thresholds", "Choosing a threshold", *threshold_tables(review, vocabulary))
         if review.options.threshold is not None
         else None,
@@ -105,7 +109,7 @@ def closing_sections(limits: list[str], settings: b.Facts, *methods: b.Block) ->
     ]
 
 
-def _next_step(text: str) -> list[b.Paragraph]:
+def next_step(text: str) -> list[b.Paragraph]:
     return [b.paragraph(b.strong("Next step:"), f" {text}")] if text else []
 
 
@@ -113,7 +117,7 @@ def _verdict(page: summary.FirstPage) -> Iterator[b.Block]:
     if page.change:
         yield page.change.as_block()
         yield b.Heading("The new score on its own", is_major=True)
-    said = [b.paragraph(" ".join(page.whole)), *_next_step(page.next_step)]
+    said = [b.paragraph(" ".join(page.whole)), *next_step(page.next_step)]
     yield b.Headline(b.Card(page.tone, page.label, page.headline, said))
 
 
@@ -122,7 +126,7 @@ def _findings(page: summary.FirstPage, review: ReviewResult) -> Iterator[b.Block
         yield b.Heading("Confirmed findings", is_major=True)
         yield b.Cards(
             [
-                b.Card(x.tone, x.label, x.heading, [b.paragraph(x.body), *_next_step(x.next_step)])
+                b.Card(x.tone, x.label, x.heading, [b.paragraph(x.body), *next_step(x.next_step)])
                 for x in page.cards
             ]
         )

@@ -84,8 +84,11 @@ def verdict(group: GroupReport) -> str:
 
 
 def confirmed_tables(review: ReviewResult, vocabulary: Vocabulary) -> Iterator[Table]:
-    for kind in dict.fromkeys((x.metric, x.is_recalibrated) for x in review.findings):
-        own = [x for x in review.findings if (x.metric, x.is_recalibrated) == kind]
+    def kind_of(x: Finding) -> tuple[str, bool, bool]:
+        return x.metric, x.is_recalibrated, x.sites == "within"
+
+    for kind in dict.fromkeys(map(kind_of, review.findings)):
+        own = [x for x in review.findings if kind_of(x) == kind]
         if rows := [_confirmed(x, vocabulary) for x in own if x.confirmed]:
             note = f"{len(rows)} of {len(own)} comparisons are confirmed. {_BRACKETS}"
             if any(x.confirmed and x.source == "discovered" for x in own):
@@ -93,9 +96,9 @@ def confirmed_tables(review: ReviewResult, vocabulary: Vocabulary) -> Iterator[T
             yield Table.of(caption(*kind), rows, (0, 1, -1), note)
 
 
-def caption(metric: str, is_recalibrated: bool) -> str:
+def caption(metric: str, is_recalibrated: bool, is_within_sites: bool = False) -> str:
     against = ", against the model's own calibration curve" if is_recalibrated else ""
-    return capital(MEASURES[metric].label) + against
+    return capital(MEASURES[metric].label) + (", within sites" if is_within_sites else against)
 
 
 def _confirmed(x: Finding, vocabulary: Vocabulary) -> Facts:
@@ -133,5 +136,6 @@ def verdict_of(finding: Finding) -> str:
     if finding.kind == "threshold" and finding.by_threshold and not finding.by_score:
         blame = "from one threshold for different risks"
     if finding.cause in ("curve", "site"):
-        blame = "an error that others share" if finding.cause == "curve" else "a single site"
+        place = "through its sites" if finding.sites else "a single site"
+        blame = "an error that others share" if finding.cause == "curve" else place
     return blame + (", and echoes another finding" if finding.is_repeat else "")

@@ -1,6 +1,6 @@
 """One figure of a review, by its name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 from matplotlib.axes import Axes
@@ -12,6 +12,7 @@ from utree_py.display.review import charts
 from utree_py.display.review.glance import draw_glance
 from utree_py.display.review.tree_chart import draw_tree
 from utree_py.display.review.vocabulary import Vocabulary
+from utree_py.display.sites.section import figures
 from utree_py.errors import InputError, suggestion
 from utree_py.statistics.metrics import HARMS
 
@@ -37,8 +38,14 @@ def draw(kind: str, review: ReviewResult, vocabulary: Vocabulary, target: Target
         found["tree"] = partial(_draw_risk_tree, review, vocabulary)
     if review.changes:
         found["changes"] = partial(draw_changes, review.changes, vocabulary)
+    if review.sites:
+        found |= figures(review.sites, review.options.tolerance)
+    return draw_one(kind, found, target)
+
+
+def draw_one(kind: str, found: Mapping[str, Callable[[Target], Axes]], target: Target) -> Axes:
     if not isinstance(kind, str) or kind not in found:
-        raise InputError(f"this review has no figure {kind!r}. {suggestion(str(kind), found)}")
+        raise InputError(f"this report has no figure {kind!r}. {suggestion(str(kind), found)}")
     return found[kind](target)
 
 

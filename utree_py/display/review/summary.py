@@ -11,6 +11,7 @@ from utree_py.analysis.review.held_out import trees
 from utree_py.analysis.review.result import ReviewResult
 from utree_py.analysis.review.risks.bounds import RuledOut
 from utree_py.analysis.review.statements import (
+    AcrossSites,
     Advice,
     Bounds,
     Confined,
@@ -38,6 +39,7 @@ from utree_py.display.review.cards import (
     per_hundred,
 )
 from utree_py.display.review.vocabulary import Vocabulary
+from utree_py.display.sites import words as site_words
 from utree_py.display.wording import capital, percent, series
 from utree_py.errors import counted
 
@@ -85,7 +87,7 @@ HEADLINES: dict[Verdict, tuple[str, str]] = {
         "undecided",
     ),
 }
-_STEPS: dict[Step, str] = {
+STEPS: dict[Step, str] = {
     "check_horizon": "Check that the horizon is in the unit of the follow-up times: the model's "
     "risks would be about right in another unit.",
     "check_later_columns": "Check that no column was filled in after the score was given: "
@@ -104,6 +106,7 @@ _STEPS: dict[Step, str] = {
     "recalibrate": "Have the model recalibrated for this population before its risks are "
     "relied on.",
     "examine_groups": "Do not rely on its risks in the groups that are shown to be off, below.",
+    "examine_sites": site_words.STEP,
     "check_weights": "Check the weights, as the notice about them says.",
     "name_groups": "Name some groups, or give characteristics to search, and review it again.",
     "more_patients": "Review the model again when there are more patients.",
@@ -164,7 +167,7 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
         "lacked it."
     )
     whole = said(OverallRisk, Confined, OverallShape, OverallRanking, OverallFlags) or [withheld]
-    whole += said(LeftOut, Bounds)
+    whole += said(LeftOut, Bounds, AcrossSites)
     change = change_summary(review, vocabulary)
     drawn = {x.who for x in review.groups} | {x.who for x in review.findings if x.on_page_one}
     rows = 0 if change else min(len(drawn), MOST_FIGURE_ROWS)
@@ -239,6 +242,10 @@ def sentence(statement: Statement, review: ReviewResult, vocabulary: Vocabulary)
             return f"Apart from the patients in the findings below, {verdict}."
         case OverallShape():
             return _shape(statement)
+        case AcrossSites():
+            assert review.sites is not None
+            new = site_words.new_site_text(review.sites, options.tolerance, bool(review.status))
+            return f"{new} {site_words.standing_out_text(review.sites)}".strip()
         case Bounds(limits):
             return _bounds(limits, review)
         case OverallRanking(auc, ranking):
@@ -269,7 +276,7 @@ def sentence(statement: Statement, review: ReviewResult, vocabulary: Vocabulary)
                 f"{false_alarms:.0%} of the others.{load}"
             )
         case Advice(step, caveat):
-            return caveats.remedy(caveat) if caveat else _STEPS[step]
+            return caveats.remedy(caveat) if caveat else STEPS[step]
         case Unlisted(others, gaps):
             return _unlisted(others, gaps)
         case SearchResult():
@@ -320,7 +327,7 @@ def _bounds(limits: Sequence[RuledOut], review: ReviewResult) -> str:
     large, small = (f"{hundreds(x.lower)} to {hundreds(x.upper)}" for x in limits)
     may_pair = review.options.max_depth > 1 and len(review.covariates) > 1
     simple = "one or two of the characteristics" if may_pair else "one of the characteristics"
-    basis = "predicted" if review.status else "expected at its scores"
+    basis = site_words.basis(bool(review.status))
     return (
         f"A group that is defined by {simple} and has a quarter of the expected events could "
         f"still have {large} events "

@@ -1,6 +1,6 @@
 """Groups and the outcome, as a committee would say them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from utree_py.analysis.review.result import ReviewResult
@@ -57,6 +57,10 @@ class Vocabulary:
         if rest.conditions or rest.without or not parts:
             parts.append(rule_text(rest, notation))
         return " and ".join(parts)
+
+    def names_of(self, groups: Iterable[Rule]) -> list[str]:
+        """The first is everyone."""
+        return [self.short(rule) if k else "Everyone" for k, rule in enumerate(groups)]
 
     def _level(self, covariate: Covariate, text: str) -> str:
         return TYPESET.level(covariate, self.labels.of_value(covariate.name, text) or text)

@@ -20,7 +20,7 @@ from utree_py.statistics.sampling import Sampling
 Cause = Literal["follow_up", "treatment"]
 
 _CHECKPOINTS = 20
-_LEAST_LEVEL = 50  # a smaller level may lack follow-up or untreated rows by chance
+LEAST_LEVEL = 50  # a smaller level may lack follow-up or untreated rows by chance
 _FEW_FOLLOWED, _FEW_UNTREATED = 5, 15
 _NEGLIGIBLE, _TOO_MUCH = 0.02, 1 / 2  # as shares of a group's expected events
 
@@ -130,7 +130,7 @@ class Support:
     def _by_level(self, values: Floats, among: Rows) -> dict[Cause, Floats]:
         found: dict[Cause, Floats] = {cause: np.zeros(values.size) for cause in get_args(Cause)}
         _, codes, sizes = np.unique(values[among], return_inverse=True, return_counts=True)
-        for level in np.flatnonzero(sizes >= _LEAST_LEVEL):
+        for level in np.flatnonzero(sizes >= LEAST_LEVEL):
             rows = among[codes == level]
             for cause, share in self.unseen(rows).items():
                 found[cause][rows] = share

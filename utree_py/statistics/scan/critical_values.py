@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from utree_py.statistics.arrays import Floats
 
@@ -21,6 +21,12 @@ def inverse_limits(variance: Floats, third: Floats, z: Floats) -> Floats:
     sd = np.sqrt(np.maximum(variance, _TINY))
     shift = third / sd**2 / sd * (z**2 - 1) / 6
     return np.column_stack([s / (sd * (z + np.clip(s * shift, -z / 3, 3 * z))) for s in (1, -1)])
+
+
+def pearson_critical(variance: Floats, third: Floats, degrees: int, tail: float) -> float:
+    """For the sum of squared standardised gaps: a chi-squared, scaled to have its variance."""
+    scale = 1 + float(np.mean(third**2 / variance**3)) / 2
+    return scale * float(chdtri(degrees / scale, tail))
 
 
 def levels_limit(f: Floats, variance: Floats, z: float) -> tuple[float, float]:

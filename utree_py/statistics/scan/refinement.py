@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array
 
 from utree_py.statistics.arrays import Cells, Flags, Floats, Rows
+from utree_py.statistics.multilevel.strata import Strata
 from utree_py.statistics.scan.bins import Bins, InBins, conditions
 from utree_py.statistics.scan.candidates import cuts_of
 from utree_py.statistics.scan.catalogue import EVENNESS, MOST_CUTS, SINGLES
@@ -26,11 +27,15 @@ _MOST_LEVELS = 40  # in one set
 
 @dataclass(frozen=True)
 class Extensions:
-    """A conjunction with each possible further condition: their sums, and their shares of alpha."""
+    """A conjunction with each possible further condition: their sums, and their shares of alpha.
+
+    `between` is the share of their information that lies between strata.
+    """
 
     conditions: Sequence[InBins]
     sums: Floats
     shares: Floats
+    between: Floats | float
 
 
 class Refinement:
@@ -59,12 +64,18 @@ class Refinement:
             return self._share_alone(rule[0])
         return _of_conjunctions(len(rule)) * math.prod(map(self._weight, rule))
 
-    def extensions(self, rule: Sequence[InBins], rows: Rows, values: Floats) -> Extensions:
+    def extensions(
+        self, rule: Sequence[InBins], rows: Rows, values: Floats, strata: Strata | None = None
+    ) -> Extensions:
         """`rows` meet the rule. The first two `values` are a residual and its variance."""
         by_bin = self.by_bin(values, rows)
-        sums = [self._matrix @ np.vstack([*(by_bin[j] for j in self._listed), values[:0]])]
         sets = [x for j in self._many_levelled for x in _sets_of_levels(j, by_bin[j])]
-        sums += [x.bins @ by_bin[x.column] for x in sets]
+
+        def summed(own: dict[int, Floats]) -> Floats:
+            none = next(iter(own.values()))[:0]
+            listed = self._matrix @ np.vstack([*(own[j] for j in self._listed), none])
+            return np.vstack([listed, *(x.bins @ own[x.column] for x in sets)])
+
         if rule:
             shares = self._weights * math.prod(map(self._weight, rule))
             shares *= _of_conjunctions(len(rule) + 1)
@@ -73,11 +84,20 @@ class Refinement:
         else:
             shares = self._alone
         shares = np.append(shares, [self.share([*rule, x]) for x in sets])
-        return Extensions([*self._conditions, *sets], np.vstack(sums), shares)
+        between = strata.between(summed(self._by_stratum(strata, rows))) if strata else 0.0
+        return Extensions([*self._conditions, *sets], summed(by_bin), shares, between)
 
     def by_bin(self, values: Floats, rows: Rows | None = None) -> dict[int, Floats]:
         """For each column, the sums of the rows' `values` in its fine bins."""
-        sums = sum_by_cell(values, self._cells, self._starts[-1], rows)
+        return self._by_column(sum_by_cell(values, self._cells, self._starts[-1], rows))
+
+    def _by_stratum(self, strata: Strata, rows: Rows) -> dict[int, Floats]:
+        keys = self._cells[rows].astype(np.uint32) * strata.count
+        keys += strata.codes[rows, None].astype(np.uint32)
+        sums = sum_by_cell(strata.information[rows, None], keys, self._starts[-1] * strata.count)
+        return self._by_column(sums.reshape(-1, strata.count))
+
+    def _by_column(self, sums: Floats) -> dict[int, Floats]:
         return dict(zip(self._bins, np.split(sums, self._starts[1:-1]), strict=True))
 
     @cached_property

@@ -16,7 +16,7 @@ GAP, VARIANCE, THIRD, INFORMATION, EXPECTED, SIZE, DESIGN = range(7)
 """The columns to sum: the residual with its two moments, the working weight, the expected events,
 1, and then the regression's design times the working weight."""
 
-_LEAST_NEW = 0.005  # of a candidate's information: with less, the explanation holds it already
+LEAST_NEW = 0.005  # of a candidate's information: with less, the explanation holds it already
 _LEAST_CRITICAL = 0.8  # of the normal one's square. One event is no evidence, however unexpected.
 
 
@@ -56,10 +56,7 @@ class ScoreTests:
         return np.where(self.is_usable, self.deviance(self.gap) - self.critical, -np.inf)
 
     def deviance(self, gap: Floats) -> Floats:
-        """That of a Poisson count, scaled to have these moments."""
-        rise = np.maximum(self.third * gap / self.variance**2, 1e-9 - 1)
-        rise = np.where(np.abs(rise) < 1e-4, 1e-4, rise)
-        return gap**2 / self.variance * 2 * ((1 + rise) * np.log1p(rise) - rise) / rise**2
+        return poisson_deviance(gap, self.variance, self.third)
 
     def cost(self, k: int) -> float:
         return float(self.critical[k] * self.dispersion[k])
@@ -71,17 +68,32 @@ class ScoreTests:
         return scale.shrinkage(float(gap), scale.deviate(float(abs(self.limit[k]))))
 
 
+def poisson_deviance(gap: Floats, variance: Floats | float, third: Floats | float) -> Floats:
+    """That of a Poisson count, scaled to have these moments."""
+    rise = np.maximum(third * gap / variance**2, 1e-9 - 1)
+    rise = np.where(np.abs(rise) < 1e-4, 1e-4, rise)
+    return gap**2 / variance * 2 * ((1 + rise) * np.log1p(rise) - rise) / rise**2
+
+
 def score_tests(
-    sums: Sums, centres: Floats, covariance: Floats, tails: Floats, factor: Floats | float
+    sums: Sums,
+    centres: Floats,
+    covariance: Floats,
+    tails: Floats,
+    factor: Floats | float,
+    between: Floats | float = 0.0,
 ) -> ScoreTests:
-    """`covariance` is that of the regression's coefficients, and `tails` the two-sided levels."""
+    """`covariance` is that of the regression's coefficients, and `tails` the two-sided levels.
+
+    The share of a candidate's information that lies `between` strata is lost to their intercepts.
+    """
     model_variance, design_variance = (
         np.maximum(sums.centred(centres, k, 2), 1e-12) for k in (INFORMATION, VARIANCE)
     )
     shared = sums.first[:, DESIGN:] - centres[:, None] * sums.total[DESIGN:]
-    new = 1 - explained_information(shared, covariance) / model_variance
-    is_usable = (new > _LEAST_NEW) & (tails > 0) & (model_variance > 1e-9)
-    new = np.maximum(new, _LEAST_NEW)
+    new = 1 - between - explained_information(shared, covariance) / model_variance
+    is_usable = (new > LEAST_NEW) & (tails > 0) & (model_variance > 1e-9)
+    new = np.maximum(new, LEAST_NEW)
     return ScoreTests(
         sums.centred(centres, GAP),
         design_variance * new,

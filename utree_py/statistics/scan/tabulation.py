@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from utree_py.statistics.arrays import Cells, Flags, Floats, Ints
+from utree_py.statistics.arrays import Cells, Flags, Floats, Ints, Rows
 from utree_py.statistics.resampling import kernels
 from utree_py.statistics.resampling.kernels import WIDE
 from utree_py.statistics.scan.bins import Bins
@@ -82,6 +82,23 @@ class Tabulation:
 
         threads = self._workers.threads_for(len(values))
         return np.asarray(sum(self._workers.map(of, self._blocks, threads)))
+
+    def summed_by(self, values: Floats, strata: Rows, count: int) -> Floats:
+        """The cells' sums of one column of `values`, in each of `count` strata."""
+        found = np.zeros(self.n_cells * count)
+        for block in self._blocks:
+            pairs, own = block.cell_of_row.astype(np.intp) * count + strata, values
+            if (possible := len(block.targets) * count) < pairs.size:
+                pairs, own = (
+                    np.arange(possible),
+                    np.asarray(np.bincount(pairs, values, possible), float),
+                )
+            cells, codes = np.divmod(pairs, count)
+            for targets in block.targets.T.astype(np.intp):
+                first, last = targets.min() * count, (targets.max() + 1) * count
+                keys = (targets * count - first).take(cells) + codes
+                found[first:last] += np.bincount(keys, own, last - first)
+        return found.reshape(self.n_cells, count)
 
     def by_row(self, cells: Floats) -> Floats:
         """For each row, the sum of the values of its cells."""

@@ -19,7 +19,7 @@ from utree_py.analysis.review.risks.models import (
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.analysis.review.risks.search import EffectSearch
-from utree_py.statistics.logistic import expit
+from utree_py.statistics.arrays import Floats
 from utree_py.statistics.scan.sums import Memberships
 
 CLOSE = 3.0
@@ -32,7 +32,10 @@ _SIZEABLE = 0.2  # of the rows
 
 
 class Competition:
-    """The `given` groups need no search. Without a `search`, they are the only ones."""
+    """The `given` groups need no search. Without a `search`, they are the only ones.
+
+    One within strata follows one without, and takes its critical values.
+    """
 
     def __init__(
         self,
@@ -49,6 +52,10 @@ class Competition:
         self._latest: tuple[Explanation, Residuals] | None = None
         self._added: dict[Explanation, Explanation | None] = {}
         self._curves: dict[tuple[Effect, ...], list[Explanation]] = {}
+        self._between: Floats | float = 0.0
+        if strata := models.strata:
+            self._between = np.array([strata.between_of(x.rows) for x in given])
+            return
 
         line = models.fit(models.straight_forms[-1])
         line = replace(line, fitted=line.fitted.clip(1e-6, 0.99))
@@ -73,7 +80,8 @@ class Competition:
 
     def winner(self) -> Explanation:
         curves = sorted(self.each_curve(()), key=lambda x: x.criterion)
-        if curves[0].form == AS_GIVEN and self._with_one_more(curves[0]) is None:
+        plainest = self.models.straight_forms[0] if self.models.strata else AS_GIVEN
+        if curves[0].form == plainest and self._with_one_more(curves[0]) is None:
             return curves[0]
         grown = [self._grown(x, _FIRST_EFFECTS) for x in curves]
         self._as_given = [x for x in grown if x.form == AS_GIVEN]
@@ -143,7 +151,9 @@ class Competition:
             return
         residuals = self._residuals(fit)
         tails = np.array([x.tail for x in self._given])
-        tests = residuals.of_groups(self._members.summed(residuals.values), tails, 1.0)
+        tests = residuals.of_groups(
+            self._members.summed(residuals.values), tails, 1.0, self._between
+        )
         best = np.argsort(-tests.surplus, kind="stable")[:2]
         found = [
             replace(x, cost=0.0 if x.is_free else tests.cost(k), dispersion=tests.dispersion[k])
@@ -186,8 +196,7 @@ class Competition:
         conjunctions = [x for x in fit.effects if x.kind == "group" and len(x.rule) > 1]
         for effect in conjunctions if len(fit.effects) > 1 else ():
             assert self.search is not None
-            curve, x = self.models.curve(fit), self.models.x
-            errors = self.outcomes.w * (self.outcomes.y - expit(curve.log_odds(x) if curve else x))
+            errors = self.outcomes.w * (self.outcomes.y - self.models.without(fit, fit.effects))
             if errors @ effect.rows * fit.beta[effect, 0] < 0:
                 others, turned = fit.others(effect), self.search.with_one_reversed(effect)
                 fits = [self.models.fit(fit.form, [*others, x], fit) for x in turned]
@@ -232,7 +241,7 @@ class Competition:
         effects = [replace(x, centre=0.0) if x.is_group else x for x in fit.effects]
         effects = [x.complement if _is_majority(x) else x for x in effects]
         fit = self.models.fit(fit.form, effects)
-        if self.models.is_points:
+        if self.models.is_points or self.models.strata:
             return fit
         free = [x for x in effects if x.kind == "group"]
         if len(effects) > 1:  # among many ways to turn them, one would need no curve by chance

@@ -1,5 +1,6 @@
 """A found group beside everyone else, with figures that allow for the search."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from utree_py.analysis.review.comparisons import (
     deviate,
     simultaneous_level,
 )
-from utree_py.analysis.review.reference import Reference
+from utree_py.analysis.review.reference import Reference, ratios_of
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.intervals import Z_95
@@ -53,8 +54,12 @@ class Contrasts:
         prepared, rest = self.reference.prepared, others or self
         w = prepared.cohort.sampling.w
         excess = float((w * (prepared.outcome.values - found.risks)) @ group.rows)
-        own, other = self.ratio(group), rest.ratio(group.rest)
-        plain = own.minus(other).without_rows()
+        if others:
+            own, other, plain = ratios_of(self.ratio(group), others.ratio(group.rest))
+        else:
+            own, other, plain = self.reference.ratios(group.rows, group.rest.rows)
+        if math.isnan(plain.value):
+            return None
         is_borne_out = (found.are_fitted or not self._assessor) and plain.rescaled(sign).lower > 0
         if self._assessor and not is_borne_out:
             as_given = self._assessor.estimator.ratio(group.rows)
@@ -83,7 +88,7 @@ class Contrasts:
         return self.reference.estimator.ratio(group.rows)
 
     def side(
-        self, group: Group, ratio: Estimate, excess: float, factors: Shrinkage
+        self, group: Group, ratio: float, excess: float, factors: Shrinkage
     ) -> tuple[Side, float]:
         """Also the part of its ratio that the search chose it for."""
         weights, adequacy = self.reference.prepared.cohort.sampling.w * group.rows, None
@@ -96,7 +101,7 @@ class Contrasts:
 
             levels = 0.05, simultaneous_level(factors.critical)
             adequacy = assessor.of(group, levels, adjust=adjust, is_final=excess != 0)
-        return Side(group, ratio.value + (factors.estimate - 1) * part, adequacy), part
+        return Side(group, ratio + (factors.estimate - 1) * part, adequacy), part
 
     def of_slope(self, group: Group, critical: float, p_adjusted: float) -> GroupDifference | None:
         groups, level = (group, group.rest), simultaneous_level(critical)

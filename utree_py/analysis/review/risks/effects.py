@@ -91,7 +91,7 @@ class EffectFindings:
         if known := self._listing.known(group, LEVEL):
             return self._confirmed(known, is_higher, p)
         are_fitted = residuals.has_level or bool(effect.centre)
-        chosen = Selected(group, is_higher, without.risk, are_fitted, tests.shrinkage(0), p)
+        chosen = Selected(group, is_higher, residuals.risk, are_fitted, tests.shrinkage(0), p)
         for own in self._with_and_without_others(group):
             if found := self._contrasts.of_level(replace(chosen, group=own)):
                 break
@@ -160,12 +160,12 @@ class EffectFindings:
             if not tests.surplus[0] > 0:
                 return None
         group, reference = self._explained.group_of(best), self._contrasts.reference
-        ratios = [reference.estimator.ratio(x.rows) for x in (group, group.rest)]
-        if not ratios[0].minus(ratios[1]).has_interval:
+        *ratios, difference = reference.ratios(group.rows, ~group.rows)
+        if not difference.has_interval:
             return None
         levels, assessor = (best.tail, best.tail), self._assessor
         first, second = (
-            Side(x, ratio.value, assessor.of(x, levels) if assessor else None)
+            Side(x, ratio, assessor.of(x, levels) if assessor else None)
             for x, ratio in zip((group, group.rest), ratios, strict=True)
         )
         return GroupDifference(

@@ -12,18 +12,19 @@ from utree_py.analysis.review.comparisons import GroupDifference
 from utree_py.analysis.review.named import NamedGroups
 from utree_py.analysis.review.reference import Reference
 from utree_py.analysis.review.risks.bounds import RuledOut, ruled_out
+from utree_py.analysis.review.risks.clusters import failing_clusters
 from utree_py.analysis.review.risks.contrasts import Contrasts
 from utree_py.analysis.review.risks.effects import EffectFindings
 from utree_py.analysis.review.risks.explaining import Explained, subgroups_of
 from utree_py.analysis.review.risks.harm import HarmFindings
-from utree_py.analysis.review.risks.listing import Listing
-from utree_py.analysis.review.risks.outcomes import TestedOutcomes
-from utree_py.analysis.review.risks.sites import failing_sites
+from utree_py.analysis.review.risks.listing import Listing, worst_first
+from utree_py.analysis.review.risks.within_sites import Causes, WithinSites
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.calibration import Recalibration
 from utree_py.statistics.intervals import two_sided
+from utree_py.statistics.logistic import expit
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.subgroups import Subgroups
 
@@ -43,6 +44,7 @@ class Risks:
     leading: list[GroupDifference]
     others: list[GroupDifference]
     ruled_out: tuple[RuledOut, ...]
+    within_sites: Reference | None
 
 
 def examine_risks(
@@ -69,14 +71,39 @@ def examine_risks(
         reference = _reference(prepared, given, explained)
         known = [*named.of_risks(reference), *found_before]
         listing = _listing(explained, reference, assessor, given, known)
-        leading = listing.worst_first()
+        leading, others, within = listing.leading, listing.others, None
+        if prepared.cohort.has_sites:
+            leading, others, within = _within_sites(
+                explained, reference, assessor, given, named, listing
+            )
+        leading = worst_first(leading)
         explained.competition.release()
-        if cluster_names is not None:
+        if cluster_names is not None and within is None:
             contrasts, reported = Contrasts(reference, assessor), listing.reported_effects
-            leading += failing_sites(explained, reported, contrasts, given, cluster_names)
+            leading += failing_clusters(explained, reported, contrasts, given, cluster_names)
         bounds = _ruled_out(explained, reference, given, subgroups, leading) if subgroups else ()
     curves = explained.curve, explained.scale, explained.curve_of_score(), explained.departure()
-    return Risks(*curves, reference, leading, listing.others, bounds)
+    return Risks(*curves, reference, leading, others, bounds, within)
+
+
+def _within_sites(
+    plain: Explained,
+    reference: Reference,
+    assessor: Assessor | None,
+    given: ReviewOptions,
+    named: NamedGroups,
+    across: Listing,
+) -> tuple[list[GroupDifference], list[GroupDifference], Reference]:
+    """Ask again among patients of one site. Gives the leading comparisons, and the others."""
+    prepared, options = reference.prepared, given.for_metric("calibration")
+    explained, shifts = plain.within_sites(prepared.cohort)
+    outcomes = plain.outcomes.unfocused(plain.winner.risk)
+    within = WithinSites(prepared, options, explained.risk, outcomes)
+    listing = _listing(explained, within, assessor, given, list(named.of_risks(within)))
+    told = [x for x in explained.winner.effects if x in listing.reported_effects]
+    by_effects = explained.winner.risk - explained.models.without(explained.winner, told)
+    shifted = WithinSites(prepared, options, expit(reference.x + shifts), outcomes)
+    return *Causes(reference, shifted, by_effects).merged(listing, across), within
 
 
 def _listing(
@@ -90,7 +117,7 @@ def _listing(
     effects = EffectFindings(explained, reference, assessor, given, listing)
     effects.add_effects()
     effects.add_known()
-    if assessor and explained.competition.search:
+    if assessor and explained.competition.search and not explained.models.strata:
         harm = HarmFindings(explained, reference, assessor, given, listing)
         harm.add_outside()
         harm.add_worst()
@@ -114,10 +141,7 @@ def _ruled_out(
     prepared, outcomes, fitted = reference.prepared, explained.outcomes, explained.winner.risk
     if prepared.subgroup(np.ones(fitted.size, bool)).caveat()[0]:
         return ()
-    if prepared.cohort.treatment is not None:
-        outcomes = TestedOutcomes(prepared, given.for_metric("calibration"), False)
-        if prepared.cohort.sampling.cluster is not None:
-            outcomes.fit_null(fitted)
+    outcomes = outcomes.unfocused(fitted)
     risk = explained.risk if explained.is_points else explained.score
     return ruled_out(subgroups, outcomes, risk, fitted, [x.sides[0].group.rows for x in found])
 
@@ -128,4 +152,6 @@ def failures_in(prepared: PreparedCohort, given: ReviewOptions) -> list[GroupDif
         subgroups = subgroups_of(prepared, given, workers)
         explained = Explained(prepared, given, [], subgroups, given.alpha)
         reference = _reference(prepared, given, explained)
-        return _listing(explained, reference, Assessor(prepared, given), given, []).worst_first()
+        return worst_first(
+            _listing(explained, reference, Assessor(prepared, given), given, []).leading
+        )

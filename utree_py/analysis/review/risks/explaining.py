@@ -1,5 +1,6 @@
 """Sets up the competition for one cohort, and puts its winner in the user's terms."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -17,6 +18,7 @@ from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.analysis.review.risks.search import EffectSearch
 from utree_py.cohort.preparation import PreparedCohort
+from utree_py.cohort.reading import Cohort
 from utree_py.inputs.covariates import Covariate, encode
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.rules.conditions import Among, Condition, Rule
@@ -24,6 +26,7 @@ from utree_py.statistics.arrays import Floats
 from utree_py.statistics.calibration import KNOTS, Bend, Recalibration, normal_scores
 from utree_py.statistics.intervals import two_sided
 from utree_py.statistics.logistic import expit, logit
+from utree_py.statistics.multilevel.random_effects import random_intercepts
 from utree_py.statistics.scan.critical_values import critical_z
 from utree_py.statistics.scan.score_tests import ScoreTests
 from utree_py.statistics.threads.workers import Workers
@@ -72,7 +75,7 @@ class Explained:
         groups = [own for own in reversed(distinct.values()) if not own[0].rows.all()]
         self._groups = [group for group, _ in groups]
         free = {own.key for own in certain}
-        effects = [
+        self._effects = effects = [
             Effect("group", own.rows, tail, named=k, is_free=own.key in free)
             for k, (own, tail) in enumerate(groups)
         ]
@@ -88,6 +91,24 @@ class Explained:
         steps = filter(self.competition.is_step, self.winner.effects) if self.is_points else ()
         for step in steps:
             self.risk = expit(logit(self.risk) + self.winner.beta[step, 0] * step.values)
+
+    def within_sites(self, cohort: Cohort) -> tuple["Explained", Floats]:
+        """The same contest among patients of one site. Its `risk` then allows for the site.
+
+        Also what each row's site adds to its log odds, beside this winner.
+        """
+        outcomes, start = self.outcomes, logit(self.winner.risk)
+        site = cohort.site_numbers
+        intercepts = random_intercepts(site, start, outcomes.y, outcomes.w, self.models.dispersion)
+        risk = expit(start + (shifts := intercepts.shrunk.take(site)))
+        strata = cohort.strata(outcomes.w * risk * (1 - risk))
+        found = copy.copy(self)
+        found.models = self.models.within(strata, start + shifts, intercepts.shrunk_variances)
+        contest = Competition(found.models, outcomes, self.competition.search, self._effects)
+        found.competition, found.winner = contest, contest.winner()
+        own = [x for x in found.winner.effects if not (self.is_points and contest.is_step(x))]
+        found.risk = found.models.without(found.winner, own)
+        return found, shifts
 
     def cause(self, effect: Effect, fit: Explanation) -> Cause:
         if self.competition.is_step(effect):

@@ -64,11 +64,12 @@ class Listing:
         rows = [x.sides[0].group.rows for x in self.leading]
         return ~np.any([np.zeros(self._n_rows, bool), *rows], axis=0)
 
-    def worst_first(self) -> list[GroupDifference]:
-        """Errors that all share come last, in the order in which they were found."""
-        own = [x for x in self.leading if x.cause != "curve"]
-        shared = [x for x in self.leading if x.cause == "curve"]
-        return sorted(own, key=lambda x: -least_log_odds_ratio(x)) + shared
+
+def worst_first(leading: Sequence[GroupDifference]) -> list[GroupDifference]:
+    """Errors that all share come last, in the order in which they were found."""
+    own = [x for x in leading if x.cause != "curve"]
+    shared = [x for x in leading if x.cause == "curve"]
+    return sorted(own, key=lambda x: -least_log_odds_ratio(x)) + shared
 
 
 def least_log_odds_ratio(found: GroupDifference) -> float:

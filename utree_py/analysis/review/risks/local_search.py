@@ -110,11 +110,11 @@ class LocalSearch:
     def _extensions(self, kept: tuple[InBins, ...]) -> tuple[Extensions, Floats, ScoreTests]:
         if (key := frozenset(kept)) not in self._known:
             values, rows = self._residuals.values, np.flatnonzero(self._subgroups.meeting(kept))
-            found = self._refinement.extensions(kept, rows, values)
+            found = self._refinement.extensions(kept, rows, values, self._residuals.strata)
             size, before = found.sums[:, SIZE], values[:, SIZE].take(rows).sum()
             tails = self._alpha * found.shares * (np.minimum(size, before - size) >= self._min_leaf)
             if kept and self._residuals.has_level:
                 tails *= size <= LARGEST_CONJUNCTION * len(values)
-            tests = self._residuals.of_groups(found.sums, tails, self._factor)
+            tests = self._residuals.of_groups(found.sums, tails, self._factor, found.between)
             self._known[key] = found, tails, tests
         return self._known[key]

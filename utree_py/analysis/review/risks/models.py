@@ -3,6 +3,7 @@
 Each is a logistic regression, and they are compared by penalised deviance.
 """
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -26,7 +27,9 @@ from utree_py.statistics.logistic import (
     fit_logistic,
     information,
     log_likelihood,
+    logit,
 )
+from utree_py.statistics.multilevel.strata import Strata
 from utree_py.statistics.sampling import renumbered
 from utree_py.statistics.scan.bins import InBins
 from utree_py.statistics.scan.sums import as_cells
@@ -114,6 +117,7 @@ class _Cells:
     rows: Rows
     y: Floats
     w: Floats
+    strata: Strata | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +136,7 @@ class Explanation:
     cells: _Cells = field(repr=False)
     design: Floats = field(repr=False)
     fitted: Floats = field(repr=False)
+    strata: Strata | None = field(repr=False)
 
     @property
     def criterion(self) -> float:
@@ -163,6 +168,21 @@ class Models:
         self.dispersion = 1.0
         """Deviances are divided by it before they are read as chi-squared."""
         self._cells: dict[tuple[Effect, ...], _Cells] = {}
+        self.strata: Strata | None = None
+        self._offset = np.zeros(x.size) if is_points else self.x
+
+    def within(self, strata: Strata, log_odds: Floats, variances: Floats) -> "Models":
+        """The same, with every term centred within strata, whose means are those of `log_odds`.
+
+        Those hold estimated intercepts, with these `variances`. Risks that were fitted to their own
+        outcomes are too alike, by what Hájek's approximation to the conditional ones adds here.
+        """
+        found, offset = copy.copy(self), self._offset + strata.means(log_odds - self._offset)
+        risk = expit(offset + self.is_points * strata.centred(self.x))
+        found.strata, found._cells = strata, {}  # noqa: SLF001
+        found._offset = offset + variances.take(strata.codes) * strata.centred(risk)  # noqa: SLF001
+        found.straight_forms = [x for x in self.straight_forms if x != AS_GIVEN] or [INTERCEPT_ONLY]
+        return found
 
     def fit(
         self, form: CurveForm, effects: Sequence[Effect] = (), near: Explanation | None = None
@@ -181,8 +201,10 @@ class Models:
             ridges += [_LEVEL_RIDGE * effect.dispersion**2] * len(own)
             if effect.kind == "ranking":
                 ridges[-1] = _SLOPE_RIDGE * effect.dispersion**2
+        if cells.strata:
+            columns[1:] = map(cells.strata.centred, columns[1:])
         design, ridge = np.reshape(columns, (len(columns), x.size)).T, np.array(ridges)
-        offset = np.zeros(x.size) if self.is_points else x
+        offset = self._offset[cells.rows]
         start = np.array([near.beta.get(name, 0.0) if near else 0.0 for name in names])
         fit = fit_logistic(design, cells.y, cells.w, offset=offset, ridge=ridge, start=start)
         beta = fit.coefficients
@@ -191,7 +213,9 @@ class Models:
         penalty = self.dispersion * form.cost + sum(x.cost for x in effects)
         named, fitted = dict(zip(names, beta.tolist(), strict=True)), expit(log_odds)
         figures = float(deviance), penalty, self.is_points
-        return Explanation(form, tuple(effects), named, *figures, cells, design, fitted)
+        return Explanation(
+            form, tuple(effects), named, *figures, cells, design, fitted, self.strata
+        )
 
     def each_curve(self, effects: Sequence[Effect] = ()) -> list[Explanation]:
         """Every straight curve beside these effects, and then the best bent one if there is any."""
@@ -227,6 +251,8 @@ class Models:
         if not free:
             return None
         hinges, weight = np.maximum(x[:, None] - free, 0), cells.w * fit.fitted * (1 - fit.fitted)
+        if cells.strata:
+            hinges = np.array([cells.strata.centred(own) for own in hinges.T]).T
         shared = (hinges.T * weight) @ fit.design
         taken = explained_information(shared, np.linalg.inv(information(fit.design, weight)))
         left = np.maximum(weight @ hinges**2 - taken, 1e-9)
@@ -242,10 +268,17 @@ class Models:
         bends = tuple(Bend(knot, fit.beta["bend", knot]) for knot in form.knots)
         return Recalibration(level - tilt * self._middle, slope, bends, self.is_points)
 
+    def without(self, fit: Explanation, effects: Sequence[Effect]) -> Floats:
+        """Each row's risk by this fit, if it had none of these effects."""
+        rows, x = fit.cells.rows, self.x[fit.cells.rows] - self._middle
+        parts = (fit.beta[y, k] * own for y in effects for k, own in enumerate(y.design(rows, x)))
+        return expit(logit(fit.fitted) - sum(parts)).take(fit.cells.of_row)
+
     def _cells_of(self, effects: tuple[Effect, ...]) -> _Cells:
         if effects not in self._cells:
             key, count = self._grid.astype(np.intp), _MOST_STEPS + 1
-            for codes in (effect.codes for effect in effects):
+            sites = [self.strata.codes] if self.strata else []
+            for codes in (*sites, *(effect.codes for effect in effects)):
                 if count > _MOST_KEYS:
                     key = pd.factorize(key)[0]
                     count = int(key.max()) + 1
@@ -257,7 +290,10 @@ class Models:
             rows = np.empty(w.size, np.intp)
             rows[key] = np.arange(key.size)
             y = np.bincount(key, self._events) / np.where(w > 0, w, 1)
-            found = _Cells(as_cells(key, w.size), rows, y, w)
+            if strata := self.strata:
+                working = np.asarray(np.bincount(key, strata.information), float)
+                strata = Strata(strata.codes[rows], strata.count, working)
+            found = _Cells(as_cells(key, w.size), rows, y, w, strata)
             self._cells = dict([*self._cells.items()][-1:]) | {effects: found}
         return self._cells[effects]
 

@@ -35,6 +35,21 @@ class TestedOutcomes:
             return self._prepared.focused(weights, self._options)
         return weights
 
+    def unfocused(self, risk: Floats) -> "TestedOutcomes":
+        """The same as estimates have them. The `risk` gives any design effect."""
+        if self._prepared.cohort.treatment is None:
+            return self
+        return TestedOutcomes.as_estimated(self._prepared, self._options, risk)
+
+    @classmethod
+    def as_estimated(
+        cls, prepared: PreparedCohort, options: FitOptions, risk: Floats
+    ) -> "TestedOutcomes":
+        found = cls(prepared, options, False)
+        if prepared.cohort.sampling.cluster is not None and prepared.outcome.values.sum() > 0:
+            found.fit_null(risk)
+        return found
+
     def fit_null(self, risk: Floats) -> tuple[Bootstrap, float]:
         """Estimate the clusters' design effect from the residuals about these risks.
 

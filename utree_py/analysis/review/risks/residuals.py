@@ -1,5 +1,7 @@
 """What one fitted explanation leaves in each row, and the score tests of that."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from utree_py.analysis.review.risks.models import Effect, Explanation
@@ -23,7 +25,10 @@ _CHUNK = 4096  # rows, which stay in the cache
 
 
 class Residuals:
-    """`values` has the columns of `score_tests`. Rows outside `among` count for nothing."""
+    """`values` has the columns of `score_tests`. Rows outside `among` count for nothing.
+
+    If the fit has `strata`, the residuals add up to 0 in each. `risk` is what they are taken from.
+    """
 
     def __init__(
         self,
@@ -46,13 +51,24 @@ class Residuals:
             part *= w[:, None]
             part[:, GAP], part[:, SIZE] = w * (outcomes.y[rows] - risk), 1
             part[:, VARIANCE], part[:, THIRD] = outcomes.moments(risk, rows, are_independent)
+        self.strata, self._fit, self._w = fit.strata, fit, outcomes.w
+        self._by_site: Floats | float = 0.0
+        if fit.strata:
+            own = replace(fit.strata, information=values[:, INFORMATION].copy())
+            self._by_site = own.spread(values[:, GAP])
+            values[:, GAP] -= self._by_site
         if among is not None:
             values[~among] = 0
         self.total, self.has_level = np.ones(n) @ values, fit.form.n_straight > 0
-        self.is_first = among is None and not fit.effects and (fit.is_points or not self.has_level)
+        is_plainest = fit.is_points or fit.form.n_straight == (fit.strata is not None)
+        self.is_first = among is None and not fit.effects and is_plainest
         """Nothing has been claimed yet: no finding, and no error that all share."""
         working = cells.w * by_cell[:, INFORMATION]
         self._covariance = np.asarray(np.linalg.inv(information(fit.design, working)), float)
+
+    @property
+    def risk(self) -> Floats:
+        return self._fit.risk + self._by_site / np.where(self._w > 0, self._w, 1)
 
     def centres(self, sums: Sums) -> Floats:
         """Each candidate's mean value, with rows counted by their information."""
@@ -63,15 +79,23 @@ class Residuals:
         x = effect.values.astype(float)
         first, second, third = np.array([x, x * x, x * x * x]) @ self.values
         sums = Sums(first[None], second[None], third[None], self.total)
-        return self.tests(sums, np.array([effect.tail]), factor, bool(effect.centre))
+        between = self.strata.between_of(x) if self.strata else 0.0
+        return self.tests(sums, np.array([effect.tail]), factor, bool(effect.centre), between)
 
-    def of_groups(self, sums: Floats, tails: Floats, factor: float) -> ScoreTests:
+    def of_groups(
+        self, sums: Floats, tails: Floats, factor: float, between: Floats | float = 0.0
+    ) -> ScoreTests:
         """From the sums of the `values` in each."""
-        return self.tests(Sums.of_groups(sums, self.total), tails, factor, False)
+        return self.tests(Sums.of_groups(sums, self.total), tails, factor, False, between)
 
     def tests(
-        self, sums: Sums, tails: Floats, factor: float, is_centred: Flags | bool
+        self,
+        sums: Sums,
+        tails: Floats,
+        factor: float,
+        is_centred: Flags | bool,
+        between: Floats | float,
     ) -> ScoreTests:
         """A candidate that `is_centred` is a contrast. Beside a fitted level, all are."""
         centres = np.where(is_centred | self.has_level, self.centres(sums), 0)
-        return score_tests(sums, centres, self._covariance, tails, factor)
+        return score_tests(sums, centres, self._covariance, tails, factor, between)

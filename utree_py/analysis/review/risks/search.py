@@ -5,14 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri
 
 from utree_py.analysis.review.budget import FALSE_FINDING
 from utree_py.analysis.review.risks.local_search import LARGEST_CONJUNCTION, LocalSearch, TestedRule
 from utree_py.analysis.review.risks.models import Effect
 from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.statistics.arrays import Flags, Floats
+from utree_py.statistics.multilevel.strata import Strata
 from utree_py.statistics.scan.bins import InBins
+from utree_py.statistics.scan.critical_values import pearson_critical
 from utree_py.statistics.scan.max_t import Bootstrap, critical_ratio, monte_carlo
 from utree_py.statistics.scan.refinement import MOST_CONDITIONS, Refinement
 from utree_py.statistics.scan.score_tests import (
@@ -54,6 +55,7 @@ class EffectSearch:
         self._tails = alpha * subgroups.shares()[of] * np.where(version == 2, _BOTH_SIDES, parts)
         self._latest: tuple[Residuals, tuple[Sums, ScoreTests], LocalSearch] | None = None
         self._maxima, self._factors = np.ones(1), (1.0, 1.0)
+        self._between: dict[Strata, Floats] = {}
 
     def resample(self, residuals: Residuals, null: Bootstrap, scale: float) -> None:
         """Find the critical values. The `residuals` are those about the risks of the `null`."""
@@ -189,7 +191,10 @@ class EffectSearch:
         tails = self._tails * (self._is_pattern | (size >= self._min_leaf))
         if residuals.has_level:
             tails *= (self._kinds != "conjunction") | (size <= LARGEST_CONJUNCTION * self._n)
-        return sums, residuals.tests(sums, tails, self.factor(residuals), self._is_centred)
+        if (strata := residuals.strata) and strata not in self._between:
+            self._between = {strata: self._search.between(strata)}
+        factor, between = self.factor(residuals), self._between[strata] if strata else 0.0
+        return sums, residuals.tests(sums, tails, factor, self._is_centred, between)
 
     def _leaders(self, tests: ScoreTests, among: Flags) -> list[int]:
         """The strongest, no two of which are on the same columns."""
@@ -238,8 +243,7 @@ class EffectSearch:
                 sums[used, VARIANCE],
                 self.level(residuals) * self.subgroups.pattern_share,
             )
-            scale = 1 + float(np.mean(sums[used, THIRD] ** 2 / variance**3)) / 2
-            critical = scale * float(chdtri(used.size / scale, tail))
+            critical = pearson_critical(variance, sums[used, THIRD], used.size, tail)
             if (sums[used, GAP] ** 2 / variance).sum() > critical:
                 numbers = np.full(len(sums), -1.0)
                 numbers[used] = np.arange(used.size)

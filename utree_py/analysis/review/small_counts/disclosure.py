@@ -78,6 +78,31 @@ def disclose(
     return found
 
 
+def with_complements(
+    withheld: Flags,
+    counts: Floats,
+    sizes: Floats,
+    least: int,
+    totals: Sequence[tuple[Flags, bool]],
+) -> Flags:
+    """Of parts that do not overlap: the `withheld` ones, and enough small others to hide them in.
+
+    `counts` has a row for each. The `totals` are the sets of parts whose sums are published, and
+    whether those are exact. A rounded one needs a withheld part, or its parts would add up to it.
+    """
+    withheld, order = withheld.copy(), np.argsort(sizes, kind="stable")
+    while least > 1:
+        for parts, is_exact in totals:
+            hidden, others = counts[parts & withheld], order[(parts & ~withheld)[order]]
+            is_small = ((hidden.sum(axis=0) > 0) & (hidden.sum(axis=0) < least)).any()
+            if others.size and (is_small or len(hidden) == 1 or not (is_exact or len(hidden))):
+                withheld[others[0]] = True
+                break
+        else:
+            break
+    return withheld
+
+
 def _rounding_errors(members: Flags, exact: Flags, errors: Floats) -> tuple[Floats, Floats]:
     """Each set's error, and how many roundings add up to it.
 

@@ -100,6 +100,10 @@ class Suppression:
     def counts(self, group: Group) -> Counts:
         return self._counts[group.key]
 
+    def published(self) -> list[Group]:
+        """Every set that has figures."""
+        return list({group.key: group for group, _ in self._in_order()}.values())
+
     def _in_order(self) -> Iterator[tuple[Group, frozenset[str]]]:
         """Every set that has figures, with its columns, in the order of its claim to be exact."""
         groups = [(len(x.columns) > 1, group) for x in self._named for group in x.groups]

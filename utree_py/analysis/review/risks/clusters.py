@@ -23,15 +23,13 @@ from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.values import as_labels
 from utree_py.rules.conditions import Among, Condition, Rule
 from utree_py.statistics.intervals import two_sided
+from utree_py.statistics.multilevel.funnel import widened
 from utree_py.statistics.scan.score_tests import GAP, SIZE, VARIANCE
 
 _MOST_CORRELATION = 0.1  # the outcomes of one person are more alike than that
-_FEWEST_FOR_SPREAD = 8
-_NORMAL_MAD = 0.6745
-_MAD_ERROR = 1.2  # the relative standard error of such a scale, times the root of the count
 
 
-def failing_sites(
+def failing_clusters(
     explained: Explained,
     reported: Sequence[Effect],
     contrasts: Contrasts,
@@ -57,11 +55,7 @@ def failing_sites(
         return
     tails = is_large * FALSE_FINDING.sites * given.alpha / is_large.sum()
     tests = residuals.of_groups(sums, tails, 1.0)
-    if (used := tests.is_usable).sum() >= _FEWEST_FOR_SPREAD:
-        overdispersion = math.sqrt(np.median(tests.deviance(tests.gap)[used])) / _NORMAL_MAD
-        tests = replace(
-            tests, factor=max(1, overdispersion * (1 - _MAD_ERROR / math.sqrt(used.sum())))
-        )
+    tests = widened(tests, tests.is_usable)
     if not (tests.surplus > 0).any():
         return
 

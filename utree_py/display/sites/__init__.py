@@ -1,0 +1,1 @@
+"""The sites beside each other, in a review or from pooled ones."""

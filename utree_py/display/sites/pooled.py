@@ -1,0 +1,97 @@
+"""The report of pooled reviews, and the part of its first page that is printed."""
+
+from collections.abc import Iterator
+
+from utree_py.analysis.review.comparisons import LEVEL
+from utree_py.analysis.review.sites.pooling import PooledReviews
+from utree_py.display.documents import blocks as b
+from utree_py.display.review.cards import per_hundred
+from utree_py.display.review.document import SEE_LIMITS, byline, closing_sections, next_step
+from utree_py.display.review.summary import HEADLINES, LABELS, STEPS
+from utree_py.display.review.vocabulary import Vocabulary
+from utree_py.display.sites import section, words
+from utree_py.errors import texts
+
+_LIMITS = [
+    "Only the sites' summaries were pooled, so no search for groups was made across them. A group "
+    "that is not mentioned is not thereby shown to be well served; read each site's own review.",
+    "A named group's figures are as the score gives them. They do not say whether an error is the "
+    "group's own, and their intervals do not allow for the number of groups.",
+    section.LIMIT,
+]
+
+
+def _headline(found: PooledReviews) -> tuple[str, str, str]:
+    """With its tone, and the next step."""
+    status, differ = found.status(), found.between.differ
+    if found.is_doubted:
+        return *HEADLINES["check_data"], "Settle the doubts that the sites' own reviews raise."
+    if status == "off":
+        more = ", and differently so from site to site" * differ
+        step = words.STEP if differ else STEPS["recalibrate"]
+        return f"The model's risks are wrong at the typical site{more}.", "off", step
+    if differ:
+        return "The model's risks mean different things at different sites.", "caution", words.STEP
+    if status == "adequate":
+        text = "The model's average risk is adequate at the typical site, and none stands out."
+        return text, "adequate", ""
+    return "These reviews cannot tell if the model's risks are adequate.", "undecided", ""
+
+
+def _group_lines(found: PooledReviews, vocabulary: Vocabulary) -> Iterator[str]:
+    for k, group in enumerate(found.groups):
+        if k and (own := found.between.of(LEVEL, k)):
+            new = f"; {words.span(own.new_site)} at a new site" * words.is_telling(own.new_site)
+            yield f"{vocabulary.who(group.who)}{per_hundred(own.pooled, '95% interval')}{new}."
+
+
+def summary_blocks(found: PooledReviews, vocabulary: Vocabulary) -> list[b.Block | None]:
+    between, (headline, tone, step) = found.between, _headline(found)
+    said = [words.new_site_text(between, found.first.options.tolerance, True)]
+    if typical := between.of(LEVEL):
+        ratio = per_hundred(typical.pooled, "95% interval").removeprefix(": ")
+        said.insert(0, f"The typical site has {ratio}." if ratio else "")
+    paragraphs = [b.paragraph(" ".join([*said, words.standing_out_text(between)]).strip())]
+    return [
+        b.Headline(b.Card(tone, LABELS[tone], headline, [*paragraphs, *next_step(step)])),
+        b.bullets(_group_lines(found, vocabulary), "Named groups, at the typical site"),
+        b.bullets(texts(found.notices), "Notices", is_warning=True),
+    ]
+
+
+def pooled_document(
+    found: PooledReviews,
+    vocabulary: Vocabulary,
+    title: str | None = None,
+    model: str | None = None,
+    cohort: str | None = None,
+) -> b.Document:
+    first, options = found.first, found.first.options
+    model, sites = model or options.score, found.between.sites
+    facts = {"Model": model, "Predicts": vocabulary.outcome, "Cohort": cohort}
+    opening = [
+        byline(facts | {"Date": found.date.isoformat()}),
+        *summary_blocks(found, vocabulary),
+        b.note(*SEE_LIMITS),
+    ]
+    own = [
+        [("Site", site.name), ("Its own review says", HEADLINES[verdict][0])]
+        for site, verdict in zip(sites, found.verdicts, strict=True)
+    ]
+    settings = {
+        "plan": first.plan[:16] or "none",
+        "outcome": options.outcome,
+        "score": options.score,
+        "tolerance": ", ".join(map(str, options.tolerance)),
+        "alpha": str(options.alpha),
+        "software": found.software,
+    }
+    names = vocabulary.names_of(x.who for x in found.groups)
+    sections = [
+        section.sites_section(found.between, names, options.tolerance, vocabulary.noun),
+        b.Section.of("reviews", "The sites' own reviews", b.Table.of("Headlines", own, (0, 1))),
+        *closing_sections(
+            [*_LIMITS, *first.outcome.limits], list(settings.items()), b.bullets([section.METHOD])
+        ),
+    ]
+    return b.Document.of(title or f"{model} at {len(sites):,} sites", opening, sections, False)

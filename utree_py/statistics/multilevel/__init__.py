@@ -1,0 +1,1 @@
+"""Patients within sites: comparisons inside each, and the spread between them."""
