@@ -31,7 +31,8 @@ SETTINGS: dict[str, list[dict[str, Any]]] = {
         {"named": True},
         *DESIGNS,
     ],
-    "power": [{"failure": x, **more} for x in FAILURES for more in ({}, {"k": 500})],
+    "power": [{"failure": x, **more} for x in FAILURES for more in ({}, {"k": 500})]
+    + [{"failure": next(iter(FAILURES)), "named": True}],
     "between": [
         *({"tau": 0, **x} for x in (*SHAPES, *DESIGNS)),
         {"tau": 0, "tripled": True},
@@ -42,7 +43,7 @@ SETTINGS: dict[str, list[dict[str, Any]]] = {
 }
 COLUMNS = {
     "causes": ["A group's own, falsely", "Put down to sites", "Undecided"],
-    "power": ["Found", "As the group's own"],
+    "power": ["Most of them are in a finding", "Named", "As the group's own"],
     "between": ["A sound site stands out", "Said to differ", "The tripled one", "Covers new sites"],
 }
 
@@ -73,7 +74,8 @@ def run(task: str, setting: dict[str, Any], seed: int) -> list[float]:
     if group:
         rows, truth = group(data).to_numpy(), Truth(data.assign(own=0))
         hits = [x for x in shown if names_it(x, rows, "higher", truth, overlap=0.5)]
-        return [bool(hits), any(x.cause == "group" for x in hits)]
+        holds = any(x.is_higher and truth.rows(x.who)[rows].mean() >= 0.5 for x in shown)
+        return [holds or bool(hits), bool(hits), any(x.cause == "group" for x in hits)]
     apart = found.sites["stands_out"].to_numpy()
     effects = data.groupby("hospital")["effect"].first().to_numpy()
     ratio, new = found.heterogeneity.iloc[0], new_sites()

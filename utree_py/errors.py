@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+_RECORDS = ("held_out", "imported", "frequency", "plan", "linked", "site_intercepts")
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the column, the cause and the remedy."""
@@ -53,7 +55,7 @@ def texts(notices: Iterable[Notice]) -> tuple[str, ...]:
 def announce(notices: Iterable[Notice]) -> None:
     """Warn once of each notice, except those that only record what the caller asked for."""
     for notice in dict.fromkeys(notices):
-        if notice.code not in ("held_out", "imported", "frequency", "plan", "linked"):
+        if notice.code not in _RECORDS:
             warn(notice.text, notice.code)
 
 

@@ -32,7 +32,7 @@ call_python <- function(request, data = NULL, saved = NULL, quiet = FALSE, event
   reply$result
 }
 
-# A report or a figure of a review or a repair. A review from an earlier release is run again.
+# A report or a figure of a review or a repair. One that has no saved form is made again.
 ask_about <- function(x, request) {
   if (!is.null(attr(x, "request"))) {
     return(call_python(c(attr(x, "request"), request), attr(x, "data"), quiet = TRUE))

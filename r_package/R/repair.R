@@ -35,7 +35,7 @@
 #' @export
 utree_repair <- function(formula, data, score, groups = NULL, ..., forbid = NULL, labels = NULL,
                          confounders = NULL, cluster = NULL, weights = NULL, frequency = NULL,
-                         subset = NULL, event = NULL, competing = NULL, plan = NULL) {
+                         subset = NULL, event = NULL, competing = NULL, plan = NULL, site = NULL) {
   asked <- request_from(environment(), parent.frame())
   asked <- with_formula_columns(asked, "covariates")
   result <- call_python(python_request("repair", asked, labels), asked$data)

@@ -21,9 +21,11 @@ predict.utree_repair <- function(object, newdata, score = object$score, ...) {
   change <- numeric(nrow(data))
   for (number in seq_along(object$terms)) {
     term <- object$terms[[number]]
-    announce(term_news(term, number, values_of, object$score))
+    is_site <- any(term_variables(term) == object[["site"]])
+    if (!is_site) announce(term_news(term, number, values_of, object$score))
     change <- change + term$log_odds * term_values(term, values_of)
   }
+  if (!is.null(object[["site"]])) announce(site_news(term$steps[[1]]$split, values_of))
   risk <- risk_of(curve_log_odds(object$curve, given) + change)
   if (is_identity(object$curve)) risk[change == 0] <- given[change == 0]
   risk[is.na(given)] <- NA
@@ -150,6 +152,23 @@ check_points <- function(curve, score, subject) {
       counted(count, "row"), ". Such rows get the nearer end's risk."
     )))
   }
+}
+
+site_news <- function(split, values_of) {
+  x <- values_of(split$variable)
+  said <- function(code, what, count) {
+    if (count) {
+      notice(code, paste0(
+        "column ", quoted(split$variable), what, counted(count, "row"),
+        ". Such rows get the risks of a typical site."
+      ))
+    }
+  }
+  new <- x[!is.na(x) & !x %in% c(split$left, split$right)]
+  c(
+    said("newly_missing", " is missing in ", sum(is.na(x))),
+    said("new_site", paste0(" is new to the repair (", listing(unique(new)), ") in "), length(new))
+  )
 }
 
 far_outside <- function(trend, x, number) {

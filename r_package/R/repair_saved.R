@@ -7,7 +7,10 @@ as_repair <- function(document, source) {
   repair <- tryCatch(
     {
       version_of(document, repair_version, source)
-      check_repair(repair_schema()(document[["formula"]], "$.formula"))
+      formula <- repair_schema()(document[["formula"]], "$.formula")
+      site <- document[["formula"]][["site"]]
+      formula$site <- if (!is.null(site)) saved_text()(site, "$.formula.site")
+      check_repair(formula)
     },
     utree_fault = function(found) {
       refuse(
@@ -56,6 +59,10 @@ check_repair <- function(repair) {
     if (!all(term_variables(term) %in% names) || !term_fits(term, repair)) {
       fault("term ", number, " is not valid")
     }
+  }
+  last <- utils::tail(repair$terms, 1)
+  if (!is.null(repair$site) && !identical(unlist(lapply(last, term_variables)), repair$site)) {
+    fault("the sites' intercepts are not valid")
   }
   repair
 }

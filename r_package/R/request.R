@@ -12,7 +12,7 @@ request_from <- function(own, caller) {
   places <- list(caller, if (is.null(formula)) caller else environment(formula))
   written <- function(name) do.call(substitute, list(as.name(name), own))
   others <- dots_in_data(own, data, places)
-  roles <- c("cluster", "weights", "frequency", "subset")
+  roles <- intersect(c("cluster", "site", "weights", "frequency", "subset"), ls(own))
   given <- Map(function(role) in_data(written(role), data, places, role), roles)
   if (!is_absent("score")) {
     given$score <- value_or_in_data(own$score, written("score"), data, places, "score")

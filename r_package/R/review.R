@@ -30,13 +30,15 @@
 #' @param plan The path of a plan, as the command `utree init` drafts. It gives each column's role
 #'   and any option, so that `utree_review(data = cohort, plan = "plan.toml")` is a whole call.
 #'   Other arguments override it.
+#' @param site The column of hospitals, bare or in quotes. Groups are then compared within sites,
+#'   and the sites with each other. In a repair, each gets a shrunken intercept.
 #' @param event The value that means the event, unless it is 1, true or yes.
-#' @param x A review, or a [utree_repair()].
+#' @param x A review, a [utree_repair()] or a [utree_pool()].
 #' @param path The file to write. Its name ends in .html, .pdf or .docx.
 #' @param title,model,cohort The report's heading, the model's name, and who the patients are.
 #' @return `utree_review()` returns a list with the data frames `findings`, `adequacy`,
 #'   `ruled_out`, `evaluation`, `thresholds`, `paper_table`, `changes` and `flag_changes`;
-#'   `tree`, which is a
+#'   with a `site`, `sites`, `heterogeneity` and `group_heterogeneity`; `tree`, which is a
 #'   [utree()], or `NULL` if nothing was searched; and `status`, `has_fault`, `has_worse_group`,
 #'   `needs_attention` and `notices`. It prints as the report's first page. The `tree` holds the
 #'   rows, so share the report or what [write_utree()] saves, and not the object.
@@ -55,7 +57,7 @@
 utree_review <- function(formula, data, score, groups = NULL, ..., labels = NULL,
                          confounders = NULL, cluster = NULL, weights = NULL, frequency = NULL,
                          subset = NULL, event = NULL, competing = NULL, baseline = NULL,
-                         plan = NULL) {
+                         plan = NULL, site = NULL) {
   asked <- request_from(environment(), parent.frame())
   asked <- with_formula_columns(asked, "covariates")
   request <- python_request("review", asked, labels)
@@ -114,8 +116,8 @@ utree_evaluate <- function(formula, data, score, ..., confounders = NULL, cluste
 #' @rdname utree_review
 #' @export
 utree_report <- function(x, path, title = NULL, model = NULL, cohort = NULL) {
-  if (!inherits(x, c("utree_review", "utree_repair"))) {
-    refuse("x must come from utree_review() or utree_repair(), but is a ", class(x)[1], ".")
+  if (!inherits(x, c("utree_review", "utree_repair", "utree_pool"))) {
+    refuse("x must be a review, a repair or a pool, but is a ", class(x)[1], ".")
   }
   report <- list(path = check_path(path), title = title, model = model, cohort = cohort)
   ask_about(x, list(report = report))

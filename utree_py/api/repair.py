@@ -259,6 +259,9 @@ def repair(data: Any, given: RepairOptions) -> Repair:
         The binary outcome, and the model's risks or points: column names, or a value for each row.
     covariates
         The columns that a correction may use. By default, as in `fit`, all the rest.
+    site
+        The column of hospitals. Each gets a shrunken intercept, unless the column is forbidden,
+        and no group is corrected for an error of its sites. A new site gets none.
     forbid
         Columns that no correction may use. The check still looks for harm in their groups.
     max_terms, min_leaf

@@ -218,6 +218,9 @@ class RepairOptions(GroupOptions):
     alpha: float = _like(Options, "alpha", help="X: chance of a false claim of gain, or of harm")
     margin: float = _like(ReviewOptions, "margin")
     min_count: int = _like(ReviewOptions, "min_count")
+    site: str | None = _like(
+        ReviewOptions, "site", help="COL: the hospital; each gets an intercept"
+    )
     progress: bool | None = _like(Options, "progress")
     labels: Mapping[Any, Any] | None = _column(None)
 

@@ -75,7 +75,13 @@ def _far_from_fitted(curve: Curve, own: Covariate, score: Floats, subject: str) 
 def _news(formula: Formula, columns: dict[str, Column]) -> Iterator[Notice]:
     """Missing values and levels that a term never met, among the rows that they matter to."""
     n = columns[formula.score].values.size
-    for number, term in enumerate(formula.terms, 1):
+    for term in formula.intercepts[:1]:
+        site, fate = columns[term.variables[0]], ". Such rows get the risks of a typical site."
+        yield from _missing(site, fate)
+        if unseen := unseen_levels(term.steps[0].split, site):
+            before = f"column {formula.site!r} is new to the repair ({listing(unseen)}) in "
+            yield Notice.of_rows("new_site", before, sum(unseen.values()), fate)
+    for number, term in enumerate(formula.corrections, 1):
         met = f", which correction {number} never met. It"
         if term.trend:
             yield from _far_outside(term.trend, columns[term.trend.variable], number)

@@ -1,7 +1,7 @@
 """How a repair turns a score into a risk. The fields are those of the saved format."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -110,12 +110,24 @@ class Term:
 
 @dataclass(frozen=True)
 class Formula:
-    """`covariates` are the columns that were examined, with the `score` itself."""
+    """`covariates` are the columns that were examined, with the `score` itself.
+
+    The terms in the column `site` are the sites' intercepts, and come last.
+    """
 
     score: str
     covariates: tuple[Covariate, ...]
     curve: Curve
     terms: tuple[Term, ...]
+    site: str | None = field(default=None, metadata={"omit_if_empty": True})
+
+    @property
+    def corrections(self) -> tuple[Term, ...]:
+        return tuple(x for x in self.terms if self.site not in x.variables)
+
+    @property
+    def intercepts(self) -> tuple[Term, ...]:
+        return tuple(x for x in self.terms if self.site in x.variables)
 
     @property
     def is_unchanged(self) -> bool:

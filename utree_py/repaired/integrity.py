@@ -28,6 +28,9 @@ def formula_faults(formula: Formula) -> Iterator[str]:
         yield "the curve is not valid"
     if max(len(formula.terms), len(curve.bends)) > _MOST_PARTS:
         yield f"it has more than the limit of {_MOST_PARTS} terms or bends"
+    is_by_level = (len(x.steps) == 1 and x.steps[0].split.cut is None for x in formula.intercepts)
+    if formula.terms != (*formula.corrections, *formula.intercepts) or not all(is_by_level):
+        yield "the sites' intercepts are not valid"
     for number, term in enumerate(formula.terms, 1):
         has_form = len(term.steps) in ((0,) if term.trend else (1, 2))
         if not (has_form and set(term.variables) <= names.keys() and _fits(term, formula)):

@@ -32,10 +32,13 @@ class CurveForms:
 
     The columns are a level, a slope unless the score is constant, and any bends. `training` leaves
     out the rows whose risk stays 0 or 1. A fit begins at `start`, since a score may be too far off
-    for Newton's method to begin at 0. `flattest` is the least coefficient of the slope.
+    for Newton's method to begin at 0. `flattest` is the least coefficient of the slope. The
+    `shifts` of the rows' sites are part of the offset.
     """
 
-    def __init__(self, plain: Curve, score: Floats, training: Training) -> None:
+    def __init__(
+        self, plain: Curve, score: Floats, training: Training, shifts: Floats | float = 0.0
+    ) -> None:
         x, y, w = plain.scale(score), training.y, training.w
         inside = plain.is_points | ((score > 0) & (score < 1))
         self._span: tuple[float, float, bool] | None = None
@@ -65,7 +68,7 @@ class CurveForms:
         columns = [np.ones(x.size), *(own / self._sd for own in slopes if self._sd)]
         self._plain, offset = plain, np.where(inside, plain.log_odds(x), plain.of_score(score))
         self.design = np.asfortranarray(np.column_stack(columns) * inside[:, None])
-        self.offset = np.where(np.isinf(offset), 0, offset)
+        self.offset = np.where(np.isinf(offset), 0, offset) + shifts
         self.training = replace(training, w=w * np.isfinite(offset))
         self.n_required = min(2, len(columns)) * plain.is_points
         self.start = np.append(line, np.zeros(len(self._knots)))

@@ -34,6 +34,7 @@ from utree_py.inputs.covariates import Column
 from utree_py.inputs.frame import find_name
 from utree_py.inputs.group_options import RepairOptions
 from utree_py.inputs.labels import Labels
+from utree_py.inputs.naming import is_named_in
 from utree_py.inputs.options import SUPPLIED
 from utree_py.repaired.formula import Formula
 from utree_py.statistics.threads.blas import single_blas_thread
@@ -57,7 +58,8 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     refuse_stray_risks(score, subject)
     strays = list(stray_points(score, subject))
     with Workers(given.n_jobs) as workers:
-        repairer = Repairer(prepared, given, usable, workers)
+        may_use_site = not (given.site and is_named_in({"forbid": given.forbid}, given.site))
+        repairer = Repairer(prepared, given, usable, workers, may_use_site)
         curve_only = repairer.formula(has_terms=False, may_fall=True)
         if np.ptp(score) and not curve_only.curve.rises:
             raise InputError(
@@ -81,6 +83,7 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
         proxy_notices = [of_proxy(x, harms.of(x), formula, labels) for x in found]
     said = [
         *proxy_notices,
+        *([repairer.intercepts(formula, repairer.training).notice()] if formula.site else ()),
         *of_inputs(formula),
         *strays,
         *of_score(formula, score),

@@ -21,7 +21,7 @@ from utree_py.tree.saved import version_of
 
 FORMAT = "utree-repair"
 FORMAT_VERSION = 2
-_NOT_KEPT = ("progress", "plan")
+_NOT_KEPT, _IF_GIVEN = ("progress", "plan"), ("site",)
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,9 @@ def to_json(repaired: Repaired) -> str:
     settings = repaired.options.values_of(RepairOptions)
     record = _Record(
         **{name: getattr(repaired, name) for name in _SHARED},
-        settings={k: x for k, x in settings.items() if k not in _NOT_KEPT},
+        settings={
+            k: x for k, x in settings.items() if k not in _NOT_KEPT and (x or k not in _IF_GIVEN)
+        },
     )
     check = SavedCheck.of(repaired.check) if repaired.check else None
     document = {
@@ -75,7 +77,8 @@ def from_document(document: dict[str, Any], source: str) -> Repaired:
         check = from_version_1(document["check"]) if version == 1 else document["check"]
         if check is not None:
             check = _CODEC.from_plain(check, SavedCheck, "$.check").changes()
-        for name in (x for x in declared(RepairOptions) if x not in {*record.settings, *_NOT_KEPT}):
+        known = {*record.settings, *_NOT_KEPT, *_IF_GIVEN}
+        for name in (x for x in declared(RepairOptions) if x not in known):
             raise KeyError(name)
         options = RepairOptions.of(record.settings)
     except KeyError as error:

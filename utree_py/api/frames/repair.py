@@ -13,7 +13,7 @@ def terms_table(formula: Formula) -> pd.DataFrame:
     rows = [
         (
             trend_text(x.trend, x.trend.variable) if x.trend else rule_text(formula.rule(x)),
-            "trend" if x.trend else "group",
+            "trend" if x.trend else "site" if formula.site in x.variables else "group",
             *(x.log_odds, math.exp(x.log_odds), x.share),
         )
         for x in formula.terms

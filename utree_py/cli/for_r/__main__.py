@@ -61,6 +61,8 @@ def _result(folder: Path, request: dict[str, Any]) -> Any:
     name, arguments = request["function"], dict(request.get("arguments") or {})
     if name == "open":
         return ut.load(folder / "saved.json")
+    if name == "pool":
+        return ut.pool(**arguments)
     function = getattr(ut, "review" if name == "validate" else name)
     _require_known(request, function)
     if request.get("labels"):

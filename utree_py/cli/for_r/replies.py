@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from utree_py.api.handle import core
+from utree_py.api.pooling import Pool
 from utree_py.api.repair import Repair
 from utree_py.api.review import Evaluation, Review
 from utree_py.cli.for_r.wording import in_r_words
@@ -22,6 +23,8 @@ def reply_for(found: object, is_fresh: bool, folder: Path) -> dict[str, Any]:
     """Only one that `is_fresh` has its rows' workings, and has yet to be saved."""
     if isinstance(found, Evaluation):
         reply: dict[str, Any] = {"tables": {"table": found.table}}
+    elif isinstance(found, Pool):
+        reply = {"tables": _of_sites(found), "flags": {"needs_attention": found.needs_attention}}
     elif isinstance(found, Review | Repair):
         reply = _of_review(found, is_fresh) if isinstance(found, Review) else _of_repair(found)
         reply["tables"] |= {"changes": found.changes, "flag_changes": found.flag_changes}
@@ -38,6 +41,10 @@ def reply_for(found: object, is_fresh: bool, folder: Path) -> dict[str, Any]:
     }
 
 
+def _of_sites(found: Review | Pool) -> dict[str, pd.DataFrame]:
+    return {x: getattr(found, x) for x in ("sites", "heterogeneity", "group_heterogeneity")}
+
+
 def _of_review(review: Review, is_fresh: bool) -> dict[str, Any]:
     result = core(review)
     everyone = result.groups[0]
@@ -47,6 +54,7 @@ def _of_review(review: Review, is_fresh: bool) -> dict[str, Any]:
         "ruled_out": review.ruled_out,
         "thresholds": review.thresholds,
         "paper_table": review.paper_table(),
+        **_of_sites(review),
     }
     values = {x: everyone.values.get(x) for x in ("observed", "expected", "oe", "slope", "auc")}
     overall = {

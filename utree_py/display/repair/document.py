@@ -8,7 +8,7 @@ from utree_py.display.changes.section import changes_section
 from utree_py.display.documents import blocks as b
 from utree_py.display.documents.plain import blocks_text
 from utree_py.display.repair import summary
-from utree_py.display.repair.formula import curve_table, long_lists, terms_table
+from utree_py.display.repair.formula import curve_table, intercepts_table, long_lists, terms_table
 from utree_py.display.report.record import baseline_limit, sampling_limits
 from utree_py.display.review.appendix import settings_of
 from utree_py.display.review.document import SEE_LIMITS, byline, closing_sections
@@ -82,6 +82,7 @@ def repair_document(
     methods = b.bullets([_METHOD, *(words.methods(options.alpha) if check else [])])
     sections = [
         changes_section(check, vocabulary, summary.names_of(repaired)) if check else None,
+        b.Section.of("sites", "The sites", intercepts_table(formula)),
         *closing_sections(limits, settings_of(options, {"software": repaired.software}), methods),
     ]
     return b.Document.of(title or f"Repair of {model}", first_page, sections)

@@ -9,6 +9,7 @@ from utree_py.display.documents.blocks import Table
 from utree_py.display.review.vocabulary import Vocabulary, has_long_list
 from utree_py.display.wording import capital, percent
 from utree_py.repaired.formula import Formula, Term, Trend
+from utree_py.rules.text import isolated
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.scan.bins import roundest
 
@@ -88,7 +89,7 @@ def terms_table(repaired: Repaired, vocabulary: Vocabulary) -> Table:
                 "all" if term.trend else f"{100 * term.share:.3g}%",
             ),
         ]
-        for number, term in enumerate(formula.terms, 1)
+        for number, term in enumerate(formula.corrections, 1)
     ]
     note = (
         "Every correction that fits a patient applies, one upon another. Odds times 2 take a risk "
@@ -102,10 +103,27 @@ def terms_table(repaired: Repaired, vocabulary: Vocabulary) -> Table:
     return Table.of("The corrections", rows, (1,), note)
 
 
+def intercepts_table(formula: Formula) -> Table:
+    rows = [
+        [
+            ("", f"{number}."),
+            ("Sites", ", ".join(map(isolated, term.steps[0].split.left))),
+            ("Odds times", f"{math.exp(term.log_odds):.2f}"),
+        ]
+        for number, term in enumerate(formula.intercepts, len(formula.corrections) + 1)
+    ]
+    note = (
+        "Each is shrunk towards the typical site, and rounded. Any other site has none: it is "
+        "typical, small or new. Sites may differ in care, coding or case mix; this is no league "
+        "table."
+    )
+    return Table.of("The sites' intercepts", rows, (1,), note)
+
+
 def long_lists(formula: Formula, vocabulary: Vocabulary) -> list[str]:
     """In full, the rules whose values the table only counts."""
     return [
         f"Correction {number}: {vocabulary.short(rule, None)}"
-        for number, rule in enumerate(map(formula.rule, formula.terms), 1)
+        for number, rule in enumerate(map(formula.rule, formula.corrections), 1)
         if has_long_list(rule)
     ]

@@ -1,5 +1,6 @@
 """Page one of a repair: what its check shows, what it does, and what to do next."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -88,14 +89,17 @@ def description(repaired: Repaired, vocabulary: Vocabulary) -> str:
     )
     outcome = vocabulary.outcome + (" without treatment" if options.treatment else "")
     parts = [f"It was fitted to {repaired.n:,} {vocabulary.noun}{events} and predicts {outcome}."]
-    corrections = counted(len(formula.terms), "correction")
+    corrections = counted(len(formula.corrections), "correction")
     if formula.curve.is_identity:
-        parts.append(
-            f"The score is kept as it is{f', but for {corrections}' if formula.terms else ''}."
-        )
+        but = f", but for {corrections}" if formula.corrections else ""
+        parts.append(f"The score is kept as it is{but}.")
     else:
-        then = f", and then {corrections} may apply" if formula.terms else ""
+        then = f", and then {corrections} may apply" if formula.corrections else ""
         parts.append(f"A curve turns the score into a risk{then}.")
+    if shifts := [x.log_odds for x in formula.intercepts]:
+        count = counted(sum(len(x.steps[0].split.left) for x in formula.intercepts), "site")
+        ends = dict.fromkeys(f"{math.exp(x):.2f}" for x in (min(shifts), max(shifts)))
+        parts.append(f"At {count}, an intercept then multiplies the odds by {' to '.join(ends)}.")
     if formula.inputs:
         parts.append(
             f"Beside the score, it needs {series([vocabulary.label(x) for x in formula.inputs])}."

@@ -58,6 +58,8 @@ def new_site_text(between: BetweenSites, tolerance: Tolerance, has_risks: bool) 
 
 def standing_out_text(between: BetweenSites) -> str:
     if not (parts := list(_sides(between))):
+        if between.funnel and (between.differ or between.funnel.is_widened):
+            return "The sites vary by more than chance, but no single one stands out beyond that."
         return "No single site stands out from the others." if between.funnel else ""
     return f"For what the score predicts, {'; and '.join(parts)}. {NO_LEAGUE}"
 

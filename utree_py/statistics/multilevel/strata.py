@@ -43,7 +43,7 @@ class Strata:
         first = sums.sum(axis=1)
         of_mean = first**2 / self._totals.sum()
         variance = (first if squares is None else squares) - of_mean
-        apart = np.square(sums) @ (1 / self._totals) - of_mean
+        apart = np.einsum("ij,ij,j->i", sums, sums, 1 / self._totals) - of_mean
         return (apart / np.maximum(variance, 1e-300)).clip(0, 1)
 
     def between_of(self, x: Floats | Flags) -> float:

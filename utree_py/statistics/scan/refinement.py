@@ -51,7 +51,8 @@ class Refinement:
         self._total = sum(len(x) ** (1 - EVENNESS) for x in self._coarse.values())
         masks = {j: _both_sides(bins[j]) for j in self._listed}
         self._conditions = [InBins.of(j, row) for j, own in masks.items() for row in own]
-        self._matrix = block_diag([*(1.0 * x for x in masks.values()), csr_array((0, 0))], "csr")
+        self._masks = {j: 1.0 * own for j, own in masks.items()}
+        self._matrix = block_diag([*self._masks.values(), csr_array((0, 0))], "csr")
         self._is_coarse = {InBins.of(j, row) for j, own in self._coarse.items() for row in own}
         self._weights = np.array([self._weight(x) for x in self._conditions])
         self._alone = np.array([self._share_alone(x) for x in self._conditions])
@@ -70,12 +71,8 @@ class Refinement:
         """`rows` meet the rule. The first two `values` are a residual and its variance."""
         by_bin = self.by_bin(values, rows)
         sets = [x for j in self._many_levelled for x in _sets_of_levels(j, by_bin[j])]
-
-        def summed(own: dict[int, Floats]) -> Floats:
-            none = next(iter(own.values()))[:0]
-            listed = self._matrix @ np.vstack([*(own[j] for j in self._listed), none])
-            return np.vstack([listed, *(x.bins @ own[x.column] for x in sets)])
-
+        sums = [self._matrix @ np.vstack([*(by_bin[j] for j in self._listed), values[:0]])]
+        sums += [x.bins @ by_bin[x.column] for x in sets]
         if rule:
             shares = self._weights * math.prod(map(self._weight, rule))
             shares *= _of_conjunctions(len(rule) + 1)
@@ -84,18 +81,20 @@ class Refinement:
         else:
             shares = self._alone
         shares = np.append(shares, [self.share([*rule, x]) for x in sets])
-        between = strata.between(summed(self._by_stratum(strata, rows))) if strata else 0.0
-        return Extensions([*self._conditions, *sets], summed(by_bin), shares, between)
+        between = self._between(strata, rows, sets) if strata else 0.0
+        return Extensions([*self._conditions, *sets], np.vstack(sums), shares, between)
 
     def by_bin(self, values: Floats, rows: Rows | None = None) -> dict[int, Floats]:
         """For each column, the sums of the rows' `values` in its fine bins."""
         return self._by_column(sum_by_cell(values, self._cells, self._starts[-1], rows))
 
-    def _by_stratum(self, strata: Strata, rows: Rows) -> dict[int, Floats]:
+    def _between(self, strata: Strata, rows: Rows, sets: Sequence[InBins]) -> Floats:
         keys = self._cells[rows].astype(np.uint32) * strata.count
         keys += strata.codes[rows, None].astype(np.uint32)
         sums = sum_by_cell(strata.information[rows, None], keys, self._starts[-1] * strata.count)
-        return self._by_column(sums.reshape(-1, strata.count))
+        by_bin = self._by_column(sums.reshape(-1, strata.count))
+        each = [own @ by_bin[j] for j, own in self._masks.items()]
+        return strata.between(np.vstack([*each, *(x.bins @ by_bin[x.column] for x in sets)]))
 
     def _by_column(self, sums: Floats) -> dict[int, Floats]:
         return dict(zip(self._bins, np.split(sums, self._starts[1:-1]), strict=True))
