@@ -30,6 +30,7 @@ nav:
   - How to:
       - plans.md
       - linking.md
+      - sites.md
       - how-to/groups.md
       - how-to/words.md
       - how-to/publish.md

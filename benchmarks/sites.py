@@ -36,6 +36,7 @@ SETTINGS: dict[str, list[dict[str, Any]]] = {
     "between": [
         *({"tau": 0, **x} for x in (*SHAPES, *DESIGNS)),
         {"tau": 0, "tripled": True},
+        {"tau": 0, "tripled": True, "spread": 0},
         *({"tau": x} for x in (0.15, 0.3, 0.6)),
         *SHAPES[2:],
         *DESIGNS,
@@ -66,7 +67,9 @@ def run(task: str, setting: dict[str, Any], seed: int) -> list[float]:
     group, odds = FAILURES.get(setting.pop("failure", ""), (None, 1))
     own = group and (lambda x: np.log(odds) * group(x).to_numpy())
     data, arguments, new_sites = hospitals(seed, source, own=own, **setting)
-    found = review_of(data, arguments, **options, **({"max_depth": 0} if task == "between" else {}))
+    found = review_of(
+        data, arguments, **options, **({"covariates": []} if task == "between" else {})
+    )
     shown = [x for x in core(found).findings if x.on_page_one]
     if task == "causes":
         causes = {x.cause for x in shown}

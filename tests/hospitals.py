@@ -8,7 +8,9 @@ from situations import DESIGNS
 import utree_py as ut
 
 
-def hospitals(seed, source=invented, n=10_000, k=30, tau=0.3, design="", own=None, tripled=False):
+def hospitals(
+    seed, source=invented, n=10_000, k=30, tau=0.3, design="", own=None, tripled=False, spread=0.5
+):
     """The cohort, the arguments of its review, and a function that draws new sites' true ratios.
 
     Hospitals differ in size, case mix, treatment and follow-up. The minority is a fifth of the
@@ -19,7 +21,7 @@ def hospitals(seed, source=invented, n=10_000, k=30, tau=0.3, design="", own=Non
     n, first = len(data), np.arange(len(data)) // (3 if design == "clusters" else 1)
     if design == "clusters":
         data, base = data.iloc[first].reset_index(drop=True), base[first] + rng.normal(0, 0.3, n)
-    shares = np.exp(rng.normal(0, 0.5, k))
+    shares = np.exp(rng.normal(0, spread, k))
     places = np.searchsorted(shares.cumsum() / shares.sum(), (np.arange(n) + 0.5) / n)
     site = places[(base + rng.normal(0, 6, n)[first]).argsort().argsort()]
     site = site[np.searchsorted(first, first)]

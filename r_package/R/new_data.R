@@ -146,14 +146,17 @@ conform_levels <- function(x, covariate, held) {
   if (all(known)) return(labels)
   plausible <- any(known) || worded || held == "numbers" && !all(is.na(parse_numbers(levels)))
   if (!plausible || covariate$kind == "boolean") return(NULL)
-  if (is_recoded(present, levels)) refuse_coding(covariate, present[!known])
+  if (is_recoded(present, levels, isTRUE(covariate$may_be_new))) {
+    refuse_coding(covariate, present[!known])
+  }
   labels
 }
 
-# Nothing matches, or codes such as 0, 1, 2 have become 1, 2, 3.
-is_recoded <- function(present, levels) {
+# Nothing matches, or codes such as 0, 1, 2 have become 1, 2, 3. Only sites may all be new.
+is_recoded <- function(present, levels, may_be_new) {
   distinct <- unique(present)
-  if (!any(distinct %in% levels)) return(length(distinct) > 1 || length(present) >= few_rows)
+  is_many <- length(distinct) > 1 || length(present) >= few_rows
+  if (!any(distinct %in% levels)) return(is_many && !may_be_new)
   numbers <- lapply(list(distinct, levels), parse_numbers)
   length(distinct) == length(levels) && !anyNA(unlist(numbers)) &&
     length(unique(sort(numbers[[1]]) - sort(numbers[[2]]))) == 1

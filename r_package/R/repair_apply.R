@@ -15,7 +15,8 @@ predict.utree_repair <- function(object, newdata, score = object$score, ...) {
   given <- repair_score(object, column_of(scored$data, scored$name, "score"), scored$name)
   inputs <- setdiff(unlist(lapply(object$terms, term_variables)), object$score)
   columns <- lapply(inputs, function(name) {
-    conform(column_of(data, name, "covariate"), c(covariate_named(object, name), model = "repair"))
+    about <- list(model = "repair", may_be_new = identical(name, object[["site"]]))
+    conform(column_of(data, name, "covariate"), c(covariate_named(object, name), about))
   })
   values_of <- function(name) c(list(given), columns)[[match(name, c(object$score, inputs))]]
   change <- numeric(nrow(data))

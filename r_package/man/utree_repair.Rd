@@ -21,7 +21,8 @@ utree_repair(
   subset = NULL,
   event = NULL,
   competing = NULL,
-  plan = NULL
+  plan = NULL,
+  site = NULL
 )
 
 \method{predict}{utree_repair}(object, newdata, score = object$score, ...)
@@ -68,6 +69,9 @@ factor they are by default all levels but the first and the \code{event}.}
 \item{plan}{The path of a plan, as the command \verb{utree init} drafts. It gives each column's role
 and any option, so that \code{utree_review(data = cohort, plan = "plan.toml")} is a whole call.
 Other arguments override it.}
+
+\item{site}{The column of hospitals, bare or in quotes. Groups are then compared within sites,
+and the sites with each other. In a repair, each gets a shrunken intercept.}
 
 \item{object, x}{A repair.}
 

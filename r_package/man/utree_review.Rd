@@ -22,7 +22,8 @@ utree_review(
   event = NULL,
   competing = NULL,
   baseline = NULL,
-  plan = NULL
+  plan = NULL,
+  site = NULL
 )
 
 utree_evaluate(
@@ -88,7 +89,10 @@ where the score is better or worse than that one.}
 and any option, so that \code{utree_review(data = cohort, plan = "plan.toml")} is a whole call.
 Other arguments override it.}
 
-\item{x}{A review, or a \code{\link[=utree_repair]{utree_repair()}}.}
+\item{site}{The column of hospitals, bare or in quotes. Groups are then compared within sites,
+and the sites with each other. In a repair, each gets a shrunken intercept.}
+
+\item{x}{A review, a \code{\link[=utree_repair]{utree_repair()}} or a \code{\link[=utree_pool]{utree_pool()}}.}
 
 \item{path}{The file to write. Its name ends in .html, .pdf or .docx.}
 
@@ -97,7 +101,7 @@ Other arguments override it.}
 \value{
 \code{utree_review()} returns a list with the data frames \code{findings}, \code{adequacy},
 \code{ruled_out}, \code{evaluation}, \code{thresholds}, \code{paper_table}, \code{changes} and \code{flag_changes};
-\code{tree}, which is a
+with a \code{site}, \code{sites}, \code{heterogeneity} and \code{group_heterogeneity}; \code{tree}, which is a
 \code{\link[=utree]{utree()}}, or \code{NULL} if nothing was searched; and \code{status}, \code{has_fault}, \code{has_worse_group},
 \code{needs_attention} and \code{notices}. It prints as the report's first page. The \code{tree} holds the
 rows, so share the report or what \code{\link[=write_utree]{write_utree()}} saves, and not the object.

@@ -47,7 +47,9 @@ class Pool(Handle[pooling.PooledReviews]):
 
     @property
     def needs_attention(self) -> bool:
-        """Whether the typical site is off, the sites differ, or a site's data are in doubt."""
+        """Whether the typical site or a group is off, the sites differ, or their own reviews raise
+        a doubt or find many faults.
+        """
         return self._core.needs_attention
 
     @property

@@ -133,7 +133,7 @@ def _pool(parser: Parser) -> None:
     add(
         "--fail-on-finding",
         action="store_true",
-        help="exit with status 3 if the typical site is off, or the sites differ",
+        help="exit with status 3 on anything that needs attention",
     )
 
 

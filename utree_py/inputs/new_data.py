@@ -29,13 +29,18 @@ _MADE = {"tree": "the tree was grown", "repair": "the repair was fitted"}
 _FEW_ROWS = 20  # so few can all share one new value, or lie in one tail, by chance
 
 
-def conform(series: pd.Series, covariate: Covariate, model: Model = "tree") -> Column:
-    """Match what is unambiguous, note what is new, and refuse what is coded otherwise."""
+def conform(
+    series: pd.Series, covariate: Covariate, model: Model = "tree", may_be_new: bool = False
+) -> Column:
+    """Match what is unambiguous, note what is new, and refuse what is coded otherwise.
+
+    All of its levels `may_be_new`, if they are sites.
+    """
     held = content(series)
     if held == "nothing":
         return Column(covariate, np.full(len(series), np.nan))
     if covariate.has_levels:
-        if held != "other" and (result := _levels(series, covariate, held, model)):
+        if held != "other" and (result := _levels(series, covariate, held, model, may_be_new)):
             return result
     elif held == "categories" and content(series.cat.categories.to_series()) != "text":
         return conform(series.astype(object), covariate, model)
@@ -133,7 +138,9 @@ def _dates(series: pd.Series, covariate: Covariate, model: Model) -> Column:
     return result
 
 
-def _levels(series: pd.Series, covariate: Covariate, held: str, model: Model) -> Column | None:
+def _levels(
+    series: pd.Series, covariate: Covariate, held: str, model: Model, may_be_new: bool
+) -> Column | None:
     (codes, written), levels = as_labels(series), covariate.levels
     labels = respell(written, levels)
     result = factor(covariate.name, covariate.kind, codes, labels, levels)
@@ -158,7 +165,7 @@ def _levels(series: pd.Series, covariate: Covariate, held: str, model: Model) ->
     if covariate.kind == "boolean" or not (matches or plausible):
         return None
     if _are_shifted(numbers, parse_numbers([*present])) or not (
-        matches or (len(present) == 1 and n_new < _FEW_ROWS)
+        matches or may_be_new or (len(present) == 1 and n_new < _FEW_ROWS)
     ):
         raise _other_coding(covariate, [*result.unseen], n_new, model)
     return result

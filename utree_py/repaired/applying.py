@@ -25,7 +25,12 @@ def predict(formula: Formula, frame: pd.DataFrame, score: Any) -> tuple[Floats, 
     """`score` names the column of scores."""
     columns = {formula.score: _score(formula, column(frame, score, "score"), score)}
     for name in formula.inputs:
-        columns[name] = conform(column(frame, name, "covariate"), formula.covariate(name), "repair")
+        columns[name] = conform(
+            column(frame, name, "covariate"),
+            formula.covariate(name),
+            "repair",
+            name == formula.site,
+        )
     notices = [x for own in columns.values() for x in own.notices]
     return formula.risks(columns), [*notices, *dict.fromkeys(_news(formula, columns))]
 

@@ -75,7 +75,7 @@ def _require_new_rows(
     formula = repaired.formula
     bare = given.for_metric(covariates=(), confounders=() if given.is_adjusted else None)
     cohort = read_cohort(frame, bare, [score])
-    others = [x for x in formula.covariates if x.name != formula.score]
+    others = [x for x in formula.covariates if x.name not in (formula.score, repaired.options.site)]
     if share := shared_share(
         repaired.fingerprints, repaired.n, others, frame, cohort, cohort.scores[score]
     ):

@@ -261,11 +261,16 @@ def is_worse(found: GroupDifference, tolerance: Tolerance) -> bool:
         return status_of(_ratio(found), tolerance) != "adequate"
     if found.pattern:
         return any(x.adequacy and x.adequacy.level != "adequate" for x in found.sides)
-    return is_subject and own.level != "adequate"
+    if is_subject and own.level != "adequate":
+        return True
+    is_further = METRICS["calibration"].is_worse(
+        subject.value, other.value
+    )  # its sites may hide it
+    return found.sites == "within" and is_further and lies_beyond(_ratio(found), tolerance)
 
 
 def _ratio(found: GroupDifference) -> Estimate:
-    """For points: the first side's risk over the second's, at the same scores."""
+    """The first side's risk over the second's, at the same scores."""
     base = found.sides[1].value
     return found.difference.rescaled(1 / base, 1) if base > 0 else Estimate()
 

@@ -46,7 +46,7 @@ class NamedGroups:
 
         levels = self._compare(LEVEL, reference.compared, self._budget.named)
         for found in (*levels, *self._compare(SLOPE, slopes, self._budget.slopes)):
-            yield replace(found, is_recalibrated=reference.is_recalibrated)
+            yield replace(found, is_recalibrated=reference.is_recalibrated, sites=reference.sites)
 
     def at_threshold(self, metric: str, estimator: Estimator) -> Iterator[GroupDifference]:
         return self._compare(metric, partial(Compared.by, estimator), self._budget.named_gaps)

@@ -9,6 +9,7 @@ import numpy as np
 from utree_py.analysis.estimation import ranking
 from utree_py.analysis.estimation.estimator import Estimator
 from utree_py.analysis.review.adequacy import LEAST_RISK
+from utree_py.analysis.review.comparisons import SiteBasis
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.errors import InputError
 from utree_py.inputs.options import FitOptions
@@ -42,6 +43,8 @@ def ratios_of(own: Estimate, other: Estimate) -> tuple[float, float, Estimate]:
 
 class Reference:
     """Each row's `risk`, if its score means what it does for the others."""
+
+    sites: SiteBasis | None = None
 
     def __init__(
         self, prepared: PreparedCohort, options: FitOptions, risk: Floats, is_recalibrated: bool

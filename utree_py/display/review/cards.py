@@ -154,6 +154,9 @@ def heading(finding: Finding, vocabulary: Vocabulary) -> str:
         return off if is_by_score else f"{off}, by an error that others share"
     if finding.sites and finding.cause == "site" and finding.claim == "off":
         return f"{off}, through the sites that treat them"
+    way = "higher" if finding.is_higher else "lower"
+    if finding.claim == "relative" and finding.sites == "within":
+        return f"Within a site, the same score means a {way} risk for {who}"
     if finding.claim == "relative" and finding.as_given:  # else someone might shift their scores
         return (
             f"The model {_VERBS[finding.as_given > 0]} risk for {who}, though less than for others"
@@ -163,8 +166,7 @@ def heading(finding: Finding, vocabulary: Vocabulary) -> str:
         off += f", and {_VERBS[not finding.is_higher]} it for {other}"
     return {
         "off": off,
-        "relative": f"The same score means a {'higher' if finding.is_higher else 'lower'} risk "
-        f"for {who}",
+        "relative": f"The same score means a {way} risk for {who}",
         "poor_ranking": f"The score says less than it claims about {who}",
         "too_alike": f"Predicted risks are too alike among {who}",
     }[finding.claim]
@@ -442,7 +444,7 @@ def _step(statement: GroupFinding, vocabulary: Vocabulary) -> str:
             "score as reassurance where it under-predicts, or treat on a high one alone where it "
             "over-predicts."
         )
-    if finding.claim == "relative" and finding.as_given and finding.cause != "site":
+    if finding.claim == "relative" and finding.as_given and not finding.sites:
         wrong_way = "lower" if finding.as_given > 0 else "raise"
         return (
             f"Do not {wrong_way} their scores. Have the model corrected, allowing for this group."

@@ -22,7 +22,7 @@ _MOST_LABELS = 12
 
 def funnel(between: BetweenSites, target: Target) -> Axes:
     assert between.funnel is not None
-    limits, shown = between.funnel, [x for x in between.sites if x.oe.has_interval]
+    limits, shown = between.funnel, between.shown
     legend = [
         canvas.key("A site", MUTED, "o", markersize=4),
         canvas.key("One that stands out", CAUTION, "D", markersize=5),
@@ -32,8 +32,7 @@ def funnel(between: BetweenSites, target: Target) -> Axes:
     note = "The limits allow for the number of sites"
     note += ", and are widened since sites vary by more than chance." if limits.is_widened else "."
     note += " They are drawn for a typical case mix."
-    if hidden := len(between.sites) - len(shown):
-        note += f" Not drawn, for lack of figures that may be shown: {counted(hidden, 'site')}."
+    note += _undrawn(between)
     x, y = np.reshape([(s.expected_events, max(s.oe.value, 0)) for s in shown], (-1, 2)).T
     is_apart = np.array([bool(s.stands_out) for s in shown], bool)
     with canvas.sheet(target, (440, 230), FUNNEL, note, legend=legend) as (ax,):
@@ -65,9 +64,8 @@ def funnel(between: BetweenSites, target: Target) -> Axes:
 def forest(between: BetweenSites, tolerance: Tolerance, target: Target) -> Axes:
     """In the order of their names, since a ranking would mostly be one of chance."""
     lines: list[tuple[Row, Estimate, str, str]] = []
-    for site in between.sites:
+    for site in between.shown:
         remark = "stands out" if site.stands_out else ""
-        remark = ", ".join(filter(None, ["withheld" * site.is_withheld, remark]))
         row = Row(lettering.wrap(site.name, 150, SMALL, lines=1), remark, is_close=True)
         lines.append((row, site.oe, *((CAUTION, "D") if site.stands_out else (MUTED, "o"))))
     if pooled := between.of(LEVEL):
@@ -78,7 +76,7 @@ def forest(between: BetweenSites, tolerance: Tolerance, target: Target) -> Axes:
         canvas.key("Its own estimate", MUTED, "o", "-", markersize=4),
         canvas.key("Shrunk towards the others", BLUE, "|", markersize=7),
     ]
-    note = "With 95% intervals. The band is the accepted range."
+    note = "With 95% intervals. The band is the accepted range." + _undrawn(between)
     rows = [x[0] for x in lines]
     size = 400, (high := total_height(rows)) + AXIS_HEIGHT - 10
     with canvas.sheet(target, size, FOREST, note, legend=legend) as (ax,):
@@ -88,7 +86,16 @@ def forest(between: BetweenSites, tolerance: Tolerance, target: Target) -> Axes:
             ax.plot(values[1:], [y, y], color=colour, linewidth=1.4 if mark else 3)
             ax.plot(values[0], y, marker=mark, color=colour, markersize=4)
             reach += values[np.isfinite(values)].tolist()
-        shrunk = np.clip([x.shrunk for x in between.sites], 1 / 9, 9)
+        shrunk = np.clip([x.shrunk for x in between.shown], 1 / 9, 9)
         ax.plot(shrunk, places[: shrunk.size], "|", color=BLUE, markersize=7)
         ratio_axis(ax, reach, tolerance)
     return ax
+
+
+def _undrawn(between: BetweenSites) -> str:
+    if not (hidden := len(between.sites) - len(between.shown)):
+        return ""
+    text = f" For {counted(hidden, 'site')}, no figure can be shown."
+    if any(x.is_withheld for x in between.sites):
+        text += " A small site is shown only if it had many events, so those that are seem high."
+    return text

@@ -2,36 +2,44 @@
 
 from collections.abc import Iterator
 
-from utree_py.analysis.review.comparisons import LEVEL
+from utree_py.analysis.review.comparisons import LEVEL, SLOPE
 from utree_py.analysis.review.sites.pooling import PooledReviews
+from utree_py.display import numbers
 from utree_py.display.documents import blocks as b
 from utree_py.display.review.cards import per_hundred
 from utree_py.display.review.document import SEE_LIMITS, byline, closing_sections, next_step
 from utree_py.display.review.summary import HEADLINES, LABELS, STEPS
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.sites import section, words
+from utree_py.display.wording import series
 from utree_py.errors import texts
+from utree_py.rules.text import isolated
 
 _LIMITS = [
     "Only the sites' summaries were pooled, so no search for groups was made across them. A group "
     "that is not mentioned is not thereby shown to be well served; read each site's own review.",
     "A named group's figures are as the score gives them. They do not say whether an error is the "
-    "group's own, and their intervals do not allow for the number of groups.",
+    "group's own, and only the word 'off' allows for the number of groups.",
     section.LIMIT,
 ]
 
 
 def _headline(found: PooledReviews) -> tuple[str, str, str]:
     """With its tone, and the next step."""
-    status, differ = found.status(), found.between.differ
+    status, differ = found.status, found.between.differ
     if found.is_doubted:
         return *HEADLINES["check_data"], "Settle the doubts that the sites' own reviews raise."
     if status == "off":
         more = ", and differently so from site to site" * differ
         step = words.STEP if differ else STEPS["recalibrate"]
         return f"The model's risks are wrong at the typical site{more}.", "off", step
+    if found.off_groups:
+        return *HEADLINES["wrong_for_groups"], "Do not rely on its risks in the groups marked off."
     if differ:
         return "The model's risks mean different things at different sites.", "caution", words.STEP
+    if found.has_many_faults:
+        text = "More of the sites' own reviews find a fault than chance would explain."
+        return text, "caution", "Read those reviews, and see whether they name the same patients."
     if status == "adequate":
         text = "The model's average risk is adequate at the typical site, and none stands out."
         return text, "adequate", ""
@@ -41,8 +49,10 @@ def _headline(found: PooledReviews) -> tuple[str, str, str]:
 def _group_lines(found: PooledReviews, vocabulary: Vocabulary) -> Iterator[str]:
     for k, group in enumerate(found.groups):
         if k and (own := found.between.of(LEVEL, k)):
+            mark = " That is off." * any(x is group for x in found.off_groups)
             new = f"; {words.span(own.new_site)} at a new site" * words.is_telling(own.new_site)
-            yield f"{vocabulary.who(group.who)}{per_hundred(own.pooled, '95% interval')}{new}."
+            ratio = per_hundred(own.pooled, "95% interval")
+            yield f"{vocabulary.who(group.who)}{ratio}{new}.{mark}"
 
 
 def summary_blocks(found: PooledReviews, vocabulary: Vocabulary) -> list[b.Block | None]:
@@ -51,7 +61,12 @@ def summary_blocks(found: PooledReviews, vocabulary: Vocabulary) -> list[b.Block
     if typical := between.of(LEVEL):
         ratio = per_hundred(typical.pooled, "95% interval").removeprefix(": ")
         said.insert(0, f"The typical site has {ratio}." if ratio else "")
-    paragraphs = [b.paragraph(" ".join([*said, words.standing_out_text(between)]).strip())]
+    if (slope := between.of(SLOPE)) and found.status == "off":
+        said.insert(1, f"Its calibration slope is {numbers.with_interval(SLOPE, slope.pooled)}.")
+    said.append(words.standing_out_text(between))
+    if faulted := [isolated(x) for x in found.faulted]:
+        said.append(f"A site's own review found a fault at {series(faulted, 8)}.")
+    paragraphs = [b.paragraph(" ".join(filter(None, said)))]
     return [
         b.Headline(b.Card(tone, LABELS[tone], headline, [*paragraphs, *next_step(step)])),
         b.bullets(_group_lines(found, vocabulary), "Named groups, at the typical site"),

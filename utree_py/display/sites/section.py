@@ -44,7 +44,7 @@ def figures(between: BetweenSites, tolerance: Tolerance) -> dict[str, Callable[[
     found: dict[str, Callable[[Target], Axes]] = {}
     if between.funnel:
         found["funnel"] = partial(charts.funnel, between)
-        if len(between.sites) <= charts.MOST_IN_FOREST:
+        if len(between.shown) <= charts.MOST_IN_FOREST:
             found["sites"] = partial(charts.forest, between, tolerance)
     return found
 
@@ -96,19 +96,23 @@ def _pooled_row(found: Heterogeneity, group: str) -> b.Facts:
 
 def _site_tables(between: BetweenSites, noun: str) -> Iterator[b.Block]:
     sites = between.sites
-    largest = sorted(
-        sites, key=lambda x: (not x.stands_out, x.is_withheld, -(x.n if x.n > 0 else 0))
-    )
+    chosen = sites
+    if len(sites) > _MOST_LISTED:
+        chosen = tuple(x for x in sites if x.stands_out or not x.is_withheld)
+    largest = sorted(chosen, key=lambda x: (not x.stands_out, -x.n))
     listed = {x.name for x in largest[:_MOST_LISTED]}
     note = "In brackets are 95% intervals. A shrunken estimate is the best guess for that site."
     if len(listed) < len(sites):
         note += (
-            f" Of {len(sites):,} sites, these are any that stand out, and then the largest. The "
-            "saved review has them all."
+            f" Of {len(sites):,} sites, these are any that stand out, and the largest with "
+            "figures. The saved review has them all."
         )
     if hidden := sum(x.is_withheld for x in sites):
         note += f" The figures of {counted(hidden, 'site')} are withheld, to protect small counts."
     rows = [_site_row(x, noun) for x in sites if x.name in listed]
+    if not rows:
+        yield b.note(note)
+        return
     filled = [k for k in range(len(rows[0])) if any(row[k][1] for row in rows)]
     prose = (0, -1) if filled[-1] == len(rows[0]) - 1 else (0,)
     yield b.Table.of("Each site", [[row[k] for k in filled] for row in rows], prose, note)

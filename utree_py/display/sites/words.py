@@ -36,7 +36,8 @@ def new_site_text(between: BetweenSites, tolerance: Tolerance, has_risks: bool) 
     parts = []
     if ratio and is_telling(ratio.new_site):
         parts.append(f"{span(ratio.new_site)} events for every 100 {basis(has_risks)}")
-    if area and area.new_site.upper - area.new_site.lower < 0.5 and 2 * area.n_sites >= count:
+    is_known = area and area.is_spread_seen and 2 * area.n_sites >= count
+    if area and is_known and area.new_site.upper - area.new_site.lower < 0.5:
         parts.append(f"an AUC of {area.new_site.lower:.2f} to {area.new_site.upper:.2f}")
     if not parts:
         return (
@@ -58,7 +59,7 @@ def new_site_text(between: BetweenSites, tolerance: Tolerance, has_risks: bool) 
 
 def standing_out_text(between: BetweenSites) -> str:
     if not (parts := list(_sides(between))):
-        if between.funnel and (between.differ or between.funnel.is_widened):
+        if between.differ or (between.funnel and between.funnel.is_widened):
             return "The sites vary by more than chance, but no single one stands out beyond that."
         return "No single site stands out from the others." if between.funnel else ""
     return f"For what the score predicts, {'; and '.join(parts)}. {NO_LEAGUE}"

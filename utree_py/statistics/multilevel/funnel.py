@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.scan.critical_values import pearson_critical
 from utree_py.statistics.scan.score_tests import (
     DESIGN,
     GAP,
@@ -51,25 +51,41 @@ class Binomials:
         """The chance of no event. It has a floor, as a ratio can take a risk past 1."""
         return np.maximum(1 - ratio * self.predicted, (1 - self.predicted) / 3)
 
-    def tests(self, tail: float) -> ScoreTests:
-        """Of each site's observed/expected against that of them all."""
+    def _moments(self) -> tuple[Floats, Floats, Floats]:
+        """The first three of each one's events, if all had one observed/expected."""
         ratio = max(self.ratio, 1e-9)
         expected, spared = self.size * self.predicted * ratio, self.spared(ratio)
+        return expected, expected * spared, expected * spared * (2 * spared - 1)
+
+    def tests(self, tail: float) -> ScoreTests:
+        """Of each site's observed/expected against that of them all."""
+        expected, variance, third = self._moments()
         values = np.zeros((expected.size, DESIGN))
-        values[:, GAP] = self.size * self.observed - expected
-        values[:, VARIANCE] = values[:, INFORMATION] = expected * spared
-        values[:, THIRD] = expected * spared * (2 * spared - 1)
+        values[:, GAP], values[:, THIRD] = self.size * self.observed - expected, third
+        values[:, VARIANCE] = values[:, INFORMATION] = variance
         sums, tails = Sums.of_groups(values, values.sum(axis=0)), np.full(expected.size, tail)
         return score_tests(sums, expected / expected.sum(), np.empty((0, 0)), tails, 1.0)
 
     def differ(self, level: float) -> bool:
-        """By Pearson's test, among those that are large enough."""
-        own = self.take(self.size * self.predicted * self.ratio >= _LEAST_VARIANCE)
-        if own.size.size < 2 or not own.ratio > 0:
+        """By the score test of a variance between sites, which suits small ones too.
+
+        Its null is a chi-squared with the right three moments.
+        """
+        expected, variance, third = self._moments()
+        gap, (s1, s2, s3, s4) = self.size * self.observed - expected, _power_sums(variance)
+        excess = (gap**2 - third / variance * gap).sum() - (s1 - s2 / s1)
+        second = 2 * (s2 - 2 * s3 / s1 + (s2 / s1) ** 2)
+        skew = 8 * (s3 - 3 * s4 / s1 + 3 * s2 * s3 / s1**2 - (s2 / s1) ** 3) + 4 * float(
+            third @ third
+        )
+        if not min(second, skew) > 0:
             return False
-        tests, count = own.tests(level), own.size.size
-        statistic = float((tests.gap**2 / tests.variance).sum()) * (count - 1) / count
-        return statistic > pearson_critical(tests.variance, tests.third, count - 1, level)
+        degrees = max(8 * second**3 / skew**2, 0.5)
+        return bool(excess > (chdtri(degrees, level) - degrees) * math.sqrt(second / degrees / 2))
+
+
+def _power_sums(x: Floats) -> list[float]:
+    return [float((x**k).sum()) for k in (1, 2, 3, 4)]
 
 
 @dataclass(frozen=True)

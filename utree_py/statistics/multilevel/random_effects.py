@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +57,14 @@ class RandomEffects:
         """Higgins, Thompson and Spiegelhalter's range for a new site. Two sites give none."""
         error = math.hypot(self.tau, self._error)
         return PointEstimate(self.mean, error, self.estimates.size - 2).wald()
+
+    @property
+    def least_seen_tau(self) -> float:
+        """A smaller one is lost in the noise: its square is under its own standard error."""
+        return float((2 / (self.variances**-2.0).sum()) ** 0.25)
+
+    def at_least(self, tau: float) -> "RandomEffects":
+        return replace(self, tau=max(tau, self.tau))
 
     def largest_tau(self) -> float:
         """The upper end of the 95% Q-profile interval."""

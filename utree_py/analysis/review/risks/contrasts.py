@@ -82,6 +82,7 @@ class Contrasts:
             factors=tuple(x / plain.value for x in ends) if plain.value else (1.0,),
             direction=sign,
             is_recalibrated=self.reference.is_recalibrated,
+            sites=self.reference.sites,
         )
 
     def ratio(self, group: Group) -> Estimate:
@@ -126,6 +127,7 @@ class Contrasts:
             critical=critical,
             factors=factors,
             is_recalibrated=self.reference.is_recalibrated,
+            sites=self.reference.sites,
         )
 
 

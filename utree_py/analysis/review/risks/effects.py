@@ -180,6 +180,7 @@ class EffectFindings:
             pattern=pattern,
             direction=1 if residuals.test(best, 1.0).gap[0] > 0 else -1,
             is_recalibrated=reference.is_recalibrated,
+            sites=reference.sites,
         )
 
     def add_known(self) -> None:

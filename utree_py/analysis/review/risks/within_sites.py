@@ -30,6 +30,8 @@ class WithinSites(Reference):
     small site's intercept is shrunk, and so holds only part of its error.
     """
 
+    sites = "within"
+
     def __init__(
         self, prepared: PreparedCohort, options: FitOptions, risk: Floats, outcomes: TestedOutcomes
     ) -> None:
@@ -121,10 +123,10 @@ class Causes:
         self, within: Listing, across: Listing
     ) -> tuple[list[GroupDifference], list[GroupDifference]]:
         """The leading comparisons, and the others."""
-        leading = [replace(x, sites="within") for x in within.leading]
+        leading = list(within.leading)
         further = [self._caused(x) for x in across.leading if not self._is_told(x, leading)]
         leading += further
-        others = [replace(x, sites="within") for x in _apart(within.others, leading)]
+        others = list(_apart(within.others, leading))
         searched = [x for x in across.others if x.source == "discovered"]
         return leading, others + [self._caused(x) for x in _apart(searched, [*leading, *others])]
 

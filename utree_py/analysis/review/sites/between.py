@@ -53,6 +53,10 @@ class BetweenSites:
     dispersion: float
     differ: bool
 
+    @property
+    def shown(self) -> list[SiteReport]:
+        return [x for x in self.sites if x.oe.has_interval]
+
     def of(self, metric: str, group: int = 0) -> Heterogeneity | None:
         return next((x for x in self.heterogeneity if (x.metric, x.group) == (metric, group)), None)
 

@@ -11,7 +11,7 @@ from utree_py.analysis.review.comparisons import LEVEL, SLOPE
 from utree_py.analysis.review.sites.summaries import SiteSummary
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.intervals import Z_95
+from utree_py.statistics.intervals import Z_95, quantile
 from utree_py.statistics.logistic import logit
 from utree_py.statistics.multilevel.funnel import Binomials
 from utree_py.statistics.multilevel.random_effects import RandomEffects, quasi_likelihood, reml
@@ -30,6 +30,8 @@ class Heterogeneity:
 
     `tau` is the sd between sites: of log observed/expected, of the slope, or of the AUC's logit.
     `new_site` is the 95% prediction interval, and `widest` that for the largest plausible `tau`.
+    Small sites often give a `tau` of 0 by chance. So that of observed/expected allows for as much
+    as they could hide.
     """
 
     metric: str
@@ -37,6 +39,7 @@ class Heterogeneity:
     n_sites: int
     pooled: Estimate
     tau: float
+    is_spread_seen: bool
     new_site: Estimate
     widest: Estimate
 
@@ -46,9 +49,20 @@ class Heterogeneity:
             ends = np.array([x.value, x.lower, x.upper])
             return Estimate(*_FROM_POOLING_SCALE[metric](ends).tolist())
 
-        widest = RandomEffects(fit.estimates, fit.variances, max(fit.tau, fit.largest_tau()))
-        ranges = map(back, (fit.predicted(), widest.predicted()))
-        return cls(metric, group, fit.estimates.size, back(fit.pooled()), fit.tau, *ranges)
+        assumed = fit.at_least(fit.least_seen_tau) if metric == LEVEL else fit
+        new, widest = (back(x.predicted()) for x in (assumed, assumed.at_least(fit.largest_tau())))
+        is_seen = fit.tau >= fit.least_seen_tau
+        return cls(
+            metric, group, fit.estimates.size, back(fit.pooled()), fit.tau, is_seen, new, widest
+        )
+
+    def pooled_at(self, level: float) -> Estimate:
+        """Observed/expected or the slope, with an interval at another level."""
+        own, times = self.pooled, quantile(self.n_sites - 1, level) / quantile(self.n_sites - 1)
+        if self.metric == SLOPE:
+            return own.rescaled(times, (1 - times) * own.value)
+        factor = min(own.upper / own.value, 1e6) ** min(times, 10) if own.value > 0 else math.nan
+        return Estimate(own.value, own.value / factor, own.value * factor)
 
 
 class Ratios:

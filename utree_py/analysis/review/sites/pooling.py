@@ -6,14 +6,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from scipy.special import bdtrc
+
 from utree_py._version import __version__
 from utree_py.analysis.review.adequacy import Status, status_of
-from utree_py.analysis.review.comparisons import LEVEL
+from utree_py.analysis.review.comparisons import LEVEL, SLOPE
 from utree_py.analysis.review.result import ReviewResult
 from utree_py.analysis.review.sites.between import BetweenSites, compare_sites
 from utree_py.analysis.review.sites.summaries import SiteSummary
 from utree_py.analysis.review.small_counts.suppression import GroupReport
-from utree_py.analysis.review.statements import Verdict
+from utree_py.analysis.review.statements import FAULTS, Verdict
 from utree_py.errors import InputError, Notice, counted, listing
 from utree_py.rules.text import rule_text
 
@@ -38,10 +40,37 @@ class PooledReviews:
     software: str
     notices: tuple[Notice, ...]
 
-    def status(self, group: int = 0) -> Status | None:
-        """That of the typical site, by observed/expected alone."""
-        found = self.between.of(LEVEL, group)
-        return status_of(found.pooled, self.first.options.tolerance) if found else None
+    @property
+    def status(self) -> Status | None:
+        """That of the typical site. Its slope can make it off, but need not be shown adequate."""
+        ratio, slope = (self._status(x, 0, 0.05) for x in (LEVEL, SLOPE))
+        return "off" if slope == "off" else ratio
+
+    @property
+    def off_groups(self) -> list[GroupReport]:
+        """By observed/expected at the typical site, allowing for their number."""
+        level = self.first.options.alpha / max(len(self.groups) - 1, 1)
+        return [
+            x for k, x in enumerate(self.groups) if k and self._status(LEVEL, k, level) == "off"
+        ]
+
+    def _status(self, metric: str, group: int, level: float) -> Status | None:
+        found = self.between.of(metric, group)
+        return status_of(found.pooled_at(level), self.first.options.tolerance) if found else None
+
+    @property
+    def faulted(self) -> list[str]:
+        """The sites whose own reviews found a fault."""
+        pairs = zip(self.between.sites, self.verdicts, strict=True)
+        return [site.name for site, verdict in pairs if verdict in FAULTS]
+
+    @property
+    def has_many_faults(self) -> bool:
+        """More than chance would give, as each site's review has an alpha of its own."""
+        alpha = self.first.options.alpha
+        return bool(
+            self.faulted and bdtrc(len(self.faulted) - 1, len(self.verdicts), alpha) <= alpha
+        )
 
     @property
     def is_doubted(self) -> bool:
@@ -49,7 +78,8 @@ class PooledReviews:
 
     @property
     def needs_attention(self) -> bool:
-        return self.is_doubted or self.between.differ or self.status() == "off"
+        is_off = self.status == "off" or bool(self.off_groups)
+        return is_off or self.is_doubted or self.between.differ or self.has_many_faults
 
 
 def pool(reviews: Mapping[str, ReviewResult]) -> PooledReviews:
@@ -142,17 +172,15 @@ def _notices(
         if not hidden:
             continue
         n_bounded = sum(bool(x.fewer_than) and x.predicted > 0 for x in hidden.values())
-        parts = [
-            f"{n_bounded:,} of them count towards observed/expected as having had few events"
-        ] * bool(n_bounded)
-        parts += [
-            f"{len(hidden) - n_bounded:,} could not be used, which may bias the pooled figures"
-        ] * (n_bounded < len(hidden))
+        fates = {
+            "Those that only had few events count towards observed/expected as such.": n_bounded,
+            "Some could not be used, which may bias the pooled figures.": len(hidden) - n_bounded,
+        }
         yield Notice(
             "withheld_sites",
             f"{counted(len(hidden), 'site')} of {len(sites):,} withheld the figures for "
             f"{key or 'everyone'}, to protect a small count: {listing(hidden, 12)}. "
-            f"{', and '.join(parts)}.",
+            + " ".join(text for text, count in fates.items() if count),
         )
     if others:
         yield Notice(
