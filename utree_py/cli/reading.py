@@ -16,6 +16,8 @@ from utree_py.inputs.naming import is_named_in, naming_texts
 from utree_py.plans.applying import READ_WITH
 from utree_py.plans.document import read_plan
 
+_CODED_ROLES = ("site", "version")  # 1.1 and 1.10 are two
+
 
 def read(args: Namespace, model: ut.UnfairnessTree | ut.Repair | None = None) -> pd.DataFrame:
     """The columns of codes, as the flags or the model have them, are kept as they are written."""
@@ -33,6 +35,7 @@ def read_for_review(args: Namespace, kind: type) -> pd.DataFrame:
     `kind` is the class of the command's options.
     """
     options, codes = arguments(args, ReaderOptions), list(args.categorical or ())
+    codes += filter(None, (getattr(args, role, None) for role in _CODED_ROLES))
     if getattr(args, "plan", None):
         return _read_by_plan(args, kind, options, codes)
     unread: list[str] = []
@@ -58,7 +61,9 @@ def _read_by_plan(
     named = [name for name in plan.columns if is_named_in(given, name)]
     for text, is_rule in naming_texts(given):  # the plan need not list a column that a flag names
         named += re.findall(r"\w+", text) if is_rule else [text]
-    codes += [name for name, x in plan.used.items() if x.type == "category"]
+    codes += [
+        name for name, x in plan.used.items() if x.type == "category" or x.role in _CODED_ROLES
+    ]
     chosen: dict[str, Any] = plan.reading | options | {"columns": [*plan.used, *named]}
     frame = ut.read_table(args.file, **chosen, as_codes=codes)
     frame.attrs[READ_WITH] = options

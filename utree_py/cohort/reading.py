@@ -23,6 +23,7 @@ from utree_py.inputs.roles import (
     frequencies,
     sampling_weights,
     score,
+    site_codes,
     status,
     waiting_times,
 )
@@ -58,7 +59,7 @@ ROLES: dict[str, _Reader] = {
     "cluster": lambda series, name, _: cluster_codes(series, name),
     "weights": lambda series, name, _: sampling_weights(series, name),
     "frequency": lambda series, name, _: frequencies(series, name),
-    "site": lambda series, name, _: cluster_codes(series, name, "site"),
+    "site": lambda series, name, _: site_codes(series, name),
 }
 """How to read each column that every row must have. Each key is the option that names it."""
 

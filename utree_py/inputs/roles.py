@@ -123,6 +123,12 @@ def cluster_codes(series: pd.Series, name: str, role: str = "cluster") -> NDArra
     return np.where(codes < 0, np.nan, codes)
 
 
+def site_codes(series: pd.Series, name: str) -> NDArray[np.float64]:
+    """A blank name is a missing one."""
+    found, (codes, labels) = cluster_codes(series, name, "site"), as_labels(series)
+    return np.where(np.array([*(not x.strip() for x in labels), True])[codes], np.nan, found)
+
+
 def _not_negative(series: pd.Series, subject: str, remedy: str) -> NDArray[np.float64]:
     values = numeric(series, subject)
     if (negative := values < 0).any():

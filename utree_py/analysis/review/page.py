@@ -96,6 +96,7 @@ class PageBasis:
     is_searched: bool
     attrition: Attrition | None = None
     sites: BetweenSites | None = None
+    is_off_at_some_sites: bool = False
 
     @property
     def status(self) -> Status | None:
@@ -184,7 +185,7 @@ def _overall(found: PageBasis) -> Iterator[Statement]:
             )
         elif has_shape and whole.is_bent:
             yield OverallShape("bent", found.directions)
-        if not found.is_shared:
+        if not (found.is_shared or found.sites_differ):
             holds_failure = any(x.cause in ("curve", "site") for x in found.shown)
             yield Confined("undecided" if holds_failure else found.rest or "undecided")
     if values["auc"].has_interval or whole.ranking != "usual":
@@ -214,6 +215,8 @@ def _advice(found: PageBasis, verdict: Verdict) -> Iterator[Advice]:
         yield Advice("check_score")
     elif found.whole.ranking == "too_good":
         yield Advice("check_leakage")
+    elif found.is_shared and found.is_off_at_some_sites:
+        yield Advice("spare_sound_sites")
     elif found.is_shared:
         yield Advice("recalibrate")
         yield from [Advice("examine_sites")] * found.sites_differ

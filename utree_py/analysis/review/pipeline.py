@@ -1,6 +1,7 @@
 """A whole review: the model overall, its risks by group, its threshold, and what may be shown."""
 
 import datetime
+import hashlib
 from dataclasses import replace
 from typing import Any
 
@@ -72,13 +73,16 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
         rest=inquiry.rest(decided),
         groups=groups,
         findings=findings,
-        holding_failure=frozenset(x.rule for x in every if (x.rows & failing).any()),
+        holding_failure=frozenset(
+            x.rule for x in every if (x.rows & failing).any() or (sites and sites.differ)
+        ),
         failing_sites=frozenset(own.rule for own in every if own.key in clusters),
         directions=inquiry.directions(),
         ruled_out=risks.ruled_out if risks and groups[0].events is not None else (),
         codes=codes,
         attrition=attrition,
         sites=sites,
+        is_off_at_some_sites=inquiry.is_off_at_some_sites(),
         n_covariates=len(cohort.covariates),
         may_split=given.max_depth > 0,
         is_searched=search is not None and given.max_depth > 0,
@@ -131,6 +135,9 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
         changes=published(judged, shown, given) if judged else None,
         sites=sites,
         summaries=tuple(summaries),
+        scores_sha256=hashlib.sha256(np.sort(cohort.scores[given.score]).astype("<f4").tobytes()).hexdigest()[
+            :16
+        ],
         plan=given.plan.sha256 if given.plan else "",
         workings=Workings(evaluated, inquiry.held_out.to_keep(), inquiry.risk_tree),
     )

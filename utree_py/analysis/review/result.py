@@ -82,6 +82,8 @@ class ReviewResult:
     sites: BetweenSites | None = field(default=None, metadata={"omit_if_empty": True})
     summaries: tuple[SiteSummary, ...] = field(default=(), metadata={"omit_if_empty": True})
     """Of each of the `groups`, for pooling with other sites' reviews."""
+    scores_sha256: str = field(default="", metadata={"omit_if_empty": True})
+    """It tells whether two reviews are of the same patients, and nothing of their outcomes."""
     plan: str = field(default="", metadata={"omit_if_empty": True})
     """The SHA-256 of the plan that it was run by."""
     workings: Workings | None = field(default=None, metadata={"is_saved": False})

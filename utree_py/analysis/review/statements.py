@@ -48,6 +48,7 @@ Step = Literal[
     "recalibrate",
     "examine_groups",
     "examine_sites",
+    "spare_sound_sites",
     "check_weights",
     "mend_design",
     "name_groups",

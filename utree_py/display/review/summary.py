@@ -107,6 +107,8 @@ STEPS: dict[Step, str] = {
     "relied on.",
     "examine_groups": "Do not rely on its risks in the groups that are shown to be off, below.",
     "examine_sites": site_words.STEP,
+    "spare_sound_sites": "Most sites do not share this error, so do not recalibrate for everyone. "
+    "Ask what differs at those that have it.",
     "check_weights": "Check the weights, as the notice about them says.",
     "name_groups": "Name some groups, or give characteristics to search, and review it again.",
     "more_patients": "Review the model again when there are more patients.",

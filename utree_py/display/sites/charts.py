@@ -30,7 +30,11 @@ def funnel(between: BetweenSites, target: Target) -> Axes:
         canvas.key("Limits", INK, line="--", linewidth=1),
     ]
     note = "The limits allow for the number of sites"
-    note += ", and are widened since sites vary by more than chance." if limits.is_widened else "."
+    note += (
+        ", and are widened since sites seem to vary by more than chance."
+        if limits.is_widened
+        else "."
+    )
     note += " They are drawn for a typical case mix."
     note += _undrawn(between)
     x, y = np.reshape([(s.expected_events, max(s.oe.value, 0)) for s in shown], (-1, 2)).T

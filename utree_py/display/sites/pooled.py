@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
+from utree_py.analysis.review.adequacy import status_of
 from utree_py.analysis.review.comparisons import LEVEL, SLOPE
+from utree_py.analysis.review.sites.heterogeneity import AUC
 from utree_py.analysis.review.sites.pooling import PooledReviews
 from utree_py.display import numbers
 from utree_py.display.documents import blocks as b
@@ -40,10 +42,25 @@ def _headline(found: PooledReviews) -> tuple[str, str, str]:
     if found.has_many_faults:
         text = "More of the sites' own reviews find a fault than chance would explain."
         return text, "caution", "Read those reviews, and see whether they name the same patients."
+    if status == "adequate" and not _travels(found):
+        text = "The model's average risk is adequate at the typical site, but may not be at each."
+        return text, "undecided", "Check the model at each site before relying on it there."
     if status == "adequate":
-        text = "The model's average risk is adequate at the typical site, and none stands out."
+        text = "The model's average risk is adequate at these sites, and should be at a new one."
         return text, "adequate", ""
     return "These reviews cannot tell if the model's risks are adequate.", "undecided", ""
+
+
+def _travels(found: PooledReviews) -> bool:
+    own = found.between.of(LEVEL)
+    return own is not None and status_of(own.new_site, found.first.options.tolerance) == "adequate"
+
+
+def _of_points(found: PooledReviews) -> str:
+    text = "The scores are points, which predict no number of events, so only their AUC is pooled."
+    if area := found.between.of(AUC):
+        text += f" At the typical site it is {numbers.with_interval(AUC, area.pooled)}."
+    return text
 
 
 def _group_lines(found: PooledReviews, vocabulary: Vocabulary) -> Iterator[str]:
@@ -58,6 +75,8 @@ def _group_lines(found: PooledReviews, vocabulary: Vocabulary) -> Iterator[str]:
 def summary_blocks(found: PooledReviews, vocabulary: Vocabulary) -> list[b.Block | None]:
     between, (headline, tone, step) = found.between, _headline(found)
     said = [words.new_site_text(between, found.first.options.tolerance, True)]
+    if found.first.status is None:
+        said = [_of_points(found)]
     if typical := between.of(LEVEL):
         ratio = per_hundred(typical.pooled, "95% interval").removeprefix(": ")
         said.insert(0, f"The typical site has {ratio}." if ratio else "")

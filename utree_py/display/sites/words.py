@@ -59,7 +59,7 @@ def new_site_text(between: BetweenSites, tolerance: Tolerance, has_risks: bool) 
 
 def standing_out_text(between: BetweenSites) -> str:
     if not (parts := list(_sides(between))):
-        if between.differ or (between.funnel and between.funnel.is_widened):
+        if between.differ:
             return "The sites vary by more than chance, but no single one stands out beyond that."
         return "No single site stands out from the others." if between.funnel else ""
     return f"For what the score predicts, {'; and '.join(parts)}. {NO_LEAGUE}"

@@ -86,8 +86,8 @@ def test_files_are_pooled_and_unlike_ones_refused_by_name(tmp_path, monkeypatch,
     ut.review(data, plan="plan.toml", site="hospital").save("all.json")
     refusals = {
         "a.json": "'a.json' is given twice",
-        "copy.json": "'a' and 'copy' are reviews of the same patients",
-        "again.json": "'c' and 'again' are reviews of the same patients",
+        "copy.json": "'a' and 'copy' have the very same scores",
+        "again.json": "'c' and 'again' have the very same scores",
         "other.json": "'a' and 'other' were not run by the same plan",
         "z.json": "'a' and 'z' differ in their score",
         "all.json": "'all' is of several sites",

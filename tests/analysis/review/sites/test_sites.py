@@ -190,3 +190,36 @@ def test_a_repair_corrects_the_sites_and_not_the_group_that_they_treat(tmp_path)
         fix.validate(data)
     unplaced = ut.repair(data, "y", "score", site="hospital", forbid=["hospital"], folds=0)
     assert "site" not in set(unplaced.terms["kind"])
+
+
+@pytest.mark.parametrize("k", [2, 8])
+def test_one_hospitals_error_is_not_everyones(k):
+    data = crowded(k=k, site=0).drop(columns=["teaching", "minority"])
+    shift = 2.0 * (data["hospital"] == 0)
+    data["y"] = np.random.default_rng(5).random(len(data)) < expit(logit(data["score"]) + shift)
+    text = words(ut.review(data, "y", "score", site="hospital"))
+    assert ("do not recalibrate for everyone" in text, "Have the model recal" in text) == (
+        True,
+        False,
+    )
+    data["score"] = expit(logit(data["score"]) + shift - 0.7)
+    assert "Have the model recalibrated" in words(ut.review(data, "y", "score", site="hospital"))
+
+
+def test_the_pooled_figures_do_not_tell_a_withheld_count():
+    data = crowded(k=6, site=0.3)
+    data = data.drop(data.index[data["hospital"] == 5][40:])
+
+    def published(count):
+        y = data["y"].mask(data["hospital"] == 5, data.groupby("hospital").cumcount() < count)
+        found = ut.review(data.assign(y=y), "y", "score", covariates=[], site="hospital")
+        return found.heterogeneity.iloc[0].tolist(), found.sites["shrunk"].dropna().tolist()
+
+    assert published(1) == published(9)
+
+
+def test_the_command_keeps_codes_that_are_one_number_apart(tmp_path, capsys):
+    data = crowded(2000, 2).assign(hospital=lambda x: x["hospital"].map({0: "1.1", 1: "1.10"}))
+    data.to_csv(path := tmp_path / "all.csv", index=False)
+    main(["review", str(path), "--outcome", "y", "--score", "score", "--site", "hospital"])
+    assert "The 2 sites" in words(capsys.readouterr().out)

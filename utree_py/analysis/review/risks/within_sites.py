@@ -18,7 +18,9 @@ from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.estimate import Estimate, PointEstimate
 from utree_py.statistics.influence import Linearised, logistic_coefficients
 from utree_py.statistics.intervals import Z_95, two_sided
+from utree_py.statistics.multilevel.random_effects import random_intercepts
 from utree_py.statistics.multilevel.strata import Strata
+from utree_py.statistics.sampling import renumbered
 from utree_py.statistics.scan.score_tests import LEAST_NEW, poisson_deviance
 
 _FEW_EVENTS = 5
@@ -124,9 +126,11 @@ class Causes:
     ) -> tuple[list[GroupDifference], list[GroupDifference]]:
         """The leading comparisons, and the others."""
         leading = list(within.leading)
-        further = [self._caused(x) for x in across.leading if not self._is_told(x, leading)]
-        leading += further
+        further = [x for x in across.leading if not self._is_told(x, leading)]
+        of_all = [x for x in further if x.cause == "curve" and self._is_some_sites_level(x)]
+        leading += map(self._caused, _apart(further, of_all))
         others = list(_apart(within.others, leading))
+        others += (replace(x, sites="across", cause="site") for x in _apart(of_all, others))
         searched = [x for x in across.others if x.source == "discovered"]
         return leading, others + [self._caused(x) for x in _apart(searched, [*leading, *others])]
 
@@ -145,10 +149,16 @@ class Causes:
         )
 
     def _caused(self, found: GroupDifference) -> GroupDifference:
-        if found.cause == "curve":
-            return replace(found, sites="across")
-        is_by_site = found.metric == LEVEL and self._is_by_site(found)
-        return replace(found, sites="across", cause="site" if is_by_site else "undecided")
+        if found.metric == LEVEL and self._is_by_site(found):
+            return replace(found, sites="across", cause="site")
+        return replace(
+            found, sites="across", cause="curve" if found.cause == "curve" else "undecided"
+        )
+
+    def _is_some_sites_level(self, found: GroupDifference) -> bool:
+        """The group is only where an error of all patients shows most, and most sites lack that."""
+        rows, as_given = found.sides[0].group.rows, self._plain.as_given()
+        return not (self._is_by_site(found) or is_usual(as_given, rows))
 
     def _is_by_site(self, found: GroupDifference) -> bool:
         """Most of its contrast vanishes within sites, and more than by chance: Hausman's test."""
@@ -159,6 +169,18 @@ class Causes:
         within = self._shifted.ratios(rows, ~rows)[2].rescaled(sign)
         error = (within.upper - within.value) / Z_95 * math.sqrt(between)
         return bool(within.value < _MOST * whole and whole - within.value > Z_95 * error)
+
+
+def is_usual(reference: Reference, rows: Flags) -> bool:
+    """Whether most sites have at least half of these rows' error, by their shrunken intercepts."""
+    prepared = reference.prepared
+    w, y = prepared.cohort.sampling.w[rows], prepared.outcome.values[rows]
+    site = renumbered(prepared.cohort.site_numbers[rows]).astype(np.intp)
+    if not site.max():
+        return False
+    shifts = random_intercepts(site, reference.x[rows], y, w, reference.dispersion).shrunk
+    overall = float(np.average(shifts[site], weights=w * reference.risk[rows]))
+    return bool(np.mean(shifts * overall >= _MOST * overall**2) > 0.5)
 
 
 def _apart(

@@ -8,7 +8,6 @@ import numpy as np
 
 from utree_py.analysis.review.adequacy import Tolerance, status_of, unbounded
 from utree_py.analysis.review.budget import FALSE_FINDING
-from utree_py.analysis.review.comparisons import LEVEL
 from utree_py.analysis.review.sites.heterogeneity import Heterogeneity, Ratios, heterogeneity
 from utree_py.analysis.review.sites.summaries import SiteSummary
 from utree_py.statistics.estimate import Caveat, Estimate
@@ -66,21 +65,27 @@ def compare_sites(
     groups: Sequence[Sequence[SiteSummary]],
     alpha: float,
     tolerance: Tolerance,
+    coarser: Sequence[Sequence[SiteSummary]] | None = None,
 ) -> BetweenSites:
-    """`groups` begins with everyone, and has each group's summary in every site."""
-    ratios = [Ratios(sites) for sites in groups]
-    pooled = [x for k, own in enumerate(ratios) for x in heterogeneity(groups[k], own, k)]
-    everyone, known = ratios[0], ratios[0].known
+    """`groups` begins with everyone, and has each group's summary in every site.
+
+    The pooled and the shrunken figures come from any `coarser` ones.
+    """
+    coarser = coarser or groups
+    ratios = [Ratios(sites) for sites in coarser]
+    pooled = [x for k, own in enumerate(ratios) for x in heterogeneity(coarser[k], own, k)]
+    everyone = ratios[0] if coarser[0] is groups[0] else Ratios(groups[0])
     sides, shrunk = np.zeros(len(names), int), np.full(len(names), math.nan)
-    funnel, dispersion, vary = None, math.nan, False
+    funnel, dispersion, vary, known = None, math.nan, False, everyone.known
+    if fit := ratios[0].fit:
+        shrunk[ratios[0].are_known] = np.exp(fit.shrunk[: ratios[0].known.size.size])
     if everyone.fit and known.size.size > 1:
         level, part = FALSE_FINDING.sites * alpha, FALSE_FINDING.spread_of_sites
         sides[everyone.are_known], funnel = outliers(known, (1 - part) * level)
-        shrunk[everyone.are_known] = np.exp(everyone.fit.shrunk[: known.size.size])
         sizes = np.array([x.n for x in groups[0]])[everyone.are_known]
         dispersion = float(np.median(sizes * known.spared(funnel.centre) / known.size))
-        new = next(x.new_site for x in pooled if x.metric == LEVEL)
-        vary = status_of(new, tolerance) != "adequate" and known.differ(part * level)
+        new = everyone.summary(0).new_site
+        vary = status_of(new, tolerance) != "adequate" and everyone.differ(part * level)
     sites = tuple(map(_report, names, groups[0], shrunk.tolist(), sides.tolist()))
     is_apart = any(x.stands_out and status_of(x.oe, tolerance) != "adequate" for x in sites)
     return BetweenSites(sites, tuple(pooled), funnel, dispersion, vary or is_apart)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, gammaln, softmax
@@ -17,6 +17,7 @@ from utree_py.statistics.multilevel.funnel import Binomials
 from utree_py.statistics.multilevel.random_effects import RandomEffects, quasi_likelihood, reml
 
 AUC = "auc"
+_MANY_BOUNDS = 15
 _FROM_POOLING_SCALE: dict[str, Callable[[Floats], Floats]] = {
     LEVEL: lambda x: np.exp(np.minimum(x, 700)),
     SLOPE: np.asarray,
@@ -90,6 +91,19 @@ class Ratios:
             if (count := self.known.size.size + self._bounds.size) > 1:
                 self.fit = quasi_likelihood(self._derivatives, int(count))
 
+    def summary(self, group: int) -> Heterogeneity:
+        """No risk can be over 1, even at the site with the lowest predictions."""
+        assert self.fit is not None
+        found, most = Heterogeneity.of(LEVEL, group, self.fit), 1 / self.known.predicted.min()
+        new, widest = (x.within(0, most) for x in (found.new_site, found.widest))
+        return replace(found, new_site=new, widest=widest)
+
+    def differ(self, level: float) -> bool:
+        """Where many give only a bound, the known ones are too alike. The fit counts them all."""
+        if self.fit and self._bounds.size >= _MANY_BOUNDS:
+            return (self.fit.tau / self.fit.least_seen_tau) ** 2 > quantile(math.inf, level)
+        return self.known.differ(level)
+
     def _derivatives(self, log_ratios: Floats) -> tuple[Floats, Floats]:
         """Of a binomial likelihood or, for a bound, of a Poisson count's chance to lie under it."""
         known = self.known
@@ -110,7 +124,7 @@ def heterogeneity(
     sites: Sequence[SiteSummary], ratios: Ratios, group: int
 ) -> Iterator[Heterogeneity]:
     if ratios.fit:
-        yield Heterogeneity.of(LEVEL, group, ratios.fit)
+        yield ratios.summary(group)
     usable = [x for x in sites if x.has_ranking and not (x.caveat and x.caveat.is_decisive)]
     scaled = {
         SLOPE: [(x.slope.value, (x.slope.upper - x.slope.value) / Z_95) for x in usable],

@@ -134,12 +134,12 @@ def _require_alike(reviews: Mapping[str, ReviewResult]) -> None:
                 f"{both} differ in their {option} ({own[option]!r} and {other[option]!r}), so they "
                 "measure different things. Have every site run one plan, and override nothing."
             )
-        for mark in _marks(review):
-            if (earlier := seen.setdefault(mark, name)) != name:
-                raise InputError(
-                    f"{earlier!r} and {name!r} are reviews of the same patients, who would count "
-                    "twice. Leave one out."
-                )
+        own_mark = f"{review.scores_sha256} {review.summaries[0].events}"
+        if (earlier := seen.setdefault(own_mark, name)) != name:
+            raise InputError(
+                f"{earlier!r} and {name!r} have the very same scores, so they seem to be reviews "
+                "of the same patients, who would count twice. Leave one out."
+            )
 
 
 def _plan(review: ReviewResult) -> str:
@@ -149,13 +149,6 @@ def _plan(review: ReviewResult) -> str:
 def _settings(review: ReviewResult) -> dict[str, Any]:
     found = {name: getattr(review.options, name) for name in _SHARED}
     return found | {"kind of score": "points" if review.status is None else "risks"}
-
-
-def _marks(review: ReviewResult) -> Iterator[str]:
-    """What two cohorts never share by chance. One that shows no figure adds nothing either."""
-    own = review.summaries[0]
-    if math.isfinite(own.predicted) or math.isfinite(own.auc.value):
-        yield " ".join(f"{x:.10g}" for x in (own.n, own.events, own.predicted, own.auc.value))
 
 
 def _notices(

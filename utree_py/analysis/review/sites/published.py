@@ -10,7 +10,12 @@ from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.sites.between import BetweenSites, SiteReport, compare_sites
 from utree_py.analysis.review.sites.heterogeneity import Heterogeneity
 from utree_py.analysis.review.sites.summaries import SiteSummary, Summariser
-from utree_py.analysis.review.small_counts.disclosure import OUTCOMES, SIZE, with_complements
+from utree_py.analysis.review.small_counts.disclosure import (
+    OUTCOMES,
+    SIZE,
+    rounded_count,
+    with_complements,
+)
 from utree_py.analysis.review.small_counts.rounding import in_hundredths
 from utree_py.analysis.review.small_counts.suppression import Suppression, are_people
 from utree_py.cohort.preparation import PreparedCohort
@@ -18,7 +23,7 @@ from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.estimate import Estimate
 
-_FEWEST_TO_HIDE_IN = 4  # sites: with fewer, a mean and a spread give each one's figure
+_FEWEST_TO_HIDE_IN = 10  # unknown counts: fewer could be worked out from the pooled figures
 
 
 def sites_of(
@@ -33,23 +38,26 @@ def sites_of(
     assert prepared.cohort.site is not None
     summaries = summariser.by_site([x.rows for x in groups], has_risks)
     names, least = prepared.cohort.site.covariate.levels, given.min_count
-    found = compare_sites(names, summaries, given.alpha, given.tolerance)
     lacks_size, lacks_events = _withheld(prepared, summaries[0], shown, least)
+    unknown = [
+        lacks_events,
+        *(_unknown_cells(x, least, bool(lacks_events.any())) for x in summaries[1:]),
+    ]
+    coarser = [
+        [_coarse(x, least) if is_hidden else x for x, is_hidden in zip(own, hidden, strict=True)]
+        if 0 < hidden.sum() < _FEWEST_TO_HIDE_IN
+        else own
+        for own, hidden in zip(summaries, unknown, strict=True)
+    ]
+    found = compare_sites(names, summaries, given.alpha, given.tolerance, coarser)
     sites = (
         _without(site, size, events, bool(lacks_events.any()))
         for site, size, events in zip(found.sites, lacks_size, lacks_events, strict=True)
     )
     pooled = []
     for own in found.heterogeneity:
-        parts, risks = (
-            [x for x in summaries[own.group] if x.n],
-            shown.counts(groups[own.group]).risks,
-        )
-        has_small = any(min(x.events, x.n - x.events) < least for x in parts) or lacks_events.any()
-        if risks and risks.is_exact and not has_small:
-            pooled.append(own)
-        elif risks and len(parts) >= _FEWEST_TO_HIDE_IN:
-            pooled.append(_rounded(own))
+        if risks := shown.counts(groups[own.group]).risks:
+            pooled.append(own if risks.is_exact and not unknown[own.group].any() else _rounded(own))
     funnel = found.funnel
     if funnel and lacks_events.any():
         funnel = replace(funnel, centre=round(funnel.centre, 2), deviate=round(funnel.deviate, 1))
@@ -60,6 +68,22 @@ def sites_of(
         funnel=None if lacks_events.all() else funnel,
         dispersion=round(found.dispersion, 2),
     )
+
+
+def _unknown_cells(sites: Sequence[SiteSummary], least: int, is_any_withheld: bool) -> Flags:
+    """A group's counts by site are never shown. They need hiding if any of them is small."""
+    has_small = is_any_withheld or any(x.n and min(x.events, x.n - x.events) < least for x in sites)
+    return np.array([bool(x.n) and has_small for x in sites])
+
+
+def _coarse(site: SiteSummary, least: int) -> SiteSummary:
+    """With only a bound on its events, or their class."""
+    if site.n - site.events < least:
+        return replace(site, observed=math.nan)
+    if site.events < least:
+        return replace(site, observed=math.nan, fewer_than=least)
+    events = float(rounded_count(site.events, least))
+    return replace(site, events=events, observed=site.observed * events / site.events)
 
 
 def _withheld(
