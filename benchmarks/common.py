@@ -80,6 +80,12 @@ def trial_data(name: str) -> tuple[pd.DataFrame, np.ndarray]:
     return data[IST], logit(fit_logistic(design, data["ID14"].to_numpy(float)).predict(design))
 
 
+def gusto_sample(rng: np.random.Generator, n: int) -> tuple[pd.DataFrame, np.ndarray]:
+    data, base = trial_data("GUSTO-I")
+    rows = rng.choice(len(data), n, replace=False)
+    return data.iloc[rows].reset_index(drop=True), base[rows]
+
+
 @dataclass(frozen=True)
 class Scenario:
     """GUSTO-I covariates with simulated outcomes, such that `metric` is the same for everyone."""

@@ -10,8 +10,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from common import ROOT, print_table, trial_data
+from common import ROOT, gusto_sample, print_table
 from joblib import Parallel, delayed
 
 from utree_py.api.handle import core
@@ -49,12 +48,6 @@ COLUMNS = {
 }
 
 
-def source(rng: np.random.Generator, n: int) -> tuple[pd.DataFrame, np.ndarray]:
-    data, base = trial_data("GUSTO-I")
-    rows = rng.choice(len(data), n, replace=False)
-    return data.iloc[rows].reset_index(drop=True), base[rows]
-
-
 def run(task: str, setting: dict[str, Any], seed: int) -> list[float]:
     sys.path.insert(0, str(ROOT / "tests"))
     from hospitals import hospitals, own_errors, review_of
@@ -66,7 +59,7 @@ def run(task: str, setting: dict[str, Any], seed: int) -> list[float]:
         options["groups"] = ["minority", "sex", "Killip"]
     group, odds = FAILURES.get(setting.pop("failure", ""), (None, 1))
     own = group and (lambda x: np.log(odds) * group(x).to_numpy())
-    data, arguments, new_sites = hospitals(seed, source, own=own, **setting)
+    data, arguments, new_sites = hospitals(seed, gusto_sample, own=own, **setting)
     found = review_of(
         data, arguments, **options, **({"covariates": []} if task == "between" else {})
     )
@@ -102,7 +95,7 @@ def speed(runs: int) -> None:
     for title, own in (("none", None), ("one", lambda x: 1.1 * group(x).to_numpy())):
         times = np.zeros((runs + 1, 2))
         for seed in range(runs + 1):
-            data, arguments, _ = hospitals(seed, source, k=500, own=own)
+            data, arguments, _ = hospitals(seed, gusto_sample, k=500, own=own)
             for j, site in enumerate((None, "hospital")):
                 start = time.perf_counter()
                 review_of(data, arguments, site=site, groups=["sex"], n_jobs=None, min_count=11)

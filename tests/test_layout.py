@@ -30,6 +30,7 @@ LAYERS = [
     "analysis.validation",
     "analysis.review",
     "analysis.repair",
+    "analysis.monitor",
     "display",
     "rbridge",
     "api",

@@ -9,6 +9,8 @@ from .api.fitting import pseudo_outcomes as pseudo_outcomes
 from .api.linking import Linked as Linked
 from .api.linking import link as link
 from .api.loading import load as load
+from .api.monitor import Monitor as Monitor
+from .api.monitor import monitor as monitor
 from .api.pooling import Pool as Pool
 from .api.pooling import pool as pool
 from .api.r import CrossCheck as CrossCheck

@@ -78,7 +78,8 @@ subset_rows <- function(chosen, data) {
 chosen_rows <- function(data, given) {
   is_planned <- is.null(given$score) && !is.null(given$plan)
   check_name(if (NROW(given$score) < 2 && !is_planned) given$score else "", "score")
-  for (role in c("score", "baseline", "cluster", "site", "weights", "frequency")) {
+  for (role in c("score", "baseline", "cluster", "site", "date", "version", "weights",
+                 "frequency")) {
     if (NROW(values <- given[[role]]) < 2) next
     given[[role]] <- column_for(data, values, role)
     data[[given[[role]]]] <- values

@@ -4,11 +4,12 @@
 #' current device they are 200 dpi raster images; `path` gives a vector drawing. The other
 #' two show estimates with their 95% intervals, and need no Python.
 #'
-#' @param x A result of [utree_review()], [utree_repair()], [utree_pool()], [utree_evaluate()] or
-#'   [utree_validate()].
+#' @param x A result of [utree_review()], [utree_repair()], [utree_pool()], [utree_monitor()],
+#'   [utree_evaluate()] or [utree_validate()].
 #' @param kind For a review: `"summary"`, `"oe"`, `"tpr"`, `"fpr"`, `"calibration"`,
 #'   `"distribution"`, `"decision"`, `"tree"` or, with a baseline, `"changes"`. With sites,
-#'   and for a pool: `"funnel"` or `"sites"`. For a repair: `"curve"` or `"changes"`.
+#'   and for a pool: `"funnel"` or `"sites"`. For a repair: `"curve"` or `"changes"`. For a
+#'   monitor: `"calibration"`, `"rows"`, `"scores"`, `"alerts"`, or a group by its name.
 #' @param path A .png, .pdf or .svg file to write instead.
 #' @param metric The measure to show. By default observed/predicted or, for points, the AUC.
 #' @param main The title.
@@ -47,6 +48,12 @@ plot.utree_repair <- function(x, kind = "curve", path = NULL, ...) {
 #' @rdname plot.utree_review
 #' @export
 plot.utree_pool <- function(x, kind = "funnel", path = NULL, ...) {
+  plot.utree_review(x, kind, path, ...)
+}
+
+#' @rdname plot.utree_review
+#' @export
+plot.utree_monitor <- function(x, kind = "calibration", path = NULL, ...) {
   plot.utree_review(x, kind, path, ...)
 }
 

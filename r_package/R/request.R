@@ -12,7 +12,8 @@ request_from <- function(own, caller) {
   places <- list(caller, if (is.null(formula)) caller else environment(formula))
   written <- function(name) do.call(substitute, list(as.name(name), own))
   others <- dots_in_data(own, data, places)
-  roles <- intersect(c("cluster", "site", "weights", "frequency", "subset"), ls(own))
+  roles <- c("cluster", "site", "date", "version", "weights", "frequency", "subset")
+  roles <- intersect(roles, ls(own))
   given <- Map(function(role) in_data(written(role), data, places, role), roles)
   if (!is_absent("score")) {
     given$score <- value_or_in_data(own$score, written("score"), data, places, "score")
@@ -68,8 +69,11 @@ python_values <- function(arguments, columns) {
   for (name in intersect(c("forbid", "confounders"), names(arguments))) {
     arguments[[name]] <- names_of(arguments[[name]], name)
   }
+  for (name in intersect(c("start", "as_of", "matures"), names(arguments))) {
+    arguments[[name]] <- time_as_text(arguments[[name]])
+  }
   if (length(arguments[["rules"]])) arguments$rules <- rule_texts(arguments$rules, columns)
-  for (name in intersect(c("rules", "reference", "ordered"), names(arguments))) {
+  for (name in intersect(c("rules", "reference", "ordered", "acknowledged"), names(arguments))) {
     arguments[[name]] <- as.list(arguments[[name]])
   }
   Map(function(value, name) {

@@ -33,7 +33,7 @@
 #' @param site The column of hospitals, bare or in quotes. Groups are then compared within sites,
 #'   and the sites with each other. In a repair, each gets a shrunken intercept.
 #' @param event The value that means the event, unless it is 1, true or yes.
-#' @param x A review, a [utree_repair()] or a [utree_pool()].
+#' @param x A review, a [utree_repair()], a [utree_pool()] or a [utree_monitor()].
 #' @param path The file to write. Its name ends in .html, .pdf or .docx.
 #' @param title,model,cohort The report's heading, the model's name, and who the patients are.
 #' @return `utree_review()` returns a list with the data frames `findings`, `adequacy`,
@@ -116,8 +116,8 @@ utree_evaluate <- function(formula, data, score, ..., confounders = NULL, cluste
 #' @rdname utree_review
 #' @export
 utree_report <- function(x, path, title = NULL, model = NULL, cohort = NULL) {
-  if (!inherits(x, c("utree_review", "utree_repair", "utree_pool"))) {
-    refuse("x must be a review, a repair or a pool, but is a ", class(x)[1], ".")
+  if (!inherits(x, c("utree_review", "utree_repair", "utree_pool", "utree_monitor"))) {
+    refuse("x must be a review, a repair, a pool or a monitor, but is a ", class(x)[1], ".")
   }
   report <- list(path = check_path(path), title = title, model = model, cohort = cohort)
   ask_about(x, list(report = report))

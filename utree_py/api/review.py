@@ -24,7 +24,7 @@ from utree_py.inputs.checks import groupings
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.group_options import EvaluateOptions, ReviewOptions
 from utree_py.inputs.signatures import takes
-from utree_py.linking.handover import with_linking
+from utree_py.linking.handover import linked_timing, with_linking
 from utree_py.plans.applying import with_plan
 
 if TYPE_CHECKING:
@@ -462,4 +462,4 @@ def draft_plan(data: Any, given: ReviewOptions) -> str:
     """
     from utree_py.plans.drafting import draft
 
-    return draft(as_frame(data), given, {})
+    return draft(frame := as_frame(data), given, {}, linked_timing(frame))

@@ -14,7 +14,8 @@ from utree_py.cli.parser import build_parser
 from utree_py.errors import InputError, UtreeWarning
 
 _HOMES = dict.fromkeys(("review", "repair", "evaluate", "demo", "init", "pool"), "reviewing") | {
-    "link": "linking"
+    "link": "linking",
+    "monitor": "monitoring",
 }
 
 

@@ -8,6 +8,7 @@ from utree_py._version import __version__
 from utree_py.cli import flags
 from utree_py.datafiles.options import ReaderOptions
 from utree_py.inputs.group_options import EvaluateOptions, RepairOptions, ReviewOptions
+from utree_py.inputs.monitor_options import MonitorOptions
 from utree_py.inputs.options import CompareOptions, FitOptions, Options, StabilityOptions
 from utree_py.linking.options import LinkOptions
 from utree_py.sql.dialects import DIALECTS
@@ -52,7 +53,7 @@ def _command(summary: str, example: str) -> Callable[[Callable[[Parser], None]],
 
 
 @_command(
-    "review, repair and check an invented hospital's risk score, and write the reports", "demo"
+    "review, repair and monitor an invented hospital's risk score, and write the reports", "demo"
 )
 def _demo(parser: Parser) -> None:
     parser.add_argument(
@@ -69,6 +70,8 @@ def _init(parser: Parser) -> None:
     flags.add_flags(
         parser, ReviewOptions, lambda name, _: name not in ("plan", "n_jobs", "progress")
     )
+    timing = ("date", "version", "matures")
+    flags.add_flags(parser, MonitorOptions, lambda name, _: name in timing, "for a monitor")
     parser.add_argument(
         "-o", "--output", default="plan.toml", metavar="FILE", help="(default: plan.toml)"
     )
@@ -150,6 +153,25 @@ def _repair(parser: Parser) -> None:
     add("-o", "--output", metavar="TABLE", help=f"write the corrections, {_TABLE}")
     add("--changes", metavar="TABLE", help=f"write the check, {_TABLE}")
     add("--fail-on-worse", action="store_true", help=_WORSE)
+    _add_reader_flags(parser)
+
+
+@_command(
+    "watch a model in use: which group has changed, or what has broken, and since when",
+    "monitor scores.csv --outcome died --score risk --date admitted --matures 30d --as-of today",
+)
+def _monitor(parser: Parser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    flags.add_flags(parser, MonitorOptions, lambda name, _: name not in ("reference", "frequency"))
+    add = parser.add_argument_group("results").add_argument
+    _add_report_flags(add, "monitor.html")
+    add("-o", "--output", metavar="TABLE", help=f"write the alarms, {_TABLE}")
+    add("--periods", metavar="TABLE", help=f"write each period's figures, {_TABLE}")
+    add(
+        "--fail-on-alarm",
+        action="store_true",
+        help="exit with status 3 on an alarm that has not been acknowledged",
+    )
     _add_reader_flags(parser)
 
 

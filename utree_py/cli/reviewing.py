@@ -24,6 +24,7 @@ from utree_py.errors import InputError, counted
 from utree_py.files import write_text
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.group_options import EvaluateOptions, RepairOptions, ReviewOptions
+from utree_py.inputs.monitor_options import MonitorOptions
 from utree_py.plans.document import read_plan
 from utree_py.plans.drafting import draft
 from utree_py.simulation import hospital
@@ -46,7 +47,7 @@ def review(args: Namespace) -> int:
         (args.sites, TABLES),
         (args.paper_table, (".docx", *TABLES)),
     )
-    words = _report_words(args)
+    words = report_words(args)
     plan = read_plan(args.plan) if args.plan else None
 
     def has(role: str) -> bool:
@@ -61,7 +62,7 @@ def review(args: Namespace) -> int:
     data = read_for_review(args, ReviewOptions)
     given = arguments(args, ReviewOptions, data.columns)
     with notices_in_print(args.output != "-"):
-        found = ut.review(data, **given, labels=_labels(args, list(data.columns)))
+        found = ut.review(data, **given, labels=labels_of(args, list(data.columns)))
     if args.save:
         found.save(args.save)
     if args.report:
@@ -85,7 +86,7 @@ def review(args: Namespace) -> int:
 
 def pool(args: Namespace) -> int:
     check_outputs(args.reviews, (args.output, TABLES), (args.sites, TABLES), (args.report, None))
-    words = _report_words(args)
+    words = report_words(args)
     with notices_in_print(args.output != "-"):
         found = ut.pool(args.reviews)
     if args.report:
@@ -99,10 +100,10 @@ def pool(args: Namespace) -> int:
 def repair(args: Namespace) -> int:
     outputs = (args.output, TABLES), (args.changes, TABLES), (args.report, None), (args.save, None)
     check_outputs([args.file, args.plan], *outputs)
-    words, data = _report_words(args), read_for_review(args, RepairOptions)
+    words, data = report_words(args), read_for_review(args, RepairOptions)
     given = arguments(args, RepairOptions, data.columns)
     with notices_in_print(args.output != "-"):
-        found = ut.repair(data, **given, labels=_labels(args, list(data.columns)))
+        found = ut.repair(data, **given, labels=labels_of(args, list(data.columns)))
     if args.save:
         found.save(args.save)
     if args.report:
@@ -118,7 +119,12 @@ def init(args: Namespace) -> None:
     require_new_plan(args.output)
     data = read_for_review(args, ReviewOptions)
     given = ReviewOptions.of(arguments(args, ReviewOptions, data.columns))
-    write_text(args.output, draft(as_frame(data), given, arguments(args, ReaderOptions)))
+    write_text(
+        args.output,
+        draft(
+            as_frame(data), given, arguments(args, ReaderOptions), arguments(args, MonitorOptions)
+        ),
+    )
     plan = read_plan(args.output)
     print(
         f"Drafted {args.output}, which uses {counted(len(plan.used), 'column')} and excludes "
@@ -127,17 +133,17 @@ def init(args: Namespace) -> None:
     )
 
 
-def _report_words(args: Namespace) -> dict[str, Any]:
+def report_words(args: Namespace) -> dict[str, Any]:
     """Also refuses outputs that could not be written, before any work is done."""
     words = report_headings(args)
-    for flag in (x for x in ("changes", "sites") if getattr(args, x, None) == "-"):
+    for flag in (x for x in ("changes", "sites", "periods") if getattr(args, x, None) == "-"):
         raise InputError(f"--{flag} cannot go to standard output (-). Give a file name.")
     if args.report:
         report_format(args.report)
     return words
 
 
-def _labels(args: Namespace, columns: list[str]) -> dict[object, str]:
+def labels_of(args: Namespace, columns: list[str]) -> dict[object, str]:
     labels: dict[object, str] = dict(pair(text, columns) for text in args.label)
     for text in args.value_label:
         column, rest = pair(text, columns)
@@ -161,7 +167,9 @@ def demo(args: Namespace) -> None:
         ) from error
     cohort, later = hospital.admissions(), hospital.admissions(seed=1)
     table, later_table, saved = (folder / x for x in ("admissions.csv", "later.csv", "repair.json"))
-    reports = [folder / f"{name}.html" for name in ("review", "repair", "later")]
+    reports = [folder / f"{name}.html" for name in ("review", "repair", "later", "monitor")]
+    history, history_table = hospital.history(), folder / "history.csv"
+    write_table(history, history_table)
     write_table(cohort, table)
     write_table(later, later_table)
     options: dict[str, Any] = {
@@ -173,18 +181,23 @@ def demo(args: Namespace) -> None:
         found = ut.review(cohort, "died_30d", "risk", **options)
         fix = ut.repair(cohort, "died_30d", "risk", **options)
         check = fix.validate(later)
+        watch = ut.monitor(history, "died_30d", "risk", "admitted", matures="30d", **options)
     fix.save(saved)
     model, patients = "the admission risk score", "admissions to an invented hospital"
     found.report(reports[0], model=model, cohort=patients)
     fix.report(reports[1], model=model, cohort=patients)
     check.report(reports[2], model="the repaired score", cohort=f"later {patients}")
+    watch.report(reports[3], model=model, cohort=patients)
     flags = "--outcome died_30d --score risk --groups sex,ethnicity --cluster patient_id"
     print(
         f"FIND\n\n{found}\n\n\nREPAIR\n\n{fix}\n\n\nCHECK ON LATER PATIENTS\n\n{check}\n\n\n"
+        f"WATCH IT IN USE\n\n{watch}\n\n\n"
         f"The patients are invented, and the score was made to fail for {hospital.PLANTED}.\n"
-        f"The three reports are in {folder}. These commands make them from the tables, with the\n"
+        f"Its history was given a {hospital.CHANGE}, from {hospital.CHANGED_ON}.\n"
+        f"The four reports are in {folder}. These commands make them from the tables, with the\n"
         "columns' names for labels unless you add --label and --value-label:\n\n"
         f"utree review {table} {flags} --report {reports[0]}\n"
         f"utree repair {table} {flags} --save {saved} --report {reports[1]}\n"
-        f"utree validate {saved} {later_table} --report {reports[2]}"
+        f"utree validate {saved} {later_table} --report {reports[2]}\n"
+        f"utree monitor {history_table} {flags} --date admitted --matures 30d --report {reports[3]}"
     )

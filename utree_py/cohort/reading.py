@@ -150,7 +150,7 @@ def read_cohort(data: Any, options: Options, scores: Sequence[str]) -> Cohort:
 class CohortReader:
     """Reads the roles at once, and the covariates when it is known which columns define groups.
 
-    `roles` names the columns of those that a tree does not have.
+    `roles` names the columns of those that a tree does not have. Only the rows `among` count.
     """
 
     def __init__(
@@ -159,6 +159,7 @@ class CohortReader:
         options: Options,
         scores: Sequence[str],
         roles: Mapping[str, str] | None = None,
+        among: Flags | bool = True,
     ) -> None:
         self.frame, self._options = as_frame(data), options
         self._names = vars(options) | dict(roles or {})
@@ -172,7 +173,7 @@ class CohortReader:
         if not len(self.frame):
             raise InputError("the data has no rows. Check the file, or any filter applied to it.")
         read = [(r, x, ROLES[r](column(self.frame, x, r), x, options)) for r, x in named]
-        self.rows, self._dropped = _complete_rows(read, options)
+        self.rows, self._dropped = _complete_rows(read, options, among)
         self._is_incomplete = np.any([np.isnan(x) for _, _, x in read if self._dropped], axis=0)
         self._outcome = next(x for role, _, x in read if role == "outcome")
         self._counts = next((x.astype(np.intp) for r, _, x in read if r == "frequency"), 1)
@@ -309,12 +310,12 @@ def _taken_columns(
 
 
 def _complete_rows(
-    required: list[tuple[str, str, Floats]], options: Options
+    required: list[tuple[str, str, Floats]], options: Options, among: Flags | bool
 ) -> tuple[Rows, tuple[Dropped, ...]]:
     """The position of each row in use, once for each patient that it stands for."""
     given = (values for role, _, values in required if role == "frequency")
     counts = next(given, np.ones(required[0][2].size)).astype(np.intp)
-    kept = counts > 0
+    kept = (counts > 0) & among
     dropped = []
     for role, name, values in required:
         missing = np.isnan(values) & kept

@@ -2,8 +2,10 @@
 
 import math
 import numbers
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from datetime import timedelta
 from typing import Any
 
 from utree_py.errors import InputError, listing, suggestion
@@ -174,6 +176,34 @@ def horizon(value: Any, name: str) -> float:
     if not found > 0:
         raise InputError(f"{name} must be above 0, in the unit of the times, but is {value!r}.")
     return found
+
+
+_SECONDS = {
+    "s": 1,
+    "sec": 1,
+    "second": 1,
+    "min": 60,
+    "minute": 60,
+    "h": 3600,
+    "hr": 3600,
+    "hour": 3600,
+    "d": 86_400,
+    "day": 86_400,
+    "w": 604_800,
+    "week": 604_800,
+}
+
+
+def duration(value: Any, name: str) -> timedelta:
+    match = re.fullmatch(r"(\d{1,6}\.?\d*) ?([a-z]+?)s?", str(value).strip().lower())
+    if match and match[2] in _SECONDS:
+        value = timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
+    if not isinstance(value, timedelta) or value < timedelta(0):
+        raise InputError(
+            f"{name} must be a length of time with its unit, such as '90min', '24h' or '30d', but "
+            f"is {value!r}."
+        )
+    return timedelta(seconds=round(value.total_seconds()))
 
 
 def groupings(value: Any, name: str) -> tuple[tuple[str, ...], ...]:

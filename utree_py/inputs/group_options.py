@@ -25,7 +25,7 @@ from utree_py.statistics.metrics import METRICS
 _column, _auditing, _growing = Option("columns"), Option("what to audit"), Option("growing")
 
 
-def _like(kind: type, name: str, **changes: Any) -> Any:
+def like(kind: type, name: str, **changes: Any) -> Any:
     """The option of that name, for another class."""
     usual = changes.pop("default", defaults(kind)[name])
     return field(default=usual, metadata={"option": replace(declared(kind)[name], **changes)})
@@ -43,7 +43,7 @@ class Provenance:
 
 def _applied(value: Any, name: str) -> Provenance:
     if not isinstance(value, Provenance):
-        raise InputError(f"only review, evaluate and repair take a {name}. Leave it out.")
+        raise InputError(f"only review, evaluate, repair and monitor take a {name}. Leave it out.")
     return value
 
 
@@ -51,8 +51,8 @@ def _applied(value: Any, name: str) -> Provenance:
 class GroupOptions(Adjusting):
     """What the measuring of named groups takes."""
 
-    outcome: NameOrValues = _like(FitOptions, "outcome", default=None)
-    score: NameOrValues = _like(FitOptions, "score", default=None)
+    outcome: NameOrValues = like(FitOptions, "outcome", default=None)
+    score: NameOrValues = like(FitOptions, "score", default=None)
     _: KW_ONLY
     plan: Any = _column(None, _applied, "FILE: a plan, as `utree init` drafts; flags override it")
     rules: Sequence[str] | Mapping[str, str] | None = _column(
@@ -64,12 +64,12 @@ class GroupOptions(Adjusting):
     reference: Mapping[str, Any] | None = _column(
         None, checks.references, "COL=a: the group that the others are compared with (repeatable)"
     )
-    ordered: Orders = _like(Options, "ordered")
-    threshold: float | None = _like(
+    ordered: Orders = like(Options, "ordered")
+    threshold: float | None = like(
         FitOptions, "threshold", help="X: also judge the flag, score > X"
     )
-    inclusive: bool = _like(FitOptions, "inclusive")
-    n_jobs: int | None = _like(Options, "n_jobs")
+    inclusive: bool = like(FitOptions, "inclusive")
+    n_jobs: int | None = like(Options, "n_jobs")
 
     def __post_init__(self) -> None:
         for name in ("outcome", "score"):
@@ -121,8 +121,8 @@ class EvaluateOptions(MeasuringOptions):
 class ReviewOptions(MeasuringOptions):
     groups: Groupings = _column(None, checks.groupings, _GROUPS)
     _: KW_ONLY
-    covariates: Names = _like(Options, "covariates")
-    threshold: float | Any | None = _like(
+    covariates: Names = like(Options, "covariates")
+    threshold: float | Any | None = like(
         GroupOptions,
         "threshold",
         help="X: also judge the flag, score > X (repeatable; the first is tested)",
@@ -136,10 +136,10 @@ class ReviewOptions(MeasuringOptions):
     holdout: float = _growing(
         0, checks.holdout, "X: confirm the search on this share of the rows; 0 uses them all"
     )
-    alpha: float = _like(Options, "alpha", help="X: chance of any false finding")
-    max_depth: int = _like(Options, "max_depth", default=3)
-    min_leaf: int = _like(Options, "min_leaf")
-    progress: bool | None = _like(Options, "progress")
+    alpha: float = like(Options, "alpha", help="X: chance of any false finding")
+    max_depth: int = like(Options, "max_depth", default=3)
+    min_leaf: int = like(Options, "min_leaf")
+    progress: bool | None = like(Options, "progress")
     labels: Mapping[Any, Any] | None = _column(None)
     baseline: NameOrValues | None = _column(
         None, checks.one_name, "COL: another score on the same patients, to compare this one with"
@@ -204,24 +204,22 @@ def _folds(value: Any, name: str) -> int:
 
 @dataclass(frozen=True)
 class RepairOptions(GroupOptions):
-    covariates: Names = _like(
+    covariates: Names = like(
         Options, "covariates", help="COLS: what the corrections may use (default: all the rest)"
     )
     _: KW_ONLY
     forbid: Names = _column(None, checks.name_list, "COLS: what no correction may use")
-    groups: Groupings = _like(ReviewOptions, "groups")
+    groups: Groupings = like(ReviewOptions, "groups")
     max_terms: int = _growing(
         12, partial(checks.whole, low=0, high=12), "N: most corrections; 0 gives the curve alone"
     )
-    min_leaf: int = _like(Options, "min_leaf", help="N: fewest rows in a corrected group")
+    min_leaf: int = like(Options, "min_leaf", help="N: fewest rows in a corrected group")
     folds: int = _growing(5, _folds, "N: folds of the check; 0 leaves the repair unchecked")
-    alpha: float = _like(Options, "alpha", help="X: chance of a false claim of gain, or of harm")
-    margin: float = _like(ReviewOptions, "margin")
-    min_count: int = _like(ReviewOptions, "min_count")
-    site: str | None = _like(
-        ReviewOptions, "site", help="COL: the hospital; each gets an intercept"
-    )
-    progress: bool | None = _like(Options, "progress")
+    alpha: float = like(Options, "alpha", help="X: chance of a false claim of gain, or of harm")
+    margin: float = like(ReviewOptions, "margin")
+    min_count: int = like(ReviewOptions, "min_count")
+    site: str | None = like(ReviewOptions, "site", help="COL: the hospital; each gets an intercept")
+    progress: bool | None = like(Options, "progress")
     labels: Mapping[Any, Any] | None = _column(None)
 
     def for_review(self) -> ReviewOptions:

@@ -14,6 +14,8 @@ SINGLE_ROLES = (
     "time",
     "cluster",
     "site",
+    "date",
+    "version",
     "weights",
     "frequency",
 )

@@ -171,6 +171,28 @@ def _levels(
     return result
 
 
+def as_known(series: pd.Series, covariate: Covariate) -> Column:
+    """As `conform`, but nothing is refused. What is no number, where one was, counts as missing."""
+    if covariate.has_levels:
+        codes, written = as_labels(series)
+        labels = respell(written, covariate.levels)
+        return factor(covariate.name, covariate.kind, codes, labels, covariate.levels)
+    if covariate.kind == "date":
+        return conform(series, covariate)
+    values, notices = numbers_in(series), list[Notice]()
+    if count := int((np.isnan(values) & series.notna().to_numpy()).sum()):
+        before = f"column {covariate.name!r} holds what is no number in "
+        notices.append(Notice.of_rows("newly_missing", before, count, ". That counts as missing."))
+    return Column(covariate, values, notices=tuple(notices))
+
+
+def numbers_in(series: pd.Series) -> Floats:
+    if content(series) in ("numbers", "true/false values", "nothing"):
+        return as_numbers(series)
+    codes, labels = as_labels(series)
+    return np.append(parse_numbers(labels), np.nan)[codes]
+
+
 def _are_shifted(old: Floats, new: Floats) -> bool:
     """Whether codes such as 0, 1, 2 have become 1, 2, 3."""
     return old.size == new.size > 1 and np.ptp(np.sort(new) - np.sort(old)) == 0

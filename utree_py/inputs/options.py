@@ -31,6 +31,7 @@ SUPPLIED = {"propensity": "propensity_model", "untreated_risk": "outcome_model"}
 """Predictions that can be given, and the model that each replaces."""
 Group = Literal[
     "columns",
+    "time",
     "what to audit",
     "sampling",
     "follow-up",

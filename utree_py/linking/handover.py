@@ -56,12 +56,22 @@ def hand_over(
     table.attrs[_KEY] = {
         "arguments": {name: x for name, x in arguments.items() if x},
         "key": options.key,
+        "timing": {
+            "date": options.scored_at,
+            "matures": f"{options.window / timedelta(hours=1):.15g}h",
+            "complete": (as_of - options.window).isoformat(),
+        },
         "notices": [[x.code, x.text] for x in said],
     }
 
 
 def linked_arguments(table: pd.DataFrame) -> dict[str, Any]:
     return dict(table.attrs.get(_KEY, {}).get("arguments", {}))
+
+
+def linked_timing(table: pd.DataFrame) -> dict[str, Any]:
+    """The column of dates, the window, and the time up to which the scores are `complete`."""
+    return dict(table.attrs.get(_KEY, {}).get("timing", {}))
 
 
 def with_linking(data: Any, arguments: Mapping[str, Any], kind: type) -> tuple[Any, dict[str, Any]]:
@@ -75,6 +85,8 @@ def with_linking(data: Any, arguments: Mapping[str, Any], kind: type) -> tuple[A
             "a stay's highest score is known only when the stay is over, so no repair of it could "
             "be used. Link with keep='first' or 'all'."
         )
+    if "date" in declared(kind) and (timing := linked_timing(frame)):  # it has no open window left
+        given = {"date": timing["date"], "as_of": timing["complete"], "matures": "0h"} | given
     if record["key"] in frame and not is_named_in(given, record["key"]):
         frame = frame.drop(columns=record["key"])
     known = given.get("plan") or Provenance()

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field
-from datetime import timedelta
 from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -14,32 +13,6 @@ from utree_py.inputs.options import Option, checked, declared
 
 OUTCOME, FOLLOWED = "outcome", "hours_followed"
 _column, _rule, _running = Option("columns"), Option("follow-up"), Option("running")
-_SECONDS = {
-    "s": 1,
-    "sec": 1,
-    "second": 1,
-    "min": 60,
-    "minute": 60,
-    "h": 3600,
-    "hr": 3600,
-    "hour": 3600,
-    "d": 86_400,
-    "day": 86_400,
-    "w": 604_800,
-    "week": 604_800,
-}
-
-
-def _duration(value: Any, name: str) -> timedelta:
-    match = re.fullmatch(r"(\d{1,6}\.?\d*) ?([a-z]+?)s?", str(value).strip().lower())
-    if match and match[2] in _SECONDS:
-        value = timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
-    if not isinstance(value, timedelta) or value < timedelta(0):
-        raise InputError(
-            f"{name} must be a length of time with its unit, such as '90min', '24h' or '30d', but "
-            f"is {value!r}."
-        )
-    return timedelta(seconds=round(value.total_seconds()))
 
 
 def _zone(value: Any, name: str) -> str:
@@ -75,9 +48,11 @@ class LinkOptions:
     scored_at: str = field(metadata=_column.about(checks.one_name, "COL: when the score was given"))
     event_at: str = field(metadata=_column.about(checks.one_name, "COL: when the event came"))
     window: Any = field(
-        metadata=_rule.about(_duration, "TIME: how far the score looks ahead, as in 24h")
+        metadata=_rule.about(checks.duration, "TIME: how far the score looks ahead, as in 24h")
     )
-    lead: Any = _rule("0h", _duration, "TIME: a score so close before the event comes too late")
+    lead: Any = _rule(
+        "0h", checks.duration, "TIME: a score so close before the event comes too late"
+    )
     keep: str = _rule(
         "first", _among("first", "all", "max"), "NAME: first, all or max of each stay's scores"
     )

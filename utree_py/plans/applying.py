@@ -13,12 +13,12 @@ from utree_py.inputs.group_options import Provenance
 from utree_py.inputs.naming import SINGLE_ROLES, is_named_in
 from utree_py.inputs.options import declared
 from utree_py.inputs.values import content
-from utree_py.linking.handover import linked_arguments
+from utree_py.linking.handover import linked_arguments, linked_timing
 from utree_py.plans.document import Plan, read_plan
 
 READ_WITH = "utree_read_with"
 """The key in a table's `attrs` of the reader's flags that a command was given."""
-_OF_THE_RUN = {"n_jobs", "progress"}
+_OF_THE_RUN = {"n_jobs", "progress", "as_of"}
 _CONTENTS = {"number": ("numbers", "true/false values"), "date": ("dates",)}
 
 
@@ -34,9 +34,8 @@ def with_plan(data: Any, arguments: Mapping[str, Any], kind: type) -> tuple[Any,
     for name, entry in used.items():
         _require_type(frame[name], name, entry.type)
     _refuse_undeclared(plan, [x for x in frame.columns if x not in used and x not in replaced])
-    frame = frame[
-        [x for x in frame.columns if x in used or is_named_in(linked_arguments(frame) | own, x)]
-    ]
+    linked = linked_arguments(frame) | (linked_timing(frame) if "date" in declared(kind) else {})
+    frame = frame[[x for x in frame.columns if x in used or is_named_in(linked | own, x)]]
     given = planned | own
     given["covariates"] = given.get("covariates") or []
     if "covariates" not in own:  # one that the call gives another role

@@ -11,6 +11,7 @@ from typing import Any
 from utree_py.datafiles.options import ReaderOptions
 from utree_py.errors import InputError, listing, suggestion
 from utree_py.inputs.group_options import RepairOptions, ReviewOptions
+from utree_py.inputs.monitor_options import MonitorOptions
 from utree_py.inputs.naming import SINGLE_ROLES
 from utree_py.inputs.options import declared
 
@@ -20,7 +21,7 @@ _FROM_COLUMNS = {*SINGLE_ROLES, "covariates", "categorical", "ordered", "labels"
 _NOT_WRITTEN = {"plan", "propensity_model", "outcome_model"}
 ANALYSIS_KEYS = [
     x
-    for x in declared(ReviewOptions) | declared(RepairOptions)
+    for x in declared(ReviewOptions) | declared(RepairOptions) | declared(MonitorOptions)
     if x not in _FROM_COLUMNS | _NOT_WRITTEN
 ]
 READING_KEYS = [x for x in declared(ReaderOptions) if x not in ("columns", "as_codes")]

@@ -23,11 +23,11 @@ from utree_py.plans.document import ANALYSIS_KEYS
 _MOST_PLACES = 50
 _TYPES = {"numbers": "number", "dates": "date"}
 _HEAD = """\
-A plan for utree review, evaluate and repair. Pass it with --plan, or plan= in Python and R.
+A plan for utree review, evaluate, repair and monitor. Pass it with --plan, or plan=.
 This is a draft. Have someone who knows the data check every line under [columns]: no screen can
 tell a complication from a risk factor."""
 _ANALYSIS = """\
-Any option of a review or a repair, such as:
+Any option of a review, a repair or a monitor, such as:
 threshold = [0.1, 0.2]
 groups = [["sex", "ethnicity"]]  # a crossing
 rules = { frail = "age > 80 or weight < 45" }
@@ -35,13 +35,16 @@ tolerance = [0.8, 1.25]"""
 _COLUMNS = """\
 role:  group (always reported, and searched), covariate (searched), excluded (never read),
        other (for rules or as a confounder), or one of outcome, score, baseline, treatment, time,
-       cluster, site, weights and frequency
+       cluster, site, weights and frequency, and for a monitor date and version
 type:  number, category, date, or ordered with levels = ["mild", "severe"]
 known: whether it was known when the score was given. A group or a covariate must have been.
 For the report, add label = "systolic pressure" or labels = { F = "women" }."""
 
 
-def draft(frame: pd.DataFrame, given: ReviewOptions, reading: Mapping[str, Any]) -> str:
+def draft(
+    frame: pd.DataFrame, given: ReviewOptions, reading: Mapping[str, Any], timing: Mapping[str, Any]
+) -> str:
+    """`timing` may name the columns of the date and the version, and say when outcomes mature."""
     by = checks.groupings(given.groups or (), "groups")
     reader = CohortReader(
         frame, given.for_metric(covariates=given.covariates), given.scores, given.further_roles
@@ -56,8 +59,11 @@ def draft(frame: pd.DataFrame, given: ReviewOptions, reading: Mapping[str, Any])
     analysis["threshold"] = given.thresholds if given.thresholds[1:] else given.threshold
     roles = {find_name(frame, x[0], "group"): "group" for x in by if len(x) == 1}
     roles |= {
-        find_name(frame, x, role): role for role in SINGLE_ROLES if (x := getattr(given, role))
+        find_name(frame, x, role): role
+        for role in SINGLE_ROLES
+        if (x := (vars(given) | dict(timing)).get(role))
     }
+    analysis |= {"matures": timing.get("matures")}
 
     document = tomlkit.document()
     for line in _HEAD.splitlines():

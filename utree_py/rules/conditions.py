@@ -96,9 +96,13 @@ class Rule:
     )
 
     @property
+    def covariates(self) -> tuple[Covariate, ...]:
+        own = (condition.covariate for condition in chain(self.conditions, *self.alternatives))
+        return (*own, *(self.without.covariates if self.without else ()))
+
+    @property
     def columns(self) -> tuple[str, ...]:
-        own = (condition.covariate.name for condition in chain(self.conditions, *self.alternatives))
-        return tuple(dict.fromkeys([*own, *(self.without.columns if self.without else ())]))
+        return tuple(dict.fromkeys(x.name for x in self.covariates))
 
     @property
     def complement(self) -> "Rule":

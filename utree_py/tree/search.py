@@ -32,7 +32,9 @@ class SubgroupSearch:
         self._candidates = CandidateMatrix(csr_array(subgroups.matrix[of]))
 
     def sums(self, values: Floats) -> Sums:
-        cells = self.subgroups.tables.summed(values)
+        return self.of_cells(self.subgroups.tables.summed(values))
+
+    def of_cells(self, cells: Floats) -> Sums:
         sums = self._candidates.sums(cells, self.subgroups.tables.total(cells))
         rest = sums.total - sums.first[self.is_rest]
         sums.first[self.is_rest] = sums.second[self.is_rest] = sums.third[self.is_rest] = rest

@@ -1,5 +1,6 @@
 """The scan's candidates in a whole cohort, for searches that grow no tree."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -62,6 +63,15 @@ class Subgroups(Catalogue):
             sizes = self.summed(np.ones(n))[:, 0]
             self._admit(sizes, sizes / n)
             self.is_empty = not self._family.size
+
+    def with_rows(self, bins: Mapping[int, NDArray[np.int16]], at_once: int) -> "Subgroups":
+        """The same candidates among other rows, which have these bins. It only sums and picks rows,
+        about so many `at_once`.
+        """
+        found, n = copy.copy(self), next(iter(bins.values())).size
+        found._bins = {j: replace(x, of_row=bins[j]) for j, x in self._bins.items()}  # noqa: SLF001
+        found._n, found._tables = n, found._tabulate(np.arange(n) < at_once)  # noqa: SLF001
+        return found
 
     @property
     def workers(self) -> Workers:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
@@ -45,10 +44,7 @@ class Attrition:
         """If the group lost a larger or a smaller share than the others, by more than chance."""
         if not who.columns or not set(who.columns) <= self.columns.keys():
             return None
-        conditions = chain(
-            who.conditions, *who.alternatives, who.without.conditions if who.without else ()
-        )
-        own = {x.covariate.name: x.covariate for x in conditions}
+        own = {x.name: x for x in who.covariates}
         columns = {name: _coded_as(self.columns[name], own.get(name)) for name in who.columns}
         return self._tested(who, who.rows(columns, self.dropped.size), n_tests)
 

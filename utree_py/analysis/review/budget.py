@@ -53,7 +53,22 @@ class FalseWorse:
         return self.search if has_named else self.search + sum(self.named)
 
 
-FALSE_FINDING, FALSE_WORSE = FalseFinding(), FalseWorse()
+@dataclass(frozen=True)
+class FalseAlarm:
+    """The shares for any false alarm in a year. The `feed` has its own; the others are weights.
+
+    `ranking` counts once for everyone, and once for the named groups.
+    """
+
+    feed: float = 0.05
+    everyone: float = 5
+    named: float = 3
+    ranking: float = 1
+    sites: float = 2
+    search: float = 10
+
+
+FALSE_FINDING, FALSE_WORSE, FALSE_ALARM = FalseFinding(), FalseWorse(), FalseAlarm()
 
 _SEARCH, _NAMED, _SLOPES, _NAMED_GAPS, _SEARCHED_GAPS = 10, 6, 2, 2, 1  # weights among the tests
 

@@ -25,6 +25,7 @@ from utree_py.inputs import checks
 from utree_py.inputs.frame import column
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.labels import Labels
+from utree_py.inputs.options import Adjusting
 from utree_py.statistics.sampling import effective_count
 from utree_py.statistics.threads.blas import single_blas_thread
 
@@ -99,7 +100,7 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
             propensity_model=None,
             outcome_model=None,
             labels=None,
-            **_no_arrays(given),
+            **no_arrays(given),
         ),
         page=page.page_one(evidence),
         curve=risks.curve_of_score if risks else None,
@@ -135,15 +136,15 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
         changes=published(judged, shown, given) if judged else None,
         sites=sites,
         summaries=tuple(summaries),
-        scores_sha256=hashlib.sha256(np.sort(cohort.scores[given.score]).astype("<f4").tobytes()).hexdigest()[
-            :16
-        ],
+        scores_sha256=hashlib.sha256(
+            np.sort(cohort.scores[given.score]).astype("<f4").tobytes()
+        ).hexdigest()[:16],
         plan=given.plan.sha256 if given.plan else "",
         workings=Workings(evaluated, inquiry.held_out.to_keep(), inquiry.risk_tree),
     )
 
 
-def _no_arrays(given: ReviewOptions) -> dict[str, Any]:
+def no_arrays(given: Adjusting) -> dict[str, Any]:
     """A review's options keep no value of any row."""
     supplied = {"propensity": given.propensity, "untreated_risk": given.untreated_risk}
     return {name: "supplied" for name, value in supplied.items() if np.ndim(value)}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from utree_py.api.handle import core
+from utree_py.api.monitor import Monitor
 from utree_py.api.pooling import Pool
 from utree_py.api.repair import Repair
 from utree_py.api.review import Evaluation, Review
@@ -23,6 +24,9 @@ def reply_for(found: object, is_fresh: bool, folder: Path) -> dict[str, Any]:
     """Only one that `is_fresh` has its rows' workings, and has yet to be saved."""
     if isinstance(found, Evaluation):
         reply: dict[str, Any] = {"tables": {"table": found.table}}
+    elif isinstance(found, Monitor):
+        tables = {x: getattr(found, x) for x in ("alarms", "periods", "charts", "versions")}
+        reply = {"tables": tables, "flags": {"has_alarm": found.has_alarm}}
     elif isinstance(found, Pool):
         reply = {"tables": _of_sites(found), "flags": {"needs_attention": found.needs_attention}}
     elif isinstance(found, Review | Repair):

@@ -11,6 +11,7 @@ from utree_py.display.review.vocabulary import Vocabulary, has_long_list
 from utree_py.display.sites import section
 from utree_py.errors import counted
 from utree_py.inputs.group_options import RepairOptions, ReviewOptions
+from utree_py.inputs.monitor_options import MonitorOptions
 from utree_py.statistics.scan.refinement import MOST_CONDITIONS
 
 _SHOWN_IF_ZERO = ("seed", "threshold", "baseline_threshold", "max_terms", "folds")
@@ -127,7 +128,9 @@ def settings(review: ReviewResult) -> Facts:
     return settings_of(review.options, facts | ({} if review.changes else {"margin": None}))
 
 
-def settings_of(options: ReviewOptions | RepairOptions, more: dict[str, object]) -> Facts:
+def settings_of(
+    options: ReviewOptions | RepairOptions | MonitorOptions, more: dict[str, object]
+) -> Facts:
     given = options.values_of(type(options)).items()
     facts = {name: x for name, x in given if x or name in _SHOWN_IF_ZERO}
     facts |= {"groups": ["*".join(x) for x in options.groups]} if options.groups else {}

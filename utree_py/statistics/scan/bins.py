@@ -53,6 +53,19 @@ class Bins:
     def condition_sizes(self) -> Floats:
         return conditions(self.shape).astype(float) @ np.bincount(self.coarse, self.sizes)
 
+    def of(self, values: Floats) -> NDArray[np.int16]:
+        """The bins of other rows. A value that has none counts as missing, or else as typical."""
+        middle = int(self.sizes.cumsum().searchsorted(self.sizes.sum() / 2))
+        other = int(self.sizes.argmax()) if self.unordered else middle
+        if self.unordered:
+            found = self.codes.searchsorted(values).clip(max=self.codes.size - 1)
+            is_known = self.codes[found] == values
+        else:
+            found, is_known = self.points[:-1].searchsorted(values), ~np.isnan(values)
+        return np.where(is_known, found, self.codes.size if self.has_missing else other).astype(
+            np.int16
+        )
+
     def cut(self, chosen: Flags) -> tuple[Cut, bool]:
         """The cut that parts these fine bins from the others, and whether they lie on its left."""
         is_left = bool(chosen[0])

@@ -34,7 +34,10 @@ class _Block:
 
 
 class Tabulation:
-    """`start` is where each table's cells begin. Only the `drawn` rows are read in a resample."""
+    """`start` is where each table's cells begin. Only the `drawn` rows are read in a resample.
+
+    The blocks are planned for a pass over so many rows.
+    """
 
     def __init__(
         self, tables: Sequence[Table], bins: Mapping[int, Bins], drawn: Flags, workers: Workers
@@ -72,12 +75,12 @@ class Tabulation:
         """Over all rows, from cells along the second last axis."""
         return cells[..., : self._first, :].sum(axis=-2)
 
-    def summed(self, values: Floats) -> Floats:
-        """The cells' sums of each column of the rows' `values`."""
+    def summed(self, values: Floats, rows: slice = slice(None)) -> Floats:
+        """The cells' sums of each column of these rows' `values`."""
         values = np.ascontiguousarray(values)
 
         def of(block: _Block) -> Floats:
-            own = sum_by_cell(values, block.cell_of_row, len(block.targets))
+            own = sum_by_cell(values, block.cell_of_row[rows], len(block.targets))
             return sum_by_cell(own, block.targets, self.n_cells)
 
         threads = self._workers.threads_for(len(values))

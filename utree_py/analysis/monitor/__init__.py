@@ -1,0 +1,1 @@
+"""Watching a live model: what changed, for whom, and since when."""

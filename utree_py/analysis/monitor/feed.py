@@ -1,0 +1,143 @@
+"""Breaks in the feed, which need no outcome. Each must be large as well as sure.
+
+Everything watched is a rate: rows a day, or some share of the rows. A column is compared with its
+own last year, so slow drift is followed. After a break, it is compared with what it has become.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from utree_py.analysis.monitor.calendar import Calendar
+from utree_py.statistics.arrays import Floats
+from utree_py.statistics.scan.critical_values import critical_z
+from utree_py.statistics.scan.score_tests import poisson_deviance
+
+Symptom = Literal["volume", "missing", "constant", "new_code", "level", "values", "alerts"]
+Limits = Callable[[Floats], tuple[Floats, Floats]]
+_WINDOWS = (1, 2, 4)
+_SURELY = 2.5  # the deviate by which a rate must pass a third of a large change
+_FEWEST_BEFORE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """For each period, some `counts` out of `totals`. `limits` gives, for usual rates, those below
+    and above which a change is large. `names` says what each count is of.
+    """
+
+    symptom: Symptom
+    counts: Floats
+    totals: Floats
+    limits: Limits
+    names: tuple[str, ...] = ("",)
+
+    def over(self, periods: range) -> tuple[Floats, float]:
+        own = slice(periods.start, periods.stop)
+        total = float(self.totals[own].sum())
+        return self.counts[own].sum(axis=0) / (total or np.nan), total
+
+
+@dataclass(frozen=True)
+class Jump:
+    """Count number `which` of the `rates` went from its level in `reference` to that in
+    `window`."""
+
+    rates: Rates
+    which: int
+    window: range
+    reference: range
+    ended: int | None = None
+
+    def rate(self, periods: range) -> float:
+        return float(self.rates.over(periods)[0][self.which])
+
+    @property
+    def before(self) -> float:
+        return self.rate(self.reference)
+
+    @property
+    def after(self) -> float:
+        return self.rate(self.window)
+
+
+class FeedWatch:
+    """`repeats` is each period's design effect. `tail` is the chance of a false alarm for one rate
+    in a year.
+    """
+
+    def __init__(self, calendar: Calendar, repeats: Floats, tail: float) -> None:
+        self._calendar, self._repeats = calendar, repeats
+        self._critical = float(critical_z(tail / calendar.per_year / len(_WINDOWS)))
+
+    def breaks(self, signs: list[Rates]) -> list[Jump]:
+        """Those of one column, whose `signs` come in the order in which they are told."""
+        found, floor, latest = list[Jump](), 0, None
+        for look in range(self._calendar.n_history, self._calendar.n_finished):
+            if (jump := next(self._jumps(signs, look, floor), None)) is None:
+                continue
+            is_settling = latest and floor == look - 1 and _goes_on(latest, jump)
+            floor, latest, is_back = look, jump, False
+            for k, earlier in enumerate(found):
+                if earlier.ended is None and _share_left(earlier, jump.reference) > 1 / 3:
+                    left = _share_left(earlier, range(look, look + 1))
+                    is_back |= left < _share_left(earlier, jump.reference) - 1 / 3
+                    found[k] = replace(earlier, ended=look) if left < 1 / 3 else earlier
+            if is_back:  # it may have come back in another state
+                usual = next(x.reference for x in found if x.ended in (None, look))
+                each = (self._jump(x, jump.window, usual, floor) for x in signs)
+                open_ones = {x.rates for x in found if x.ended is None}
+                found += [x for x in each if x and x.rates not in open_ones][: not open_ones]
+            elif not is_settling:
+                found.append(jump)
+        return found
+
+    def _jumps(self, signs: list[Rates], look: int, floor: int) -> Iterator[Jump]:
+        for length in _WINDOWS:
+            if (first := look + 1 - length) < max(self._calendar.n_history, floor + 1):
+                return
+            stop = first - (first - floor > _FEWEST_BEFORE)  # a break may begin within a period
+            reference = range(max(floor, stop - self._calendar.per_year), stop)
+            each = (self._jump(x, range(first, look + 1), reference, floor) for x in signs)
+            yield from filter(None, each)
+
+    def _jump(self, rates: Rates, window: range, reference: range, floor: int) -> Jump | None:
+        (now, size), (usual, known) = rates.over(window), rates.over(reference)
+        if not (size and known):
+            return None
+        low, high = rates.limits(usual)
+        if not (is_large := (now < low) | (now > high)).any():
+            return None
+        step = np.where(now > usual, high, low) - usual
+        step = np.where(is_large, step, 1)
+        year = self._calendar.per_year
+        recent = range(max(reference.start, reference.stop - max(year // 4, 1)), reference.stop)
+        for other in (recent, range(window.start - year, window.stop - year)):
+            if other.start >= floor:  # a fast drift, or a season
+                is_large &= ~((now - rates.over(other)[0]) / step < 0.5)
+        effective = (
+            size / float(self._repeats[window.start : window.stop].max()) / (1 + size / known)
+        )
+
+        def deviance(null: Floats) -> Floats:
+            null = np.maximum(null, 0.5 / known)
+            spared = 1 if rates.symptom == "volume" else np.maximum(1 - null, 0.5 / known)
+            variance = effective * null * spared
+            return poisson_deviance(effective * (now - null), variance, variance * (2 * spared - 1))
+
+        strength = deviance(usual)
+        is_large &= (strength > self._critical**2) & (deviance(usual + step / 3) > _SURELY**2)
+        if not is_large.any():
+            return None
+        return Jump(rates, int((is_large * np.abs(now - usual)).argmax()), window, reference)
+
+
+def _goes_on(earlier: Jump, jump: Jump) -> bool:
+    """A break that began within a period shows in full only in the next."""
+    return (earlier.rate(jump.window) - earlier.after) * (earlier.after - earlier.before) > 0
+
+
+def _share_left(jump: Jump, periods: range) -> float:
+    return (jump.rate(periods) - jump.before) / (jump.after - jump.before)

@@ -1,0 +1,146 @@
+"""A group's figures over some periods, as they may be shown.
+
+Only everyone's chart has exact counts. All others are rounded, and a point of a chart never changes
+once it is shown. So neither another group nor last month's report gives a small count away.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from utree_py.analysis.monitor.expectation import Outcomes
+from utree_py.analysis.monitor.reading import Stream
+from utree_py.analysis.review.small_counts.disclosure import rounded_count
+from utree_py.analysis.review.small_counts.rounding import EXACT, Rounding, digits
+from utree_py.statistics import influence
+from utree_py.statistics.arrays import Flags, Rows
+from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.intervals import Proportion, quantile
+from utree_py.statistics.sampling import Sampling
+
+_LIMIT = 3.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Tally:
+    """From the period `first` to the `last`. What is withheld is NaN.
+
+    `events` are those that were seen, and `expected_events` the plain sum of the predictions.
+    `rounding` took the true observed/expected to this one.
+    """
+
+    first: int
+    last: int
+    n: float = math.nan
+    events: float = math.nan
+    expected_events: float = math.nan
+    oe: Estimate = Estimate()
+    rounding: Rounding = EXACT
+    has_few_events: bool = False
+
+
+@dataclass(frozen=True)
+class ChartPoint:
+    """`usual` is the observed/expected that the history gives such patients, within its limits."""
+
+    tally: Tally
+    usual: Estimate
+
+
+class Tallies:
+    def __init__(self, stream: Stream, outcomes: Outcomes, least: int) -> None:
+        self._own, self._least, self._calendar = outcomes, least, stream.calendar
+        self._score = stream.score[outcomes.rows]
+        self._unit = None if stream.cluster is None else stream.cluster[outcomes.rows]
+
+    def rows(self, group: Flags, first: int, last: int) -> Rows:
+        span = self._own.span(first, last)
+        return span.start + np.flatnonzero(group[span])
+
+    def _people(self, rows: Rows) -> tuple[int, int]:
+        """With the event, and without."""
+        had = self._own.seen[rows] > 0
+        if self._unit is None:
+            return int(had.sum()), int((~had).sum())
+        return np.unique(self._unit[rows[had]]).size, np.unique(self._unit[rows[~had]]).size
+
+    def is_enough(self, rows: Rows) -> bool:
+        return bool(rows.size) and min(self._people(rows)) >= self._least
+
+    def ratio(self, rows: Rows, level: float = 0.05) -> Estimate:
+        """Observed/expected, with nothing withheld."""
+        own, w = self._own, self._own.w[rows]
+        if not (expected := float(w @ own.predicted[rows])) > 0:
+            return Estimate()
+        total, usual = w.sum(), own.usual[rows]
+        size = (w @ usual) * (total - w @ usual) / (own.design[rows] @ (usual * (1 - usual)))
+        observed = float(w @ own.y[rows] / total)
+        ends = Proportion(observed, float(size), 1).wilson(quantile(math.inf, level))
+        return Estimate(observed, *ends).rescaled(total / expected)
+
+    def of(self, group: Flags, first: int, last: int, is_exact: bool = False) -> Tally:
+        rows, least = self.rows(group, first, last), self._least
+        with_event, without = self._people(rows)
+        if without < least or not rows.size:
+            return Tally(first, last)
+        events, expected = float(self._own.seen[rows].sum()), float(self._own.predicted[rows].sum())
+        is_exact |= least < 2
+        n = rows.size if is_exact else float(np.ceil(rounded_count(rows.size, least)))
+        found = Tally(first, last, n, expected_events=expected if is_exact else digits(expected, 2))
+        if with_event < least:
+            return replace(found, has_few_events=events < least)
+        if is_exact:
+            return replace(found, events=events, oe=self.ratio(rows))
+        shown = float(np.ceil(rounded_count(events, least)))
+        change = Rounding(shown / events, slack=(least - 1) / 2 / shown, is_relative=True)
+        ratio = change.estimate(self.ratio(rows), null=1)
+        return replace(
+            found, events=shown, expected_events=digits(expected), oe=ratio, rounding=change
+        )
+
+    def auc(self, rows: Rows) -> float:
+        if not self.is_enough(rows):
+            return math.nan
+        sampling = Sampling(np.zeros(rows.size, np.int8), None, self._own.w[rows])
+        found = influence.auc(self._own.y[rows], self._score[rows], sampling)
+        return round(min(max(found.value, 0), 1), 2) if found else math.nan
+
+    def against_usual(self, rows: Rows) -> float:
+        """Its events over those that the history gives such patients."""
+        w = self._own.w[rows]
+        return float(w @ self._own.y[rows] / (w @ self._own.usual[rows])) if rows.size else math.nan
+
+    def chart(self, group: Flags, spread: float) -> tuple[ChartPoint, ...]:
+        """Periods are taken together until their counts may be shown. The last few may be left."""
+        calendar, is_everyone = self._calendar, bool(group.all())
+        history = self.rows(group, 0, calendar.n_settled - 1)
+        level = self.against_usual(history) if self.is_enough(history) else 1.0
+        ends = self._ends(np.ones_like(group), range(calendar.n_matured))
+        found, first = [], 0
+        for last in ends if is_everyone else self._ends(group, ends):
+            rows = self.rows(group, first, last)
+            found.append(
+                ChartPoint(
+                    self.of(group, first, last, is_everyone), self._usual(rows, level, spread)
+                )
+            )
+            first = last + 1
+        return tuple(found)
+
+    def _ends(self, group: Flags, possible: Iterable[int]) -> Iterator[int]:
+        first = 0
+        for last in possible:
+            if self.is_enough(self.rows(group, first, last)):
+                yield last
+                first = last + 1
+
+    def _usual(self, rows: Rows, level: float, spread: float) -> Estimate:
+        own, w, usual = self._own, self._own.w[rows], self._own.usual[rows]
+        binomial, expected = usual * (1 - usual), float(w @ usual)
+        variance = level * own.design[rows] @ binomial + spread * (level * w @ binomial) ** 2
+        reach = _LIMIT * math.sqrt(variance) / max(2 * level * expected, 1e-9)
+        centre = level * expected / max(float(w @ own.predicted[rows]), 1e-9)
+        low, high = (round(centre * max(1 + x, 0) ** 2, 2) for x in (-reach, reach))
+        return Estimate(round(centre, 2), low, high)

@@ -1,0 +1,187 @@
+"""Watching a model that is in use."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from utree_py.analysis.monitor import pipeline
+from utree_py.analysis.monitor.result import MonitorResult
+from utree_py.api import drawing
+from utree_py.api.frames import monitor as frames
+from utree_py.api.handle import Handle
+from utree_py.display.documents.files import check_report, write_document
+from utree_py.display.documents.plain import blocks_text, document_text
+from utree_py.display.monitor.document import monitor_document, summary_blocks
+from utree_py.display.review.vocabulary import Vocabulary, vocabulary_for
+from utree_py.errors import announce, counted, texts
+from utree_py.files import PathLike
+from utree_py.inputs.frame import as_frame
+from utree_py.inputs.monitor_options import MonitorOptions
+from utree_py.inputs.signatures import takes
+from utree_py.linking.handover import with_linking
+from utree_py.plans.applying import with_plan
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Monitor(Handle[MonitorResult]):
+    """What `monitor` found. ``print(watch)`` gives the present state. Small counts are
+    protected."""
+
+    @property
+    def alarms(self) -> pd.DataFrame:
+        """Each alarm's `period`, its onset `since`, its `kind`, its `rule` and its figures.
+
+        The kind is "calibration", "ranking" or "feed". `before` and `after` are of the `measure`.
+        """
+        return frames.alarms_table(self._core, self._vocabulary)
+
+    @property
+    def has_alarm(self) -> bool:
+        """Whether there is an alarm that has not been acknowledged."""
+        return bool(self._core.open_alarms)
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """Everyone's figures in each period, and its `stage`: "history", "judged", "maturing" or
+        "unfinished".
+        """
+        return frames.periods_table(self._core)
+
+    @property
+    def charts(self) -> pd.DataFrame:
+        """The points of the run charts: of everyone, and of each named or alarmed group."""
+        return frames.charts_table(self._core)
+
+    @property
+    def versions(self) -> pd.DataFrame:
+        """Each version's record, and the `difference` in observed/expected from the one before."""
+        return frames.versions_table(self._core)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """The warnings given during the run."""
+        return texts(self._core.notices)
+
+    @property
+    def _vocabulary(self) -> Vocabulary:
+        found = self._core
+        return vocabulary_for(found.options, found.labels, found.has_risks, found.notices)
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        title: str | None = None,
+        model: str | None = None,
+        cohort: str | None = None,
+    ) -> None:
+        """Write the present state, the run charts and the alarms as one file.
+
+        Parameters
+        ----------
+        path, title, model, cohort
+            As in `Review.report`.
+        """
+        check_report(path, title=title, model=model, cohort=cohort)
+        write_document(path, monitor_document(self._core, self._vocabulary, title, model, cohort))
+
+    def plot(
+        self, kind: str = "calibration", path: PathLike | None = None, *, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw one run chart.
+
+        Parameters
+        ----------
+        kind
+            ``"calibration"`` is everyone's. The others are ``"rows"``, ``"scores"``, ``"alerts"``,
+            and each group by its name in the report.
+        path, ax
+            As in `Review.plot`.
+
+        Returns
+        -------
+        Axes
+            The drawing.
+        """
+        from utree_py.display.monitor.charts import figures
+        from utree_py.display.review.plots import draw_one
+
+        return draw_one(kind, figures(self._core, self._vocabulary), drawing.target(path, ax))
+
+    def to_text(self) -> str:
+        """The whole report as plain text.
+
+        Returns
+        -------
+        str
+            All that `report` writes, with each figure's description in its place.
+        """
+        return document_text(monitor_document(self._core, self._vocabulary))
+
+    def __str__(self) -> str:
+        return blocks_text(summary_blocks(self._core, self._vocabulary))
+
+    def __repr__(self) -> str:
+        count = counted(len(self._core.open_alarms), "open alarm")
+        return f"<Monitor of {self._core.options.score!r}: {count}>"
+
+
+@takes(MonitorOptions, with_plan, with_linking)
+def monitor(data: Any, given: MonitorOptions) -> Monitor:
+    """Watch a model in use: say which group has changed, or what has broken, and since when.
+
+    Each run reads the whole history, and keeps nothing. A later run repeats the earlier alarms.
+
+    Parameters
+    ----------
+    outcome, score
+        The binary outcome, which may be missing until it has matured, and the risks or points.
+    date, period
+        The column of the times of the scores; and ``"week"``, ``"month"`` or ``"quarter"``.
+    start
+        The date from which to watch. Earlier periods are the history. By default, after a year.
+    matures
+        How long after its score an outcome is known, as in ``"30d"``. By default the horizon, or
+        else 30 days.
+    as_of
+        The day up to which the data are complete, or ``"today"`` for a run on fresh data. By
+        default their last date, and then a feed that has stopped is not seen.
+    groups, rules
+        The groups that are watched for their calibration and ranking, and charted.
+    covariates
+        The columns that define further groups to search, and whose feed is watched.
+    threshold
+        Also watch the alert rate, and the patients who are flagged.
+    version
+        The column of the model's version. A new one is compared with the old one's record.
+    site
+        The column of hospitals. Each is watched too, and their mix is allowed for.
+    acknowledged
+        The ids of alarms that were looked into, in a list or each with what was found.
+    alpha
+        The chance of any false alarm in a year.
+    max_depth, min_leaf
+        The most conditions of a searched group, up to 2, and its fewest rows in the history.
+    tolerance, min_count, labels
+        As in `review`. The tolerance only says which errors of the history are mentioned.
+    reference, frequency
+        Not used.
+
+    Returns
+    -------
+    Monitor
+        Print it for the present state, or write its `Monitor.report`.
+
+    Examples
+    --------
+    >>> import utree_py as ut
+    >>> from utree_py.simulation.hospital import history
+    >>> watch = ut.monitor(history(), "died_30d", "risk", "admitted", matures="30d")
+    >>> watch.alarms["kind"].tolist()
+    ['calibration']
+    """
+    found = pipeline.monitor(as_frame(data), given)
+    announce(found.notices)
+    return Monitor(found)
