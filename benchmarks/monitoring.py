@@ -14,7 +14,7 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -112,11 +112,11 @@ def changed(name: str, rate: int, seed: int) -> tuple[pd.DataFrame, dict[str, An
     return drawn(seed, rate=rate, change=change)
 
 
-def seen(name: str, rate: int, seed: int) -> list[float]:
+def seen(limit: float, name: str, rate: int, seed: int) -> list[float]:
     """Whether, after how many months, whether the group and the onset are right; and the CUSUM."""
     data, arguments, monitor_of = changed(name, rate, seed)
     later = data[data["date"] >= arguments["start"]]
-    cusum = cusum_peak(later["score"].to_numpy(), later["y"].to_numpy()) > cusum_limit(rate)
+    cusum = cusum_peak(later["score"].to_numpy(), later["y"].to_numpy()) > limit
     found = core(monitor_of(data, arguments, **NAMED))
     if not found.alarms:
         return [0, np.nan, np.nan, np.nan, cusum]
@@ -140,7 +140,6 @@ def cusum_peak(risk: np.ndarray, y: np.ndarray) -> float:
     return max(float((x - np.minimum(np.minimum.accumulate(x), 0)).max()) for x in sums)
 
 
-@cache
 def cusum_limit(rate: int) -> float:
     rng = np.random.default_rng(0)
     risk = 1 / (1 + np.exp(-gusto_sample(rng, 12 * rate)[1]))
@@ -196,7 +195,9 @@ def main(args: argparse.Namespace) -> None:
         return [name, f"{np.mean([bool(x) for x in found]):.3f}", str(dict(kinds))]
 
     def change_row(name: str) -> list[str]:
-        rate, delay, group, onset, cusum = np.array(each(seen, name), float).T
+        rate, delay, group, onset, cusum = np.array(
+            each(partial(seen, cusum_limit(args.rate)), name), float
+        ).T
         means = (f"{np.nanmean(x):.2f}" for x in (group, onset, cusum))
         peer = nannyml_rate(args.nannyml, name, args.rate, seeds[:100]) if args.nannyml else ""
         return [name, f"{rate.mean():.3f}", f"{np.nanmedian(delay):g}", *means, peer]

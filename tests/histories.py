@@ -57,6 +57,7 @@ def history(seed, source=invented, rate=1000, years=2, quirks=(), change=None, s
         data["patient_id"] = patient
     for design in set(quirks) & set(DESIGNS):
         data, arguments = _observed(data, design, rng), arguments | DESIGNS[design][0]
+        arguments.pop("confounders", None)
     timing = {
         "date": "date",
         "start": START,

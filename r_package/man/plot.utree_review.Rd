@@ -4,6 +4,7 @@
 \alias{plot.utree_review}
 \alias{plot.utree_repair}
 \alias{plot.utree_pool}
+\alias{plot.utree_monitor}
 \alias{plot.utree_evaluation}
 \alias{plot.utree_validation}
 \title{Plot a review, a repair, an evaluation or a validation}
@@ -14,17 +15,20 @@
 
 \method{plot}{utree_pool}(x, kind = "funnel", path = NULL, ...)
 
+\method{plot}{utree_monitor}(x, kind = "calibration", path = NULL, ...)
+
 \method{plot}{utree_evaluation}(x, metric = NULL, main = NULL, ...)
 
 \method{plot}{utree_validation}(x, main = NULL, ...)
 }
 \arguments{
-\item{x}{A result of \code{\link[=utree_review]{utree_review()}}, \code{\link[=utree_repair]{utree_repair()}}, \code{\link[=utree_pool]{utree_pool()}}, \code{\link[=utree_evaluate]{utree_evaluate()}} or
-\code{\link[=utree_validate]{utree_validate()}}.}
+\item{x}{A result of \code{\link[=utree_review]{utree_review()}}, \code{\link[=utree_repair]{utree_repair()}}, \code{\link[=utree_pool]{utree_pool()}}, \code{\link[=utree_monitor]{utree_monitor()}},
+\code{\link[=utree_evaluate]{utree_evaluate()}} or \code{\link[=utree_validate]{utree_validate()}}.}
 
 \item{kind}{For a review: \code{"summary"}, \code{"oe"}, \code{"tpr"}, \code{"fpr"}, \code{"calibration"},
 \code{"distribution"}, \code{"decision"}, \code{"tree"} or, with a baseline, \code{"changes"}. With sites,
-and for a pool: \code{"funnel"} or \code{"sites"}. For a repair: \code{"curve"} or \code{"changes"}.}
+and for a pool: \code{"funnel"} or \code{"sites"}. For a repair: \code{"curve"} or \code{"changes"}. For a
+monitor: \code{"calibration"}, \code{"rows"}, \code{"scores"}, \code{"alerts"}, or a group by its name.}
 
 \item{path}{A .png, .pdf or .svg file to write instead.}
 

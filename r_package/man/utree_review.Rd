@@ -92,7 +92,7 @@ Other arguments override it.}
 \item{site}{The column of hospitals, bare or in quotes. Groups are then compared within sites,
 and the sites with each other. In a repair, each gets a shrunken intercept.}
 
-\item{x}{A review, a \code{\link[=utree_repair]{utree_repair()}} or a \code{\link[=utree_pool]{utree_pool()}}.}
+\item{x}{A review, a \code{\link[=utree_repair]{utree_repair()}}, a \code{\link[=utree_pool]{utree_pool()}} or a \code{\link[=utree_monitor]{utree_monitor()}}.}
 
 \item{path}{The file to write. Its name ends in .html, .pdf or .docx.}
 

@@ -121,13 +121,13 @@ class OutcomeAlarms:
         return own < -_CLEARLY < others and falls[1] < falls[0] / 2
 
     def _has_ended(self, k: int) -> bool:
-        """Whether later steps have taken most of it back."""
+        """Whether later steps have taken most of it back, for most of its patients."""
         shift, last = self.detector.shifts[k], self._stream.calendar.n_matured - 1
         rows = self._tallies.rows(shift.candidate.rows, last, last)
         if rows.size < 2 or k == len(self.detector.shifts) - 1:
             return False
         added, x, w = self.detector.log_odds[rows], self._watched.x[rows], self._own.usual[rows]
-        left = np.average(added, weights=w)
+        left = np.quantile(added * shift.sign, 0.75) * shift.sign
         if shift.candidate.is_slope and np.ptp(x):
             left = np.cov(added, x, aweights=w)[0, 1] / np.cov(x, aweights=w)
         return bool(left * shift.sign < _LEFT * abs(self.detector.coefficients[k]))

@@ -20,6 +20,7 @@ Limits = Callable[[Floats], tuple[Floats, Floats]]
 _WINDOWS = (1, 2, 4)
 _SURELY = 2.5  # the deviate by which a rate must pass a third of a large change
 _FEWEST_BEFORE = 3
+_LEFT = 1 / 3  # of a break: with less, it has ended
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,11 @@ class Jump:
     def after(self) -> float:
         return self.rate(self.window)
 
+    @property
+    def is_mostly_missing(self) -> bool:
+        """The few values that are left then tell nothing."""
+        return self.rates.symptom == "missing" and self.after > 0.75
+
 
 class FeedWatch:
     """`repeats` is each period's design effect. `tail` is the chance of a false alarm for one rate
@@ -76,21 +82,23 @@ class FeedWatch:
         """Those of one column, whose `signs` come in the order in which they are told."""
         found, floor, latest = list[Jump](), 0, None
         for look in range(self._calendar.n_history, self._calendar.n_finished):
-            if (jump := next(self._jumps(signs, look, floor), None)) is None:
+            gone = [x.rates for x in found if x.ended is None and x.is_mostly_missing]
+            if (jump := next(self._jumps(gone or signs, look, floor), None)) is None:
                 continue
             is_settling = latest and floor == look - 1 and _goes_on(latest, jump)
-            floor, latest, is_back = look, jump, False
-            for k, earlier in enumerate(found):
-                if earlier.ended is None and _share_left(earlier, jump.reference) > 1 / 3:
-                    left = _share_left(earlier, range(look, look + 1))
-                    is_back |= left < _share_left(earlier, jump.reference) - 1 / 3
-                    found[k] = replace(earlier, ended=look) if left < 1 / 3 else earlier
-            if is_back:  # it may have come back in another state
-                usual = next(x.reference for x in found if x.ended in (None, look))
-                each = (self._jump(x, jump.window, usual, floor) for x in signs)
-                open_ones = {x.rates for x in found if x.ended is None}
-                found += [x for x in each if x and x.rates not in open_ones][: not open_ones]
-            elif not is_settling:
+            floor, latest = look, jump
+            undone = [k for k, x in enumerate(found) if x.ended is None and _undoes(jump, x)]
+            for k in undone:
+                if _share_left(found[k], range(look, look + 1)) < _LEFT:
+                    found[k] = replace(found[k], ended=look)
+            if undone and all(
+                x.ended is not None for x in found
+            ):  # it may be back in another state
+                each = (
+                    self._jump(x, jump.window, found[undone[0]].reference, floor) for x in signs
+                )
+                found += [x for x in each if x and x.rates is not found[undone[0]].rates][:1]
+            elif not (undone or is_settling):
                 found.append(jump)
         return found
 
@@ -111,12 +119,13 @@ class FeedWatch:
         if not (is_large := (now < low) | (now > high)).any():
             return None
         step = np.where(now > usual, high, low) - usual
-        step = np.where(is_large, step, 1)
         year = self._calendar.per_year
         recent = range(max(reference.start, reference.stop - max(year // 4, 1)), reference.stop)
         for other in (recent, range(window.start - year, window.stop - year)):
             if other.start >= floor:  # a fast drift, or a season
-                is_large &= ~((now - rates.over(other)[0]) / step < 0.5)
+                is_large &= ~(
+                    (now - rates.over(other)[0]) * np.sign(now - usual) < np.abs(step) / 2
+                )
         effective = (
             size / float(self._repeats[window.start : window.stop].max()) / (1 + size / known)
         )
@@ -137,6 +146,11 @@ class FeedWatch:
 def _goes_on(earlier: Jump, jump: Jump) -> bool:
     """A break that began within a period shows in full only in the next."""
     return (earlier.rate(jump.window) - earlier.after) * (earlier.after - earlier.before) > 0
+
+
+def _undoes(jump: Jump, earlier: Jump) -> bool:
+    regained = _share_left(earlier, jump.reference) - _share_left(earlier, jump.window)
+    return regained > (0 if (jump.rates, jump.which) == (earlier.rates, earlier.which) else _LEFT)
 
 
 def _share_left(jump: Jump, periods: range) -> float:

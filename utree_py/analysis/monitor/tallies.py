@@ -21,6 +21,7 @@ from utree_py.statistics.intervals import Proportion, quantile
 from utree_py.statistics.sampling import Sampling
 
 _LIMIT = 3.0  # standard errors
+_EXACT_POINT, _ROUNDED_POINT = 1.5, 2.5  # times the least count
 
 
 @dataclass(frozen=True)
@@ -130,9 +131,12 @@ class Tallies:
         return tuple(found)
 
     def _ends(self, group: Flags, possible: Iterable[int]) -> Iterator[int]:
-        first = 0
+        """A point must expect many events. If it ended at its eleventh, it would lie too high."""
+        first, own = 0, self._own
+        least = self._least * (_EXACT_POINT if group.all() else _ROUNDED_POINT)
         for last in possible:
-            if self.is_enough(self.rows(group, first, last)):
+            rows = self.rows(group, first, last)
+            if own.usual[rows].sum() >= least and self.is_enough(rows):
                 yield last
                 first = last + 1
 

@@ -4,25 +4,31 @@ import math
 
 import pandas as pd
 
+from utree_py.analysis.estimation.groups import ALL
 from utree_py.analysis.monitor.result import Alarm, FeedChange, MonitorResult
 from utree_py.api.frames.changes import rule_column
 from utree_py.display.monitor import words
 from utree_py.display.review.vocabulary import Vocabulary
+from utree_py.rules.conditions import Rule
 
 _FIGURES = ("before", "after", "times", "lower", "upper", "n", "events", "expected_events")
 _COUNTS = {"n": "Int64", "events": "Int64"}
+
+
+def _rule(who: Rule) -> str:
+    return rule_column(who) if who.conditions else ALL
 
 
 def _subject(alarm: Alarm) -> tuple[object, ...]:
     """Its rule, its measure and its figures."""
     change = alarm.change
     if isinstance(change, FeedChange):
-        rule = change.column or rule_column(alarm.who)
+        rule = change.column or _rule(alarm.who)
         return rule, change.symptom, change.before, change.after, *[math.nan] * 6
     after, times, is_ranking = change.after, change.times, alarm.kind == "ranking"
     values = change.aucs if is_ranking else (change.before.oe.value, after.oe.value)
     figures = times.value, times.lower, times.upper, after.n, after.events, after.expected_events
-    return rule_column(alarm.who), "auc" if is_ranking else "oe", *values, *figures
+    return _rule(alarm.who), "auc" if is_ranking else "oe", *values, *figures
 
 
 def alarms_table(found: MonitorResult, vocabulary: Vocabulary) -> pd.DataFrame:
@@ -69,7 +75,7 @@ def charts_table(found: MonitorResult) -> pd.DataFrame:
     label = found.calendar.label
     rows = [
         (
-            *(rule_column(group.who), label(x.first), label(x.last), x.n, x.events),
+            *(_rule(group.who), label(x.first), label(x.last), x.n, x.events),
             *(x.expected_events, x.oe.value, usual.value, usual.lower, usual.upper),
             not x.rounding.is_exact,
         )

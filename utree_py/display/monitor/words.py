@@ -183,7 +183,7 @@ def evidence(alarm: Alarm, found: MonitorResult, vocabulary: Vocabulary) -> str:
 
 
 def _feed_figures(change: FeedChange, found: MonitorResult) -> str:
-    values = series([f"“{isolated(x)}”" for x in change.values])
+    values = series([f"“{isolated(x)}”" for x in change.values] or [""])
     if change.symptom == "volume":
         before, after = (
             f"under {found.options.min_count}" if math.isnan(x) else f"{'about ' * bool(x)}{x:,.0f}"

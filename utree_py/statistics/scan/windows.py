@@ -77,6 +77,8 @@ def window_tests(
     third = (1 - f) ** 3 * inside_third - f**3 * outside_third
     gap = window[..., OBSERVED] - ratio * window[..., EXPECTED]
     is_usable = (window[..., EXPECTED] > 0) & (before[..., EXPECTED] > 0)
+    is_usable &= variance > 1e-9
+    gap, variance, third = gap * is_usable, np.where(is_usable, variance, 1), third * is_usable
     gap, variance, third, deviates = (
         x.ravel() for x in np.broadcast_arrays(gap, variance, third, z)
     )
