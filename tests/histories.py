@@ -49,7 +49,7 @@ def history(seed, source=invented, rate=1000, years=2, quirks=(), change=None, s
         true = true + change(data) * (data["date"] >= since).to_numpy()
     score = base
     if "flawed" in quirks:
-        is_female = (data["sex"] == data["sex"].min()).to_numpy()
+        is_female = (data["sex"] == min(data["sex"].unique())).to_numpy()
         flaw = 0.4 * is_female + 0.3 * age[who] + 0.6 * (is_female & (age[who] < -0.5))
         score = base.mean() + 1.3 * (base - base.mean()) - flaw
     data = data.assign(score=expit(score), y=chance < expit(true))

@@ -88,16 +88,19 @@ class Detector:
         lengths = np.array(WINDOWS[self._calendar.per_year])
         return np.unique(np.maximum(look + 1 - lengths, self._calendar.n_history))
 
-    def critical(self, look: int) -> Floats:
-        """Each candidate's deviate. Every look of a year has the same chance of a false alarm."""
+    def _critical(self, look: int, firsts: Rows, chosen: slice) -> Floats:
+        """The deviates, by window and candidate. Every look of a year has the same chance of a
+        false alarm. Longer windows get more of it, since a change tends to last.
+        """
         per_year = self._calendar.per_year
-        count = per_year * self.firsts(look).size * distinct_share(per_year)
-        return critical_z(self._watched.tails / count)
+        share = np.sqrt(look + 1 - firsts) / np.sqrt(look + 1 - self.firsts(look)).sum()
+        share /= per_year * distinct_share(per_year)
+        return critical_z(share[:, None] * self._watched.tails[chosen])
 
     def _tests(self, look: int, firsts: Rows, chosen: slice = slice(None)) -> ScoreTests:
         spread = np.array([[self.spread(first, look)] for first in firsts.tolist()])
         before = self._totals[firsts, chosen]
-        window, z = self._totals[look + 1, chosen] - before, self.critical(look)[chosen]
+        window, z = self._totals[look + 1, chosen] - before, self._critical(look, firsts, chosen)
         return window_tests(window, before, spread, z, self._watched.is_count[chosen])
 
     def detectable(self) -> tuple[list[float], float]:

@@ -123,9 +123,9 @@ class FeedWatch:
         recent = range(max(reference.start, reference.stop - max(year // 4, 1)), reference.stop)
         for other in (recent, range(window.start - year, window.stop - year)):
             if other.start >= floor:  # a fast drift, or a season
-                is_large &= ~(
-                    (now - rates.over(other)[0]) * np.sign(now - usual) < np.abs(step) / 2
-                )
+                then = rates.over(other)[0]
+                below, above = ((then + x) / 2 for x in rates.limits(then))
+                is_large &= ~np.where(now > usual, now < above, now > below)
         effective = (
             size / float(self._repeats[window.start : window.stop].max()) / (1 + size / known)
         )

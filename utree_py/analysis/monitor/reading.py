@@ -225,7 +225,9 @@ def _numbers_in_text(frame: pd.DataFrame, given: MonitorOptions) -> Iterator[tup
 def _follows_date(own: Column, period: Rows) -> bool:
     if own.covariate.kind == "date":
         return True
-    values = np.nan_to_num(own.values, nan=-np.inf)
+    if not (is_present := ~np.isnan(own.values)).any():
+        return False
+    values, period = own.values[is_present], period[is_present]
     if own.covariate.kind == "unordered":  # any order will do, if it is that of first appearance
         values = pd.factorize(values)[0].astype(float)
     x = midranks(values) - 0.5

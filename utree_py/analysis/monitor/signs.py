@@ -14,7 +14,7 @@ from utree_py.inputs.times import DAY
 from utree_py.rules.conditions import Among, Condition, Rule
 from utree_py.statistics.arrays import Floats, Rows
 
-_VOLUME, _ALERTS, _VARIETY = 1.7, 2.0, 5.0  # times
+_VOLUME, _SITE_FALL, _ALERTS, _VARIETY = 1.7, 4.0, 2.0, 5.0  # times
 _SHARE, _SCORES, _NEW = 0.25, 0.2, 0.08  # as shares of the rows
 _QUANTILES, _MOST_LEVELS = 10, 50
 
@@ -33,14 +33,15 @@ def feeds_of(stream: Stream, given: MonitorOptions) -> Iterator[Feed]:
     days = np.diff(calendar.edges) / DAY
     days[0] = min(days[0], tables.sizes[0] * days[1] / max(tables.sizes[1], 1))  # it may be a part
 
-    def volume(counts: Floats) -> list[Rates]:
-        return [Rates("volume", counts[:, None], days, lambda x: (x / _VOLUME, x * _VOLUME))]
+    def volume(counts: Floats, limits: Limits) -> list[Rates]:
+        return [Rates("volume", counts[:, None], days, limits)]
 
-    yield Feed(volume(tables.sizes))
+    yield Feed(volume(tables.sizes, lambda x: (x / _VOLUME, x * _VOLUME)))
     if (site := stream.site) and stream.history.cohort.has_sites:
         counts, levels = tables.of_levels(site)
         for counted, k in zip(counts.T, levels.tolist(), strict=False):
-            yield Feed(volume(counted), who=Rule((Condition(site.covariate, Among((k,))),)))
+            who = Rule((Condition(site.covariate, Among((k,))),))
+            yield Feed(volume(counted, _site_limits), who=who)
         yield Feed([tables.new_codes(counts)], site)
 
     score = Column(Covariate(given.score, "numeric", ()), stream.score)
@@ -66,6 +67,11 @@ def feeds_of(stream: Stream, given: MonitorOptions) -> Iterator[Feed]:
 
 def _within(change: float) -> Limits:
     return lambda x: (x - change, x + change)
+
+
+def _site_limits(daily: Floats) -> tuple[Floats, Floats]:
+    """Sites wax and wane, and small ones send their rows in bursts."""
+    return daily / _SITE_FALL, np.maximum(daily * _VOLUME, daily + 2)
 
 
 def _missing_limits(x: Floats) -> tuple[Floats, Floats]:

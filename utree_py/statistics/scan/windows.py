@@ -25,6 +25,9 @@ _USUAL_DEVIATE, _DRAWS = 4.0, 2000
 _STUDENT, _CLEARLY_DISPERSED = 10.0, 2.5
 _MOST_SQUARED = 16  # times the usual: one wild period is not to deafen all later ones
 _CHI_SQUARED_MEDIAN = 0.455
+_FEW_EVENTS = 8
+"""With less variance than this many give, the skew is taken at its worst, as in Bennett's bound.
+High and low risks cancel in the third moment, though one patient of either can make a gap."""
 
 
 @cache
@@ -76,6 +79,10 @@ def window_tests(
     variance = np.maximum((1 - f) ** 2 * inside + f**2 * outside, 1e-12)
     third = (1 - f) ** 3 * inside_third - f**3 * outside_third
     gap = window[..., OBSERVED] - ratio * window[..., EXPECTED]
+    design = window[..., VARIANCE] / np.maximum(window[..., INFORMATION], 1e-300)
+    step = np.maximum(np.clip(design, 1, 1e6), np.abs(third) / variance)
+    is_sparse = is_count & (variance < _FEW_EVENTS * step**2)
+    third = np.where(is_sparse, np.sign(gap) * step * variance, third)
     is_usable = (window[..., EXPECTED] > 0) & (before[..., EXPECTED] > 0)
     is_usable &= variance > 1e-9
     gap, variance, third = gap * is_usable, np.where(is_usable, variance, 1), third * is_usable
