@@ -80,7 +80,7 @@ def window_tests(
     third = (1 - f) ** 3 * inside_third - f**3 * outside_third
     gap = window[..., OBSERVED] - ratio * window[..., EXPECTED]
     design = window[..., VARIANCE] / np.maximum(window[..., INFORMATION], 1e-300)
-    step = np.maximum(np.clip(design, 1, 1e6), np.abs(third) / variance)
+    step = np.maximum(design, np.abs(third) / variance).clip(1, 1e6)
     is_sparse = is_count & (variance < _FEW_EVENTS * step**2)
     third = np.where(is_sparse, np.sign(gap) * step * variance, third)
     is_usable = (window[..., EXPECTED] > 0) & (before[..., EXPECTED] > 0)
