@@ -14,7 +14,7 @@ from utree_py.inputs.times import DAY
 from utree_py.rules.conditions import Among, Condition, Rule
 from utree_py.statistics.arrays import Floats, Rows
 
-_VOLUME, _SITE_FALL, _ALERTS, _VARIETY = 1.7, 4.0, 2.0, 5.0  # times
+_VOLUME, _SITE_FALL, _ALERTS, _VARIETY = 1.6, 4.0, 2.0, 5.0  # times
 _SHARE, _SCORES, _NEW = 0.25, 0.2, 0.08  # as shares of the rows
 _QUANTILES, _MOST_LEVELS = 10, 50
 
