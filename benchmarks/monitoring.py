@@ -3,6 +3,7 @@
 python benchmarks/monitoring.py false [--runs 400] [--rate 1000] [--only WORD] [--first-seed 0]
 python benchmarks/monitoring.py changes [--nannyml PYTHON]  # one with nannyml and statsmodels
 python benchmarks/monitoring.py feeds
+python benchmarks/monitoring.py claims
 python benchmarks/monitoring.py speed
 """
 
@@ -168,6 +169,28 @@ def is_seen_at_once(name: str, rate: int, seed: int) -> bool:
     return bool(found.alarms.query("kind == 'feed'")["period"].isin(due).any())
 
 
+def claims(name: str, rate: int, seed: int) -> list[float]:
+    """Whether the first alarm's interval holds its true risk ratio. Where nothing changes: whether
+    the rise that the report calls detectable is seen, once it is planted.
+    """
+    data, arguments, monitor_of = changed(name, rate, seed)
+    found, is_later = core(monitor_of(data, arguments, **NAMED)), data["date"] >= arguments["start"]
+    if not CHANGES[name]:
+        risk = data["score"] * np.where(is_later, found.groups[0].detectable, 1)
+        data["y"] = np.random.default_rng([seed, 1]).random(len(data)) < risk
+        return [monitor_of(data, arguments, **NAMED).has_alarm]
+    from truth import rows_of
+
+    first = next((x for x in found.alarms if x.kind == "calibration"), None)
+    if not (first and first.change.times.has_interval):
+        return [np.nan]
+    month = 12 * (data["date"].dt.year - 2022) + data["date"].dt.month - 1
+    own = data[rows_of(first.who, data) & month.between(first.since, first.period)]
+    odds = np.prod([np.where(rows(own), x, 1) for rows, x in CHANGES[name]], axis=0)
+    true = (odds * own["score"] / (1 + (odds - 1) * own["score"])).sum() / own["score"].sum()
+    return [first.change.times.lower <= true <= first.change.times.upper]
+
+
 def speed() -> None:
     def row(n: int) -> list[str]:
         def change(x: pd.DataFrame) -> Any:
@@ -218,6 +241,9 @@ def main(args: argparse.Namespace) -> None:
             "NannyML",
         ]
         print_table(header, map(change_row, chosen(CHANGES)))
+    elif args.task == "claims":
+        held = ([x, f"{np.nanmean(each(claims, x)):.2f}"] for x in chosen(CHANGES))
+        print_table(["Change", "The claim holds"], held)
     elif args.task == "feeds":
         rows = ([x, f"{np.mean(each(is_seen_at_once, x)):.2f}"] for x in chosen(FEEDS))
         print_table(["Break", "Seen in time"], rows)
@@ -227,7 +253,7 @@ def main(args: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("task", choices=["false", "changes", "feeds", "speed"])
+    parser.add_argument("task", choices=["false", "changes", "feeds", "claims", "speed"])
     parser.add_argument("--runs", type=int, default=400)
     parser.add_argument("--rate", type=int, default=1000, help="patients in a month")
     parser.add_argument("--only", default="")

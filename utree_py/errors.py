@@ -3,7 +3,7 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -41,11 +41,14 @@ class Notice:
         opening, parts = f"in {rows}, ", self.counting
         return Notice(self.code, opening + self.text, parts and (opening + parts[0], *parts[1:]))
 
-    def withholding(self, least: int) -> "Notice":
-        """Without its count, if that is under `least`."""
-        if self.counting is None or self.counting[1] >= least:
+    def withholding(self, least: int, rounded: Callable[[int], int] | None = None) -> "Notice":
+        """Without its count, if that is under `least`; and otherwise with it `rounded`."""
+        if self.counting is None:
             return self
-        return Notice(self.code, f"{self.counting[0]}under {least}{self.counting[2]}")
+        before, count, after = self.counting
+        if count < least:
+            return Notice(self.code, f"{before}under {least}{after}")
+        return Notice(self.code, f"{before}about {rounded(count):,}{after}") if rounded else self
 
 
 def texts(notices: Iterable[Notice]) -> tuple[str, ...]:

@@ -22,7 +22,7 @@ from utree_py.inputs.values import (
     label,
     parse_numbers,
 )
-from utree_py.statistics.arrays import Floats
+from utree_py.statistics.arrays import Floats, Rows
 
 Model = Literal["tree", "repair"]
 _MADE = {"tree": "the tree was grown", "repair": "the repair was fitted"}
@@ -171,11 +171,15 @@ def _levels(
     return result
 
 
-def as_known(series: pd.Series, covariate: Covariate) -> Column:
-    """As `conform`, but nothing is refused. What is no number, where one was, counts as missing."""
+def as_known(series: pd.Series, covariate: Covariate, earlier: Rows) -> Column:
+    """As `conform`, but nothing is refused. What is no number, where one was, counts as missing.
+
+    A spelling that the `earlier` rows lack is a new level, as it would be to a model in use.
+    """
     if covariate.has_levels:
         codes, written = as_labels(series)
-        labels = respell(written, covariate.levels)
+        usual, labels = set(codes[earlier].tolist()), respell(written, covariate.levels)
+        labels = [x if k in usual else written[k] for k, x in enumerate(labels)]
         return factor(covariate.name, covariate.kind, codes, labels, covariate.levels)
     if covariate.kind == "date":
         return conform(series, covariate)

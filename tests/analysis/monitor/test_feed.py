@@ -70,3 +70,27 @@ def test_growth_drift_and_a_yearly_closure_are_none():
     data = data.assign(pressure=data["pressure"] + 10 * years)
     data = data[np.random.default_rng(0).random(len(data)) < share]
     assert told(monitor_of(data, arguments | OPTIONS)).empty
+
+
+def test_a_new_spelling_is_a_new_code(steady):
+    data = broken(steady[0], lambda x: x.assign(sex=x["sex"].str.upper()), "2023-06-01")
+    assert told(monitor_of(data, steady[1]))["measure"].tolist() == ["new_code"]
+
+
+def test_percentages_under_one_are_not_read_as_risks(steady):
+    data = broken(steady[0], lambda x: x.assign(score=20 * x["score"] + 0.5), "2023-03-01")
+    data.loc[data.index[-len(data) // 3 :: 10], "score"] = 0.9
+    alarms = monitor_of(data, steady[1]).alarms
+    assert alarms["kind"].tolist() == ["feed"]
+    assert "no longer between 0 and 1" in alarms["text"][0]
+
+
+def test_a_share_gives_no_small_count_away(steady):
+    data = steady[0][steady[0].index % 12 == 0].reset_index(drop=True)
+    june = data.index[data["date"].between("2023-06-01", "2023-06-30")]
+
+    def share(measured):
+        lost = data.assign(pressure=data["pressure"].mask(data.index.isin(june[measured:])))
+        return told(monitor_of(lost, steady[1]))["after"].tolist()
+
+    assert share(2) == share(7) != []

@@ -51,7 +51,7 @@ def test_it_says_who_since_when_and_how_much(period):
     rows = data[data["date"].between(since.start_time, last.end_time) & (data["sex"] == "female")]
     assert (alarm["n"], alarm["events"]) == (len(rows), rows["y"].sum())
     assert alarm["after"] == pytest.approx(rows["y"].sum() / rows["score"].sum())
-    assert 1 < alarm["lower"] < alarm["times"] < alarm["upper"]
+    assert 1 < alarm["lower"] < alarm["risk_ratio"] < alarm["upper"]
     assert "risk has risen for patients with sex = female" in words(found)
 
 
@@ -236,3 +236,59 @@ def test_false_alarms_are_as_rare_as_alpha():
     cohorts = (history(x, rate=300, quirks=kinds[x % 4]) for x in range(100, 180))
     count = sum(monitor_of(*x, **FEW, groups=["sex"], alpha=0.2).has_alarm for x in cohorts)
     assert count in plausible_counts(80, 0.08, 0.2)
+
+
+def test_a_rise_from_a_withheld_count_is_a_rise(steady):
+    data, arguments = steady
+    is_new = np.arange(len(data)) % np.where(data["date"] >= MARCH, 8, 300) == 0
+    data = data.assign(hospital=np.where(is_new, "annex", "main"))
+    alarms = monitor_of(data, arguments, site="hospital").alarms.query("measure == 'volume'")
+    assert alarms[["rule", "direction"]].to_numpy().tolist() == [["hospital = annex", "up"]]
+    assert alarms["before"].isna().all()
+
+
+def test_a_time_column_whose_name_has_two_units_needs_matures():
+    data, arguments = history(0, quirks=["censoring"])
+    data = data.rename(columns={"t": "days_to_death_1year"})
+    with pytest.raises(ut.InputError, match="may be in years or in days"):
+        monitor_of(data, arguments, time="days_to_death_1year", matures=None)
+
+
+def test_a_change_in_everyone_is_not_left_with_the_group_that_showed_it_first(steady):
+    data, arguments = steady
+    is_female, is_later = data["sex"] == "female", data["date"] >= "2023-09-01"
+    for others, is_told in ((0.0, False), (0.6, True)):
+        shift = 0.8 * is_female * (data["date"] >= MARCH) + others * ~is_female * is_later
+        first = monitor_of(redrawn(data, shift), arguments, groups=["sex"]).alarms.iloc[0]
+        assert first["rule"] == "sex = female"
+        assert ("for the other patients too" in first["text"]) == is_told
+        assert "In July 2024 to December 2024 they had" in first["text"]
+
+
+def test_a_named_column_that_the_history_lacks_is_set_aside(steady):
+    data, arguments = steady
+    data = data.assign(rhythm=data["sex"].where(data["date"] >= MARCH))
+    notices = " ".join(monitor_of(data, arguments, covariates=["age", "rhythm"]).notices)
+    assert "'rhythm' had no values" in notices
+    assert "no number" not in notices
+
+
+def test_counts_in_notices_cannot_be_subtracted(steady):
+    data, arguments = steady
+
+    def notices(count):
+        ward = np.where(np.arange(len(data)) >= len(data) - count, "hospice", data["ward"])
+        return monitor_of(data.assign(ward=ward), arguments).notices
+
+    assert notices(22) == notices(27) != notices(45)
+
+
+def test_nothing_is_called_judged_without_outcomes(steady):
+    data, arguments = steady
+    said = words(monitor_of(data[data["date"] < START], arguments))
+    assert "The feed has stopped" in said
+    assert "judged" not in said
+    assert "lasting rise" not in said
+    stray = data.assign(date=data["date"].mask(data.index == 0, pd.Timestamp("2099-01-01")))
+    with pytest.raises(ut.InputError, match="most months after the start have no row"):
+        monitor_of(stray, arguments, as_of=None)

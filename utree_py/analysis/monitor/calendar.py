@@ -126,6 +126,12 @@ def calendar_of(
             f"{span}, but most {unit}s before the start have no row. Correct any stray dates, or "
             "choose a longer period= (--period)."
         )
+    later = np.bincount(found.of(clock[clock < as_of]))[n_history:]
+    if given.as_of is None and 2 * np.count_nonzero(later) < later.size > _FEWEST[unit]:
+        raise InputError(
+            f"{span}, but most {unit}s after the start have no row. Correct any stray dates, or "
+            "say up to when the data are complete with as_of= (--as-of)."
+        )
     return found, notices
 
 
@@ -136,7 +142,12 @@ def _maturing(given: MonitorOptions) -> tuple[timedelta, list[Notice]]:
         return timedelta(days=given.horizon), []
     days, basis = float(_USUAL_DAYS), ""
     if given.time is not None:
-        unit = next((x for x in _UNITS if x in given.time.casefold()), "day")
+        unit, *others = [x for x in _UNITS if x in given.time.casefold()] or ["day"]
+        if others:
+            raise InputError(
+                f"the time column {given.time!r} may be in {unit}s or in {others[0]}s. Say when an "
+                "outcome is known with matures= (--matures), as in '365d'."
+            )
         days, basis = given.horizon * _UNITS[unit], f", which is the horizon in {unit}s"
     text = (
         f"an outcome was taken to be known {times.duration_text(days)} after its score{basis}. If "

@@ -20,7 +20,8 @@ Limits = Callable[[Floats], tuple[Floats, Floats]]
 _WINDOWS = (1, 2, 4)
 _SURELY = 2.5  # the deviate by which a rate must pass a third of a large change
 _FEWEST_BEFORE = 3
-_LEFT = 1 / 3  # of a break: with less, it has ended
+_BEYOND_RECENT, _BEYOND_SEASON = 0.5, 0.75  # of a large change: else it is a drift, or a season
+LEFT_WHEN_ENDED = 1 / 3  # the share of a change below which it is over
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class Jump:
     which: int
     window: range
     reference: range
-    ended: int | None = None
+    has_ended: bool = False
 
     def rate(self, periods: range) -> float:
         return float(self.rates.over(periods)[0][self.which])
@@ -70,30 +71,28 @@ class Jump:
 
 
 class FeedWatch:
-    """`repeats` is each period's design effect. `tail` is the chance of a false alarm for one rate
-    in a year.
+    """There are `design_effects` for each period. `tail` is the chance of a false alarm for one
+    rate in a year.
     """
 
-    def __init__(self, calendar: Calendar, repeats: Floats, tail: float) -> None:
-        self._calendar, self._repeats = calendar, repeats
+    def __init__(self, calendar: Calendar, design_effects: Floats, tail: float) -> None:
+        self._calendar, self._design_effects = calendar, design_effects
         self._critical = float(critical_z(tail / calendar.per_year / len(_WINDOWS)))
 
     def breaks(self, signs: list[Rates]) -> list[Jump]:
         """Those of one column, whose `signs` come in the order in which they are told."""
         found, floor, latest = list[Jump](), 0, None
         for look in range(self._calendar.n_history, self._calendar.n_finished):
-            gone = [x.rates for x in found if x.ended is None and x.is_mostly_missing]
+            gone = [x.rates for x in found if not x.has_ended and x.is_mostly_missing]
             if (jump := next(self._jumps(gone or signs, look, floor), None)) is None:
                 continue
             is_settling = latest and floor == look - 1 and _goes_on(latest, jump)
             floor, latest = look, jump
-            undone = [k for k, x in enumerate(found) if x.ended is None and _undoes(jump, x)]
+            undone = [k for k, x in enumerate(found) if not x.has_ended and _undoes(jump, x)]
             for k in undone:
-                if _share_left(found[k], range(look, look + 1)) < _LEFT:
-                    found[k] = replace(found[k], ended=look)
-            if undone and all(
-                x.ended is not None for x in found
-            ):  # it may be back in another state
+                if _share_left(found[k], range(look, look + 1)) < LEFT_WHEN_ENDED:
+                    found[k] = replace(found[k], has_ended=True)
+            if undone and all(x.has_ended for x in found):  # it may be back in another state
                 each = (
                     self._jump(x, jump.window, found[undone[0]].reference, floor) for x in signs
                 )
@@ -121,20 +120,25 @@ class FeedWatch:
         step = np.where(now > usual, high, low) - usual
         year = self._calendar.per_year
         recent = range(max(reference.start, reference.stop - max(year // 4, 1)), reference.stop)
-        for other in (recent, range(window.start - year, window.stop - year)):
-            if other.start >= floor:  # a fast drift, or a season
+        season = range(window.start - year, window.stop - year)
+        for other, part in ((recent, _BEYOND_RECENT), (season, _BEYOND_SEASON)):
+            if other.start >= floor:
                 then = rates.over(other)[0]
-                below, above = ((then + x) / 2 for x in rates.limits(then))
+                below, above = (then + part * (x - then) for x in rates.limits(then))
                 is_large &= ~np.where(now > usual, now < above, now > below)
         effective = (
-            size / float(self._repeats[window.start : window.stop].max()) / (1 + size / known)
+            size
+            / float(self._design_effects[window.start : window.stop].max())
+            / (1 + size / known)
         )
 
         def deviance(null: Floats) -> Floats:
             null = np.maximum(null, 0.5 / known)
-            spared = 1 if rates.symptom == "volume" else np.maximum(1 - null, 0.5 / known)
-            variance = effective * null * spared
-            return poisson_deviance(effective * (now - null), variance, variance * (2 * spared - 1))
+            complement = 1 if rates.symptom == "volume" else np.maximum(1 - null, 0.5 / known)
+            variance = effective * null * complement
+            return poisson_deviance(
+                effective * (now - null), variance, variance * (2 * complement - 1)
+            )
 
         strength = deviance(usual)
         is_large &= (strength > self._critical**2) & (deviance(usual + step / 3) > _SURELY**2)
@@ -150,7 +154,9 @@ def _goes_on(earlier: Jump, jump: Jump) -> bool:
 
 def _undoes(jump: Jump, earlier: Jump) -> bool:
     regained = _share_left(earlier, jump.reference) - _share_left(earlier, jump.window)
-    return regained > (0 if (jump.rates, jump.which) == (earlier.rates, earlier.which) else _LEFT)
+    return regained > (
+        0 if (jump.rates, jump.which) == (earlier.rates, earlier.which) else LEFT_WHEN_ENDED
+    )
 
 
 def _share_left(jump: Jump, periods: range) -> float:

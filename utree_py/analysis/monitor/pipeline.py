@@ -4,6 +4,7 @@ import datetime
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from utree_py.analysis.monitor.candidates import Watched
 from utree_py.analysis.monitor.reading import Stream, read_stream
 from utree_py.analysis.monitor.result import Alarm, FeedChange, MonitorResult, WatchedGroup
 from utree_py.analysis.monitor.signs import feeds_of
-from utree_py.analysis.monitor.tallies import Tallies
+from utree_py.analysis.monitor.tallies import Tallies, rounded
 from utree_py.analysis.review.adequacy import status_of
 from utree_py.analysis.review.pipeline import no_arrays
 from utree_py.errors import Notice, listing
@@ -59,10 +60,12 @@ def monitor(frame: pd.DataFrame, given: MonitorOptions) -> MonitorResult:
     ]
     broken = {x.change.column for x in of_feed if isinstance(x.change, FeedChange)}
     notices = (*stream.notices, *_new_values(stream), *_unmatched(list(acknowledged), alarms))
+    rounding = partial(rounded, least=given.min_count) if given.min_count > 1 else None
     lacking: dict[str, Any] = dict.fromkeys(["plan", "labels", "propensity_model", "outcome_model"])
     return MonitorResult(
         options=replace(given, **lacking | no_arrays(given)),
         calendar=calendar,
+        last_judged=int(np.flatnonzero(np.diff(watched.outcomes.ends))[-1]),
         alarms=tuple(sorted(alarms, key=lambda x: x.period)),
         periods=tuple(records.period_records(stream, given)),
         groups=tuple(groups),
@@ -72,7 +75,7 @@ def monitor(frame: pd.DataFrame, given: MonitorOptions) -> MonitorResult:
         covariates=tuple(x.covariate.name for x in covariates),
         has_risks=stream.has_risks,
         labels=labels,
-        notices=tuple(x.withholding(given.min_count) for x in notices),
+        notices=tuple(x.withholding(given.min_count, rounding) for x in notices),
         date=datetime.date.today(),
         software=f"utree-py {__version__}",
     )

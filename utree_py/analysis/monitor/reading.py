@@ -16,7 +16,7 @@ from utree_py.cohort.score_term import score_term, term_name
 from utree_py.cohort.selection import GroupColumns
 from utree_py.errors import InputError, Notice, counted, listing
 from utree_py.inputs import checks, roles, times
-from utree_py.inputs.covariates import Column, encode
+from utree_py.inputs.covariates import Column, Covariate, encode
 from utree_py.inputs.frame import column, find_name
 from utree_py.inputs.monitor_options import MonitorOptions
 from utree_py.inputs.naming import is_named_in
@@ -70,12 +70,13 @@ def read_stream(frame: pd.DataFrame, given: MonitorOptions) -> Stream:
     calendar, of_calendar = calendar_of(clock[~is_undated], zone, given)
     is_late = clock > calendar.as_of if given.as_of is None else clock >= calendar.as_of
     notices += _left_out(is_undated, f" with a missing {given.date!r}.")
-    notices += _left_out(is_late, " from after as_of.")
+    end = times.date_text(calendar.as_of, None, has_time=bool(calendar.as_of % times.DAY))
+    notices += _left_out(is_late, f" from {end} on, when the data are not yet complete.")
     period = np.minimum(calendar.of(clock), calendar.periods.size - 1)
     is_kept = ~(is_undated | is_late)
     is_settled = is_kept & (period < calendar.n_settled)
 
-    score = _usable_scores(column(frame, given.score, "score"), given.score, is_settled)
+    score = _usable_scores(column(frame, given.score, "score"), given.score, is_settled, clock)
     notices += _left_out(
         is_kept & np.isnan(score), " without a usable score from all but the feed."
     )
@@ -99,10 +100,12 @@ def read_stream(frame: pd.DataFrame, given: MonitorOptions) -> Stream:
     known = {x.covariate.name: x.covariate for x in (*cohort.covariates, *cohort.confounders)}
     known |= {x.name: x for group in groups for x in group.rule.covariates}
     known.pop(term_name(given.score), None)
-    columns = {k: as_known(column(frame, k, "covariate"), x).take(order) for k, x in known.items()}
-    site = cohort.site and as_known(
-        column(frame, str(given.site), "site"), cohort.site.covariate
-    ).take(order)
+
+    def as_in_history(name: str, covariate: Covariate) -> Column:
+        return as_known(column(frame, name, "covariate"), covariate, settled).take(order)
+
+    columns = {name: as_in_history(name, x) for name, x in known.items()}
+    site = cohort.site and as_in_history(str(given.site), cohort.site.covariate)
     version = None
     if given.version is not None:
         series = column(frame, given.version, "version").iloc[order]
@@ -152,14 +155,21 @@ def _left_out(rows: Flags, why: str) -> Iterator[Notice]:
         yield Notice.of_rows("dropped", "left out ", int(rows.sum()), why)
 
 
-def _usable_scores(series: pd.Series, name: str, is_settled: Flags) -> Floats:
-    """A later score that is no number, or no risk as the earlier ones were, is a broken feed."""
+def _usable_scores(series: pd.Series, name: str, is_settled: Flags, clock: Floats) -> Floats:
+    """A later score that is no number, or no risk as the earlier ones were, is a broken feed.
+
+    On a day when most are no risks, as with percentages, the few that look like risks are none.
+    """
     earlier = roles.score(series.where(is_settled), f"score column {name!r}", is_risk=False)
     found = numbers_in(series)
     found = np.where(np.isfinite(found), found, np.nan)
     if np.isnan(earlier).all() or not is_risk(earlier[~np.isnan(earlier)]):
         return found
-    return np.where(np.abs(found - 0.5) <= 0.5 + roles.ROUNDING, found.clip(0, 1), np.nan)
+    is_outside = np.abs(found - 0.5) > 0.5 + roles.ROUNDING
+    if is_outside.any():
+        day = pd.factorize(clock // times.DAY, use_na_sentinel=False)[0]
+        is_outside |= (2 * np.bincount(day, is_outside) > np.bincount(day))[day] & ~is_settled
+    return np.where(is_outside, np.nan, found.clip(0, 1))
 
 
 def _matured(frame: pd.DataFrame, given: MonitorOptions, rows: Flags) -> Cohort:
@@ -200,12 +210,18 @@ def _history(
             "Give a later start= (--start), or earlier rows."
         )
     dated = [x.covariate.name for x in cohort.covariates if _follows_date(x, period[cohort.rows])]
-    text = f"{listing(dated, 20)} changed with the date, and so was set aside."
+    empty = [x.covariate.name for x in cohort.covariates if np.isnan(x.values).all()]
+    reasons = (dated, "changed with the date"), (empty, "had no values")
+    said = (
+        Notice("set_aside", f"{listing(names, 20)} {why}, and so was set aside.")
+        for names, why in reasons
+        if names
+    )
     cohort = replace(
         cohort,
-        covariates=tuple(x for x in cohort.covariates if x.covariate.name not in dated),
-        confounders=tuple(x for x in cohort.confounders if x.covariate.name not in dated),
-        notices=(*cohort.notices, *[Notice("set_aside", text)] * bool(dated)),
+        covariates=tuple(x for x in cohort.covariates if x.covariate.name not in dated + empty),
+        confounders=tuple(x for x in cohort.confounders if x.covariate.name not in dated + empty),
+        notices=(*cohort.notices, *said),
     )
     return replace(prepared, cohort=cohort), [group for x in named for group in x.groups]
 

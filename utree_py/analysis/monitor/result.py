@@ -20,6 +20,8 @@ class OutcomeChange:
     """`times` is the observed risk over that of like patients `before`, allowing for the search.
 
     It `is_among_flagged` if it is a fall that only the patients with an alert show.
+    `lately` is up to half a year that followed the alarm. It `is_shared` if by now the other
+    patients have moved likewise. Those two can differ in a later run.
     """
 
     before: Tally
@@ -28,6 +30,8 @@ class OutcomeChange:
     aucs: tuple[float, float]
     is_searched: bool
     is_among_flagged: bool
+    lately: Tally
+    is_shared: bool
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class FeedChange:
 class Alarm:
     """It was raised for `period`, on a change up (`sign` 1) or down from about `since`.
 
-    Only `has_ended` and `acknowledgement` can differ in a later run. A `version` came in about
+    `has_ended` and `acknowledgement` can differ in a later run. A `version` came in about
     then. `beside_feed` says that the feed had broken by then too.
     """
 
@@ -120,6 +124,7 @@ class MonitorResult:
 
     options: MonitorOptions
     calendar: Calendar
+    last_judged: int
     alarms: tuple[Alarm, ...]
     periods: tuple[PeriodRecord, ...]
     groups: tuple[WatchedGroup, ...]
@@ -139,4 +144,5 @@ class MonitorResult:
 
     @property
     def n_judged(self) -> int:
-        return max(self.calendar.n_matured - self.calendar.n_history, 0)
+        """The periods from the start up to the last with a matured outcome."""
+        return max(self.last_judged + 1 - self.calendar.n_history, 0)

@@ -12,12 +12,15 @@ import numpy as np
 
 from utree_py.analysis.monitor.expectation import Outcomes
 from utree_py.analysis.monitor.reading import Stream
+from utree_py.analysis.review.adequacy import ratio_of_risks
 from utree_py.analysis.review.small_counts.disclosure import rounded_count
 from utree_py.analysis.review.small_counts.rounding import EXACT, Rounding, digits
+from utree_py.analysis.review.small_counts.suppression import are_people
 from utree_py.statistics import influence
 from utree_py.statistics.arrays import Flags, Rows
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.intervals import Proportion, quantile
+from utree_py.statistics.intervals import quantile
+from utree_py.statistics.multilevel.funnel import control_limits
 from utree_py.statistics.sampling import Sampling
 
 _LIMIT = 3.0  # standard errors
@@ -50,11 +53,17 @@ class ChartPoint:
     usual: Estimate
 
 
+def rounded(count: float, least: int) -> int:
+    """Counts grow from one report to the next, so the exact ones could be subtracted."""
+    return math.ceil(rounded_count(count, least))
+
+
 class Tallies:
     def __init__(self, stream: Stream, outcomes: Outcomes, least: int) -> None:
         self._own, self._least, self._calendar = outcomes, least, stream.calendar
         self._score = stream.score[outcomes.rows]
-        self._unit = None if stream.cluster is None else stream.cluster[outcomes.rows]
+        people = stream.cluster if are_people(stream.history.cohort.sampling) else None
+        self._unit = None if people is None else people[outcomes.rows]
 
     def rows(self, group: Flags, first: int, last: int) -> Rows:
         span = self._own.span(first, last)
@@ -78,8 +87,7 @@ class Tallies:
         total, usual = w.sum(), own.usual[rows]
         size = (w @ usual) * (total - w @ usual) / (own.design[rows] @ (usual * (1 - usual)))
         observed = float(w @ own.y[rows] / total)
-        ends = Proportion(observed, float(size), 1).wilson(quantile(math.inf, level))
-        return Estimate(observed, *ends).rescaled(total / expected)
+        return ratio_of_risks(observed, expected / total, float(size), quantile(math.inf, level))
 
     def of(self, group: Flags, first: int, last: int, is_exact: bool = False) -> Tally:
         rows, least = self.rows(group, first, last), self._least
@@ -88,13 +96,13 @@ class Tallies:
             return Tally(first, last)
         events, expected = float(self._own.seen[rows].sum()), float(self._own.predicted[rows].sum())
         is_exact |= least < 2
-        n = rows.size if is_exact else float(np.ceil(rounded_count(rows.size, least)))
+        n = rows.size if is_exact else rounded(rows.size, least)
         found = Tally(first, last, n, expected_events=expected if is_exact else digits(expected, 2))
         if with_event < least:
             return replace(found, has_few_events=events < least)
         if is_exact:
             return replace(found, events=events, oe=self.ratio(rows))
-        shown = float(np.ceil(rounded_count(events, least)))
+        shown = rounded(events, least)
         change = Rounding(shown / events, slack=(least - 1) / 2 / shown, is_relative=True)
         ratio = change.estimate(self.ratio(rows), null=1)
         return replace(
@@ -144,7 +152,7 @@ class Tallies:
         own, w, usual = self._own, self._own.w[rows], self._own.usual[rows]
         binomial, expected = usual * (1 - usual), float(w @ usual)
         variance = level * own.design[rows] @ binomial + spread * (level * w @ binomial) ** 2
-        reach = _LIMIT * math.sqrt(variance) / max(2 * level * expected, 1e-9)
+        error = math.sqrt(variance) / max(level * expected, 1e-9)
         centre = level * expected / max(float(w @ own.predicted[rows]), 1e-9)
-        low, high = (round(centre * max(1 + x, 0) ** 2, 2) for x in (-reach, reach))
+        low, high = (round(float(x), 2) for x in control_limits(centre, error, _LIMIT))
         return Estimate(round(centre, 2), low, high)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from utree_py.analysis.repair.training import Training
+from utree_py.analysis.review.small_counts.rounding import digits
 from utree_py.errors import Notice
 from utree_py.inputs.covariates import Column
 from utree_py.repaired.formula import Term
@@ -42,7 +43,7 @@ class SiteIntercepts:
         for shift in np.unique(self.shifts[self.shifts != 0])[::-1].tolist():
             own = self.shifts == shift
             split = Split(name, None, tuple(levels[own]), tuple(levels[~own]), "right", 0)
-            share = float(f"{np.average(self.by_row == shift, weights=w):.2g}")
+            share = digits(float(np.average(self.by_row == shift, weights=w)), 2)
             found.append(Term((Step(split, "left"),), None, shift, share))
         return tuple(found)
 

@@ -15,7 +15,7 @@ from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.calibration import log_odds
 from utree_py.statistics.estimate import Estimate, PointEstimate
-from utree_py.statistics.intervals import quantile
+from utree_py.statistics.intervals import Proportion, quantile
 
 Status = Literal["off", "adequate", "undecided"]
 Tolerance = tuple[float, float]
@@ -132,6 +132,12 @@ class Assessor:
             margin = np.abs(bounds - math.log(found.value)).min()
             needed = np.clip(variance * (z / max(margin, 1e-9)) ** 2, 1.2 * events, 10 * events)
         return float(needed)
+
+
+def ratio_of_risks(observed: float, predicted: float, effective_n: float, z: float) -> Estimate:
+    """Observed/expected from the two mean risks, with Wilson's interval."""
+    ends = Proportion(observed, effective_n, 1).wilson(z)
+    return unbounded(Estimate(observed, *ends).rescaled(1 / predicted))
 
 
 def unbounded(ratio: Estimate) -> Estimate:

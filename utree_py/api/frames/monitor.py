@@ -11,7 +11,7 @@ from utree_py.display.monitor import words
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.rules.conditions import Rule
 
-_FIGURES = ("before", "after", "times", "lower", "upper", "n", "events", "expected_events")
+_FIGURES = ("before", "after", "risk_ratio", "lower", "upper", "n", "events", "expected_events")
 _COUNTS = {"n": "Int64", "events": "Int64"}
 
 
@@ -82,7 +82,7 @@ def charts_table(found: MonitorResult) -> pd.DataFrame:
         for group in found.groups
         for x, usual in ((point.tally, point.usual) for point in group.chart)
     ]
-    columns = ["rule", "first", "last", "n", "events", "expected_events", "oe", "usual"]
+    columns = ["rule", "first", "last", "n", "events", "expected_events", "oe", "centre_line"]
     columns += ["lower_limit", "upper_limit", "rounded"]
     return pd.DataFrame(rows, columns=columns).astype(_COUNTS)
 

@@ -11,6 +11,7 @@ from utree_py.display.figures import lettering, scales
 from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.lettering import SMALL
 from utree_py.display.palette import FAINT, GREY, INK, MUTED
+from utree_py.statistics.arrays import Floats
 
 AXIS_HEIGHT = 48.0
 _LEAST_HEIGHT = 19.0
@@ -83,3 +84,10 @@ def ratio_axis(ax: Axes, values: Sequence[float], tolerance: tuple[float, float]
     ax.xaxis.set_major_formatter(scales.ticks(1, ""))
     middle = ax.transLimits.transform((0, 0))[0]
     ax.set_xlabel("← over-predicts\u2003\u2003under-predicts →", x=middle, size=SMALL)
+
+
+def draw_interval(ax: Axes, y: float, values: Floats, colour: str, mark: str) -> list[float]:
+    """An estimate and its two ends, or without a `mark` a bare range. Gives those that exist."""
+    ax.plot(values[1:], [y, y], color=colour, linewidth=1.4 if mark else 3)
+    ax.plot(values[0], y, marker=mark, linestyle="", color=colour, markersize=4.5)
+    return [float(x) for x in values if np.isfinite(x)]

@@ -55,7 +55,6 @@ def _over_time(
         marks |= {
             x.first: (lettering.wrap(x.name, 60, SMALL, lines=1), BLUE) for x in found.versions[1:]
         }
-        ax.axvline(calendar.n_history, color=MUTED, linewidth=0.8, linestyle=":")
         for k, (name, colour) in marks.items():
             ax.axvline(k, color=colour, linewidth=0.8, linestyle=":")
             ax.annotate(

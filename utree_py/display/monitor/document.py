@@ -16,7 +16,7 @@ from utree_py.display.review.listings import ROUNDED
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import percent
 from utree_py.errors import counted, texts
-from utree_py.inputs.times import duration_text
+from utree_py.inputs.times import DAY, duration_text
 from utree_py.statistics.adjustment.outcomes import outcome_label
 
 _MOST_CARDS, _MOST_CHARTS = 5, 30
@@ -84,7 +84,7 @@ def monitor_document(
     more: dict[str, object] = {
         "covariates": found.covariates or "none",
         "start": found.calendar.label(found.calendar.n_history),
-        "matures": duration_text(found.calendar.matures.total_seconds() / 86400),
+        "matures": duration_text(found.calendar.matures.total_seconds() / DAY),
         "acknowledged": None,
         "software": found.software,
     }
@@ -141,7 +141,7 @@ def _versions_table(found: MonitorResult) -> b.Table:
             ("Version", x.name),
             ("In use", " to ".join(dict.fromkeys(map(found.calendar.label, (x.first, x.last))))),
             ("Observed / predicted", _ratio(x.tally)),
-            ("Less the one before", numbers.change_with_interval(LEVEL, x.difference)),
+            ("Difference from the previous", numbers.change_with_interval(LEVEL, x.difference)),
             ("AUC", "" if math.isnan(x.auc) else f"{x.auc:.2f}"),
             *[("Alerts", percent(x.alert_rate))] * (found.options.threshold is not None),
         ]
@@ -175,7 +175,7 @@ def _limits(found: MonitorResult) -> list[str]:
         "A monitor asks whether the model has changed, and not whether it is right. An error that "
         "was in the history raises no alarm; a review finds that.",
         "If nothing changes, the chance of any false alarm in a year is about "
-        f"{options.alpha:.0%}.",
+        f"{100 * options.alpha:g}%.",
         "A group marks where a change shows most, and need not be its cause. Its onset is an "
         "estimate.",
         *sampling_limits(options),

@@ -7,10 +7,9 @@ from utree_py.analysis.monitor.calendar import Calendar
 from utree_py.analysis.monitor.result import Alarm, FeedChange, MonitorResult, OutcomeChange
 from utree_py.analysis.monitor.tallies import Tally
 from utree_py.display.documents import blocks as b
-from utree_py.display.review.cards import hundreds, per_hundred
+from utree_py.display.review.cards import basis, hundreds, ratio_in_words
 from utree_py.display.review.document import next_step
 from utree_py.display.review.vocabulary import Vocabulary
-from utree_py.display.sites.words import basis
 from utree_py.display.wording import capital, percent, series
 from utree_py.errors import counted
 from utree_py.rules.text import isolated
@@ -31,6 +30,7 @@ _FEED_STEPS = {
     "alerts": "Check the model's inputs, its version and its threshold.",
 }
 _MOST_GROUPS = 4
+_BLIND = 10  # times the risk
 
 
 def when(calendar: Calendar, k: int) -> str:
@@ -77,7 +77,7 @@ def _coverage(found: MonitorResult) -> str:
         [f"The history is {span(calendar, 0, calendar.n_history - 1)}."],
     )
     if found.n_judged:
-        parts.append(f"Outcomes are judged for {span(calendar, first, calendar.n_matured - 1)}.")
+        parts.append(f"Outcomes are judged for {span(calendar, first, found.last_judged)}.")
     if calendar.n_finished > first:
         parts.append(f"The feed is checked up to {when(calendar, calendar.n_finished - 1)}.")
     if found.options.as_of is None:
@@ -131,10 +131,12 @@ def _versions(found: MonitorResult) -> Iterator[str]:
 
 
 def _sensitivity(found: MonitorResult) -> str:
-    if not math.isfinite(everyone := found.groups[0].detectable):
+    if not found.n_judged or math.isnan(everyone := found.groups[0].detectable):
         return ""
+    if everyone > _BLIND:
+        return "So far there are too few outcomes to see even a large change."
     tenth = ""
-    if math.isfinite(found.detectable_in_tenth):
+    if found.detectable_in_tenth <= _BLIND:
         tenth = (
             f", and one of {found.detectable_in_tenth - 1:.0%} in a searched group with a tenth of "
             "the events"
@@ -150,14 +152,17 @@ def heading(alarm: Alarm, found: MonitorResult, vocabulary: Vocabulary) -> str:
     if isinstance(change, OutcomeChange):
         if alarm.kind == "ranking":
             return f"The score ranks {who} less well than it did"
-        return f"At the same score, risk has {'risen' if alarm.sign > 0 else 'fallen'} for {who}"
+        whom = f"{who}, and for the other patients too" if change.is_shared else who
+        return f"At the same score, risk has {'risen' if alarm.sign > 0 else 'fallen'} for {whom}"
     name, is_up = capital(vocabulary.label(change.column)) if change.column else "", alarm.sign > 0
+    is_risk = change.column == found.options.score and found.has_risks
+    lost = "is missing, or no longer between 0 and 1" if is_risk else "has gone missing"
     whose = f" for {who}" if alarm.who.conditions else ""
     return {
         "volume": f"The feed has stopped{whose}"
         if change.after == 0
         else f"Far {'more' if is_up else 'fewer'} rows are coming in{whose}",
-        "missing": f"{name} {'has gone missing' if is_up else 'is no longer missing'}",
+        "missing": f"{name} {lost if is_up else 'is no longer missing'}",
         "constant": f"{name} has stopped varying",
         "new_code": f"{name} has a new code" if is_up else f"{name} has lost a code",
         "level": f"The codes of {vocabulary.label(change.column)} have shifted" if name else "",
@@ -195,21 +200,23 @@ def _feed_figures(change: FeedChange, found: MonitorResult) -> str:
             return f"Its median is still {change.after:g}, but its values are spread otherwise."
         return f"Its median went from {change.before:g} to {change.after:g}."
     subject = {
-        "missing": "The share of rows without it",
+        "missing": "The share of rows without a usable value",
         "alerts": "The share of rows with an alert",
         "new_code": f"The share of codes that the history lacked{f' ({values})' if values else ''}",
     }.get(change.symptom, f"The share of {values}")
-    return f"{subject} went from {change.before:.0%} to {change.after:.0%}."
+    return f"{subject} went from about {change.before:.0%} to {change.after:.0%}."
 
 
 def _outcome_figures(
     alarm: Alarm, change: OutcomeChange, found: MonitorResult, vocabulary: Vocabulary
 ) -> Iterator[str]:
     before, after, options = change.before, change.after, found.options
+    calendar = found.calendar
+    during, until = span(calendar, after.first, after.last), when(calendar, before.last)
     if alarm.kind == "ranking":
         if all(map(math.isfinite, change.aucs)):
             then, now = change.aucs
-            yield f"Its AUC was {now:.2f} in that time, against {then:.2f} before."
+            yield f"Its AUC was {now:.2f} in {during}, against {then:.2f} up to {until}."
         yield "A higher score now means less of a rise in risk."
         return
     roughly = "" if options.min_count < 2 else "about "
@@ -221,21 +228,29 @@ def _outcome_figures(
             else f"{roughly}{after.events:,.0f}"
         )
         yield (
-            f"In that time, of {roughly}{after.n:,.0f} {vocabulary.noun}, {events} had the event, "
-            f"where {roughly}{after.expected_events:,.0f} were "
-            f"{'predicted' if found.has_risks else 'usual'}."
+            f"In {during}, of {roughly}{after.n:,.0f} {vocabulary.noun}, {events} had the event, "
+            f"where {roughly}{after.expected_events:,.0f} were {basis(found.has_risks)}."
         )
-    if ratio := per_hundred(after.oe, "95% interval").removeprefix(": "):
-        was = f", against {hundreds(before.oe.value)} before" if before.oe.value < math.inf else ""
-        yield f"{'That is' if is_plain else 'We estimate'} {ratio.partition(' (')[0]}{was}."
+    if ratio := ratio_in_words(after.oe, has_risks=found.has_risks):
+        was = (
+            f", against {hundreds(before.oe.value)} up to {until}"
+            if before.oe.value < math.inf
+            else ""
+        )
+        yield f"{'That is' if is_plain else f'For {during}, we estimate'} {ratio}{was}."
     elif not after.has_few_events:
         yield f"Its figures are withheld, as they could reveal a count under {options.min_count}."
     if (times := change.times).has_interval:
         yield (
-            "Allowing for the case mix, and for having been picked out, their risk is "
-            f"{times.value:.2f} times what it was ({times.lower:.2f} to {times.upper:.2f})."
+            "Allowing for the case mix, and for having been picked out, their risk was "
+            f"{times.value:.2f} times as high as up to then ({times.lower:.2f} to "
+            f"{times.upper:.2f})."
         )
-    if change.is_searched:
+    if ratio := ratio_in_words(change.lately.oe, has_risks=found.has_risks):
+        yield f"In {span(calendar, change.lately.first, change.lately.last)} they had {ratio}."
+    if change.is_shared:
+        yield "It showed first in this group, but may be a change in everyone."
+    elif change.is_searched:
         yield "A search found the group, so its edges are a best guess."
 
 

@@ -212,14 +212,23 @@ def hundreds(ratio: float) -> str:
     return f"{100 * ratio:z,.0f}"
 
 
-def per_hundred(ratio: Estimate, interval: str = "interval") -> str:
-    """Observed/expected as a clause that follows the two risks, if it adds anything to them."""
+def basis(has_risks: bool) -> str:
+    return "predicted" if has_risks else "expected at its scores"
+
+
+def ratio_in_words(ratio: Estimate, interval: str | None = None, has_risks: bool = True) -> str:
+    """Observed/expected, unless it is gross. Its `interval` is given if it has such a name."""
     if not ratio.value < _GROSS:
         return ""
-    text = f": {hundreds(ratio.value)} events for every 100 predicted"
-    if ratio.has_interval and ratio.upper < math.inf:
+    text = f"{hundreds(ratio.value)} events for every 100 {basis(has_risks)}"
+    if interval and ratio.has_interval and ratio.upper < math.inf:
         text += f" ({interval} {hundreds(ratio.lower)} to {hundreds(ratio.upper)})"
     return text
+
+
+def per_hundred(ratio: Estimate, interval: str = "interval") -> str:
+    """Observed/expected as a clause that follows the two risks, if it adds anything to them."""
+    return f": {text}" if (text := ratio_in_words(ratio, interval)) else ""
 
 
 def _records(finding: Finding, review: ReviewResult, vocabulary: Vocabulary) -> str:

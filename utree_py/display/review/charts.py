@@ -13,7 +13,14 @@ from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.calibration import draw_curve, frame
 from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.lettering import SMALL
-from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, ratio_axis, total_height
+from utree_py.display.figures.rows import (
+    AXIS_HEIGHT,
+    Row,
+    draw_interval,
+    label_rows,
+    ratio_axis,
+    total_height,
+)
 from utree_py.display.palette import ADEQUATE, FAILING, GREY, INK, MUTED
 from utree_py.display.review.listings import spread_fault
 from utree_py.display.review.vocabulary import Vocabulary
@@ -68,9 +75,7 @@ def forest(
             values = np.array([own.value, own.lower, own.upper])
             values = values.clip(1 / 9, 9) if is_ratio else METRICS[metric].harmed(values)
             _, colour, mark = _STATUS[group.status] if is_ratio and group.status else ("", INK, "o")
-            ax.plot(values[1:], [y, y], color=colour, linewidth=1.4)
-            ax.plot(values[0], y, mark, color=colour, markersize=4.5)
-            reach += values[np.isfinite(values)].tolist()
+            reach += draw_interval(ax, y, values, colour, mark)
         if is_ratio:
             ratio_axis(ax, reach, review.options.tolerance)
         else:

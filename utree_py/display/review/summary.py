@@ -32,6 +32,7 @@ from utree_py.cohort.notices import unit_name
 from utree_py.display.changes import words
 from utree_py.display.review.cards import (
     FindingCard,
+    basis,
     card,
     heading,
     hundreds,
@@ -329,11 +330,10 @@ def _bounds(limits: Sequence[RuledOut], review: ReviewResult) -> str:
     large, small = (f"{hundreds(x.lower)} to {hundreds(x.upper)}" for x in limits)
     may_pair = review.options.max_depth > 1 and len(review.covariates) > 1
     simple = "one or two of the characteristics" if may_pair else "one of the characteristics"
-    basis = site_words.basis(bool(review.status))
     return (
         f"A group that is defined by {simple} and has a quarter of the expected events could "
         f"still have {large} events "
-        f"for every 100 {basis}, and one with a tenth {small}; "
+        f"for every 100 {basis(bool(review.status))}, and one with a tenth {small}; "
         "larger errors in groups so large are ruled out."
     )
 

@@ -10,10 +10,18 @@ from utree_py.analysis.review.sites.between import BetweenSites
 from utree_py.display.figures import canvas, lettering, scales
 from utree_py.display.figures.canvas import Target
 from utree_py.display.figures.lettering import SMALL
-from utree_py.display.figures.rows import AXIS_HEIGHT, Row, label_rows, ratio_axis, total_height
+from utree_py.display.figures.rows import (
+    AXIS_HEIGHT,
+    Row,
+    draw_interval,
+    label_rows,
+    ratio_axis,
+    total_height,
+)
 from utree_py.display.palette import BLUE, CAUTION, GREY, INK, MUTED
 from utree_py.errors import counted
 from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.multilevel.funnel import control_limits
 
 FUNNEL, FOREST = "Observed / predicted events, by the site's size", "Observed / predicted, by site"
 MOST_IN_FOREST = 40
@@ -42,9 +50,8 @@ def funnel(between: BetweenSites, target: Target) -> Axes:
     with canvas.sheet(target, (440, 230), FUNNEL, note, legend=legend) as (ax,):
         right, top = 1.15 * x.max(initial=1), 1.2 * max(y.max(initial=0), 1.7 * limits.centre, 1.3)
         grid = np.linspace(np.sqrt(right) / 40, np.sqrt(right), 200) ** 2
-        reach = limits.deviate * np.sqrt(between.dispersion / grid) / 2
-        for sign in (-1, 1):
-            limit = np.maximum(np.sqrt(limits.centre) + sign * reach, 0) ** 2
+        error = np.sqrt(between.dispersion / grid / max(limits.centre, 1e-9))
+        for limit in control_limits(limits.centre, error, limits.deviate):
             ax.plot(grid, limit, "--", color=INK, linewidth=1)
         ax.axhline(1, color=GREY, linewidth=0.8)
         ax.axhline(limits.centre, color=INK, linewidth=1)
@@ -87,9 +94,7 @@ def forest(between: BetweenSites, tolerance: Tolerance, target: Target) -> Axes:
         places, reach = label_rows(ax, rows, high, 1), []
         for (_, found, colour, mark), y in zip(lines, places, strict=True):
             values = np.array([found.value, found.lower, found.upper]).clip(1 / 9, 9)
-            ax.plot(values[1:], [y, y], color=colour, linewidth=1.4 if mark else 3)
-            ax.plot(values[0], y, marker=mark, color=colour, markersize=4)
-            reach += values[np.isfinite(values)].tolist()
+            reach += draw_interval(ax, y, values, colour, mark)
         shrunk = np.clip([x.shrunk for x in between.shown], 1 / 9, 9)
         ax.plot(shrunk, places[: shrunk.size], "|", color=BLUE, markersize=7)
         ratio_axis(ax, reach, tolerance)

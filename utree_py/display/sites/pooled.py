@@ -8,7 +8,7 @@ from utree_py.analysis.review.sites.heterogeneity import AUC
 from utree_py.analysis.review.sites.pooling import PooledReviews
 from utree_py.display import numbers
 from utree_py.display.documents import blocks as b
-from utree_py.display.review.cards import per_hundred
+from utree_py.display.review.cards import per_hundred, ratio_in_words
 from utree_py.display.review.document import SEE_LIMITS, byline, closing_sections, next_step
 from utree_py.display.review.summary import HEADLINES, LABELS, STEPS
 from utree_py.display.review.vocabulary import Vocabulary
@@ -78,7 +78,7 @@ def summary_blocks(found: PooledReviews, vocabulary: Vocabulary) -> list[b.Block
     if found.first.status is None:
         said = [_of_points(found)]
     if typical := between.of(LEVEL):
-        ratio = per_hundred(typical.pooled, "95% interval").removeprefix(": ")
+        ratio = ratio_in_words(typical.pooled, "95% interval")
         said.insert(0, f"The typical site has {ratio}." if ratio else "")
     if (slope := between.of(SLOPE)) and found.status == "off":
         said.insert(1, f"Its calibration slope is {numbers.with_interval(SLOPE, slope.pooled)}.")

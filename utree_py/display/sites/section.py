@@ -61,7 +61,7 @@ def sites_section(
     pooled = [_pooled_row(x, groups[x.group]) for x in between.heterogeneity]
     note = (
         "The typical site's figure has a 95% interval, and a new site's a 95% prediction interval. "
-        "The spread is the standard deviation between sites: of the logarithm of observed / "
+        "The SD between sites is that of the logarithm of observed / "
         "predicted, of the slope, and of the AUC's log odds. A slope or an AUC takes "
         f"{LEAST_EVENTS} patients with the event at a site, and as many without."
     )
@@ -89,7 +89,7 @@ def _pooled_row(found: Heterogeneity, group: str) -> b.Facts:
             "The typical site",
             f"{numbers.number(found.metric, found.pooled.value)} ({limits(found.pooled)})",
         ),
-        ("Spread", f"{found.tau:.2f}"),
+        ("SD between sites", f"{found.tau:.2f}"),
         ("A new site", limits(found.new_site)),
     ]
 

@@ -6,7 +6,7 @@ from utree_py.analysis.review.adequacy import Tolerance, status_of
 from utree_py.analysis.review.comparisons import LEVEL
 from utree_py.analysis.review.sites.between import BetweenSites, SiteReport
 from utree_py.analysis.review.sites.heterogeneity import AUC
-from utree_py.display.review.cards import hundreds
+from utree_py.display.review.cards import basis, hundreds
 from utree_py.display.wording import series
 from utree_py.rules.text import isolated
 from utree_py.statistics.estimate import Estimate
@@ -17,10 +17,6 @@ NO_LEAGUE = (
 STEP = "Ask what differs between the sites, and check the model at each before relying on it there."
 _MOST_NAMED = 4
 _USELESS, _WIDER = 100, 1.5  # ratios of a range's ends; and of two ranges, on the log scale
-
-
-def basis(has_risks: bool) -> str:
-    return "predicted" if has_risks else "expected at its scores"
 
 
 def span(found: Estimate) -> str:

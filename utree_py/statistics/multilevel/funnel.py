@@ -24,6 +24,11 @@ _NORMAL_MAD = 0.6745
 _MAD_ERROR = 1.2  # the relative standard error of such a scale, times the root of the count
 
 
+def control_limits(centre: float, relative_error: Floats | float, z: float) -> list[Floats]:
+    """The lower and the upper, of a ratio of counts. They are symmetric in its square root."""
+    return [centre * np.maximum(1 + x * z * relative_error / 2, 0) ** 2 for x in (-1, 1)]
+
+
 def widened(tests: ScoreTests, used: Flags) -> ScoreTests:
     """With wider limits, as far as the `used` sites surely differ by more than chance."""
     if used.sum() < _FEWEST_FOR_SPREAD:

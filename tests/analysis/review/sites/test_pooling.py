@@ -95,3 +95,12 @@ def test_files_are_pooled_and_unlike_ones_refused_by_name(tmp_path, monkeypatch,
     for name, cause in refusals.items():
         with pytest.raises(ut.InputError, match=cause):
             ut.pool(["a.json", "c.json", name])
+
+
+def test_a_group_that_the_first_site_lacks_is_still_pooled():
+    data, arguments, _ = hospitals(0, n=12_000, k=4, spread=0)
+    data["unit"] = np.where(data["hospital"] == data["hospital"].min(), 2, 3)
+    data["unit"] = np.array(list("ABC"))[np.arange(len(data)) % data["unit"]]
+    reviews = own_reviews(data, arguments, groups=["unit"])
+    forwards, backwards = (ut.pool(dict(x)) for x in (reviews.items(), reversed(reviews.items())))
+    assert len(forwards.group_heterogeneity) == len(backwards.group_heterogeneity) == 9

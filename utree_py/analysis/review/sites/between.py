@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from utree_py.analysis.review.adequacy import Tolerance, status_of, unbounded
+from utree_py.analysis.review.adequacy import Tolerance, ratio_of_risks, status_of
 from utree_py.analysis.review.budget import FALSE_FINDING
 from utree_py.analysis.review.sites.heterogeneity import Heterogeneity, Ratios, heterogeneity
 from utree_py.analysis.review.sites.summaries import SiteSummary
 from utree_py.statistics.estimate import Caveat, Estimate
-from utree_py.statistics.intervals import Z_95, Proportion
+from utree_py.statistics.intervals import Z_95
 from utree_py.statistics.multilevel.funnel import Funnel, outliers
 
 
@@ -94,10 +94,9 @@ def compare_sites(
 def _report(name: str, site: SiteSummary, shrunk: float, side: int) -> SiteReport:
     ratio = Estimate()
     if site.predicted > 0 and math.isfinite(site.observed):
-        ends = Proportion(site.observed, site.effective_n, 1).wilson(Z_95)
+        ratio = ratio_of_risks(site.observed, site.predicted, site.effective_n, Z_95)
         if site.caveat and site.caveat.is_decisive:
-            ends = math.nan, math.nan
-        ratio = unbounded(Estimate(site.observed, *ends).rescaled(1 / site.predicted))
+            ratio = Estimate(ratio.value)
     counts = site.n, site.events, site.n * site.predicted, site.predicted
     return SiteReport(
         name, *counts, ratio, shrunk, side, site.slope, site.auc, site.caveat, site.is_rounded

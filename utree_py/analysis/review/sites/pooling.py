@@ -88,7 +88,9 @@ def pool(reviews: Mapping[str, ReviewResult]) -> PooledReviews:
         raise InputError(f"pooling takes the reviews of two sites or more, but has {len(reviews)}.")
     _require_alike(reviews)
     first, tables = next(iter(reviews.values())), [_by_group(x) for x in reviews.values()]
-    shared = {_key(x): x for x in first.groups if sum(_key(x) in own for own in tables) > 1}
+    every = {_key(x): x for review in reviews.values() for x in review.groups}
+    every |= {_key(x): x for x in first.groups}
+    shared = {key: x for key, x in every.items() if sum(key in own for own in tables) > 1}
     named = [{x.grouping for x in review.groups} for review in reviews.values()]
     shared = {key: x for key, x in shared.items() if all(x.grouping in own for own in named)}
     summaries = [[own.get(key, SiteSummary(n=0)) for own in tables] for key in shared]
