@@ -23,7 +23,7 @@ utree_pool <- function(paths) {
   as_result(call_python(request), "utree_pool", request = request)
 }
 
-# One that is made again for its report. `...` has the attributes that this takes.
+# What Python answered, as a list of tables and flags. `...` has further attributes.
 as_result <- function(result, class, ...) {
   structure(
     c(lapply(result$tables, table_from_python), result$flags, list(

@@ -78,18 +78,14 @@ python_request <- function(name, asked, labels = NULL) {
 }
 
 as_review <- function(result) {
-  structure(
-    c(
-      lapply(result$tables, table_from_python),
-      list(
-        tree = if (!is.null(result$tree)) from_json(charToRaw(enc2utf8(result$tree))),
-        status = result$status %||% NA_character_, has_fault = result$has_fault,
-        has_worse_group = result$has_worse_group, needs_attention = result$needs_attention,
-        notices = as.character(result$notices)
-      )
-    ),
-    text = result$text, full_text = result$full_text, html = result$html, saved = result$saved,
-    class = "utree_review"
+  result$flags <- list(
+    tree = if (!is.null(result$tree)) from_json(charToRaw(enc2utf8(result$tree))),
+    status = result$status %||% NA_character_, has_fault = result$has_fault,
+    has_worse_group = result$has_worse_group, needs_attention = result$needs_attention
+  )
+  as_result(
+    result, "utree_review",
+    full_text = result$full_text, html = result$html, saved = result$saved
   )
 }
 

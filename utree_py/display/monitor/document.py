@@ -123,7 +123,7 @@ def _groups_table(found: MonitorResult, vocabulary: Vocabulary) -> b.Table:
             ("Observed / predicted in the history", _ratio(x.history)),
             (
                 "A rise that would have been seen",
-                f"{x.detectable - 1:.0%}" if x.detectable < 100 else "",
+                f"{x.detectable - 1:.0%}" if x.detectable <= words.BLIND else "",
             ),
         ]
         for name, x in zip(names, found.groups, strict=True)

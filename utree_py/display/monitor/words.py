@@ -30,7 +30,7 @@ _FEED_STEPS = {
     "alerts": "Check the model's inputs, its version and its threshold.",
 }
 _MOST_GROUPS = 4
-_BLIND = 10  # times the risk
+BLIND = 10  # times the risk: a monitor that needs more sees nothing
 
 
 def when(calendar: Calendar, k: int) -> str:
@@ -133,10 +133,10 @@ def _versions(found: MonitorResult) -> Iterator[str]:
 def _sensitivity(found: MonitorResult) -> str:
     if not found.n_judged or math.isnan(everyone := found.groups[0].detectable):
         return ""
-    if everyone > _BLIND:
+    if everyone > BLIND:
         return "So far there are too few outcomes to see even a large change."
     tenth = ""
-    if found.detectable_in_tenth <= _BLIND:
+    if found.detectable_in_tenth <= BLIND:
         tenth = (
             f", and one of {found.detectable_in_tenth - 1:.0%} in a searched group with a tenth of "
             "the events"
