@@ -10,7 +10,7 @@ PYTEST = -m pytest -n 2 --dist loadfile
 QUICK = -m "not r and not slow"
 PORTABLE = $(addprefix tests/,analysis cohort datafiles inputs promises rules statistics tree)
 
-.PHONY: demo test quick test-lowest test-current-r test-windows lint manual clean
+.PHONY: demo test check-r quick test-lowest test-current-r test-windows lint manual clean
 
 # Review and repair an invented hospital's risk score, and write the reports in demo/.
 demo: .venv/base
@@ -19,9 +19,11 @@ demo: .venv/base
 test: lint
 	sh scripts/ensure-postgresql.sh
 	sh scripts/ensure-chromium.sh
-	sh scripts/check-r.sh
+	$(MAKE) -j2 check-r test-lowest
 	$(BIN)/python $(PYTEST)
-	$(MAKE) test-lowest
+
+check-r:
+	sh scripts/check-r.sh
 
 # The tests that need no R, PostgreSQL, drawing, commands or long simulations: about a minute.
 quick: .venv/all

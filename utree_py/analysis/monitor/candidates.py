@@ -32,7 +32,7 @@ _RESAMPLED_LEVEL = 0.02
 
 
 @dataclass(frozen=True)
-class Candidate:
+class WatchedCandidate:
     """`rows` are among the matured ones. One that `is_slope` is watched for its ranking."""
 
     source: Source
@@ -96,21 +96,21 @@ class Watched:
         total = sum(weight for weight, shares in parts if shares.size) / (1 - own.feed)
         return np.concatenate([weight / total * shares for weight, shares in parts])
 
-    def __getitem__(self, k: int) -> Candidate:
+    def __getitem__(self, k: int) -> WatchedCandidate:
         n_groups = len(self.groups)
         if k < 2 * n_groups:
             group = self.groups[k % n_groups]
             source: Source = "named" if k % n_groups else "everyone"
-            return Candidate(source, group.rule, group.rows, k >= n_groups)
+            return WatchedCandidate(source, group.rule, group.rows, k >= n_groups)
         k -= 2 * n_groups
         if self._site and k < self.n_sites:
             rule = Rule((Condition(self._site.covariate, Among((k,))),))
-            return Candidate("site", rule, self._site.values == k)
+            return WatchedCandidate("site", rule, self._site.values == k)
         assert self._search is not None
         k -= self.n_sites
         own, listed = sorted(self._search.conditions(k), key=lambda x: x.column), self._listed
         rule = without_rare_levels(listed.rule(listed.steps_to(own)), listed.columns, self._least)
-        return Candidate("discovered", rule, self._later.meeting(own))
+        return WatchedCandidate("discovered", rule, self._later.meeting(own))
 
     def sums(self, period: int, risk: Floats) -> Floats:
         """Every candidate's in one period, with the columns of `windows`. `risk` is its rows'."""

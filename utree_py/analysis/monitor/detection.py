@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from utree_py.analysis.monitor.calendar import Calendar
-from utree_py.analysis.monitor.candidates import Candidate, Watched
+from utree_py.analysis.monitor.candidates import Watched, WatchedCandidate
 from utree_py.statistics.arrays import Floats, Rows
 from utree_py.statistics.calibration import log_odds
 from utree_py.statistics.logistic import expit, fit_logistic
@@ -39,7 +39,7 @@ class Shift:
     """Candidate `number` moved up (1) or down (-1) from the period `since`, as seen at `look`."""
 
     number: int
-    candidate: Candidate
+    candidate: WatchedCandidate
     since: int
     look: int
     sign: int

@@ -19,12 +19,13 @@ from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital
 
 _SIZE, _MOST_TICKS, _HIGHEST = (480, 125), 7, 12
+MAIN_CHART = "calibration"  # everyone's
 
 
 def figures(found: MonitorResult, vocabulary: Vocabulary) -> dict[str, Callable[[Target], Axes]]:
     """Everyone's chart and the feed's by their kinds, and each group's by its name."""
     drawn: dict[str, Callable[[Target], Axes]] = {
-        "calibration": partial(run_chart, found, found.groups[0], "Everyone"),
+        MAIN_CHART: partial(run_chart, found, found.groups[0], "Everyone"),
         "rows": partial(
             _of_feed, found, "n", f"{capital(vocabulary.noun)} in each {found.calendar.unit}"
         ),

@@ -62,7 +62,7 @@ def monitor_document(
     cohort: str | None = None,
 ) -> b.Document:
     from utree_py.display.figures.canvas import Target
-    from utree_py.display.monitor.charts import figures
+    from utree_py.display.monitor.charts import MAIN_CHART, figures
 
     options, model = found.options, model or found.options.score
     facts = {"Model": model, "Predicts": vocabulary.outcome, "Cohort": cohort}
@@ -76,7 +76,7 @@ def monitor_document(
     of_feed = [x for x in ("rows", "scores", "alerts") if x in drawn]
     alarmed = [vocabulary.short(x.who) for x in found.alarms if x.kind != "feed"]
     groups = sorted(
-        (x for x in drawn if x not in ("calibration", *of_feed)), key=lambda x: x not in alarmed
+        (x for x in drawn if x not in (MAIN_CHART, *of_feed)), key=lambda x: x not in alarmed
     )
     undrawn = (
         f" The charts of {counted(len(groups[_MOST_CHARTS:]), 'group')} are left out for room."
@@ -93,7 +93,7 @@ def monitor_document(
             "charts",
             "Observed and predicted events, over time",
             b.note(_CHART_NOTE + undrawn * bool(groups[_MOST_CHARTS:])),
-            *pictures(["calibration", *groups[:_MOST_CHARTS]]),
+            *pictures([MAIN_CHART, *groups[:_MOST_CHARTS]]),
             _groups_table(found, vocabulary),
         ),
         b.Section.of("feed", "The feed", *pictures(of_feed)),
