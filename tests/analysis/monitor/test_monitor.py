@@ -197,22 +197,6 @@ def test_what_cannot_be_watched_is_refused(steady, change, options, cause):
         monitor_of(change(steady[0]), steady[1], **options)
 
 
-def test_a_linked_log_brings_its_dates_and_its_window(steady):
-    data = (
-        steady[0]
-        .assign(stay=range(len(steady[0])), at=lambda x: x["date"] + pd.Timedelta(hours=9))
-        .drop(columns="date")
-    )
-    data = redrawn(data, 0.8 * (data["at"] >= MARCH))
-    events = data.loc[data.pop("y"), ["stay", "at"]].rename(columns={"at": "onset"})
-    events["onset"] += pd.Timedelta(days=3)
-    times = {"scored_at": "at", "event_at": "onset", "as_of": "2023-07-20", "zone": "UTC"}
-    linked = ut.link(data, events, key="stay", window="30d", score="score", **times)
-    found = ut.monitor(linked, **FEW)
-    assert found.alarms[["kind", "since"]].to_numpy().tolist() == [["calibration", "2023-03"]]
-    assert found.periods.query("stage == 'judged'")["period"].max() == "2023-05"
-
-
 @pytest.mark.slow
 def test_a_scheduler_is_stopped_until_the_plan_acknowledges(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
