@@ -72,8 +72,7 @@ class OutcomeAlarms:
             tallies.rows(own.rows, *x) for x in ((0, baseline_end), (shift.since, shift.look))
         )
         version = new_version(versions, shift.since, shift.look)
-        errors = [abs(math.log(max(tallies.ratio(x).value, 1e-9))) for x in (before, after)]
-        if version and not own.is_slope and errors[1] < errors[0]:
+        if version and not own.is_slope and self._error(after) < self._error(before):
             return None
         shown = tallies.of(own.rows, 0, baseline_end), tallies.of(own.rows, shift.since, shift.look)
         times = Estimate()
@@ -83,10 +82,8 @@ class OutcomeAlarms:
             times = Estimate(factors.estimate, factors.near, factors.far).rescaled(rise, 1)
             times = in_hundredths(shown[1].rounding.estimate(times.within(0, math.inf), null=1))
         aucs = tallies.auc(before), tallies.auc(after)
-        is_searched, is_care = (
-            own.source == "discovered",
-            self._is_among_flagged(shift, baseline_end),
-        )
+        is_searched = own.source == "discovered"
+        is_care = self._is_among_flagged(shift, baseline_end)
         kind: Literal["ranking", "calibration"] = "ranking" if own.is_slope else "calibration"
         name = _id(self._stream, shift.look, kind, rule_text(own.who))
         last, year = self._stream.calendar.n_matured - 1, self._stream.calendar.per_year
@@ -96,6 +93,10 @@ class OutcomeAlarms:
         return Alarm(
             name, kind, shift.look, shift.since, own.who, shift.sign, change, False, version
         )
+
+    def _error(self, rows: Rows) -> float:
+        """How far observed/expected is from 1, either way."""
+        return abs(math.log(max(self._tallies.ratio(rows).value, 1e-9)))
 
     def _deviate(
         self, rows: Flags, shift: Shift, baseline_end: int, is_slope: bool = False
