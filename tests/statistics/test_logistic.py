@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 from utree_py.statistics.influence import auc, logistic_coefficients, ratio_of_sums
-from utree_py.statistics.logistic import fit_logistic, softplus
+from utree_py.statistics.logistic import explained_information, fit_logistic, softplus
 from utree_py.statistics.sampling import Sampling
 
 SEEDS = st.integers(0, 10**6)
@@ -81,3 +81,15 @@ def test_influence_is_the_derivative_by_a_weight_and_by_an_outcome(seed, name, r
     by_outcome = statistic(x, y + step / w, w).value - statistic(x, y - step / w, w).value
     assert found.influence[row] == pytest.approx(by_weight / 2e-4, abs=1e-6)
     assert found.derivative[row] == pytest.approx(by_outcome / 2e-4, abs=1e-6)
+
+
+def test_a_fit_without_columns_explains_nothing_whatever_lies_in_memory():
+    class Covariance:
+        """Its product is empty, as any would be, and happens to lie where a NaN was."""
+
+        __array_ufunc__ = None
+
+        def __rmatmul__(self, other):
+            return np.lib.stride_tricks.as_strided(np.array([np.nan]), other.shape, (0, 0))
+
+    assert explained_information(np.ones((5, 1))[:, :0], Covariance()).tolist() == [0] * 5

@@ -73,6 +73,8 @@ def information(design: Floats, working_weight: Floats, ridge: Floats | float = 
 
 def explained_information(shared: Floats, covariance: NDArray[np.floating]) -> Floats:
     """What a fit takes from the information of each new column, which has a row of `shared`."""
+    if not shared.size:  # over no columns, einsum gives 0 times whatever lies in memory
+        return np.zeros(len(shared))
     return np.einsum("ij,ij->i", shared @ covariance, shared)
 
 

@@ -44,6 +44,8 @@ def averaged_log_odds(forms: CurveForms, candidates: Candidates | None) -> Float
     if candidates is not None and candidates.main_effects.size:
         guesses.append(_many_small_effects(forms, candidates.main_effects))
     chances = softmax([x.evidence for x in guesses])
+    if np.isnan(chances).any():  # no term would be chosen, which would read as "no change"
+        raise FloatingPointError("the evidence for a repair could not be computed")
     return forms.offset + chances @ np.array([x.by_row for x in guesses])
 
 
