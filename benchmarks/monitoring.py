@@ -182,13 +182,13 @@ def claims(name: str, rate: int, seed: int) -> list[float]:
     from truth import rows_of
 
     first = next((x for x in found.alarms if x.kind == "calibration"), None)
-    if not (first and first.change.times.has_interval):
+    if not (first and first.change.risk_ratio.has_interval):
         return [np.nan]
     month = 12 * (data["date"].dt.year - 2022) + data["date"].dt.month - 1
     own = data[rows_of(first.who, data) & month.between(first.since, first.period)]
     odds = np.prod([np.where(rows(own), x, 1) for rows, x in CHANGES[name]], axis=0)
     true = (odds * own["score"] / (1 + (odds - 1) * own["score"])).sum() / own["score"].sum()
-    return [first.change.times.lower <= true <= first.change.times.upper]
+    return [first.change.risk_ratio.lower <= true <= first.change.risk_ratio.upper]
 
 
 def speed() -> None:

@@ -24,6 +24,7 @@ def weights(metric, y, s, threshold):
         return y * flag, flag
     if metric == "npv":
         return (1 - y) * (1 - flag), 1 - flag
+    assert metric == "selection_rate", metric
     return flag, np.ones(len(y))
 
 

@@ -93,7 +93,7 @@ def test_the_python_reference_names_everything_public():
 def public_functions():
     for name in ut.__all__:
         item = getattr(ut, name)
-        members = vars(item) if inspect.isclass(item) else {"": item}
+        members = dict(inspect.getmembers(item)) if inspect.isclass(item) else {"": item}
         for member, function in members.items():
             if inspect.isfunction(function) and not member.startswith("_"):
                 yield pytest.param(function, id=f"{name}.{member}")

@@ -3,7 +3,7 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -71,6 +71,21 @@ def warn(message: str, code: str = UtreeWarning.code) -> None:
     warning = UtreeWarning(message)
     warning.code = code
     warnings.warn(warning, stacklevel=level)
+
+
+def series(
+    items: Sequence[str], most: int | None = None, separator: str = ", ", word: str = "and"
+) -> str:
+    """A list in English.
+
+    >>> series(["a", "b", "c"], word="or"), series(["a", "b", "c"], most=2)
+    ('a, b or c', 'a and 2 more')
+    """
+    shown = list(items)
+    if most is not None and len(items) > most:
+        shown[most - 1 :] = [f"{len(items) - most + 1} more"]
+    joint = f" {word} " if separator == ", " else f"{separator}{word} "
+    return joint.join(filter(None, [separator.join(shown[:-1]), *shown[-1:]]))
 
 
 def listing(values: Iterable[object], most: int = 6) -> str:

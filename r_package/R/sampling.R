@@ -119,5 +119,7 @@ units_of <- function(weights, gap) {
 # What to call a cluster. Its column's name may show that it is a patient.
 unit_name <- function(cluster) {
   patient <- "(?i)pat(ient|[\\W_]?(id|n))|subj|person|mrn|nhs|^p?id$"
-  if (grepl(patient, cluster, perl = TRUE)) "patient" else "cluster"
+  place <- "(?i)(ward|hospital|site|clinic|centre|center|practice|unit)[\\W_]?(id|code|name)?$"
+  is_named <- function(pattern) grepl(pattern, cluster, perl = TRUE)
+  if (is_named(patient) && !is_named(place)) "patient" else "cluster"
 }

@@ -16,6 +16,7 @@ from pypdf import PdfReader
 
 import utree_py as ut
 from utree_py.api.handle import core
+from utree_py.display.committee import Cover
 from utree_py.display.documents import blocks as b
 from utree_py.display.documents.html import document_html
 from utree_py.display.documents.pdf import document_pdf
@@ -117,8 +118,8 @@ def documents():
     fix = core(ut.repair(data, "died", "risk", **options))
     check = core(ut.audit(data, "died", "risk", covariates=["age", "frail"]))
     return {
-        "review": review_document(core(review), review._vocabulary(None)),
-        "repair": repair_document(fix, vocabulary_of(fix)),
+        "review": review_document(core(review), review._vocabulary(None), Cover()),
+        "repair": repair_document(fix, vocabulary_of(fix), Cover()),
         "tree": tree_document(check.tree, check.evidence, None, None),
     }
 

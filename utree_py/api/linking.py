@@ -1,11 +1,14 @@
 """A cohort from a log of scores and a table of events."""
 
+import inspect
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from utree_py.api.handle import Handle
 from utree_py.errors import announce, counted, texts
+from utree_py.inputs.docstrings import completed
+from utree_py.inputs.options import by_heading
 from utree_py.linking.options import LinkOptions
 from utree_py.optional import require
 
@@ -134,3 +137,6 @@ def link(
     found = cohort.link(scores, events, options)
     announce(found.notices)
     return Linked(found)
+
+
+link.__doc__ = completed(link.__doc__, inspect.signature(link).parameters, by_heading(LinkOptions))

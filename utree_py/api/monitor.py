@@ -6,14 +6,13 @@ import pandas as pd
 
 from utree_py.analysis.monitor import pipeline
 from utree_py.analysis.monitor.result import MonitorResult
-from utree_py.api import drawing
 from utree_py.api.frames import monitor as frames
-from utree_py.api.handle import Handle
-from utree_py.display.documents.files import check_report, write_document
-from utree_py.display.documents.plain import blocks_text, document_text
+from utree_py.api.reported import GivenLabels, NamedFigures, Reported
+from utree_py.display.committee import Cover
+from utree_py.display.documents.blocks import Block, Document
 from utree_py.display.monitor.document import monitor_document, summary_blocks
 from utree_py.display.review.vocabulary import Vocabulary, vocabulary_for
-from utree_py.errors import announce, counted, texts
+from utree_py.errors import announce, counted
 from utree_py.files import PathLike
 from utree_py.inputs.frame import as_frame
 from utree_py.inputs.monitor_options import MonitorOptions
@@ -25,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Monitor(Handle[MonitorResult]):
+class Monitor(Reported[MonitorResult]):
     """What `monitor` found. ``print(watch)`` gives the present state. Small counts are
     protected."""
 
@@ -35,7 +34,7 @@ class Monitor(Handle[MonitorResult]):
 
         The kind is "calibration", "ranking" or "feed". `before` and `after` are of the `measure`.
         """
-        return frames.alarms_table(self._core, self._vocabulary)
+        return frames.alarms_table(self._core, self._vocabulary(None))
 
     @property
     def has_alarm(self) -> bool:
@@ -59,36 +58,13 @@ class Monitor(Handle[MonitorResult]):
         """Each version's record, and the `difference` in observed/expected from the one before."""
         return frames.versions_table(self._core)
 
-    @property
-    def notices(self) -> tuple[str, ...]:
-        """The warnings given during the run."""
-        return texts(self._core.notices)
-
-    @property
-    def _vocabulary(self) -> Vocabulary:
-        found = self._core
-        return vocabulary_for(found.options, found.labels, found.has_risks, found.notices)
-
-    def report(
-        self,
-        path: PathLike,
-        *,
-        title: str | None = None,
-        model: str | None = None,
-        cohort: str | None = None,
-    ) -> None:
-        """Write the present state, the run charts and the alarms as one file.
-
-        Parameters
-        ----------
-        path, title, model, cohort
-            As in `Review.report`.
-        """
-        check_report(path, title=title, model=model, cohort=cohort)
-        write_document(path, monitor_document(self._core, self._vocabulary, title, model, cohort))
-
     def plot(
-        self, kind: str = "calibration", path: PathLike | None = None, *, ax: "Axes | None" = None
+        self,
+        kind: str = "calibration",
+        path: PathLike | None = None,
+        *,
+        ax: "Axes | None" = None,
+        labels: GivenLabels = None,
     ) -> "Axes":
         """Draw one run chart.
 
@@ -97,7 +73,7 @@ class Monitor(Handle[MonitorResult]):
         kind
             ``"calibration"`` is everyone's. The others are ``"rows"``, ``"scores"``, ``"alerts"``,
             and each group by its name in the report.
-        path, ax
+        path, ax, labels
             As in `Review.plot`.
 
         Returns
@@ -105,23 +81,23 @@ class Monitor(Handle[MonitorResult]):
         Axes
             The drawing.
         """
+        return self._plot(kind, path, ax, labels)
+
+    def _vocabulary(self, labels: GivenLabels) -> Vocabulary:
+        found = self._core
+        words = found.labels.updated(labels, found.columns)
+        return vocabulary_for(found.options, words, found.has_risks, found.notices)
+
+    def _summary(self, vocabulary: Vocabulary) -> list[Block | None]:
+        return summary_blocks(self._core, vocabulary)
+
+    def _document(self, vocabulary: Vocabulary, cover: Cover) -> Document:
+        return monitor_document(self._core, vocabulary, cover)
+
+    def _figures(self, vocabulary: Vocabulary) -> NamedFigures:
         from utree_py.display.monitor.charts import figures
-        from utree_py.display.review.plots import draw_one
 
-        return draw_one(kind, figures(self._core, self._vocabulary), drawing.target(path, ax))
-
-    def to_text(self) -> str:
-        """The whole report as plain text.
-
-        Returns
-        -------
-        str
-            All that `report` writes, with each figure's description in its place.
-        """
-        return document_text(monitor_document(self._core, self._vocabulary))
-
-    def __str__(self) -> str:
-        return blocks_text(summary_blocks(self._core, self._vocabulary))
+        return figures(self._core, vocabulary)
 
     def __repr__(self) -> str:
         count = counted(len(self._core.open_alarms), "open alarm")
@@ -164,10 +140,14 @@ def monitor(data: Any, given: MonitorOptions) -> Monitor:
         The chance of any false alarm in a year.
     max_depth, min_leaf
         The most conditions of a searched group, up to 2, and its fewest rows in the history.
-    tolerance, min_count, labels
+    tolerance, min_count
         As in `review`. The tolerance only says which errors of the history are mentioned.
-    reference, frequency
+    labels
+        As in `review`.
+    reference
         Not used.
+    frequency
+        Refused, since a monitor needs a row for each score.
 
     Returns
     -------

@@ -10,24 +10,24 @@ import pandas as pd
 
 from utree_py.analysis.review.result import ReviewResult
 from utree_py.analysis.review.sites import pooling
-from utree_py.api import drawing
 from utree_py.api.frames.sites import heterogeneity_table, sites_table
-from utree_py.api.handle import Handle, core
+from utree_py.api.handle import core
 from utree_py.api.loading import load
+from utree_py.api.reported import GivenLabels, NamedFigures, Reported
 from utree_py.api.review import Review
-from utree_py.display.documents.files import check_report, write_document
-from utree_py.display.documents.plain import blocks_text, document_text
-from utree_py.display.review.vocabulary import vocabulary_of
+from utree_py.display.committee import Cover
+from utree_py.display.documents.blocks import Block, Document
+from utree_py.display.review.vocabulary import Vocabulary, vocabulary_of
 from utree_py.display.sites.pooled import pooled_document, summary_blocks
 from utree_py.display.sites.section import figures
-from utree_py.errors import InputError, announce, counted, texts
+from utree_py.errors import InputError, announce, counted
 from utree_py.files import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Pool(Handle[pooling.PooledReviews]):
+class Pool(Reported[pooling.PooledReviews]):
     """What `pool` found. ``print(pooled)`` gives the report's first page."""
 
     @property
@@ -52,30 +52,6 @@ class Pool(Handle[pooling.PooledReviews]):
         """
         return self._core.needs_attention
 
-    @property
-    def notices(self) -> tuple[str, ...]:
-        """The warnings given during the pooling."""
-        return texts(self._core.notices)
-
-    def report(
-        self,
-        path: PathLike,
-        *,
-        title: str | None = None,
-        model: str | None = None,
-        cohort: str | None = None,
-    ) -> None:
-        """Write the report as one file.
-
-        Parameters
-        ----------
-        path, title, model, cohort
-            As in `Review.report`.
-        """
-        check_report(path, title=title, model=model, cohort=cohort)
-        words = vocabulary_of(self._core.first)
-        write_document(path, pooled_document(self._core, words, title, model, cohort))
-
     def plot(
         self, kind: str = "funnel", path: PathLike | None = None, *, ax: "Axes | None" = None
     ) -> "Axes":
@@ -93,23 +69,20 @@ class Pool(Handle[pooling.PooledReviews]):
         Axes
             The drawing.
         """
-        from utree_py.display.review.plots import draw_one
+        return self._plot(kind, path, ax, None)
 
-        found = figures(self._core.between, self._core.first.options.tolerance)
-        return draw_one(kind, found, drawing.target(path, ax))
+    def _vocabulary(self, labels: GivenLabels) -> Vocabulary:
+        first = self._core.first
+        return vocabulary_of(first, first.labels.updated(labels, first.columns))
 
-    def to_text(self) -> str:
-        """The whole report as plain text.
+    def _summary(self, vocabulary: Vocabulary) -> list[Block | None]:
+        return summary_blocks(self._core, vocabulary)
 
-        Returns
-        -------
-        str
-            All that `report` writes, with each figure's description in its place.
-        """
-        return document_text(pooled_document(self._core, vocabulary_of(self._core.first)))
+    def _document(self, vocabulary: Vocabulary, cover: Cover) -> Document:
+        return pooled_document(self._core, vocabulary, cover)
 
-    def __str__(self) -> str:
-        return blocks_text(summary_blocks(self._core, vocabulary_of(self._core.first)))
+    def _figures(self, vocabulary: Vocabulary) -> NamedFigures:
+        return figures(self._core.between, self._core.first.options.tolerance)
 
     def __repr__(self) -> str:
         count = counted(len(self._core.verdicts), "site")

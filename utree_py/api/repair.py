@@ -1,23 +1,23 @@
 """Repairing a score."""
 
-from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from utree_py.analysis.repair import later, pipeline, saved
 from utree_py.analysis.repair.result import Repaired
-from utree_py.api import drawing
 from utree_py.api.frames import repair as frames
 from utree_py.api.frames.changes import changes_table, flag_changes_table
-from utree_py.api.handle import Handle
+from utree_py.api.reported import GivenLabels, NamedFigures, Reported
 from utree_py.api.review import Review
-from utree_py.display.documents.files import check_report, write_document
+from utree_py.display.committee import Cover
+from utree_py.display.documents.blocks import Block, Document
+from utree_py.display.repair.document import repair_document, summary_blocks
 from utree_py.display.repair.summary import vocabulary_of
 from utree_py.display.review.vocabulary import Vocabulary
-from utree_py.errors import announce, counted, texts
+from utree_py.errors import announce, counted
 from utree_py.files import PathLike, write_text
-from utree_py.inputs.checks import choice
 from utree_py.inputs.frame import as_frame, with_arrays
 from utree_py.inputs.group_options import RepairOptions
 from utree_py.inputs.signatures import takes
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Repair(Handle[Repaired]):
+class Repair(Reported[Repaired]):
     """A corrected score, from `repair` or `load`. It is immutable and free of patient rows.
 
     ``print(fix)`` gives the report's first page.
@@ -86,11 +86,6 @@ class Repair(Handle[Repaired]):
     def flag_changes(self) -> pd.DataFrame:
         """With a threshold: how many patients' flags change in that check, each way."""
         return flag_changes_table(self._core.check)
-
-    @property
-    def notices(self) -> tuple[str, ...]:
-        """The warnings given during the repair."""
-        return texts(self._core.notices)
 
     def predict(self, data: Any, score: Any = None) -> Floats:
         """Each row's repaired risk. What is new in a column draws a warning, as for a tree.
@@ -174,35 +169,13 @@ class Repair(Handle[Repaired]):
         """
         return risk_expression(self._core.formula, dialect)
 
-    def report(
-        self,
-        path: PathLike,
-        *,
-        title: str | None = None,
-        model: str | None = None,
-        cohort: str | None = None,
-        labels: Mapping[Any, Any] | None = None,
-    ) -> None:
-        """Write the repair and its check as one file, for a committee.
-
-        Parameters
-        ----------
-        path, title, model, cohort, labels
-            As in `Review.report`.
-        """
-        from utree_py.display.repair.document import repair_document
-
-        check_report(path, title=title, model=model, cohort=cohort)
-        document = repair_document(self._core, self._vocabulary(labels), title, model, cohort)
-        write_document(path, document)
-
     def plot(
         self,
         kind: str = "curve",
         path: PathLike | None = None,
         *,
         ax: "Axes | None" = None,
-        labels: Mapping[Any, Any] | None = None,
+        labels: GivenLabels = None,
     ) -> "Axes":
         """Draw one figure of the report.
 
@@ -218,25 +191,28 @@ class Repair(Handle[Repaired]):
         Axes
             The drawing.
         """
-        from utree_py.display.changes.chart import draw_changes
-        from utree_py.display.repair.chart import draw_curve
+        return self._plot(kind, path, ax, labels)
 
-        check, target = self._core.check, drawing.target(path, ax)
-        kind = choice(kind, "kind", ["curve", "changes"] if check else ["curve"])
-        if kind == "changes" and check:
-            return draw_changes(check, self._vocabulary(labels), target)
-        return draw_curve(self._core.formula, target)
-
-    def _vocabulary(self, labels: Mapping[Any, Any] | None) -> Vocabulary:
+    def _vocabulary(self, labels: GivenLabels) -> Vocabulary:
         own = self._core
         known = [own.options.outcome, *(x.name for x in own.formula.covariates), *own.known]
         known += [x for x in (own.options.time, own.options.treatment) if x]
         return vocabulary_of(own, own.labels.updated(labels, known))
 
-    def __str__(self) -> str:
-        from utree_py.display.repair.document import repair_text
+    def _summary(self, vocabulary: Vocabulary) -> list[Block | None]:
+        return summary_blocks(self._core, vocabulary)
 
-        return repair_text(self._core)
+    def _document(self, vocabulary: Vocabulary, cover: Cover) -> Document:
+        return repair_document(self._core, vocabulary, cover)
+
+    def _figures(self, vocabulary: Vocabulary) -> NamedFigures:
+        from utree_py.display.changes.chart import draw_changes
+        from utree_py.display.repair.chart import draw_curve
+
+        found = {"curve": partial(draw_curve, self._core.formula)}
+        if self._core.check:
+            found["changes"] = partial(draw_changes, self._core.check, vocabulary)
+        return found
 
     def __repr__(self) -> str:
         formula = self._core.formula
@@ -277,8 +253,10 @@ def repair(data: Any, given: RepairOptions) -> Repair:
     alpha
         The chance that the check calls any group worse when none is. A false claim of an overall
         gain has about half that chance.
-    margin, min_count, labels
+    margin, min_count
         As in `review`.
+    labels
+        Words for the report, as in `review`.
 
     Returns
     -------

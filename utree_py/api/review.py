@@ -1,6 +1,5 @@
 """Named groups, and the review that a committee reads."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -8,15 +7,18 @@ import pandas as pd
 from utree_py.analysis.estimation import evaluation
 from utree_py.analysis.review import pipeline, saved
 from utree_py.analysis.review.result import ReviewResult, Workings
-from utree_py.api import drawing
 from utree_py.api.frames import review as frames
 from utree_py.api.frames.changes import changes_table, flag_changes_table
 from utree_py.api.frames.groups import evaluation_table
 from utree_py.api.frames.sites import heterogeneity_table, sites_table
 from utree_py.api.handle import Handle
+from utree_py.api.reported import GivenLabels, NamedFigures, Reported
 from utree_py.api.tree import UnfairnessTree, Validation
 from utree_py.datafiles.writer import write_table
-from utree_py.display.documents.files import check_report, write_document
+from utree_py.display.committee import Cover
+from utree_py.display.documents.blocks import Block, Document
+from utree_py.display.documents.files import check_report
+from utree_py.display.review.document import review_document, summary_blocks
 from utree_py.display.review.vocabulary import Vocabulary, vocabulary_of
 from utree_py.errors import InputError, announce, counted, texts
 from utree_py.files import PathLike, write_bytes
@@ -62,7 +64,7 @@ class Evaluation(Handle[evaluation.EvaluationResult]):
         return f"<Evaluation of {self._core.caption}: {counted(count, 'group')}>"
 
 
-class Review(Handle[ReviewResult]):
+class Review(Reported[ReviewResult]):
     """What `review` found. ``print(review)`` gives the report's first page.
 
     Small counts are withheld from all but `evaluation`, `tree` and `validations`, which a saved
@@ -186,45 +188,13 @@ class Review(Handle[ReviewResult]):
             )
         return self._core.workings
 
-    @property
-    def notices(self) -> tuple[str, ...]:
-        """The warnings given during the review."""
-        return texts(self._core.notices)
-
-    def report(
-        self,
-        path: PathLike,
-        *,
-        title: str | None = None,
-        model: str | None = None,
-        cohort: str | None = None,
-        labels: Mapping[Any, Any] | None = None,
-    ) -> None:
-        """Write the review as one file, which needs no network and holds no patient rows.
-
-        Parameters
-        ----------
-        path
-            The file to write, atomically. Its name ends in .html or, with the extra ``documents``,
-            in .pdf or .docx.
-        title, model, cohort
-            The heading, the model's name, and a description of the patients.
-        labels
-            Words for columns and values, beside any that were given to `review`.
-        """
-        from utree_py.display.review.document import review_document
-
-        check_report(path, title=title, model=model, cohort=cohort)
-        document = review_document(self._core, self._vocabulary(labels), title, model, cohort)
-        write_document(path, document)
-
     def plot(
         self,
         kind: str = "summary",
         path: PathLike | None = None,
         *,
         ax: "Axes | None" = None,
-        labels: Mapping[Any, Any] | None = None,
+        labels: GivenLabels = None,
     ) -> "Axes":
         """Draw one figure of the report, for a paper or a slide.
 
@@ -247,12 +217,10 @@ class Review(Handle[ReviewResult]):
         Axes
             The drawing. Its ``figure`` is the matplotlib Figure.
         """
-        from utree_py.display.review.plots import draw
-
-        return draw(kind, self._core, self._vocabulary(labels), drawing.target(path, ax))
+        return self._plot(kind, path, ax, labels)
 
     def paper_table(
-        self, path: PathLike | None = None, *, labels: Mapping[Any, Any] | None = None
+        self, path: PathLike | None = None, *, labels: GivenLabels = None
     ) -> pd.DataFrame:
         """Everyone and the named groups in one table, with figures and intervals set as text.
 
@@ -282,8 +250,19 @@ class Review(Handle[ReviewResult]):
             write_table(frame, path)
         return frame
 
-    def _vocabulary(self, labels: Mapping[Any, Any] | None) -> Vocabulary:
+    def _vocabulary(self, labels: GivenLabels) -> Vocabulary:
         return vocabulary_of(self._core, self._core.labels.updated(labels, self._core.columns))
+
+    def _summary(self, vocabulary: Vocabulary) -> list[Block | None]:
+        return summary_blocks(self._core, vocabulary)
+
+    def _document(self, vocabulary: Vocabulary, cover: Cover) -> Document:
+        return review_document(self._core, vocabulary, cover)
+
+    def _figures(self, vocabulary: Vocabulary) -> NamedFigures:
+        from utree_py.display.review.plots import figures
+
+        return figures(self._core, vocabulary)
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file from which `load` gives the same tables, figures and reports.
@@ -297,19 +276,6 @@ class Review(Handle[ReviewResult]):
         """
         saved.write_review(self._core, path)
 
-    def to_text(self) -> str:
-        """The whole report as plain text, with each figure's description in its place.
-
-        Returns
-        -------
-        str
-            All that `report` writes. ``print(review)`` gives only the first page.
-        """
-        from utree_py.display.documents.plain import document_text
-        from utree_py.display.review.document import review_document
-
-        return document_text(review_document(self._core, self._vocabulary(None)))
-
     def to_json(self) -> str:
         """The headline, the whole model, the named groups and the findings.
 
@@ -319,11 +285,6 @@ class Review(Handle[ReviewResult]):
             A JSON document, in which small counts are protected as in the report.
         """
         return frames.as_json(self._core)
-
-    def __str__(self) -> str:
-        from utree_py.display.review.document import review_text
-
-        return review_text(self._core)
 
     def __repr__(self) -> str:
         count = sum(finding.confirmed for finding in self._core.findings)

@@ -13,9 +13,10 @@ from importlib import import_module
 from utree_py.cli.parser import build_parser
 from utree_py.errors import InputError, UtreeWarning
 
-_HOMES = dict.fromkeys(("review", "repair", "evaluate", "demo", "init", "pool"), "reviewing") | {
+_HOMES = dict.fromkeys(("review", "repair", "evaluate", "pool", "monitor"), "reviewing") | {
+    "demo": "demo",
+    "init": "planning",
     "link": "linking",
-    "monitor": "monitoring",
 }
 
 

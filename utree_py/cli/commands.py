@@ -58,7 +58,7 @@ def validate(args: Namespace) -> int:
         if args.report:
             review.report(args.report)
         put_out(review, review.changes, args.output)
-        return FINDING_STATUS * (args.fail_on_worse and review.has_worse_group)
+        return FINDING_STATUS if args.fail_on_worse and review.has_worse_group else 0
     if args.fail_on_worse:
         raise _not_a_repair("--fail-on-worse", args.tree)
     check = model.validate(read(args, model), **overrides)

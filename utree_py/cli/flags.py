@@ -2,11 +2,12 @@
 
 import argparse
 import csv
+import textwrap
 from collections.abc import Callable, Collection
 from dataclasses import MISSING
-from typing import Any, get_args
+from typing import Any
 
-from utree_py.inputs.options import Group, Option, declared, defaults
+from utree_py.inputs.options import HelpTopic, Option, by_heading, declared, defaults
 
 
 def names(text: str) -> list[str]:
@@ -70,32 +71,54 @@ _READING: dict[str, dict[str, Any]] = {
 }
 
 
-def add_flags(
-    parser: argparse.ArgumentParser,
-    kind: type,
-    wanted: Callable[[str, Option], bool] = lambda name, option: True,
-    title: str = "",
-    about: str | None = None,
-) -> None:
-    """Add a flag for each wanted option of `kind`, in its own group or all under `title`."""
-    flagged = {n: x for n, x in declared(kind).items() if x.help and wanted(n, x)}
-    groups = {}
-    for name, option in sorted(flagged.items(), key=lambda x: get_args(Group).index(x[1].group)):
-        if (heading := title or option.group) not in groups:
-            groups[heading] = parser.add_argument_group(heading, about)
-        usual, (word, _, text) = defaults(kind)[name], option.help.partition(": ")
-        how: dict[str, Any] = {"action": "store_true" if usual is False else "store_false"}
-        if text:
-            how = _READING.get(word, {}) | {"metavar": word}
-            text += f" (default: {usual})" if isinstance(usual, str | int | float) else ""
-        groups[heading].add_argument(
-            option.flag_of(name),
-            dest=name,
-            default=None,
-            required=usual is MISSING and not title,
-            help=text or word,
-            **{**how, **option.parsing},
-        )
+class CommandFlags:
+    """A command's arguments, which its help lists under the topics of the options."""
+
+    def __init__(self, parser: argparse.ArgumentParser) -> None:
+        self.parser, self._needed = parser, list[str]()
+        self._groups = {topic: parser.add_argument_group(topic.lower()) for topic in HelpTopic}
+
+    @property
+    def usage(self) -> str:
+        return " ".join(["%(prog)s", *self._needed, "[options]"])
+
+    def add(self, *names: str, topic: HelpTopic = HelpTopic.USUAL, **how: Any) -> None:
+        action = self._groups[topic].add_argument(*names, **how)
+        if action.required:
+            more = ["..."] if action.nargs == "+" else []
+            self._needed += [*action.option_strings[:1], str(action.metavar), *more]
+
+    def result(self, *names: str, **how: Any) -> None:
+        self.add(*names, topic=HelpTopic.RESULTS, **how)
+
+    def options(
+        self,
+        kind: type,
+        wanted: Callable[[str, Option], bool] = lambda name, option: True,
+        under: HelpTopic | None = None,
+    ) -> None:
+        """A flag for each wanted option of `kind`. Those put `under` another topic are optional."""
+        for name, option in by_heading(kind).items():
+            if not (option.help and wanted(name, option)):
+                continue
+            default, (word, _, text) = defaults(kind)[name], option.help.partition(": ")
+            how: dict[str, Any] = {"action": "store_true" if default is False else "store_false"}
+            if text:
+                how = _READING.get(word, {}) | {"metavar": word}
+                text += f" (default: {default})" if isinstance(default, str | int | float) else ""
+            self.add(
+                option.flag_of(name),
+                topic=under or option.heading,
+                dest=name,
+                default=None,
+                required=default is MISSING and under is None,
+                help=text or word,
+                **{**how, **option.parsing},
+            )
+
+    def describe(self, topic: HelpTopic, text: str, title: str | None = None) -> None:
+        group = self._groups[topic]
+        group.description, group.title = textwrap.fill(text, 76), title or group.title
 
 
 def arguments(

@@ -7,7 +7,7 @@ import numpy as np
 
 from utree_py.cohort.joint_leakage import too_predictive
 from utree_py.cohort.leakage import Leak, binned, screened_rows
-from utree_py.errors import Notice, listing
+from utree_py.errors import Notice, listing, series
 from utree_py.inputs.covariates import Column
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.leakage import BinnedColumn
@@ -36,7 +36,7 @@ def joint_leaks(
         name, *partners = (ranked or [list(terms)[int(shares.argmax())]])[0]
         helpers = [x for x in dict.fromkeys(own[0] for own in ranked) if x not in (name, *partners)]
         beside = (
-            f", with {' and '.join(map(repr, partners + helpers))}," if partners + helpers else ""
+            f", with {series([repr(x) for x in partners + helpers])}," if partners + helpers else ""
         )
         found[name] = Leak(
             "gives_away",

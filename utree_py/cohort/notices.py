@@ -14,11 +14,15 @@ from utree_py.statistics.sampling import effective_count
 
 MIN_CLUSTERS = 20  # docs/results.md shows what happens with fewer
 _PATIENT = re.compile(r"(?i)pat(ient|[\W_]?(id|n))|subj|person|mrn|nhs|^p?id$")
+_PLACE = re.compile(
+    r"(?i)(ward|hospital|site|clinic|centre|center|practice|unit)[\W_]?(id|code|name)?$"
+)
 
 
 def unit_name(cluster: str | None) -> str:
     """What to call a cluster. Its column's name may show that it is a patient."""
-    return "patient" if _PATIENT.search(cluster or "") else "cluster"
+    name = cluster or ""
+    return "patient" if _PATIENT.search(name) and not _PLACE.search(name) else "cluster"
 
 
 def sampling_notices(prepared: PreparedCohort, options: FitOptions) -> Iterator[Notice]:

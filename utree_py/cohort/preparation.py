@@ -22,8 +22,8 @@ from utree_py.statistics.adjustment.treatment import (
     doubly_robust,
 )
 from utree_py.statistics.arrays import Flags, Floats, Rows
-from utree_py.statistics.calibration import Recalibration, logistic_line
-from utree_py.statistics.metrics import define
+from utree_py.statistics.calibration import Recalibration, dispersion, logistic_line
+from utree_py.statistics.metrics import define, is_flagged
 from utree_py.statistics.node_statistics import STATISTICS
 from utree_py.statistics.performance import Performance, model_performance
 from utree_py.statistics.subgroup import Subgroup
@@ -116,11 +116,17 @@ class PreparedCohort:
             return covariates
         return (*covariates, encode(pd.Series(self.cohort.scores[options.score]), options.score))
 
+    def dispersion(self, risk: Floats) -> float:
+        """The design effect of clusters, weights and pseudo-outcomes, for residuals from `risk`."""
+        if self.is_plain:
+            return 1.0
+        residuals = (self.outcome.values - risk) * self.outcome.stretch
+        return dispersion(residuals, risk, self.cohort.sampling)
+
     def scored(self, options: FitOptions) -> Scored:
         x = self.score(options)
         if options.threshold is not None:
-            flagged = x >= options.threshold if options.inclusive else x > options.threshold
-            x = flagged.astype(float)
+            x = is_flagged(x, options.threshold, options.inclusive).astype(float)
         return Scored(define(options.metric), x)
 
     def measures(self, options: FitOptions) -> MetricRows:

@@ -31,12 +31,12 @@ def site_terms(site: Column, values: Mapping[str, Floats], horizon: float | None
     is_small = ~np.isin(codes, large)
     found = [Column(site.covariate, np.where(is_small, np.nan, site.values))]
     if sizes.size > large.size + 1:
-        for name, x in _habits(codes, values, horizon):
+        for name, x in _site_level_covariates(codes, values, horizon):
             found.append(Column(Covariate(name, "numeric", ()), np.where(is_small, x, 0)))
     return found
 
 
-def _habits(
+def _site_level_covariates(
     codes: Rows, values: Mapping[str, Floats], horizon: float | None
 ) -> Iterator[tuple[str, Floats]]:
     """The share treated is sufficient for a site's own propensity. A patient's own loss to

@@ -10,11 +10,14 @@ from typing import Any
 
 from utree_py.errors import InputError
 from utree_py.inputs.checks import items_of
-from utree_py.inputs.options import Option, checked, declared
+from utree_py.inputs.options import HelpTopic, Option, checked, declared
 
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _MARKS, _ORDERS = (".", ","), ("dmy", "mdy", "ymd")
-_single, _repeated = Option("reading"), Option("reading", parsing={"action": "append"})
+_single, _repeated = (
+    Option(HelpTopic.READING),
+    Option(HelpTopic.READING, parsing={"action": "append"}),
+)
 
 
 def spelled(name: str, value: object) -> str:

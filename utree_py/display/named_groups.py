@@ -6,8 +6,8 @@ from utree_py.analysis.estimation import caveats
 from utree_py.analysis.estimation.evaluation import EvaluationResult, GroupEstimates
 from utree_py.analysis.estimation.measures import MEASURES
 from utree_py.display import numbers, text
-from utree_py.display.wording import baseline_text, capital, series
-from utree_py.errors import texts
+from utree_py.display.wording import baseline_text, capital
+from utree_py.errors import series, texts
 from utree_py.rules.conditions import Range, Rule
 from utree_py.rules.text import rule_text
 

@@ -9,7 +9,7 @@ from utree_py.analysis.validation.evidence import Evidence, LeafEvidence
 from utree_py.analysis.validation.verdicts import differs_for_the_better
 from utree_py.cohort.notices import unit_name
 from utree_py.display.checking import checking
-from utree_py.errors import counted, listing
+from utree_py.errors import counted, listing, series
 from utree_py.rules.text import PLAIN, TYPESET, Notation
 from utree_py.statistics.adjustment.outcomes import FollowUp, Overlap
 from utree_py.statistics.adjustment.treatment import EXTREME_PROPENSITY
@@ -35,12 +35,6 @@ def metric_label(settings: Settings) -> str:
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
-
-
-def series(items: Sequence[str], most: int = 99, separator: str = ", ") -> str:
-    shown = [*items[: most - 1], f"{len(items) - most + 1} more"] if len(items) > most else items
-    joint = " and " if separator == ", " else f"{separator}and "
-    return shown[0] if len(shown) == 1 else f"{separator.join(shown[:-1])}{joint}{shown[-1]}"
 
 
 def subject(settings: Settings) -> str:

@@ -1,8 +1,10 @@
-"""The arguments that many public functions share are described once, here."""
+"""Docstrings that list the arguments by topic. Those that many share are described once, here."""
 
 import inspect
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+
+from utree_py.inputs.options import HelpTopic, Option
 
 _SHARED = """\
 data
@@ -63,8 +65,10 @@ seed, n_jobs
 early_stop
     Below the root, stop resampling a covariate once it cannot be significant. The tree is the
     same; large p-values are less precise.
-event, treated
-    The value that means the event, or treatment, unless it is 1, true or yes.
+event
+    The outcome's value that means the event, unless it is 1, true or yes.
+treated
+    The treatment's value that means treated, unless it is 1, true or yes.
 categorical, ordered
     Coded columns to treat as unordered, or as ordered: ``{"stage": ["I", "II", "III"]}``.
 drop_missing
@@ -86,27 +90,38 @@ points
 progress
     Show a progress line. By default it appears on a terminal.
 """
-_ENTRY = re.compile(r"^\**(\w+(?:, \w+)*)(?: : .*)?\n((?: {4}.*\n?)+)", re.MULTILINE)
+_ENTRY = re.compile(r"^\**(\w+(?:, \w+)*)( : .*)?\n((?: {4}.*\n?)+)", re.MULTILINE)
 _HEADING = "Parameters\n----------\n"
-_LATER = re.compile(r"\n\n(?=(?:Returns|Raises|Examples)\n---)|\Z")
+_LATER = re.compile(r"\n\n(?=(?:Returns|Raises|Notes|Examples)\n---)|\Z")
 
 
 def described(docstring: str) -> set[str]:
-    """The names under its heading Parameters."""
+    """The names under its heading Parameters, and under the topics that follow."""
     section = _LATER.split(docstring.partition(_HEADING)[2])[0]
-    return {name for names, _ in _ENTRY.findall(section) for name in names.split(", ")}
+    return {name for names, *_ in _ENTRY.findall(section) for name in names.split(", ")}
 
 
-def completed(docstring: str | None, arguments: Iterable[str]) -> str:
-    """With the shared description of each argument that it does not describe itself."""
-    text = inspect.cleandoc(docstring or "")
-    lacking = set(arguments) - described(text)
-    entries = [
-        f"{', '.join(own)}\n{description}"
-        for names, description in _ENTRY.findall(_SHARED)
-        if (own := [name for name in names.split(", ") if name in lacking])
-    ]
-    start, *rest = _LATER.split(text)
-    if entries:
-        start += ("\n" if _HEADING in start else f"\n\n{_HEADING}") + "".join(entries).rstrip()
-    return "\n\n".join(filter(None, [start, *rest]))
+def completed(
+    docstring: str | None, arguments: Iterable[str], options: Mapping[str, Option]
+) -> str:
+    """With a description of each argument, its own or the shared one, in the order of `arguments`.
+
+    The usual ones stand under Parameters, and the other `options` under their topics.
+    """
+    start, *rest = _LATER.split(inspect.cleandoc(docstring or ""))
+    summary, _, own = start.partition(_HEADING)
+    waiting, sections = list(arguments), {topic: list[tuple[int, str]]() for topic in HelpTopic}
+    place = {name: k for k, name in enumerate(waiting)}
+    for names, kind, description in _ENTRY.findall(f"{own}\n{_SHARED}"):
+        if found := [name for name in names.split(", ") if name in waiting]:
+            waiting = [name for name in waiting if name not in found]
+            first = min(found, key=place.__getitem__)
+            topic = options[first].heading if first in options else HelpTopic.USUAL
+            entry = f"{', '.join(found)}{kind}\n{description.rstrip()}"
+            sections[topic].append((place[first], entry))
+    listed = []
+    for topic, entries in sections.items():
+        heading = _HEADING if topic is HelpTopic.USUAL else f"{topic}\n{'-' * len(topic)}\n"
+        if entries:
+            listed.append(heading + "\n".join(entry for _, entry in sorted(entries)))
+    return "\n\n".join(filter(None, [summary.rstrip(), *listed, *rest]))

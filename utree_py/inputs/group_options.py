@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from utree_py.errors import InputError, Notice
 from utree_py.inputs import checks
 from utree_py.inputs.options import (
+    SUPPLIED,
     Adjusting,
     CallError,
     FitOptions,
+    HelpTopic,
     NameOrValues,
     Names,
     Option,
@@ -22,7 +24,12 @@ from utree_py.inputs.options import (
 )
 from utree_py.statistics.metrics import METRICS
 
-_column, _auditing, _growing = Option("columns"), Option("what to audit"), Option("growing")
+_column, _auditing, _growing = (
+    Option(HelpTopic.GROUPS),
+    Option(HelpTopic.JUDGING),
+    Option(HelpTopic.SEARCH),
+)
+_coding, _comparing = Option(HelpTopic.CODING), Option(HelpTopic.BASELINE)
 
 
 def like(kind: type, name: str, **changes: Any) -> Any:
@@ -54,7 +61,9 @@ class GroupOptions(Adjusting):
     outcome: NameOrValues = like(FitOptions, "outcome", default=None)
     score: NameOrValues = like(FitOptions, "score", default=None)
     _: KW_ONLY
-    plan: Any = _column(None, _applied, "FILE: a plan, as `utree init` drafts; flags override it")
+    plan: Any = _column(
+        None, _applied, "FILE: a plan, as `utree init` drafts; flags override it", is_usual=True
+    )
     rules: Sequence[str] | Mapping[str, str] | None = _column(
         None,
         checks.rules,
@@ -87,6 +96,15 @@ class GroupOptions(Adjusting):
             shared |= {"threshold": None, "inclusive": self.inclusive and self.threshold is None}
         return self._fit_options(**shared | more, metric=metric)
 
+    def without_rows(self) -> Self:
+        """As a result keeps them: with no plan, labels or classifier, and no value of any row."""
+        import numpy as np
+
+        lacking: dict[str, Any] = dict.fromkeys(["plan", "labels", *SUPPLIED.values()])
+        arrays = [x for x in SUPPLIED if np.ndim(getattr(self, x))]
+        lacking |= dict.fromkeys(arrays, "supplied")
+        return replace(self, **lacking)
+
     @property
     def scores(self) -> list[str]:
         return [self.score]
@@ -107,19 +125,17 @@ Groupings = Sequence[str | Sequence[str]] | str | None
 
 @dataclass(frozen=True, kw_only=True)
 class MeasuringOptions(GroupOptions):
-    points: bool = _auditing(
-        False, checks.flag, "the score only ranks, though it lies within 0 to 1"
-    )
+    points: bool = _coding(False, checks.flag, "the score only ranks, though it lies within 0 to 1")
 
 
 @dataclass(frozen=True)
 class EvaluateOptions(MeasuringOptions):
-    by: Groupings = _column(None, checks.groupings, _GROUPS)
+    by: Groupings = _column(None, checks.groupings, _GROUPS, is_usual=True)
 
 
 @dataclass(frozen=True)
 class ReviewOptions(MeasuringOptions):
-    groups: Groupings = _column(None, checks.groupings, _GROUPS)
+    groups: Groupings = _column(None, checks.groupings, _GROUPS, is_usual=True)
     _: KW_ONLY
     covariates: Names = like(Options, "covariates")
     threshold: float | Any | None = like(
@@ -141,19 +157,19 @@ class ReviewOptions(MeasuringOptions):
     min_leaf: int = like(Options, "min_leaf")
     progress: bool | None = like(Options, "progress")
     labels: Mapping[Any, Any] | None = _column(None)
-    baseline: NameOrValues | None = _column(
+    baseline: NameOrValues | None = _comparing(
         None, checks.one_name, "COL: another score on the same patients, to compare this one with"
     )
-    baseline_threshold: float | None = _auditing(
+    baseline_threshold: float | None = _comparing(
         None,
         checks.number,
         "X: the baseline's own threshold, if it differs",
         needs=("baseline",),
     )
-    margin: float = _auditing(
+    margin: float = _comparing(
         0.01, checks.fraction, "X: two scores are the same if they clearly differ by less"
     )
-    site: str | None = Option("sampling")(
+    site: str | None = Option(HelpTopic.SAMPLING)(
         None,
         checks.one_name,
         "COL: the hospital; compares patients within each, and then the sites",
@@ -208,7 +224,9 @@ class RepairOptions(GroupOptions):
         Options, "covariates", help="COLS: what the corrections may use (default: all the rest)"
     )
     _: KW_ONLY
-    forbid: Names = _column(None, checks.name_list, "COLS: what no correction may use")
+    forbid: Names = _column(
+        None, checks.name_list, "COLS: what no correction may use", is_usual=True
+    )
     groups: Groupings = like(ReviewOptions, "groups")
     max_terms: int = _growing(
         12, partial(checks.whole, low=0, high=12), "N: most corrections; 0 gives the curve alone"
@@ -216,7 +234,7 @@ class RepairOptions(GroupOptions):
     min_leaf: int = like(Options, "min_leaf", help="N: fewest rows in a corrected group")
     folds: int = _growing(5, _folds, "N: folds of the check; 0 leaves the repair unchecked")
     alpha: float = like(Options, "alpha", help="X: chance of a false claim of gain, or of harm")
-    margin: float = like(ReviewOptions, "margin")
+    margin: float = like(ReviewOptions, "margin", topic=HelpTopic.JUDGING)
     min_count: int = like(ReviewOptions, "min_count")
     site: str | None = like(ReviewOptions, "site", help="COL: the hospital; each gets an intercept")
     progress: bool | None = like(Options, "progress")

@@ -28,8 +28,8 @@ class Labels:
     """The values, as text, of the columns that have few."""
 
     @classmethod
-    def of_table(cls, frame: pd.DataFrame, columns: Sequence[Column]) -> Self:
-        """A file's labels are headings, which go inside sentences here."""
+    def of_table(cls, frame: pd.DataFrame, columns: Sequence[Column], given: Any) -> Self:
+        """The file's labels, which are headings but go inside sentences here; then the user's."""
         stored = frame.attrs.get(COLUMN_LABELS)
         pairs = stored.items() if isinstance(stored, Mapping) else ()
         texts = {
@@ -39,7 +39,7 @@ class Labels:
         return cls(
             {name: x if _is_name(x, name) else uncapitalised(x) for name, x in texts.items()},
             levels=levels,
-        )
+        ).updated(given, list(frame.columns))
 
     def updated(self, given: Any, known: Sequence[str]) -> Self:
         """With the user's labels, each for one of the `known` columns."""

@@ -8,10 +8,14 @@ from typing import Any
 from utree_py.errors import InputError
 from utree_py.inputs import checks
 from utree_py.inputs.group_options import Groupings, MeasuringOptions, ReviewOptions, like
-from utree_py.inputs.options import CallError, Names, Option, declared
+from utree_py.inputs.options import CallError, HelpTopic, Names, Option, declared
 
 PERIODS_A_YEAR = {"week": 52, "month": 12, "quarter": 4}
-_column, _timing, _auditing = Option("columns"), Option("time"), Option("what to audit")
+_column, _timing, _auditing = (
+    Option(HelpTopic.GROUPS),
+    Option(HelpTopic.DATES),
+    Option(HelpTopic.JUDGING),
+)
 
 
 def _acknowledged(value: Any, name: str) -> dict[str, str]:
@@ -28,15 +32,19 @@ def _acknowledged(value: Any, name: str) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class MonitorOptions(MeasuringOptions):
-    date: str | None = _column(None, checks.one_name, "COL: when the score was given")
+    date: str | None = _column(
+        None, checks.one_name, "COL: when the score was given", is_usual=True
+    )
     _: KW_ONLY
     start: Any = _timing(None, help="DATE: watch from then; earlier rows are the history")
     period: str = _timing(
         "month", partial(checks.choice, choices=PERIODS_A_YEAR), "NAME: week, month or quarter"
     )
-    matures: Any = _timing(None, checks.duration, "TIME: when an outcome is known, as in 30d")
+    matures: Any = _timing(
+        None, checks.duration, "TIME: when an outcome is known, as in 30d", is_usual=True
+    )
     as_of: Any = _timing(
-        None, help="DATE: when the data were taken, or today (default: their last)"
+        None, help="DATE: when the data were taken, or today (default: their last)", is_usual=True
     )
     version: str | None = _column(None, checks.one_name, "COL: the model's version")
     groups: Groupings = like(ReviewOptions, "groups")

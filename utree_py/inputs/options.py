@@ -5,8 +5,9 @@ The command's parser reads this: import nothing numerical.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields, replace
+from enum import StrEnum
 from functools import partial
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from utree_py import limits
 from utree_py.errors import InputError, suggestion
@@ -29,17 +30,26 @@ from utree_py.statistics.node_statistics import STATISTICS
 NULL_NAMES = ("stratified", "permutation")
 SUPPLIED = {"propensity": "propensity_model", "untreated_risk": "outcome_model"}
 """Predictions that can be given, and the model that each replaces."""
-Group = Literal[
-    "columns",
-    "time",
-    "what to audit",
-    "sampling",
-    "follow-up",
-    "treatment",
-    "growing",
-    "running",
-    "reading",
-]
+
+
+class HelpTopic(StrEnum):
+    """The headings of `--help` and `help()`, in their order."""
+
+    USUAL = "Usual options"
+    RESULTS = "Results"
+    GROUPS = "Groups and columns"
+    DATES = "Dates and periods"
+    JUDGING = "What is judged"
+    BASELINE = "Comparing with another score"
+    SAMPLING = "Clusters, sites and weights"
+    FOLLOW_UP = "Follow-up time"
+    TREATMENT = "Treatment"
+    SEARCH = "The search and its tests"
+    CODING = "How the columns are coded"
+    RUNNING = "Running"
+    READING = "Reading the file"
+
+
 NameOrValues = str | Any
 Names = Sequence[str] | None
 Orders = Mapping[str, Sequence[Any]] | Sequence[str] | None
@@ -53,10 +63,10 @@ class Option:
 
     WORD stands for the flag's value, and so says how that is read; `parsing` tells argparse more.
     The option has no effect without one of those that it `needs`. One that is `per_table` may be
-    given again with new data.
+    given again with new data. One that `is_usual` is listed before those of any `topic`.
     """
 
-    group: Group
+    topic: HelpTopic
     check: Check | None = None
     help: str = ""
     flag: str = ""
@@ -64,6 +74,11 @@ class Option:
     needs: tuple[str, ...] = ()
     per_table: bool = False
     growth_only: bool = False
+    is_usual: bool = False
+
+    @property
+    def heading(self) -> HelpTopic:
+        return HelpTopic.USUAL if self.is_usual else self.topic
 
     def __call__(
         self, default: Value, check: Check | None = None, help: str = "", **more: Any
@@ -77,12 +92,17 @@ class Option:
         return self.flag or "--" + name.replace("_", "-")
 
 
-_column, _auditing, _running = Option("columns"), Option("what to audit"), Option("running")
-_adjusting, _growing = (
-    Option("treatment", needs=("treatment",)),
-    Option("growing", growth_only=True),
+_column, _auditing, _running = (
+    Option(HelpTopic.GROUPS),
+    Option(HelpTopic.JUDGING),
+    Option(HelpTopic.RUNNING),
 )
-_sampling, _following = Option("sampling"), Option("follow-up", needs=("time",))
+_adjusting, _growing = (
+    Option(HelpTopic.TREATMENT, needs=("treatment",)),
+    Option(HelpTopic.SEARCH, growth_only=True),
+)
+_sampling, _following = Option(HelpTopic.SAMPLING), Option(HelpTopic.FOLLOW_UP, needs=("time",))
+_coding = Option(HelpTopic.CODING)
 _SEVERAL = {"action": "append"}
 _FLAGGED = "X: a patient is flagged when score > X; needed by every metric but calibration"
 
@@ -92,6 +112,12 @@ def declared(kind: Any) -> dict[str, Option]:
     return {
         f.name: f.metadata["option"] for f in sorted(fields(kind), key=lambda f: bool(f.kw_only))
     }
+
+
+def by_heading(kind: Any) -> dict[str, Option]:
+    """The same, in the order in which they are listed."""
+    order = list(HelpTopic)
+    return dict(sorted(declared(kind).items(), key=lambda x: order.index(x[1].heading)))
 
 
 def defaults(kind: Any) -> dict[str, Any]:
@@ -119,15 +145,15 @@ class Coding:
     """How to read the rows."""
 
     outcome: NameOrValues = field(
-        metadata=_column.about(one_name, "COL: the binary outcome", per_table=True)
+        metadata=_column.about(one_name, "COL: the binary outcome", per_table=True, is_usual=True)
     )
     _: KW_ONLY
     treatment: str | None = _adjusting(
         None, one_name, "COL: judge the score against the outcome without this", needs=()
     )
-    event: Any = _column(None, level, "VALUE: the event, unless 1, true or yes", per_table=True)
+    event: Any = _coding(None, level, "VALUE: the event, unless 1, true or yes", per_table=True)
     treated: Any = _adjusting(None, level, "VALUE: treated, unless 1, true or yes", per_table=True)
-    drop_missing: bool = _column(
+    drop_missing: bool = _coding(
         False, flag, "drop and count rows that lack the outcome, score or treatment", per_table=True
     )
 
@@ -136,6 +162,7 @@ class Coding:
         one_name,
         "COL: rows that share this, such as a patient's, go together",
         per_table=True,
+        is_usual=True,
     )
     weights: str | None = _sampling(None, one_name, "COL: sampling weights", per_table=True)
     time: str | None = _following(
@@ -163,6 +190,7 @@ class Recorded(Coding):
         "ks",
         partial(choice, choices=STATISTICS),
         "NAME: ks, the paper's, or scan, which also finds small and intersectional subgroups",
+        is_usual=True,
     )
     null: str = _growing(
         "stratified",
@@ -192,7 +220,7 @@ class CallError(InputError, TypeError):
 class Adjusting(Coding):
     """All that goes into an adjusted outcome, in a normal form. `fit` documents every option."""
 
-    categorical: Names = _column(None, name_list, "COLS: coded columns to treat as unordered")
+    categorical: Names = _coding(None, name_list, "COLS: coded columns to treat as unordered")
     frequency: str | None = _sampling(
         None, one_name, "COL: in a table of counts, the patients in each row", per_table=True
     )
@@ -252,7 +280,7 @@ class Adjusting(Coding):
 
 @dataclass(frozen=True)
 class PseudoOptions(Adjusting):
-    treatment: str | None = field(default=None, metadata=_column.about(one_name, ""))
+    treatment: str | None = field(default=None, metadata=_column.about(one_name, "", is_usual=True))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -260,9 +288,13 @@ class Options(Adjusting, Recorded):
     """What every function that grows trees takes."""
 
     covariates: Names = _column(
-        None, name_list, "COLS: what may define subgroups (default: all the rest)", growth_only=True
+        None,
+        name_list,
+        "COLS: what may define subgroups (default: all the rest)",
+        growth_only=True,
+        is_usual=True,
     )
-    ordered: Orders = _column(None, orders, "COL=a,b,c: a column's levels in order (repeatable)")
+    ordered: Orders = _coding(None, orders, "COL=a,b,c: a column's levels in order (repeatable)")
     n_jobs: int | None = _running(None, job_count, "N: cores to use (default: all)")
     progress: bool | None = _running(None, help="show no progress", flag="--quiet")
 
@@ -287,13 +319,15 @@ class Options(Adjusting, Recorded):
 @dataclass(frozen=True)
 class FitOptions(Options):
     score: NameOrValues = field(
-        metadata=_column.about(one_name, "COL: the predicted risk", per_table=True)
+        metadata=_column.about(one_name, "COL: the predicted risk", per_table=True, is_usual=True)
     )
     _: KW_ONLY
     metric: str | Metric = _auditing(
-        "calibration", _metric, f"NAME: {', '.join(METRICS)}", per_table=True
+        "calibration", _metric, f"NAME: {', '.join(METRICS)}", per_table=True, is_usual=True
     )
-    threshold: float | None = _auditing(None, checks.threshold, _FLAGGED, parsing=_SEVERAL)
+    threshold: float | None = _auditing(
+        None, checks.threshold, _FLAGGED, parsing=_SEVERAL, is_usual=True
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -332,7 +366,7 @@ class PointsOptions(FitOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class AuditOptions(FitOptions):
-    holdout: float = _auditing(0.3, checks.holdout)
+    holdout: float = _auditing(0.3, checks.holdout, is_usual=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -348,11 +382,15 @@ class AuditOptions(FitOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class CompareOptions(Options):
-    scores: Sequence[str] = field(metadata=_column.about(name_list, "COLS: the predicted risks"))
-    metrics: Sequence[str | Metric] = _auditing(
-        ("calibration",), help=f"LIST: any of {', '.join(METRICS)}"
+    scores: Sequence[str] = field(
+        metadata=_column.about(name_list, "COLS: the predicted risks", is_usual=True)
     )
-    threshold: float | Mapping[str, float] | None = _auditing(None, help=_FLAGGED, parsing=_SEVERAL)
+    metrics: Sequence[str | Metric] = _auditing(
+        ("calibration",), help=f"LIST: any of {', '.join(METRICS)}", is_usual=True
+    )
+    threshold: float | Mapping[str, float] | None = _auditing(
+        None, help=_FLAGGED, parsing=_SEVERAL, is_usual=True
+    )
     holdout: float | None = _growing(None, fraction, "X: validate on this share of the rows")
 
     @property
@@ -366,6 +404,8 @@ class CompareOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class StabilityOptions(FitOptions):
-    n_subsamples: int = _growing(100, _whole(1, 100_000), "N: subsamples to grow trees on")
+    n_subsamples: int = _growing(
+        100, _whole(1, 100_000), "N: subsamples to grow trees on", is_usual=True
+    )
     fraction: float = _growing(0.75, checks.fraction, "X: share of the rows in each subsample")
     similarity: float = _growing(0.8, partial(checks.fraction, closed=True))

@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, Protocol, TypeVar, cast
 from utree_py.files import PathLike
 from utree_py.inputs.docstrings import completed
 from utree_py.inputs.frame import with_arrays
-from utree_py.inputs.options import Adjusting
+from utree_py.inputs.options import Adjusting, by_heading
 from utree_py.statistics.threads.blas import single_blas_thread
 
 Arguments = ParamSpec("Arguments")
@@ -61,10 +61,14 @@ def takes_path(
 
 
 def _signed(public: Any, function: Callable[..., Any], kind: Callable[..., Any]) -> Any:
-    own, declared = inspect.signature(function), inspect.signature(kind).parameters.values()
+    """Keyword-only arguments may stand in any order, so the usual ones are put first."""
+    own, given = inspect.signature(function), inspect.signature(kind).parameters
+    options = by_heading(kind)
+    positional = [p for p in given.values() if p.kind is not p.KEYWORD_ONLY]
+    declared = [*positional, *(given[name] for name in options if given[name] not in positional)]
     update_wrapper(public, function)
     public.__signature__ = own.replace(parameters=[next(iter(own.parameters.values())), *declared])
-    public.__doc__ = completed(function.__doc__, public.__signature__.parameters)
+    public.__doc__ = completed(function.__doc__, public.__signature__.parameters, options)
     function.__doc__ = public.__doc__  # the manual's generator reads the wrapped function
     public.__annotations__ = {p.name: p.annotation for p in declared}
     return public

@@ -78,7 +78,7 @@ def _sources(scores: Any, events: Any, options: LinkOptions, engine: Any) -> tup
     roles = {"key": options.key, "event_at": options.event_at}
     where = remote[0] if remote else engine
     log = source_of(scores, "log of scores", of_log, where, not remote, options.date_order)
-    added = [OUTCOME, *[FOLLOWED] * (options.leaving == "censor")]
+    added = [OUTCOME, *([FOLLOWED] if options.leaving == "censor" else [])]
     if taken := [x for x in log.columns if x.casefold() in added or x.startswith(OWN)]:
         raise InputError(
             f"the log has a column {listing(taken)}, a name that the cohort needs. Rename it."

@@ -52,6 +52,9 @@ def hand_over(
         "time": FOLLOWED if is_censored else None,
         "horizon": options.window / timedelta(hours=1) if is_censored else None,
     }
+    complete = as_of - options.window
+    if options.zone:  # a monitor reads times without a zone by the wall clock
+        complete = complete.tz_convert(options.zone)
     said = [Notice("linked", method_text(options, as_of)), *notices]
     table.attrs[_KEY] = {
         "arguments": {name: x for name, x in arguments.items() if x},
@@ -59,7 +62,7 @@ def hand_over(
         "timing": {
             "date": options.scored_at,
             "matures": f"{options.window / timedelta(hours=1):.15g}h",
-            "complete": (as_of - options.window).isoformat(),
+            "complete": complete.isoformat(),
         },
         "notices": [[x.code, x.text] for x in said],
     }

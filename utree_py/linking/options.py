@@ -9,10 +9,14 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from utree_py.datafiles.options import ReaderOptions
 from utree_py.errors import InputError
 from utree_py.inputs import checks
-from utree_py.inputs.options import Option, checked, declared
+from utree_py.inputs.options import HelpTopic, Option, checked, declared
 
 OUTCOME, FOLLOWED = "outcome", "hours_followed"
-_column, _rule, _running = Option("columns"), Option("follow-up"), Option("running")
+_rule, _clock, _running = (
+    Option(HelpTopic.FOLLOW_UP),
+    Option(HelpTopic.DATES),
+    Option(HelpTopic.RUNNING),
+)
 
 
 def _zone(value: Any, name: str) -> str:
@@ -44,32 +48,43 @@ def _among(*choices: str) -> Any:
 class LinkOptions:
     """`link` documents every option."""
 
-    key: str = field(metadata=_column.about(checks.one_name, "COL: the stay, in both tables"))
-    scored_at: str = field(metadata=_column.about(checks.one_name, "COL: when the score was given"))
-    event_at: str = field(metadata=_column.about(checks.one_name, "COL: when the event came"))
+    key: str = field(
+        metadata=_rule.about(checks.one_name, "COL: the stay, in both tables", is_usual=True)
+    )
+    scored_at: str = field(
+        metadata=_rule.about(checks.one_name, "COL: when the score was given", is_usual=True)
+    )
+    event_at: str = field(
+        metadata=_rule.about(checks.one_name, "COL: when the event came", is_usual=True)
+    )
     window: Any = field(
-        metadata=_rule.about(checks.duration, "TIME: how far the score looks ahead, as in 24h")
+        metadata=_rule.about(
+            checks.duration, "TIME: how far the score looks ahead, as in 24h", is_usual=True
+        )
     )
     lead: Any = _rule(
         "0h", checks.duration, "TIME: a score so close before the event comes too late"
     )
     keep: str = _rule(
-        "first", _among("first", "all", "max"), "NAME: first, all or max of each stay's scores"
+        "first",
+        _among("first", "all", "max"),
+        "NAME: first, all or max of each stay's scores",
+        is_usual=True,
     )
     as_of: Any = _rule(
         None, help="TIME: until when events are complete (default: the latest time in the data)"
     )
-    score: str | None = _column(None, checks.one_name, "COL: the score")
-    left_at: str | None = _column(None, checks.one_name, "COL: in the log, when the patient left")
+    score: str | None = _rule(None, checks.one_name, "COL: the score", is_usual=True)
+    left_at: str | None = _rule(None, checks.one_name, "COL: in the log, when the patient left")
     leaving: str | None = _rule(
         None,
         _among("no_event", "censor", "drop"),
         "NAME: how leaving early counts: no_event, censor or drop",
     )
-    zone: str | None = _rule(
+    zone: str | None = _clock(
         None, _zone, "NAME: the zone of times that have none, as in Europe/London"
     )
-    ambiguous: str | None = _rule(
+    ambiguous: str | None = _clock(
         None,
         _among("earlier", "later"),
         "NAME: in the hour that the clocks repeat, earlier or later",
@@ -77,7 +92,12 @@ class LinkOptions:
     date_order: str | None = field(
         default=None, metadata={"option": declared(ReaderOptions)["date_order"]}
     )
-    min_match: float = _rule(0.5, _share, "X: refuse if a smaller share of the events has a score")
+    min_match: float = _rule(
+        0.5,
+        _share,
+        "X: refuse if a smaller share of the events has a score",
+        topic=HelpTopic.RUNNING,
+    )
     memory: str = _running("1GB", _memory, "SIZE: what DuckDB may hold, before it spills to disk")
 
     def __post_init__(self) -> None:

@@ -68,7 +68,7 @@ def draft(
     document = tomlkit.document()
     for line in _HEAD.splitlines():
         document.add(tomlkit.comment(line))
-    columns, labels = {}, Labels.of_table(frame, ()).updated(given.labels, list(frame.columns))
+    columns, labels = {}, Labels.of_table(frame, (), given.labels)
     for name in frame.columns:
         entry = tomlkit.inline_table()
         entry.update(_entry(frame, name, roles.get(name), cohort, is_named_in(analysis, name)))

@@ -8,7 +8,7 @@ import numpy as np
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.cohort.reading import ROLES
 from utree_py.inputs.covariates import Column, Covariate
-from utree_py.inputs.options import SUPPLIED, FitOptions, Recorded, declared
+from utree_py.inputs.options import SUPPLIED, FitOptions, HelpTopic, Recorded, declared
 from utree_py.rbridge import session
 from utree_py.statistics.arrays import Floats, Ints
 from utree_py.statistics.metrics import Metric
@@ -110,7 +110,9 @@ def refit_in_r(prepared: PreparedCohort, options: FitOptions) -> Refit:
         metric=metric,
         threshold=options.threshold,
         control={
-            n: getattr(options, n) for n, x in declared(Recorded).items() if x.group == "growing"
+            n: getattr(options, n)
+            for n, x in declared(Recorded).items()
+            if x.topic is HelpTopic.SEARCH
         },
         donors=session.callback(_Draws(prepared.measures(options), options)),
     )

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from utree_py.errors import counted
+from utree_py.errors import counted, series
 from utree_py.inputs.covariates import Covariate
 from utree_py.inputs.labels import Labels, uncapitalised
 from utree_py.rules.conditions import Among, Condition, Range, Rule
@@ -36,8 +36,8 @@ def described(rule: Rule, labels: Labels, head: str = "patients") -> str:
     parts += [x.text for x in phrases if x.role == "modifier"]
     if features := [x.text for x in phrases if x.role == "feature"]:
         is_said = bool(parts) and parts[-1].startswith("with ")
-        parts += features if is_said else [f"with {_series(features, 'and')}"]
-    return f"{people[0] if people else head} {_series(parts, 'and')}".strip()
+        parts += features if is_said else [f"with {series(features)}"]
+    return f"{people[0] if people else head} {series(parts)}".strip()
 
 
 def has_words(condition: Condition, labels: Labels) -> bool:
@@ -54,16 +54,12 @@ def briefly(rule: Rule, labels: Labels) -> str:
     """As `described`, for a table: without a word for the patients, unless a label gives one."""
     phrases = [_phrase(condition, labels) for condition in rule.conditions]
     if all(x.role == "feature" for x in phrases):
-        return _series([x.text for x in phrases], "and")
+        return series([x.text for x in phrases])
     return described(rule, labels, "")
 
 
 def name_of(column: str, labels: Labels) -> str:
     return isolated(labels.columns.get(column, column))
-
-
-def _series(items: list[str], word: str) -> str:
-    return f" {word} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def _phrase(condition: Condition, labels: Labels) -> _Phrase:
@@ -104,7 +100,7 @@ def _phrase(condition: Condition, labels: Labels) -> _Phrase:
             is_yes = _ANSWERS[plain[0].casefold()] == "yes"
             return _Phrase("modifier", f"{'with' if is_yes else 'without'} {name}")
     relation = "other than" if values.is_negated else "="
-    return _Phrase("feature", f"{name} {relation} {_series(words, 'or')}{missing}")
+    return _Phrase("feature", f"{name} {relation} {series(words, word='or')}{missing}")
 
 
 def _as_codes(condition: Condition, labels: Labels) -> Range | Among:

@@ -89,8 +89,13 @@ def logistic_line(
     return [replace(x, model_error=math.sqrt(np.sum(x.derivative**2 * variance))) for x in found]
 
 
+def clipped_risk(risk: Floats) -> Floats:
+    """Kept off 0 and 1, so that it has log odds and a variance."""
+    return risk.clip(1e-6, 1 - 1e-6)
+
+
 def log_odds(risk: Floats) -> Floats:
-    return logit(risk.clip(1e-6, 1 - 1e-6))
+    return logit(clipped_risk(risk))
 
 
 def midranks(score: Floats) -> Floats:

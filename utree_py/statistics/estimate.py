@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeGuard
 
 import numpy as np
 
 from utree_py.statistics.arrays import Floats, Rows
 from utree_py.statistics.influence import UNBOUNDED
-from utree_py.statistics.intervals import quantile
+from utree_py.statistics.intervals import normal_quantile, quantile
 from utree_py.statistics.logistic import expit, logit
 
 _MOST_CORRELATION = 0.95  # nearer to 1, joining two skewed intervals would leave none
@@ -60,6 +60,10 @@ class Caveat:
     cause: Literal["follow_up", "treatment", "one_cluster"]
     is_decisive: bool = True
     share: float = math.nan
+
+
+def has_no_interval(caveat: Caveat | None) -> TypeGuard[Caveat]:
+    return caveat is not None and caveat.is_decisive
 
 
 @dataclass(frozen=True)
@@ -178,7 +182,7 @@ class PointEstimate:
             return found
         if self.caveat.is_decisive:
             return replace(found, lower=math.nan, upper=math.nan)
-        shift = quantile(math.inf, alpha) * self.shift
+        shift = normal_quantile(alpha) * self.shift
         return replace(
             found,
             lower=max(

@@ -14,6 +14,11 @@ from utree_py.statistics.arrays import Floats
 Z_95 = 1.959963984540054
 
 
+def normal_quantile(alpha: float) -> float:
+    """The multiplier for a two-sided interval."""
+    return quantile(math.inf, alpha)
+
+
 def quantile(degrees_of_freedom: float, alpha: float = 0.05) -> float:
     """Student's multiplier for an interval; NaN for under about two clusters."""
     if math.isinf(degrees_of_freedom) and alpha == 0.05:

@@ -12,7 +12,7 @@ from utree_py.errors import InputError
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from utree_py.statistics.arrays import Floats
+    from utree_py.statistics.arrays import Flags, Floats
 
 Sign = Literal[-1, 0, 1]
 WeightFunction = Callable[["Floats", "Floats"], "ArrayLike"]
@@ -233,3 +233,12 @@ def define(metric: str | Metric) -> Definition:
             CUSTOM, label=metric.name, a=metric.g_a, b=metric.g_b, better=_SIGNS[metric.better]
         )
     return METRICS[metric]
+
+
+def is_flagged(score: Floats, threshold: Floats | float, inclusive: bool) -> Flags:
+    return score >= threshold if inclusive else score > threshold
+
+
+def flags(score: Floats, threshold: float | None, inclusive: bool) -> Flags | None:
+    """None without a threshold."""
+    return None if threshold is None else is_flagged(score, threshold, inclusive)

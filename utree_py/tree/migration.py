@@ -49,10 +49,16 @@ def migrate(document: Item, version: int) -> None:
 
 
 def downgrade(document: Item) -> None:
-    """To format 2, which earlier releases open, for a tree that uses nothing newer."""
-    document["format_version"] = 2
-    for place, item in _objects(document):
-        for key in _ADDED[3].get(place, ()):
+    """To format 2, which earlier releases open, unless that would lose something."""
+    newer = [
+        (item, key, usual)
+        for place, item in _objects(document)
+        for version in range(3, max(_ADDED) + 1)
+        for key, usual in _ADDED[version].get(place, {}).items()
+    ]
+    if all(item[key] in (usual, ()) for item, key, usual in newer):
+        document["format_version"] = 2
+        for item, key, _ in newer:
             del item[key]
 
 

@@ -31,9 +31,7 @@ def to_json(tree: Tree) -> str:
         item["relative"] = tree.relative(node.summary)
         if node.split is not None and node.split.cut in INFINITIES.values():
             item["split"]["cut"] = json.dumps(node.split.cut)
-    line = tree.cohort.recalibration
-    if not tree.settings.familywise and (line is None or line.is_line):
-        downgrade(document)
+    downgrade(document)
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 

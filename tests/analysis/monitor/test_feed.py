@@ -94,3 +94,10 @@ def test_a_share_gives_no_small_count_away(steady):
         return told(monitor_of(lost, steady[1]))["after"].tolist()
 
     assert share(2) == share(7) != []
+
+
+def test_a_column_of_the_calendar_year_is_no_break(steady):
+    data = steady[0].assign(year=steady[0]["date"].dt.year)
+    found = monitor_of(data, steady[1], covariates=["age", "year"])
+    assert told(found).empty
+    assert any("'year' changed with the date" in text for text in found.notices)

@@ -9,7 +9,8 @@ import numpy as np
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.estimate import Estimate, Influence, PointEstimate
+from utree_py.statistics.calibration import clipped_risk
+from utree_py.statistics.estimate import Estimate, Influence, PointEstimate, has_no_interval
 from utree_py.statistics.influence import Linearised, ratio_of_sums
 from utree_py.statistics.intervals import (
     Proportion,
@@ -71,7 +72,7 @@ class Estimator:
         self._relevance: Floats | None = None
         self._uses_outcome = uses_outcome = bool(a_step.any() or b_step.any())
         if outcome.risk is not None and outcome.inflation is not None and uses_outcome:
-            risk = np.clip(outcome.risk, 1e-6, 1 - 1e-6)
+            risk = clipped_risk(outcome.risk)
             variance, gain = risk * (1 - risk), outcome.inflation - 1
             if b_step.any():  # the variance in the flag is there with or without adjustment
                 self._relevance = b0 + risk * b_step
@@ -145,7 +146,7 @@ class Estimator:
         first, second = self._sums(rows), self._sums(~rows if others is None else others)
         if not (first and second and first.sum_b > 0 and second.sum_b > 0):
             return math.nan
-        if any(x.point.caveat and x.point.caveat.is_decisive for x in (first, second)):
+        if any(has_no_interval(x.point.caveat) for x in (first, second)):
             return math.nan
         total = first.sum_b + second.sum_b
         ratio, share = float(first.a.sum() + second.a.sum()) / total, first.sum_b / total

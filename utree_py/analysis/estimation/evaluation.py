@@ -17,7 +17,8 @@ from utree_py.cohort.score_confounding import adjust_minding_score
 from utree_py.cohort.score_term import term_name
 from utree_py.cohort.selection import GroupColumns
 from utree_py.errors import Notice, listing
-from utree_py.inputs.group_options import GroupOptions, MeasuringOptions
+from utree_py.inputs import checks
+from utree_py.inputs.group_options import GroupOptions, MeasuringOptions, ReviewOptions
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.adjustment.outcomes import OutcomeLabel, outcome_label
 from utree_py.statistics.calibration import is_risk
@@ -106,6 +107,16 @@ def read_groups(
     prepared = adjust_minding_score(cohort, options, given.scores)
     require_informative(prepared, options)
     return prepared, named, attrition
+
+
+def read_for_search(
+    frame: pd.DataFrame, given: ReviewOptions
+) -> tuple[PreparedCohort, list[Grouping], Attrition | None]:
+    """`read_groups`, as a review, a repair and a monitor's history need it."""
+    by = checks.groupings(given.groups or (), "groups")
+    return read_groups(
+        frame, given, by, given.covariates, is_searched=True, min_count=given.min_count
+    )
 
 
 def evaluate(

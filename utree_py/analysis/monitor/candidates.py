@@ -10,13 +10,13 @@ from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.monitor.expectation import Outcomes, outcomes_of
 from utree_py.analysis.monitor.reading import Stream
 from utree_py.analysis.review.budget import FALSE_ALARM
-from utree_py.analysis.review.changes.pair import flags
 from utree_py.analysis.review.small_counts.levels import without_rare_levels
 from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.monitor_options import MonitorOptions
 from utree_py.rules.conditions import Among, Bound, Condition, Range, Rule
 from utree_py.statistics.arrays import Flags, Floats
 from utree_py.statistics.calibration import log_odds
+from utree_py.statistics.metrics import flags
 from utree_py.statistics.resampling.parametric import Simulated
 from utree_py.statistics.scan import windows
 from utree_py.statistics.scan.critical_values import critical_z, inverse_limits
@@ -56,7 +56,7 @@ class Watched:
         }
         self.outcomes = found = outcomes_of(stream, given, bins)
         settled = found.span(0, stream.calendar.n_settled - 1)
-        x = log_odds(found.usual)
+        x = log_odds(found.baseline_risk)
         self.x = x.clip(*np.quantile(x[settled], [0.01, 0.99]))
         """The log odds, for slopes. One event at an extreme is not to decide those."""
         groups = {x.rule: x.rows[found.rows] for x in (*stream.groups, *flag_groups(stream, given))}
@@ -68,7 +68,7 @@ class Watched:
         searched = np.empty(0)
         if given.max_depth and not listed.is_empty:
             search, searched = _search_of(
-                listed, found.usual[found.rows.searchsorted(history.rows)], given.seed
+                listed, found.baseline_risk[found.rows.searchsorted(history.rows)], given.seed
             )
             self._later = listed.with_rows(
                 {j: own.of_row[found.rows] for j, own in bins.items()},
@@ -134,7 +134,7 @@ def _known(column: Column) -> Floats:
 
 
 def row_values(outcomes: Outcomes, rows: slice, risk: Floats) -> Floats:
-    w, design, binomial = outcomes.w[rows], outcomes.design[rows], risk * (1 - risk)
+    w, design, binomial = outcomes.w[rows], outcomes.design_effect[rows], risk * (1 - risk)
     values = np.empty((risk.size, 6))
     values[:, windows.OBSERVED], values[:, windows.EXPECTED] = w * outcomes.y[rows], w * risk
     values[:, windows.VARIANCE], values[:, windows.SQUARES] = design * binomial, design * risk**2

@@ -20,7 +20,7 @@ from utree_py.statistics.scan.score_tests import ScoreTests
 from utree_py.statistics.scan.windows import (
     EXPECTED,
     WINDOWS,
-    Series,
+    PeriodSums,
     accumulated,
     distinct_share,
     window_tests,
@@ -35,8 +35,11 @@ _GRID, _RIDGE = 0.1, 0.05  # in log odds; and on each coefficient
 
 
 @dataclass(frozen=True, eq=False)
-class Shift:
-    """Candidate `number` moved up (1) or down (-1) from the period `since`, as seen at `look`."""
+class ChangePoint:
+    """Candidate `number` moved up (1) or down (-1) from the period `since`, as seen at `look`.
+
+    The baseline ends before the first change point that was known then.
+    """
 
     number: int
     candidate: WatchedCandidate
@@ -44,6 +47,12 @@ class Shift:
     look: int
     sign: int
     shrinkage: Shrinkage
+    baseline_end: int
+
+    @property
+    def spans(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        """The first and last period of the baseline, and of the change."""
+        return (0, self.baseline_end), (self.since, self.look)
 
 
 class Detector:
@@ -51,16 +60,16 @@ class Detector:
 
     def __init__(self, watched: Watched, calendar: Calendar) -> None:
         self._watched, self._calendar, self._outcomes = watched, calendar, watched.outcomes
-        self.shifts: list[Shift] = []
+        self.shifts: list[ChangePoint] = []
         self.coefficients = np.empty(0)
-        self._base = log_odds(self._outcomes.usual)
+        self._base = log_odds(self._outcomes.baseline_risk)
         self.log_odds = np.zeros(self._base.size)
         grid = np.rint(self._base / _GRID).astype(np.intp)
         self._grid, self._cell = grid, renumbered(grid - grid.min())
         shape = calendar.n_matured + 1, watched.tails.size, 7
         self._totals, self._n_summed, self._fitted_at = np.zeros(shape), 0, 0
 
-    def run(self) -> Iterator[Shift]:
+    def run(self) -> Iterator[ChangePoint]:
         for look in range(self._calendar.n_history, self._calendar.n_matured):
             if self.shifts:
                 latest = max(x.since for x in self.shifts)
@@ -79,9 +88,11 @@ class Detector:
             self._totals[k + 1] = self._totals[k] + accumulated(sums)
         self._n_summed = max(self._n_summed, look + 1)
 
-    def spread(self, first: int, look: int) -> float:
+    def between_period_variance(self, first: int, look: int) -> float:
         self._sum_up_to(look)
-        return Series(np.diff(self._totals[: look + 2, 0], axis=0)).spread(first)
+        return PeriodSums(np.diff(self._totals[: look + 2, 0], axis=0)).between_period_variance(
+            first
+        )
 
     def firsts(self, look: int) -> Rows:
         """Where each window begins. None reaches back into the history."""
@@ -98,10 +109,12 @@ class Detector:
         return critical_z(share[:, None] * self._watched.tails[chosen])
 
     def _tests(self, look: int, firsts: Rows, chosen: slice = slice(None)) -> ScoreTests:
-        spread = np.array([[self.spread(first, look)] for first in firsts.tolist()])
+        period_variance = np.array(
+            [[self.between_period_variance(first, look)] for first in firsts.tolist()]
+        )
         before = self._totals[firsts, chosen]
         window, z = self._totals[look + 1, chosen] - before, self._critical(look, firsts, chosen)
-        return window_tests(window, before, spread, z, self._watched.is_count[chosen])
+        return window_tests(window, before, period_variance, z, self._watched.is_count[chosen])
 
     def detectable(self) -> tuple[list[float], float]:
         """The rise that the longest window would show four times in five: in each of the groups,
@@ -119,7 +132,7 @@ class Detector:
         near = rises[searched][np.abs(np.log(both[searched] / both[0] / 0.1)) < 0.25]
         return rises[:n_groups].tolist(), float(np.median(near)) if near.size else math.nan
 
-    def _strongest(self, look: int) -> Shift | None:
+    def _strongest(self, look: int) -> ChangePoint | None:
         firsts = self.firsts(look)
         tests, count = self._tests(look, firsts), self._watched.tails.size
         passing = np.flatnonzero(tests.deviance(tests.gap) > 0.5 * tests.z**2)
@@ -134,7 +147,9 @@ class Detector:
                 break
             if k not in taken and not self._is_seasonal(k, int(firsts[window]), look, sign):
                 since = self._onset(k, look, sign)
-                return Shift(k, self._watched[k], since, look, sign, tests.shrinkage(place))
+                end = min([since, *(x.since for x in self.shifts)]) - 1
+                shrinkage = tests.shrinkage(place)
+                return ChangePoint(k, self._watched[k], since, look, sign, shrinkage, end)
         return None
 
     def _is_seasonal(self, k: int, first: int, look: int, sign: int) -> bool:
@@ -155,7 +170,7 @@ class Detector:
         strength = found.deviance(found.gap) * (sign * found.gap > 0) * found.is_usable
         return int(firsts[strength.round(6).argmax()])
 
-    def _add(self, shift: Shift) -> None:
+    def _add(self, shift: ChangePoint) -> None:
         self.shifts.append(shift)
         is_after = np.arange(self._cell.size) >= self._outcomes.ends[shift.since]
         self._cell = renumbered(3 * self._cell + shift.candidate.rows * (1 + is_after))
@@ -169,14 +184,16 @@ class Detector:
         x, steps = _GRID * self._grid[example].astype(float), list[Floats]()
         lasting: list[Floats] = [np.ones(example.size)]
         settled = own.span(0, self._calendar.n_settled - 1)
-        centred = x - np.average(self._base[settled], weights=own.usual[settled])
+        centred = x - np.average(self._base[settled], weights=own.baseline_risk[settled])
         levels = []
         for shift in self.shifts:
             inside = shift.candidate.rows[example].astype(float)
             after = inside * (example >= own.ends[shift.since])
             steps.append(after * centred if shift.candidate.is_slope else after)
-            levels += [after] * shift.candidate.is_slope
-            lasting += [inside, *[inside * centred] * shift.candidate.is_slope]
+            lasting.append(inside)
+            if shift.candidate.is_slope:
+                levels.append(after)
+                lasting.append(inside * centred)
         w, events = (
             np.asarray(np.bincount(self._cell[known], values[known], example.size), float)
             for values in (own.w, own.w * own.y)

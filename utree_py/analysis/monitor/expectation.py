@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from utree_py.analysis.monitor.reading import Stream
-from utree_py.analysis.review.changes.pair import flags
 from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.cohort.preparation import adjust
 from utree_py.cohort.sites import site_terms
@@ -18,8 +17,9 @@ from utree_py.errors import InputError
 from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.monitor_options import MonitorOptions
 from utree_py.statistics.arrays import Floats, Rows
-from utree_py.statistics.calibration import dispersion, log_odds
+from utree_py.statistics.calibration import clipped_risk, log_odds
 from utree_py.statistics.logistic import RIDGE, expit, fit_logistic, log_likelihood
+from utree_py.statistics.metrics import flags
 from utree_py.statistics.multilevel.random_effects import random_intercepts
 from utree_py.statistics.scan.bins import Bins
 
@@ -33,9 +33,9 @@ class Outcomes:
     """Period k has the rows `ends[k]` to `ends[k + 1]`, which are these `rows` of the stream.
 
     `y` may hold pseudo-outcomes, and `seen` the events behind them. `predicted` is the score or,
-    for points, what they meant in the history. `usual` is the risk by the history's own record.
-    A row's weighted residual has `design` times the binomial variance, and `skew` times the third
-    moment.
+    for points, what they meant in the history. `baseline_risk` is by the history's own record.
+    A row's weighted residual has `design_effect` times the binomial variance, and `skew` times the
+    third moment.
     """
 
     rows: Rows
@@ -44,8 +44,8 @@ class Outcomes:
     seen: Floats
     w: Floats
     predicted: Floats
-    usual: Floats
-    design: Floats
+    baseline_risk: Floats
+    design_effect: Floats
     skew: Floats
 
     def span(self, first: int, last: int) -> slice:
@@ -131,19 +131,16 @@ def _risks(
     def fitted(others: list[Floats], start: Floats) -> Floats:
         """The prior of the `others` is the one with the most evidence, by Laplace's method."""
         design, best = np.array([own[rows] for own in (*line, *others)]).T, (-np.inf, start)
-        spread = (
-            1.0
-            if history.is_plain
-            else dispersion(y - expit(start[rows]), expit(start[rows]), sampling)
-        )
+        dispersion = history.dispersion(expit(start[rows]))
         beta = np.zeros(design.shape[1])
         for sd in _PRIOR_SDS:
-            ridge = np.array([RIDGE] * len(line) + [spread / sd**2] * len(others))
+            ridge = np.array([RIDGE] * len(line) + [dispersion / sd**2] * len(others))
             fit = fit_logistic(design, y, sampling.w, offset=offset[rows], ridge=ridge, start=beta)
             beta = fit.coefficients
             gain = log_likelihood(offset[rows] + design @ beta, y, sampling.w) - ridge @ beta**2 / 2
             evidence = (
-                gain / spread + (np.log(ridge).sum() - np.linalg.slogdet(fit.information)[1]) / 2
+                gain / dispersion
+                + (np.log(ridge).sum() - np.linalg.slogdet(fit.information)[1]) / 2
             )
             best = max(best, (evidence, beta), key=lambda pair: pair[0])
         return sum((b * own for b, own in zip(best[1], (*line, *others), strict=True)), offset)
@@ -153,18 +150,11 @@ def _risks(
     start = offset if stream.has_risks else fitted(curve, mean)
     usual = fitted(curve + _standardised(list(_main_effects(stream, bins)), rows), start)
     if history.cohort.has_sites and stream.site is not None:
-        site = history.cohort.site_numbers
-        spread = dispersion(y - expit(usual[rows]), expit(usual[rows]), sampling)
-        shifts = np.append(random_intercepts(site, usual[rows], y, sampling.w, spread).shrunk, 0)
-        usual = (
-            usual
-            + shifts[
-                np.nan_to_num(stream.site.values, nan=np.inf)
-                .clip(0, site.max() + 1)
-                .astype(np.intp)
-            ]
-        )
-    return score if stream.has_risks else expit(start), expit(usual).clip(1e-6, 1 - 1e-6)
+        site, dispersion = history.cohort.site_numbers, history.dispersion(expit(usual[rows]))
+        intercepts = random_intercepts(site, usual[rows], y, sampling.w, dispersion).shrunk
+        known_site = np.nan_to_num(stream.site.values, nan=np.inf).clip(0, site.max() + 1)
+        usual = usual + np.append(intercepts, 0)[known_site.astype(np.intp)]
+    return score if stream.has_risks else expit(start), clipped_risk(expit(usual))
 
 
 def _main_effects(stream: Stream, bins: Mapping[int, Bins]) -> Iterator[Floats]:

@@ -79,12 +79,12 @@ class FeedWatch:
         self._calendar, self._design_effects = calendar, design_effects
         self._critical = float(critical_z(tail / calendar.per_year / len(_WINDOWS)))
 
-    def breaks(self, signs: list[Rates]) -> list[Jump]:
-        """Those of one column, whose `signs` come in the order in which they are told."""
+    def breaks(self, indicators: list[Rates]) -> list[Jump]:
+        """Those of one column, whose `indicators` come in the order in which they are told."""
         found, floor, latest = list[Jump](), 0, None
         for look in range(self._calendar.n_history, self._calendar.n_finished):
             gone = [x.rates for x in found if not x.has_ended and x.is_mostly_missing]
-            if (jump := next(self._jumps(gone or signs, look, floor), None)) is None:
+            if (jump := next(self._jumps(gone or indicators, look, floor), None)) is None:
                 continue
             is_settling = latest and floor == look - 1 and _goes_on(latest, jump)
             floor, latest = look, jump
@@ -94,20 +94,21 @@ class FeedWatch:
                     found[k] = replace(found[k], has_ended=True)
             if undone and all(x.has_ended for x in found):  # it may be back in another state
                 each = (
-                    self._jump(x, jump.window, found[undone[0]].reference, floor) for x in signs
+                    self._jump(x, jump.window, found[undone[0]].reference, floor)
+                    for x in indicators
                 )
                 found += [x for x in each if x and x.rates is not found[undone[0]].rates][:1]
             elif not (undone or is_settling):
                 found.append(jump)
         return found
 
-    def _jumps(self, signs: list[Rates], look: int, floor: int) -> Iterator[Jump]:
+    def _jumps(self, indicators: list[Rates], look: int, floor: int) -> Iterator[Jump]:
         for length in _WINDOWS:
             if (first := look + 1 - length) < max(self._calendar.n_history, floor + 1):
                 return
             stop = first - (first - floor > _FEWEST_BEFORE)  # a break may begin within a period
             reference = range(max(floor, stop - self._calendar.per_year), stop)
-            each = (self._jump(x, range(first, look + 1), reference, floor) for x in signs)
+            each = (self._jump(x, range(first, look + 1), reference, floor) for x in indicators)
             yield from filter(None, each)
 
     def _jump(self, rates: Rates, window: range, reference: range, floor: int) -> Jump | None:

@@ -7,12 +7,12 @@ import numpy as np
 
 from utree_py.analysis.monitor.feed import Limits, Rates
 from utree_py.analysis.monitor.reading import Stream
-from utree_py.analysis.review.changes.pair import flags
 from utree_py.inputs.covariates import Column, Covariate
 from utree_py.inputs.monitor_options import MonitorOptions
 from utree_py.inputs.times import DAY
 from utree_py.rules.conditions import Among, Condition, Rule
 from utree_py.statistics.arrays import Floats, Rows
+from utree_py.statistics.metrics import flags
 
 _VOLUME, _SITE_FALL, _ALERTS, _VARIETY = 1.6, 4.0, 2.0, 5.0  # times
 _SHARE, _SCORES, _NEW = 0.25, 0.2, 0.08  # as shares of the rows
@@ -23,7 +23,7 @@ _QUANTILES, _MOST_LEVELS = 10, 50
 class Feed:
     """One thing that can break: a `column`, or the number of rows of those `who` it is about."""
 
-    signs: list[Rates]
+    indicators: list[Rates]
     column: Column | None = None
     who: Rule = field(default_factory=Rule)
 
@@ -45,11 +45,11 @@ def feeds_of(stream: Stream, given: MonitorOptions) -> Iterator[Feed]:
         yield Feed([tables.new_codes(counts)], site)
 
     score = Column(Covariate(given.score, "numeric", ()), stream.score)
-    signs = tables.of_column(score, _SCORES)
+    indicators = tables.of_column(score, _SCORES)
     if (flagged := flags(stream.score, given.threshold, given.inclusive)) is not None:
         counts = tables.counted(flagged.astype(np.intp), 2)[:, 1:]
-        signs.insert(2, Rates("alerts", counts, signs[1].totals, _alert_limits))
-    yield Feed(signs, score)
+        indicators.insert(2, Rates("alerts", counts, indicators[1].totals, _alert_limits))
+    yield Feed(indicators, score)
     searched = {x.covariate.name for x in stream.history.cohort.covariates}
     named = {name for group in stream.groups for name in group.rule.columns}
     for name, column in stream.columns.items():

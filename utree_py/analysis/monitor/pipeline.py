@@ -5,21 +5,20 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from utree_py._version import __version__
+from utree_py._version import SOFTWARE
 from utree_py.analysis.monitor import records
-from utree_py.analysis.monitor.alarms import OutcomeAlarms, feed_alarms
+from utree_py.analysis.monitor.alarms import OutcomeAlarms
 from utree_py.analysis.monitor.candidates import Watched
+from utree_py.analysis.monitor.feed_alarms import feed_alarms
+from utree_py.analysis.monitor.indicators import feeds_of
 from utree_py.analysis.monitor.reading import Stream, read_stream
 from utree_py.analysis.monitor.result import Alarm, FeedChange, MonitorResult, WatchedGroup
-from utree_py.analysis.monitor.signs import feeds_of
 from utree_py.analysis.monitor.tallies import Tallies, rounded
 from utree_py.analysis.review.adequacy import status_of
-from utree_py.analysis.review.pipeline import no_arrays
 from utree_py.errors import Notice, listing
 from utree_py.inputs.labels import Labels
 from utree_py.inputs.monitor_options import MonitorOptions
@@ -29,14 +28,14 @@ from utree_py.statistics.threads.workers import Workers
 def monitor(frame: pd.DataFrame, given: MonitorOptions) -> MonitorResult:
     stream = read_stream(frame, given)
     calendar, covariates = stream.calendar, stream.history.cohort.covariates
-    labels = Labels.of_table(frame, covariates).updated(given.labels, list(frame.columns))
+    labels = Labels.of_table(frame, covariates, given.labels)
     with Workers(given.n_jobs) as workers:
         watched = Watched(stream, given, workers)
         tallies = Tallies(stream, watched.outcomes, given.min_count)
         versions = records.version_records(stream, given, watched.outcomes, tallies)
         search = OutcomeAlarms(stream, given, watched, tallies)
         of_outcomes = search.found(versions)
-        spread = search.detector.spread(0, calendar.n_settled - 1)
+        period_variance = search.detector.between_period_variance(0, calendar.n_settled - 1)
         detectable, in_tenth = search.detector.detectable()
     feeds = list(feeds_of(stream, given))
     of_feed = list(feed_alarms(stream, given, feeds, versions))
@@ -53,7 +52,7 @@ def monitor(frame: pd.DataFrame, given: MonitorOptions) -> MonitorResult:
             k < len(stream.groups)
             and status_of(tallies.ratio(tallies.rows(rows, 0, last), level), given.tolerance)
             == "off",
-            tallies.chart(rows, spread),
+            tallies.chart(rows, period_variance),
             detectable[k] if k < len(detectable) else math.nan,
         )
         for k, (who, rows) in enumerate(charted.items())
@@ -61,9 +60,8 @@ def monitor(frame: pd.DataFrame, given: MonitorOptions) -> MonitorResult:
     broken = {x.change.column for x in of_feed if isinstance(x.change, FeedChange)}
     notices = (*stream.notices, *_new_values(stream), *_unmatched(list(acknowledged), alarms))
     rounding = partial(rounded, least=given.min_count) if given.min_count > 1 else None
-    lacking: dict[str, Any] = dict.fromkeys(["plan", "labels", "propensity_model", "outcome_model"])
     return MonitorResult(
-        options=replace(given, **lacking | no_arrays(given)),
+        options=given.without_rows(),
         calendar=calendar,
         last_judged=int(np.flatnonzero(np.diff(watched.outcomes.ends))[-1]),
         alarms=tuple(sorted(alarms, key=lambda x: x.period)),
@@ -73,11 +71,12 @@ def monitor(frame: pd.DataFrame, given: MonitorOptions) -> MonitorResult:
         case_mix=records.case_mix(stream, feeds, broken),
         detectable_in_tenth=in_tenth,
         covariates=tuple(x.covariate.name for x in covariates),
+        columns=tuple(frame.columns),
         has_risks=stream.has_risks,
         labels=labels,
         notices=tuple(x.withholding(given.min_count, rounding) for x in notices),
         date=datetime.date.today(),
-        software=f"utree-py {__version__}",
+        software=SOFTWARE,
     )
 
 

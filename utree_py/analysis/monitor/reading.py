@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from utree_py.analysis.estimation.evaluation import read_groups
+from utree_py.analysis.estimation.evaluation import read_for_search
 from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.estimation.measures import has_risks
 from utree_py.analysis.monitor.calendar import Calendar, calendar_of, clock_of
@@ -15,7 +15,7 @@ from utree_py.cohort.reading import Cohort, CohortReader
 from utree_py.cohort.score_term import score_term, term_name
 from utree_py.cohort.selection import GroupColumns
 from utree_py.errors import InputError, Notice, counted, listing
-from utree_py.inputs import checks, roles, times
+from utree_py.inputs import roles, times
 from utree_py.inputs.covariates import Column, Covariate, encode
 from utree_py.inputs.frame import column, find_name
 from utree_py.inputs.monitor_options import MonitorOptions
@@ -91,7 +91,7 @@ def read_stream(frame: pd.DataFrame, given: MonitorOptions) -> Stream:
     position[order] = np.arange(order.size)
     matured = matured.take(np.argsort(position[matured.rows], kind="stable"))
     settled = order[(is_settled & is_scored)[order]]
-    history, groups = _history(frame.iloc[settled], period[settled], given)
+    history, groups = _history(frame.iloc[settled], period[settled], clock[settled], given)
     history = replace(
         history, cohort=replace(history.cohort, rows=position[settled[history.cohort.rows]])
     )
@@ -185,7 +185,7 @@ def _matured(frame: pd.DataFrame, given: MonitorOptions, rows: Flags) -> Cohort:
 
 
 def _history(
-    frame: pd.DataFrame, period: Rows, given: MonitorOptions
+    frame: pd.DataFrame, period: Rows, clock: Floats, given: MonitorOptions
 ) -> tuple[PreparedCohort, list[Group]]:
     """It is read as a review would read it."""
     options, arguments = given.for_review(), vars(given)
@@ -198,10 +198,7 @@ def _history(
                 )
             frame = frame.drop(columns=find_name(frame, name, role))
     frame = frame.assign(**dict(_numbers_in_text(frame, given)))
-    by = checks.groupings(given.groups or (), "groups")
-    prepared, named, _ = read_groups(
-        frame, options, by, given.covariates, is_searched=True, min_count=given.min_count
-    )
+    prepared, named, _ = read_for_search(frame, options)
     cohort = prepared.cohort
     if cohort.n_rarer < LEAST_EVENTS:
         raise InputError(
@@ -209,7 +206,12 @@ def _history(
             f"{given.outcome!r}, and as many without, whose outcomes had matured by the start. "
             "Give a later start= (--start), or earlier rows."
         )
-    dated = [x.covariate.name for x in cohort.covariates if _follows_date(x, period[cohort.rows])]
+    year = clock[cohort.rows].astype("datetime64[s]").astype("datetime64[Y]").astype(int) + 1970
+    dated = [
+        x.covariate.name
+        for x in cohort.covariates
+        if _follows_date(x, period[cohort.rows]) or np.array_equal(x.values, year)
+    ]
     empty = [x.covariate.name for x in cohort.covariates if np.isnan(x.values).all()]
     reasons = (dated, "changed with the date"), (empty, "had no values")
     said = (

@@ -6,15 +6,15 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from utree_py.analysis.monitor.expectation import Outcomes
+from utree_py.analysis.monitor.indicators import Feed
 from utree_py.analysis.monitor.reading import Stream
 from utree_py.analysis.monitor.result import CaseMix, PeriodRecord, VersionRecord
-from utree_py.analysis.monitor.signs import Feed
 from utree_py.analysis.monitor.tallies import Tallies
-from utree_py.analysis.review.changes.pair import flags
 from utree_py.analysis.review.small_counts.rounding import digits, in_hundredths
 from utree_py.inputs.monitor_options import MonitorOptions
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.estimate import Estimate
+from utree_py.statistics.metrics import flags
 
 _MOST_VERSIONS, _MOST_COLUMNS = 20, 3
 _MOVED, _SURELY = 0.05, 4.0  # a share of the rows, and a deviate
@@ -78,8 +78,8 @@ def case_mix(stream: Stream, feeds: Sequence[Feed], broken: Collection[str]) -> 
     )
     for feed in (x for x in feeds if x.column and x.column.covariate.name not in broken and latest):
         assert feed.column is not None
-        (then, n_then), (now, n_now) = (feed.signs[-1].over(x) for x in (history, latest))
-        if feed.signs[-1].symptom in ("level", "values") and n_then and n_now:
+        (then, n_then), (now, n_now) = (feed.indicators[-1].over(x) for x in (history, latest))
+        if feed.indicators[-1].symptom in ("level", "values") and n_then and n_now:
             gap = float(np.abs(now - then).max())
             if gap > max(_MOVED, _SURELY * math.sqrt(1 / n_then + 1 / n_now) / 2):
                 moved[feed.column.covariate.name] = gap

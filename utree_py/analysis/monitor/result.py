@@ -1,7 +1,9 @@
 """What a monitor found, as frozen data. Periods are numbered as in its calendar."""
 
 import datetime
+import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -17,7 +19,7 @@ from utree_py.statistics.estimate import Estimate
 
 @dataclass(frozen=True)
 class OutcomeChange:
-    """`times` is the observed risk over that of like patients `before`, allowing for the search.
+    """`risk_ratio` is the risk over that of like patients `before`, allowing for the search.
 
     It `is_among_flagged` if it is a fall that only the patients with an alert show.
     `lately` is up to half a year that followed the alarm. It `is_shared` if by now the other
@@ -26,7 +28,7 @@ class OutcomeChange:
 
     before: Tally
     after: Tally
-    times: Estimate
+    risk_ratio: Estimate
     aucs: tuple[float, float]
     is_searched: bool
     is_among_flagged: bool
@@ -132,6 +134,7 @@ class MonitorResult:
     case_mix: CaseMix | None
     detectable_in_tenth: float
     covariates: tuple[str, ...]
+    columns: tuple[str, ...]
     has_risks: bool
     labels: Labels
     notices: tuple[Notice, ...]
@@ -146,3 +149,12 @@ class MonitorResult:
     def n_judged(self) -> int:
         """The periods from the start up to the last with a matured outcome."""
         return max(self.last_judged + 1 - self.calendar.n_history, 0)
+
+
+def alarm_id(calendar: Calendar, period: int, kind: str, subject: str) -> str:
+    mark = hashlib.sha256(subject.encode(errors="replace")).hexdigest()[:4]
+    return f"{calendar.label(period)}-{kind}-{mark}".casefold()
+
+
+def new_version(versions: Sequence[VersionRecord], since: int, period: int) -> str | None:
+    return next((x.name for x in versions[1:] if since - 1 <= x.first <= period), None)

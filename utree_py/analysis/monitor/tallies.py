@@ -19,7 +19,7 @@ from utree_py.analysis.review.small_counts.suppression import are_people
 from utree_py.statistics import influence
 from utree_py.statistics.arrays import Flags, Rows
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.intervals import quantile
+from utree_py.statistics.intervals import normal_quantile
 from utree_py.statistics.multilevel.funnel import control_limits
 from utree_py.statistics.sampling import Sampling
 
@@ -84,10 +84,10 @@ class Tallies:
         own, w = self._own, self._own.w[rows]
         if not (expected := float(w @ own.predicted[rows])) > 0:
             return Estimate()
-        total, usual = w.sum(), own.usual[rows]
-        size = (w @ usual) * (total - w @ usual) / (own.design[rows] @ (usual * (1 - usual)))
+        total, usual = w.sum(), own.baseline_risk[rows]
+        size = (w @ usual) * (total - w @ usual) / (own.design_effect[rows] @ (usual * (1 - usual)))
         observed = float(w @ own.y[rows] / total)
-        return ratio_of_risks(observed, expected / total, float(size), quantile(math.inf, level))
+        return ratio_of_risks(observed, expected / total, float(size), normal_quantile(level))
 
     def of(self, group: Flags, first: int, last: int, is_exact: bool = False) -> Tally:
         rows, least = self.rows(group, first, last), self._least
@@ -116,23 +116,28 @@ class Tallies:
         found = influence.auc(self._own.y[rows], self._score[rows], sampling)
         return round(min(max(found.value, 0), 1), 2) if found else math.nan
 
-    def against_usual(self, rows: Rows) -> float:
+    def against_baseline(self, rows: Rows) -> float:
         """Its events over those that the history gives such patients."""
         w = self._own.w[rows]
-        return float(w @ self._own.y[rows] / (w @ self._own.usual[rows])) if rows.size else math.nan
+        return (
+            float(w @ self._own.y[rows] / (w @ self._own.baseline_risk[rows]))
+            if rows.size
+            else math.nan
+        )
 
-    def chart(self, group: Flags, spread: float) -> tuple[ChartPoint, ...]:
+    def chart(self, group: Flags, period_variance: float) -> tuple[ChartPoint, ...]:
         """Periods are taken together until their counts may be shown. The last few may be left."""
         calendar, is_everyone = self._calendar, bool(group.all())
         history = self.rows(group, 0, calendar.n_settled - 1)
-        level = self.against_usual(history) if self.is_enough(history) else 1.0
+        level = self.against_baseline(history) if self.is_enough(history) else 1.0
         ends = self._ends(np.ones_like(group), range(calendar.n_matured))
         found, first = [], 0
         for last in ends if is_everyone else self._ends(group, ends):
             rows = self.rows(group, first, last)
             found.append(
                 ChartPoint(
-                    self.of(group, first, last, is_everyone), self._usual(rows, level, spread)
+                    self.of(group, first, last, is_everyone),
+                    self._usual(rows, level, period_variance),
                 )
             )
             first = last + 1
@@ -144,14 +149,17 @@ class Tallies:
         least = self._least * (_EXACT_POINT if group.all() else _ROUNDED_POINT)
         for last in possible:
             rows = self.rows(group, first, last)
-            if own.usual[rows].sum() >= least and self.is_enough(rows):
+            if own.baseline_risk[rows].sum() >= least and self.is_enough(rows):
                 yield last
                 first = last + 1
 
-    def _usual(self, rows: Rows, level: float, spread: float) -> Estimate:
-        own, w, usual = self._own, self._own.w[rows], self._own.usual[rows]
+    def _usual(self, rows: Rows, level: float, period_variance: float) -> Estimate:
+        own, w, usual = self._own, self._own.w[rows], self._own.baseline_risk[rows]
         binomial, expected = usual * (1 - usual), float(w @ usual)
-        variance = level * own.design[rows] @ binomial + spread * (level * w @ binomial) ** 2
+        variance = (
+            level * own.design_effect[rows] @ binomial
+            + period_variance * (level * w @ binomial) ** 2
+        )
         error = math.sqrt(variance) / max(level * expected, 1e-9)
         centre = level * expected / max(float(w @ own.predicted[rows]), 1e-9)
         low, high = (round(float(x), 2) for x in control_limits(centre, error, _LIMIT))

@@ -3,13 +3,14 @@
 import numpy as np
 
 from utree_py.analysis.repair.fitting import Repairer
-from utree_py.analysis.review.changes.pair import Pair, Prediction, flags
+from utree_py.analysis.review.changes.pair import Pair, Prediction
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import RepairOptions
 from utree_py.progress import with_progress
 from utree_py.repaired.formula import Formula
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.calibration import midranks
+from utree_py.statistics.metrics import flags, is_flagged
 from utree_py.statistics.node_test import WORK_PER_ROW
 from utree_py.statistics.threads.workers import Workers
 
@@ -62,7 +63,7 @@ def cross_fitted(
         )
     return Pair(
         Prediction(old, old_order, flags(score, given.threshold, given.inclusive)),
-        Prediction(new, new_order, new >= cuts if given.inclusive else new > cuts),
+        Prediction(new, new_order, is_flagged(new, cuts, given.inclusive)),
         "brier",
         threshold if 0 < threshold < 1 else None,
         fold,

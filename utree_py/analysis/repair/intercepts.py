@@ -48,7 +48,7 @@ class SiteIntercepts:
         return tuple(found)
 
     def notice(self) -> Notice:
-        fit = self.fit.at_least(self.fit.least_seen_tau)
+        fit = self.fit.at_least(self.fit.detectable_tau)
         new = fit.predicted().rescaled(1, -fit.mean)
         doubt = "The sites are too few or too unlike to say how far out those may be."
         if new.upper < math.log(10):

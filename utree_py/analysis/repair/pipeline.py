@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from utree_py._version import __version__
+from utree_py._version import SOFTWARE
 from utree_py.analysis.estimation import caveats
-from utree_py.analysis.estimation.evaluation import evaluate, read_groups
+from utree_py.analysis.estimation.evaluation import evaluate, read_for_search
 from utree_py.analysis.repair.crossing import cross_fitted, risk_threshold
 from utree_py.analysis.repair.fitting import Repairer
 from utree_py.analysis.repair.notices import of_ends, of_inputs, of_order, of_proxy, of_score
@@ -29,7 +29,6 @@ from utree_py.cohort.reading import Cohort
 from utree_py.cohort.selection import CovariateReader
 from utree_py.cohort.stray_scores import refuse_stray_risks, stray_points
 from utree_py.errors import InputError, Notice, listing
-from utree_py.inputs import checks
 from utree_py.inputs.covariates import Column
 from utree_py.inputs.frame import find_name
 from utree_py.inputs.group_options import RepairOptions
@@ -37,6 +36,7 @@ from utree_py.inputs.labels import Labels
 from utree_py.inputs.naming import is_named_in
 from utree_py.inputs.options import SUPPLIED
 from utree_py.repaired.formula import Formula
+from utree_py.statistics.estimate import has_no_interval
 from utree_py.statistics.threads.blas import single_blas_thread
 from utree_py.statistics.threads.workers import Workers
 from utree_py.tree.reuse import fingerprints, rounded_fingerprint
@@ -45,13 +45,10 @@ from utree_py.tree.reuse import fingerprints, rounded_fingerprint
 @single_blas_thread()
 def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     reviewing = given.for_review()
-    by = checks.groupings(given.groups or (), "groups")
-    prepared, named, _ = read_groups(
-        frame, reviewing, by, given.covariates, is_searched=True, min_count=given.min_count
-    )
+    prepared, named, _ = read_for_search(frame, reviewing)
     cohort, evaluated = prepared.cohort, evaluate(prepared, reviewing, named[:1])
     _require_sound(prepared, given, evaluated.notices)
-    labels = Labels.of_table(frame, cohort.covariates).updated(given.labels, list(frame.columns))
+    labels = Labels.of_table(frame, cohort.covariates, given.labels)
     usable, notices = _usable(frame, cohort, given)
     forbidden = _forbidden(frame, cohort, given)
     score, subject, pair = cohort.scores[given.score], f"score column {given.score!r}", None
@@ -100,7 +97,7 @@ def repair(frame: pd.DataFrame, given: RepairOptions) -> Repaired:
     return Repaired(
         formula=replace(formula, covariates=tuple(every.values())),
         curve_alone=curve_only.curve,
-        software=f"utree-py {__version__}",
+        software=SOFTWARE,
         options=replace(given, plan=None, **lacking),
         unsaved=unsaved,
         n=score.size,
@@ -135,7 +132,7 @@ def _require_sound(
             f"with the event in column {given.outcome!r}, and as many without. Use more patients."
         )
     caveat = prepared.subgroup(np.ones(cohort.outcome.size, bool)).caveat()[0]
-    if caveat and caveat.is_decisive:
+    if has_no_interval(caveat):
         raise InputError(
             f"the score cannot be repaired: {caveats.reason(caveat)}. {caveats.remedy(caveat)}"
         )

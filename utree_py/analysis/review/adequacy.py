@@ -15,7 +15,7 @@ from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.calibration import log_odds
 from utree_py.statistics.estimate import Estimate, PointEstimate
-from utree_py.statistics.intervals import Proportion, quantile
+from utree_py.statistics.intervals import Proportion, normal_quantile
 
 Status = Literal["off", "adequate", "undecided"]
 Tolerance = tuple[float, float]
@@ -112,7 +112,7 @@ class Assessor:
         level, spread = (status_of(x, self._tolerance) for x in (ratio, slope))
         if spread != "off":
             width = min(1.0, float(self._x[group.rows].std())) if slope.has_interval else math.nan
-            error = (slope.upper - slope.value) / quantile(math.inf, alpha)
+            error = (slope.upper - slope.value) / normal_quantile(alpha)
             scaled = PointEstimate(slope.value, error).wald(0.1).rescaled(width, 1 - width)
             spread = "adequate" if status_of(scaled, self._tolerance) == "adequate" else "undecided"
         both = {level, spread}
@@ -126,7 +126,7 @@ class Assessor:
             return math.nan
         events, bounds = found.denominator, np.log(self._tolerance)
         variance = self.estimator.design_effect(rows) * max(0.0, 1 - events / rows.sum())
-        z = quantile(math.inf, alpha)
+        z = normal_quantile(alpha)
         needed = variance * ((z + _Z_POWER) / np.abs(bounds).min()) ** 2
         if needed < 1.2 * events and found.value > 0:  # it lies near an end of the tolerance
             margin = np.abs(bounds - math.log(found.value)).min()

@@ -4,11 +4,10 @@ Each has all of alpha, and docs/all-rows.md says what it covers. A repair's test
 single family, and need no shares.
 """
 
-import math
 from dataclasses import dataclass
 
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.intervals import Z_95, quantile, two_sided
+from utree_py.statistics.intervals import Z_95, normal_quantile, two_sided
 from utree_py.statistics.metrics import HARMS
 
 
@@ -112,6 +111,6 @@ def whole_level(
     chance = sum(two_sided(abs(end - 1) / error) / 2 for end in tolerance)
     room = min(found.value - tolerance[0], tolerance[1] - found.value) / error
     share = FALSE_FINDING.whole_model * alpha
-    is_narrow = 0 < room < quantile(math.inf, share)
+    is_narrow = 0 < room < normal_quantile(share)
     level = share if is_narrow or chance > share else alpha
     return level, min(chance, share)

@@ -10,7 +10,7 @@ from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review.adequacy import Adequacy, Status
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.intervals import quantile, two_sided
+from utree_py.statistics.intervals import normal_quantile, two_sided
 
 LEVEL, SLOPE = "oe", "slope"
 """The two metrics that compare risks. The others are those at a threshold."""
@@ -103,7 +103,7 @@ def deviate(difference: Estimate, alpha: float) -> float:
     """The normal deviate that would give an interval at `alpha` as far from 0 as this one."""
     near = difference.lower if difference.value > 0 else difference.upper
     half = abs(difference.value - near)
-    return quantile(math.inf, alpha) * abs(difference.value) / half if half > 0 else math.nan
+    return normal_quantile(alpha) * abs(difference.value) / half if half > 0 else math.nan
 
 
 def simultaneous_level(critical: float) -> float:

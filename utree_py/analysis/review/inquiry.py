@@ -20,7 +20,7 @@ from utree_py.analysis.review.named import NamedGroups
 from utree_py.analysis.review.reference import LEAST_FOR_CURVE, line_if_any
 from utree_py.analysis.review.risk_tree import ReviewTree, RiskTree
 from utree_py.analysis.review.risks.examination import Risks, examine_risks
-from utree_py.analysis.review.risks.within_sites import is_usual
+from utree_py.analysis.review.risks.within_sites import is_shared_by_most_sites
 from utree_py.analysis.review.search import Search, SearchOfAllRows, can_search
 from utree_py.analysis.review.whole import directions, judge_whole
 from utree_py.cohort.preparation import PreparedCohort
@@ -99,7 +99,9 @@ class Inquiry:
         own, cohort = self.whole.adequacy, self._prepared.cohort
         if not (own and self.risks and cohort.has_sites and own.level == "off"):
             return False
-        return not is_usual(self.risks.reference.as_given(), np.ones(cohort.outcome.size, bool))
+        return not is_shared_by_most_sites(
+            self.risks.reference.as_given(), np.ones(cohort.outcome.size, bool)
+        )
 
     def at_threshold(self) -> list[Decided]:
         prepared, given, risks = self._prepared, self._given, self.of_risks

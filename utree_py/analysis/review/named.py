@@ -15,7 +15,7 @@ from utree_py.analysis.review.comparisons import LEVEL, SLOPE, GroupDifference, 
 from utree_py.analysis.review.reference import Compared, Reference
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.estimate import PointEstimate
-from utree_py.statistics.intervals import holm, quantile, two_sided
+from utree_py.statistics.intervals import holm, normal_quantile, two_sided
 
 _Test = Callable[[Flags, Flags], Compared]
 
@@ -60,7 +60,7 @@ class NamedGroups:
                 Side(first, found.own, self.adequacy(first)),
                 Side(second, found.other, self.adequacy(second)),
             )
-            critical = quantile(math.inf, level / len(tests))
+            critical = normal_quantile(level / len(tests))
             yield GroupDifference(
                 "named", metric, sides, found.difference, p, p <= alpha, critical, may_swap
             )

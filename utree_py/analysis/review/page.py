@@ -219,7 +219,7 @@ def _advice(found: PageBasis, verdict: Verdict) -> Iterator[Advice]:
         yield Advice("spare_sound_sites")
     elif found.is_shared:
         yield Advice("recalibrate")
-        yield from [Advice("examine_sites")] * found.sites_differ
+        yield from ([Advice("examine_sites")] if found.sites_differ else [])
     elif found.whole.ranking == "poor":
         yield Advice("weigh_ranking")
     elif verdict == "wrong_for_groups" and not found.risk_faults:

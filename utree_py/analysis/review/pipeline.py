@@ -2,42 +2,46 @@
 
 import datetime
 import hashlib
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from utree_py._version import __version__
-from utree_py.analysis.estimation.evaluation import evaluate, read_groups
+from utree_py._version import SOFTWARE
+from utree_py.analysis.estimation.evaluation import (
+    EvaluationResult,
+    evaluate,
+    read_for_search,
+)
+from utree_py.analysis.estimation.groups import Group
 from utree_py.analysis.review import page
 from utree_py.analysis.review.changes.judging import judge
 from utree_py.analysis.review.changes.pair import baseline_notices, pair_of
 from utree_py.analysis.review.changes.published import published
 from utree_py.analysis.review.inquiry import Inquiry
 from utree_py.analysis.review.result import ReviewResult, Workings
+from utree_py.analysis.review.sites.between import BetweenSites
 from utree_py.analysis.review.sites.published import sites_of
-from utree_py.analysis.review.sites.summaries import Summariser
-from utree_py.analysis.review.small_counts.suppression import Suppression, are_people
+from utree_py.analysis.review.sites.summaries import SiteSummary, Summariser
+from utree_py.analysis.review.small_counts.suppression import GroupReport, Suppression, are_people
 from utree_py.analysis.review.thresholds import other_thresholds
 from utree_py.analysis.review.whole import ranking_notices
+from utree_py.cohort.preparation import PreparedCohort
+from utree_py.errors import Notice
 from utree_py.inputs import checks
 from utree_py.inputs.frame import column
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.labels import Labels
-from utree_py.inputs.options import Adjusting
+from utree_py.statistics.arrays import Floats
 from utree_py.statistics.sampling import effective_count
 from utree_py.statistics.threads.blas import single_blas_thread
 
 
 @single_blas_thread()
 def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
-    by = checks.groupings(given.groups or (), "groups")
-    prepared, named, attrition = read_groups(
-        frame, given, by, given.covariates, is_searched=True, min_count=given.min_count
-    )
-    labels = Labels.of_table(frame, prepared.cohort.covariates)
-    labels = labels.updated(given.labels, list(frame.columns))
+    prepared, named, attrition = read_for_search(frame, given)
+    labels = Labels.of_table(frame, prepared.cohort.covariates, given.labels)
     evaluated, cohort = evaluate(prepared, given, named), prepared.cohort
     codes = frozenset(x.code for x in evaluated.notices)
 
@@ -48,29 +52,18 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
     decided = page.in_order(inquiry.of_risks, inquiry.at_threshold())
     if page.is_doubted(codes):
         decided = [(replace(finding, fault=False), found) for finding, found in decided]
-
     judged = None
     if given.baseline is not None:
         judged = judge(prepared, given, named, pair_of(prepared, given))
+
     shown = Suppression(prepared, given, named, decided, judged.discovered if judged else ())
     groups, findings = shown.groups(evaluated.groups, inquiry.adequacy), shown.findings()
-    search, whole = inquiry.search, inquiry.whole
-    risks, failing = inquiry.risks, inquiry.failing_rows(decided)
+    search, risks, every = inquiry.search, inquiry.risks, [y for x in named for y in x.groups]
+    sites, summaries = _across_sites(prepared, given, inquiry, shown, every, groups)
+    failing = inquiry.failing_rows(decided)
     clusters = {y.sides[0].group.key for x, y in decided if x.cause == "site" and not x.sites}
-    every, has_risks = [group for x in named for group in x.groups], whole.adequacy is not None
-    summariser = Summariser(prepared, given, cohort.scores[given.score] if has_risks else None)
-    summaries = (
-        summariser.as_published(x.rows, own, shown.counts(x))
-        for x, own in zip(every, groups, strict=True)
-    )
-    sites = None
-    if cohort.has_sites:
-        of_sites = summariser
-        if risks and not has_risks:
-            of_sites = Summariser(prepared, given, risks.reference.risk)
-        sites = sites_of(prepared, given, every, of_sites, shown, has_risks)
-    evidence = page.PageBasis(
-        whole=whole,
+    basis = page.PageBasis(
+        whole=inquiry.whole,
         rest=inquiry.rest(decided),
         groups=groups,
         findings=findings,
@@ -88,23 +81,14 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
         may_split=given.max_depth > 0,
         is_searched=search is not None and given.max_depth > 0,
     )
-    of_search = (
-        x for x in (search.notices if search else ()) if x.code not in {*codes, "held_out"}
-    )
+
     sampling, weights = cohort.sampling, cohort.values.get("weights")
-    trees = search.trees if search else {}
+    grouping_columns = (name for x in checks.groupings(given.groups or (), "groups") for name in x)
     return ReviewResult(
-        options=replace(
-            given,
-            plan=None,
-            propensity_model=None,
-            outcome_model=None,
-            labels=None,
-            **no_arrays(given),
-        ),
-        page=page.page_one(evidence),
+        options=given.without_rows(),
+        page=page.page_one(basis),
         curve=risks.curve_of_score if risks else None,
-        ruled_out=evidence.ruled_out,
+        ruled_out=basis.ruled_out,
         is_searched=search is not None,
         date=datetime.date.today(),
         n_clusters=None if sampling.cluster is None else sampling.n_units,
@@ -112,39 +96,63 @@ def review(frame: pd.DataFrame, given: ReviewOptions) -> ReviewResult:
         groups=groups,
         findings=findings,
         densities=shown.densities(),
-        decisions=shown.decisions() if whole.adequacy else None,
+        decisions=shown.decisions() if inquiry.whole.adequacy else None,
         covariates=tuple(x.covariate.name for x in cohort.covariates),
-        columns=tuple(dict.fromkeys([*frame.columns, *(name for names in by for name in names)])),
+        columns=tuple(dict.fromkeys([*frame.columns, *grouping_columns])),
         caption=evaluated.caption,
         measures=tuple(evaluated.everyone.estimates),
         outcome=evaluated.outcome,
         known=tuple(evaluated.baseline),
-        software=f"utree-py {__version__}",
-        trees={metric: tree.outline for metric, tree in trees.items()},
+        software=SOFTWARE,
+        trees={metric: tree.outline for metric, tree in search.trees.items()} if search else {},
         has_people=are_people(sampling),
         labels=labels,
-        notices=tuple(
-            x.withholding(given.min_count)
-            for x in (
-                *evaluated.notices,
-                *ranking_notices(whole, evaluated.everyone, given.score),
-                *baseline_notices(prepared, given),
-                *dict.fromkeys(of_search),
-            )
-        ),
+        notices=_notices(prepared, given, evaluated, inquiry),
         other_thresholds=tuple(other_thresholds(prepared, given, named, shown)),
         changes=published(judged, shown, given) if judged else None,
         sites=sites,
-        summaries=tuple(summaries),
-        scores_sha256=hashlib.sha256(
-            np.sort(cohort.scores[given.score]).astype("<f4").tobytes()
-        ).hexdigest()[:16],
+        summaries=summaries,
+        scores_sha256=_fingerprint(cohort.scores[given.score]),
         plan=given.plan.sha256 if given.plan else "",
         workings=Workings(evaluated, inquiry.held_out.to_keep(), inquiry.risk_tree),
     )
 
 
-def no_arrays(given: Adjusting) -> dict[str, Any]:
-    """A review's options keep no value of any row."""
-    supplied = {"propensity": given.propensity, "untreated_risk": given.untreated_risk}
-    return {name: "supplied" for name, value in supplied.items() if np.ndim(value)}
+def _across_sites(
+    prepared: PreparedCohort,
+    given: ReviewOptions,
+    inquiry: Inquiry,
+    shown: Suppression,
+    groups: Sequence[Group],
+    reports: Sequence[GroupReport],
+) -> tuple[BetweenSites | None, tuple[SiteSummary, ...]]:
+    """The comparison of this cohort's own sites, and what a pool will need of each group."""
+    cohort, has_risks = prepared.cohort, inquiry.whole.adequacy is not None
+    summariser = Summariser(prepared, given, cohort.scores[given.score] if has_risks else None)
+    sites = None
+    if cohort.has_sites:
+        of_sites = summariser
+        if inquiry.risks and not has_risks:
+            of_sites = Summariser(prepared, given, inquiry.risks.reference.risk)
+        sites = sites_of(prepared, given, groups, of_sites, shown, has_risks)
+    pairs = zip(groups, reports, strict=True)
+    return sites, tuple(summariser.as_published(x.rows, own, shown.counts(x)) for x, own in pairs)
+
+
+def _notices(
+    prepared: PreparedCohort, given: ReviewOptions, evaluated: EvaluationResult, inquiry: Inquiry
+) -> tuple[Notice, ...]:
+    said = {"held_out", *(x.code for x in evaluated.notices)}
+    of_search = inquiry.search.notices if inquiry.search else ()
+    every = (
+        *evaluated.notices,
+        *ranking_notices(inquiry.whole, evaluated.everyone, given.score),
+        *baseline_notices(prepared, given),
+        *dict.fromkeys(x for x in of_search if x.code not in said),
+    )
+    return tuple(x.withholding(given.min_count) for x in every)
+
+
+def _fingerprint(score: Floats) -> str:
+    """By which a pool notices that two reviews are of the same patients."""
+    return hashlib.sha256(np.sort(score).astype("<f4").tobytes()).hexdigest()[:16]

@@ -14,7 +14,7 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.errors import InputError
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats, Rows
-from utree_py.statistics.calibration import Binned, Recalibration, bin_edges, dispersion, log_odds
+from utree_py.statistics.calibration import Binned, Recalibration, bin_edges, log_odds
 from utree_py.statistics.estimate import Estimate, PointEstimate
 from utree_py.statistics.influence import logistic_coefficients
 from utree_py.statistics.logistic import logit
@@ -65,7 +65,7 @@ class Reference:
 
     @cached_property
     def dispersion(self) -> float:
-        return _dispersion(self.prepared, self.risk)
+        return self.prepared.dispersion(self.risk)
 
     def binned(self, rows: Flags) -> Binned:
         chosen = np.flatnonzero(rows)
@@ -150,11 +150,4 @@ def line_if_any(prepared: PreparedCohort, options: FitOptions) -> Recalibration 
 
 def _binned(prepared: PreparedCohort, rows: Flags, x: Floats, risk: Floats) -> Binned:
     y, w = prepared.outcome.values[rows], prepared.cohort.sampling.w[rows]
-    return Binned.of(bin_edges(x).searchsorted(x), x, y, w, _dispersion(prepared, risk))
-
-
-def _dispersion(prepared: PreparedCohort, risk: Floats) -> float:
-    outcome, sampling = prepared.outcome, prepared.cohort.sampling
-    if prepared.is_plain:
-        return 1.0
-    return dispersion((outcome.values - risk) * outcome.stretch, risk, sampling)
+    return Binned.of(bin_edges(x).searchsorted(x), x, y, w, prepared.dispersion(risk))

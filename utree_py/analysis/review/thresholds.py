@@ -7,13 +7,13 @@ import numpy as np
 
 from utree_py.analysis.estimation.groups import Grouping
 from utree_py.analysis.estimation.measures import estimators
-from utree_py.analysis.review.changes.pair import flags
 from utree_py.analysis.review.small_counts.disclosure import with_complements
 from utree_py.analysis.review.small_counts.published import shown_values
 from utree_py.analysis.review.small_counts.suppression import Suppression
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags
+from utree_py.statistics.metrics import flags
 
 THRESHOLD_MEASURES = ("selection_rate", "precision", "tpr", "fpr", "net_benefit")
 

@@ -25,7 +25,7 @@ def _subject(alarm: Alarm) -> tuple[object, ...]:
     if isinstance(change, FeedChange):
         rule = change.column or _rule(alarm.who)
         return rule, change.symptom, change.before, change.after, *[math.nan] * 6
-    after, times, is_ranking = change.after, change.times, alarm.kind == "ranking"
+    after, times, is_ranking = change.after, change.risk_ratio, alarm.kind == "ranking"
     values = change.aucs if is_ranking else (change.before.oe.value, after.oe.value)
     figures = times.value, times.lower, times.upper, after.n, after.events, after.expected_events
     return _rule(alarm.who), "auc" if is_ranking else "oe", *values, *figures

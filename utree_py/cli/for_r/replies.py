@@ -10,13 +10,10 @@ from utree_py.api.handle import core
 from utree_py.api.monitor import Monitor
 from utree_py.api.pooling import Pool
 from utree_py.api.repair import Repair
+from utree_py.api.reported import summary_of
 from utree_py.api.review import Evaluation, Review
 from utree_py.cli.for_r.wording import in_r_words
 from utree_py.display.documents.html import blocks_html
-from utree_py.display.documents.plain import document_text
-from utree_py.display.repair.document import repair_document, summary_blocks
-from utree_py.display.repair.summary import vocabulary_of
-from utree_py.display.review.document import first_page_blocks
 from utree_py.errors import InputError
 
 
@@ -32,7 +29,8 @@ def reply_for(found: object, is_fresh: bool, folder: Path) -> dict[str, Any]:
     elif isinstance(found, Review | Repair):
         reply = _of_review(found, is_fresh) if isinstance(found, Review) else _of_repair(found)
         reply["tables"] |= {"changes": found.changes, "flag_changes": found.flag_changes}
-        reply |= {x: in_r_words(reply[x]) for x in ("html", "full_text")}
+        reply["html"] = in_r_words(blocks_html(summary_of(found)))
+        reply["full_text"] = in_r_words(found.to_text())
         if is_fresh:
             found.save(folder / "result.json")
             reply["saved"] = (folder / "result.json").read_text(encoding="utf-8")
@@ -71,8 +69,6 @@ def _of_review(review: Review, is_fresh: bool) -> dict[str, Any]:
         tables["evaluation"] = review.evaluation.table
     return {
         "tables": tables,
-        "html": blocks_html(first_page_blocks(result)),
-        "full_text": review.to_text(),
         "status": review.status,
         "has_fault": review.has_fault,
         "has_worse_group": review.has_worse_group,
@@ -82,13 +78,8 @@ def _of_review(review: Review, is_fresh: bool) -> dict[str, Any]:
 
 
 def _of_repair(repair: Repair) -> dict[str, Any]:
-    result = core(repair)
     return {
         "tables": {"terms": repair.terms, "curve": repair.curve},
-        "html": blocks_html(summary_blocks(result)),
-        "full_text": document_text(
-            repair_document(result, vocabulary_of(result), None, None, None)
-        ),
         "verdict": repair.verdict,
         "has_worse_group": repair.has_worse_group,
     }

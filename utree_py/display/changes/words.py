@@ -21,8 +21,8 @@ from utree_py.analysis.review.changes.results import (
 )
 from utree_py.display.documents.blocks import Card, Headline, paragraph
 from utree_py.display.review.vocabulary import Vocabulary
-from utree_py.display.wording import capital, percent, series
-from utree_py.errors import counted
+from utree_py.display.wording import capital, percent
+from utree_py.errors import counted, series
 from utree_py.statistics.metrics import HARMS, METRICS
 
 _MOST_NAMES = 6

@@ -17,9 +17,16 @@ from utree_py.display.figures.lettering import SMALL
 from utree_py.display.palette import BLUE, FAILING, FAINT, GREY, INK, MUTED
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import capital
+from utree_py.rules.conditions import Rule
 
 _SIZE, _MOST_TICKS, _HIGHEST = (480, 125), 7, 12
 MAIN_CHART = "calibration"  # everyone's
+FEED_CHARTS = ("rows", "scores", "alerts")
+
+
+def chart_name(who: Rule, vocabulary: Vocabulary) -> str:
+    name = vocabulary.short(who)
+    return f"the group {name}" if name in (MAIN_CHART, *FEED_CHARTS) else name
 
 
 def figures(found: MonitorResult, vocabulary: Vocabulary) -> dict[str, Callable[[Target], Axes]]:
@@ -34,7 +41,7 @@ def figures(found: MonitorResult, vocabulary: Vocabulary) -> dict[str, Callable[
     if found.options.threshold is not None:
         drawn["alerts"] = partial(_of_feed, found, "alert_rate", "The alert rate")
     for group in found.groups[1:]:
-        name = vocabulary.short(group.who)
+        name = chart_name(group.who, vocabulary)
         drawn.setdefault(name, partial(run_chart, found, group, capital(vocabulary.who(group.who))))
     return drawn
 
@@ -76,7 +83,9 @@ def _over_time(
         ticks = range(calendar.n_history % step, calendar.n_finished, step)
         ax.set_xticks([k + 0.5 for k in ticks], [calendar.label(k) for k in ticks])
         ax.set_xlim(0, calendar.n_finished)
-        ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
+        low, high = ax.get_ylim()
+        low = low if ax.dataLim.ymin < 0 else 0
+        ax.set_ylim(low, high + 0.15 * (high - low))
         ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
 
@@ -114,6 +123,4 @@ def _of_feed(found: MonitorResult, figure: str, title: str, target: Target) -> A
         ax.plot(np.arange(values.size) + 0.5, values, "o-", color=INK, markersize=3, linewidth=1)
         is_share = figure == "alert_rate" or (figure == "mean_score" and found.has_risks)
         ax.yaxis.set_major_formatter(scales.ticks() if is_share else scales.ticks(1, ""))
-    if (values < 0).any():
-        ax.autoscale(axis="y")
     return ax

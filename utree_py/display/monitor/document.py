@@ -7,11 +7,11 @@ from utree_py.analysis.monitor.result import MonitorResult
 from utree_py.analysis.monitor.tallies import Tally
 from utree_py.analysis.review.comparisons import LEVEL
 from utree_py.display import numbers
+from utree_py.display.committee import SEE_LIMITS, Cover, closing_sections, notice_box
 from utree_py.display.documents import blocks as b
 from utree_py.display.monitor import words
 from utree_py.display.report.record import sampling_limits
 from utree_py.display.review.appendix import settings_of
-from utree_py.display.review.document import SEE_LIMITS, byline, closing_sections
 from utree_py.display.review.listings import ROUNDED
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import percent
@@ -50,31 +50,27 @@ def summary_blocks(found: MonitorResult, vocabulary: Vocabulary) -> list[b.Block
         b.Cards([words.card(x, found, vocabulary) for x in open_ones[:_MOST_CARDS]]),
         b.bullets(more, "Further alarms"),
         b.paragraph(words.acknowledged_text(found)),
-        b.bullets(texts(found.notices), "Notices", is_warning=True),
+        notice_box(texts(found.notices)),
     ]
 
 
 def monitor_document(
     found: MonitorResult,
     vocabulary: Vocabulary,
-    title: str | None = None,
-    model: str | None = None,
-    cohort: str | None = None,
+    cover: Cover,
 ) -> b.Document:
     from utree_py.display.figures.canvas import Target
-    from utree_py.display.monitor.charts import MAIN_CHART, figures
+    from utree_py.display.monitor.charts import FEED_CHARTS, MAIN_CHART, chart_name, figures
 
-    options, model = found.options, model or found.options.score
-    facts = {"Model": model, "Predicts": vocabulary.outcome, "Cohort": cohort}
-    drawn = figures(found, vocabulary)
+    options, drawn = found.options, figures(found, vocabulary)
 
     def pictures(names: Sequence[str]) -> Iterator[b.Illustration]:
         for name in names:
             ax = drawn[name](Target(hidden=True))
             yield b.Illustration(ax, f"Run chart: {name}")
 
-    of_feed = [x for x in ("rows", "scores", "alerts") if x in drawn]
-    alarmed = [vocabulary.short(x.who) for x in found.alarms if x.kind != "feed"]
+    of_feed = [x for x in FEED_CHARTS if x in drawn]
+    alarmed = [chart_name(x.who, vocabulary) for x in found.alarms if x.kind != "feed"]
     groups = sorted(
         (x for x in drawn if x not in (MAIN_CHART, *of_feed)), key=lambda x: x not in alarmed
     )
@@ -92,7 +88,7 @@ def monitor_document(
         b.Section.of(
             "charts",
             "Observed and predicted events, over time",
-            b.note(_CHART_NOTE + undrawn * bool(groups[_MOST_CHARTS:])),
+            b.note(_CHART_NOTE + (undrawn if groups[_MOST_CHARTS:] else "")),
             *pictures([MAIN_CHART, *groups[:_MOST_CHARTS]]),
             _groups_table(found, vocabulary),
         ),
@@ -102,17 +98,17 @@ def monitor_document(
         *closing_sections(_limits(found), settings_of(options, more), b.bullets(_METHODS)),
     ]
     opening = [
-        byline(facts | {"Date": found.date.isoformat()}),
+        cover.byline(options.score, vocabulary.outcome, found.date),
         *summary_blocks(found, vocabulary),
         b.note(*SEE_LIMITS),
     ]
-    return b.Document.of(title or f"Monitor of {model}", opening, sections, False)
+    return b.Document.of(cover.heading("Monitor of {}", options.score), opening, sections, False)
 
 
 def _ratio(tally: Tally) -> str:
     if not tally.oe.has_interval:
         return "too few events"
-    return ROUNDED * (not tally.rounding.is_exact) + numbers.with_interval(LEVEL, tally.oe)
+    return (ROUNDED if not tally.rounding.is_exact else "") + numbers.with_interval(LEVEL, tally.oe)
 
 
 def _groups_table(found: MonitorResult, vocabulary: Vocabulary) -> b.Table:
@@ -143,7 +139,7 @@ def _versions_table(found: MonitorResult) -> b.Table:
             ("Observed / predicted", _ratio(x.tally)),
             ("Difference from the previous", numbers.change_with_interval(LEVEL, x.difference)),
             ("AUC", "" if math.isnan(x.auc) else f"{x.auc:.2f}"),
-            *[("Alerts", percent(x.alert_rate))] * (found.options.threshold is not None),
+            *([("Alerts", percent(x.alert_rate))] if found.options.threshold is not None else []),
         ]
         for x in found.versions
     ]

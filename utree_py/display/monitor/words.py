@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from utree_py.analysis.monitor.calendar import Calendar
 from utree_py.analysis.monitor.result import Alarm, FeedChange, MonitorResult, OutcomeChange
 from utree_py.analysis.monitor.tallies import Tally
+from utree_py.display.committee import next_step
 from utree_py.display.documents import blocks as b
 from utree_py.display.review.cards import basis, hundreds, ratio_in_words
-from utree_py.display.review.document import next_step
 from utree_py.display.review.vocabulary import Vocabulary
-from utree_py.display.wording import capital, percent, series
-from utree_py.errors import counted
+from utree_py.display.wording import capital, percent
+from utree_py.errors import counted, series
 from utree_py.rules.text import isolated
 
 _LABELS = {
@@ -49,10 +49,11 @@ def span(calendar: Calendar, first: int, last: int) -> str:
 def headline(found: MonitorResult, vocabulary: Vocabulary) -> b.Card:
     open_ones, judged = found.open_alarms, found.n_judged
     if open_ones:
-        kinds = {x.kind == "feed" for x in open_ones}
-        what = ["the feed of data"] * (True in kinds) + ["how well the model predicts"] * (
-            False in kinds
-        )
+        what = []
+        if any(x.kind == "feed" for x in open_ones):
+            what.append("the feed of data")
+        if any(x.kind != "feed" for x in open_ones):
+            what.append("how well the model predicts")
         tone, text = "off", f"There has been a change in {', and in '.join(what)}."
     elif found.alarms:
         tone, text = "caution", "There is no alarm beyond those that were looked into."
@@ -90,7 +91,11 @@ def _coverage(found: MonitorResult) -> str:
 def _standing_errors(found: MonitorResult, vocabulary: Vocabulary) -> Iterator[str]:
     def named(tally: Tally) -> str:
         shown = tally.oe.has_interval and math.isfinite(tally.oe.value)
-        return f" ({hundreds(tally.oe.value)} events per 100 {basis(found.has_risks)})" * shown
+        return (
+            f" ({hundreds(tally.oe.value)} events per 100 {basis(found.has_risks)})"
+            if shown
+            else ""
+        )
 
     if off := [vocabulary.who(x.who) + named(x.history) for x in found.groups if x.was_off]:
         yield (
@@ -163,7 +168,7 @@ def heading(alarm: Alarm, found: MonitorResult, vocabulary: Vocabulary) -> str:
         if change.after == 0
         else f"Far {'more' if is_up else 'fewer'} rows are coming in{whose}",
         "missing": f"{name} {lost if is_up else 'is no longer missing'}",
-        "constant": f"{name} has stopped varying",
+        "constant": f"{name} is now stuck at one value",
         "new_code": f"{name} has a new code" if is_up else f"{name} has lost a code",
         "level": f"The codes of {vocabulary.label(change.column)} have shifted" if name else "",
         "values": f"{name} has jumped",
@@ -187,13 +192,16 @@ def evidence(alarm: Alarm, found: MonitorResult, vocabulary: Vocabulary) -> str:
     return " ".join(filter(None, parts))
 
 
+def _about(count: float, least: int) -> str:
+    if math.isnan(count):
+        return f"under {least}"
+    return f"about {count:,.0f}" if count else "0"
+
+
 def _feed_figures(change: FeedChange, found: MonitorResult) -> str:
     values = series([f"“{isolated(x)}”" for x in change.values] or [""])
     if change.symptom == "volume":
-        before, after = (
-            f"under {found.options.min_count}" if math.isnan(x) else f"{'about ' * bool(x)}{x:,.0f}"
-            for x in (change.before, change.after)
-        )
+        before, after = (_about(x, found.options.min_count) for x in (change.before, change.after))
         return f"There were {after} rows a {found.calendar.unit}, against {before} before."
     if change.symptom == "values":
         if change.before == change.after:
@@ -240,7 +248,7 @@ def _outcome_figures(
         yield f"{'That is' if is_plain else f'For {during}, we estimate'} {ratio}{was}."
     elif not after.has_few_events:
         yield f"Its figures are withheld, as they could reveal a count under {options.min_count}."
-    if (times := change.times).has_interval:
+    if (times := change.risk_ratio).has_interval:
         yield (
             "Allowing for the case mix, and for having been picked out, their risk was "
             f"{times.value:.2f} times as high as up to then ({times.lower:.2f} to "
@@ -290,4 +298,4 @@ def card(alarm: Alarm, found: MonitorResult, vocabulary: Vocabulary) -> b.Card:
 
 def acknowledged_text(found: MonitorResult) -> str:
     count = len(found.alarms) - len(found.open_alarms)
-    return f"The table of alarms also has {counted(count, 'acknowledged alarm')}." * bool(count)
+    return f"The table of alarms also has {counted(count, 'acknowledged alarm')}." if count else ""

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from utree_py.analysis.repair.result import Repaired
 from utree_py.display.changes import words
 from utree_py.display.changes.section import changes_section
+from utree_py.display.committee import SEE_LIMITS, Cover, closing_sections, notice_box
 from utree_py.display.documents import blocks as b
-from utree_py.display.documents.plain import blocks_text
 from utree_py.display.repair import summary
 from utree_py.display.repair.formula import curve_table, intercepts_table, long_lists, terms_table
 from utree_py.display.report.record import baseline_limit, sampling_limits
 from utree_py.display.review.appendix import settings_of
-from utree_py.display.review.document import SEE_LIMITS, byline, closing_sections
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.wording import baseline_text
 from utree_py.errors import texts
@@ -34,8 +33,7 @@ _CROSSING = (
 )
 
 
-def summary_blocks(repaired: Repaired) -> list[b.Block | None]:
-    vocabulary = summary.vocabulary_of(repaired)
+def summary_blocks(repaired: Repaired, vocabulary: Vocabulary) -> list[b.Block | None]:
     return [
         summary.summary(repaired, vocabulary).as_block(),
         *_what_it_does(repaired, vocabulary, curve_table(repaired)),
@@ -43,31 +41,25 @@ def summary_blocks(repaired: Repaired) -> list[b.Block | None]:
     ]
 
 
-def repair_text(repaired: Repaired) -> str:
-    return blocks_text(summary_blocks(repaired))
-
-
 def repair_document(
     repaired: Repaired,
     vocabulary: Vocabulary,
-    title: str | None = None,
-    model: str | None = None,
-    cohort: str | None = None,
+    cover: Cover,
 ) -> b.Document:
     from utree_py.display.figures.canvas import Target
     from utree_py.display.repair import chart
 
     formula, options, check = repaired.formula, repaired.options, repaired.check
-    model, table = model or formula.score, curve_table(repaired)
+    table = curve_table(repaired)
     curve: b.Block = table
     if len(table.rows) > 1:
         curve = b.Beside(
             table, b.Illustration(chart.draw_curve(formula, Target(hidden=True)), chart.TITLE)
         )
     first_page = [
-        byline({"Model": model, "Predicts": vocabulary.outcome, "Cohort": cohort}),
+        cover.byline(formula.score, vocabulary.outcome),
         summary.summary(repaired, vocabulary).as_block(),
-        b.bullets(texts(repaired.notices), "Notices", is_warning=True),
+        notice_box(texts(repaired.notices)),
         b.Heading("What the repair does", is_major=True),
         *_what_it_does(repaired, vocabulary, curve),
         b.note(*SEE_LIMITS),
@@ -85,7 +77,7 @@ def repair_document(
         b.Section.of("sites", "The sites", intercepts_table(formula)),
         *closing_sections(limits, settings_of(options, {"software": repaired.software}), methods),
     ]
-    return b.Document.of(title or f"Repair of {model}", first_page, sections)
+    return b.Document.of(cover.heading("Repair of {}", formula.score), first_page, sections)
 
 
 def _what_it_does(repaired: Repaired, vocabulary: Vocabulary, curve: b.Block) -> Iterator[b.Block]:

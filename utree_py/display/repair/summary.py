@@ -7,8 +7,8 @@ from dataclasses import replace
 from utree_py.analysis.repair.result import Repaired, Unchecked
 from utree_py.display.changes import words
 from utree_py.display.review.vocabulary import Vocabulary, vocabulary_for
-from utree_py.display.wording import percent, series
-from utree_py.errors import counted
+from utree_py.display.wording import percent
+from utree_py.errors import counted, series
 from utree_py.inputs.group_options import RepairOptions
 from utree_py.inputs.labels import Labels
 

@@ -14,6 +14,7 @@ from utree_py.analysis.validation.evidence import Evidence, LeafEvidence
 from utree_py.display import contrasts, wording
 from utree_py.display.checking import checking
 from utree_py.display.report.tables import MOST_LEVELS
+from utree_py.errors import series
 from utree_py.rules.text import TYPESET
 from utree_py.statistics.summary import Summary
 from utree_py.tree.nodes import Tree, metric_of
@@ -103,7 +104,7 @@ def opening(tree: Tree, evidence: Evidence | None, found: list[LeafCard]) -> lis
     lines = [text]
     for verdict, ids in groups.items():
         lines.append(
-            f"{verdict}, in subgroup{'s' if len(ids) > 1 else ''} {wording.series(ids, len(ids))}."
+            f"{verdict}, in subgroup{'s' if len(ids) > 1 else ''} {series(ids, len(ids))}."
         )
     if first := next((item for item in found if item.tone == "concern"), None):
         lines.append(

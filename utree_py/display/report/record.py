@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
-from utree_py._version import __version__
+from utree_py._version import SOFTWARE
 from utree_py.analysis.validation.evidence import Evidence
 from utree_py.display import wording
 from utree_py.display.documents.blocks import Facts, Table
@@ -107,6 +107,6 @@ def settings(tree: Tree) -> Facts:
         "n_resamples": draws,
         "seed": "not recorded: it was set in R" if given.seed is None else given.seed,
         "Tree grown with": ", ".join(f"{item.name} {item.version}" for item in tree.software),
-        "Report written with": ", ".join([f"utree-py {__version__}", *writers]),
+        "Report written with": ", ".join([SOFTWARE, *writers]),
     }
     return [(name, str(value)) for name, value in facts.items() if value is not None]

@@ -9,7 +9,8 @@ from utree_py.analysis.review.result import ReviewResult
 from utree_py.analysis.review.statements import GroupFinding, GroupStep
 from utree_py.display.numbers import about
 from utree_py.display.review.vocabulary import Vocabulary
-from utree_py.display.wording import capital, percent, series
+from utree_py.display.wording import capital, percent
+from utree_py.errors import series
 from utree_py.statistics.estimate import Estimate
 from utree_py.statistics.metrics import HARMS, METRICS
 
@@ -324,7 +325,7 @@ def _others(finding: Finding, other: str) -> str:
 
 def _relative(finding: Finding, other: str) -> str:
     ratio = finding.figures.odds_ratio
-    same = "At the same score" + " and site" * (finding.sites == "within")
+    same = "At the same score" + (" and site" if finding.sites == "within" else "")
     if ratio.has_interval:
         return (
             f"{same}, their odds of the event are {ratio.value:.2f} times those of "

@@ -4,16 +4,15 @@ from collections.abc import Iterator
 
 from utree_py.analysis.review.result import ReviewResult
 from utree_py.display.changes.section import changes_section
+from utree_py.display.committee import SEE_LIMITS, Cover, closing_sections, next_step
 from utree_py.display.documents import blocks as b
-from utree_py.display.documents.plain import blocks_text
 from utree_py.display.review import appendix, listings, summary
 from utree_py.display.review.thresholds import threshold_tables
-from utree_py.display.review.vocabulary import Vocabulary, vocabulary_of
+from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.sites.section import sites_section
 from utree_py.display.wording import baseline_text
 from utree_py.statistics.metrics import HARMS
 
-SEE_LIMITS = "Read this with the ", b.Span("limits", link="limits"), " at the end."
 _DECISION = b.Form(
     "The committee's decision",
     ("Use as it is", "Use with conditions", "Correct first", "Do not use"),
@@ -25,40 +24,28 @@ _CURVES_NOTE = (
 )
 
 
-def first_page_blocks(review: ReviewResult) -> list[b.Block | None]:
-    page = summary.first_page(review, vocabulary_of(review))
+def summary_blocks(review: ReviewResult, vocabulary: Vocabulary) -> list[b.Block | None]:
+    page = summary.first_page(review, vocabulary)
     notes = b.bullets([*appendix.notices(review), baseline_text(review.known)])
     return [*_verdict(page), *_findings(page, review), notes]
-
-
-def review_text(review: ReviewResult) -> str:
-    return blocks_text(first_page_blocks(review))
 
 
 def review_document(
     review: ReviewResult,
     vocabulary: Vocabulary,
-    title: str | None = None,
-    model: str | None = None,
-    cohort: str | None = None,
+    cover: Cover,
 ) -> b.Document:
     from utree_py.display.review import charts, glance
 
-    page, model = summary.first_page(review, vocabulary), model or review.options.score
-    facts = {
-        "Model": model,
-        "Baseline": review.options.baseline and vocabulary.label(review.options.baseline),
-        "Predicts": vocabulary.outcome,
-        "Cohort": cohort,
-        "Date": review.date.isoformat(),
-    }
+    page, options = summary.first_page(review, vocabulary), review.options
+    baseline = options.baseline and vocabulary.label(options.baseline)
     lines = "; ".join(f"{x.name}: {x.remark}" for x in glance.lines_of(review, vocabulary))
     at_a_glance = b.Illustration(
         glance.draw_glance(review, vocabulary, charts.HIDDEN), f"{glance.TITLE}. {lines}"
     )
     known = baseline_text([vocabulary.label(x) for x in review.known], 12)
     first_page = [
-        byline(facts),
+        cover.byline(options.score, vocabulary.outcome, review.date, baseline),
         *_verdict(page),
         at_a_glance if page.has_figure else None,
         *_findings(page, review),
@@ -94,23 +81,7 @@ def review_document(
             b.bullets(appendix.notices(review), "Notices about the data", is_warning=True),
         ),
     ]
-    return b.Document.of(title or f"Review of {model}", first_page, sections)
-
-
-def byline(facts: dict[str, str | None]) -> b.Definitions:
-    return b.Definitions([(name, value) for name, value in facts.items() if value], is_inline=True)
-
-
-def closing_sections(limits: list[str], settings: b.Facts, *methods: b.Block) -> list[b.Section]:
-    listed = b.Heading("Settings"), b.Definitions(settings)
-    return [
-        b.Section.of("limits", "Limits", b.bullets(limits)),
-        b.Section.of("appendix", "Appendix: methods and settings", *methods, *listed),
-    ]
-
-
-def next_step(text: str) -> list[b.Paragraph]:
-    return [b.paragraph(b.strong("Next step:"), f" {text}")] if text else []
+    return b.Document.of(cover.heading("Review of {}", options.score), first_page, sections)
 
 
 def _verdict(page: summary.FirstPage) -> Iterator[b.Block]:

@@ -1,6 +1,6 @@
-"""One figure of a review, by its name."""
+"""The figures of a review, by their names."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 
 from matplotlib.axes import Axes
@@ -12,12 +12,11 @@ from utree_py.display.review import charts
 from utree_py.display.review.glance import draw_glance
 from utree_py.display.review.tree_chart import draw_tree
 from utree_py.display.review.vocabulary import Vocabulary
-from utree_py.display.sites.section import figures
-from utree_py.errors import InputError, suggestion
+from utree_py.display.sites import section
 from utree_py.statistics.metrics import HARMS
 
 
-def draw(kind: str, review: ReviewResult, vocabulary: Vocabulary, target: Target) -> Axes:
+def figures(review: ReviewResult, vocabulary: Vocabulary) -> dict[str, Callable[[Target], Axes]]:
     everyone, every = review.groups[0], range(len(review.groups))
     found: dict[str, Callable[[Target], Axes]] = {
         "summary": partial(draw_glance, review, vocabulary)
@@ -39,14 +38,8 @@ def draw(kind: str, review: ReviewResult, vocabulary: Vocabulary, target: Target
     if review.changes:
         found["changes"] = partial(draw_changes, review.changes, vocabulary)
     if review.sites:
-        found |= figures(review.sites, review.options.tolerance)
-    return draw_one(kind, found, target)
-
-
-def draw_one(kind: str, found: Mapping[str, Callable[[Target], Axes]], target: Target) -> Axes:
-    if not isinstance(kind, str) or kind not in found:
-        raise InputError(f"this report has no figure {kind!r}. {suggestion(str(kind), found)}")
-    return found[kind](target)
+        found |= section.figures(review.sites, review.options.tolerance)
+    return found
 
 
 def _draw_risk_tree(review: ReviewResult, vocabulary: Vocabulary, target: Target) -> Axes:

@@ -41,8 +41,8 @@ from utree_py.display.review.cards import (
 )
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.sites import words as site_words
-from utree_py.display.wording import capital, percent, series
-from utree_py.errors import counted
+from utree_py.display.wording import capital, percent
+from utree_py.errors import counted, series
 
 MOST_FIGURE_ROWS = 6
 _MOST_CARDS, _MOST_NAMES = 4, 6
@@ -165,12 +165,15 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
         return [sentence(x, review, vocabulary) for x in statements if isinstance(x, kinds)]
 
     findings = [x for x in statements if isinstance(x, GroupFinding)]
+    of_whole = OverallRisk, Confined, OverallShape, OverallRanking, OverallFlags
+    limits = LeftOut, Bounds, AcrossSites
+    placed = (*of_whole, *limits, Advice, GroupFinding, Standing)
+    others = [sentence(x, review, vocabulary) for x in statements if not isinstance(x, placed)]
     withheld = (
         f"Figures are withheld: fewer than {review.options.min_count} patients had the event, or "
         "lacked it."
     )
-    whole = said(OverallRisk, Confined, OverallShape, OverallRanking, OverallFlags) or [withheld]
-    whole += said(LeftOut, Bounds, AcrossSites)
+    whole = (said(*of_whole) or [withheld]) + said(*limits)
     change = change_summary(review, vocabulary)
     drawn = {x.who for x in review.groups} | {x.who for x in review.findings if x.on_page_one}
     rows = 0 if change else min(len(drawn), MOST_FIGURE_ROWS)
@@ -184,7 +187,7 @@ def first_page(review: ReviewResult, vocabulary: Vocabulary) -> FirstPage:
             whole=whole,
             next_step=" ".join(said(Advice)),
             cards=[card(x, review, vocabulary) for x in findings if x.priority in told],
-            more=[*_in_brief(brief, review, vocabulary), *said(Unlisted, SearchResult)],
+            more=[*_in_brief(brief, review, vocabulary), *others],
             standing=[
                 _standing(x, review, vocabulary) for x in statements if isinstance(x, Standing)
             ],

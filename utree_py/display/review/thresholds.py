@@ -21,7 +21,7 @@ def threshold_tables(review: ReviewResult, vocabulary: Vocabulary) -> Iterator[T
             if (value := point.values.get(name)) is None:
                 return "withheld"
             shown = text(value) if text else numbers.number(name, value)
-            return ROUNDED * point.is_rounded + shown if math.isfinite(value) else "none"
+            return (ROUNDED if point.is_rounded else "") + shown if math.isfinite(value) else "none"
 
         who = vocabulary.short(review.groups[point.group].who) if point.group else "Everyone"
         return [
@@ -33,7 +33,7 @@ def threshold_tables(review: ReviewResult, vocabulary: Vocabulary) -> Iterator[T
             ),
             ("Precision", cell("precision")),
             ("Cases missed", cell("tpr", lambda x: numbers.number("tpr", 1 - x))),
-            *[("Net benefit", cell("net_benefit"))] * has_benefit,
+            *([("Net benefit", cell("net_benefit"))] if has_benefit else []),
         ]
 
     note = (

@@ -7,14 +7,13 @@ from utree_py.analysis.review.comparisons import LEVEL, SLOPE
 from utree_py.analysis.review.sites.heterogeneity import AUC
 from utree_py.analysis.review.sites.pooling import PooledReviews
 from utree_py.display import numbers
+from utree_py.display.committee import SEE_LIMITS, Cover, closing_sections, next_step, notice_box
 from utree_py.display.documents import blocks as b
 from utree_py.display.review.cards import per_hundred, ratio_in_words
-from utree_py.display.review.document import SEE_LIMITS, byline, closing_sections, next_step
 from utree_py.display.review.summary import HEADLINES, LABELS, STEPS
 from utree_py.display.review.vocabulary import Vocabulary
 from utree_py.display.sites import section, words
-from utree_py.display.wording import series
-from utree_py.errors import texts
+from utree_py.errors import series, texts
 from utree_py.rules.text import isolated
 
 _LIMITS = [
@@ -32,7 +31,7 @@ def _headline(found: PooledReviews) -> tuple[str, str, str]:
     if found.is_doubted:
         return *HEADLINES["check_data"], "Settle the doubts that the sites' own reviews raise."
     if status == "off":
-        more = ", and differently so from site to site" * differ
+        more = ", and differently so from site to site" if differ else ""
         step = words.STEP if differ else STEPS["recalibrate"]
         return f"The model's risks are wrong at the typical site{more}.", "off", step
     if found.off_groups:
@@ -42,7 +41,7 @@ def _headline(found: PooledReviews) -> tuple[str, str, str]:
     if found.has_many_faults:
         text = "More of the sites' own reviews find a fault than chance would explain."
         return text, "caution", "Read those reviews, and see whether they name the same patients."
-    if status == "adequate" and not _travels(found):
+    if status == "adequate" and not _is_transportable(found):
         text = "The model's average risk is adequate at the typical site, but may not be at each."
         return text, "undecided", "Check the model at each site before relying on it there."
     if status == "adequate":
@@ -51,7 +50,7 @@ def _headline(found: PooledReviews) -> tuple[str, str, str]:
     return "These reviews cannot tell if the model's risks are adequate.", "undecided", ""
 
 
-def _travels(found: PooledReviews) -> bool:
+def _is_transportable(found: PooledReviews) -> bool:
     own = found.between.of(LEVEL)
     return own is not None and status_of(own.new_site, found.first.options.tolerance) == "adequate"
 
@@ -66,8 +65,12 @@ def _of_points(found: PooledReviews) -> str:
 def _group_lines(found: PooledReviews, vocabulary: Vocabulary) -> Iterator[str]:
     for k, group in enumerate(found.groups):
         if k and (own := found.between.of(LEVEL, k)):
-            mark = " That is off." * any(x is group for x in found.off_groups)
-            new = f"; {words.span(own.new_site)} at a new site" * words.is_telling(own.new_site)
+            mark = " That is off." if any(x is group for x in found.off_groups) else ""
+            new = (
+                f"; {words.span(own.new_site)} at a new site"
+                if words.is_informative(own.new_site)
+                else ""
+            )
             ratio = per_hundred(own.pooled, "95% interval")
             yield f"{vocabulary.who(group.who)}{ratio}{new}.{mark}"
 
@@ -89,22 +92,19 @@ def summary_blocks(found: PooledReviews, vocabulary: Vocabulary) -> list[b.Block
     return [
         b.Headline(b.Card(tone, LABELS[tone], headline, [*paragraphs, *next_step(step)])),
         b.bullets(_group_lines(found, vocabulary), "Named groups, at the typical site"),
-        b.bullets(texts(found.notices), "Notices", is_warning=True),
+        notice_box(texts(found.notices)),
     ]
 
 
 def pooled_document(
     found: PooledReviews,
     vocabulary: Vocabulary,
-    title: str | None = None,
-    model: str | None = None,
-    cohort: str | None = None,
+    cover: Cover,
 ) -> b.Document:
     first, options = found.first, found.first.options
-    model, sites = model or options.score, found.between.sites
-    facts = {"Model": model, "Predicts": vocabulary.outcome, "Cohort": cohort}
+    sites = found.between.sites
     opening = [
-        byline(facts | {"Date": found.date.isoformat()}),
+        cover.byline(options.score, vocabulary.outcome, found.date),
         *summary_blocks(found, vocabulary),
         b.note(*SEE_LIMITS),
     ]
@@ -128,4 +128,5 @@ def pooled_document(
             [*_LIMITS, *first.outcome.limits], list(settings.items()), b.bullets([section.METHOD])
         ),
     ]
-    return b.Document.of(title or f"{model} at {len(sites):,} sites", opening, sections, False)
+    title = cover.heading(f"{{}} at {len(sites):,} sites", options.score)
+    return b.Document.of(title, opening, sections, False)

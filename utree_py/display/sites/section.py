@@ -77,7 +77,7 @@ def sites_section(
 
 def _pooled_row(found: Heterogeneity, group: str) -> b.Facts:
     def limits(x: Estimate) -> str:
-        if not x.has_interval or (found.metric == LEVEL and not words.is_telling(x)):
+        if not x.has_interval or (found.metric == LEVEL and not words.is_informative(x)):
             return "cannot tell"
         return " to ".join(numbers.number(found.metric, end) for end in (x.lower, x.upper))
 
@@ -119,8 +119,10 @@ def _site_tables(between: BetweenSites, noun: str) -> Iterator[b.Block]:
 
 
 def _site_row(site: SiteReport, noun: str) -> b.Facts:
+    mark = ROUNDED if site.is_rounded else ""
+
     def count(value: float) -> str:
-        return "withheld" if math.isnan(value) else f"{ROUNDED * site.is_rounded}{value:,.0f}"
+        return "withheld" if math.isnan(value) else f"{mark}{value:,.0f}"
 
     def figure(metric: str, value: float) -> str:
         return "" if math.isnan(value) else numbers.number(metric, value)

@@ -7,7 +7,7 @@ from utree_py.analysis.review.comparisons import LEVEL
 from utree_py.analysis.review.sites.between import BetweenSites, SiteReport
 from utree_py.analysis.review.sites.heterogeneity import AUC
 from utree_py.display.review.cards import basis, hundreds
-from utree_py.display.wording import series
+from utree_py.errors import series
 from utree_py.rules.text import isolated
 from utree_py.statistics.estimate import Estimate
 
@@ -23,14 +23,14 @@ def span(found: Estimate) -> str:
     return f"{hundreds(found.lower)} to {hundreds(found.upper)}"
 
 
-def is_telling(found: Estimate) -> bool:
+def is_informative(found: Estimate) -> bool:
     return found.upper < _USELESS * found.lower
 
 
 def new_site_text(between: BetweenSites, tolerance: Tolerance, has_risks: bool) -> str:
     ratio, area, count = between.of(LEVEL), between.of(AUC), len(between.sites)
     parts = []
-    if ratio and is_telling(ratio.new_site):
+    if ratio and is_informative(ratio.new_site):
         parts.append(f"{span(ratio.new_site)} events for every 100 {basis(has_risks)}")
     is_known = area and area.is_spread_seen and 2 * area.n_sites >= count
     if area and is_known and area.new_site.upper - area.new_site.lower < 0.5:
@@ -44,11 +44,11 @@ def new_site_text(between: BetweenSites, tolerance: Tolerance, has_risks: bool) 
         f"Judging by these {count:,} sites, a new one should expect {', and '.join(parts)} "
         f"(95% prediction interval{'s' * (len(parts) - 1)})."
     )
-    if ratio and is_telling(new := ratio.new_site):
+    if ratio and is_informative(new := ratio.new_site):
         widest = ratio.widest
         is_wider = widest.upper > widest.lower * (new.upper / new.lower) ** _WIDER
         if is_wider and status_of(widest, tolerance) != "adequate":
-            most = f"as wide as {span(widest)}" if is_telling(widest) else "far wider"
+            most = f"as wide as {span(widest)}" if is_informative(widest) else "far wider"
             text += f" The spread between sites is uncertain, so the range could be {most}."
     return text
 

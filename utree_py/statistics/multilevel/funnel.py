@@ -52,14 +52,14 @@ class Binomials:
     def ratio(self) -> float:
         return float(self.size @ self.observed / (self.size @ self.predicted))
 
-    def spared(self, ratio: Floats | float) -> Floats:
+    def no_event_risk(self, ratio: Floats | float) -> Floats:
         """The chance of no event. It has a floor, as a ratio can take a risk past 1."""
         return np.maximum(1 - ratio * self.predicted, (1 - self.predicted) / 3)
 
     def _moments(self) -> tuple[Floats, Floats, Floats]:
         """The first three of each one's events, if all had one observed/expected."""
         ratio = max(self.ratio, 1e-9)
-        expected, spared = self.size * self.predicted * ratio, self.spared(ratio)
+        expected, spared = self.size * self.predicted * ratio, self.no_event_risk(ratio)
         return expected, expected * spared, expected * spared * (2 * spared - 1)
 
     def tests(self, tail: float) -> ScoreTests:

@@ -59,7 +59,7 @@ class RandomEffects:
         return PointEstimate(self.mean, error, self.estimates.size - 2).wald()
 
     @property
-    def least_seen_tau(self) -> float:
+    def detectable_tau(self) -> float:
         """A smaller one is lost in the noise: its square is under its own standard error."""
         return float((2 / (self.variances**-2.0).sum()) ** 0.25)
 
@@ -84,7 +84,7 @@ def reml(estimates: Floats, variances: Floats) -> RandomEffects:
     return RandomEffects(estimates, variances, _root(score))
 
 
-def quasi_likelihood(
+def penalised_quasi_likelihood(
     derivatives: Callable[[Floats], tuple[Floats, Floats]], count: int
 ) -> RandomEffects:
     """Breslow and Clayton's penalised quasi-likelihood, which needs no event in a site.
@@ -118,7 +118,7 @@ def random_intercepts(
         information = np.bincount(site, expected * (1 - risk))
         return (events - np.bincount(site, expected)) / factor, information / factor
 
-    return quasi_likelihood(derivatives, sizes.size)
+    return penalised_quasi_likelihood(derivatives, sizes.size)
 
 
 def _root(falling: Callable[[float], float]) -> float:

@@ -30,7 +30,7 @@ class Strata:
     def centred(self, values: Floats | Flags) -> Floats:
         return values - self.means(values)
 
-    def spread(self, residuals: Floats) -> Floats:
+    def allocated(self, residuals: Floats) -> Floats:
         """Each stratum's total, shared among its rows as an intercept of its own would."""
         return self.information * (self.sums(residuals) / self._totals).take(self.codes)
 

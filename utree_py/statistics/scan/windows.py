@@ -55,13 +55,13 @@ def accumulated(sums: Floats) -> Floats:
 def window_tests(
     window: Floats,
     before: Floats,
-    spread: Floats | float,
+    period_variance: Floats | float,
     z: Floats | float,
     is_count: Flags | bool,
 ) -> ScoreTests:
     """That observed/expected is the same in both, whatever it is. Both are `accumulated`.
 
-    `spread` is the variance of the log odds from period to period. It has no part in a candidate
+    `period_variance` is that of the log odds from period to period. It has no part in a candidate
     that is no count, such as the score of a slope, whose variance is taken as it is.
     """
     both = window + before
@@ -72,7 +72,7 @@ def window_tests(
     def moments(x: Floats) -> tuple[Floats, Floats]:
         plain = np.maximum(x[..., VARIANCE], 1e-300)
         factor = r * np.maximum(1 + (1 - r) * x[..., SQUARES] / plain, 0.25)
-        between = is_count * spread * r**2 * x[..., _SQUARED_INFORMATION]
+        between = is_count * period_variance * r**2 * x[..., _SQUARED_INFORMATION]
         return factor * plain + between, factor * x[..., THIRD]
 
     (inside, inside_third), (outside, outside_third) = moments(window), moments(before)
@@ -93,12 +93,12 @@ def window_tests(
 
 
 @dataclass(frozen=True)
-class Series:
+class PeriodSums:
     """The whole cohort's `sums`, with a row for each period."""
 
     sums: Floats
 
-    def spread(self, first: int) -> float:
+    def between_period_variance(self, first: int) -> float:
         """The variance of the log odds between periods, beside a step at the `first` of a window.
 
         It rests on few periods, so it is raised, much as Student's t is wider than the normal.
@@ -117,7 +117,7 @@ class Series:
 
     @staticmethod
     def _standardised(sums: Floats) -> Floats:
-        """Each squared residual about their own ratio, and what a unit of spread would add."""
+        """Each squared residual about their own ratio, and its part of the period variance."""
         r = max(sums[:, OBSERVED].sum() / sums[:, EXPECTED].sum(), 1e-3)
         variance = r * sums[:, VARIANCE]
         gaps = sums[:, OBSERVED] - r * sums[:, EXPECTED]

@@ -104,3 +104,11 @@ def test_a_group_that_the_first_site_lacks_is_still_pooled():
     reviews = own_reviews(data, arguments, groups=["unit"])
     forwards, backwards = (ut.pool(dict(x)) for x in (reviews.items(), reversed(reviews.items())))
     assert len(forwards.group_heterogeneity) == len(backwards.group_heterogeneity) == 9
+
+
+def test_the_typical_site_is_judged_at_the_reviews_own_alpha():
+    data, arguments, _ = hospitals(0, n=20_000, k=4)
+    data["score"] /= 2
+    usual, strict = (ut.pool(own_reviews(data, arguments, alpha=x)) for x in (0.05, 1e-4))
+    assert "wrong at the typical site" in str(usual)
+    assert "wrong at the typical site" not in str(strict)

@@ -17,10 +17,10 @@ from utree_py.analysis.review.changes.pair import (
 from utree_py.analysis.review.changes.workload import equal_workload
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.statistics.arrays import Flags, Floats, Rows
-from utree_py.statistics.calibration import log_odds
+from utree_py.statistics.calibration import clipped_risk, log_odds
 from utree_py.statistics.estimate import NO_INFLUENCE, Estimate, PointEstimate
 from utree_py.statistics.influence import Linearised, auc, delong_error, ratio_of_sums
-from utree_py.statistics.intervals import quantile
+from utree_py.statistics.intervals import normal_quantile
 from utree_py.statistics.logistic import softplus
 from utree_py.statistics.metrics import BRIER_SCORE, LOG_LOSS, METRICS, net_benefit
 from utree_py.statistics.scan.critical_values import inverse_limits
@@ -62,7 +62,7 @@ class Difference:
 
     def conservative(self, tail: float) -> Estimate:
         """Each limit is passed with the chance `tail`, even where events or changes are few."""
-        z = quantile(math.inf, 2 * tail)
+        z = normal_quantile(2 * tail)
         shown = max(
             replace(self.point, standard_error=self.robust_error).half_width(2 * tail),
             z**2 * self.step,
@@ -78,7 +78,7 @@ class Differences:
 
     def __init__(self, prepared: PreparedCohort, pair: Pair) -> None:
         self._prepared, self._pair, outcome = prepared, pair, prepared.outcome
-        self._between = ((pair.baseline.risk + pair.new.risk) / 2).clip(1e-6, 1 - 1e-6)
+        self._between = clipped_risk((pair.baseline.risk + pair.new.risk) / 2)
         inflation = 1.0 if outcome.inflation is None else outcome.inflation
         scale = prepared.cohort.sampling.scale() * np.sqrt(inflation) * outcome.stretch
         self.equal_workload = equal_workload(prepared, pair)

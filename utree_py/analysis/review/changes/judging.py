@@ -1,6 +1,5 @@
 """Better, worse, the same or undecided: for everyone, named groups, and those a search finds."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -26,7 +25,7 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.intervals import quantile
+from utree_py.statistics.intervals import normal_quantile
 from utree_py.statistics.threads.workers import Workers
 from utree_py.statistics.winners_curse import StableScale
 from utree_py.tree.subgroups import Subgroups
@@ -173,7 +172,7 @@ class _Judging:
         loss = plain.rescaled(-better_sign(metric))
         if not loss.lower > 0 or lead.group.key in named:
             return self._change(metric, lead.group, found, plain, 1 - 2 * lead.tail)
-        z = quantile(math.inf, 2 * lead.tail)
+        z = normal_quantile(2 * lead.tail)
         factors = StableScale((loss.value - loss.lower) / z).shrinkage(loss.value, z)
         shrunk = Estimate(factors.estimate, factors.near, factors.far).rescaled(found.value)
         return self._change(metric, lead.group, found, shrunk, 0.95)

@@ -14,7 +14,7 @@ from utree_py.errors import InputError, Notice
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.arrays import Flags, Floats, Ints
 from utree_py.statistics.calibration import is_risk, normal_scores
-from utree_py.statistics.metrics import HARMS
+from utree_py.statistics.metrics import HARMS, flags
 
 Accuracy = Literal["brier", "calibrated_brier"]
 AUC, NET_BENEFIT, EQUAL_WORKLOAD = "auc", "net_benefit", "tpr_at_equal_workload"
@@ -144,10 +144,6 @@ def baseline_notices(prepared: PreparedCohort, given: ReviewOptions) -> Iterator
             f"threshold {given.threshold:g}. If their points differ in meaning, set "
             "baseline_threshold= (--baseline-threshold).",
         )
-
-
-def flags(score: Floats, threshold: float | None, inclusive: bool) -> Flags | None:
-    return None if threshold is None else score >= threshold if inclusive else score > threshold
 
 
 def _reversed_auc(prepared: PreparedCohort, score: Floats) -> float | None:

@@ -1,6 +1,5 @@
 """The search whose finds are confirmed on held-out rows. Their statuses come from those too."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -22,7 +21,7 @@ from utree_py.inputs.group_options import ReviewOptions
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.calibration import Recalibration
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.intervals import quantile, two_sided
+from utree_py.statistics.intervals import normal_quantile, two_sided
 from utree_py.statistics.metrics import define
 from utree_py.tree.routing import route_cohort
 from utree_py.tree.rules import path_rule
@@ -80,7 +79,7 @@ class HeldOutSearch(Search):
                 difference=difference,
                 p_adjusted=split.p_adjusted,
                 confirmed=split.confirmed,
-                critical=quantile(math.inf, level),
+                critical=normal_quantile(level),
                 judged=self._held,
                 is_recalibrated=is_gap and tree.cohort.recalibration is not None,
             )
@@ -107,7 +106,7 @@ class HeldOutSearch(Search):
                 sides=sides,
                 difference=difference,
                 p_adjusted=two_sided(deviate(error, level)) * len(leads),
-                critical=quantile(math.inf, level),
+                critical=normal_quantile(level),
                 factors=(1.0,),
                 judged=self._held,
                 is_recalibrated=False,

@@ -26,7 +26,7 @@ from utree_py.analysis.review.risks.residuals import Residuals
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.rules.conditions import Rule
 from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.intervals import quantile
+from utree_py.statistics.intervals import normal_quantile
 
 _MOST_LISTED = 8
 _UNTOUCHED = 0.75  # of a group's evidence: with so much left, the other findings do not explain it
@@ -175,7 +175,7 @@ class EffectFindings:
             Estimate(first.value - second.value),
             p,
             confirmed=True,
-            critical=quantile(math.inf, best.tail),
+            critical=normal_quantile(best.tail),
             may_swap=False,
             pattern=pattern,
             direction=1 if residuals.test(best, 1.0).gap[0] > 0 else -1,

@@ -55,7 +55,7 @@ class Residuals:
         self._by_site: Floats | float = 0.0
         if fit.strata:
             own = replace(fit.strata, information=values[:, INFORMATION].copy())
-            self._by_site = own.spread(values[:, GAP])
+            self._by_site = own.allocated(values[:, GAP])
             values[:, GAP] -= self._by_site
         if among is not None:
             values[~among] = 0

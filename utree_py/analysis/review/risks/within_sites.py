@@ -15,7 +15,7 @@ from utree_py.analysis.review.risks.outcomes import TestedOutcomes
 from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.options import FitOptions
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.estimate import Estimate, PointEstimate
+from utree_py.statistics.estimate import Estimate, PointEstimate, has_no_interval
 from utree_py.statistics.influence import Linearised, logistic_coefficients
 from utree_py.statistics.intervals import Z_95, two_sided
 from utree_py.statistics.multilevel.random_effects import random_intercepts
@@ -60,7 +60,7 @@ class WithinSites(Reference):
         residuals, size = w * (self._y - ratio * self.risk), float((x * first) @ expected)
         sides = [self.prepared.subgroup(rows) for rows in (first, second)]
         caveats = [side.caveat() for side in sides]
-        is_unknown = any(caveat and caveat.is_decisive for caveat, _ in caveats)
+        is_unknown = any(has_no_interval(caveat) for caveat, _ in caveats)
         if is_unknown or not (strata.between_of(first) < 1 - LEAST_NEW and size > 0 and ratio > 0):
             return Compared(math.nan, math.nan, Estimate(), math.nan)
 
@@ -158,7 +158,7 @@ class Causes:
     def _is_some_sites_level(self, found: GroupDifference) -> bool:
         """The group is only where an error of all patients shows most, and most sites lack that."""
         rows, as_given = found.sides[0].group.rows, self._plain.as_given()
-        return not (self._is_by_site(found) or is_usual(as_given, rows))
+        return not (self._is_by_site(found) or is_shared_by_most_sites(as_given, rows))
 
     def _is_by_site(self, found: GroupDifference) -> bool:
         """Most of its contrast vanishes within sites, and more than by chance: Hausman's test."""
@@ -171,7 +171,7 @@ class Causes:
         return bool(within.value < _MOST * whole and whole - within.value > Z_95 * error)
 
 
-def is_usual(reference: Reference, rows: Flags) -> bool:
+def is_shared_by_most_sites(reference: Reference, rows: Flags) -> bool:
     """Whether most sites have at least half of these rows' error, by their shrunken intercepts."""
     prepared = reference.prepared
     w, y = prepared.cohort.sampling.w[rows], prepared.outcome.values[rows]

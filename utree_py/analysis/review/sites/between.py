@@ -10,7 +10,7 @@ from utree_py.analysis.review.adequacy import Tolerance, ratio_of_risks, status_
 from utree_py.analysis.review.budget import FALSE_FINDING
 from utree_py.analysis.review.sites.heterogeneity import Heterogeneity, Ratios, heterogeneity
 from utree_py.analysis.review.sites.summaries import SiteSummary
-from utree_py.statistics.estimate import Caveat, Estimate
+from utree_py.statistics.estimate import Caveat, Estimate, has_no_interval
 from utree_py.statistics.intervals import Z_95
 from utree_py.statistics.multilevel.funnel import Funnel, outliers
 
@@ -83,7 +83,7 @@ def compare_sites(
         level, part = FALSE_FINDING.sites * alpha, FALSE_FINDING.spread_of_sites
         sides[everyone.are_known], funnel = outliers(known, (1 - part) * level)
         sizes = np.array([x.n for x in groups[0]])[everyone.are_known]
-        dispersion = float(np.median(sizes * known.spared(funnel.centre) / known.size))
+        dispersion = float(np.median(sizes * known.no_event_risk(funnel.centre) / known.size))
         new = everyone.summary(0).new_site
         vary = status_of(new, tolerance) != "adequate" and everyone.differ(part * level)
     sites = tuple(map(_report, names, groups[0], shrunk.tolist(), sides.tolist()))
@@ -95,7 +95,7 @@ def _report(name: str, site: SiteSummary, shrunk: float, side: int) -> SiteRepor
     ratio = Estimate()
     if site.predicted > 0 and math.isfinite(site.observed):
         ratio = ratio_of_risks(site.observed, site.predicted, site.effective_n, Z_95)
-        if site.caveat and site.caveat.is_decisive:
+        if has_no_interval(site.caveat):
             ratio = Estimate(ratio.value)
     counts = site.n, site.events, site.n * site.predicted, site.predicted
     return SiteReport(

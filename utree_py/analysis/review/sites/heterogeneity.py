@@ -10,11 +10,16 @@ from scipy.special import expit, gammaln, softmax
 from utree_py.analysis.review.comparisons import LEVEL, SLOPE
 from utree_py.analysis.review.sites.summaries import SiteSummary
 from utree_py.statistics.arrays import Flags, Floats
-from utree_py.statistics.estimate import Estimate
-from utree_py.statistics.intervals import Z_95, quantile
+from utree_py.statistics.calibration import clipped_risk
+from utree_py.statistics.estimate import Estimate, has_no_interval
+from utree_py.statistics.intervals import Z_95, normal_quantile, quantile
 from utree_py.statistics.logistic import logit
 from utree_py.statistics.multilevel.funnel import Binomials
-from utree_py.statistics.multilevel.random_effects import RandomEffects, quasi_likelihood, reml
+from utree_py.statistics.multilevel.random_effects import (
+    RandomEffects,
+    penalised_quasi_likelihood,
+    reml,
+)
 
 AUC = "auc"
 _MANY_BOUNDS = 15
@@ -50,9 +55,9 @@ class Heterogeneity:
             ends = np.array([x.value, x.lower, x.upper])
             return Estimate(*_FROM_POOLING_SCALE[metric](ends).tolist())
 
-        assumed = fit.at_least(fit.least_seen_tau) if metric == LEVEL else fit
+        assumed = fit.at_least(fit.detectable_tau) if metric == LEVEL else fit
         new, widest = (back(x.predicted()) for x in (assumed, assumed.at_least(fit.largest_tau())))
-        is_seen = fit.tau >= fit.least_seen_tau
+        is_seen = fit.tau >= fit.detectable_tau
         return cls(
             metric, group, fit.estimates.size, back(fit.pooled()), fit.tau, is_seen, new, widest
         )
@@ -78,9 +83,9 @@ class Ratios:
             (x.n, x.events, x.observed, x.predicted, x.effective_n, x.fewer_than) for x in sites
         ]
         n, events, observed, predicted, size, bound = np.reshape(table, (-1, 6)).T
-        is_usable = (size > 0) & [not (x.caveat and x.caveat.is_decisive) for x in sites]
+        is_usable = (size > 0) & [not has_no_interval(x.caveat) for x in sites]
         self.are_known: Flags = is_usable & np.isfinite(observed)
-        every = Binomials(size, observed.clip(0, 1), predicted.clip(1e-6, 1 - 1e-6))
+        every = Binomials(size, observed.clip(0, 1), clipped_risk(predicted))
         self.known = every.take(self.are_known)
         self.fit: RandomEffects | None = None
         if (total := float(n[self.are_known] @ self.known.observed)) > 0:
@@ -89,7 +94,7 @@ class Ratios:
             self._bounds = bound[is_bounded]
             self._expected = (seen * n * every.predicted)[is_bounded]
             if (count := self.known.size.size + self._bounds.size) > 1:
-                self.fit = quasi_likelihood(self._derivatives, int(count))
+                self.fit = penalised_quasi_likelihood(self._derivatives, int(count))
 
     def summary(self, group: int) -> Heterogeneity:
         """No risk can be over 1, even at the site with the lowest predictions."""
@@ -101,14 +106,14 @@ class Ratios:
     def differ(self, level: float) -> bool:
         """Where many give only a bound, the known ones are too alike. The fit counts them all."""
         if self.fit and self._bounds.size >= _MANY_BOUNDS:
-            return (self.fit.tau / self.fit.least_seen_tau) ** 2 > quantile(math.inf, level)
+            return (self.fit.tau / self.fit.detectable_tau) ** 2 > normal_quantile(level)
         return self.known.differ(level)
 
     def _derivatives(self, log_ratios: Floats) -> tuple[Floats, Floats]:
         """Of a binomial likelihood or, for a bound, of a Poisson count's chance to lie under it."""
         known = self.known
         ratio, others = np.split(np.exp(log_ratios), [known.size.size])
-        risk, scale = ratio * known.predicted, known.size / known.spared(ratio)
+        risk, scale = ratio * known.predicted, known.size / known.no_event_risk(ratio)
         score, information = scale * (known.observed - risk), scale * risk
         if not others.size:
             return score, information
@@ -125,7 +130,7 @@ def heterogeneity(
 ) -> Iterator[Heterogeneity]:
     if ratios.fit:
         yield ratios.summary(group)
-    usable = [x for x in sites if x.has_ranking and not (x.caveat and x.caveat.is_decisive)]
+    usable = [x for x in sites if x.has_ranking and not has_no_interval(x.caveat)]
     scaled = {
         SLOPE: [(x.slope.value, (x.slope.upper - x.slope.value) / Z_95) for x in usable],
         AUC: [_logit_of(x.auc) for x in usable],

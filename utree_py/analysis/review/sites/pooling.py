@@ -8,7 +8,7 @@ from typing import Any
 
 from scipy.special import bdtrc
 
-from utree_py._version import __version__
+from utree_py._version import SOFTWARE
 from utree_py.analysis.review.adequacy import Status, status_of
 from utree_py.analysis.review.comparisons import LEVEL, SLOPE
 from utree_py.analysis.review.result import ReviewResult
@@ -43,7 +43,7 @@ class PooledReviews:
     @property
     def status(self) -> Status | None:
         """That of the typical site. Its slope can make it off, but need not be shown adequate."""
-        ratio, slope = (self._status(x, 0, 0.05) for x in (LEVEL, SLOPE))
+        ratio, slope = (self._status(x, 0, self.first.options.alpha) for x in (LEVEL, SLOPE))
         return "off" if slope == "off" else ratio
 
     @property
@@ -99,7 +99,7 @@ def pool(reviews: Mapping[str, ReviewResult]) -> PooledReviews:
     others = {key for own in tables for key in own} - shared.keys()
     notices = _notices(reviews, dict(zip(shared, summaries, strict=True)), others)
     verdicts = tuple(x.page.verdict for x in reviews.values())
-    dated = datetime.date.today(), f"utree-py {__version__}"
+    dated = datetime.date.today(), SOFTWARE
     first = replace(first, workings=None)
     return PooledReviews(first, tuple(shared.values()), between, verdicts, *dated, tuple(notices))
 

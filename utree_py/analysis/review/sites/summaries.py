@@ -14,6 +14,7 @@ from utree_py.cohort.preparation import PreparedCohort
 from utree_py.inputs.group_options import ReviewOptions
 from utree_py.statistics.adjustment.support import LEAST_LEVEL
 from utree_py.statistics.arrays import Flags, Floats, Rows
+from utree_py.statistics.calibration import clipped_risk
 from utree_py.statistics.estimate import Caveat, Estimate
 
 LEAST_EVENTS = 10
@@ -52,7 +53,7 @@ class Summariser:
         outcome, w = prepared.outcome, prepared.cohort.sampling.w
         self._columns = [np.ones(w.size), outcome.seen, w, w * outcome.values]
         if risk is not None:
-            inside = risk.clip(1e-6, 1 - 1e-6)
+            inside = clipped_risk(risk)
             variance = inside * (1 - inside)
             if not prepared.is_plain:
                 options = given.for_metric("calibration")
