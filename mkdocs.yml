@@ -1,6 +1,5 @@
 site_name: utree
 use_directory_urls: false  # so that the site also opens from a folder
-exclude_docs: img/make.py
 hooks: [scripts/vignettes_in_site.py]
 theme:
   name: readthedocs
@@ -16,6 +15,8 @@ plugins:
             docstring_style: numpy
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             docstring_section_style: list
+            extensions: [scripts/topics_in_site.py]
+            inherited_members: true
             show_root_heading: true
             show_source: false
             show_bases: false
@@ -24,48 +25,39 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - Learn:
-      - first-review.md
-      - reading.md
-  - How to:
-      - plans.md
-      - linking.md
-      - sites.md
-      - how-to/groups.md
-      - how-to/words.md
-      - how-to/publish.md
-      - how-to/monitor.md
-      - how-to/review-in-r.md
-      - how-to/match.md
-      - cohorts.md
-      - troubleshooting.md
-      - upgrading.md
-  - Worked examples:
+  - choosing.md
+  - Guide:
+      - guide/tree.md
+      - guide/check-in-r.md
+      - guide/review.md
+      - guide/reading.md
+      - guide/own-tables.md
+      - guide/compare.md
+      - guide/repair.md
+      - guide/hospitals.md
+      - guide/monitor.md
+  - Vignettes:
       - vignettes/README.md
-      - vignettes/first_audit.md
-      - vignettes/find_repair_check.md
-      - vignettes/real_cohorts.md
       - vignettes/treatment.md
+      - vignettes/real_cohorts.md
       - vignettes/gusto.md
-      - vignettes/python_and_r.md
   - The method:
-      - review.md
-      - comparing.md
-      - repair.md
-      - method.md
-      - scan.md
-      - explanations.md
-      - all-rows.md
-      - validation.md
-      - results.md
+      - method/tree.md
+      - method/adjustment.md
+      - method/review.md
+      - method/repair.md
+      - method/hospitals.md
+      - results/trees.md
+      - results/reviews.md
   - Reference:
-      - python.md
+      - python-and-r.md
       - api.md
       - cli.md
       - r.md
-      - figures.md
       - input.md
       - sql.md
+      - troubleshooting.md
+      - upgrading.md
       - glossary.md
       - bibliography.md
   - For implementers:

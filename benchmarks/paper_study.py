@@ -2,12 +2,12 @@
 
     python benchmarks/paper_study.py [--replicates 500] [--grid-replicates 70] [--n-jobs 2]
 
-Results are kept in benchmarks/output/, so a stopped run resumes. Figures go to docs/img/.
+Results are kept in benchmarks/output/, so a stopped run resumes. The figures go there too.
 """
 
 import argparse
 
-from common import OUTPUT, ROOT, print_table
+from common import OUTPUT, print_table
 
 import utree_py as ut
 from utree_py.simulation.replicate import GROUPS
@@ -82,7 +82,7 @@ def main() -> None:
         ),
     )
     for measure in MEASURE_NAMES:
-        grid.plot(measure, path=ROOT / "docs" / "img" / f"study-{measure}.png")
+        grid.plot(measure, path=OUTPUT / f"study-{measure}.png")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""docs/method.md written the slow, obvious way: every cut is a mask, every resample a loop."""
+"""The method, written the slow, obvious way: every cut is a mask, every resample a loop."""
 
 from itertools import combinations
 

@@ -1,4 +1,4 @@
-"""The scan of docs/scan.md the slow, obvious way: every candidate is a factor for each row.
+"""The scan of docs/implementers.md the slow, obvious way: every candidate is a factor for each row.
 
 Only the bins, the rows' moments and factors, and the random draws are the engine's.
 """
@@ -102,7 +102,7 @@ def scan(node):
 
 
 def shrinkage(node, rows):
-    """For the candidate with these rows, by root finding and integration. See docs/all-rows.md."""
+    """For the candidate with these rows, by root finding and integration."""
     found = list(tested(node))
     largest = np.max([ratios for *_, ratios in found], axis=0)[1:]
     same = (x for x in found if np.array_equal(x[0], rows) or np.array_equal(x[0], ~rows))

@@ -33,34 +33,6 @@ def run(monkeypatch, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_first_audit_confirms_both_planted_faults(run):
-    made = run("first_audit")
-    confirmed = made["check"].leaves.query("confirmed")
-    dialysis = confirmed[confirmed["rule"].str.contains("dialysis = true")]
-    east = confirmed[confirmed["rule"].str.contains("dialysis = false and hospital = East")]
-    assert (dialysis["lower"] > 0).any()
-    assert (east["upper"] < 0).any()
-    assert (made["steady"].variables.loc[["dialysis", "hospital"], "frequency"] > 0.5).all()
-    failings = " ".join(made["review"].findings.query("confirmed and worse")["rule"])
-    assert "dialysis = true" in failings
-    assert "hospital = East" in failings
-    assert made["saved"] == made["tree"]
-    assert "Hospital mortality model" in (made["folder"] / "audit.html").read_text("utf-8")
-    made["scratch"].cleanup()
-
-
-def test_find_repair_check_tells_the_planted_story(run):
-    made = run("find_repair_check")
-    assert made["review"].has_fault
-    assert made["fix"].terms["rule"].tolist() == ["diabetes = yes and sex = female"]
-    assert (made["fix"].verdict, made["check"].has_fault) == ("better", False)
-    means = made["risks"][made["missed"]].mean()
-    assert abs(means["repaired"] - means["true"]) < abs(means["risk"] - means["true"]) / 3
-    for result, parts in (("blind_check", ("= male",)), ("versions", ("planned", "lactate"))):
-        worse = made[result].changes.query("verdict == 'worse'")["rule"]
-        assert any(all(part in rule for part in parts) for rule in worse)
-
-
 def test_treatment_misleads_until_it_is_adjusted_for(run):
     made = run("treatment")
     both, splits, repeats = made["both"], made["splits"], made["REPEATS"]
@@ -72,19 +44,6 @@ def test_treatment_misleads_until_it_is_adjusted_for(run):
     assert splits["pseudo-outcomes"] <= binom.ppf(0.999, repeats, 0.05)
     assert splits["pseudo-outcomes, z1 not adjusted for"] > repeats / 2
     assert made["faulty"].tree.splits()["variable"][0] in ("z9", "z10")
-
-
-@pytest.mark.r
-def test_python_and_r_prune_and_agree(run):
-    made = run("python_and_r")
-    tree, pruned, cohort = made["tree"], made["pruned"], made["cohort"]
-    assert set(tree.splits()["variable"]) == {"z9", "z10"}
-    assert pruned.n_leaves == tree.n_leaves - 1
-    assert pruned.leaves()["stop_reason"][0] == "pruned"
-    assert pruned.leaves()["n"].sum() == len(cohort)
-    assert set(made["borrowed"].splits()["variable"]) == {"z9", "z10"}
-    assert made["agreement"].agrees
-    assert len(made["agreement"].nodes) > 1
 
 
 def test_gusto_follows_the_papers_design(run, gusto_path, monkeypatch):

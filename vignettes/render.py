@@ -16,7 +16,7 @@ from PIL import Image
 from traitlets.config import Config
 
 HERE = Path(__file__).resolve().parent
-NAMES = ("first_audit", "find_repair_check", "gusto", "treatment", "real_cohorts", "python_and_r")
+NAMES = ("gusto", "treatment", "real_cohorts")
 MOST_PIXELS = 1500
 # A warning starts with the kernel's temporary file, and ends with the line that caused it.
 WARNING = re.compile(r"^\S+:\d+: (\w+Warning: .*\n)(?:  .*\n)?", re.MULTILINE)

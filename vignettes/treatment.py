@@ -144,4 +144,4 @@ faulty.tree.plot(validation=faulty)
 # - One of the two models, for π or for μ, is right. Both are logistic by default;
 #   `propensity_model=`, `outcome_model=` and `cross_fit=` allow others.
 #
-# [The method](../docs/method.md#treatment) has the details.
+# [The method](../docs/method/adjustment.md#treatment) has the details.

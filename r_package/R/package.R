@@ -6,7 +6,7 @@
 #' @importFrom stats predict
 "_PACKAGE"
 
-package_version_text <- "0.2.0"
+package_version_text <- "0.3.0"
 
 # Well above real use. Past them, input is refused before any long work.
 limits <- list(

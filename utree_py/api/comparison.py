@@ -279,6 +279,12 @@ def compare(data: Any, options: CompareOptions) -> Comparison:
     -------
     Comparison
         The trees by score and metric.
+
+    Notes
+    -----
+    Under joblib's Dask back end the cohort is sent to the workers, which need the same release. A
+    dead worker's fits run again, and results do not depend on the schedule. A cluster without
+    workers gets 10 seconds, or ``wait_for_workers_timeout``.
     """
     plans, cohort = score_grid.plan(options), read_cohort(data, options, options.scores)
     if options.holdout is None:

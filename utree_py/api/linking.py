@@ -31,7 +31,13 @@ class Linked(Handle["LinkedCohort"]):
     @property
     def flow(self) -> pd.DataFrame:
         """For each `table`, "scores" and "events": the number `n` of its rows with each
-        `disposition`."""
+        `disposition`.
+
+        A score has the first that applies of "incomplete", "after_event", "after_leaving",
+        "still_open", "left_early", "repeated" (another has its stay and time; the highest is kept),
+        "not_chosen" and "kept". An event is "incomplete", "repeated" (not its stay's first),
+        "no_match", "outside_window" or "kept".
+        """
         both = {"scores": self._core.scores, "events": self._core.events}
         rows = [(name, *item) for name, counts in both.items() for item in counts.items()]
         return pd.DataFrame(rows, columns=["table", "disposition", "n"])
@@ -119,6 +125,25 @@ def link(
     -------
     Linked
         Print it for the account, and pass it to `review`.
+
+    Notes
+    -----
+    The key should be the stay, and not the patient. The window's end is included. A stay's highest
+    score says whether an alert would have fired; it is no risk, and cannot be repaired.
+
+    ``leaving="no_event"`` is right if later events are recorded, or the score predicts events in
+    hospital; without ``leaving`` that is assumed, with a notice. ``"censor"`` is right if the
+    covariates explain who leaves. ``"drop"`` overstates the risk.
+
+    Keys that are numbers in one table and text in the other are compared as digits. Times with
+    zones are compared as instants; with no zone at all, the clock is taken never to change. Refused
+    are keys that would match but for case, spaces or leading zeros; times with a zone beside times
+    without, until ``zone`` is given; a time in the hour that the clocks skip; and events with a day
+    but no time beside scores with one, which would lose the events on the day of a score.
+
+    Parquet, and CSV with ISO times, are streamed through DuckDB. Other files are read into memory,
+    and the kept rows must fit there. An Ibis table's database must allow a temporary table. The
+    join is tested on DuckDB and PostgreSQL, and by a benchmark on Spark.
 
     Examples
     --------

@@ -33,6 +33,9 @@ class Monitor(Reported[MonitorResult]):
         """Each alarm's `period`, its onset `since`, its `kind`, its `rule` and its figures.
 
         The kind is "calibration", "ranking" or "feed". `before` and `after` are of the `measure`.
+
+        `risk_ratio` is the group's risk from the onset to the alarm, over what it was before the
+        monitor's first change. It is shrunk for having been picked out.
         """
         return frames.alarms_table(self._core, self._vocabulary(None))
 
@@ -50,7 +53,11 @@ class Monitor(Reported[MonitorResult]):
 
     @property
     def charts(self) -> pd.DataFrame:
-        """The points of the run charts: of everyone, and of each named or alarmed group."""
+        """The points of the run charts: of everyone, and of each named or alarmed group.
+
+        Periods are joined until a point has ``min_count`` patients with each outcome, and a point
+        never changes once it is shown.
+        """
         return frames.charts_table(self._core)
 
     @property
@@ -153,6 +160,26 @@ def monitor(data: Any, given: MonitorOptions) -> Monitor:
     -------
     Monitor
         Print it for the present state, or write its `Monitor.report`.
+
+    Notes
+    -----
+    A history with under 20 matured events is refused, and one shorter than a year cannot know the
+    seasons. A bare horizon is in the unit that its column's name gives, or else in days. A new
+    version that only mends an old error raises no alarm.
+
+    A break in the feed is measured against the last year, and must also stand out from the latest
+    quarter and the same season. It is large enough when:
+
+    - ``volume``: rows a day are multiplied or divided by 1.6. A site's must fall to a quarter, or
+      also rise by two a day.
+    - ``missing``: the share missing moves by 25 points, or half of what was left goes. A risk
+      outside 0 to 1 counts as missing.
+    - ``constant``: values other than the commonest fall to a fifth of their share.
+    - ``new_code``: codes, spellings or sites that the history lacked take 8 points more of the
+      rows.
+    - ``level``, ``values``: 25 points of the rows move into or out of a level, or across a decile
+      of the history; 20 for the score.
+    - ``alerts``: the alert rate doubles, halves or moves by 20 points.
 
     Examples
     --------

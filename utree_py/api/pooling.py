@@ -92,6 +92,9 @@ class Pool(Reported[pooling.PooledReviews]):
 def pool(reviews: Iterable[PathLike | Review] | Mapping[str, PathLike | Review]) -> Pool:
     """Set several sites' own reviews side by side, and say what a new site should expect.
 
+    Reviews by different plans, with another outcome, score, horizon, tolerance or alpha, or of the
+    same patients, are refused.
+
     Parameters
     ----------
     reviews

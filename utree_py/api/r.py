@@ -147,6 +147,12 @@ def from_partykit(party: Any, data: Any = None, **fit_arguments: Any) -> Unfairn
     InputError
         For what a tree cannot hold: multiway splits, several cuts in one split, surrogate splits
         that the data would need, and nodes that no row reaches.
+
+    Notes
+    -----
+    Refused are multiway splits, surrogate splits that the rows would need, a node that no row
+    reaches, and a split on a term that is no column. Missing values that were sent at random go to
+    the likelier side, and higher values on the left are swapped, both with a warning.
     """
     r_class, text = describe(party)
     if r_class == "utree":

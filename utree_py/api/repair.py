@@ -41,7 +41,12 @@ class Repair(Reported[Repaired]):
 
     @property
     def terms(self) -> pd.DataFrame:
-        """The corrections: each one's rule, and what it adds to the log odds. It may be empty."""
+        """The corrections: each one's rule, and what it adds to the log odds. It may be empty.
+
+        The ``kind`` is "group", "trend" or "site". Every correction that fits a patient adds to the
+        curve's log odds. One may have the score as its second condition, and a notice then warns
+        that a higher score may get a lower risk there. A site's intercept is rounded to 0.05.
+        """
         return frames.terms_table(self._core.formula)
 
     @property
@@ -90,6 +95,12 @@ class Repair(Reported[Repaired]):
     def predict(self, data: Any, score: Any = None) -> Floats:
         """Each row's repaired risk. What is new in a column draws a warning, as for a tree.
 
+        A risk of exactly 0 or 1 stays so or, if the outcomes had contradicted such scores, gets the
+        curve's lowest or highest. So make a score missing where 0 means "unknown". Points and
+        trends level off beyond the range that was seen. A missing number adds nothing to its trend.
+        In a group's column, a missing value, an unseen level or one of under ``min_count`` patients
+        takes the side that missing values took, or else the larger.
+
         Parameters
         ----------
         data
@@ -114,6 +125,9 @@ class Repair(Reported[Repaired]):
         """Review the repaired score on other patients, with the original as its baseline.
 
         Rows that the repair was fitted on are refused.
+
+        That can miss a quarter of reused rows among new ones. For points, the baseline is the curve
+        as fitted without any correction.
 
         Parameters
         ----------
@@ -262,6 +276,17 @@ def repair(data: Any, given: RepairOptions) -> Repair:
     -------
     Repair
         Print it, `Repair.predict` with it, or write its `Repair.report`.
+
+    Notes
+    -----
+    Any score outside 0 to 1 is taken as points, and so is a percentage, with a warning. Refused are
+    a risk with a few values outside 0 to 1, a score that falls as risk rises, fewer than 10
+    patients with either outcome, a risk that rests on a model, and data that a review would doubt.
+    With a treatment, the repaired score is a risk without it; its models are fitted once, to all
+    rows.
+
+    The report warns of inputs that suggest sex or race, and of dates, since every later date is
+    corrected like the latest.
 
     Examples
     --------

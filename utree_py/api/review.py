@@ -41,6 +41,12 @@ class Evaluation(Handle[evaluation.EvaluationResult]):
         """A row for each group and metric, with its 95% interval and difference from a reference.
 
         The whole cohort is the variable ``"all"``.
+
+        The intervals do not allow for the number of groups. Proportions have Wilson's, with a
+        design effect, and means have Wald's. A group's AUC has its interval on the logit scale, and
+        its slope the wider of the sandwich and the model's; neither has one with under 5 of either
+        outcome. A ``note`` says why an interval is widened or absent. With a treatment, every
+        metric is of the outcome without it.
         """
         return evaluation_table(self._core)
 
@@ -73,12 +79,40 @@ class Review(Reported[ReviewResult]):
 
     @property
     def findings(self) -> pd.DataFrame:
-        """Every comparison that was made, with the confirmed and most important ones first."""
+        """Every comparison that was made, with the confirmed and most important ones first.
+
+        - ``source``, ``kind``: "named" or "discovered"; and "risk", "ranking" or "threshold".
+        - ``rule``, ``comparator``: the two groups. The rule is the one that is further from right,
+          or for points the smaller, and may be ``not (...)`` some group.
+        - ``pattern``: "trend", "levels" or "agreement", if the search found that and no one group.
+          Such a row has no figures.
+        - ``metric``, ``estimate``, ``comparator_estimate``: "oe", "slope", "tpr" or "fpr". If
+          ``recalibrated``, the first two are against the model's own curve.
+        - ``difference``, ``lower``, ``upper``: the contrast, with its 95% interval.
+        - ``p_adjusted``, ``confirmed``: it is confirmed when this is at most ``alpha``.
+        - ``worse``: the group is served worse, by more than the tolerance may allow.
+        - ``fault``, ``cause``, ``on_page_one``: whether it is the score's own doing; and "group",
+          "curve", "site" or "undecided". ``within_sites`` marks a contrast of patients at one site.
+        - ``events``, ``expected_events``: plain sums, with no weights or allowance for the search.
+          With a treatment they are of the untreated; with follow-up time, of the events that were
+          seen. A discovered group's other figures allow for the search.
+        - ``oe``, ``oe_lower``, ``oe_upper``, ``status``, ``beyond_tolerance``: for the score as
+          given.
+        - ``n``, ``affected``, ``affected_in``: its rows; and its excess events, missed cases or
+          false alarms, in the "cohort" or, with weights, the "population".
+        - ``perfect_difference``: the gap at the threshold that a corrected score would leave.
+        - ``possibly_later``: the rule uses a column that may have been recorded after the score.
+        - ``withheld``, ``rounded``: to protect a small count. Where ``bound`` or
+          ``comparator_bound`` says "upper" or "lower", a bound stands in the place of the estimate.
+        """
         return frames.findings_table(self._core)
 
     @property
     def adequacy(self) -> pd.DataFrame:
-        """For each named group: whether its risks are "off", "adequate" or "undecided"."""
+        """For each named group: whether its risks are "off", "adequate" or "undecided".
+
+        ``events_needed`` is roughly how many events would settle an undecided level.
+        """
         return frames.adequacy_table(self._core)
 
     @property
@@ -95,6 +129,9 @@ class Review(Reported[ReviewResult]):
         """What each threshold would do, for everyone (the variable ``"all"``) and each named group.
 
         Only the first threshold was tested. Empty without one.
+
+        A later threshold's figures are withheld where a small count lies between it and an earlier
+        one.
         """
         return frames.thresholds_table(self._core)
 
@@ -103,6 +140,10 @@ class Review(Reported[ReviewResult]):
         """With ``site``: each one's observed/expected, and whether it `stands_out` from the others.
 
         `shrunk` is the best guess at its true ratio. Small counts are withheld.
+
+        So are the figures of enough other sites that no total gives one away; the pooled figures
+        are then rounded. For points, the expected events are those that such scores have at all
+        sites.
         """
         return sites_table(self._core.sites)
 
@@ -122,7 +163,7 @@ class Review(Reported[ReviewResult]):
 
     @property
     def status(self) -> str | None:
-        """The same for the whole model, by observed/expected and slope. None for points."""
+        """The whole model's "off", "adequate" or "undecided". None for points."""
         return self._core.status
 
     @property
@@ -138,6 +179,12 @@ class Review(Reported[ReviewResult]):
         """For each group and metric: this score less the baseline, and the verdict on that.
 
         The verdict is "better", "worse", "same" or "undecided". Empty without a baseline.
+
+        ``difference``, ``lower`` and ``upper`` are the interval that decided it, at the confidence
+        ``level``. ``group_verdict`` joins those of the two losses, the AUC and net benefit: it is
+        "mixed" if one is better and another worse, and "same" only if all are. If either score is
+        points, the losses are ``calibrated_brier`` and ``calibrated_log_loss``. A difference that
+        would be mostly rounding is ``withheld``, but a verdict is always shown.
         """
         return changes_table(self._core.changes)
 
@@ -279,6 +326,10 @@ class Review(Reported[ReviewResult]):
     def to_json(self) -> str:
         """The headline, the whole model, the named groups and the findings.
 
+        Its keys are ``headline``, its code ``verdict``, ``has_fault``, ``needs_attention``,
+        ``status``, ``recalibration``, ``searched``, ``known_at_baseline``, ``overall``, ``groups``,
+        ``findings``, ``ruled_out`` and, with a baseline, ``comparison``. An infinite ratio is null.
+
         Returns
         -------
         str
@@ -318,6 +369,14 @@ def evaluate(data: Any, given: EvaluateOptions) -> Evaluation:
     -------
     Evaluation
         Its ``table`` has a row for each group and measure.
+
+    Notes
+    -----
+    A rule is conditions joined by ``and`` and ``or``, with brackets if need be: ``x <= 5``, ``1 < x
+    <= 5``, ``x = a``, ``x != a``, ``x in {a, b}``, ``x is missing`` or ``x is not missing``. R's
+    ``&``, ``|``, ``==``, ``%in%`` and ``is.na(x)`` mean the same, and a rule that a tree prints can
+    be pasted in. A missing value meets a condition only if that ends in ``or missing``. Quote a
+    name or level that could be read in two ways. There may be 500 groups.
 
     Examples
     --------
@@ -382,6 +441,20 @@ def review(data: Any, given: ReviewOptions) -> Review:
     -------
     Review
         Print it for the first page, or write its `Review.report`.
+
+    Notes
+    -----
+    The search needs 10 patients with each outcome, or 50 with a ``holdout``, and twice ``min_leaf``
+    rows. ``covariates=[]`` keeps it to the named columns, and ``max_depth=0`` turns it off. With
+    ``site``, intervals speak for these sites, and there can be no ``holdout``. Points beside risks
+    need a ``baseline_threshold``; a baseline that falls as risk rises gets no verdict.
+
+    A label's own words decide its place in a sentence. That of a value is the subject if it ends in
+    a word for people ("women"), and follows "patients" if it begins with one such as "with" or
+    "on". That of a yes/no column reads "with diabetes" and "without diabetes". Label the horizon as
+    a value of the time column: ``{"days": {1826: "five years"}}``. Where a file labels its codes,
+    the values are those labels; its label of the outcome is not taken for the event's name. Labels
+    never change the rules in `Review.findings`.
 
     Examples
     --------

@@ -99,6 +99,13 @@ class UnfairnessTree(Handle[Fitted]):
     def leaves(self) -> pd.DataFrame:
         """One row for each subgroup: its rule, size, estimate and why it was not split.
 
+        For calibration, ``estimate`` is observed less expected risk, and ``relative`` is that in
+        percent of the mean score. Otherwise they are the metric, and its percent deviation from the
+        model-wide value. A ``caution`` marks an unreliable one. ``takes_missing`` lists the
+        variables whose missing values would reach the leaf. A rule's cuts are rounded, but divide
+        these rows exactly. A ``signature`` lists the splits in order, with + for present or above
+        the cut.
+
         Returns
         -------
         DataFrame
@@ -150,6 +157,9 @@ class UnfairnessTree(Handle[Fitted]):
 
         As in the paper, these use the observed outcomes even when there is a treatment.
 
+        Scores of exactly 0 or 1 are left out of the regression. The intercept is fitted together
+        with the slope, as by rms's ``val.prob``.
+
         Returns
         -------
         DataFrame
@@ -163,6 +173,9 @@ class UnfairnessTree(Handle[Fitted]):
         The subgroup is marked by a yes/no covariate and holds `share` of the cohort. The gap is in
         observed/expected for calibration, and otherwise in the metric. NaN if nothing was tested,
         the subgroup would be smaller than ``min_leaf``, or no possible gap would do.
+
+        It assumes a subgroup that is as noisy as the rest. A cut on a number, a sicker subgroup or
+        weak overlap needs a larger gap.
 
         Parameters
         ----------
@@ -180,6 +193,10 @@ class UnfairnessTree(Handle[Fitted]):
 
     def apply(self, data: Any) -> NDArray[np.int64]:
         """The leaf of each row, in order. Only the columns that the tree splits on are needed.
+
+        Levels are matched whatever their case or spacing, and new ones follow the missing values.
+        That, new missing values, a changed range and an assumed zone draw a warning. Another type,
+        no level in common, or shifted codes such as 1/2 for 0/1 are refused.
 
         Parameters
         ----------
@@ -215,6 +232,10 @@ class UnfairnessTree(Handle[Fitted]):
         """Estimate each leaf again on rows that did not grow the tree.
 
         Pseudo-outcomes are refitted on `held_out`, with the tree's own settings.
+
+        If many of these rows grew the tree, there is a warning and nothing is confirmed. That
+        cannot notice a small overlap, rows with few distinct values, or other visits of the same
+        patients; and for a tree from R or of format 1, only the very same rows.
 
         Parameters
         ----------
@@ -270,6 +291,9 @@ class UnfairnessTree(Handle[Fitted]):
     ) -> Any:
         """Draw the tree, with each subgroup's estimates beside its leaf, and return the Axes.
 
+        A leaf is coloured when its ``relative`` is 5% or more either way, and a star marks one that
+        is confirmed to differ for the better.
+
         Parameters
         ----------
         path
@@ -311,6 +335,9 @@ class UnfairnessTree(Handle[Fitted]):
         **overrides: Any,
     ) -> "Axes":
         """Draw the two weighted distribution functions of `data` at a split, with the cut marked.
+
+        On the rows that grew the tree, their gap at the cut is the split's statistic, unless a
+        factor's best set of levels was too small to be a leaf.
 
         Parameters
         ----------
@@ -365,6 +392,9 @@ class UnfairnessTree(Handle[Fitted]):
     ) -> "Axes | Figure":
         """Draw each leaf's calibration curve on `data`. More than four take a panel each.
 
+        A curve may bend with 100 of each outcome, and is a single point with under 20. A leaf of
+        under 50 rows has none.
+
         Parameters
         ----------
         data
@@ -397,6 +427,9 @@ class UnfairnessTree(Handle[Fitted]):
         **overrides: Any,
     ) -> None:
         """Write the audit as one file, which needs no network and holds no patient rows.
+
+        It is for an analyst, and withholds no small count: it shows each leaf's summary, the levels
+        of factors, and the cuts, each of which is some patient's value.
 
         Parameters
         ----------

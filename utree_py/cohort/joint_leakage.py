@@ -1,7 +1,7 @@
 """Whether columns together predict the outcome better than anything known at baseline could.
 
 A logistic model is boosted, one column's table of bins at a time, on each half of the rows, and is
-judged on the other half. docs/input.md gives the method.
+judged on the other half. docs/implementers.md gives the thresholds.
 """
 
 from collections.abc import Sequence

@@ -12,7 +12,7 @@ from utree_py.statistics.metrics import define
 from utree_py.statistics.performance import Interval
 from utree_py.statistics.sampling import effective_count
 
-MIN_CLUSTERS = 20  # docs/results.md shows what happens with fewer
+MIN_CLUSTERS = 20  # docs/results/trees.md shows what happens with fewer
 _PATIENT = re.compile(r"(?i)pat(ient|[\W_]?(id|n))|subj|person|mrn|nhs|^p?id$")
 _PLACE = re.compile(
     r"(?i)(ward|hospital|site|clinic|centre|center|practice|unit)[\W_]?(id|code|name)?$"

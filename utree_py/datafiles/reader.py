@@ -84,6 +84,48 @@ def read_table(path: PathLike, options: ReaderOptions) -> pd.DataFrame:
     InputError
         If the file cannot be read, or could be read in two ways.
 
+    Notes
+    -----
+    Any file may be compressed with gzip, bzip2 or xz, or be alone in a zip archive. Text loses its
+    outer spaces. Columns that share a name are all renamed by position, as in ``age_column_3``. A
+    file is read into memory whole, up to 2 GiB unpacked and 30,000 columns; ``limits.py`` has the
+    other limits. A CSV or SAS transport file that was cut off between two rows reads as a shorter
+    one.
+
+    Layout of text files and sheets:
+
+    - Titles, repeated headers, closing remarks, empty rows, and an unnamed first column of row
+      numbers are skipped, with a warning. A row of ``NA`` is kept.
+    - A row of totals or of units, a row with the wrong number of fields, and text that is neither
+      Unicode nor Western European stop the reader.
+    - A sheet's hidden rows are read, and formulas give their saved results. Save .xlsb, .ods and
+      Strict Open XML as .xlsx first.
+
+    Their values:
+
+    - Missing are an empty cell, NA, N/A, NULL, NaN, a dot, #N/A, <NA>, \\N and, among numbers,
+      .a to
+      .z. None and Unknown are levels. Where NA is an answer, pass ``as_text``.
+    - ``007``, and whole numbers too long to hold exactly, stay text. ``12.5%`` is 0.125. Numbers
+      mixed with entries such as ``<0.01`` stay text, and ``Mild`` and ``MILD`` are two levels, both
+      with a warning.
+    - ``1,234`` and ``01/02/2024`` each have two readings. The column's other values decide, then
+      the other columns, and failing that the reader asks for ``decimal`` or ``date_order``.
+    - Month names are English, and a two-digit year is placed no later than next year. A serial
+      number such as 45322 stays a number. Mixed offsets come out in UTC.
+
+    Other formats:
+
+    - R's factors keep their order, a matrix gives columns such as ``y.time``, and list columns are
+      skipped with a warning. Declared missing codes are missing. SAS's value labels come from a
+      catalog beside the file, of the same name or called formats.sas7bcat.
+    - A column becomes a factor if labels cover more than half of its distinct codes. Otherwise it
+      stays numbers, with a warning, as for age with 999 = "Unknown"; ``na_values`` makes that
+      missing. A labelled outcome has its labels as values.
+    - A number's display format decides whether it is a date or a duration, and the whole value is
+      read. A time of day is a duration, unless it is over 366 days. A SAS format of your own,
+      Stata's %ty and %tb, and SPSS's WKDAY and MONTH give numbers.
+
     Examples
     --------
     >>> import pathlib, tempfile

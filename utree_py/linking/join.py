@@ -1,4 +1,4 @@
-"""The join: what became of each score and each event. docs/linking.md gives the rules.
+"""The join: what became of each score and each event. `Linked.flow` gives the rules.
 
 The log is passed over twice, to sum up each stay and to fetch the chosen rows. It is never sorted.
 """

@@ -1,4 +1,4 @@
-"""Reading and checking a plan. docs/plans.md gives the format."""
+"""Reading and checking a plan. docs/input.md gives the format."""
 
 import hashlib
 import os

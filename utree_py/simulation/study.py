@@ -173,6 +173,11 @@ def study(
     Study
         Every replicate, with its summaries.
 
+    Notes
+    -----
+    A results file with another seed or number of resamples is refused. Its lock, ``.NAME.lock``, is
+    released even if a study is killed.
+
     Examples
     --------
     >>> result = study(severities=[0], rhos=[0.3], sizes=[1000], replicates=3, n_jobs=1)

@@ -1,6 +1,6 @@
 """How closely a column goes with the outcome or the follow-up time, beyond what the score explains.
 
-Both measures work on tables of bins within strata of the score. docs/input.md gives the method.
+Both measures work on tables of bins within strata of the score. See docs/implementers.md.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,6 +1,6 @@
 """How much of a subgroup's gap to believe, given that a search chose it for being large.
 
-docs/all-rows.md gives the method.
+docs/method/tree.md gives the method.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Held-out intervals and p-values against docs/validation.md, followed one leaf at a time."""
+"""Held-out intervals and p-values against the method, followed one leaf at a time."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,9 @@
-"""Terms that fit the data but that nobody could defend: idle, falling, or cancelling another."""
+"""Terms that fit the data but that nobody could defend: idle, falling, or cancelling another.
+
+Two terms cancel if they have opposite signs and mostly the same patients (Loevinger's H above 0.5).
+A group within another of the opposite sign is rewritten as two side by side, if two conditions can
+say that; otherwise the weaker is struck out.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,7 @@
 """Each promise that `alpha` makes, and the share of it that each family of tests has.
 
-Each has all of alpha, and docs/all-rows.md says what it covers. A repair's tests for proxies are a
-single family, and need no shares.
+Each has all of alpha, and docs/method/review.md says what it covers. A repair's tests for proxies
+are a single family, and need no shares.
 """
 
 from dataclasses import dataclass

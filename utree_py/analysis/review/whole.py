@@ -1,4 +1,9 @@
-"""The model as a whole: whether its risks are right, and how well it ranks."""
+"""The model as a whole: whether its risks are right, and how well it ranks.
+
+It is off too if its AUC is clearly under 0.55, if everyone has one score, or if its curve bends
+away from the logistic line by more than half the upper tolerance of the mean risk. A figure that
+cannot be computed is never good news.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

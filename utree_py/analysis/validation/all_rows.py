@@ -1,4 +1,9 @@
-"""Judging a familywise scan on the very rows that grew it, allowing for its search."""
+"""Judging a familywise scan on the very rows that grew it, allowing for its search.
+
+A leaf that is the very contrast that was tested has that test's p-value. Any other's plain one is
+multiplied by the number of independent tests that would need the same critical value. Its interval
+is the wider of the plain one and the root sum of squares of the allowances for its parts.
+"""
 
 import math
 from dataclasses import replace

@@ -1,6 +1,16 @@
 """The scan for groups in which the new score does worse than the baseline.
 
-docs/comparing.md gives the method.
+A row's extra log loss is (x0 - x1)(y - m), for log odds x and the risk m at which both lose alike.
+In net benefit it is (f0 - f1)(y - t) / (1 - t), for flags f at the threshold t.
+
+1. Each candidate has a share of the level, as in the scan. Up to three in which the scores lie
+   furthest apart get far more; no outcome has a part in that choice.
+2. The largest ratio of a sum to its limit is resampled, with outcomes drawn from m or t.
+3. One that passes must also pass the cautious interval, which allows for clusters and for estimates
+   that rest on a model.
+4. The strongest is reported, or a rival that leaves out rows in which the scores hardly differ.
+
+All rows are used, whatever the hold-out.
 """
 
 from collections.abc import Iterator

@@ -1,1 +1,1 @@
-"""Whose risks are wrong, and what explains it. docs/all-rows.md gives the method."""
+"""Whose risks are wrong, and what explains it. docs/method/review.md gives the method."""

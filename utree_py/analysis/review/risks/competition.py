@@ -1,4 +1,18 @@
-"""Curves and groups compete to explain the outcomes. The least penalised deviance wins."""
+"""Curves and groups compete to explain the outcomes. The least penalised deviance wins.
+
+1. Beside each curve (none, a level, a line, or up to six bends), every candidate of the scan and
+   every named group gets a score test.
+2. The four best are refined, by adding, changing or dropping one condition at a time. A rounder cut
+   is preferred if it loses under 2 in deviance.
+3. The best few that pass are fitted, and the one that lowers the penalised deviance most is added.
+   A conjunction gives way to its columns' separate effects if those explain more.
+4. Each curve takes up to two effects. The best explanation then grows, to at most ten. If it has
+   four or fewer, each is sought again beside the later ones.
+
+Penalties are multiplied by the design effect. Points have no offset, and their curve is fitted to
+their normal scores, so any rising transformation gives the same verdict. The score is a candidate
+too, since no bend can make a jump.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

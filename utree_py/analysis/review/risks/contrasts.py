@@ -1,4 +1,9 @@
-"""A found group beside everyone else, with figures that allow for the search."""
+"""A found group beside everyone else, with figures that allow for the search.
+
+Where a shared error explains most of a group's gap, that part was not chosen by chance, so the
+estimate lies midway between it and the whole gap. A finding also needs its plain interval to bear
+it out, since that one allows for estimates that rest on a model.
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""The failures that the winning explanation holds, and those of named groups that it leaves."""
+"""The failures that the winning explanation holds, and those of named groups that it leaves.
+
+Within a failing group, a part that is less wrong fits as well as the rest being more so, and the
+worse part is named. Beside a curve, a group and everyone else fit alike, and the curve is taken to
+be the majority's unless the minority needs none.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

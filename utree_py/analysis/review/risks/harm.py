@@ -1,4 +1,14 @@
-"""The search of the score as given. No curve may hide what it confirms."""
+"""The search of the score as given. No curve may hide what it confirms.
+
+- Outside all findings: where a shared error explains what is confirmed, the group whose odds are
+  surely furthest out, in each direction; otherwise the strongest group.
+- Among everyone, by single conditions: a group whose log odds are surely a quarter further out than
+  any finding's.
+- In the lowest and highest tenth of the scores: a range whose odds are surely out by a factor of 2,
+  and three times as far as any other finding's. A default for "unknown" shows in this way.
+
+Scores of exactly 0 or 1 are always tested, against the largest error that rounding could hide.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""Comparing patients only with others at their site, and the causes that follow from that."""
+"""Comparing patients only with others at their site, and the causes that follow from that.
+
+Shrinking leaves part of a small site's error in its residuals, so each candidate is centred within
+sites too. The critical values are the first search's. An error of all patients is put down to the
+sites if most have under half of it.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,8 @@
-"""A set's figures as they may be shown: exact, from rounded counts, as a bound, or not at all."""
+"""A set's figures as they may be shown: exact, from rounded counts, as a bound, or not at all.
+
+A count is moved to the middle of its class: 11 to 20, 21 to 30, and so on. Larger groups and page
+one's findings have the first claim to be exact.
+"""
 
 import math
 from dataclasses import dataclass, replace
