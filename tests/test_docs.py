@@ -91,10 +91,25 @@ def test_a_number_that_no_sample_has_is_noticed():
     assert list(unsupported(page + "\n## Next\n\nAgain 1.93.\n")) == [2.5, 1.93]
 
 
-def test_the_headline_figures_are_those_of_the_results():
-    headline = text_of("README.md").partition("## Headline figures")[2].partition("\n## ")[0]
+@pytest.mark.parametrize(
+    ("said", "measured"),
+    [
+        (r"exceeds (\S+) only", r"The bootstrap exceeds (\S+) in three"),
+        (r"where it reaches (\S+)\. ", r"missing by risk \| \*\*(\S+)\*\*"),
+        (r"scan stays at or under (\S+),", r"scan stays at or under (\S+),"),
+        (r"test reaches (\S+)\.\n", r"permutation reaches (\S+)\. "),
+        (r"at random, (\S+) say", r"one or two groups \| (\S+)"),
+        (
+            r"a fault for (\S+), and names the group for (\S+)\.\n",
+            r"all\*\* \| \S+ \| (\S+) \| (\S+)",
+        ),
+        (r"at most (\S+) of years", r"false alarm comes in \S+ to (\S+)"),
+        (r"about (\d+) times faster", r"ctree, Monte Carlo \| \S+ \| (\d+)"),
+    ],
+)
+def test_the_headline_figures_are_those_of_the_results(said, measured):
     results = text_of("docs/results/trees.md") + text_of("docs/results/reviews.md")
-    assert set() < numbers(headline) <= numbers(results)
+    assert re.search(said, text_of("README.md")).groups() == re.search(measured, results).groups()
 
 
 def test_the_manual_stays_short():

@@ -119,7 +119,10 @@ units_of <- function(weights, gap) {
 # What to call a cluster. Its column's name may show that it is a patient.
 unit_name <- function(cluster) {
   patient <- "(?i)pat(ient|[\\W_]?(id|n))|subj|person|mrn|nhs|^p?id$"
-  place <- "(?i)(ward|hospital|site|clinic|centre|center|practice|unit)[\\W_]?(id|code|name)?$"
+  place <- paste0(
+    "(?i)(ward|hospital|site|clinic|centre|center|practice|unit|trust|region|board|department)",
+    "[\\W_]?(id|code|name|no|num|number)?$"
+  )
   is_named <- function(pattern) grepl(pattern, cluster, perl = TRUE)
   if (is_named(patient) && !is_named(place)) "patient" else "cluster"
 }

@@ -42,7 +42,7 @@ class Pool(Reported[pooling.PooledReviews]):
 
     @property
     def group_heterogeneity(self) -> pd.DataFrame:
-        """The same for each group that all sites named."""
+        """The columns of `heterogeneity`, for each group that all sites named."""
         return heterogeneity_table(self._core.between, self._core.groups)
 
     @property

@@ -150,9 +150,9 @@ def from_partykit(party: Any, data: Any = None, **fit_arguments: Any) -> Unfairn
 
     Notes
     -----
-    Refused are multiway splits, surrogate splits that the rows would need, a node that no row
-    reaches, and a split on a term that is no column. Missing values that were sent at random go to
-    the likelier side, and higher values on the left are swapped, both with a warning.
+    A split on a term such as ``log(age)`` needs a column of that name. Missing values that were
+    sent at random go to the likelier side, and higher values on the left are swapped, both with a
+    warning.
     """
     r_class, text = describe(party)
     if r_class == "utree":

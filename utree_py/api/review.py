@@ -47,6 +47,8 @@ class Evaluation(Handle[evaluation.EvaluationResult]):
         its slope the wider of the sandwich and the model's; neither has one with under 5 of either
         outcome. A ``note`` says why an interval is widened or absent. With a treatment, every
         metric is of the outcome without it.
+
+        ``denominator`` is what the metric divides by, such as the cases for ``tpr``.
         """
         return evaluation_table(self._core)
 
@@ -112,6 +114,11 @@ class Review(Reported[ReviewResult]):
         """For each named group: whether its risks are "off", "adequate" or "undecided".
 
         ``events_needed`` is roughly how many events would settle an undecided level.
+
+        That ``status`` rests on ``oe``, observed/expected, and the calibration ``slope``. Their
+        intervals allow for the number of groups. An "off" group is ``beyond_tolerance`` if a whole
+        interval is. A ``note`` says why one is widened or absent, and ``rounded`` marks figures
+        that protect a small count.
         """
         return frames.adequacy_table(self._core)
 
@@ -120,7 +127,8 @@ class Review(Reported[ReviewResult]):
         """The range of observed/expected in every large group of one or two conditions.
 
         A row's `lower` and `upper` hold, with 95% confidence, for each such group that has its
-        `share` of the expected events or more. Empty if nothing was searched.
+        `share` of the expected events or more. That covers the scan's cuts in the searched columns,
+        and not every set of patients. Empty if nothing was searched.
         """
         return frames.ruled_out_table(self._core)
 
@@ -153,12 +161,15 @@ class Review(Reported[ReviewResult]):
         of a new one.
 
         `tau` is the sd between sites: of log observed/expected, the slope, and the AUC's logit.
+
+        ``lower`` and ``upper`` bound the typical site's ``estimate``, and ``prediction_lower`` and
+        ``prediction_upper`` a new site's.
         """
         return heterogeneity_table(self._core.sites)
 
     @property
     def group_heterogeneity(self) -> pd.DataFrame:
-        """The same for each named group."""
+        """With ``site``: the columns of `heterogeneity`, for each named group."""
         return heterogeneity_table(self._core.sites, self._core.groups)
 
     @property
@@ -185,12 +196,20 @@ class Review(Reported[ReviewResult]):
         "mixed" if one is better and another worse, and "same" only if all are. If either score is
         points, the losses are ``calibrated_brier`` and ``calibrated_log_loss``. A difference that
         would be mostly rounding is ``withheld``, but a verdict is always shown.
+
+        ``baseline`` and ``estimate`` are the metric under each score. For a group that the search
+        found, ``estimate`` and ``difference`` are shrunk for that, by up to half; name the group in
+        ``rules`` for its recorded figures. ``within_margin`` marks a difference that is sure but
+        slight.
         """
         return changes_table(self._core.changes)
 
     @property
     def flag_changes(self) -> pd.DataFrame:
-        """With a baseline and a threshold: how many patients' flags change, each way."""
+        """With a baseline and a threshold: how many patients' flags change, each way.
+
+        ``newly_flagged`` and ``no_longer_flagged`` count rows, whatever their weights.
+        """
         return flag_changes_table(self._core.changes)
 
     @property
@@ -425,6 +444,8 @@ def review(data: Any, given: ReviewOptions) -> Review:
         A key such as ``("sex", "F")`` labels one value. A data file's own labels are the default.
     alpha
         The chance of any false finding.
+    max_depth, min_leaf
+        The most conditions of a searched group, and its fewest rows.
     holdout
         A share of the rows to keep out of the search, and to confirm its findings on. By default
         all rows are searched, and the findings allow for that.

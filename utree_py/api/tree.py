@@ -106,6 +106,8 @@ class UnfairnessTree(Handle[Fitted]):
         these rows exactly. A ``signature`` lists the splits in order, with + for present or above
         the cut.
 
+        ``other_side`` and ``other_estimate`` are of the other side of its last split.
+
         Returns
         -------
         DataFrame
@@ -125,6 +127,10 @@ class UnfairnessTree(Handle[Fitted]):
 
     def tests(self, node: int = 1) -> pd.DataFrame:
         """The test of each covariate at a node, with the number of draws behind its p-value.
+
+        ``p_adjusted`` is compared with ``alpha``. ``z`` is the standardised statistic, which breaks
+        ties. The scan gives each covariate's strongest ``candidate``; its statistic is near 1 at
+        significance, and its p-values allow for the whole search.
 
         Parameters
         ----------
@@ -552,6 +558,10 @@ class Validation(Handle[ValidatedTree]):
 
         The p-value compares the estimate with ``reference``, the value that it would have if the
         leaf performed as the model does overall. ``note`` explains a missing or weak answer.
+
+        ``confirmed`` is against the model as a whole, and ``split_confirmed`` against the
+        ``other_side`` of its last split. ``standard_error`` is the plain sandwich estimate, as in
+        R's survey package; the interval is Wilson's.
         """
         return evidence_table(self._core.evidence)
 

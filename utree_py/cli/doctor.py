@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from utree_py._version import __version__
+from utree_py._version import SOFTWARE
 from utree_py.rbridge import installation
 from utree_py.rbridge.installation import RUnavailableError
 
@@ -32,7 +32,7 @@ except installation.RUnavailableError as error:
 
 def run() -> int:
     """Print one line for each part. The status is 0 when all work, and 1 otherwise."""
-    print(f"utree-py {__version__} on Python {platform.python_version()}")
+    print(f"{SOFTWARE} on Python {platform.python_version()}")
     found: dict[str, str | RUnavailableError] = {}
     try:
         found |= _check_r()

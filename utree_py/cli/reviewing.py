@@ -47,6 +47,8 @@ def evaluate(args: Namespace) -> None:
 def review(args: Namespace) -> int:
     others = (args.json, None), (args.paper_table, (".docx", *TABLES))
     outputs = _Outputs(args, [args.file, args.plan], *others)
+    if (args.paper_table or "").lower().endswith(".docx"):
+        report_format(args.paper_table)
     plan = read_plan(args.plan) if args.plan else None
 
     def has(role: str) -> bool:

@@ -15,7 +15,8 @@ from utree_py.statistics.sampling import effective_count
 MIN_CLUSTERS = 20  # docs/results/trees.md shows what happens with fewer
 _PATIENT = re.compile(r"(?i)pat(ient|[\W_]?(id|n))|subj|person|mrn|nhs|^p?id$")
 _PLACE = re.compile(
-    r"(?i)(ward|hospital|site|clinic|centre|center|practice|unit)[\W_]?(id|code|name)?$"
+    r"(?i)(ward|hospital|site|clinic|centre|center|practice|unit|trust|region|board|department)"
+    r"[\W_]?(id|code|name|no|num|number)?$"
 )
 
 

@@ -104,8 +104,7 @@ def read_table(path: PathLike, options: ReaderOptions) -> pd.DataFrame:
     Their values:
 
     - Missing are an empty cell, NA, N/A, NULL, NaN, a dot, #N/A, <NA>, \\N and, among numbers,
-      .a to
-      .z. None and Unknown are levels. Where NA is an answer, pass ``as_text``.
+      .a to .z. None and Unknown are levels. Where NA is an answer, pass ``as_text``.
     - ``007``, and whole numbers too long to hold exactly, stay text. ``12.5%`` is 0.125. Numbers
       mixed with entries such as ``<0.01`` stay text, and ``Mild`` and ``MILD`` are two levels, both
       with a warning.

@@ -50,5 +50,5 @@ def next_step(text: str) -> list[b.Paragraph]:
     return [b.paragraph(b.strong("Next step:"), f" {text}")] if text else []
 
 
-def notice_box(notices: Iterable[str]) -> b.Bullets:
+def notice_box(notices: Iterable[str | None]) -> b.Bullets:
     return b.bullets(notices, "Notices", is_warning=True)

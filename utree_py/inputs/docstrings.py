@@ -61,7 +61,7 @@ max_depth, min_leaf
 n_resamples
     By default max(999, 2m / alpha - 1) for m covariates.
 seed, n_jobs
-    One seed gives one tree on any number of threads. By default every core is used.
+    One seed gives one result on any number of threads. By default every core is used.
 early_stop
     Below the root, stop resampling a covariate once it cannot be significant. The tree is the
     same; large p-values are less precise.

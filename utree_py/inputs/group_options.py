@@ -59,7 +59,9 @@ class GroupOptions(Adjusting):
     """What the measuring of named groups takes."""
 
     outcome: NameOrValues = like(FitOptions, "outcome", default=None)
-    score: NameOrValues = like(FitOptions, "score", default=None)
+    score: NameOrValues = like(
+        FitOptions, "score", default=None, help="COL: the model's risks or points"
+    )
     _: KW_ONLY
     plan: Any = _column(
         None, _applied, "FILE: a plan, as `utree init` drafts; flags override it", is_usual=True
@@ -153,7 +155,9 @@ class ReviewOptions(MeasuringOptions):
         0, checks.holdout, "X: confirm the search on this share of the rows; 0 uses them all"
     )
     alpha: float = like(Options, "alpha", help="X: chance of any false finding")
-    max_depth: int = like(Options, "max_depth", default=3)
+    max_depth: int = like(
+        Options, "max_depth", default=3, help="N: most conditions of a searched group"
+    )
     min_leaf: int = like(Options, "min_leaf")
     progress: bool | None = like(Options, "progress")
     labels: Mapping[Any, Any] | None = _column(None)

@@ -67,7 +67,9 @@ def _signed(public: Any, function: Callable[..., Any], kind: Callable[..., Any])
     positional = [p for p in given.values() if p.kind is not p.KEYWORD_ONLY]
     declared = [*positional, *(given[name] for name in options if given[name] not in positional)]
     update_wrapper(public, function)
-    public.__signature__ = own.replace(parameters=[next(iter(own.parameters.values())), *declared])
+    every = next(iter(own.parameters.values())), *declared
+    bare = [p.replace(annotation=p.empty) for p in every]  # or the types would fill help's screen
+    public.__signature__ = own.replace(parameters=bare)
     public.__doc__ = completed(function.__doc__, public.__signature__.parameters, options)
     function.__doc__ = public.__doc__  # the manual's generator reads the wrapped function
     public.__annotations__ = {p.name: p.annotation for p in declared}

@@ -6,7 +6,7 @@ import pandas as pd
 from utree_py.statistics.arrays import Floats
 from utree_py.statistics.logistic import expit
 
-PLANTED = "women with diabetes"
+PLANTED, PLANTED_LOG_ODDS = "women with diabetes", 0.9
 CHANGE, CHANGED_ON = "rise in the risk of planned admissions", "2025-03-01"
 LABELS = {
     "died_30d": "death within 30 days",
@@ -63,6 +63,8 @@ def _with_outcomes(
     ).to_numpy()
     missed = ((data["sex"] == "female") & (data["diabetes"] == "yes")).to_numpy()
     data["risk"] = expit(log_odds).round(4)
-    data["died_30d"] = (rng.random(len(data)) < expit(log_odds + 0.9 * missed + shift)).astype(int)
+    data["died_30d"] = (
+        rng.random(len(data)) < expit(log_odds + PLANTED_LOG_ODDS * missed + shift)
+    ).astype(int)
     earlier_deaths = data.groupby("patient_id")["died_30d"].cumsum() - data["died_30d"]
     return data[earlier_deaths == 0].reset_index(drop=True)

@@ -56,11 +56,11 @@ class ChangePoint:
 
 
 class Detector:
-    """`log_odds` is what the `shifts` so far add to each row's."""
+    """`log_odds` is what the `change_points` so far add to each row's."""
 
     def __init__(self, watched: Watched, calendar: Calendar) -> None:
         self._watched, self._calendar, self._outcomes = watched, calendar, watched.outcomes
-        self.shifts: list[ChangePoint] = []
+        self.change_points: list[ChangePoint] = []
         self.coefficients = np.empty(0)
         self._base = log_odds(self._outcomes.baseline_risk)
         self.log_odds = np.zeros(self._base.size)
@@ -71,8 +71,8 @@ class Detector:
 
     def run(self) -> Iterator[ChangePoint]:
         for look in range(self._calendar.n_history, self._calendar.n_matured):
-            if self.shifts:
-                latest = max(x.since for x in self.shifts)
+            if self.change_points:
+                latest = max(x.since for x in self.change_points)
                 if look + 1 - latest >= _REFIT_AFTER * (self._fitted_at + 1 - latest):
                     self._refit(look)
             for _ in range(_MOST_AT_ONCE):
@@ -138,7 +138,7 @@ class Detector:
         passing = np.flatnonzero(tests.deviance(tests.gap) > 0.5 * tests.z**2)
         if not passing.size:
             return None
-        taken = {x.number for x in self.shifts if x.look == look}
+        taken = {x.number for x in self.change_points if x.look == look}
         surplus = tests.surplus.round(6)
         for place in passing[np.argsort(-surplus[passing], kind="stable")].tolist():
             window, k = divmod(place, count)
@@ -147,7 +147,7 @@ class Detector:
                 break
             if k not in taken and not self._is_seasonal(k, int(firsts[window]), look, sign):
                 since = self._onset(k, look, sign)
-                end = min([since, *(x.since for x in self.shifts)]) - 1
+                end = min([since, *(x.since for x in self.change_points)]) - 1
                 shrinkage = tests.shrinkage(place)
                 return ChangePoint(k, self._watched[k], since, look, sign, shrinkage, end)
         return None
@@ -170,11 +170,11 @@ class Detector:
         strength = found.deviance(found.gap) * (sign * found.gap > 0) * found.is_usable
         return int(firsts[strength.round(6).argmax()])
 
-    def _add(self, shift: ChangePoint) -> None:
-        self.shifts.append(shift)
-        is_after = np.arange(self._cell.size) >= self._outcomes.ends[shift.since]
-        self._cell = renumbered(3 * self._cell + shift.candidate.rows * (1 + is_after))
-        self._refit(shift.look)
+    def _add(self, point: ChangePoint) -> None:
+        self.change_points.append(point)
+        is_after = np.arange(self._cell.size) >= self._outcomes.ends[point.since]
+        self._cell = renumbered(3 * self._cell + point.candidate.rows * (1 + is_after))
+        self._refit(point.look)
 
     def _refit(self, look: int) -> None:
         """Each group has terms for all time too, so that a step is one from its own past."""
@@ -186,12 +186,12 @@ class Detector:
         settled = own.span(0, self._calendar.n_settled - 1)
         centred = x - np.average(self._base[settled], weights=own.baseline_risk[settled])
         levels = []
-        for shift in self.shifts:
-            inside = shift.candidate.rows[example].astype(float)
-            after = inside * (example >= own.ends[shift.since])
-            steps.append(after * centred if shift.candidate.is_slope else after)
+        for point in self.change_points:
+            inside = point.candidate.rows[example].astype(float)
+            after = inside * (example >= own.ends[point.since])
+            steps.append(after * centred if point.candidate.is_slope else after)
             lasting.append(inside)
-            if shift.candidate.is_slope:
+            if point.candidate.is_slope:
                 levels.append(after)
                 lasting.append(inside * centred)
         w, events = (
@@ -205,4 +205,7 @@ class Detector:
             beta[: len(steps)],
             (design[:, :count] @ beta[:count]).take(self._cell),
         )
-        self._n_summed, self._fitted_at = min(self._n_summed, *(x.since for x in self.shifts)), look
+        self._n_summed, self._fitted_at = (
+            min(self._n_summed, *(x.since for x in self.change_points)),
+            look,
+        )

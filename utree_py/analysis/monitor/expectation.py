@@ -62,10 +62,10 @@ def outcomes_of(stream: Stream, given: MonitorOptions, bins: Mapping[int, Bins])
     ends = rows.searchsorted(stream.ends[: stream.calendar.n_matured + 1])
     w = cohort.values.get("weights", np.ones(rows.size))
     w = w / w[: ends[n_settled]].mean()
-    predicted, usual = (x[rows] for x in _risks(stream, given, bins))
+    predicted, baseline = (x[rows] for x in _risks(stream, given, bins))
     y, design, skew = cohort.outcome.copy(), np.ones(rows.size), np.ones(rows.size)
     seen = cohort.outcome * (1 - cohort.values.get("treatment", 0))
-    found = Outcomes(rows, ends, y, seen, w, predicted, usual, design, skew)
+    found = Outcomes(rows, ends, y, seen, w, predicted, baseline, design, skew)
     if history.is_plain:
         return found
 
@@ -79,7 +79,7 @@ def outcomes_of(stream: Stream, given: MonitorOptions, bins: Mapping[int, Bins])
             prepared = adjust(part, options, to_grow=False)
         except InputError as error:
             raise InputError(f"in the year to {stream.calendar.label(first)}, {error}") from error
-        risk, unit = usual[block], w[block].mean()
+        risk, unit = baseline[block], w[block].mean()
         second, third = TestedOutcomes.as_estimated(prepared, options, risk).moments(risk)
         last, binomial = slice(own.start - block.start, None), risk * (1 - risk)
         y[own], design[own] = prepared.outcome.values[last], (unit**2 * second / binomial)[last]
@@ -148,13 +148,13 @@ def _risks(
     curve = _standardised(hinges, rows)
     mean = np.full(x.size, log_odds(np.array(sampling.mean(y))))
     start = offset if stream.has_risks else fitted(curve, mean)
-    usual = fitted(curve + _standardised(list(_main_effects(stream, bins)), rows), start)
+    baseline = fitted(curve + _standardised(list(_main_effects(stream, bins)), rows), start)
     if history.cohort.has_sites and stream.site is not None:
-        site, dispersion = history.cohort.site_numbers, history.dispersion(expit(usual[rows]))
-        intercepts = random_intercepts(site, usual[rows], y, sampling.w, dispersion).shrunk
+        site, dispersion = history.cohort.site_numbers, history.dispersion(expit(baseline[rows]))
+        intercepts = random_intercepts(site, baseline[rows], y, sampling.w, dispersion).shrunk
         known_site = np.nan_to_num(stream.site.values, nan=np.inf).clip(0, site.max() + 1)
-        usual = usual + np.append(intercepts, 0)[known_site.astype(np.intp)]
-    return score if stream.has_risks else expit(start), clipped_risk(expit(usual))
+        baseline = baseline + np.append(intercepts, 0)[known_site.astype(np.intp)]
+    return score if stream.has_risks else expit(start), clipped_risk(expit(baseline))
 
 
 def _main_effects(stream: Stream, bins: Mapping[int, Bins]) -> Iterator[Floats]:

@@ -84,8 +84,12 @@ class Tallies:
         own, w = self._own, self._own.w[rows]
         if not (expected := float(w @ own.predicted[rows])) > 0:
             return Estimate()
-        total, usual = w.sum(), own.baseline_risk[rows]
-        size = (w @ usual) * (total - w @ usual) / (own.design_effect[rows] @ (usual * (1 - usual)))
+        total, baseline = w.sum(), own.baseline_risk[rows]
+        size = (
+            (w @ baseline)
+            * (total - w @ baseline)
+            / (own.design_effect[rows] @ (baseline * (1 - baseline)))
+        )
         observed = float(w @ own.y[rows] / total)
         return ratio_of_risks(observed, expected / total, float(size), normal_quantile(level))
 
@@ -137,7 +141,7 @@ class Tallies:
             found.append(
                 ChartPoint(
                     self.of(group, first, last, is_everyone),
-                    self._usual(rows, level, period_variance),
+                    self._control_limits(rows, level, period_variance),
                 )
             )
             first = last + 1
@@ -153,9 +157,9 @@ class Tallies:
                 yield last
                 first = last + 1
 
-    def _usual(self, rows: Rows, level: float, period_variance: float) -> Estimate:
-        own, w, usual = self._own, self._own.w[rows], self._own.baseline_risk[rows]
-        binomial, expected = usual * (1 - usual), float(w @ usual)
+    def _control_limits(self, rows: Rows, level: float, period_variance: float) -> Estimate:
+        own, w, baseline = self._own, self._own.w[rows], self._own.baseline_risk[rows]
+        binomial, expected = baseline * (1 - baseline), float(w @ baseline)
         variance = (
             level * own.design_effect[rows] @ binomial
             + period_variance * (level * w @ binomial) ** 2

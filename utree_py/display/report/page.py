@@ -6,6 +6,7 @@ from utree_py.analysis.distributions import STEP_ROWS, RoutedRows
 from utree_py.analysis.validation.evidence import Evidence, leaf_curves
 from utree_py.display import wording
 from utree_py.display.checking import checking
+from utree_py.display.committee import notice_box
 from utree_py.display.documents import blocks as b
 from utree_py.display.figures.calibration import draw_calibration
 from utree_py.display.figures.canvas import Target
@@ -63,7 +64,7 @@ def tree_document(
     if cohort.overlap:
         overlap = tables.overlap({k: v for k, v in overlaps.items() if v})
     of_check = texts(evidence.notices) if evidence else ()
-    listed = b.bullets(notices, "Notices", is_warning=True)
+    listed = notice_box(notices)
     sections = [
         b.Section.of(
             "findings",
