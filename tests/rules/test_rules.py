@@ -114,5 +114,5 @@ def test_dates_and_proper_names_read_as_english():
     data.attrs[COLUMN_LABELS] = {"Killip": "Killip class", "adm": "Admission"}
     columns = {name: encode(data[name], name) for name in data}
     rule = RuleParser(list(data), columns.__getitem__).parse("adm > 2024-01-03 and Killip = a", "")
-    text = described(rule, Labels.of_table(data, list(columns.values())))
+    text = described(rule, Labels.of_table(data, list(columns.values()), None))
     assert text == "patients with admission after 2024-01-03 and Killip class = a"
