@@ -4,7 +4,7 @@ hooks: [scripts/vignettes_in_site.py]
 theme:
   name: readthedocs
   highlightjs: false  # it would come from the network
-extra_css: [tables.css]
+extra_css: [site.css]
 validation: {anchors: warn, omitted_files: warn, unrecognized_links: warn}
 plugins:
   - search
