@@ -116,9 +116,8 @@ class CommandFlags:
                 **{**how, **option.parsing},
             )
 
-    def describe(self, topic: HelpTopic, text: str, title: str | None = None) -> None:
-        group = self._groups[topic]
-        group.description, group.title = textwrap.fill(text, 76), title or group.title
+    def describe(self, topic: HelpTopic, text: str) -> None:
+        self._groups[topic].description = textwrap.fill(text, 76)
 
 
 def arguments(

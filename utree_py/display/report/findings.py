@@ -103,9 +103,7 @@ def opening(tree: Tree, evidence: Evidence | None, found: list[LeafCard]) -> lis
     )
     lines = [text]
     for verdict, ids in groups.items():
-        lines.append(
-            f"{verdict}, in subgroup{'s' if len(ids) > 1 else ''} {series(ids, len(ids))}."
-        )
+        lines.append(f"{verdict}, in subgroup{'s' if len(ids) > 1 else ''} {series(ids)}.")
     if first := next((item for item in found if item.tone == "concern"), None):
         lines.append(
             f"First among the confirmed shortfalls is [{first.node}], {first.rule}. "
